@@ -1,0 +1,186 @@
+"""Simulation output in ratio form: what every generator yields and every estimator reads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Steps = NDArray[np.int64]
+
+
+def default_names(dimension: int) -> tuple[str, ...]:
+    return tuple(f"x{number}" for number in range(1, dimension + 1))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Output:
+    """A stretch of output. The true mean of a measure is E[sum] / E[weight].
+
+    sums           steps x measures
+    weights        the same shape, or None when all are 1
+    regenerations  the steps at which a cycle starts, or None. A cycle is complete once the next
+                   start is known, so the value len(output) marks the last one as complete.
+    names          one for each measure
+    durations      the simulated time that each step spans, or None
+    restarts       the steps at which an independent run starts, or None for a single run
+    """
+
+    sums: Floats
+    weights: Floats | None
+    regenerations: Steps | None
+    names: tuple[str, ...]
+    durations: Floats | None
+    restarts: Steps | None
+
+    def __init__(
+        self,
+        sums: ArrayLike,
+        weights: ArrayLike | None = None,
+        regenerations: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        *,
+        durations: ArrayLike | None = None,
+        restarts: ArrayLike | None = None,
+    ) -> None:
+        table = _as_table(sums, "sums")
+        steps, dimension = table.shape
+        if weights is not None:
+            weights = _as_table(weights, "weights")
+            if weights.shape == (steps, 1):
+                weights = np.broadcast_to(weights, table.shape)
+            if weights.shape != table.shape:
+                raise ValueError(f"weights have shape {weights.shape}, but sums have shape {table.shape}")
+        if durations is not None:
+            durations = np.asarray(durations, dtype=np.float64)
+            if durations.shape != (steps,):
+                raise ValueError(f"durations must hold one number for each of the {steps} steps")
+        labels = default_names(dimension) if names is None else tuple(map(str, names))
+        if len(labels) != dimension or len(set(labels)) != dimension:
+            raise ValueError(f"{dimension} measures need {dimension} different names, not {list(labels)}")
+        vars(self).update(
+            sums=table,
+            weights=weights,
+            regenerations=_as_steps(regenerations, steps, "regenerations"),
+            names=labels,
+            durations=durations,
+            restarts=_as_steps(restarts, steps, "restarts"),
+        )
+
+    def __len__(self) -> int:
+        return self.sums.shape[0]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.series(), dtype=dtype, copy=copy)
+
+    def __getitem__(self, span: slice) -> Output:
+        """Consecutive steps, as in output[1000:]."""
+        if not isinstance(span, slice) or span.step not in (None, 1):
+            raise TypeError("an Output takes a slice of consecutive steps; for an array, call .series()")
+        start, stop, _ = span.indices(len(self))
+        stop = max(start, stop)
+        cycles, runs = self.regenerations, self.restarts
+        return Output(
+            self.sums[start:stop],
+            None if self.weights is None else self.weights[start:stop],
+            None if cycles is None else cycles[(cycles >= start) & (cycles <= stop)] - start,
+            self.names,
+            durations=None if self.durations is None else self.durations[start:stop],
+            restarts=None if runs is None else np.union1d(0, runs[(runs > start) & (runs < stop)] - start),
+        )
+
+    @property
+    def dimension(self) -> int:
+        return self.sums.shape[1]
+
+    def full_weights(self) -> Floats:
+        """The weights, with ones in place of None."""
+        return np.broadcast_to(1.0, self.sums.shape) if self.weights is None else self.weights
+
+    def ratio(self) -> Floats:
+        """Each measure's total sum over its total weight."""
+        return self.sums.sum(axis=0) / self.full_weights().sum(axis=0)
+
+    def series(self) -> Floats:
+        """A plain steps x measures series, by the delta method: r + (sum - r weight) / mean weight."""
+        if self.weights is None:
+            return self.sums
+        ratio = self.ratio()
+        return ratio + (self.sums - ratio * self.weights) / self.weights.mean(axis=0)
+
+    def select(self, names: Sequence[str]) -> Output:
+        """The named measures, in the order given."""
+        columns = [self.names.index(name) for name in names]
+        return Output(
+            self.sums.take(columns, axis=1),
+            None if self.weights is None else self.weights.take(columns, axis=1),
+            self.regenerations,
+            names,
+            durations=self.durations,
+            restarts=self.restarts,
+        )
+
+    def grouped(self, edges: ArrayLike) -> Output:
+        """One step for each span edges[i]:edges[i + 1], holding its totals. Cycles and batches are such spans."""
+        bounds = np.asarray(edges, dtype=np.int64)
+        lengths = np.diff(bounds)
+        filled = lengths > 0
+
+        def totals(values: Floats) -> Floats:
+            result = np.zeros((len(lengths), *values.shape[1:]))
+            if filled.any():
+                result[filled] = np.add.reduceat(values[: bounds[-1]], bounds[:-1][filled], axis=0)
+            return result
+
+        return Output(
+            totals(self.sums),
+            lengths if self.weights is None else totals(self.weights),
+            names=self.names,
+            durations=None if self.durations is None else totals(self.durations),
+        )
+
+    @staticmethod
+    def concatenate(pieces: Sequence[Output]) -> Output:
+        """Consecutive pieces of one run, joined."""
+        offsets = np.cumsum([0, *map(len, pieces)])
+        starts = [
+            piece.regenerations + offset
+            for piece, offset in zip(pieces, offsets, strict=False)
+            if piece.regenerations is not None
+        ]
+        durations = [piece.durations for piece in pieces if piece.durations is not None]
+        weighted = any(piece.weights is not None for piece in pieces)
+        return Output(
+            np.concatenate([piece.sums for piece in pieces]),
+            np.concatenate([piece.full_weights() for piece in pieces]) if weighted else None,
+            np.unique(np.concatenate(starts)) if starts else None,
+            pieces[0].names,
+            durations=np.concatenate(durations) if len(durations) == len(pieces) else None,
+        )
+
+
+def _as_table(values: ArrayLike, what: str) -> Floats:
+    table = np.asarray(values, dtype=np.float64)
+    if table.ndim == 1:
+        table = table[:, None]
+    if table.ndim != 2 or table.shape[1] == 0:
+        raise ValueError(f"{what} must have a row per step and a column per measure, not shape {table.shape}")
+    return table
+
+
+def _as_steps(values: ArrayLike | None, steps: int, what: str) -> Steps | None:
+    if values is None:
+        return None
+    given = np.asarray(values)
+    if given.dtype == np.bool_ and given.shape == (steps,):
+        return np.flatnonzero(given)
+    marks = given.astype(np.int64, copy=False)
+    if marks.ndim != 1 or (
+        marks.size and (marks[0] < 0 or marks[-1] > steps or (marks[1:] <= marks[:-1]).any())
+    ):
+        raise ValueError(f"{what} must be increasing step numbers from 0 to {steps}")
+    return marks

@@ -1,0 +1,33 @@
+"""Validated, immutable parameters, and errors that point at one of them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Parameters(BaseModel):
+    """Base of every set of options: unknown keys, NaN and infinity are refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class ParameterError(ValueError):
+    """A bad value. `key` is the path to it, from which a design file's line is found."""
+
+    def __init__(self, message: str, *key: str | int) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
+    """A message for a name that is not among the valid ones, with the nearest of them."""
+    choices = list(valid)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.55)
+    message = f"unknown {kind} '{name}'."
+    if nearest:
+        message += f" Did you mean '{by_lower_case[nearest[0]]}'?"
+    if not choices:
+        return f"{message} There are none here."
+    return f"{message} Choose from: {', '.join(choices[:40])}{', ...' if len(choices) > 40 else ''}."

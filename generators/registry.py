@@ -1,0 +1,33 @@
+"""The generators by name. Each is imported on first use."""
+
+from importlib import import_module
+from typing import Any
+
+from generators.base import Generator
+from generators.parameters import ParameterError, unknown_name
+
+GENERATORS = {
+    "varma": "generators.varma:Varma",
+    "mm1": "generators.mm1:MM1",
+    "mg1": "generators.mg1:MG1",
+    "mmc": "generators.mmc:MMC",
+    "tandem": "generators.tandem:Tandem",
+    "priority": "generators.priority:Priority",
+    "central_server": "generators.central_server:CentralServer",
+    "inventory": "generators.inventory:Inventory",
+    "arrivals": "generators.arrivals:Arrivals",
+    "periods": "generators.periods:Periods",
+    "two_systems": "generators.two_systems:TwoSystems",
+}
+
+
+def generator_class(name: object) -> type[Generator]:
+    if not isinstance(name, str) or name not in GENERATORS:
+        raise ParameterError(unknown_name("generator", name, GENERATORS), "type")
+    module, attribute = GENERATORS[name].split(":")
+    return getattr(import_module(module), attribute)
+
+
+def create(type: str, **parameters: Any) -> Generator:
+    """The generator that a design file names as {type: ..., **parameters}."""
+    return generator_class(type)(**parameters)

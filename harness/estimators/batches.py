@@ -1,0 +1,45 @@
+"""Batch means of a standardized series, shared by the batching estimators."""
+
+import numpy as np
+from numba import njit
+
+from generators.output import Floats
+from harness.estimators.linear import REORDER_SUMS, gram
+
+# Automatic batch sizes double only while at least this many batches would remain.
+FEWEST_BATCHES = 8
+TEST_LEVEL = 0.05
+
+
+@njit(cache=True, fastmath=REORDER_SUMS)
+def batch_means(values: Floats, size: int) -> Floats:
+    """measures x batches. Steps beyond the last whole batch are left out."""
+    dimension, steps = values.shape
+    means = np.empty((dimension, steps // size))
+    for j in range(dimension):
+        row = values[j]
+        if size == 2:  # the doubling step, written so that it vectorises
+            for i in range(steps // 2):
+                means[j, i] = 0.5 * (row[2 * i] + row[2 * i + 1])
+        else:
+            for i in range(steps // size):
+                means[j, i] = row[i * size : (i + 1) * size].sum() / size
+    return means
+
+
+def batch_covariance(means: Floats, size: int) -> Floats:
+    """The long-run covariance: the batch size times the sample covariance of the batch means."""
+    count = means.shape[1]
+    average = means.sum(axis=1) / count
+    return (gram(means) - count * average[:, None] * average) * (size / (count - 1))
+
+
+def floor_warning(subject: str, batches: int, tested: bool) -> dict[str, str]:
+    """What to say when the doubling ends at its floor."""
+    if tested:
+        return {
+            "correlated_batches": f"{subject} are still correlated at {batches} batches. Use a longer run."
+        }
+    return {
+        "untested_batches": f"{subject} are too few ({batches}) to test for correlation. Use a longer run."
+    }

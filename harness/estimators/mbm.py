@@ -1,0 +1,109 @@
+"""Multivariate batch means."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+from pydantic import PositiveInt
+from scipy.special import fdtri
+
+from generators.output import Floats, Output
+from generators.parameters import ParameterError
+from harness.estimators.batches import (
+    FEWEST_BATCHES,
+    TEST_LEVEL,
+    batch_covariance,
+    batch_means,
+    floor_warning,
+)
+from harness.estimators.estimate import Estimate
+from harness.estimators.linear import REORDER_SUMS, cholesky, gram
+from harness.estimators.series import Series, standardize
+from harness.estimators.status import require
+
+
+def mbm(
+    output: Output, *, batch_size: PositiveInt | None = None, batches: PositiveInt | None = None
+) -> Estimate:
+    """Multivariate batch means: an ellipsoid from the covariance of the batch-mean vectors.
+
+    With k batches of b steps and their sample covariance S, the centre's covariance is b S / n, with
+    k - 1 degrees of freedom. Unless `batch_size` or `batches` fixes it, b doubles from 1 while
+    consecutive batch means test as correlated and at least max(8, 2d + 2) batches would remain.
+
+    Charnes and Kelton, "A comparison of confidence region estimators for multivariate simulation
+    output", section 3. The paper gives no test; Wilks' lambda with Rao's F is a reconstruction.
+    """
+    check_options(batch_size=batch_size, batches=batches)
+    series = standardize(output)
+    warnings: dict[str, str] = {}
+    if batches:
+        require(series.steps, batches, "rows", series.names)
+        batch_size = series.steps // batches
+    if batch_size:
+        means = batch_means(series.values, batch_size)[:, :batches]
+        require(means.shape[1], 2, "batches", series.names)
+    else:
+        means, batch_size, warnings = _uncorrelated_means(series)
+    count = means.shape[1]
+    details = {"batch_size": batch_size, "batches": count}
+    return series.estimate(batch_covariance(means, batch_size), count - 1, warnings=warnings, details=details)
+
+
+def check_options(*, batch_size: int | None, batches: int | None) -> None:
+    if batch_size and batches:
+        raise ParameterError("give batch_size or batches, not both.", "batches")
+
+
+def _uncorrelated_means(series: Series) -> tuple[Floats, int, dict[str, str]]:
+    floor = max(FEWEST_BATCHES, 2 * series.dimension + 2)
+    means, size = series.values, 1
+    if series.steps < floor:
+        return means, size, floor_warning("the batch means", series.steps, tested=False)
+    while _log_wilks_lambda(means) < _log_critical_lambda(series.dimension, means.shape[1]):
+        if means.shape[1] // 2 < floor:
+            return means, size, floor_warning("the batch means", means.shape[1], tested=True)
+        means, size = batch_means(means, 2), 2 * size
+    return means, size, {}
+
+
+@lru_cache(maxsize=1024)
+def _log_critical_lambda(dimension: int, batches: int) -> float:
+    """Rao's approximation: (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
+    df1 = dimension**2
+    t = math.sqrt((df1**2 - 4) / (2 * df1 - 5)) if dimension > 1 else 1.0
+    df2 = (batches - 2 - (2 * dimension + 1) / 2) * t - df1 / 2 + 1
+    return -t * math.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)
+
+
+@njit(cache=True, fastmath=REORDER_SUMS)
+def _log_wilks_lambda(means: Floats) -> float:
+    """log(det C / (det C11 det C22)), for the covariance C of the pairs (y[i], y[i + 1])."""
+    dimension, count = means.shape
+    products, totals = gram(means), np.zeros(dimension)
+    for j in range(dimension):
+        for i in range(count):
+            totals[j] += means[j, i]
+    first, last = means[:, 0], means[:, -1]
+    joint = np.empty((2 * dimension, 2 * dimension))
+    for j in range(dimension):
+        for k in range(dimension):
+            lagged = 0.0
+            for i in range(count - 1):
+                lagged += means[j, i] * means[k, i + 1]
+            early_j, early_k = totals[j] - last[j], totals[k] - last[k]
+            late_j, late_k = totals[j] - first[j], totals[k] - first[k]
+            joint[j, k] = products[j, k] - last[j] * last[k] - early_j * early_k / (count - 1)
+            joint[dimension + j, dimension + k] = (
+                products[j, k] - first[j] * first[k] - late_j * late_k / (count - 1)
+            )
+            joint[j, dimension + k] = joint[dimension + k, j] = lagged - early_j * late_k / (count - 1)
+    joint_factor, explained = cholesky(joint, 0.0)
+    if explained >= 0:
+        return -np.inf
+    late_factor, _ = cholesky(joint[dimension:, dimension:].copy(), 0.0)
+    result = 0.0
+    for j in range(dimension):
+        result += 2 * np.log(joint_factor[dimension + j, dimension + j] / late_factor[j, j])
+    return result

@@ -1,0 +1,26 @@
+"""The spectral method of Kabaila and Nelson."""
+
+import numpy as np
+from pydantic import PositiveInt
+from scipy.fft import rfft
+
+from generators.output import Output
+from harness.estimators.estimate import Estimate
+from harness.estimators.linear import gram
+from harness.estimators.series import standardize
+from harness.estimators.status import require
+
+
+def spectral(output: Output, *, m: PositiveInt = 20) -> Estimate:
+    """Spectral method: the average periodogram at the first m Fourier frequencies after zero.
+
+    With J(u) = sum_t x(t) exp(-2 pi i u t / n), the long-run covariance is the mean over u = 1..m of
+    Re J(u) J(u)* / n, with 2m degrees of freedom. It needs d <= 2m and m < n / 2.
+
+    Charnes and Kelton, "A comparison of confidence region estimators for multivariate simulation
+    output", section 4, after Kabaila and Nelson.
+    """
+    series = standardize(output)
+    require(series.steps, 2 * m + 1, f"rows for m = {m}", series.names)
+    coefficients = np.ascontiguousarray(rfft(series.values)[:, 1 : m + 1]).view(np.float64)
+    return series.estimate(gram(coefficients) / (m * series.steps), 2 * m, details={"m": m})
