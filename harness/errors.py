@@ -11,3 +11,8 @@ class RunError(RuntimeError):
 
 class RegionWarning(UserWarning):
     """A region was formed, but there is reason to distrust it."""
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that a user's text cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from generators.output import Floats, Output
-from generators.parameters import ParameterError, unknown_name
+from generators.parameters import ParameterError, Parameters, unknown_name
 from harness.estimators.critical import MARGINAL_SHAPES
 from harness.estimators.estimate import Estimate
 from harness.estimators.method import Method
@@ -49,7 +49,18 @@ class Estimator:
         self._check_settings()
 
     def __call__(self, output: Output) -> Region:
-        return self.region(self.estimate(self.prepare(output)))
+        return self.apply(self.prepare(output))
+
+    @staticmethod
+    def option_models(method: Method | str) -> tuple[type[Parameters], ...]:
+        return (find_method(method)[0] if isinstance(method, str) else method).options_model, Settings
+
+    def apply(self, output: Output) -> Region:
+        """The region from prepared output."""
+        if self.target.matrix is not None:
+            return self.region(self.estimate(output))
+        result = self._result(output)
+        return result if isinstance(result, Region) else self.region(result)
 
     def check_available(self, *, regenerations: bool, durations: bool) -> None:
         """Refuse a pairing with output that lacks a part which the method needs."""
@@ -103,8 +114,17 @@ class Estimator:
         return not self.method.ratio_form and (self.target.independent or self.method.marginal)
 
     def _call(self, output: Output) -> Estimate:
+        result = self._result(output)
+        if isinstance(result, Region):
+            raise ParameterError(
+                f"for compounds and differences {self.method.name} must return (centre, covariance, degrees "
+                "of freedom), not a finished region."
+            )
+        return result
+
+    def _result(self, output: Output) -> Estimate | Region:
         extra = {"confidence": self.settings.confidence} if self.method.takes_confidence else {}
-        estimate: Estimate = self.method.function(output, **self.options, **extra)
+        estimate: Estimate | Region = self.method.function(output, **self.options, **extra)
         if estimate.observations is None:
             estimate.observations = len(output)
         return estimate

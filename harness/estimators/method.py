@@ -24,6 +24,7 @@ class Method:
 
     name: str
     function: Callable[..., Any]
+    options_model: type[Parameters]
     shape: Shape = "hotelling"
     ratio_form: bool = False  # reads sums and weights apart, so compounds must be formed afterwards
     marginal: bool = False  # estimates no covariance between measures
@@ -34,10 +35,6 @@ class Method:
     @cached_property
     def takes_confidence(self) -> bool:
         return "confidence" in inspect.signature(self.function).parameters
-
-    @cached_property
-    def options_model(self) -> type[Parameters]:
-        return signature_model(self.function, skip=1, supplied={"confidence"})
 
 
 class _AnyParameters(Parameters):

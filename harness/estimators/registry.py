@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from generators.parameters import ParameterError, unknown_name
-from harness.estimators.method import Method
+from harness.estimators.method import Method, signature_model
 
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "auto": {},
@@ -49,6 +49,7 @@ def _load(name: str) -> Method:
     return Method(
         name,
         getattr(module, name),
+        signature_model(getattr(module, name), skip=1, supplied={"confidence"}),
         check=getattr(module, "check_options", None),
         needs=getattr(module, "needs", None),
         compounds=getattr(module, "compounds", None),

@@ -1,0 +1,1 @@
+"""Users' own estimators and generators: found, fingerprinted, sent to workers and adapted."""

@@ -1,0 +1,127 @@
+"""A plug-in file with the neighbouring files that it imports, held as text and run from memory."""
+
+import ast
+import builtins
+import hashlib
+import linecache
+import sys
+import threading
+import tokenize
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.util import resolve_name
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_IMPORTING = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Bundle:
+    main: str
+    sources: dict[str, tuple[str, str]]  # (path, text) by module name
+
+    @staticmethod
+    def holds(folder: Path, module: str) -> bool:
+        """Whether the folder has this module. The harness itself is never bundled."""
+        return module.split(".")[0] not in ("harness", "generators") and _file_of(folder, module) is not None
+
+    @classmethod
+    def read(cls, path: Path) -> "Bundle":
+        # A private name lets a file called random.py still import the real random.
+        return cls._gather(path.resolve().parent, "_main", path.resolve())
+
+    @classmethod
+    def read_module(cls, folder: Path, module: str) -> "Bundle":
+        return cls._gather(folder.resolve(), module, None)
+
+    @classmethod
+    def _gather(cls, folder: Path, main: str, main_path: Path | None) -> "Bundle":
+        sources: dict[str, tuple[str, str]] = {}
+        wanted = [main]
+        while wanted:
+            name = wanted.pop()
+            path = main_path if name == main and main_path else _file_of(folder, name)
+            if (
+                name in sources
+                or path is None
+                or (name != main and (path == main_path or not cls.holds(folder, name)))
+            ):
+                continue
+            with tokenize.open(path) as file:
+                sources[name] = (str(path), file.read())
+            for imported in (
+                name,
+                *_imports(ast.parse(sources[name][1], str(path)), _package_of(name, str(path))),
+            ):
+                parts = imported.split(".")
+                wanted += [".".join(parts[: depth + 1]) for depth in range(len(parts))]
+        return cls(main, sources)
+
+    @property
+    def digest(self) -> str:
+        texts = sorted((name, text) for name, (_, text) in self.sources.items())
+        return hashlib.sha256(repr(texts).encode()).hexdigest()
+
+    def main_module(self) -> ModuleType:
+        return self._module(self.main)
+
+    def _module(self, name: str) -> ModuleType:
+        """Modules are named after the digest, so an edited file never meets its earlier self."""
+        place = hashlib.sha256(f"{self.digest}{self.sources[self.main][0]}".encode()).hexdigest()
+        unique = f"_plugin_{place[:16]}_{name}"
+        with _IMPORTING:
+            parent_name, _, child = name.rpartition(".")
+            parent = self._module(parent_name) if parent_name else None
+            if unique in sys.modules:
+                return sys.modules[unique]
+            path, text = self.sources.get(name, ("", ""))  # a package may lack __init__.py
+            module = sys.modules[unique] = ModuleType(unique)
+            vars(module).update(
+                __file__=path, __builtins__={**vars(builtins), "__import__": self._importer(name, path)}
+            )
+            linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
+            try:
+                exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+            except BaseException:
+                del sys.modules[unique]
+                raise
+            if parent:
+                setattr(parent, child, module)
+            return module
+
+    def _importer(self, importing: str, path: str) -> Any:
+        def bundled_import(
+            name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+        ) -> Any:
+            full = resolve_name("." * level + name, _package_of(importing, path)) if level else name
+            if not any(f"{known}.".startswith(f"{full}.") for known in self.sources):
+                return builtins.__import__(full, globals, locals, fromlist, 0)
+            module = self._module(full)
+            for child in fromlist or ():
+                if f"{full}.{child}" in self.sources:
+                    setattr(module, child, self._module(f"{full}.{child}"))
+            return module if fromlist else self._module(full.split(".")[0])
+
+        return bundled_import
+
+
+def _file_of(folder: Path, module: str) -> Path | None:
+    base = folder.joinpath(*module.split("."))
+    return next(
+        (path for path in (base / "__init__.py", base.with_name(f"{base.name}.py")) if path.is_file()), None
+    )
+
+
+def _package_of(module: str, path: str) -> str:
+    return module if path.endswith("__init__.py") else module.rpartition(".")[0]
+
+
+def _imports(tree: ast.AST, package: str) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)

@@ -1,0 +1,136 @@
+"""A user's function or class, adapted to be a Generator."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from generators.base import Generator, Stream
+from generators.output import Floats, Output, default_names
+from generators.parameters import ParameterError, Parameters
+from harness.estimators.method import signature_model
+from harness.validation import plain_errors
+
+
+class _Declared(Parameters):
+    """What a design may state on a plug-in's behalf."""
+
+    true_mean: dict[str, float] | list[float] | float | None = None
+    names: list[str] | None = None
+
+
+class PluginGenerator(Generator):
+    """A function `f(rng, steps, **parameters)`, or a class with `simulate(rng, steps)` or `start(rng)`."""
+
+    parameters: dict[str, Any]
+    measures: tuple[str, ...]
+    mean: tuple[float, ...]
+    _model: Any = PrivateAttr()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.measures
+
+    @property
+    def true_mean(self) -> Floats:
+        return np.array(self.mean)
+
+    @property
+    def regenerates(self) -> bool:
+        return bool(getattr(self._model, "regenerates", True))
+
+    @property
+    def timed(self) -> bool:
+        return bool(getattr(self._model, "timed", True))
+
+    @property
+    def streams(self) -> bool:
+        return hasattr(self._model, "start")
+
+    def identity(self) -> dict[str, Any]:
+        return self.parameters
+
+    def start(self, rng: np.random.Generator) -> Stream:
+        if self.streams:
+            return _CheckedStream(self._model.start(rng).draw, self.names)
+        simulate, parameters = (
+            (self._model.simulate, {}) if hasattr(self._model, "simulate") else (self._model, self.parameters)
+        )
+        if _takes_rng_first(simulate):
+            return _CheckedStream(lambda steps: simulate(rng, steps, **parameters), self.names)
+        return _CheckedStream(lambda steps: simulate(steps, rng, **parameters), self.names)
+
+
+def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Generator:
+    if isinstance(target, type) and issubclass(target, Generator):
+        with plain_errors(given, target):
+            return target(**given)
+    is_class = isinstance(target, type)
+    if is_class and not (hasattr(target, "simulate") or hasattr(target, "start")):
+        raise ParameterError(
+            "give the class a method simulate(self, rng, steps) or start(self, rng).", "type"
+        )
+    if not is_class and len(inspect.signature(target).parameters) < 2:
+        raise ParameterError(
+            "a generator function takes (rng, steps, ...) and returns steps x measures.", "type"
+        )
+    options = signature_model(target, skip=0 if is_class else 2, supplied=set())
+    with plain_errors(given, options, _Declared):
+        declared = _Declared(**{key: given[key] for key in _Declared.model_fields if key in given})
+        own = {k: v for k, v in given.items() if k in options.model_fields or k not in _Declared.model_fields}
+        parameters = dict(options(**own))
+    model = target(**parameters) if is_class else target
+    stated = declared.true_mean
+    names, mean = _truth(
+        getattr(model, "true_mean", None) if stated is None else stated, {} if is_class else parameters
+    )
+    names = tuple(declared.names or names or getattr(model, "names", None) or default_names(len(mean)))
+    if len(set(names)) != len(mean) or len(names) != len(mean):
+        raise ParameterError(
+            f"the true mean has {len(mean)} values, so give {len(mean)} different names.", "names"
+        )
+    generator = PluginGenerator(parameters=parameters, measures=names, mean=mean)
+    generator._model = model
+    return generator
+
+
+def _truth(value: Any, parameters: Mapping[str, Any]) -> tuple[tuple[str, ...], tuple[float, ...]]:
+    if callable(value):
+        value = value(**parameters)
+    if value is None:
+        raise ParameterError(
+            "coverage is judged against the exact mean. Add true_mean here, or as an attribute of the plug-in.",
+            "type",
+        )
+    names = tuple(value) if isinstance(value, Mapping) else ()
+    mean = np.array(list(value.values()) if names else value, dtype=np.float64, ndmin=1)
+    if mean.ndim != 1 or not mean.size or not np.isfinite(mean).all():
+        raise ParameterError("the true mean must be one finite number for each measure.", "true_mean")
+    return names, tuple(mean.tolist())
+
+
+def _takes_rng_first(function: Callable[..., Any]) -> bool:
+    return list(inspect.signature(function).parameters)[1:2] != ["rng"]
+
+
+class _CheckedStream:
+    def __init__(self, draw: Callable[[int], Any], names: tuple[str, ...]) -> None:
+        self._draw, self._names = draw, names
+
+    def draw(self, steps: int) -> Output:
+        result = self._draw(steps)
+        output = (
+            result if isinstance(result, Output) else Output(result, names=getattr(result, "columns", None))
+        )
+        if output.sums.shape != (steps, len(self._names)):
+            raise ValueError(
+                f"the generator was asked for {steps} steps of {len(self._names)} measures, "
+                f"but returned shape {output.sums.shape}"
+            )
+        if set(output.names) == set(self._names):
+            return output.select(self._names)
+        return Output(
+            output.sums, output.weights, output.regenerations, self._names, durations=output.durations
+        )
