@@ -1,7 +1,10 @@
 """Batch means of a standardized series, shared by the batching estimators."""
 
+from typing import Annotated
+
 import numpy as np
 from numba import njit
+from pydantic import Field
 
 from generators.output import Floats
 from harness.estimators.linear import REORDER_SUMS, gram
@@ -9,6 +12,14 @@ from harness.estimators.linear import REORDER_SUMS, gram
 # Automatic batch sizes double only while at least this many batches would remain.
 FEWEST_BATCHES = 8
 TEST_LEVEL = 0.05
+DEFAULT_BATCHES = 20
+
+BatchCount = Annotated[int, Field(ge=2)]
+
+
+def fewest_batches(dimension: int) -> int:
+    """The floor for a joint estimate. A test between consecutive mean vectors needs 2d + 2 of them."""
+    return max(FEWEST_BATCHES, 2 * dimension + 2)
 
 
 @njit(cache=True, fastmath=REORDER_SUMS)

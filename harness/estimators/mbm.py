@@ -11,10 +11,10 @@ from scipy.special import fdtri
 from generators.output import Floats, Output
 from generators.parameters import ParameterError
 from harness.estimators.batches import (
-    FEWEST_BATCHES,
     TEST_LEVEL,
     batch_covariance,
     batch_means,
+    fewest_batches,
     floor_warning,
 )
 from harness.estimators.estimate import Estimate
@@ -57,7 +57,7 @@ def check_options(*, batch_size: int | None, batches: int | None) -> None:
 
 
 def _uncorrelated_means(series: Series) -> tuple[Floats, int, dict[str, str]]:
-    floor = max(FEWEST_BATCHES, 2 * series.dimension + 2)
+    floor = fewest_batches(series.dimension)
     means, size = series.values, 1
     if series.steps < floor:
         return means, size, floor_warning("the batch means", series.steps, tested=False)

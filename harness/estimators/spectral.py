@@ -1,26 +1,34 @@
 """The spectral method of Kabaila and Nelson."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import PositiveInt
 from scipy.fft import rfft
 
 from generators.output import Output
+from harness.estimators.bandwidth import automatic_frequencies
 from harness.estimators.estimate import Estimate
 from harness.estimators.linear import gram
 from harness.estimators.series import standardize
 from harness.estimators.status import require
 
 
-def spectral(output: Output, *, m: PositiveInt = 20) -> Estimate:
+def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20) -> Estimate:
     """Spectral method: the average periodogram at the first m Fourier frequencies after zero.
 
     With J(u) = sum_t x(t) exp(-2 pi i u t / n), the long-run covariance is the mean over u = 1..m of
     Re J(u) J(u)* / n, with 2m degrees of freedom. It needs d <= 2m and m < n / 2.
+    `m: auto` takes m from the data.
 
     Charnes and Kelton, "A comparison of confidence region estimators for multivariate simulation
     output", section 4, after Kabaila and Nelson.
     """
     series = standardize(output)
+    warnings: dict[str, str] = {}
+    if m == "auto":
+        m, warnings = automatic_frequencies(series)
     require(series.steps, 2 * m + 1, f"rows for m = {m}", series.names)
     coefficients = np.ascontiguousarray(rfft(series.values)[:, 1 : m + 1]).view(np.float64)
-    return series.estimate(gram(coefficients) / (m * series.steps), 2 * m, details={"m": m})
+    covariance = gram(coefficients) / (m * series.steps)
+    return series.estimate(covariance, 2 * m, warnings=warnings, details={"m": m})

@@ -1,0 +1,31 @@
+"""The Tukey-Hanning lag window."""
+
+import numpy as np
+from pydantic import PositiveInt
+
+from generators.output import Output
+from harness.estimators.estimate import Estimate
+from harness.estimators.fallback import indefinite_warning
+from harness.estimators.lag_window import check_options, chosen_width, triangle, window_estimate
+from harness.estimators.series import standardize
+
+__all__ = ["check_options", "tukey"]
+
+
+def tukey(
+    output: Output, *, bandwidth: PositiveInt | None = None, batch_size: PositiveInt | None = None
+) -> Estimate:
+    """Tukey-Hanning lag window: autocovariances under weights that fall as a cosine.
+
+    The long-run covariance is the sum over |k| < b of (1 + cos(pi k / b)) G(k) / 2, with about
+    4 n / (3 b) degrees of freedom. The bandwidth b, also called `batch_size`, comes from the data unless it
+    is given. If the sum is not positive definite, Bartlett's weights are used, with a warning.
+
+    Blackman and Tukey's window; the bandwidth rule is Andrews'.
+    """
+    series = standardize(output)
+    width, warnings = chosen_width(series, bandwidth or batch_size, "tukey")
+    estimate = window_estimate(series, (1 + np.cos(np.pi * np.arange(width) / width)) / 2, warnings)
+    if fallback := indefinite_warning(estimate.covariance, series.names, "Tukey", "Bartlett's weights"):
+        return window_estimate(series, triangle(width), warnings | fallback)
+    return estimate
