@@ -1,4 +1,4 @@
-"""Stochastic models with exactly known means: `generators.create("mm1", load=0.9).simulate(10_000, rng=1)`."""
+"""Models with exactly known means: `generators.create("mm1", load=0.9).simulate(10_000, rng=1)`."""
 
 from generators.base import Generator
 from generators.output import Output

@@ -60,6 +60,11 @@ class Generator(Parameters):
         """What a reader of the results must know, such as a repair of the given parameters."""
         return ()
 
+    @property
+    def draw_pattern(self) -> object:
+        """Equal for two models that spend the same random numbers on the same step, and so can share them."""
+        return type(self), self.identity()
+
     def identity(self) -> dict[str, Any]:
         """The parameters that key the random numbers.
 

@@ -125,7 +125,7 @@ class Output:
         )
 
     def grouped(self, edges: ArrayLike) -> Output:
-        """One step for each span edges[i]:edges[i + 1], holding its totals. Cycles and batches are such spans."""
+        """One step for each span edges[i]:edges[i + 1], holding its totals: a cycle or a batch."""
         bounds = np.asarray(edges, dtype=np.int64)
         lengths = np.diff(bounds)
         filled = lengths > 0

@@ -1,6 +1,7 @@
 """Validated, immutable parameters, and errors that point at one of them."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 from pydantic import BaseModel, ConfigDict
@@ -18,6 +19,24 @@ class ParameterError(ValueError):
     def __init__(self, message: str, *key: str | int) -> None:
         super().__init__(message)
         self.key = key
+
+
+def require_sum_of_one(probabilities: Sequence[float], key: str) -> None:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > 1e-6:
+        raise ParameterError(f"{key} must sum to 1, not {total:.7g}. Divide each value by the sum.", key)
+
+
+def refuse_unused(parameters: Parameters, choice: str, users: Mapping[str, Sequence[str]]) -> None:
+    """Refuse a parameter that the value of `choice` would ignore. `users` lists the values that read each."""
+    chosen = getattr(parameters, choice)
+    for key, readers in users.items():
+        if getattr(parameters, key) is not None and chosen not in readers:
+            raise ParameterError(
+                f"{key} has no effect when {choice} is {chosen}. "
+                f"Remove it, or set {choice} to {' or '.join(readers)}.",
+                key,
+            )
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:

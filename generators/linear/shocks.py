@@ -1,0 +1,28 @@
+"""Independent draws of mean 0 and variance 1."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from generators.output import Floats
+
+
+@njit(cache=True)
+def gaussian(rng: np.random.Generator, count: int) -> Floats:
+    """NumPy's standard normals, which a compiled loop draws faster."""
+    values = np.empty(count)
+    for index in range(count):
+        values[index] = rng.standard_normal()
+    return values
+
+
+def student_t(rng: np.random.Generator, count: int, *, df: float) -> Floats:
+    """Student's t has variance df / (df - 2)."""
+    return rng.standard_t(df, count) * math.sqrt((df - 2) / df)
+
+
+def skewed(rng: np.random.Generator, count: int, *, skewness: float) -> Floats:
+    """A gamma variable of shape k has mean and variance k, and skewness 2 / sqrt(k)."""
+    shape = 4 / skewness**2
+    return (rng.standard_gamma(shape, count) - shape) * (skewness / 2)
