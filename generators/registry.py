@@ -31,3 +31,9 @@ def generator_class(name: object) -> type[Generator]:
 def create(type: str, **parameters: Any) -> Generator:
     """The generator that a design file names as {type: ..., **parameters}."""
     return generator_class(type)(**parameters)
+
+
+def type_name(generator: Generator) -> str:
+    """The generator's name in a design file; module:class if it is not one of these."""
+    path = f"{type(generator).__module__}:{type(generator).__qualname__}"
+    return next((name for name, registered in GENERATORS.items() if registered == path), path)

@@ -12,18 +12,18 @@ class Customers:
 
     edges    their arrival times, and the next customer's; step i spans edges[i] to edges[i + 1]
     moments  their arrival times, then their starts of service and their departures at each station
-    in_order whether nobody overtakes, so that each array of moments is sorted
     classes  their classes, counted from 0
     """
 
     edges: Floats
     moments: list[Floats]
-    in_order: bool
     classes: Steps | None = None
 
 
 class System(Protocol):
-    """A queueing system in progress."""
+    """A queueing system in progress. It is `in_order` if nobody overtakes, so that moments come sorted."""
+
+    in_order: bool
 
     def serve(self, count: int) -> Customers:
         """The next `count` customers, each followed until it leaves."""

@@ -7,32 +7,29 @@ from numba import njit
 
 from generators.output import Floats
 from generators.queueing.customers import Customers
-from generators.queueing.draws import poisson_times
+from generators.queueing.poisson import PoissonArrivals
 from generators.queueing.service import Sampler
 from generators.substreams import Substreams
 
 
 class Line:
-    """Starts empty, with an arrival at time 0. Only a line of one station may have several servers."""
+    """Starts empty. Only a line of one station may have several servers."""
 
     def __init__(
         self, streams: Substreams, arrival_rate: float, services: Sequence[Sampler], servers: int = 1
     ) -> None:
-        self._rng = streams("arrivals")
-        self._arrival_rate = arrival_rate
+        self.in_order = servers == 1
+        self._arrivals = PoissonArrivals(streams, arrival_rate)
         self._services = services
-        self._servers = servers
+        self._station = _one_server if servers == 1 else _many_servers
         self._free_at = np.zeros((len(services), servers))
-        self._clock = 0.0
 
     def serve(self, count: int) -> Customers:
-        edges = poisson_times(self._rng, self._arrival_rate, self._clock, count)
-        self._clock = edges[-1]
-        station = _one_server if self._servers == 1 else _many_servers
+        edges = self._arrivals.next_times(count)
         moments = [edges[:-1]]
         for service, free_at in zip(self._services, self._free_at, strict=True):
-            moments += station(moments[-1], service(count), free_at)
-        return Customers(edges, moments, in_order=self._servers == 1)
+            moments += self._station(moments[-1], service(count), free_at)
+        return Customers(edges, moments)
 
 
 @njit(cache=True)

@@ -70,7 +70,7 @@ class QueueStream:
     def __init__(self, system: System, measures: Mapping[str, Measure]) -> None:
         self._system = system
         self._measures = measures
-        self._occupancy: dict[str, Occupancy] = defaultdict(Occupancy)
+        self._occupancy: dict[str, Occupancy] = defaultdict(lambda: Occupancy(in_order=system.in_order))
         self._empty_at = 0.0
 
     def draw(self, steps: int) -> Output:
@@ -93,7 +93,8 @@ class QueueStream:
             return (exits - entries, None) if members is None else ((exits - entries) * members, members)
         if members is not None:
             entries, exits = entries.compress(members), exits.compress(members)
-        areas = self._occupancy[name].integrate(customers.edges, entries, exits, in_order=customers.in_order)
+        on_arrival = measure.stage[0] == 0 and members is None
+        areas = self._occupancy[name].integrate(customers.edges, None if on_arrival else entries, exits)
         return (areas if measure.per == 1 else areas / measure.per), durations
 
 

@@ -1,0 +1,46 @@
+"""The M/M/c queue."""
+
+import math
+
+from pydantic import Field
+
+from generators.queueing.line import Line
+from generators.queueing.measures import Measure, NumberIn, in_service
+from generators.queueing.model import SingleStation
+from generators.queueing.service import Exponential
+from generators.substreams import Substreams
+
+
+class MMC(SingleStation):
+    """Equal exponential servers that share one first-come-first-served queue of Poisson arrivals."""
+
+    servers: int = Field(ge=1, le=100_000, description="The number of servers.")
+
+    @property
+    def mean_service(self) -> float:
+        return self.servers * self.load / self.arrival_rate
+
+    def waiting_probability(self) -> float:
+        """Erlang's C = B / (1 - load (1 - B)), with his loss formula B by a stable recursion."""
+        offered_load, loss = self.servers * self.load, 1.0
+        for servers in range(1, self.servers + 1):
+            loss = offered_load * loss / (servers + offered_load * loss)
+        return loss / (1 - self.load * (1 - loss))
+
+    def mean_delay(self) -> float:
+        return self.waiting_probability() * self._mean_positive_delay()
+
+    def delay_distribution(self, limit: float) -> float:
+        return 1 - self.waiting_probability() * math.exp(-limit / self._mean_positive_delay())
+
+    def offered(self) -> dict[str, Measure]:
+        return super().offered() | {"utilization": NumberIn(self.load, in_service(), per=self.servers)}
+
+    def system(self, streams: Substreams) -> Line:
+        return Line(
+            streams, self.arrival_rate, [Exponential(self.mean_service).sampler(streams)], self.servers
+        )
+
+    def _mean_positive_delay(self) -> float:
+        """A customer who has to wait does so for an exponential time with this mean."""
+        return self.mean_service / (self.servers * (1 - self.load))
