@@ -1,0 +1,155 @@
+"""The small languages of `harness analyze`'s options. Nothing here is evaluated as code."""
+
+import csv
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import yaml
+
+from generators.parameters import unknown_name
+from harness.errors import InputError
+
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_HAVE_THEIR_OWN_FLAGS = ("method", "confidence", "paired", "warmup", "test_mean", "acceptable")
+
+
+def items(texts: Sequence[str]) -> list[str]:
+    """The items of comma-separated lists. One that holds a comma goes in double quotes."""
+    rows = csv.reader((" ".join(text.splitlines()) for text in texts), skipinitialspace=True)
+    return [item.strip() for row in rows for item in row if item.strip()]
+
+
+def warmup(text: str) -> int | Literal["auto"]:
+    if text.lower() in ("auto", "mser5"):
+        return "auto"
+    if not re.fullmatch(r"\d{1,18}(e\d)?", text.replace("_", "")):
+        raise InputError(f"--warmup is a number of rows or auto, not '{text}'.")
+    return int(float(text.replace("_", "")))
+
+
+def weights(texts: Sequence[str]) -> str | dict[str, str] | None:
+    given = items(texts)
+    if len(given) == 1 and "=" not in given[0]:
+        return given[0]
+    return _pairs(given, "--weight", "one COLUMN for all measures, or MEASURE=COLUMN for each") or None
+
+
+def estimator_options(texts: Sequence[str]) -> dict[str, Any]:
+    options = {}
+    for key, text in _pairs(texts, "--option", "KEY=VALUE").items():
+        name = key.replace("-", "_")
+        if name in _HAVE_THEIR_OWN_FLAGS:
+            raise InputError(f"give {key} as --{name.replace('_', '-')}, not as an --option.")
+        if name in ("data", "first", "second"):
+            raise InputError(f"--option: unknown key '{key}'.")
+        try:
+            options[name] = yaml.safe_load(text)
+        except (yaml.YAMLError, ValueError):
+            raise InputError(f"--option {key}: write '{text}' as a number, a word or [a, b].") from None
+    return options
+
+
+def numbers_by_name(text: str, names: Sequence[str], flag: str) -> list[float]:
+    """A number for each name: one for all, a list in order, or NAME=NUMBER in any order."""
+    given = items([text])
+    if any("=" in item for item in given):
+        named = _pairs(given, flag, "NAME=NUMBER for each")
+        _check_names(list(named), names, flag)
+        given = [named[name] for name in names if name in named]
+    elif len(given) == 1:
+        given *= len(names)
+    if len(given) != len(names):
+        raise InputError(f"{flag} needs a number for each of {', '.join(names)}.")
+    return [_number(item, flag) for item in given]
+
+
+def ranges(texts: Sequence[str], names: Sequence[str]) -> dict[str, tuple[float | None, float | None]]:
+    flag, form = "--acceptable", "NAME=LOW:HIGH, where one end may be left empty"
+    named = _pairs(items(texts), flag, form)
+    _check_names(list(named), names, flag)
+    result = {}
+    for name, text in named.items():
+        if text.count(":") != 1 or text == ":":
+            raise InputError(f"{flag} takes {form}, not '{name}={text}'.")
+        low, high = (_number(end, flag) if end.strip() else None for end in text.split(":"))
+        if low is not None and high is not None and low > high:
+            raise InputError(f"{flag} {name}: the low end comes first.")
+        result[name] = low, high
+    return result
+
+
+def contrasts(texts: Sequence[str], names: Sequence[str]) -> dict[str, dict[str, float]]:
+    """Each contrast's coefficients by measure, under its label, or else under its own text."""
+    result = {}
+    for text in texts:
+        label, _, expression = text.partition("=")
+        label = " ".join(label.split())
+        if not label or label in result:
+            raise InputError(f"--contrast '{text}' needs a name of its own, as in gap=a-b.")
+        result[label] = _coefficients(expression if "=" in text else label, names)
+    return result
+
+
+def check_plot_path(path: Path | None) -> None:
+    """Before a long read, not after it."""
+    if path is not None and path.suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"--plot {path}: end the name with one of {', '.join(PLOT_SUFFIXES)}.")
+
+
+def _coefficients(expression: str, names: Sequence[str]) -> dict[str, float]:
+    # Names may hold spaces and minus signs, so they are matched as they are, the longest first.
+    any_name = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    term = re.compile(
+        rf"\s*(?P<sign>[-+]?)\s*(?:(?P<factor>{_NUMBER})\s*\*\s*)?(?P<name>{any_name})"
+        rf"\s*(?:(?P<operator>[*/])\s*(?P<operand>{_NUMBER})\s*)?(?=[-+]|$)"
+    )
+    coefficients: dict[str, float] = {}
+    position = 0
+    while position < len(expression) or not coefficients:
+        match = term.match(expression, position)
+        if match is None:
+            raise InputError(
+                f"--contrast: cannot read '{expression[position:]}'. Write a sum of terms such as a, "
+                f"0.5*a or a/2, where a is one of: {', '.join(names)}."
+            )
+        value, operand = float(match["sign"] + (match["factor"] or "1")), float(match["operand"] or 1)
+        value = value * operand if match["operator"] != "/" else value / operand if operand else math.inf
+        coefficients[match["name"]] = coefficients.get(match["name"], 0.0) + value
+        position = match.end()
+    if not all(map(math.isfinite, coefficients.values())) or not any(coefficients.values()):
+        raise InputError(f"--contrast '{expression}': the coefficients must be finite, and not all zero.")
+    return coefficients
+
+
+def _pairs(texts: Sequence[str], flag: str, form: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not key or not value:
+            raise InputError(f"{flag} takes {form}, not '{text}'.")
+        if key in pairs:
+            raise InputError(f"{flag} gives '{key}' twice. Remove one.")
+        pairs[key] = value
+    return pairs
+
+
+def _check_names(given: Sequence[str], names: Sequence[str], flag: str) -> None:
+    for name in given:
+        if name not in names:
+            raise InputError(f"{flag}: {unknown_name('name', name, names)}")
+
+
+def _number(text: str, flag: str) -> float:
+    """A decimal or a fraction such as 1/3."""
+    top, _, bottom = text.partition("/")
+    try:
+        value = float(top) / float(bottom or 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{flag}: '{text}' is not a finite number.")
+    return value

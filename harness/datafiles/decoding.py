@@ -1,0 +1,68 @@
+"""Bytes to text, in pieces that end at the end of a row."""
+
+import codecs
+import io
+from collections.abc import Iterator
+
+from harness.datafiles.source import Source
+
+PIECE_SIZE = 1 << 21
+_LONGEST_QUOTE = 100  # lines
+# The UTF-32 marks come first, since one of them starts with a UTF-16 mark.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_ESCAPED_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def text_pieces(source: Source) -> Iterator[bytes]:
+    """The file as UTF-8 with \\n ending every line."""
+    encoding = source.format.encoding or _marked_encoding(source)
+    try:
+        # Code pages agree on digits and delimiters, so a wrong guess can only garble names.
+        errors = "strict" if encoding else "surrogateescape"
+        reader = io.TextIOWrapper(source.stream, encoding or "utf-8", errors)
+    except LookupError:
+        raise source.error(f"unknown --encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
+    guessed = False
+    try:
+        while text := _read_piece(reader):
+            try:
+                yield text.encode()
+            except UnicodeEncodeError:
+                if not guessed:
+                    source.notice("not UTF-8, so read as cp1252. If names look wrong, give --encoding.")
+                guessed = True
+                yield text.translate(_ESCAPED_BYTES).encode()
+    except UnicodeError as error:
+        raise source.error(f"it is not {encoding} text ({error}). Give the right --encoding.") from None
+
+
+def _read_piece(reader: io.TextIOWrapper) -> str:
+    text = reader.read(PIECE_SIZE) + reader.readline()
+    quotes = text.count('"') if '"' in text else 0
+    for _ in range(_LONGEST_QUOTE):
+        if quotes % 2 == 0:
+            break
+        line = reader.readline()
+        text, quotes = text + line, quotes + line.count('"')
+    # Joined files keep their marks, and DOS ends a file with control-Z.
+    text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").removesuffix("\x1a")
+    return text if not text or text.endswith("\n") else text + "\n"
+
+
+def _marked_encoding(source: Source) -> str | None:
+    start = source.opening(4096)
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return None if encoding == "utf-8" else encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if sum(0 < byte < 9 or 13 < byte < 26 for byte in start) > len(start) / 50 or start.startswith(b"\x80"):
+        raise source.error("it is not a table that can be read. Save it as CSV, xlsx, Parquet or .npy.")
+    return None

@@ -1,0 +1,80 @@
+"""Totals and notes below the data."""
+
+import re
+
+import numpy as np
+
+from harness.datafiles.cells import is_missing, is_number, is_word, quoted
+from harness.datafiles.table import Table
+
+_SUMMARY = re.compile(
+    r"(?i)((grand|overall|column) )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*"
+    r"|итого|合计|合計|subtotal"
+    r"|mean|average|avg|mittelwert|moyenne|median|std|sd|st(d|andard)?[. ]*dev\w*|variance"
+    r"|min|max|minimum|maximum|count)\.?:?( \(.*\))?"
+)
+
+
+def drop_footer(table: Table) -> None:
+    """Cut the table back to its last row of data, with a notice for each row that goes."""
+    tail = table.tail
+    labels = [_summary_label(cells) for _, cells in tail]
+    start = len(tail)
+    while start > 1 and (labels[start - 1] or _is_note(table, start - 1)):
+        start -= 1
+    # A label that is also found among the data is a category, such as a policy called "max".
+    if start == 1 or set(labels[:start]) & set(filter(None, labels[start:])):
+        start = len(tail) - _count_notes(table)
+    for number, cells in tail[start:]:
+        table.source.notice(f"left out row {number} ({quoted(' '.join(cells).strip())}): it is a footer.")
+    table.length -= len(tail) - start
+    if start == len(tail) and _last_row_is_total(table):
+        table.length -= 1
+        table.source.notice(f"left out row {tail[-1][0]}: it is the total of the rows above.")
+
+
+def _summary_label(cells: list[str]) -> str:
+    return next((cell for cell in cells if _SUMMARY.fullmatch(cell)), "")
+
+
+def _count_notes(table: Table) -> int:
+    last = len(table.tail) - 1
+    return next((count for count in range(last) if not _is_note(table, last - count)), 0)
+
+
+def _is_note(table: Table, at: int) -> bool:
+    """Words alone, that stop short of the table's width or stand apart from it."""
+    tail = table.tail
+    cells = tail[at][1]
+    if all(re.fullmatch(r"[-=_]{3,}|", cell) for cell in cells):
+        return True
+    if not is_word(cells[0]) or any(is_number(cell) or (cell and is_missing(cell)) for cell in cells):
+        return False
+    if len(cells) < len(table.columns):
+        return True
+    return tail[at][0] > tail[at - 1][0] + 1 or (at > 1 and _stands_below_note(table, at))
+
+
+def _stands_below_note(table: Table, at: int) -> bool:
+    return bool(_summary_label(table.tail[at - 1][1])) or _is_note(table, at - 1)
+
+
+def _last_row_is_total(table: Table) -> bool:
+    """Whether each number in it is its column's sum, in a way that chance would not give."""
+    if table.length < 4:
+        return False
+    convincing = False
+    for column in table.columns:
+        values = table.values(column)
+        if not len(values) or np.isnan(values[-1]):
+            continue
+        last, above = values[-1], values[:-1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            gap = abs(last - above.sum())
+            towers = abs(last) > 2 * max(above.max(), -above.min())
+        exact = gap <= 1e-9 * abs(last)
+        # The rows may have been rounded after they were added up.
+        if not (exact or (towers and gap <= 1e-3 * abs(last))):
+            return False
+        convincing |= bool(towers or last != round(last))
+    return convincing

@@ -1,0 +1,199 @@
+"""Where the table starts among a file's first rows, and what its columns are called."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harness.datafiles.cells import is_comment, is_missing, is_number, is_word, quoted
+from harness.datafiles.grid import Row
+from harness.datafiles.source import Source
+
+SAMPLE_ROWS = 200
+_UNIT = re.compile(
+    r"(?i)|[(\[].*[)\]]|[-=_:+]+|%|[$€£¥]|°[cf]|[mµnu]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?"
+    r"|[kcm]?m|[km]?g|usd|eur|gbp|units?|count|pcs|jobs|customers|\w+/\w+"
+)
+_RULER = re.compile(r"[-=_:+]{3,}|")
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    first_row: int  # of the data
+    labelled: bool  # the first column holds text, which may start with # without being a comment
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the rows of data look like."""
+
+    width: int
+    numeric: list[int]  # the columns that hold numbers
+    dated: bool  # the first column holds dates or times
+
+    @staticmethod
+    def of(rows: Sequence[Row]) -> "Shape | None":
+        body = [cells for _, cells in rows if any(map(is_number, cells))]
+        if not body:
+            return None
+        # Details of the export may come first, and have numbers too.
+        body = body[len(body) // 3 :]
+        widths = Counter(map(len, body))
+        width = max(widths, key=lambda each: (widths[each], each))
+        columns = list(zip(*(cells for cells in body if len(cells) == width), strict=True))
+        numeric = [
+            at
+            for at, cells in enumerate(columns)
+            if sum(map(is_number, cells[:30])) >= max(1, sum(map(is_word, cells[:30])))
+        ]
+        return Shape(width, numeric, 0 not in numeric and all(cell[:1].isdigit() for cell in columns[0]))
+
+    def measures(self, cells: list[str]) -> list[str]:
+        return [cells[at] if at < len(cells) else "" for at in self.numeric]
+
+    def is_data(self, cells: list[str]) -> bool:
+        """Beyond doubt, so that nothing below it can be the header."""
+        if cells[0].endswith(":") or (self.dated and not cells[0][:1].isdigit()):
+            return False
+        values = self.measures(cells)
+        return len(cells) >= self.width and any(map(is_number, values)) and not any(map(is_word, values))
+
+    def is_header(self, cells: list[str]) -> bool:
+        values = self.measures(cells)
+        # The first column of row labels often has no name.
+        needed = max(1, len(self.numeric) - (0 in self.numeric))
+        return (
+            not any(map(is_number, values))
+            and sum(map(is_word, values)) >= needed
+            and len(cells) > self.numeric[-1]
+        )
+
+
+def find_layout(source: Source, rows: Sequence[Row], delimiter: str | None = None) -> Layout:
+    """`rows` are the first that are not blank, comments included."""
+    table = [row for row in rows if not is_comment(row[1][0])]
+    if sum(any(map(is_number, cells)) for _, cells in table) == 0 and len(table) <= 1:
+        # Rows labelled #1, #2, ... are all that is left to be the data.
+        table = [row for row in rows if row in table or re.fullmatch(r"#\w+", row[1][0])]
+    if not table:
+        raise source.error("it holds no data.")
+    shape = Shape.of(table)
+    if shape is None or not shape.numeric:
+        return _layout_of_text(source, table)
+    if source.format.header is None:
+        header, start = _find_header(source, table, shape, delimiter)
+    else:
+        header, start = (table[0], 1) if source.format.header else (None, 0)
+    first_row = table[start][0] if start < len(table) else table[-1][0] + 1
+    if skipped := [row for row in table[:start] if row is not header]:
+        number, cells = skipped[0]
+        more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
+        source.notice(f"skipped row {number} ({quoted(' '.join(cells).strip())}){more} above the data.")
+    if header is None and source.format.header is None:
+        header = _commented_header([row for row in rows if row[0] < first_row], shape)
+    names = _names(source, header, table[start:], shape) if header else []
+    return Layout(names + [""] * (shape.width - len(names)), first_row, 0 not in shape.numeric)
+
+
+def _layout_of_text(source: Source, table: Sequence[Row]) -> Layout:
+    """Without numbers there is no clue, but columns of true and false can still be read."""
+    number, cells = table[0]
+    if source.format.header is False:
+        return Layout([""] * len(cells), number, True)
+    return Layout(cells + [""] * (max(len(each) for _, each in table) - len(cells)), number + 1, True)
+
+
+def _find_header(
+    source: Source, table: Sequence[Row], shape: Shape, delimiter: str | None
+) -> tuple[Row | None, int]:
+    """The header, if there is one, and the position in `table` of the first row of data."""
+    if _is_numbered_header(table):
+        source.notice(f"took row {table[0][0]} for column names. If it is data, give --no-header.")
+        return table[0], 1
+    solid = next((at for at, (_, cells) in enumerate(table) if shape.is_data(cells)), len(table))
+    above = range(solid)
+    candidates = [at for at in above if shape.is_header(table[at][1])]
+    if delimiter == " ":
+        # Any title has many cells here, so only one that fits can be the header.
+        candidates = [at for at in candidates if len(table[at][1]) == shape.width]
+    while len(candidates) > 1 and candidates[-2] == candidates[-1] - 1:
+        upper, lower = (shape.measures(table[at][1]) for at in candidates[-2:])
+        if not all(map(_UNIT.fullmatch, lower)) or all(map(_UNIT.fullmatch, upper)):
+            break
+        candidates.pop()
+    if not candidates and solid:
+        last = table[solid - 1][1]
+        # Too few names: either R's way, or a fault that _names reports.
+        listed = delimiter != " " and sum(map(is_word, last)) > 1
+        if not any(map(is_number, last)) and (listed or _lacks_first_name(last, table[solid:], shape)):
+            candidates = [solid - 1]
+    if candidates:
+        start = candidates[-1] + 1
+        while start < solid and _is_subheading(table[start][1], shape):
+            start += 1
+        return table[candidates[-1]], start
+    # A first row with a bad cell is data, to be reported, and not a title.
+    return None, next((at for at in above if _is_spoilt_data(table[at][1], shape)), solid)
+
+
+def _is_subheading(cells: list[str], shape: Shape) -> bool:
+    """A row of units, or a line drawn under the names."""
+    values = shape.measures(cells)
+    if all(map(_RULER.fullmatch, cells)):
+        return True
+    return any(map(is_word, values)) and not any(map(is_number, cells))
+
+
+def _is_spoilt_data(cells: list[str], shape: Shape) -> bool:
+    values = shape.measures(cells)
+    if cells[0].endswith(":") or all(map(_RULER.fullmatch, cells)):
+        return False
+    if len(cells) != shape.width:
+        return is_number(cells[0])
+    return any(map(is_number, values)) or (any(values) and all(map(is_missing, values)))
+
+
+def _is_numbered_header(table: Sequence[Row]) -> bool:
+    """pandas names the columns of a bare array 0, 1, 2, ..."""
+    cells = table[0][1]
+    indexed = cells[0] == ""
+    names = cells[indexed:]
+    if len(table) < 3 or names != [str(at) for at in range(len(names))] or len(cells) < 2:
+        return False
+    return indexed or all(
+        is_number(cell) and not cell.lstrip("-").isdigit() for _, row in table[1:3] for cell in row
+    )
+
+
+def _lacks_first_name(names: list[str], body: Sequence[Row], shape: Shape) -> bool:
+    """R writes no name above its row names."""
+    labels = [cells[0] for _, cells in body[:5]]
+    counted = all(label.isdecimal() for label in labels) and all(
+        int(label) == int(labels[0]) + step for step, label in enumerate(labels)
+    )
+    return len(names) == shape.width - 1 and (counted or 0 not in shape.numeric)
+
+
+def _commented_header(above: Sequence[Row], shape: Shape) -> Row | None:
+    """numpy.savetxt and gnuplot put the names in the last comment."""
+    if not above or not is_comment(above[-1][1][0]):
+        return None
+    number, (first, *rest) = above[-1]
+    first = first.lstrip("#/%` ")
+    names = [first, *rest] if first else rest
+    fits = len(names) == shape.width and shape.is_header(names) and (shape.width > 1 or " " not in first)
+    return (number, names) if fits else None
+
+
+def _names(source: Source, header: Row, body: Sequence[Row], shape: Shape) -> list[str]:
+    number, names = header
+    if len(names) > shape.numeric[-1]:
+        return names
+    if _lacks_first_name(names, body, shape):
+        return ["", *names]
+    raise source.error(
+        f"it names {len(names)} columns, but the rows below have {shape.width}. Name each column, "
+        "check --delimiter, or pass over a title with --skip-rows.",
+        number,
+    )

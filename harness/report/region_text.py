@@ -1,0 +1,163 @@
+"""One analysis of a user's data, as plain text or JSON."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from rich.cells import cell_len
+
+from generators.output import Output
+from harness.errors import printable
+from harness.estimators.region import Region
+
+_SHAPES = {
+    "hotelling": "Hotelling ellipsoid",
+    "roy_bose": "Roy-Bose box",
+    "bonferroni": "Bonferroni box",
+    "sidak": "Sidak box",
+    "max_t": "max-t box",
+    "individual": "individual intervals",
+}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A region with what it came from and what was asked of it. Two outputs mean first less second."""
+
+    region: Region
+    method: str
+    files: list[str]
+    outputs: list[Output]
+    paired: bool = False
+    warmup: int = 0
+    notices: list[str] = field(default_factory=list)
+    test_mean: list[float] | None = None
+    acceptable: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> list[str]:
+        return ["standard input" if file == "-" else printable(file) for file in self.files]
+
+    @property
+    def title(self) -> str:
+        level, shape = 100 * self.region.confidence, _SHAPES[self.region.shape]
+        pairing = "" if len(self.files) == 1 else ", paired" if self.paired else ", independent"
+        return f"{' less '.join(self.labels)}{pairing}: {level:.10g}% {shape} by {printable(self.method)}"
+
+
+def remark(kind: str, text: str) -> str:
+    return f"{kind}: {printable(text)}"
+
+
+def as_text(analysis: Analysis) -> str:
+    """Never cut to the terminal's width, which would lose digits."""
+    region = analysis.region
+    rows = [["measure", "estimate", "low", "high", "half-width", "std. error"]]
+    for at, name in enumerate(region.names):
+        width = region.half_widths[at]
+        numbers = (region.center[at], *region.intervals[at], width, region.standard_errors[at])
+        rows.append([printable(name), *(_rounded(number, width) for number in numbers)])
+    reach = "one at a time, not together" if region.shape == "individual" else "simultaneously"
+    facts = [f"{label}: {printable(value)}" for label, value in _facts(analysis).items()]
+    return "\n".join([analysis.title, "", *_aligned(rows), "", f"The intervals hold {reach}.", *facts])
+
+
+def as_json(analysis: Analysis) -> str:
+    region = analysis.region
+    fields: dict[str, Any] = {
+        "files": analysis.files,
+        "method": analysis.method,
+        "region": region.shape,
+        "confidence": region.confidence,
+        "names": region.names,
+        "center": region.center,
+        "intervals": region.intervals,
+        "half_widths": region.half_widths,
+        "standard_errors": region.standard_errors,
+        "correlation": region.correlation,
+        "volume": region.volume,
+        "log_volume": region.log_volume,
+        "df": region.df,
+        "observations": region.observations,
+        "cycles": region.cycles,
+        "warmup": analysis.warmup,
+        "effective_sample_size": region.effective_sample_size,
+        "details": region.details,
+        "warnings": region.warnings,
+        "warning_codes": region.warning_codes,
+        "notices": analysis.notices,
+    }
+    if len(analysis.files) == 2:
+        fields["paired"] = analysis.paired
+    if analysis.test_mean is not None:
+        fields["test"] = {"mean": analysis.test_mean, **vars(region.test(analysis.test_mean))}
+    if analysis.acceptable:
+        fields["acceptable"] = {"ranges": analysis.acceptable, "within": region.within(analysis.acceptable)}
+    return json.dumps(_strict(fields), allow_nan=False)
+
+
+def _facts(analysis: Analysis) -> dict[str, str]:
+    region = analysis.region
+    size = region.effective_sample_size
+    facts = {"Observations": f"{region.observations:,}"}
+    if analysis.warmup:
+        each = " of each run" if analysis.outputs[0].restarts is not None or len(analysis.files) > 1 else ""
+        facts["Warm-up deleted"] = f"{analysis.warmup:,} rows{each}"
+    if region.cycles is not None:
+        facts["Cycles"] = f"{region.cycles:,}"
+    facts["Effective sample size"] = (
+        f"{size:,.{size < 100:d}f}" if math.isfinite(size) else "not defined here"
+    )
+    facts["Degrees of freedom"] = _brief(region.df)
+    in_range = 0 < region.volume < math.inf
+    facts["Volume"] = f"{region.volume:.4g}" if in_range else f"exp({region.log_volume:.6g})"
+    if region.details:
+        facts["Settings"] = ", ".join(f"{key} = {_brief(value)}" for key, value in region.details.items())
+    if analysis.test_mean is not None:
+        test = region.test(analysis.test_mean)
+        verdict = "rejected" if test.rejected else "not rejected"
+        facts[f"Test of mean {_brief(analysis.test_mean)}"] = f"{verdict}, p = {test.p_value:.3g}"
+    if analysis.acceptable:
+        outside = [name for name, ends in analysis.acceptable.items() if not region.within({name: ends})]
+        facts["Within the acceptable range"] = f"no ({', '.join(outside)})" if outside else "yes"
+    return facts
+
+
+def _rounded(number: float, half_width: float) -> str:
+    """To the place of the half-width's fourth digit."""
+    if not (math.isfinite(number) and 0 < half_width < math.inf):
+        return f"{number:g}"
+    places = 3 - math.floor(math.log10(half_width))
+    if -6 <= places <= 10 and abs(number) < 1e15:
+        return f"{number:.{max(places, 0)}f}"
+    digits = places + math.floor(math.log10(abs(number) or half_width))
+    return f"{number:.{min(max(digits, 0), 16)}e}"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"({', '.join(map(_brief, value))})"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([name + " " * (widths[0] - cell_len(name)), *map(str.rjust, numbers, widths[1:])])
+        for name, *numbers in rows
+    ]
+
+
+def _strict(value: Any) -> Any:
+    """With null for NaN and infinity, which JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
