@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +18,10 @@ Column = tuple[NDArray[Any], NDArray[Any] | None]
 
 
 class Measured(Generator):
-    """A regenerative, timed model. A subclass declares `measures` again, to describe what it offers."""
+    """A regenerative, timed model. A subclass declares the field `measures`, saying what it offers."""
 
-    measures: tuple[str, ...] | None = None
+    if TYPE_CHECKING:
+        measures: tuple[str, ...] | None = None
 
     @abstractmethod
     def exact_means(self) -> Mapping[str, float]:

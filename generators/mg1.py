@@ -4,10 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from generators.mm1 import MM1
 from generators.parameters import ParameterError, refuse_unused
-from generators.queueing.line import Line
-from generators.queueing.model import SingleStation
 from generators.queueing.service import (
     Deterministic,
     Erlang,
@@ -16,10 +13,10 @@ from generators.queueing.service import (
     Lognormal,
     Service,
 )
-from generators.substreams import Substreams
+from generators.queueing.single_server import SingleServer
 
 
-class MG1(SingleStation):
+class MG1(SingleServer):
     """One server, Poisson arrivals and a choice of service distribution, first come first served."""
 
     service: Literal["deterministic", "erlang", "hyperexponential", "lognormal", "exponential"] = Field(
@@ -35,26 +32,14 @@ class MG1(SingleStation):
 
     def check_parameters(self) -> None:
         refuse_unused(self, "service", {"phases": ["erlang"], "cv": ["hyperexponential", "lognormal"]})
-        if self.service == "hyperexponential" and self._distribution().cv < 1:
+        if self.service == "hyperexponential" and self.distribution().cv < 1:
             raise ParameterError(
                 f"hyperexponential service has a cv of at least 1, not {self.cv:g}. "
                 "For less variable service use erlang or lognormal.",
                 "cv",
             )
 
-    def mean_delay(self) -> float:
-        """Pollaczek and Khinchine: load E(service) (1 + cv^2) / (2 (1 - load))."""
-        return self.load * self.mean_service * (1 + self._distribution().cv ** 2) / (2 * (1 - self.load))
-
-    def delay_distribution(self, limit: float) -> float | None:
-        if self.service == "exponential":
-            return MM1(load=self.load, arrival_rate=self.arrival_rate).delay_distribution(limit)
-        return super().delay_distribution(limit)
-
-    def system(self, streams: Substreams) -> Line:
-        return Line(streams, self.arrival_rate, [self._distribution().sampler(streams)])
-
-    def _distribution(self) -> Service:
+    def distribution(self) -> Service:
         mean, cv = self.mean_service, self.cv or 2.0
         choices: dict[str, Service] = {
             "deterministic": Deterministic(mean),

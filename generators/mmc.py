@@ -2,10 +2,11 @@
 
 import math
 
+import numpy as np
 from pydantic import Field
 
 from generators.queueing.line import Line
-from generators.queueing.measures import Measure, NumberIn, in_service
+from generators.queueing.measures import Measure, NumberIn, QueueStream, in_service
 from generators.queueing.model import SingleStation
 from generators.queueing.service import Exponential
 from generators.substreams import Substreams
@@ -36,10 +37,12 @@ class MMC(SingleStation):
     def offered(self) -> dict[str, Measure]:
         return super().offered() | {"utilization": NumberIn(self.load, in_service(), per=self.servers)}
 
-    def system(self, streams: Substreams) -> Line:
-        return Line(
+    def start(self, rng: np.random.Generator) -> QueueStream:
+        streams = Substreams(rng)
+        system = Line(
             streams, self.arrival_rate, [Exponential(self.mean_service).sampler(streams)], self.servers
         )
+        return QueueStream(system, self.chosen)
 
     def _mean_positive_delay(self) -> float:
         """A customer who has to wait does so for an exponential time with this mean."""

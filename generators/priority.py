@@ -5,7 +5,7 @@ from pydantic import Field, PositiveFloat
 
 from generators.output import Floats
 from generators.parameters import ParameterError, require_sum_of_one
-from generators.queueing.measures import IN_SYSTEM, Measure, NumberIn, TimeSpent, waiting
+from generators.queueing.measures import IN_SYSTEM, Measure, NumberIn, QueueStream, TimeSpent, waiting
 from generators.queueing.model import SingleStation
 from generators.queueing.priority_server import PriorityServer
 from generators.substreams import Substreams
@@ -84,5 +84,7 @@ class Priority(SingleStation):
             measures[f"number_in_system_{index + 1}"] = NumberIn(rate * stay, IN_SYSTEM, index)
         return measures
 
-    def system(self, streams: Substreams) -> PriorityServer:
-        return PriorityServer(streams, self.arrival_rate, self.class_shares, self.class_service_means)
+    def start(self, rng: np.random.Generator) -> QueueStream:
+        streams = Substreams(rng)
+        system = PriorityServer(streams, self.arrival_rate, self.class_shares, self.class_service_means)
+        return QueueStream(system, self.chosen)

@@ -1,9 +1,18 @@
 """M/M/1 stations in series."""
 
+import numpy as np
 from pydantic import Field
 
 from generators.queueing.line import Line
-from generators.queueing.measures import IN_SYSTEM, Measure, NumberIn, TimeSpent, in_service, waiting
+from generators.queueing.measures import (
+    IN_SYSTEM,
+    Measure,
+    NumberIn,
+    QueueStream,
+    TimeSpent,
+    in_service,
+    waiting,
+)
 from generators.queueing.model import Load, OpenQueue
 from generators.queueing.service import Exponential
 from generators.substreams import Substreams
@@ -35,9 +44,11 @@ class Tandem(OpenQueue):
         measures["number_in_system"] = NumberIn(present, IN_SYSTEM)
         return measures
 
-    def system(self, streams: Substreams) -> Line:
+    def start(self, rng: np.random.Generator) -> QueueStream:
+        streams = Substreams(rng)
         services = [
             Exponential(load / self.arrival_rate).sampler(streams, station)
             for station, load in enumerate(self.loads, start=1)
         ]
-        return Line(streams, self.arrival_rate, services)
+        system = Line(streams, self.arrival_rate, services)
+        return QueueStream(system, self.chosen)

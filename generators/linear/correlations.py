@@ -14,7 +14,7 @@ def joint_matrix(lag0: Floats, lag1: Floats) -> Floats:
 
 def yule_walker(lag0: Floats, lag1: Floats) -> tuple[Floats, Floats]:
     """The coefficients A = R1 R0^-1 and the shocks' covariance R0 - A R1'."""
-    coefficients = np.linalg.solve(lag0, lag1.T).T
+    coefficients = np.asarray(np.linalg.solve(lag0, lag1.T).T, np.float64)
     covariance = lag0 - coefficients @ lag1.T
     return coefficients, (covariance + covariance.T) / 2
 

@@ -33,7 +33,7 @@ class Process:
 
     @cached_property
     def shock_factor(self) -> Floats:
-        return np.linalg.cholesky(self.correlation)
+        return np.asarray(np.linalg.cholesky(self.correlation), np.float64)
 
     @cached_property
     def transition(self) -> Floats:

@@ -1,14 +1,11 @@
 """The compiled VARMA engine."""
 
-from collections.abc import Sized
-
 import numpy as np
 from numba import njit
 
 from generators.linear.process import Process
 from generators.output import Floats
-
-LARGEST_UNROLLED = 6
+from generators.unrolled import Unrolled, unrolled
 
 
 class Recursion:
@@ -19,10 +16,8 @@ class Recursion:
     def advance(self, draws: Floats) -> Floats:
         """The path that follows from uncorrelated unit draws, a row for each step. It overwrites them."""
         process, d = self._process, self._process.dimension
-        # A tuple's length is part of its type, so Numba unrolls the loops over the coordinates.
-        coordinates = (0,) * d if d <= LARGEST_UNROLLED else np.empty(d)
         _recur(
-            coordinates,
+            unrolled(range(d)),
             draws.reshape(-1),
             self._state,
             process.transition[:d].T.ravel(),
@@ -36,7 +31,7 @@ class Recursion:
 
 @njit(cache=True)
 def _recur(
-    coordinates: Sized,
+    coordinates: Unrolled,
     path: Floats,
     state: Floats,
     coefficients: Floats,

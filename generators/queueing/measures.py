@@ -88,7 +88,7 @@ class QueueStream:
         if isinstance(measure, DelayAtMost):
             return moments[1] - moments[0] <= measure.limit, None
         entries, exits = (moments[position] for position in measure.stage)
-        members = None if measure.of_class is None else customers.classes == measure.of_class
+        members = None if measure.of_class is None else np.asarray(customers.classes == measure.of_class)
         if isinstance(measure, TimeSpent):
             return (exits - entries, None) if members is None else ((exits - entries) * members, members)
         if members is not None:

@@ -5,23 +5,19 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import Annotated
 
-import numpy as np
 from pydantic import AfterValidator, Field
 
 from generators.measured import Measured
 from generators.parameters import ParameterError
-from generators.queueing.customers import System
 from generators.queueing.measures import (
     IN_SYSTEM,
     DelayAtMost,
     Measure,
     NotEmpty,
     NumberIn,
-    QueueStream,
     TimeSpent,
     waiting,
 )
-from generators.substreams import Substreams
 
 SHARE_PREFIX = "delay_at_most_"
 
@@ -49,12 +45,8 @@ class OpenQueue(Measured):
     def offered(self) -> dict[str, Measure]:
         """Every measure, by name."""
 
-    @abstractmethod
-    def system(self, streams: Substreams) -> System:
-        """The empty system."""
-
     @cached_property
-    def _chosen(self) -> dict[str, Measure]:
+    def chosen(self) -> dict[str, Measure]:
         offered = self.offered()
         return {name: offered[name] for name in self.names}
 
@@ -64,9 +56,6 @@ class OpenQueue(Measured):
 
     def exact_means(self) -> dict[str, float]:
         return {name: measure.mean for name, measure in self.offered().items()}
-
-    def start(self, rng: np.random.Generator) -> QueueStream:
-        return QueueStream(self.system(Substreams(rng)), self._chosen)
 
 
 class SingleStation(OpenQueue):

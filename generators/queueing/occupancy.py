@@ -31,7 +31,8 @@ class Occupancy:
     def _queued(self, pending: Floats, new: Floats) -> Floats:
         times = np.concatenate((pending, new, _NEVER))
         if not self._in_order:
-            times.sort()
+            # Few customers overtake, and the stable sort makes use of runs that are in order.
+            times.sort(kind="stable")
         return times
 
 
@@ -45,15 +46,15 @@ def _areas(edges: Floats, entries: Floats | None, exits: Floats, present: int) -
             entered += 1
         area = (present + entered - left) * (end - edges[step])
         if entries is not None:
-            gained, entered = _before(end, entries, entered)
+            gained, entered = time_since(end, entries, entered)
             area += gained
-        lost, left = _before(end, exits, left)
+        lost, left = time_since(end, exits, left)
         areas[step] = max(area - lost, 0.0)
     return areas, entered, left
 
 
 @njit(cache=True, inline="always")
-def _before(end: float, times: Floats, position: int) -> tuple[float, int]:
+def time_since(end: float, times: Floats, position: int) -> tuple[float, int]:
     """The sum of end - time over the times from `position` that precede `end`, and the position after them.
 
     How many there are cannot be predicted, so a window of them is taken at once, without branching.
