@@ -28,7 +28,8 @@ def bbm(output: Output, *, batch_size: PositiveInt | None = None) -> Estimate:
     """
     series = standardize(output)
     require(series.steps // (batch_size or 1), 2, "batches", series.names)
-    sizes, variances, warnings = [], [], {}
+    sizes, variances = [], []
+    warnings: dict[str, str] = {}
     for j, name in enumerate(series.names):
         means, size = series.values[j : j + 1], batch_size or 1
         if batch_size:

@@ -1,7 +1,7 @@
 """The critical value of the smallest box with equal standardized sides: a quantile of max |t|."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numba import njit
@@ -12,7 +12,7 @@ from generators.output import Floats
 from harness.estimators.critical import critical_value
 
 _DUPLICATE = 1 - 1e-10
-_POINTS = 4096
+_POINTS = 1024
 # Nodes for the logarithm of the estimated standard deviation, in units of 1 / sqrt(df) about its mode.
 _NODES = np.linspace(-8, 3, 45)
 _LARGEST_NORMAL = 30.0  # the normal tail underflows not far beyond
@@ -40,18 +40,19 @@ def max_t_critical(alpha: float, correlation: Floats, df: float) -> float:
     thresholds = np.sort(_thresholds(_normal_lattice(count) @ root, correlation))
     beyond = np.append(np.cumsum(special.ndtr(-thresholds[::-1]))[::-1], 0.0)
 
+    @cache
     def excess(critical: float) -> float:
         numerators, weights = _numerators(critical, df)
         passed = np.searchsorted(thresholds, numerators)
         # How many times likelier some measure is to exceed z than a given one. At z = 0 that is once.
         multiples = (passed + beyond[passed] / special.ndtr(-numerators)) / (2 * beyond[0])
-        return 2 * special.stdtr(df, -critical) * (weights @ multiples) / alpha - 1
+        return math.log(2 * special.stdtr(df, -critical) * (weights @ multiples) / alpha)
 
     if excess(sidak) >= 0:
         return sidak
     if excess(single) <= 0:
         return single
-    return brentq(excess, single, sidak, xtol=1e-300, rtol=1e-10)
+    return brentq(excess, single, sidak, xtol=1e-300, rtol=1e-9)
 
 
 def _numerators(critical: float, df: float) -> tuple[Floats, Floats]:
@@ -67,15 +68,23 @@ def _numerators(critical: float, df: float) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=16)
 def _normal_lattice(dimension: int) -> Floats:
-    """Richtmyer's points, the multiples of the primes' square roots, as normal vectors."""
+    """Richtmyer's points, the multiples of the primes' square roots, as normals of unit covariance."""
     primes: list[int] = []
     candidate = 2
     while len(primes) < dimension:
         if all(candidate % prime for prime in primes):
             primes.append(candidate)
         candidate += 1
-    multiples = np.arange(1, max(_POINTS // dimension, 256) + 1)
-    return special.ndtri(np.outer(multiples, np.sqrt(primes)) % 1)
+    count = max(_POINTS, 4 * dimension)
+    points = _whitened(special.ndtri(np.outer(np.arange(1, count + 1), np.sqrt(primes)) % 1))
+    # Moving the lengths on to their exact quantiles takes away about a third of the error.
+    lengths = np.linalg.norm(points, axis=1)
+    exact = np.sqrt(special.chdtri(dimension, 1 - (lengths.argsort().argsort() + 0.5) / count))
+    return _whitened(points * (exact / lengths)[:, None])
+
+
+def _whitened(points: Floats) -> Floats:
+    return points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / len(points))).T
 
 
 @njit(cache=True)

@@ -35,7 +35,7 @@ def proportion(
         observed = weights != 0
         sums, weights = np.divide(sums, weights, out=np.zeros_like(sums), where=observed), observed
     periods = Output(sums, weights, names=output.names)
-    details = {"empty_periods": len(kept) - len(periods)}
+    details = {"empty_periods": kept.size - len(periods)}
     if not batches:
         return group(periods, np.arange(len(periods) + 1), "periods").estimate(details=details)
     require(len(periods), batches, f"periods for {batches} batches", output.names)

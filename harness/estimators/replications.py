@@ -9,6 +9,7 @@ from generators.parameters import ParameterError
 from harness.estimators.batches import BatchCount
 from harness.estimators.estimate import Estimate
 from harness.estimators.ratio import Form, group
+from harness.estimators.runs import marked_edges, with_restarts
 from harness.estimators.status import require
 
 
@@ -19,7 +20,7 @@ def replications(output: Output, *, runs: BatchCount | None = None, form: Form =
     degrees of freedom. The runs are those that the output marks, or else `runs` equal stacked ones, or
     else single rows. Runs of unequal weight are pooled as a ratio of sums, unless `form` says otherwise.
     """
-    edges = run_edges(output, runs)
+    edges = _run_edges(output, runs)
     return group(output, edges, "runs").estimate(form, details={"runs": len(edges) - 1})
 
 
@@ -27,10 +28,14 @@ def needs(**_: Any) -> set[str]:
     return {"restarts"}
 
 
-def run_edges(output: Output, runs: int | None) -> Steps:
-    """The step at which each run starts, then the output's length."""
+def with_runs_marked(output: Output, runs: int) -> Output:
+    """Stacked runs with their starts marked, so that each can lose its own warm-up."""
+    return with_restarts(output, _run_edges(output, runs)[:-1])
+
+
+def _run_edges(output: Output, runs: int | None) -> Steps:
     if output.restarts is not None:
-        return np.union1d(output.restarts, [0, len(output)])
+        return marked_edges(output)
     if not runs:
         return np.arange(len(output) + 1)
     require(len(output), runs, f"rows for {runs} runs", output.names)

@@ -7,15 +7,13 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from generators.output import Floats, Output, Steps
-from generators.parameters import ParameterError
+from generators.parameters import ParameterError, require_sum_of_one
 from harness.estimators.batches import DEFAULT_BATCHES, BatchCount
 from harness.estimators.estimate import Estimate
 from harness.estimators.ratio import Groups, equal_edges, group
-from harness.estimators.series import check_observed
 from harness.estimators.status import NoRegion, Status
 
 OVERALL = "overall"
-_SUM_TOLERANCE = 1e-6
 
 
 def stratified(
@@ -66,8 +64,7 @@ def stratified(
 def check_options(
     *, proportions: list[float], over: str, batches: int | None, variant: str, variance: str, **_: Any
 ) -> None:
-    if abs(sum(proportions) - 1) > _SUM_TOLERANCE:
-        raise ParameterError(f"the proportions must sum to 1, not {sum(proportions):.8g}.", "proportions")
+    require_sum_of_one(proportions, "proportions")
     if over == "cycles" and batches:
         raise ParameterError("batches has no meaning over cycles. Leave it out.", "batches")
     if over == "cycles" and variant == "multinomial":
@@ -102,13 +99,11 @@ def compounds(
 
 def _strata(output: Output, edges: Steps, unit: str) -> Groups:
     try:
-        check_observed(output)
         return group(output, edges, unit)
     except NoRegion as failure:
         if failure.status is not Status.UNOBSERVED:
             raise
-        weights = output.full_weights()
-        used = weights[edges[0] : edges[-1]] if len(edges) > 1 else weights
+        used = output.full_weights()[edges[0] : edges[-1]]
         raise NoRegion(
             Status.UNOBSERVED,
             f"stratum '{output.names[used.sum(axis=0).argmin()]}' was never observed in the {unit}, so "

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from generators.output import Floats, Output
+from harness.estimators.runs import marked_edges, with_restarts
 from harness.estimators.status import NoRegion, Status
 
 MSER_BATCH = 5
@@ -52,21 +53,11 @@ def delete_warmup(output: Output, warmup: int | Literal["auto", "mser5"]) -> Out
     if len(spans) == 1:
         return output[steps:]
     pieces = [output[start + steps : stop] for start, stop in spans]
-    joined = Output.concatenate(pieces)
-    return Output(
-        joined.sums,
-        joined.weights,
-        joined.regenerations,
-        joined.names,
-        durations=joined.durations,
-        restarts=np.cumsum([0, *map(len, pieces[:-1])]),
-    )
+    return with_restarts(Output.concatenate(pieces), np.cumsum([0, *map(len, pieces[:-1])]))
 
 
 def _runs(output: Output) -> list[tuple[int, int]]:
-    if output.restarts is None or not len(output):
-        return [(0, len(output))]
-    return list(pairwise(np.union1d(output.restarts, [0, len(output)]).tolist()))
+    return list(pairwise(marked_edges(output).tolist())) or [(0, 0)]
 
 
 def _truncation(means: Floats) -> int:
