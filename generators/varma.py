@@ -1,20 +1,18 @@
 """Vector autoregressive moving-average processes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from generators.base import Generator, discard
-from generators.linear import shocks
+from generators.base import Generator, Stream, discard
 from generators.linear.correlations import attainable, yule_walker
 from generators.linear.matrices import SINGULAR, Matrix, split_covariance, square
 from generators.linear.process import Process
 from generators.linear.recursion import Recursion
-from generators.output import Floats, Output, default_names
+from generators.linear.shocks import Sampler, gaussian, skewed, student_t
+from generators.output import Floats, default_names
 from generators.parameters import ParameterError, refuse_unused
 
 FORMS = {
@@ -25,8 +23,6 @@ FORMS = {
 CHOICE = "Give ar, ma and covariance; or lag0 and lag1; or dimension, autocorrelation and cross_correlation."
 LARGEST_DIMENSION = 1000
 LARGEST_RADIUS = 1 - 1e-10
-
-Sampler = Callable[[np.random.Generator, int], Floats]
 
 
 class Varma(Generator):
@@ -108,7 +104,7 @@ class Varma(Generator):
     def identity(self) -> dict[str, Any]:
         return {key: value for key, value in super().identity().items() if key != "engine"}
 
-    def start(self, rng: np.random.Generator) -> "VarmaStream":
+    def start(self, rng: np.random.Generator) -> Stream:
         """The state is drawn from the normal distribution with the stationary covariance.
 
         That is the steady state for Gaussian shocks. For others it has the right mean and covariance, and
@@ -116,13 +112,12 @@ class Varma(Generator):
         """
         process = self.process
         state = process.state_factor @ rng.standard_normal(len(process.state_factor))
+        engine: type[Any] = Recursion
         if self.engine == "statsmodels":
             from generators.linear.varmax import Varmax
 
-            advance = Varmax(process, state).advance
-        else:
-            advance = Recursion(process, state).advance
-        stream = VarmaStream(rng, self._sampler(), advance, self.names)
+            engine = Varmax
+        stream = engine(process, state, self._sampler(), rng)
         discard(stream, self._burn_in())
         return stream
 
@@ -131,12 +126,12 @@ class Varma(Generator):
 
     def _sampler(self) -> Sampler:
         if self.shocks == "student_t":
-            return partial(shocks.student_t, df=self.df or 5.0)
+            return partial(student_t, df=self.df or 5.0)
         skewness = 2.0 if self.skewness is None else self.skewness
         # The gamma distribution tends to the normal, and rounding would spoil its draws on the way.
         if self.shocks == "skewed" and abs(skewness) > 1e-6:
-            return partial(shocks.skewed, skewness=skewness)
-        return shocks.gaussian
+            return partial(skewed, skewness=skewness)
+        return gaussian
 
     def _form(self) -> str:
         given = self.model_dump(exclude_defaults=True)
@@ -204,15 +199,3 @@ class Varma(Generator):
             np.zeros(d) if self.mean is None else np.array(self.mean),
             notes,
         )
-
-
-@dataclass(frozen=True)
-class VarmaStream:
-    rng: np.random.Generator
-    sample: Sampler
-    advance: Callable[[Floats], Floats]
-    names: tuple[str, ...]
-
-    def draw(self, steps: int) -> Output:
-        d = len(self.names)
-        return Output(self.advance(self.sample(self.rng, steps * d).reshape(steps, d)), names=self.names)

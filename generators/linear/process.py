@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
 from generators.output import Floats
 
@@ -50,12 +49,26 @@ class Process:
         return float(np.abs(np.linalg.eigvals(self.transition[:size, :size])).max())
 
     @cached_property
-    def state_factor(self) -> Floats:
-        """The square root of the state's stationary covariance P = T P T' + R C R', which may be singular."""
+    def state_covariance(self) -> Floats:
+        """The stationary covariance, the sum of T^k R C R' T'^k, by Smith's doubling.
+
+        Unlike a linear solve, this stays accurate when the coordinates differ greatly in size.
+        """
         takes_shock = np.isin(np.arange(len(self.ar) + len(self.ma)), (0, len(self.ar)))
-        shocks = np.kron(np.outer(takes_shock, takes_shock), self.correlation)
-        values, vectors = np.linalg.eigh(solve_discrete_lyapunov(self.transition, shocks))
-        return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        covariance = np.kron(np.outer(takes_shock, takes_shock), self.correlation)
+        power = self.transition
+        for _ in range(64):
+            covariance, power = covariance + power @ covariance @ power.T, power @ power
+            if not power.any():
+                break
+        return covariance
+
+    @cached_property
+    def state_factor(self) -> Floats:
+        """F with F F' = state_covariance, which may be singular and so have no Cholesky factor."""
+        deviations = np.sqrt(self.state_covariance.diagonal())[:, None]
+        values, vectors = np.linalg.eigh(self.state_covariance / deviations / deviations.T)
+        return deviations * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
     @cached_property
     def memory(self) -> int:

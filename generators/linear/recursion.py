@@ -1,63 +1,79 @@
 """The compiled VARMA engine."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numba import njit
 
 from generators.linear.process import Process
-from generators.output import Floats
+from generators.linear.shocks import Sampler, gaussian
+from generators.output import Floats, Output
 from generators.unrolled import Unrolled, unrolled
 
 
+@dataclass(frozen=True)
 class Recursion:
-    def __init__(self, process: Process, state: Floats) -> None:
-        self._process = process
-        self._state = state
+    process: Process
+    state: Floats
+    sample: Sampler
+    rng: np.random.Generator
 
-    def advance(self, draws: Floats) -> Floats:
-        """The path that follows from uncorrelated unit draws, a row for each step. It overwrites them."""
-        process, d = self._process, self._process.dimension
+    def draw(self, steps: int) -> Output:
+        process, d = self.process, self.process.dimension
+        # Normals drawn within the loop overlap with its arithmetic, and come faster than NumPy's own.
+        inline = self.sample is gaussian
+        path = np.empty(steps * d) if inline else self.sample(self.rng, steps * d)
         _recur(
             unrolled(range(d)),
-            draws.reshape(-1),
-            self._state,
-            process.transition[:d].T.ravel(),
+            unrolled(range(len(process.ar) + len(process.ma))),
             len(process.ar),
-            process.shock_factor.T.ravel(),
+            process.transition[:d].ravel(),
+            process.shock_factor.ravel(),
             process.scale,
             process.mean,
+            self.state,
+            path,
+            self.rng if inline else None,
         )
-        return draws
+        return Output(path.reshape(steps, d))
 
 
 @njit(cache=True)
 def _recur(
     coordinates: Unrolled,
-    path: Floats,
-    state: Floats,
-    coefficients: Floats,
+    state_lags: Unrolled,
     ar_order: int,
+    coefficients: Floats,
     factor: Floats,
     scale: Floats,
     mean: Floats,
+    state: Floats,
+    path: Floats,
+    rng: np.random.Generator | None,
 ) -> None:
-    """The matrices are flat, by column. Unsigned indices spare the test for counting from the end."""
-    d, index = len(coordinates), np.uintp
-    lags = len(state) // d
+    """Overwrite the unit draws in `path`, or normals from `rng` if it is given, with the values they cause.
+
+    The matrices are flat, by row. Unsigned indices spare the test for counting from the end.
+    """
+    d, lags, index = len(coordinates), len(state_lags), np.uintp
     shock, value = np.empty(d), np.empty(d)
     for step in range(len(path) // d):
+        if rng is not None:
+            for i in range(d):
+                path[index(step * d + i)] = rng.standard_normal()
         for i in range(d):
             total = 0.0
-            for j in range(i + 1):
-                total += factor[index(j * d + i)] * path[index(step * d + j)]
-            shock[i] = value[i] = total
-        for lag in range(lags):
             for j in range(d):
-                past = state[index(lag * d + j)]
-                for i in range(d):
-                    value[i] += coefficients[index((lag * d + j) * d + i)] * past
+                if j <= i:
+                    total += factor[index(i * d + j)] * path[index(step * d + j)]
+            if lags > 1:
+                shock[i] = total
+            for j in range(lags * d):
+                total += coefficients[index(i * lags * d + j)] * state[j]
+            value[i] = total
         for lag in range(lags - 1, 0, -1):
             for i in range(d):
                 state[index(lag * d + i)] = shock[i] if lag == ar_order else state[index((lag - 1) * d + i)]
         for i in range(d):
-            state[i] = value[i]
-            path[index(step * d + i)] = mean[i] + scale[i] * value[i]
+            state[i] = total = value[i]
+            path[index(step * d + i)] = mean[i] + scale[i] * total

@@ -1,20 +1,17 @@
 """Independent draws of mean 0 and variance 1."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from generators.output import Floats
 
+Sampler = Callable[[np.random.Generator, int], Floats]
 
-@njit(cache=True)
+
 def gaussian(rng: np.random.Generator, count: int) -> Floats:
-    """NumPy's standard normals, which a compiled loop draws faster."""
-    values = np.empty(count)
-    for index in range(count):
-        values[index] = rng.standard_normal()
-    return values
+    return rng.standard_normal(count)
 
 
 def student_t(rng: np.random.Generator, count: int, *, df: float) -> Floats:

@@ -1,21 +1,24 @@
 """The VARMA engine that simulates with statsmodels. Importing it takes seconds."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import EstimationWarning
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 from generators.linear.process import Process
-from generators.output import Floats
+from generators.linear.shocks import Sampler
+from generators.output import Floats, Output
 
 
 class Varmax:
     """VARMAX gets every random number from here, and no intercept, since its intercept is not the mean."""
 
-    def __init__(self, process: Process, state: Floats) -> None:
+    def __init__(self, process: Process, state: Floats, sample: Sampler, rng: np.random.Generator) -> None:
         self._process = process
         self._state = state
+        self._sample = partial(sample, rng)
         d = process.dimension
         with warnings.catch_warnings():
             # The warning is about fitting a VARMA model, which is not done here.
@@ -30,10 +33,9 @@ class Varmax:
             ]
         )
 
-    def advance(self, draws: Floats) -> Floats:
-        """The path that follows from uncorrelated unit draws, a row for each step."""
-        process, (steps, d) = self._process, draws.shape
-        shocks = draws @ process.shock_factor.T
+    def draw(self, steps: int) -> Output:
+        process, d = self._process, self._process.dimension
+        shocks = self._sample(steps * d).reshape(steps, d) @ process.shock_factor.T
         # VARMAX's first row is the initial state itself, and its last shock is never seen.
         path = self._model.simulate(
             self._parameters,
@@ -44,7 +46,7 @@ class Varmax:
         ).reshape(-1, d)[1:]
         past_values, past_shocks = np.split(self._state.reshape(-1, d), [len(process.ar)])
         self._state = np.vstack([_latest(path, past_values), _latest(shocks, past_shocks)]).ravel()
-        return process.mean + process.scale * path
+        return Output(process.mean + process.scale * path)
 
 
 def _latest(new: Floats, past: Floats) -> Floats:
