@@ -55,7 +55,7 @@ class Process:
         Unlike a linear solve, this stays accurate when the coordinates differ greatly in size.
         """
         takes_shock = np.isin(np.arange(len(self.ar) + len(self.ma)), (0, len(self.ar)))
-        covariance = np.kron(np.outer(takes_shock, takes_shock), self.correlation)
+        covariance = np.kron(np.outer(takes_shock, takes_shock), self.correlation).astype(np.float64)
         power = self.transition
         for _ in range(64):
             covariance, power = covariance + power @ covariance @ power.T, power @ power
