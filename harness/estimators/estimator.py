@@ -13,7 +13,7 @@ from harness.estimators.method import Method
 from harness.estimators.region import Region
 from harness.estimators.registry import find_method
 from harness.estimators.series import check_observed
-from harness.estimators.settings import Settings
+from harness.estimators.settings import Settings, Stop
 from harness.estimators.status import require
 from harness.estimators.target import Target, chosen_measures, difference_names, resolve_target
 
@@ -78,6 +78,10 @@ class Estimator:
         if self.settings.warmup:
             from harness.estimators.warmup import delete_warmup
 
+            if "restarts" in self.needs and self.options.get("runs"):
+                from harness.estimators.replications import with_runs_marked
+
+                output = with_runs_marked(output, self.options["runs"])
             output = delete_warmup(output, self.settings.warmup)
         return output
 
@@ -153,6 +157,8 @@ class Estimator:
                 "Use region: bonferroni or roy_bose, or leave one out.",
                 "region",
             )
+        if settings.stop:
+            self._check_stop(settings.stop)
         if isinstance(settings.test_mean, list) and len(settings.test_mean) != len(names):
             raise ParameterError(f"give one number for each of {', '.join(names)}.", "test_mean")
         for name, (low, high) in (settings.acceptable or {}).items():
@@ -160,6 +166,30 @@ class Estimator:
                 raise ParameterError(unknown_name("measure", name, names), "acceptable", name)
             if low is not None and high is not None and low > high:
                 raise ParameterError("write the range as [low, high].", "acceptable", name)
+
+    def _check_stop(self, stop: Stop) -> None:
+        if self.method.name == "regenerative" and self.needs:
+            if (
+                self.options["correction"] != "none"
+                or self.options["cycles"]
+                or self.settings.difference == "independent"
+            ):
+                raise ParameterError(
+                    "a stop keeps only running sums, which allow no correction, fixed cycles or independent "
+                    "difference. Remove that option; difference: paired suits independent runs too.",
+                    "stop",
+                )
+            if isinstance(self.settings.warmup, str):
+                raise ParameterError("cycles need no warm-up. Give this estimator warmup: 0.", "stop")
+            unused = {"min_observations"}
+        elif self.needs:
+            raise ParameterError(
+                f"{self.method.name} cannot stop with these options. Give run_length.", "stop"
+            )
+        else:
+            unused = {"min_cycles", "safe"}
+        for key in sorted(unused & stop.model_fields_set):
+            raise ParameterError(f"{key} has no effect with {self.method.name}. Remove it.", "stop", key)
 
 
 def _compounded(output: Output, matrix: Floats, names: tuple[str, ...]) -> Output:

@@ -4,28 +4,39 @@ from typing import Any, Literal
 
 from generators.output import Output
 from generators.parameters import ParameterError
+from harness.estimators.batches import BatchCount
 from harness.estimators.estimate import Estimate
 from harness.estimators.ratio import Correction, group
+from harness.estimators.status import require
 
 
 def regenerative(
-    output: Output, *, convention: Literal["chen", "seila"] = "chen", correction: Correction = "none"
+    output: Output,
+    *,
+    convention: Literal["chen", "seila"] = "chen",
+    correction: Correction = "none",
+    cycles: BatchCount | None = None,
 ) -> Estimate:
     """Regenerative method: ratios of totals over the independent cycles between regenerations.
 
     With n complete cycles of sums X and weights N, the centre is r = mean X / mean N. Its covariance is
     S / n, where S sums the outer products of (X - r N) / mean N. Chen and Chen divide S by n - 1 and
     have n - 1 degrees of freedom; Seila has n for both. `correction` removes the ratio's 1/n bias.
+    It assumes a fixed n, which `cycles` gives by using only the run's first n cycles.
 
     Seila, "Multivariate estimation in simulation", sections 2 and 4; Chen and Chen, section 2.
     """
     if output.regenerations is None:
         raise ParameterError("regenerative needs regeneration points, which this output lacks.", "type")
-    cycles = group(output, output.regenerations, "cycles")
-    estimate = cycles.estimate(correction=correction, cycles=cycles.count)
+    edges = output.regenerations
+    if cycles:
+        require(max(len(edges) - 1, 0), cycles, "cycles", output.names)
+        edges = edges[: cycles + 1]
+    groups = group(output, edges, "cycles")
+    estimate = groups.estimate(correction=correction, cycles=groups.count)
     if convention == "seila":
-        estimate.covariance *= (cycles.count - 1) / cycles.count
-        estimate.df = cycles.count
+        estimate.covariance *= (groups.count - 1) / groups.count
+        estimate.df = groups.count
     return estimate
 
 

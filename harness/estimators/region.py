@@ -86,6 +86,13 @@ class Region:
         deviations = np.sqrt(self._estimate.covariance.diagonal())
         return self._estimate.covariance / deviations / deviations[:, None]
 
+    def _correlation_of_first_two(self) -> float:
+        """All that a plot of two measures needs beyond the half-widths, at a fraction of the matrix's cost."""
+        if len(self.names) < 2:
+            return math.nan
+        (first, both), (_, second) = self._estimate.covariance[:2, :2].tolist()
+        return both / math.sqrt(first) / math.sqrt(second)
+
     @property
     def effective_sample_size(self) -> float:
         """n (det sample covariance / det long-run covariance)^(1/d), or NaN where that is undefined.

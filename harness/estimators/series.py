@@ -14,6 +14,8 @@ from harness.estimators.status import NoRegion, Status, require
 EPSILON = float(np.finfo(np.float64).eps)
 # A measure is dependent when the others leave less than this share of its variance unexplained.
 DEPENDENCE_TOLERANCE = 1e-11
+# A long-run variance below this share of one step's is nothing but rounding error.
+ROUNDING_VARIANCE = 1e-24
 
 
 @dataclass(eq=False)
@@ -37,6 +39,13 @@ class Series:
     def estimate(self, long_run_covariance: Floats, df: float | Floats, **extras: Any) -> Estimate:
         """The estimate of the mean that follows from a long-run covariance of `values`."""
         steps = self.steps
+        for name, variance in zip(self.names, long_run_covariance.diagonal().tolist(), strict=True):
+            if abs(variance) < ROUNDING_VARIANCE:
+                raise NoRegion(
+                    Status.CONSTANT,
+                    f"measure '{name}' has the same mean over every long stretch, as a periodic one does. "
+                    "Leave it out.",
+                )
         step_covariance = self.correlation * (steps / (steps - 1))
         return Estimate(self.center, long_run_covariance / steps, df, self.scale, step_covariance, **extras)
 
@@ -68,16 +77,20 @@ def standardize(output: Output, unit: str = "rows") -> Series:
     return Series(values, center, scale, correlation, names)
 
 
-def check_observed(output: Output) -> None:
-    """Raise NoRegion if a value is NaN or infinite, or if a measure has no weight at all."""
+def check_finite(output: Output, first_row: int = 1) -> None:
     for table, what in ((output.sums, "is"), (output.weights, "has weight")):
         if table is not None and not np.isfinite(table).all():
             row, column = np.argwhere(~np.isfinite(table))[0]
             raise NoRegion(
                 Status.NOT_FINITE,
-                f"measure '{output.names[column]}' {what} {table[row, column]} in row {row + 1}. "
+                f"measure '{output.names[column]}' {what} {table[row, column]} in row {row + first_row}. "
                 "Mend the value: dropping a row would change the series.",
             )
+
+
+def check_observed(output: Output) -> None:
+    """Raise NoRegion if a value is NaN or infinite, or if a measure has no weight at all."""
+    check_finite(output)
     for name, total in zip(output.names, output.full_weights().sum(axis=0), strict=True):
         if not total > 0:
             raise NoRegion(

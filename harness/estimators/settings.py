@@ -17,7 +17,7 @@ class Stop(Parameters):
     precision: PositiveFloat = Field(description="the largest half-width allowed, as a share of |estimate|")
     rule: Literal["bonferroni", "roy_bose"] = Field("bonferroni", description="the intervals that are judged")
     absolute: bool = Field(False, description="precision is in the measures' own units")
-    safe: bool = Field(False, description="regenerative only: also wait until the variance is well estimated")
+    safe: bool = Field(False, description="regenerative only: allow for the variance estimate's own error")
     min_cycles: Annotated[int, Field(ge=2)] = Field(200, description="regenerative only: the first check")
     min_observations: PositiveInt = Field(1000, description="other estimators: the first check")
     max_observations: PositiveInt = Field(200_000_000, description="give up here, as not_converged")
