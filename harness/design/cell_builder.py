@@ -1,0 +1,159 @@
+"""One row of a design, with its references replaced, checked and turned into a Cell."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from generators.base import Generator
+from generators.parameters import ParameterError
+from harness.design.cells import Cell, Entry, Source
+from harness.design.limits import COPIES_PER_VALUE, MAX_REPLICATION_BYTES
+from harness.design.located import LocatedDict, errors_at, plain
+from harness.design.schema import CellSettings, Label
+from harness.design.specs import Recipe, stable_hash
+from harness.estimators.estimator import Estimator
+from harness.estimators.registry import find_method
+from harness.plugins.reference import Plugin, describe_error, find_plugin, names_plugin
+from harness.validation import plain_errors
+
+DEFAULT_RUNS = 10
+
+
+class CellBuilder:
+    """Remembers what it has built, since most cells share their generator or their estimators."""
+
+    def __init__(self, folder: Path, replications: int | None) -> None:
+        self._folder, self._replications = folder, replications
+        self._plugins: dict[Any, Plugin] = {}
+        self._generators: dict[str, tuple[Generator, str]] = {}
+        self._estimators: dict[str, Estimator] = {}
+
+    def build(self, number: int, levels: dict[str, Label], section: LocatedDict) -> Cell:
+        suffix = f" (Cell {number}: {describe_levels(levels)}.)" if levels else ""
+        with errors_at(section, suffix=suffix), plain_errors(section, CellSettings):
+            for key in ("seed", "replications", "run_length", "warmup"):
+                if isinstance(section.get(key), bool):
+                    raise ParameterError("should be a whole number, not true or false.", key)
+            settings = CellSettings(**plain(section))
+        with errors_at(section, "generator", suffix=suffix):
+            recipe = self._recipe(settings.generator, "generator")
+            generator, stream = self._generator(recipe)
+        entries: dict[str, Entry] = {}
+        for index, given in enumerate(settings.estimators):
+            position = (index,) if isinstance(section["estimators"], list) else ()
+            with errors_at(section, "estimators", *position, suffix=suffix):
+                label, estimator_recipe, estimator = self._estimator(given, settings, generator)
+                if label in entries:
+                    raise ParameterError(
+                        f"two estimators are labelled '{label}'. Give each its own label.", "label"
+                    )
+                length, runs = _extent(estimator, settings, generator)
+            with errors_at(section, "run_length", suffix=suffix):
+                _check_memory(length, settings, generator)
+            warmup = settings.warmup if isinstance(settings.warmup, int) else 0
+            source = Source(recipe, settings.seed, stream, warmup, length, runs)
+            entries[label] = Entry(label, estimator_recipe, estimator, source)
+        if settings.run_length and not any(entry.source.run_length for entry in entries.values()):
+            raise section.places["run_length"].error(
+                "every estimator here has a stop, so run_length has no use. Remove it, or cap the run with "
+                "stop.max_observations."
+            )
+        return Cell(number, levels, self._replications or settings.replications, generator, entries)
+
+    def _recipe(self, given: Any, what: str) -> Recipe:
+        options = dict(given) if isinstance(given, dict) else {"type": given}
+        kind = options.pop("type", None)
+        if not isinstance(kind, str) and not callable(kind):
+            raise ParameterError(
+                f"name the {what}, as in {{type: NAME}}. `harness list` shows the names.", "type"
+            )
+        for key, value in options.items():
+            if not isinstance(key, str) or callable(value):
+                raise ParameterError(
+                    "an option needs a name, and a number, text, list or mapping as its value.", key
+                )
+        if not names_plugin(kind):
+            return Recipe(kind, options)
+        known = kind if isinstance(kind, str) else id(kind)
+        if known not in self._plugins:
+            self._plugins[known] = find_plugin(kind, self._folder)
+        return Recipe(self._plugins[known], options)
+
+    def _generator(self, recipe: Recipe) -> tuple[Generator, str]:
+        key = stable_hash(recipe.name, recipe.fingerprint, recipe.options)
+        if key not in self._generators:
+            try:
+                generator = recipe.generator()
+                finite = all(map(math.isfinite, generator.true_mean))
+            except ParameterError:
+                raise
+            except Exception as error:  # a plug-in's own constructor
+                raise ParameterError(f"cannot set up {recipe.name}: {describe_error(error)}") from None
+            if not finite:
+                raise ParameterError("the true mean is not finite. Check the parameters.")
+            # A plug-in's file may be renamed or edited and still be paired with its earlier runs.
+            self._generators[key] = (
+                generator,
+                stable_hash(recipe.name.rpartition(":")[2], generator.identity()),
+            )
+        return self._generators[key]
+
+    def _estimator(
+        self, given: Any, settings: CellSettings, generator: Generator
+    ) -> tuple[str, Recipe, Estimator]:
+        written = self._recipe(given, "estimator")
+        options = {"confidence": settings.confidence, **written.options}
+        label = options.pop("label", written.name.rpartition(":")[2])
+        if isinstance(label, dict | list) or label in (None, ""):
+            raise ParameterError("should be text.", "label")
+        if isinstance(settings.warmup, str):
+            options.setdefault("warmup", settings.warmup)
+        if (
+            isinstance(written.kind, str)
+            and "runs" in find_method(written.kind)[0].options_model.model_fields
+        ):
+            options["runs"] = options.get("runs") or DEFAULT_RUNS
+        recipe = Recipe(written.kind, options)
+        # Compounds and strata are positional, so the order of keys counts here.
+        key = repr((recipe.name, recipe.fingerprint, options, generator.names))
+        if key not in self._estimators:
+            self._estimators[key] = recipe.estimator(generator.names)
+        estimator = self._estimators[key]
+        estimator.check_available(regenerations=generator.regenerates, durations=generator.timed)
+        return str(label), recipe, estimator
+
+
+def describe_levels(levels: dict[str, Label]) -> str:
+    return ", ".join(f"{name} = {label}" for name, label in levels.items())
+
+
+def _extent(
+    estimator: Estimator, settings: CellSettings, generator: Generator
+) -> tuple[int | None, int | None]:
+    """The run length that the estimator is given, and the number of independent runs that share it."""
+    if estimator.settings.stop:
+        if not generator.streams:
+            raise ParameterError(
+                "a stop needs a generator that streams. Give it a method start(rng).", "stop"
+            )
+        return None, None
+    if settings.run_length is None:
+        raise ParameterError("run_length is missing. Add it to the design, or give this estimator a stop.")
+    if "restarts" not in estimator.needs:
+        return settings.run_length, None
+    runs = estimator.options["runs"]
+    if runs > settings.run_length:
+        raise ParameterError(f"{runs} runs cannot share {settings.run_length} steps. Use fewer.", "runs")
+    return settings.run_length, runs
+
+
+def _check_memory(length: int | None, settings: CellSettings, generator: Generator) -> None:
+    held = (length or 0) + (
+        settings.warmup if isinstance(settings.warmup, int) and not generator.streams else 0
+    )
+    needed = held * len(generator.names) * 8 * COPIES_PER_VALUE
+    if needed > MAX_REPLICATION_BYTES:
+        raise ParameterError(
+            f"a replication would need about {needed // 2**30:,} GiB of memory, over the limit of "
+            f"{MAX_REPLICATION_BYTES // 2**30} GiB. Shorten the run, or use a stop, which streams."
+        )

@@ -1,0 +1,90 @@
+"""A validated design: its cells, and what to do with their results."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from generators.base import Generator
+from harness.design.schema import EffectsSpec, Label, Section, TableSpec
+from harness.design.specs import Recipe
+from harness.estimators.estimator import Estimator
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """All that decides a replication's data."""
+
+    recipe: Recipe
+    seed: int
+    stream: str  # a hash of the resolved generator
+    warmup: int
+    run_length: int | None  # None when the estimators decide when to stop
+    runs: int | None  # the run length is shared among this many independent runs
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One estimator in one cell."""
+
+    label: str
+    recipe: Recipe
+    estimator: Estimator
+    source: Source
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    number: int  # counted from 1
+    levels: dict[str, Label]
+    replications: int
+    generator: Generator
+    entries: dict[str, Entry]
+
+
+class PublishedFigure(Section):
+    source: str
+    keys: dict[str, Label]  # the factors that the published row states
+    cells: list[int]  # the cells that match them
+    estimator: str
+    quantity: str
+    value: float
+    resolution: float  # the unit of its last printed digit
+    sd: float | None
+    replications: int | None
+    remark: str
+    comparable: bool
+
+
+class Side(Section):
+    cell: int
+    estimator: str
+    measure: str | None
+
+
+class ClaimCheck(Section):
+    """One claim in one cell."""
+
+    claim: str
+    quantity: str
+    subject: Side
+    relation: str
+    reference: Side | float
+    reference_name: str
+    margin: float | None
+    margin_is_relative: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    name: str
+    description: str
+    path: Path | None
+    folder: Path  # where its relative paths start
+    document: dict[str, Any]  # as written
+    levels: dict[str, list[Label]]
+    cells: list[Cell]
+    effects: EffectsSpec
+    tables: list[TableSpec]
+    published: list[PublishedFigure]
+    claims: list[ClaimCheck]
+    notes: list[str]

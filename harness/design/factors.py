@@ -1,0 +1,172 @@
+"""Factors, fractions and listed points, expanded into the rows of a design."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from generators.parameters import unknown_name
+from harness.design.fractions import fraction_signs
+from harness.design.limits import MAX_CELLS
+from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at
+from harness.design.schema import DesignSpec, Label
+from harness.design.vocabulary import is_result_column
+
+
+@dataclass(frozen=True)
+class Level:
+    label: Label  # what tables show
+    value: Any  # what $name stands for
+    place: Place
+
+
+Row = dict[str, Level]
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: list[Row]
+    levels: dict[str, list[Label]]  # the columns that tell rows apart, each with its labels from low to high
+
+
+def same_label(first: Any, second: Any) -> bool:
+    return first == second or str(first) == str(second)
+
+
+def expand(root: LocatedDict, spec: DesignSpec) -> Layout:
+    factors = {name: _levels(root["factors"], name) for name in root.get("factors") or {}}
+    if spec.fraction and spec.points:
+        raise root.places["fraction"].error("give fraction or points, not both.")
+    if spec.points:
+        return _listed_points(root["points"], factors)
+    if spec.fraction:
+        with errors_at(root, "fraction"):
+            signs = fraction_signs(spec.fraction, {name: len(levels) for name, levels in factors.items()})
+        rows = [{name: factors[name][sign > 0] for name, sign in row.items()} for row in signs]
+    else:
+        rows = _crossed([{}], factors, root.places.get("factors", root.place))
+    return Layout(rows, {name: [level.label for level in levels] for name, levels in factors.items()})
+
+
+def _levels(factors: LocatedDict, name: str) -> list[Level]:
+    given, place = factors[name], factors.places[name]
+    _check_name(name, place)
+    if given is None or given == [] or given == {}:
+        raise place.error("a factor needs levels, as in [1, 2] or {low: 1, high: 2}.")
+    if isinstance(given, LocatedDict):
+        levels = [Level(label, value, given.places[label]) for label, value in given.items()]
+    elif isinstance(given, LocatedList):
+        labels = _labels_of(given)
+        levels = [Level(labels[index], value, given.places[index]) for index, value in entries(given)]
+    else:
+        levels = [Level(_label(given), given, place)]
+    levels = _one_type(levels)
+    seen = set()
+    for level in levels:
+        if level.label in seen:
+            raise level.place.error(f"level {level.label} is listed twice. Remove one.")
+        seen.add(level.label)
+    return levels
+
+
+def _check_name(name: str, place: Place) -> None:
+    if is_result_column(name):
+        raise place.error(f"'{name}' is a column of the results. Give the factor another name.")
+    if not name or "." in name:
+        raise place.error("a factor's name may not be empty or hold a full stop. Rename it.")
+
+
+def _labels_of(values: Sequence[Any]) -> list[Label]:
+    """Mappings go by their label or type where that tells them apart."""
+    short = [_label(v.get("label", v.get("type", v)) if isinstance(v, dict) else v) for v in values]
+    return short if len(set(short)) == len(short) else [_label(value) for value in values]
+
+
+def _label(value: Any) -> Label:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={_label(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return "/".join(
+            f"[{_label(item)}]" if isinstance(item, list | dict) else str(_label(item)) for item in value
+        )
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
+    return "null" if value is None else value
+
+
+def _one_type(levels: list[Level]) -> list[Level]:
+    """A table's column has one type: integers join floats, and any other mixture becomes text."""
+    types = {type(level.label) for level in levels}
+    storable = all(isinstance(level.label, str) or abs(level.label) < 2**63 for level in levels)
+    if len(types) == 1 and storable:
+        return levels
+    convert = float if types == {int, float} and storable else str
+    return [replace(level, label=convert(level.label)) for level in levels]
+
+
+def _crossed(rows: list[Row], factors: dict[str, list[Level]], place: Place, earlier: int = 0) -> list[Row]:
+    count = earlier + len(rows) * math.prod(map(len, factors.values()))
+    if count > MAX_CELLS:
+        raise place.error(
+            f"{count:,} cells are over the limit of {MAX_CELLS:,}. Use fewer levels or a fraction."
+        )
+    combinations = list(itertools.product(*factors.values()))
+    return [row | dict(zip(factors, levels, strict=True)) for row in rows for levels in combinations]
+
+
+def _listed_points(points: LocatedList, factors: dict[str, list[Level]]) -> Layout:
+    names = list(dict.fromkeys(name for point in points for name in point))
+    rows: list[Row] = []
+    places: list[Place] = []
+    for point in points:
+        choices = {name: _point_levels(point, name, factors.get(name)) for name in point}
+        rows += _crossed([{}], choices, point.place, len(rows))
+        places += [point.place] * (len(rows) - len(places))
+        for name in names:
+            if name in factors and name not in point:
+                raise point.place.error(f"this point gives no level of '{name}'. Add one.")
+    scalars = [n for n in names if n in factors or all(isinstance(point.get(n), Label) for point in points)]
+    columns = scalars if _first_repeat(rows, scalars) is None else names
+    if (repeat := _first_repeat(rows, columns)) is not None:
+        raise places[repeat].error("this point repeats an earlier one. Remove it.")
+    levels = {}
+    for name in columns:
+        if name not in factors:
+            _check_name(name, next(point.places[name] for point in points if name in point))
+            column = _one_type([row.get(name, Level("-", None, points.place)) for row in rows])
+            for row, level in zip(rows, column, strict=True):
+                row[name] = level
+        labels = list(dict.fromkeys(level.label for level in factors.get(name, [row[name] for row in rows])))
+        levels[name] = labels if name in factors or isinstance(labels[0], str) else sorted(labels)
+    others = {name: given for name, given in factors.items() if name not in names}
+    levels |= {name: [level.label for level in given] for name, given in others.items()}
+    return Layout(_crossed(rows, others, points.place), levels)
+
+
+def _point_levels(point: LocatedDict, name: str, declared: list[Level] | None) -> list[Level]:
+    """A point gives a declared factor's level by name or by value, or a list of its levels."""
+    value, place = point[name], point.places[name]
+    if declared is None:
+        return [Level(_label(value), value, place)]
+
+    def find(given: Any) -> Level | None:
+        by_name = (level for level in declared if same_label(level.label, given))
+        return next(by_name, None) or next((level for level in declared if level.value == given), None)
+
+    levels = []
+    for given in value if isinstance(value, list) and value and not find(value) else [value]:
+        if not (level := find(given)):
+            raise place.error(unknown_name(f"level of {name}", given, (str(each.label) for each in declared)))
+        levels.append(level)
+    return levels
+
+
+def _first_repeat(rows: list[Row], columns: list[str]) -> int | None:
+    seen = set()
+    for index, row in enumerate(rows):
+        key = tuple(row[name].label if name in row else None for name in columns)
+        if key in seen:
+            return index
+        seen.add(key)
+    return None

@@ -1,0 +1,113 @@
+"""Read a design and check all of it, before any work starts."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from harness.design.cell_builder import CellBuilder
+from harness.design.cells import Cell, Design, PublishedFigure
+from harness.design.claims import resolve_claim
+from harness.design.factors import Layout, expand
+from harness.design.limits import MAX_ROWS
+from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
+from harness.design.published import read_published
+from harness.design.references import Substitution
+from harness.design.schema import CellSettings, DesignSpec, PublishedSpec
+from harness.design.selection import check_table, checked_effects
+from harness.design.yaml_reader import read_yaml
+from harness.errors import InputError
+from harness.validation import plain_errors
+
+DesignLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def read_design(given: DesignLike, replications: int | None = None, folder: Path | None = None) -> Design:
+    """`replications` overrides the design's. Relative paths start at `folder`, by default the file's own."""
+    if replications is not None and (not hasattr(replications, "__index__") or replications < 1):
+        raise InputError(f"replications must be a whole number of at least 1, not {replications!r}.")
+    if not isinstance(given, Mapping | str | os.PathLike):
+        raise InputError(f"a design is a path or a dict, not a {type(given).__name__}.")
+    path, root = (
+        (None, locate(given)) if isinstance(given, Mapping) else (Path(given), read_yaml(Path(given)))
+    )
+    folder = folder or (path.parent if path else Path())
+    with errors_at(root), plain_errors(root, DesignSpec):
+        spec = DesignSpec.model_validate(root)
+    layout = expand(root, spec)
+    cells, notes = _cells(root, layout, CellBuilder(folder, replications and int(replications)))
+    with errors_at(root, "effects"):
+        effects = checked_effects(spec.effects, layout.levels, spec.factors or ())
+    for index, table in enumerate(spec.tables):
+        with errors_at(root, "tables", index):
+            check_table(table, cells, layout.levels)
+    claims = []
+    for index, claim in enumerate(spec.claims):
+        with errors_at(root, "claims", index):
+            claims += resolve_claim(claim, cells, layout.levels)
+    return Design(
+        name=spec.name or (path.stem if path else "design"),
+        description=spec.description.strip(),
+        path=path,
+        folder=folder,
+        document=plain(root),
+        levels=layout.levels,
+        cells=cells,
+        effects=effects,
+        tables=spec.tables,
+        published=_published(root, spec, folder, cells, layout),
+        claims=claims,
+        notes=notes,
+    )
+
+
+def _cells(root: LocatedDict, layout: Layout, builder: CellBuilder) -> tuple[list[Cell], list[str]]:
+    section = LocatedDict(root.place)
+    for key in CellSettings.model_fields:
+        if key in root:
+            section.put(key, root[key], root.places[key])
+    substitution = Substitution()
+    cells = [
+        builder.build(
+            number, {name: row[name].label for name in layout.levels}, substitution.apply(section, row)
+        )
+        for number, row in enumerate(layout.rows, 1)
+    ]
+    rows = sum(cell.replications * len(cell.entries) for cell in cells)
+    if rows > MAX_ROWS:
+        raise place_of(root, "replications").error(
+            f"{rows:,} result rows are over the limit of {MAX_ROWS:,}. Use fewer replications, or split the design."
+        )
+    listed = {name for point in root.get("points") or () for name in point}
+    notes = [
+        f"Factor '{name}' changes nothing, since no value says ${name}."
+        for name in layout.levels
+        if name not in substitution.used and name not in listed
+    ]
+    return cells, notes + _hopeless_stops(cells)
+
+
+def _hopeless_stops(cells: list[Cell]) -> list[str]:
+    notes = {}
+    for cell in cells:
+        for entry in cell.entries.values():
+            stop, target = entry.estimator.settings.stop, entry.estimator.target
+            if stop and not stop.absolute:
+                truth = target.truth(cell.generator.names, cell.generator.true_mean)
+                for name in (name for name, mean in zip(target.names, truth, strict=True) if mean == 0):
+                    notes[name] = (
+                        f"The true mean of '{name}' is 0, so a relative precision will not be reached before "
+                        f"the cap of {stop.max_observations:,} observations. Consider absolute: true."
+                    )
+    return list(notes.values())
+
+
+def _published(
+    root: LocatedDict, spec: DesignSpec, folder: Path, cells: list[Cell], layout: Layout
+) -> list[PublishedFigure]:
+    given = PublishedSpec(file=spec.published) if isinstance(spec.published, str) else spec.published
+    figures = []
+    for index, each in enumerate(given if isinstance(given, list) else [given] if given else []):
+        with errors_at(root, "published", *([index] if isinstance(given, list) else [])):
+            figures += read_published(each, folder, cells, layout.levels)
+    return figures

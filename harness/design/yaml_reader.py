@@ -1,0 +1,156 @@
+"""YAML as people mean it: 1e4 is a number, `no` is text, and a repeated key is a mistake.
+
+Values are built from the parser's events, so no tag can construct an object and every limit applies
+before anything is expanded.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from harness.design.limits import MAX_DEPTH, MAX_VALUES
+from harness.design.located import LocatedDict, LocatedList, Place
+from harness.design.text import read_text
+from harness.errors import InputError
+
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS_AS_NUMBERS = {".inf": "inf", "-.inf": "-inf", ".nan": "nan"}
+_TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
+_HARMLESS_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null", "map", "seq"))
+
+
+def read_yaml(path: Path) -> LocatedDict:
+    text = read_text(path)
+    try:
+        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        design = _Builder(events, str(path)).document()
+    except yaml.YAMLError as error:
+        raise _syntax_error(error, text, str(path)) from None
+    if not isinstance(design, LocatedDict):
+        raise InputError(f"{path}: a design is a mapping of keys to values. `harness new FILE` writes one.")
+    return design
+
+
+def scalar(text: str) -> Any:
+    """The value of unquoted text."""
+    number = text.replace("\N{MINUS SIGN}", "-")
+    if len(number) < 400 and _NUMBER.fullmatch(number):
+        if number.lstrip("+-").replace("_", "").isdigit():
+            return int(number)
+        value = float(number)
+        is_count = "e" in number.lower() and value.is_integer() and abs(value) < 2**53
+        return int(value) if is_count else value
+    if text.lower() in _WORDS_AS_NUMBERS:
+        return float(_WORDS_AS_NUMBERS[text.lower()])
+    return _WORDS.get(text.lower(), text)
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any], file: str) -> None:
+        self._events, self._file = events, file
+        self._anchors: dict[str, tuple[Any, int]] = {}  # each with the number of values that it holds
+        self._count = 0
+
+    def document(self) -> Any:
+        found = None
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self._value(event, Place(self._file), 0)
+                if found is not None and value is not None:
+                    raise Place(self._file, _line(event)).error("a file holds one design. Remove the '---'.")
+                found = found if value is None else value
+        return found
+
+    def _value(self, event: Any, place: Place, depth: int) -> Any:
+        before = self._count
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise place.error(
+                    f"*{event.anchor} refers to no finished &{event.anchor} above it. Define it first."
+                )
+            value, size = self._anchors[event.anchor]
+            self._spend(size, place)
+            return value
+        self._spend(1, place)
+        if depth > MAX_DEPTH:
+            raise Place(self._file, _line(event)).error(
+                f"values nest more than {MAX_DEPTH} deep. Flatten them."
+            )
+        if event.tag and event.tag not in _TEXT_TAGS + _HARMLESS_TAGS:
+            raise place.error(f"the tag {event.tag} is not allowed. Write a plain value.")
+        if isinstance(event, yaml.ScalarEvent):
+            value = event.value if event.style or event.tag in _TEXT_TAGS else scalar(event.value)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = LocatedList(place)
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                inner = place.child(len(value), _line(item), in_list=True)
+                value.put(None, self._value(item, inner, depth + 1), inner)
+        else:
+            value = self._mapping(place, depth)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._count - before)
+        return value
+
+    def _mapping(self, place: Place, depth: int) -> LocatedDict:
+        mapping, merged = LocatedDict(place), []
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            key = self._value(event, Place(self._file, _line(event), place.key), depth + 1)
+            if key is None or isinstance(key, dict | list):
+                raise Place(self._file, _line(event), place.key).error("a key must be a name or a number.")
+            inner = place.child(key, _line(event), in_list=False)
+            value = self._value(next(self._events), inner, depth + 1)
+            if key == "<<":
+                merged += value if isinstance(value, list) else [value]
+            elif key in mapping:
+                raise inner.error(
+                    f"duplicate key '{key}': it is on line {mapping.places[key].line} too. Keep one."
+                )
+            else:
+                mapping.put(key, value, inner)
+        for source in merged:
+            if not isinstance(source, LocatedDict):
+                raise place.error("'<<' takes a mapping, as in <<: *defaults.")
+            for key in [key for key in source if key not in mapping]:
+                mapping.put(key, source[key], source.places[key])
+        return mapping
+
+    def _spend(self, values: int, place: Place) -> None:
+        self._count += values
+        if self._count > MAX_VALUES:
+            raise place.error(
+                f"with its aliases expanded the design is over the limit of {MAX_VALUES:,} values. Split it."
+            )
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
+def _syntax_error(error: yaml.YAMLError, text: str, file: str) -> InputError:
+    if isinstance(error, yaml.reader.ReaderError):
+        line = text.count("\n", 0, max(text.find(chr(error.character)), 0)) + 1
+        return Place(file, line).error(
+            f"the control character U+{error.character:04X} is not text. Delete it."
+        )
+    mark, begun = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
+    lines = text.split("\n")
+    line = min(mark.line, len(lines) - 1) if mark else 0
+    for number in (line, *range(line)):
+        for character, name in (("\t", "a tab"), ("\N{NO-BREAK SPACE}", "a no-break space")):
+            indented = (
+                character in lines[number][: len(lines[number]) - len(lines[number].lstrip("- \t\xa0"))]
+            )
+            if indented or (number == line and character in lines[number]):
+                return Place(file, number + 1).error(
+                    f"this line holds {name}. YAML needs plain spaces there."
+                )
+    context = f" {getattr(error, 'context', '')} from line {begun.line + 1}" if begun else ""
+    return Place(file, line + 1).error(
+        f"this is not valid YAML: {getattr(error, 'problem', error)}{context}. "
+        "Check the indentation, brackets and quotes."
+    )
