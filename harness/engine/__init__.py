@@ -1,0 +1,1 @@
+"""Seeds, workers and the store: a validated design in, rows on disk out."""

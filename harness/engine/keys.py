@@ -1,0 +1,46 @@
+"""The keys under which work is stored."""
+
+from functools import cache
+from pathlib import Path
+
+import generators
+import harness
+from generators.base import Generator
+from harness.design.cells import Entry, Source
+from harness.design.specs import stable_hash
+from harness.plugins.fingerprint import files_digest
+
+KEY_LENGTH = 16
+_COMPUTING_MODULES = ("replication.py", "rows.py", "seeds.py")
+
+
+@cache
+def code_digest() -> str:
+    """The source of all built-in code that has a say in a row's values."""
+    package = Path(harness.__file__).parent
+    files = [
+        *Path(generators.__file__).parent.rglob("*.py"),
+        *(package / "estimators").glob("*.py"),
+        *(package / "plugins" / name for name in ("estimator.py", "generator.py")),
+        *(package / "engine" / name for name in _COMPUTING_MODULES),
+    ]
+    return files_digest(files)
+
+
+def data_key(source: Source, generator: Generator) -> str:
+    """Equal for two estimators exactly when they see the same data."""
+    parts = (source.seed, source.stream, source.warmup, source.run_length, source.runs)
+    return stable_hash(*parts, source.recipe.fingerprint, generator.model_dump())[:KEY_LENGTH]
+
+
+def work_key(entry: Entry, data: str) -> str:
+    """Covers everything that decides a row's values, and nothing that merely names the row."""
+    estimator = entry.estimator
+    settings = estimator.settings.model_dump() | {"region": estimator.shape}
+    method = (estimator.method.name, entry.recipe.fingerprint, estimator.options)
+    return stable_hash(code_digest(), data, method, settings, estimator.target.names)[:KEY_LENGTH]
+
+
+def pairing_key(source: Source) -> str:
+    """Equal for two runs whose replications draw the same random numbers."""
+    return stable_hash(source.seed, source.stream)[:KEY_LENGTH]

@@ -1,0 +1,65 @@
+"""One replication: draw the data once, then apply and time each estimator on its own."""
+
+from collections.abc import Iterator, Sequence
+from time import perf_counter
+
+import numpy as np
+
+from generators.base import Generator, discard
+from generators.output import Output
+from harness.design.cells import Source
+from harness.engine.seeds import replication_rng
+from harness.estimators.estimator import Estimator
+from harness.estimators.outcome import Outcome, attempt
+from harness.estimators.sequential import piece_sizes, run_to_precision
+
+
+class GeneratorFailure(Exception):
+    """The generator raised; its exception is the cause."""
+
+
+def replicate(
+    source: Source, generator: Generator, estimators: Sequence[Estimator], replication: int
+) -> list[Outcome]:
+    try:
+        if source.run_length is None:
+            return run_to_precision(pieces(source, generator, replication), estimators)
+        started = perf_counter()
+        output = fixed_run(source, generator, replication)
+    except GeneratorFailure as failure:
+        return [Outcome(failure) for _ in estimators]
+    generation_seconds = perf_counter() - started
+    outcomes = []
+    for estimator in estimators:
+        started = perf_counter()
+        result = attempt(estimator, output)
+        outcomes.append(Outcome(result, len(output), perf_counter() - started, generation_seconds))
+    return outcomes
+
+
+def fixed_run(source: Source, generator: Generator, replication: int) -> Output:
+    """One run, or several independent ones that share the run length, each with its own warm-up."""
+    assert source.run_length is not None
+    length = source.run_length // (source.runs or 1)
+    try:
+        runs = [
+            generator.simulate(length, replication_rng(source, replication, run), warmup=source.warmup)
+            for run in range(source.runs or 1)
+        ]
+    except (Exception, SystemExit) as error:
+        raise GeneratorFailure from error
+    if source.runs is None:
+        return runs[0]
+    joined = Output.concatenate(runs)
+    return Output(joined.sums, joined.weights, names=joined.names, restarts=length * np.arange(source.runs))
+
+
+def pieces(source: Source, generator: Generator, replication: int) -> Iterator[Output]:
+    """An endless run."""
+    try:
+        stream = generator.start(replication_rng(source, replication))
+        discard(stream, source.warmup)
+        for size in piece_sizes():
+            yield stream.draw(size)
+    except (Exception, SystemExit) as error:
+        raise GeneratorFailure from error

@@ -1,0 +1,84 @@
+"""An estimator's outcomes, judged against the truth and laid out as columns."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from generators.output import Floats
+from harness.engine.replication import GeneratorFailure
+from harness.estimators.estimator import Estimator
+from harness.estimators.outcome import Outcome
+from harness.estimators.region import Region
+from harness.estimators.status import NoRegion, Status
+from harness.plugins.reference import describe_error
+
+Columns = dict[str, Any]
+
+TEXT_COLUMNS = ("status", "message", "warning")
+# `rejected` and `accepted` are 1 or 0, or NaN where the design asks for no such test.
+NUMBER_COLUMNS = (
+    "distance",
+    "log_volume",
+    "correlation",
+    "observations",
+    "cycles",
+    "rejected",
+    "accepted",
+    "seconds",
+    "generation_seconds",
+)
+
+
+def status_of(result: Region | BaseException) -> tuple[str, str]:
+    """The status and its message."""
+    if isinstance(result, Region):
+        return Status.OK.value, ""
+    if isinstance(result, NoRegion):
+        return result.status.value, result.message
+    if isinstance(result, GeneratorFailure) and result.__cause__:
+        return Status.GENERATOR_ERROR.value, describe_error(result.__cause__)
+    return Status.ERROR.value, describe_error(result)
+
+
+class Rows:
+    """Collects one estimator's rows. A replication without a region is a miss, never a gap."""
+
+    def __init__(self, estimator: Estimator, truth: Floats) -> None:
+        self._settings, self._truth = estimator.settings, truth
+        self._unknown = np.full(len(truth), np.nan)
+        self._rows: list[Sequence[Any]] = []
+
+    def add(self, outcome: Outcome) -> None:
+        region, settings = outcome.result, self._settings
+        rejected = math.nan if settings.test_mean is None else 0.0
+        accepted = math.nan if settings.acceptable is None else 0.0
+        if isinstance(region, Region):
+            if settings.test_mean is not None:
+                rejected = not region.contains(settings.test_mean)
+            if settings.acceptable is not None:
+                accepted = region.within(settings.acceptable)
+            figures = (
+                region.distance(self._truth),
+                region.log_volume,
+                region._correlation_of_first_two(),
+                region.observations,
+                region.cycles,
+            )
+            warning, vectors = ",".join(region.warning_codes), (region.center, region.half_widths)
+        else:
+            figures = (math.nan, math.nan, math.nan, outcome.observations, None)
+            warning, vectors = "", (self._unknown, self._unknown)
+        numbers = (*figures, rejected, accepted, outcome.seconds, outcome.generation_seconds)
+        self._rows.append(((*status_of(region), warning), numbers, *vectors))
+
+    def columns(self, first_replication: int) -> Columns:
+        texts, numbers, centers, half_widths = zip(*self._rows, strict=True)
+        columns: Columns = {"replication": first_replication + np.arange(len(texts))}
+        columns |= zip(TEXT_COLUMNS, zip(*texts, strict=True), strict=True)
+        values = dict(zip(NUMBER_COLUMNS, np.array(numbers, dtype=np.float64).T, strict=True))
+        columns |= {"covered": values["distance"] <= 1, **values}
+        for name, vectors in (("center", centers), ("half_width", half_widths)):
+            columns |= {f"{name}_{number}": column for number, column in enumerate(np.array(vectors).T, 1)}
+        return columns

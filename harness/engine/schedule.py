@@ -1,0 +1,75 @@
+"""Cut the missing work into tasks.
+
+A source's cost is unknown at first, so a first round of short tasks measures it. Later rounds cut the
+rest into chunks of a few seconds: long enough to hide the overhead, short enough to lose little.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+from harness.engine.keys import code_digest
+from harness.engine.plan import Job
+from harness.engine.spans import Span, overlaps
+from harness.engine.store import Store
+from harness.engine.worker import Chunk, Task
+
+FIRST_SECONDS = 0.25
+CHUNK_SECONDS = 2.0
+MOST_ROWS = 50_000
+TASKS_PER_WORKER = 8
+
+
+class Schedule:
+    def __init__(self, jobs: dict[str, Job], store: Store, workers: int) -> None:
+        self._jobs, self._store, self._workers = jobs, store, workers
+        self._spent: dict[str, tuple[float, int]] = {}  # seconds and replications
+
+    def record(self, chunk: Chunk) -> None:
+        seconds, count = self._spent.get(chunk.data, (0.0, 0))
+        self._spent[chunk.data] = (seconds + chunk.seconds, count + chunk.stop - chunk.start)
+
+    def next_round(self) -> list[Task]:
+        """No tasks means that all is done."""
+        pending = [(data, span, works) for data in self._jobs for span, works in self._pending(data)]
+        if any(data not in self._spent for data, _, _ in pending):
+            pending = [each for each in pending if each[0] not in self._spent]
+            shares = math.ceil(self._workers / len(pending))
+            return [
+                self._task(data, part, works, FIRST_SECONDS)
+                for data, span, works in pending
+                for part in _cut(span, math.ceil((span[1] - span[0]) / shares))
+            ]
+        seconds_left = sum(self._cost(data) * (span[1] - span[0]) for data, span, _ in pending)
+        seconds = min(CHUNK_SECONDS, max(FIRST_SECONDS, seconds_left / (self._workers * TASKS_PER_WORKER)))
+        tasks = [
+            self._task(data, part, works, 3 * CHUNK_SECONDS)
+            for data, span, works in pending
+            for part in _cut(span, min(seconds / self._cost(data), MOST_ROWS / len(works)))
+        ]
+        # The short ones go last, where they even out the workers' finishing times.
+        return sorted(tasks, key=lambda task: -self._cost(task.data) * (task.stop - task.start))
+
+    def _cost(self, data: str) -> float:
+        seconds, count = self._spent[data]
+        return max(seconds / count, 1e-7)
+
+    def _pending(self, data: str) -> Iterator[tuple[Span, list[str]]]:
+        """Each range of replications, with the estimators that lack it."""
+        missing = {work: self._store.missing(work) for work in self._jobs[data].estimators}
+        edges = sorted({edge for spans in missing.values() for span in spans for edge in span})
+        for span in pairwise(edges):
+            if works := [work for work, spans in missing.items() if overlaps(spans, *span)]:
+                yield span, works
+
+    def _task(self, data: str, span: Span, works: list[str], seconds: float) -> Task:
+        job = self._jobs[data]
+        return Task(
+            data, job.source, {work: job.estimators[work] for work in works}, *span, seconds, code_digest()
+        )
+
+
+def _cut(span: Span, most: float) -> list[Span]:
+    start, stop = span
+    parts = math.ceil((stop - start) / max(1, int(most)))
+    return list(pairwise(start + (stop - start) * part // parts for part in range(parts + 1)))

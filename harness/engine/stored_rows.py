@@ -1,0 +1,35 @@
+"""Read a folder's rows back, one estimator in one cell at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from harness.engine.chunks import list_chunks
+from harness.engine.manifest import CellRecord, Manifest, SeriesRecord
+from harness.engine.store import ROWS
+from harness.errors import InputError
+
+
+def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, SeriesRecord, pa.Table]]:
+    """Every replication, in order, or an error: tables are never made from part of a study."""
+    chunks = defaultdict(list)
+    for chunk in list_chunks(folder / ROWS):
+        chunks[chunk.work, chunk.naming].append(chunk)
+    for cell in manifest.cells:
+        for series in cell.series:
+            tables, reached = [], 0
+            for chunk in sorted(chunks[series.work, series.naming], key=lambda chunk: chunk.start):
+                if chunk.start == reached < cell.replications:
+                    table = chunk.read()
+                    if table is None:
+                        raise InputError(f"{chunk.path} is damaged. Run the design again to recompute it.")
+                    tables.append(table)
+                    reached = chunk.stop
+            if reached < cell.replications:
+                raise InputError(
+                    f"{folder} is unfinished: {series.estimator} in cell {cell.number} lacks replication "
+                    f"{reached}. Run the design into this folder again to carry on."
+                )
+            yield cell, series, pa.concat_tables(tables).slice(0, cell.replications)
