@@ -1,0 +1,88 @@
+"""A study's claims, judged from paired replications."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from scipy import stats
+
+from harness.analysis.figure import exact
+from harness.analysis.rowset import Rowset
+from harness.design.cells import ClaimCheck, Side
+
+LEVEL = 0.05
+HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+_COLUMNS = (
+    "estimator measure quantity measured measured_se relation against reference reference_se "
+    "difference difference_se low high verdict reason"
+)
+
+
+def claims_table(rowset: Rowset) -> pd.DataFrame:
+    """A row for each claim and cell. The intervals `low` to `high` hold together with 95% confidence."""
+    manifest = rowset.manifest
+    records = [_judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
+    return pd.DataFrame(records, columns=["claim", "cell", *manifest.levels, *_COLUMNS.split()])
+
+
+def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
+    subject, other = check.subject, check.reference
+    cell = rowset.manifest.cells[subject.cell - 1]
+    measured = rowset.figure(subject.cell, subject.estimator, check.quantity, subject.measure)
+    if isinstance(other, Side):
+        reference = rowset.figure(other.cell, other.estimator, check.quantity, other.measure)
+    else:
+        reference = exact(other)
+    difference = measured - reference
+    if check.quantity.endswith(("coverage", "_rate")) and not isinstance(other, Side):
+        low, high = (limit - other for limit in _exact_limits(measured.value, cell.replications, alpha))
+    else:
+        reach = stats.t.isf(alpha / 2, cell.replications - 1) * difference.se
+        low, high = difference.value - reach, difference.value + reach
+    margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
+    verdict, reason = _verdict(check.relation, low, high, margin)
+    return {
+        "claim": check.claim,
+        "cell": cell.number,
+        **cell.levels,
+        "estimator": subject.estimator,
+        "measure": subject.measure or "",
+        "quantity": check.quantity,
+        "measured": measured.value,
+        "measured_se": measured.se,
+        "relation": check.relation,
+        "against": check.reference_name,
+        "reference": reference.value,
+        "reference_se": reference.se,
+        "difference": difference.value,
+        "difference_se": difference.se,
+        "low": low,
+        "high": high,
+        "verdict": verdict,
+        "reason": reason,
+    }
+
+
+def _exact_limits(rate: float, count: int, alpha: float) -> tuple[float, float]:
+    """Clopper and Pearson's, since a rate of 0 or 1 has an estimated error of 0."""
+    interval = stats.binomtest(round(rate * count), count).proportion_ci(1 - alpha)
+    return interval.low, interval.high
+
+
+def _verdict(relation: str, low: float, high: float, margin: float | None) -> tuple[str, str]:
+    """An inequality must be shown. An equality or a bound stands unless refuted, or must be shown within a margin."""
+    if math.isnan(low):
+        return UNDECIDED, "too few replications gave this figure"
+    if relation in ("less_than", "greater_than"):
+        if low <= 0 <= high:
+            return UNDECIDED, "the difference is within its error"
+        return (HOLDS, "") if (high < 0) == (relation == "less_than") else (FAILS, "the opposite is shown")
+    floor = -math.inf if relation == "at_most" else -(margin or 0)
+    ceiling = math.inf if relation == "at_least" else margin or 0
+    if high < floor or low > ceiling:
+        return FAILS, "the difference is beyond its error" + (" and the margin" if margin else "")
+    if floor <= low and high <= ceiling:
+        return HOLDS, f"within {margin:.2g}" if margin else ""
+    if margin:
+        return UNDECIDED, f"the error reaches past the margin of {margin:.2g}"
+    return HOLDS, "not refuted"

@@ -1,0 +1,65 @@
+"""The little that a paired regression check needs of each replication: small enough to commit."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from harness.analysis.rowset import Rowset
+from harness.engine.files import write_atomically
+from harness.engine.manifest import Manifest
+from harness.errors import InputError
+
+OUTCOMES = "outcomes.parquet"
+# Log volumes are kept to this step, so that rounding differences between machines are no change.
+LOG_VOLUME_STEP = 2.0**-9
+
+Outcomes = dict[tuple[int, str], dict[str, NDArray]]
+
+
+def outcomes_of(rowset: Rowset) -> Outcomes:
+    return {
+        (rows.cell.number, rows.series.estimator): {
+            "covered": rows["covered"],
+            "failed": rows.failed,
+            "log_volume": np.rint(rows["log_volume"] / LOG_VOLUME_STEP) * LOG_VOLUME_STEP,
+            "observations": rows["observations"],
+        }
+        for rows in rowset
+    }
+
+
+def write_outcomes(outcomes: Outcomes, folder: Path) -> None:
+    """The rows follow the manifest's order of cells and estimators, so they need no keys."""
+    table = pa.concat_tables(pa.table(columns) for columns in outcomes.values())
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table,
+        sink,
+        compression="zstd",
+        compression_level=15,
+        use_dictionary=False,
+        use_byte_stream_split=["log_volume", "observations"],
+        write_page_checksum=True,
+    )
+    write_atomically(folder / OUTCOMES, sink.getvalue().to_pybytes())
+
+
+def read_outcomes(folder: Path, manifest: Manifest) -> Outcomes | None:
+    path = folder / OUTCOMES
+    if not path.is_file():
+        return None
+    try:
+        table = pq.read_table(path, page_checksum_verification=True)
+    except (OSError, pa.ArrowException):
+        table = None
+    if table is None or len(table) != sum(cell.replications * len(cell.series) for cell in manifest.cells):
+        raise InputError(f"{path} is damaged or belongs to another run. Write the baseline again.")
+    columns, outcomes, start = {name: table[name].to_numpy() for name in table.column_names}, {}, 0
+    for cell in manifest.cells:
+        for series in cell.series:
+            span = slice(start, start := start + cell.replications)
+            outcomes[cell.number, series.estimator] = {name: values[span] for name, values in columns.items()}
+    return outcomes

@@ -1,0 +1,119 @@
+"""A finished study's rows in memory, and every figure that follows from them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from generators.output import Floats
+from harness.analysis.figure import UNKNOWN, Figure, mean, median, rate, variance
+from harness.engine.manifest import CellRecord, Manifest, SeriesRecord
+from harness.engine.stored_rows import stored_rows
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesRows:
+    """One estimator's rows in one cell, in the order of the replications."""
+
+    cell: CellRecord
+    series: SeriesRecord
+    table: pa.Table
+
+    def __getitem__(self, column: str) -> NDArray:
+        return self.table[column].to_numpy()
+
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        return pc.not_equal(self.table["status"], pa.scalar("ok", pa.string())).to_numpy()
+
+    @property
+    def warned(self) -> NDArray[np.bool_]:
+        return pc.not_equal(self.table["warning"], pa.scalar("", pa.string())).to_numpy()
+
+    def error(self, measure: int) -> Floats:
+        return self[f"center_{measure + 1}"] - self.series.truth[measure]
+
+    def half_width(self, measure: int) -> Floats:
+        return self[f"half_width_{measure + 1}"]
+
+
+def _volume(rows: SeriesRows) -> Figure:
+    logs = rows["log_volume"]
+    if np.isnan(logs).all():
+        return UNKNOWN
+    largest = float(np.nanmax(logs))
+    return mean(np.exp(logs - largest)).times(math.exp(largest) if largest < 709 else math.inf)
+
+
+def _tested(results: Floats) -> Figure:
+    return UNKNOWN if np.isnan(results).all() else rate(results == 1)
+
+
+_JOINT: dict[str, Callable[[SeriesRows], Figure]] = {
+    "coverage": lambda rows: rate(rows["covered"]),
+    "failure_rate": lambda rows: rate(rows.failed),
+    "warning_rate": lambda rows: rate(rows.warned),
+    "volume": _volume,
+    "log_volume": lambda rows: mean(rows["log_volume"]),
+    "radius": lambda rows: median(np.exp(rows["log_volume"] / len(rows.series.names))),
+    "observations": lambda rows: mean(rows["observations"]),
+    "observations_sd": lambda rows: variance(rows["observations"]).root(),
+    "cycles": lambda rows: mean(rows["cycles"]),
+    "cycles_sd": lambda rows: variance(rows["cycles"]).root(),
+    "rejection_rate": lambda rows: _tested(rows["rejected"]),
+    "acceptance_rate": lambda rows: _tested(rows["accepted"]),
+    "seconds": lambda rows: mean(rows["seconds"]),
+    "generation_seconds": lambda rows: mean(rows["generation_seconds"]),
+    "total_seconds": lambda rows: mean(rows["seconds"] + rows["generation_seconds"]),
+}
+
+_BY_MEASURE: dict[str, Callable[[SeriesRows, int], Figure]] = {
+    "bias": lambda rows, j: mean(rows.error(j)),
+    "absolute_bias": lambda rows, j: abs(mean(rows.error(j))),
+    "variance": lambda rows, j: variance(rows.error(j)),
+    "scaled_variance": lambda rows, j: variance(rows.error(j)).times(mean(rows["observations"]).value),
+    "rmse": lambda rows, j: mean(rows.error(j) ** 2).root(),
+    "measure_coverage": lambda rows, j: rate(np.abs(rows.error(j)) <= rows.half_width(j)),
+    "half_width": lambda rows, j: mean(rows.half_width(j)),
+}
+
+
+class Rowset:
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self.manifest = manifest
+        naming_columns = [*manifest.levels, "estimator"]
+        self._rows = {
+            (cell.number, series.estimator): SeriesRows(cell, series, table.drop_columns(naming_columns))
+            for cell, series, table in stored_rows(folder, manifest)
+        }
+
+    def __iter__(self) -> Iterator[SeriesRows]:
+        return iter(self._rows.values())
+
+    def __contains__(self, key: tuple[int, str]) -> bool:
+        return key in self._rows
+
+    def __getitem__(self, key: tuple[int, str]) -> SeriesRows:
+        return self._rows[key]
+
+    @property
+    def estimators(self) -> list[str]:
+        return list(dict.fromkeys(label for _, label in self._rows))
+
+    def figure(self, cell: int, estimator: str, quantity: str, measure: str | None = None) -> Figure:
+        """Rates count a replication without a region as a miss. Other figures leave it out."""
+        rows = self._rows.get((cell, estimator))
+        if rows is None or (quantity in _BY_MEASURE and measure not in rows.series.names):
+            return UNKNOWN
+        if quantity == "relative_seconds":
+            first = rows.cell.series[0].estimator
+            return self.figure(cell, estimator, "seconds") / self.figure(cell, first, "seconds")
+        with np.errstate(all="ignore"):
+            if quantity in _BY_MEASURE:
+                return _BY_MEASURE[quantity](rows, rows.series.names.index(str(measure)))
+            return _JOINT[quantity](rows)
