@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from harness.estimation import compare, estimate
     from harness.estimators.region import Region
     from harness.estimators.status import NoRegion
+    from harness.replaying import replay
     from harness.results import Results
-    from harness.study import check, load, replay, run
+    from harness.study import check, load, run
 
 __all__ = [
     "InputError",
@@ -41,7 +42,8 @@ _HOMES = {
     "harness.estimators.region": ["Region"],
     "harness.estimators.status": ["NoRegion"],
     "harness.results": ["Results"],
-    "harness.study": ["check", "load", "replay", "run"],
+    "harness.replaying": ["replay"],
+    "harness.study": ["check", "load", "run"],
 }
 
 

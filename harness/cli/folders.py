@@ -27,7 +27,7 @@ def report(
         results = load(each)
         written = [*results.export(*wanted), results.report()]
         terminal.heading(results.name, "")
-        terminal.show(results.tables())
+        terminal.show(results._tables)
         for path in written:
             terminal.say(f"Wrote {path}")
 
@@ -68,12 +68,12 @@ def replay(
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the data here.")] = None,
 ) -> None:
     """Run one replication again, show each estimator's result and hand back the data."""
-    from harness import study
+    from harness import replaying
     from harness.report import terminal
     from harness.report.replay_table import replay_table
 
-    again = study.replay(design, cell=cell, replication=replication, estimator=estimator)
-    terminal.show([replay_table(again)])
+    again = replaying.replay(design, cell=cell, replication=replication, estimator=estimator)
+    terminal.show([replay_table(again.regions, again.errors, again.truths)])
     if out:
         again.save(out)
         terminal.say(f"Wrote {out}")

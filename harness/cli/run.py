@@ -82,7 +82,7 @@ def _run_and_show(
     with _interruptible(folder):
         results = run_design(design, folder, jobs=jobs, scheduler=scheduler, report=report, progress=True)
     terminal.heading(design.name, design.description)
-    terminal.show(results.tables())
+    terminal.show(results._tables)
     terminal.say(f"Results are in {folder}")
     return results
 

@@ -1,0 +1,1 @@
+"""Tables in; terminal, HTML, Markdown, LaTeX and plots out."""

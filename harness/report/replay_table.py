@@ -1,0 +1,27 @@
+"""What each estimator made of one replication."""
+
+from collections.abc import Mapping
+
+from generators.output import Floats
+from harness.engine.rows import status_of
+from harness.estimators.region import Region
+from harness.report.numbers import plain_number
+from harness.report.table import Table, headings
+
+
+def replay_table(
+    regions: Mapping[str, Region], errors: Mapping[str, BaseException], truths: Mapping[str, Floats]
+) -> Table:
+    rows, notes = [], []
+    for label, region in regions.items():
+        outcome = "covers" if region.contains(truths[label]) else "misses"
+        for name, truth, center, (low, high) in zip(
+            region.names, truths[label], region.center, region.intervals, strict=True
+        ):
+            rows.append(
+                [label, outcome, name, *(plain_number(value, 6) for value in (truth, center, low, high))]
+            )
+        notes += [f"{label}: {warning}" for warning in region.warnings]
+    notes += [": ".join([f"{label} gave no region", *status_of(error)]) for label, error in errors.items()]
+    columns = headings("estimator", "region", "measure", "truth", "estimate", "low", "high")
+    return Table("Replay", columns, rows, 3, notes)
