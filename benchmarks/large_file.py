@@ -46,7 +46,9 @@ def write_file(path: Path, rows: int, delimiter: str, decimal: str) -> None:
             noise = rng.standard_normal((4, min(BLOCK_ROWS, rows - start)))
             values, state = lfilter([1], [1, -0.9], noise, zi=state)
             text = pa.BufferOutputStream()
-            csv.write_csv(pa.table(list(values), names=list("abcd")), text, csv.WriteOptions(False))
+            csv.write_csv(
+                pa.table(list(values), names=list("abcd")), text, csv.WriteOptions(include_header=False)
+            )
             file.write(text.getvalue().to_pybytes().translate(spelling))
 
 

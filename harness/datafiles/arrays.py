@@ -1,6 +1,7 @@
 """Files whose columns carry their own types: Parquet and .npy."""
 
 from collections.abc import Iterator
+from tokenize import TokenError
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +22,7 @@ def read_parquet(source: Source) -> Grid:
         first_row = 1
         try:
             for batch in file.iter_batches(_BLOCK_ROWS):
+                batch.validate(full=True)
                 yield Block(
                     [_plain(each) for each in batch.columns], range(first_row, first_row + len(batch))
                 )
@@ -30,15 +32,16 @@ def read_parquet(source: Source) -> Grid:
 
     try:
         file = parquet.ParquetFile(source.stream, pre_buffer=False)
-    except pa.ArrowException as error:
+        names = file.schema_arrow.names
+    except (pa.ArrowException, UnicodeError) as error:
         raise damaged(error) from None
-    return Grid(file.schema_arrow.names, blocks(), source.format.decimal, typed=True)
+    return Grid(names, blocks(), source.format.decimal, typed=True)
 
 
 def read_npy(source: Source) -> Grid:
     try:
         array = np.load(source.stream, allow_pickle=False)
-    except (ValueError, SyntaxError, MemoryError) as error:
+    except (ValueError, TypeError, SyntaxError, TokenError, MemoryError) as error:
         raise source.error(f"cannot load it ({error}). Save an array of numbers, not of objects.") from None
     if array.ndim not in (1, 2):
         raise source.error(f"its shape is {array.shape}. Save a row per step and a column per measure.")

@@ -40,6 +40,8 @@ def text_pieces(source: Source) -> Iterator[bytes]:
                 yield text.translate(_ESCAPED_BYTES).encode()
     except UnicodeError as error:
         raise source.error(f"it is not {encoding} text ({error}). Give the right --encoding.") from None
+    finally:
+        reader.close()
 
 
 def _read_piece(reader: io.TextIOWrapper) -> str:

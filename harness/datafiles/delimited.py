@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
 
 import numpy as np
@@ -14,7 +15,7 @@ from harness.datafiles.cells import is_comment, is_number
 from harness.datafiles.decoding import text_pieces
 from harness.datafiles.delimiter import WHITESPACE, find_delimiter, named_delimiter, split_rows
 from harness.datafiles.grid import Block, Grid, Row
-from harness.datafiles.layout import SAMPLE_ROWS, Layout, find_layout
+from harness.datafiles.layout import SAMPLE_ROWS, Layout, Shape, find_layout
 from harness.datafiles.skipping import without_blanks
 from harness.datafiles.source import Source
 
@@ -40,7 +41,7 @@ def read_delimited(source: Source) -> Grid:
         rows = _with_spaced_names(rows, lines)
     layout = find_layout(source, rows, delimiter)
     body = "".join(lines[layout.first_row - 1 :]).encode()
-    blocks = _blocks(source, chain([body], pieces), delimiter, layout)
+    blocks = _read_ahead(_blocks(source, chain([body], pieces), delimiter, layout))
     return Grid(layout.names, without_blanks(source, blocks, layout), source.format.decimal, delimiter)
 
 
@@ -52,12 +53,15 @@ def _sample(lines: list[str]) -> list[str]:
 
 def _with_spaced_names(rows: list[Row], lines: list[str]) -> list[Row]:
     """In aligned columns a name may hold a space, as long as wider gaps part the names."""
-    width = len(rows[len(rows) // 2][1]) if rows else 0
+    shape = Shape.of([row for row in rows if not is_comment(row[1][0])])
+    width = shape.width if shape else 0
     mended = []
     for number, cells in rows:
         names = re.split(r"\s{2,}|\t", lines[number - 1].strip())
-        worded = len(cells) > width == len(names) and all(re.search(r"[^\W\d_]{2}", each) for each in names)
-        mended.append((number, names if worded else cells))
+        if len(names) != width:
+            names = lines[number - 1].split()  # also at no-break spaces
+        worded = len(cells) != width == len(names) and all(re.search(r"[^\W\d_]", each) for each in names)
+        mended.append((number, names if worded and not is_comment(cells[0]) else cells))
     return mended
 
 
@@ -71,6 +75,15 @@ def _split(source: Source, lines: Iterable[str], delimiter: str, first_row: int)
             rows[-1][0] + 1 if rows else first_row,
         ) from None
     return rows
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Split the next piece while the caller converts this one. Arrow does both without the GIL."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
 
 
 def _blocks(source: Source, pieces: Iterable[bytes], delimiter: str, layout: Layout) -> Iterator[Block]:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from itertools import dropwhile, takewhile
 
 from harness.datafiles.cells import is_comment, is_number
 from harness.datafiles.grid import Row
@@ -75,17 +76,13 @@ def _score(lines: list[str], delimiter: str) -> float:
     shape = Shape.of(rows)
     if shape is None or not shape.numeric or (shape.width == 1) != (delimiter == ONE_COLUMN):
         return 0
-    start = next(at for at, (_, cells) in enumerate(rows) if len(cells) == shape.width and _has_number(cells))
-    body = [cells for _, cells in rows[start:]]
+    body = list(dropwhile(lambda cells: not _has_number(cells), (cells for _, cells in rows)))
     regular = [cells for cells in body if len(cells) == shape.width and _has_number(cells)]
+    above = list(takewhile(lambda cells: cells is not regular[0], (cells for _, cells in rows)))[-2:]
+    if delimiter == ONE_COLUMN and above and re.search(r"[\t;]|,\S", above[-1][0]):
+        return 0  # a list of names, above rows that only look like decimals
     filled = [cell for cells in regular[:30] for cell in cells if cell]
-    named = any(
-        shape.is_header(cells) and len(cells) <= shape.width + (not cells[-1])
-        for _, cells in rows[:start][-2:]
-    )
-    if delimiter == ONE_COLUMN and start:
-        # Any line at all is a name for one column, so it counts only if it is not a list of names.
-        named = not re.search(r"[\t;]|,\S", rows[start - 1][1][0])
+    named = any(shape.is_header(cells) and len(cells) <= shape.width + (not cells[-1]) for cells in above)
     # Dates and labels fall apart into numbers at spaces, so spaces must win clearly.
     numbers = sum(map(is_number, filled)) / len(filled) * (0.9 if delimiter == WHITESPACE and named else 1)
     return 2 * len(regular) / len(body) + numbers + named / 2

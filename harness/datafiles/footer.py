@@ -8,10 +8,10 @@ from harness.datafiles.cells import is_missing, is_number, is_word, quoted
 from harness.datafiles.table import Table
 
 _SUMMARY = re.compile(
-    r"(?i)((grand|overall|column) )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*"
-    r"|итого|合计|合計|subtotal"
-    r"|mean|average|avg|mittelwert|moyenne|median|std|sd|st(d|andard)?[. ]*dev\w*|variance"
-    r"|min|max|minimum|maximum|count)\.?:?( \(.*\))?"
+    r"(?i)((grand|overall|column) )?(totals?|subtotal|totale|totaal|sum|summe|suma|somme|gesamt\w*"
+    r"|итого|合计|合計|mean|average|avg|mittelwert|moyenne"
+    r"|(?P<weak>median|std|sd|st(d|andard)?[. ]*dev\w*|variance|min|max|minimum|maximum|count))"
+    r"\.?:?( \(.*\))?"
 )
 
 
@@ -22,8 +22,9 @@ def drop_footer(table: Table) -> None:
     start = len(tail)
     while start > 1 and (labels[start - 1] or _is_note(table, start - 1)):
         start -= 1
-    # A label that is also found among the data is a category, such as a policy called "max".
-    if start == 1 or set(labels[:start]) & set(filter(None, labels[start:])):
+    found = set(filter(None, labels[start:]))
+    # A label that is also among the data is a category, and a lone "Max" may be a customer.
+    if start == 1 or found & set(labels[:start]) or (len(found) == 1 and _is_weak(*found)):
         start = len(tail) - _count_notes(table)
     for number, cells in tail[start:]:
         table.source.notice(f"left out row {number} ({quoted(' '.join(cells).strip())}): it is a footer.")
@@ -35,6 +36,11 @@ def drop_footer(table: Table) -> None:
 
 def _summary_label(cells: list[str]) -> str:
     return next((cell for cell in cells if _SUMMARY.fullmatch(cell)), "")
+
+
+def _is_weak(label: str) -> bool:
+    match = _SUMMARY.fullmatch(label)
+    return bool(match and match["weak"])
 
 
 def _count_notes(table: Table) -> int:

@@ -14,6 +14,7 @@ _UNIT = re.compile(
     r"(?i)|[(\[].*[)\]]|[-=_:+]+|%|[$€£¥]|°[cf]|[mµnu]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?"
     r"|[kcm]?m|[km]?g|usd|eur|gbp|units?|count|pcs|jobs|customers|\w+/\w+"
 )
+_SPOILT_NUMBER = re.compile(r"^[^\w(\[]?\d|(?<![=\d])\d+[.,]\d+$")
 _RULER = re.compile(r"[-=_:+]{3,}|")
 
 
@@ -59,6 +60,11 @@ class Shape:
         values = self.measures(cells)
         return len(cells) >= self.width and any(map(is_number, values)) and not any(map(is_word, values))
 
+    def resembles_data(self, cells: list[str]) -> bool:
+        """A row of data whose numbers are all spoilt would otherwise pass for names."""
+        dated = self.dated and cells[0][:1].isdigit()
+        return dated or any(_SPOILT_NUMBER.search(cell) for cell in self.measures(cells))
+
     def is_header(self, cells: list[str]) -> bool:
         values = self.measures(cells)
         # The first column of row labels often has no name.
@@ -73,7 +79,7 @@ class Shape:
 def find_layout(source: Source, rows: Sequence[Row], delimiter: str | None = None) -> Layout:
     """`rows` are the first that are not blank, comments included."""
     table = [row for row in rows if not is_comment(row[1][0])]
-    if sum(any(map(is_number, cells)) for _, cells in table) == 0 and len(table) <= 1:
+    if len(table) <= 1 and Shape.of(table) is None:
         # Rows labelled #1, #2, ... are all that is left to be the data.
         table = [row for row in rows if row in table or re.fullmatch(r"#\w+", row[1][0])]
     if not table:
@@ -119,7 +125,8 @@ def _find_header(
         candidates = [at for at in candidates if len(table[at][1]) == shape.width]
     while len(candidates) > 1 and candidates[-2] == candidates[-1] - 1:
         upper, lower = (shape.measures(table[at][1]) for at in candidates[-2:])
-        if not all(map(_UNIT.fullmatch, lower)) or all(map(_UNIT.fullmatch, upper)):
+        units = all(map(_UNIT.fullmatch, lower)) and not all(map(_UNIT.fullmatch, upper))
+        if not (units or shape.resembles_data(table[candidates[-1]][1])):
             break
         candidates.pop()
     if not candidates and solid:
@@ -142,7 +149,7 @@ def _is_subheading(cells: list[str], shape: Shape) -> bool:
     values = shape.measures(cells)
     if all(map(_RULER.fullmatch, cells)):
         return True
-    return any(map(is_word, values)) and not any(map(is_number, cells))
+    return any(map(is_word, values)) and not (any(map(is_number, cells)) or shape.resembles_data(cells))
 
 
 def _is_spoilt_data(cells: list[str], shape: Shape) -> bool:
@@ -180,16 +187,18 @@ def _commented_header(above: Sequence[Row], shape: Shape) -> Row | None:
     if not above or not is_comment(above[-1][1][0]):
         return None
     number, (first, *rest) = above[-1]
-    first = first.lstrip("#/%` ")
-    names = [first, *rest] if first else rest
-    fits = len(names) == shape.width and shape.is_header(names) and (shape.width > 1 or " " not in first)
+    if first in ("#", "%", "//") and len(rest) == shape.width:
+        first, *rest = rest
+    names = [first.lstrip("#/ ") or first, *rest]  # a column of row numbers may be called #
+    fits = len(names) == shape.width and shape.is_header(names) and (shape.width > 1 or " " not in names[0])
+    fits = fits and not first.startswith("```")
     return (number, names) if fits else None
 
 
 def _names(source: Source, header: Row, body: Sequence[Row], shape: Shape) -> list[str]:
     number, names = header
     if len(names) > shape.numeric[-1]:
-        return names
+        return names if any(names[shape.width :]) else names[: shape.width]
     if _lacks_first_name(names, body, shape):
         return ["", *names]
     raise source.error(

@@ -22,7 +22,9 @@ ColumnSample = tuple[str, Sequence[tuple[int, str]]]
 def parse_numbers(cells: pa.Array, decimal: str, unit: str = "") -> Floats:
     """The cells' values, with NaN for each that is not a number. `unit` is taken off first."""
     if unit:
-        cells = pc.utf8_trim_whitespace(pc.replace_substring(cells, unit, ""))
+        cells = pc.replace_substring(cells, unit, "")
+    if _holds(cells, " "):
+        cells = pc.ascii_trim_whitespace(cells)
     if decimal == ",":
         # A point is then a thousands separator, which only the careful path checks.
         plain = None if _holds(cells, ".") else pc.replace_substring(cells, ",", ".")
