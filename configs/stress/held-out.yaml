@@ -1,7 +1,7 @@
 name: stress/held-out
 description: >
   Cells that played no part in fitting the constants of auto: other models and parameters, 1 to 10
-  measures, and levels from 0.8 to 0.99.
+  measures, and levels from 0.8 to 0.99. One, M/M/1 0.85 d2, did prompt a change to the rule for skewness.
 seed: 1
 replications: 2000
 

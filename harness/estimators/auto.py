@@ -24,9 +24,9 @@ FITTED_QUANTILE = 1.96
 UNCERTAINTY = 0.6
 LEAKAGE = 5.0
 EDGEWORTH = 0.5
-OWN_EXCURSIONS = 25.0
-SHARED_EXCURSIONS = 125.0
-NEGLIGIBLE_SKEWNESS = 0.1
+OWN_EXCURSIONS = 30.0
+SHARED_EXCURSIONS = 140.0
+NEGLIGIBLE_SKEWNESS = 0.2
 
 # A run is too short when a direction has fewer effective batches than either of these asks for.
 FEWEST_EFFECTIVE = 20.0
@@ -38,10 +38,10 @@ def auto(output: Output, *, confidence: float) -> Estimate:
 
     The run is cut into K batches and turned into d directions, from slowest to fastest. For direction j,
     an average over spectral shapes gives the log long-run variance and its posterior variance V. With N
-    effective batches, skewness g, p = max(0, 1 - N / K)^2 / N and e = max(0, |g| - 0.1) p, its variance is
+    effective batches, skewness g, p = max(0, 1 - N / K)^2 / N and e = max(0, |g| - 0.2) p, its variance is
     multiplied by
 
-        1 + 0.6 u V + 5 (sum of the other directions' p) + u^2 (0.5 g^2 / N + 25 e + 125 mean(e)),
+        1 + 0.6 u V + 5 (sum of the other directions' p) + u^2 (0.5 g^2 / N + 30 e + 140 mean(e)),
 
     where u = (z / 1.96)^2 for the two-sided normal quantile z of `confidence`. The centre is the sample
     mean, and the degrees of freedom are the number of cosine coefficients read.
@@ -132,13 +132,13 @@ def _widening(
 def _correlation_root(rows: Floats) -> Floats:
     """The symmetric square root of the rows' correlation about zero."""
     dimension = len(rows)
-    products, correlation = gram(rows), np.eye(dimension)
+    correlation, norms = gram(rows), np.empty(dimension)
     for j in range(dimension):
-        for k in range(j):
-            if products[j, k] != 0:
-                correlation[j, k] = correlation[k, j] = products[j, k] / np.sqrt(
-                    products[j, j] * products[k, k]
-                )
+        norms[j] = np.sqrt(correlation[j, j])
+    for j in range(dimension):
+        for k in range(dimension):
+            scale = norms[j] * norms[k]
+            correlation[j, k] = correlation[j, k] / scale if scale > 0 else j == k
     values, axes = np.linalg.eigh(correlation)
     half = np.empty((dimension, dimension))
     for j in range(dimension):

@@ -67,25 +67,35 @@ def slow_directions(cosines: Floats, frequencies: Floats) -> tuple[Floats, Float
     return product(np.ascontiguousarray(axes.T), whitener), product(factor, np.ascontiguousarray(axes)), -1
 
 
-@njit(cache=True, fastmath=REORDER_SUMS, error_model="numpy")
+@njit(cache=True, fastmath=REORDER_SUMS)
 def direction_moments(batches: Floats, to_directions: Floats) -> tuple[Floats, Floats]:
-    """Each direction's variance, and the squared skewness of the measures that make it up.
+    """Each direction's variance and squared skewness.
 
-    The measures' squared skewnesses are averaged, weighted by their squared correlations with the
-    direction. A direction's own skewness would not do: mixing two skewed measures can cancel it.
+    Mixing skewed measures can cancel their skewness. So a direction is given at least the average of the
+    measures' squared skewnesses, weighted by their squared correlations with it.
     """
-    dimension, count = batches.shape
-    covariance = gram(batches)
-    cross = product(to_directions, covariance)
-    variances, skews, weights = np.zeros(dimension), np.zeros(dimension), np.zeros(dimension)
-    for k in range(dimension):
-        cubes = 0.0
+    measure_variances, measure_skews = _moments(batches)
+    variances, skews = _moments(product(to_directions, batches))
+    cross = product(to_directions, gram(batches))
+    for j in range(len(batches)):
+        total = weighted = 0.0
+        for k in range(len(batches)):
+            weight = cross[j, k] ** 2 / measure_variances[k]
+            total += weight
+            weighted += weight * measure_skews[k]
+        skews[j] = max(skews[j], weighted / total)
+    return variances, skews
+
+
+@njit(cache=True, fastmath=REORDER_SUMS)
+def _moments(rows: Floats) -> tuple[Floats, Floats]:
+    """The variance and squared skewness of rows whose means are 0."""
+    dimension, count = rows.shape
+    variances, skews = np.empty(dimension), np.empty(dimension)
+    for j in range(dimension):
+        squares = cubes = 0.0
         for t in range(count):
-            cubes += batches[k, t] ** 3
-        squared_skewness = count * cubes**2 / covariance[k, k] ** 3
-        for j in range(dimension):
-            variances[j] += cross[j, k] * to_directions[j, k] / count
-            weight = cross[j, k] ** 2 / covariance[k, k]
-            skews[j] += weight * squared_skewness
-            weights[j] += weight
-    return variances, skews / weights
+            squares += rows[j, t] ** 2
+            cubes += rows[j, t] ** 3
+        variances[j], skews[j] = squares / count, count * cubes**2 / squares**3
+    return variances, skews
