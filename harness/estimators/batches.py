@@ -7,7 +7,7 @@ from numba import njit
 from pydantic import Field
 
 from generators.output import Floats
-from harness.estimators.linear import REORDER_SUMS, gram
+from harness.estimators.linear import gram, total
 
 # Automatic batch sizes double only while at least this many batches would remain.
 FEWEST_BATCHES = 8
@@ -22,7 +22,7 @@ def fewest_batches(dimension: int) -> int:
     return max(FEWEST_BATCHES, 2 * dimension + 2)
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@njit(cache=True)
 def batch_means(values: Floats, size: int) -> Floats:
     """measures x batches. Steps beyond the last whole batch are left out."""
     dimension, steps = values.shape
@@ -34,15 +34,19 @@ def batch_means(values: Floats, size: int) -> Floats:
                 means[j, i] = 0.5 * (row[2 * i] + row[2 * i + 1])
         else:
             for i in range(steps // size):
-                means[j, i] = row[i * size : (i + 1) * size].sum() / size
+                means[j, i] = total(row[i * size : (i + 1) * size]) / size
     return means
 
 
+@njit(cache=True, error_model="numpy")
 def batch_covariance(means: Floats, size: int) -> Floats:
     """The long-run covariance: the batch size times the sample covariance of the batch means."""
-    count = means.shape[1]
-    average = means.sum(axis=1) / count
-    return (gram(means) - count * average[:, None] * average) * (size / (count - 1))
+    dimension, count = means.shape
+    covariance, totals = gram(means), [total(means[j]) for j in range(dimension)]
+    for j in range(dimension):
+        for k in range(dimension):
+            covariance[j, k] = (covariance[j, k] - totals[j] * totals[k] / count) * size / (count - 1)
+    return covariance
 
 
 def floor_warning(subject: str, batches: int, tested: bool) -> dict[str, str]:

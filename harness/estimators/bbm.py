@@ -2,13 +2,14 @@
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 from pydantic import PositiveInt
 from scipy.special import ndtri
 
-from generators.output import Floats, Output
+from generators.output import Floats, Output, Steps
 from harness.estimators.batches import FEWEST_BATCHES, TEST_LEVEL, batch_means, floor_warning
 from harness.estimators.estimate import Estimate
-from harness.estimators.linear import REORDER_SUMS
+from harness.estimators.linear import REORDER_SUMS, total
 from harness.estimators.series import standardize
 from harness.estimators.status import require
 
@@ -28,37 +29,46 @@ def bbm(output: Output, *, batch_size: PositiveInt | None = None) -> Estimate:
     """
     series = standardize(output)
     require(series.steps // (batch_size or 1), 2, "batches", series.names)
-    sizes, variances = [], []
+    covariance, step_covariance, df, sizes, correlated = _by_measure(
+        series.values, batch_size or 0, _NORMAL_QUANTILE
+    )
     warnings: dict[str, str] = {}
-    for j, name in enumerate(series.names):
-        means, size = series.values[j : j + 1], batch_size or 1
-        if batch_size:
-            means = batch_means(means, batch_size)
-        variance, correlated = _variance_and_test(means[0], _NORMAL_QUANTILE)
-        while not batch_size and correlated and means.shape[1] // 2 >= FEWEST_BATCHES:
-            means, size = batch_means(means, 2), 2 * size
-            variance, correlated = _variance_and_test(means[0], _NORMAL_QUANTILE)
-        tested = means.shape[1] >= FEWEST_BATCHES
-        if not batch_size and (correlated or not tested):
-            warnings |= floor_warning(f"the batch means of '{name}'", means.shape[1], tested)
-        sizes.append(size)
-        variances.append(size * variance)
-    df = np.array([series.steps // size - 1.0 for size in sizes])
-    estimate = series.estimate(np.diag(variances), df, warnings=warnings, details={"batch_size": sizes})
+    for name, freedom, rejected in zip(series.names, df.tolist(), correlated.tolist(), strict=True):
+        tested = freedom + 1 >= FEWEST_BATCHES
+        if not batch_size and (rejected or not tested):
+            warnings |= floor_warning(f"the batch means of '{name}'", int(freedom) + 1, tested)
+    estimate = series.estimate(covariance, df, warnings=warnings, details={"batch_size": sizes.tolist()})
     # No cross-covariance is estimated, so the effective sample size compares the variances alone.
-    estimate.step_covariance = np.eye(series.dimension) * (series.steps / (series.steps - 1))
+    estimate.step_covariance = step_covariance
     return estimate
+
+
+@njit(cache=True)
+def _by_measure(
+    values: Floats, fixed_size: int, normal_quantile: float
+) -> tuple[Floats, Floats, Floats, Steps, NDArray[np.bool_]]:
+    dimension, steps = values.shape
+    covariance, step_covariance = np.zeros((dimension, dimension)), np.zeros((dimension, dimension))
+    df, sizes, correlated = np.empty(dimension), np.empty(dimension, np.int64), np.empty(dimension, np.bool_)
+    for j in range(dimension):
+        means = batch_means(values[j : j + 1], fixed_size) if fixed_size else values[j : j + 1]
+        sizes[j] = max(fixed_size, 1)
+        variance, correlated[j] = _variance_and_test(means[0], normal_quantile)
+        while not fixed_size and correlated[j] and means.shape[1] // 2 >= FEWEST_BATCHES:
+            means, sizes[j] = batch_means(means, 2), 2 * sizes[j]
+            variance, correlated[j] = _variance_and_test(means[0], normal_quantile)
+        covariance[j, j], df[j] = sizes[j] * variance, means.shape[1] - 1
+        step_covariance[j, j] = steps / (steps - 1)
+    return covariance, step_covariance, df, sizes, correlated
 
 
 @njit(cache=True, fastmath=REORDER_SUMS, error_model="numpy")
 def _variance_and_test(means: Floats, normal_quantile: float) -> tuple[float, bool]:
     count = len(means)
-    total = squares = jumps = 0.0
-    for i in range(count):
-        total += means[i]
-    for i in range(count):
-        squares += (means[i] - total / count) ** 2
+    mean = total(means) / count
+    squares, jumps = (means[count - 1] - mean) ** 2, 0.0
     for i in range(count - 1):
+        squares += (means[i] - mean) ** 2
         jumps += (means[i + 1] - means[i]) ** 2
     statistic = 1 - jumps / (2 * squares)
     return squares / (count - 1), statistic > normal_quantile * np.sqrt((count - 2) / (count**2 - 1))

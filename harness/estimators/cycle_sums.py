@@ -5,38 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from generators.output import Floats, Output, Steps
+from generators.output import Floats
+from harness.estimators.cycle_cutter import Cycles
 from harness.estimators.estimate import Estimate
-from harness.estimators.linear import REORDER_SUMS, gram
+from harness.estimators.linear import REORDER_SUMS, gram, total
 from harness.estimators.series import EPSILON
 from harness.estimators.status import NoRegion, Status
-
-
-class CycleCutter:
-    """Turns a run's pieces into whole cycles, and carries the unfinished one over."""
-
-    def __init__(self, dimension: int) -> None:
-        self._unfinished = np.zeros(2 * dimension)
-        self.steps = 0
-        self.checksum = 0.0  # of the latest piece; not finite if any of its values is not
-        self.first_start: int | None = None
-        self._last_start: int | None = None
-
-    def cut(self, piece: Output) -> tuple[Floats, Steps]:
-        """The finished cycles, a row of sums then weights for each, and the step at which each ends."""
-        starts = piece.regenerations
-        assert starts is not None
-        if self.steps and len(starts) and starts[0] == 0 and self._last_start == self.steps:
-            starts = starts[1:]  # the previous piece announced this one
-        totals = _span_totals(piece.sums, piece.weights, starts, self._unfinished)
-        self._unfinished, ends = totals[-1], starts + self.steps
-        self.steps += len(piece)
-        self.checksum = _total(totals.ravel())
-        self._last_start = ends[-1] if len(ends) else None
-        if self.first_start is None and len(ends):
-            self.first_start = int(ends[0])
-            return totals[1:-1], ends[1:]  # steps before the first regeneration are no cycle
-        return totals[:-1], ends
 
 
 @dataclass(eq=False)
@@ -63,14 +37,17 @@ class CycleSums:
         self._totals, self._products = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
         self._powers = np.zeros((size, 2)) if tails else None
 
-    def scan(self, cycles: Floats) -> Block:
-        """The precision after each of these cycles. `absorb` must follow before the next scan."""
-        values = _pivoted(cycles, self._pivot, self._units)
-        state = (values, self._totals, self._products, self._pivot, self._units)
-        if self._matrix is None:
-            noise = _measure_noise(*state, self._absolute)
+    def scan(self, cycles: Cycles, useful_noise: float) -> Block:
+        """The precision after each of these cycles, unless none can be as good as `useful_noise`.
+
+        `absorb` must follow before the next scan.
+        """
+        values = _pivoted(cycles.totals, cycles.first, len(cycles.ends), self._pivot, self._units)
+        state = (values, self._totals, self._products, self._pivot, self._units, self._absolute)
+        if self._matrix is not None:
+            noise = _compound_noise(*state, self._matrix)
         else:
-            noise = _compound_noise(*state, self._absolute, self._matrix)
+            noise = np.empty(0) if _noise_floor(*state) > useful_noise else _measure_noise(*state)
         df = None if self._powers is None else _effective_df(values, self._totals, self._powers)
         return Block(values, noise, df)
 
@@ -94,60 +71,66 @@ class CycleSums:
         return Estimate(center, covariance, count - lost_df, scale, cycles=count)
 
 
-@njit(cache=True)
-def _span_totals(sums: Floats, weights: Floats | None, starts: Steps, carried: Floats) -> Floats:
-    steps, size = sums.shape
-    # Marking the starts spares the loop a branch that no processor could predict.
-    marks = np.zeros(steps + 1, dtype=np.uint8)
-    for start in starts:
-        marks[start] = 1
-    totals = np.zeros((len(starts) + 1, 2 * size))
-    totals[0] = carried
-    span = np.uint64(0)
-    for t in range(steps):
-        span += marks[t]
-        for j in range(size):
-            totals[span, j] += sums[t, j]
-            totals[span, size + j] += 1.0 if weights is None else weights[t, j]
-    return totals
-
-
-@njit(cache=True, fastmath=REORDER_SUMS)
-def _total(values: Floats) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total
-
-
 @njit(cache=True, error_model="numpy")
-def _pivoted(cycles: Floats, pivot: Floats, units: Floats) -> Floats:
-    """Each unit and pivot is set by the first cycles in which its column is not all zero."""
-    count, size = len(cycles), len(pivot)
+def _pivoted(totals: Floats, first: int, count: int, pivot: Floats, units: Floats) -> Floats:
+    """Each unit and pivot is set by the first cycles in which its row is not all zero."""
+    size = len(pivot)
     values = np.empty((2 * size, count))
     for j in range(size):
-        if units[size + j] == 0 and cycles[:, size + j].sum() > 0:
-            units[size + j] = np.abs(cycles[:, size + j]).max()
+        sums, weights = totals[j][first : first + count], totals[size + j][first : first + count]
+        if units[size + j] == 0 and total(weights) > 0:
+            units[size + j] = total(weights) / count
             if units[j] == 0:
-                pivot[j] = cycles[:, j].sum() / cycles[:, size + j].sum()
+                pivot[j] = total(sums) / total(weights)
         if units[j] == 0:
-            units[j] = np.abs(cycles[:, j]).max()
+            units[j] = _absolute_total(sums, weights, 0.0) / count
         per_sum = 1 / units[j] if units[j] else 0.0
         per_weight = 1 / units[size + j] if units[size + j] else 0.0
         for i in range(count):
-            weight = cycles[i, size + j]
-            values[j, i] = (cycles[i, j] - pivot[j] * weight) * per_sum
-            values[size + j, i] = weight * per_weight
+            values[j, i] = (sums[i] - pivot[j] * weights[i]) * per_sum
+        for i in range(count):
+            values[size + j, i] = weights[i] * per_weight
     return values
+
+
+@njit(cache=True, fastmath=REORDER_SUMS)
+def _absolute_total(first: Floats, second: Floats, factor: float) -> float:
+    result = 0.0
+    for i in range(len(first)):
+        result += abs(first[i] + factor * second[i])
+    return result
+
+
+@njit(cache=True, error_model="numpy")
+def _noise_floor(
+    values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats, absolute: bool
+) -> float:
+    """No cycle of the block has less noise: sums of squares only grow, and totals grow by a known amount at most."""
+    size, floor = len(pivot), 0.0
+    for j in range(size):
+        ratio_unit = units[j] / units[size + j]
+        squares = products[j, j] - products[j, size + j] ** 2 / products[size + j, size + j]
+        if absolute:
+            reach = (totals[size + j] + _absolute_total(values[size + j], values[j], 0.0)) / ratio_unit
+        else:
+            level = pivot[j] / ratio_unit
+            reach = abs(totals[j] + level * totals[size + j]) + _absolute_total(
+                values[j], values[size + j], level
+            )
+        if np.sqrt(squares) / reach > floor:
+            floor = np.sqrt(squares) / reach
+    return floor * (1 - 1e-9)
 
 
 @njit(cache=True, error_model="numpy")
 def _absorb(values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats) -> None:
     """Add the cycles, then move the pivot to the new estimate: Y becomes Y - shift N."""
     size = len(pivot)
-    products += gram(values)
+    added = gram(values)
     for j in range(2 * size):
-        totals[j] += _total(values[j])
+        for k in range(2 * size):
+            products[j, k] += added[j, k]
+        totals[j] += total(values[j])
     for j in range(size):
         if totals[size + j] > 0 and units[j] > 0:
             ratio_unit = units[j] / units[size + j]
@@ -167,7 +150,9 @@ def _measure_noise(
     """sqrt(sum (X - r N)^2) / sum N: the standard error when n is the covariance's divisor."""
     size, length = len(pivot), values.shape[1]
     worst = np.zeros(length)
-    largest_unit = (units[:size] / units[size:]).max()
+    largest_unit = 0.0
+    for j in range(size):
+        largest_unit = max(largest_unit, units[j] / units[size + j])
     for j in range(size):
         ratio_unit = units[j] / units[size + j]
         level, share = pivot[j] / ratio_unit, (ratio_unit / largest_unit) ** 2
@@ -184,7 +169,9 @@ def _measure_noise(
             divisor = n * n if absolute else n * (level * n + y)
             variance = squares / (divisor * divisor) * (share if absolute else 1.0)
             worst[i] = max(worst[i], variance) if variance == variance else np.inf
-    return np.sqrt(worst) * largest_unit if absolute else np.sqrt(worst)
+    for i in range(length):
+        worst[i] = np.sqrt(worst[i]) * (largest_unit if absolute else 1.0)
+    return worst
 
 
 @njit(cache=True, error_model="numpy")

@@ -9,25 +9,25 @@ A safe stop takes its degrees of freedom, for the rule and the region, from the 
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from generators.output import Output, Steps
 from harness.estimators.critical import Shape, critical_value
-from harness.estimators.cycle_sums import Block, CycleCutter, CycleSums
+from harness.estimators.cycle_cutter import CycleCutter
+from harness.estimators.cycle_sums import Block, CycleSums
 from harness.estimators.estimate import Estimate
 from harness.estimators.estimator import Estimator
 from harness.estimators.outcome import attempt
 from harness.estimators.region import Region
-from harness.estimators.series import check_finite
 from harness.estimators.watcher import Verdict, not_converged, stop_of
 
 SAFE_FEWEST_DF = 3
 
 
-@dataclass(frozen=True)
-class _Rule:
+class _Rule(NamedTuple):
     stages: tuple[Shape, ...]
     precision: float
     alpha: float
@@ -62,6 +62,10 @@ class CycleWatcher:
         for estimator in estimators:
             self._waiting.setdefault(_rule_of(estimator), []).append(estimator)
         self._stages_passed = dict.fromkeys(self._waiting, 0)
+        self._useful_noise = {
+            rule: max(rule.precision / self._critical(shape, rule, math.inf) for shape in rule.stages)
+            for rule in self._waiting
+        }
         self._cutter = CycleCutter(len(first.target.measures))
         safe = any(rule.safe for rule in self._waiting)
         self._sums = CycleSums(first.target.measures, first.target.matrix, stop_of(first).absolute, safe)
@@ -72,17 +76,14 @@ class CycleWatcher:
 
     def feed(self, piece: Output) -> Iterator[Verdict]:
         self.estimator.check_available(regenerations=piece.regenerations is not None, durations=True)
-        before = self._cutter.steps
-        cycles, ends = self._cutter.cut(piece)
-        if not math.isfinite(self._cutter.checksum):
-            check_finite(piece, first_row=before + 1)
-        if len(cycles):
-            block = self._sums.scan(cycles)
-            least_noise = block.noise.min()
-            for rule in list(self._waiting):
-                index = self._stopping_index(rule, block, least_noise)
-                if index is not None and ends[index] <= rule.cap:
-                    yield from self._stop(rule, block, index, ends)
+        cycles = self._cutter.cut(piece)
+        if len(cycles.ends):
+            block = self._sums.scan(cycles, max(self._useful_noise[rule] for rule in self._waiting))
+            least_noise = block.noise.min(initial=math.inf)
+            for rule in [rule for rule in self._waiting if least_noise <= self._useful_noise[rule]]:
+                index = self._stopping_index(rule, block)
+                if index is not None and cycles.ends[index] <= rule.cap:
+                    yield from self._stop(rule, block, index, cycles.ends)
             self._sums.absorb(block)
         for rule in [rule for rule in self._waiting if self._cutter.steps > rule.cap]:
             for estimator in self._waiting.pop(rule):
@@ -92,12 +93,10 @@ class CycleWatcher:
         """Every cycle has been checked already."""
         return iter(())
 
-    def _stopping_index(self, rule: _Rule, block: Block, least_noise: float) -> int | None:
+    def _stopping_index(self, rule: _Rule, block: Block) -> int | None:
         index: int | None = max(0, rule.first_cycle - self._sums.count - 1)
         while index is not None and self._stages_passed[rule] < len(rule.stages):
             shape = rule.stages[self._stages_passed[rule]]
-            if least_noise * self._critical(shape, rule, math.inf) > rule.precision:
-                return None
             index = self._first_pass(shape, rule, block, index)
             self._stages_passed[rule] += index is not None
         return index

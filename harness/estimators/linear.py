@@ -10,16 +10,37 @@ REORDER_SUMS = {"reassoc", "contract"}
 
 
 @njit(cache=True, fastmath=REORDER_SUMS)
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@njit(cache=True)
 def gram(rows: Floats) -> Floats:
     """rows @ rows.T, for a few long rows."""
-    count, length = rows.shape
+    return lagged_products(rows, 0)
+
+
+@njit(cache=True, fastmath=REORDER_SUMS)
+def lagged_products(rows: Floats, lag: int) -> Floats:
+    """Entry [j, k] sums rows[j, t] rows[k, t + lag]. Two rows by two at a time halves the reads."""
+    count, length = rows.shape[0], max(0, rows.shape[1] - lag)
     result = np.empty((count, count))
-    for j in range(count):
-        for k in range(j + 1):
-            total = 0.0
+    for j in range(0, count, 2):
+        for k in range(0, count if lag else j + 1, 2):
+            j2, k2 = min(j + 1, count - 1), min(k + 1, count - 1)
+            a, b, c, d = rows[j], rows[j2], rows[k][lag:], rows[k2][lag:]
+            ac = ad = bc = bd = 0.0
             for t in range(length):
-                total += rows[j, t] * rows[k, t]
-            result[j, k] = result[k, j] = total
+                ac += a[t] * c[t]
+                ad += a[t] * d[t]
+                bc += b[t] * c[t]
+                bd += b[t] * d[t]
+            result[j, k], result[j, k2], result[j2, k], result[j2, k2] = ac, ad, bc, bd
+            if not lag:
+                result[k, j], result[k2, j], result[k, j2], result[k2, j2] = ac, ad, bc, bd
     return result
 
 

@@ -18,7 +18,7 @@ from harness.estimators.batches import (
     floor_warning,
 )
 from harness.estimators.estimate import Estimate
-from harness.estimators.linear import REORDER_SUMS, cholesky, gram
+from harness.estimators.linear import cholesky, gram, lagged_products, total
 from harness.estimators.series import Series, standardize
 from harness.estimators.status import require
 
@@ -57,52 +57,54 @@ def check_options(*, batch_size: int | None, batches: int | None) -> None:
 
 
 def _uncorrelated_means(series: Series) -> tuple[Floats, int, dict[str, str]]:
-    floor = fewest_batches(series.dimension)
-    means, size = series.values, 1
-    if series.steps < floor:
-        return means, size, floor_warning("the batch means", series.steps, tested=False)
-    while _log_wilks_lambda(means) < _log_critical_lambda(series.dimension, means.shape[1]):
-        if means.shape[1] // 2 < floor:
-            return means, size, floor_warning("the batch means", means.shape[1], tested=True)
-        means, size = batch_means(means, 2), 2 * size
-    return means, size, {}
+    limits = _log_critical_lambdas(series.dimension, series.steps)
+    if not len(limits):
+        return series.values, 1, floor_warning("the batch means", series.steps, tested=False)
+    means, size, correlated = _doubled(series.values, series.correlation * series.steps, limits)
+    return means, size, floor_warning("the batch means", means.shape[1], tested=True) if correlated else {}
 
 
 @lru_cache(maxsize=1024)
-def _log_critical_lambda(dimension: int, batches: int) -> float:
-    """Rao's approximation: (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
+def _log_critical_lambdas(dimension: int, steps: int) -> Floats:
+    """One for each batch size. By Rao's approximation, (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
+    batches = steps >> np.arange(steps.bit_length())
+    batches = batches[batches >= fewest_batches(dimension)]
     df1 = dimension**2
     t = math.sqrt((df1**2 - 4) / (2 * df1 - 5)) if dimension > 1 else 1.0
     df2 = (batches - 2 - (2 * dimension + 1) / 2) * t - df1 / 2 + 1
-    return -t * math.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)
+    return -t * np.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
-def _log_wilks_lambda(means: Floats) -> float:
+@njit(cache=True)
+def _doubled(means: Floats, products: Floats, limits: Floats) -> tuple[Floats, int, bool]:
+    for level in range(len(limits)):
+        if level:
+            means = batch_means(means, 2)
+            products = gram(means)
+        if _log_wilks_lambda(means, products) >= limits[level]:
+            return means, 1 << level, False
+    return means, 1 << (len(limits) - 1), True
+
+
+@njit(cache=True)
+def _log_wilks_lambda(means: Floats, products: Floats) -> float:
     """log(det C / (det C11 det C22)), for the covariance C of the pairs (y[i], y[i + 1])."""
     dimension, count = means.shape
-    products, totals = gram(means), np.zeros(dimension)
-    for j in range(dimension):
-        for i in range(count):
-            totals[j] += means[j, i]
+    lagged, totals = lagged_products(means, 1), [total(means[j]) for j in range(dimension)]
     first, last = means[:, 0], means[:, -1]
-    joint = np.empty((2 * dimension, 2 * dimension))
+    joint, late = np.empty((2 * dimension, 2 * dimension)), np.empty((dimension, dimension))
     for j in range(dimension):
         for k in range(dimension):
-            lagged = 0.0
-            for i in range(count - 1):
-                lagged += means[j, i] * means[k, i + 1]
             early_j, early_k = totals[j] - last[j], totals[k] - last[k]
             late_j, late_k = totals[j] - first[j], totals[k] - first[k]
             joint[j, k] = products[j, k] - last[j] * last[k] - early_j * early_k / (count - 1)
-            joint[dimension + j, dimension + k] = (
-                products[j, k] - first[j] * first[k] - late_j * late_k / (count - 1)
-            )
-            joint[j, dimension + k] = joint[dimension + k, j] = lagged - early_j * late_k / (count - 1)
+            late[j, k] = products[j, k] - first[j] * first[k] - late_j * late_k / (count - 1)
+            joint[dimension + j, dimension + k] = late[j, k]
+            joint[j, dimension + k] = joint[dimension + k, j] = lagged[j, k] - early_j * late_k / (count - 1)
     joint_factor, explained = cholesky(joint, 0.0)
     if explained >= 0:
         return -np.inf
-    late_factor, _ = cholesky(joint[dimension:, dimension:].copy(), 0.0)
+    late_factor, _ = cholesky(late, 0.0)
     result = 0.0
     for j in range(dimension):
         result += 2 * np.log(joint_factor[dimension + j, dimension + j] / late_factor[j, j])

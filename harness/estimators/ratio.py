@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from numba import njit
 
 from generators.output import Floats, Output, Steps
 from harness.estimators.estimate import Estimate
-from harness.estimators.linear import cholesky, gram
+from harness.estimators.linear import cholesky, gram, total
 from harness.estimators.series import (
     DEPENDENCE_TOLERANCE,
     EPSILON,
@@ -81,16 +82,33 @@ def group(output: Output, edges: Steps, unit: str) -> Groups:
         output, edges = output[edges[0] : edges[-1]], edges - edges[0]
     # Steps are centred before they are summed, so that an offset costs no accuracy in a long group.
     series = standardize(output)
-    totals = Output(series.values.T, output.weights).grouped(edges)
-    weights = np.ascontiguousarray(totals.full_weights().T)
-    groups = Groups(
-        series,
-        np.ascontiguousarray(totals.sums.T) * (count / series.steps),
-        weights / weights.mean(axis=1, keepdims=True),
-        unit,
-    )
+    groups = Groups(series, *_totals(series.values, output.weights, edges), unit)
     _check_spread(groups)
     return groups
+
+
+@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+def _totals(values: Floats, weights: Floats | None, edges: Steps) -> tuple[Floats, Floats]:
+    """The groups' residuals and weights, as `Groups` holds them."""
+    (size, steps), count = values.shape, len(edges) - 1
+    # Marking the edges spares the loop a branch that no processor could predict.
+    marks = np.zeros(steps + 1, dtype=np.uint32)
+    for edge in edges[1:]:
+        marks[edge] += 1
+    residuals, shares = np.zeros((size, count)), np.zeros((size, count))
+    for j in range(size):
+        span, residual, weight = np.uint64(0), 0.0, 0.0
+        for t in range(steps):
+            span += marks[t]
+            keep = 1.0 - min(marks[t], 1)
+            residual = residual * keep + values[j, t]
+            weight = weight * keep + (1.0 if weights is None else weights[t, j])
+            residuals[j, span], shares[j, span] = residual, weight
+        per_weight = count / total(shares[j])
+        for i in range(count):
+            residuals[j, i] *= count / steps
+            shares[j, i] *= per_weight
+    return residuals, shares
 
 
 def equal_edges(output: Output, batches: int) -> Steps:

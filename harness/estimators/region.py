@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from generators.output import Floats
 from generators.parameters import unknown_name
-from harness.estimators.critical import Shape, critical_value, critical_values
+from harness.estimators.critical import Shape, critical_value
 from harness.estimators.estimate import Estimate
 from harness.estimators.linear import cholesky, whitened_norm
 from harness.estimators.status import NoRegion, Status
@@ -114,7 +114,7 @@ class Region:
         offset = self._vector(point) - self.center
         if self.shape == "hotelling":
             return whitened_norm(self._factor, offset / self._estimate.scale) / float(self._radius)
-        return float(np.abs(offset / self.half_widths).max())
+        return float(np.maximum.reduce(np.abs(offset / self.half_widths)))
 
     def contains(self, point: ArrayLike) -> bool:
         return self.distance(point) <= 1
@@ -168,7 +168,12 @@ class Region:
 
     def _critical(self, alpha: float) -> float | Floats:
         if isinstance(self.df, np.ndarray):
-            return critical_values(self.shape, alpha, len(self.names), self._span, self.df)
+            return np.array(
+                [
+                    critical_value(self.shape, alpha, len(self.names), self._span, df)
+                    for df in self.df.tolist()
+                ]
+            )
         if self.shape == "max_t":
             from harness.estimators.max_t import max_t_critical
 
@@ -186,7 +191,7 @@ class Region:
                     f"the estimated variance of measure '{name}' is not positive. Try another estimator.",
                 )
         needed = {"hotelling": len(self.names), "roy_bose": self._span}.get(self.shape, 1)
-        df = self.df.min() if isinstance(self.df, np.ndarray) else self.df
+        df = min(self.df.tolist()) if isinstance(self.df, np.ndarray) else self.df
         if not df > needed - 1:
             raise NoRegion(
                 Status.TOO_FEW,

@@ -1,5 +1,6 @@
 """Run one path until every estimator has reached its precision."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from time import perf_counter
 
@@ -11,15 +12,20 @@ from harness.estimators.outcome import Outcome
 from harness.estimators.region import Region
 from harness.estimators.watcher import Verdict, Watcher, not_converged
 
-_FIRST_PIECE, _LARGEST_PIECE = 512, 8192
+_FIRST_PIECE, _LARGEST_PIECE = 512, 16_384
+_STEPS_PER_PIECE_OVERHEAD = 2000
 
 
 def piece_sizes() -> Iterator[int]:
-    """Fixed, so that even rounding does not depend on which estimators watch the run."""
-    size = _FIRST_PIECE
+    """Fixed, so that even rounding does not depend on which estimators watch the run.
+
+    The square root balances each piece's overhead against the steps drawn past the stop.
+    """
+    size, drawn = _FIRST_PIECE, 0
     while True:
         yield size
-        size = min(2 * size, _LARGEST_PIECE)
+        drawn += size
+        size = min(math.isqrt(2 * _STEPS_PER_PIECE_OVERHEAD * drawn), _LARGEST_PIECE)
 
 
 def run_to_precision(pieces: Iterable[Output], estimators: Sequence[Estimator]) -> list[Outcome]:

@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from generators.output import Floats, Output
+from generators.unrolled import Unrolled, unrolled
 from harness.estimators.estimate import Estimate
-from harness.estimators.linear import REORDER_SUMS, cholesky, gram
+from harness.estimators.linear import REORDER_SUMS, cholesky, gram, total
 from harness.estimators.status import NoRegion, Status, require
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -58,20 +59,16 @@ def standardize(output: Output, unit: str = "rows") -> Series:
     """
     names = output.names
     require(len(output), output.dimension + 1, unit, names)
-    values, center, scale = _standardized(output.sums, output.weights)
-    rounding = 0.0
-    for j, (mean, spread) in enumerate(zip(center.tolist(), scale.tolist(), strict=True)):
-        if not 2 * EPSILON * abs(mean) < spread < np.inf:
-            check_observed(output)
-            if not np.isfinite(spread):
-                raise NoRegion(Status.NOT_FINITE, f"measure '{names[j]}' overflows. Rescale it.")
-            raise NoRegion(
-                Status.CONSTANT,
-                f"measure '{names[j]}' is {mean:g} in all {len(output)} {unit}. Leave it out.",
-            )
-        rounding += (4 * EPSILON * mean / spread) ** 2
-    correlation = gram(values) / len(output)
-    _, explained = cholesky(correlation, DEPENDENCE_TOLERANCE + min(rounding, 1e-4))
+    values, center, scale, correlation, degenerate, explained = _standardized(*_residuals(output))
+    if degenerate >= 0:
+        check_observed(output)
+        name = names[degenerate]
+        if not np.isfinite(scale[degenerate]):
+            raise NoRegion(Status.NOT_FINITE, f"measure '{name}' overflows. Rescale it.")
+        raise NoRegion(
+            Status.CONSTANT,
+            f"measure '{name}' is {center[degenerate]:g} in all {len(output)} {unit}. Leave it out.",
+        )
     if explained >= 0:
         raise dependence(correlation, explained, names)
     return Series(values, center, scale, correlation, names)
@@ -109,58 +106,79 @@ def dependence(covariance: Floats, explained: int, names: tuple[str, ...]) -> No
     )
 
 
+def _residuals(output: Output) -> tuple[Floats, Floats]:
+    """measures x steps about a rough centre, which comes off first so that an offset costs no accuracy."""
+    sums = output.sums
+    if output.weights is not None:
+        return _ratio_residuals(sums, output.weights)
+    if sums.flags.c_contiguous:
+        return _transposed(sums.ravel(), unrolled(range(output.dimension)))
+    with np.errstate(all="ignore"):
+        return np.subtract(sums.T, sums[0][:, None], order="C"), sums[0].copy()
+
+
+@njit(cache=True)
+def _transposed(flat: Floats, columns: Unrolled) -> tuple[Floats, Floats]:
+    dimension = len(columns)
+    values, first = np.empty((dimension, len(flat) // dimension)), flat[:dimension].copy()
+    for t in range(values.shape[1]):
+        for j in range(dimension):
+            values[j, t] = flat[t * dimension + j] - first[j]
+    return values, first
+
+
 @njit(cache=True, error_model="numpy")
-def _standardized(sums: Floats, weights: Floats | None) -> tuple[Floats, Floats, Floats]:
+def _ratio_residuals(sums: Floats, weights: Floats) -> tuple[Floats, Floats]:
     steps, dimension = sums.shape
-    values = np.empty((dimension, steps))
-    center, scale = np.empty(dimension), np.empty(dimension)
+    values, shares, center = np.empty((dimension, steps)), np.empty(steps), np.empty(dimension)
     for j in range(dimension):
         row = values[j]
-        # A rough centre comes off first, so that a large offset costs no accuracy.
-        if weights is None:
-            rough = sums[0, j]
+        for t in range(steps):
+            row[t], shares[t] = sums[t, j], weights[t, j]
+        weight = total(shares)
+        center[j] = 0.0 if weight > 0 else np.nan
+        for factor in (1.0, steps / weight):  # the second pass removes the first one's rounding
+            ratio = total(row) / weight
+            center[j] += ratio
             for t in range(steps):
-                row[t] = sums[t, j] - rough
-            rest = _mean(row)
-            for t in range(steps):
-                row[t] -= rest
-        else:
-            mean_weight = weights[:, j].mean()
-            rough = sums[:, j].mean() / mean_weight if mean_weight > 0 else np.nan
-            for t in range(steps):
-                row[t] = (sums[t, j] - rough * weights[t, j]) / mean_weight
-            rest = _mean(row)
-            for t in range(steps):
-                row[t] -= rest / mean_weight * weights[t, j]
-        center[j] = rough + rest
-        scale[j] = _rescale(row)
-    return values, center, scale
+                row[t] = (row[t] - ratio * shares[t]) * factor
+    return values, center
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
-def _mean(row: Floats) -> float:
-    total = 0.0
-    for t in range(len(row)):
-        total += row[t]
-    return total / len(row)
+@njit(cache=True, error_model="numpy")
+def _standardized(values: Floats, center: Floats) -> tuple[Floats, Floats, Floats, Floats, int, int]:
+    """Also gives the first measure without a finite spread and the first dependent one, or -1 for each."""
+    dimension, steps = values.shape
+    scale, rounding, degenerate = np.empty(dimension), 0.0, -1
+    for j in range(dimension - 1, -1, -1):
+        rest, scale[j] = _rescale(values[j])
+        center[j] += rest
+        if not 2 * EPSILON * abs(center[j]) < scale[j] < np.inf:
+            degenerate = j
+        rounding += (4 * EPSILON * center[j] / scale[j]) ** 2
+    correlation = gram(values)
+    for j in range(dimension):
+        for k in range(dimension):
+            correlation[j, k] /= steps
+    _, explained = cholesky(correlation, DEPENDENCE_TOLERANCE + min(rounding, 1e-4))
+    return values, center, scale, correlation, degenerate, explained
 
 
 @njit(cache=True, fastmath=REORDER_SUMS, error_model="numpy")
-def _rescale(row: Floats) -> float:
-    """Divide a centred row by its standard deviation, which is returned. No raw value is squared."""
-    size = 0.0
+def _rescale(row: Floats) -> tuple[float, float]:
+    """Standardize a row and return its mean and standard deviation. No raw value is squared."""
+    mean = size = squares = 0.0
     for t in range(len(row)):
+        mean += row[t]
         size += abs(row[t])
-    size /= len(row)
+    mean, size = mean / len(row), size / len(row)
     if not size > 0:
-        return size
-    inverse, squares = 1 / size, 0.0
+        return mean, size
+    inverse = 1 / size
     for t in range(len(row)):
-        row[t] *= inverse
-    for t in range(len(row)):
-        squares += row[t] * row[t]
-    deviation = np.sqrt(squares / len(row))
+        squares += ((row[t] - mean) * inverse) ** 2
+    deviation = size * np.sqrt(squares / len(row))
     inverse = 1 / deviation
     for t in range(len(row)):
-        row[t] *= inverse
-    return size * deviation
+        row[t] = (row[t] - mean) * inverse
+    return mean, deviation
