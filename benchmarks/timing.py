@@ -1,4 +1,4 @@
-"""What the benchmarks share. Each prints ratios of times taken in the same run, and exits 1 on a missed target."""
+"""Each benchmark prints ratios of times taken in the same run, and exits 1 on a missed target."""
 
 import subprocess
 import sys

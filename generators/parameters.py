@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 
 from pydantic import BaseModel, ConfigDict
 
@@ -42,11 +42,13 @@ def refuse_unused(parameters: Parameters, choice: str, users: Mapping[str, Seque
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
     """A message for a name that is not among the valid ones, with the nearest of them."""
     choices = list(valid)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.55)
+    likeness = {
+        each: SequenceMatcher(None, str(name).lower()[:200], each.lower()).ratio() for each in choices
+    }
+    nearest = max(choices, key=likeness.__getitem__, default=None)
     message = f"unknown {kind} '{name}'."
-    if nearest:
-        message += f" Did you mean '{by_lower_case[nearest[0]]}'?"
+    if nearest is not None and likeness[nearest] >= 0.55:
+        message += f" Did you mean '{nearest}'?"
     if not choices:
         return f"{message} There are none here."
     return f"{message} Choose from: {', '.join(choices[:40])}{', ...' if len(choices) > 40 else ''}."

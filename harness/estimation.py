@@ -88,7 +88,7 @@ def as_output(data: Any) -> Output:
             return Output(data.to_numpy(dtype=np.float64, na_value=np.nan), names=data.columns)
         if np.iscomplexobj(data):
             raise ValueError("complex numbers are not supported. Split them into two measures")
-        return Output(data.astype(np.float64).filled(np.nan) if np.ma.isMaskedArray(data) else data)
+        return Output(np.ma.filled(data.astype(np.float64), np.nan) if np.ma.isMaskedArray(data) else data)
     except (TypeError, ValueError) as error:
         raise InputError(f"the data must be numbers, with a row per step: {error}.") from None
 
@@ -100,6 +100,8 @@ def _estimator(method: Any, options: Mapping[str, Any], names: tuple[str, ...]) 
     chosen: Method | str = method
     if callable(method):
         chosen = plugin_method(getattr(method, "__name__", "estimator"), method)
+    elif not isinstance(method, str):
+        raise InputError(f"name the estimator or give a function, not {method!r}.")
     elif names_plugin(method):
         plugin = find_plugin(method, Path.cwd())
         chosen = plugin_method(plugin.name, plugin.load())

@@ -23,7 +23,7 @@ from harness.plugins.reference import describe_error
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """`data` is what the estimators saw. Each estimator is in `regions`, or in `errors` with its exception."""
+    """`data` is what the estimators saw. Each is in `regions`, or in `errors` with its exception."""
 
     data: Output
     true_mean: Floats

@@ -99,10 +99,13 @@ def check(folder: PathLike | Results, baseline: PathLike | Results, *, level: fl
 
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, not {level}.")
-    ours, theirs = (Path(getattr(given, "folder", given)) for given in (folder, baseline))
+    ours, theirs = (
+        Path(given) if isinstance(given, str | os.PathLike) else given.folder for given in (folder, baseline)
+    )
     if (results_folders(ours) == [ours]) != (results_folders(theirs) == [theirs]):
         raise InputError(
-            f"of {ours} and {theirs}, one holds a single design's results and the other several. Give like with like."
+            f"of {ours} and {theirs}, one holds a single design's results and the other several. "
+            "Give like with like."
         )
     pairs = {}
     for old in results_folders(theirs):

@@ -62,5 +62,6 @@ def assert_coverage(
     )
     raise AssertionError(
         f"{row.estimator} covered {row.coverage:.4f} (95% interval {row.coverage_low:.4f} to "
-        f"{row.coverage_high:.4f}) in {replications} replications, which is {fault} at level {level:g}.{failures}"
+        f"{row.coverage_high:.4f}) in {replications} replications, "
+        f"which is {fault} at level {level:g}.{failures}"
     )

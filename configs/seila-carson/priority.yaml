@@ -3,7 +3,7 @@ description: >
   Seila and Carson's stratified estimators on a priority queue whose three classes have known shares,
   against the unstratified mean. The paper gives no figures; the queue is our choice.
 seed: 1
-replications: 4000
+replications: 3000
 confidence: 0.95
 
 factors:
@@ -44,10 +44,15 @@ tables:
 
 claims:
   - {claim: The multinomial variant is unbiased., quantity: bias, of: multinomial, equal_to: 0}
-  - claim: The multinomial variant has a larger variance than the ratio estimator.
+  - &larger
+    claim: In each stratum the multinomial variant has a larger variance than the ratio estimator.
     quantity: variance
+    measure: delay_1
     of: multinomial
     greater_than: batches
+  - {<<: *larger, measure: delay_2}
+  - {<<: *larger, measure: delay_3}
+  - {<<: *larger, measure: overall, claim: Its overall estimate has the larger variance too.}
   - claim: The printed variance formula gives the multinomial variant valid intervals, to within 0.04.
     quantity: measure_coverage
     measure: overall

@@ -2,7 +2,7 @@ name: seila/five-classes
 description: >
   Seila's third example: the mean delays of five classes of customer, here in a priority queue at load 0.7.
 seed: 1
-replications: 2000
+replications: 1000
 confidence: 0.95
 
 factors:

@@ -14,12 +14,12 @@ LEVEL = 0.05
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 _COLUMNS = (
     "estimator measure quantity measured measured_se relation against reference reference_se "
-    "difference difference_se low high verdict reason"
+    "gap gap_se gap_low gap_high verdict reason"
 )
 
 
 def claims_table(rowset: Rowset) -> pd.DataFrame:
-    """A row for each claim and cell. The intervals `low` to `high` hold together with 95% confidence."""
+    """A row for each claim and cell. The intervals `gap_low` to `gap_high` hold together at 95%."""
     manifest = rowset.manifest
     records = [_judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
     return pd.DataFrame(records, columns=["claim", "cell", *manifest.levels, *_COLUMNS.split()])
@@ -54,10 +54,10 @@ def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
         "against": check.reference_name,
         "reference": reference.value,
         "reference_se": reference.se,
-        "difference": difference.value,
-        "difference_se": difference.se,
-        "low": low,
-        "high": high,
+        "gap": difference.value,
+        "gap_se": difference.se,
+        "gap_low": low,
+        "gap_high": high,
         "verdict": verdict,
         "reason": reason,
     }
@@ -70,19 +70,19 @@ def _exact_limits(rate: float, count: int, alpha: float) -> tuple[float, float]:
 
 
 def _verdict(relation: str, low: float, high: float, margin: float | None) -> tuple[str, str]:
-    """An inequality must be shown. An equality or a bound stands unless refuted, or must be shown within a margin."""
+    """An inequality must be shown. An equality or a bound without a margin stands unless refuted."""
     if math.isnan(low):
         return UNDECIDED, "too few replications gave this figure"
     if relation in ("less_than", "greater_than"):
         if low <= 0 <= high:
-            return UNDECIDED, "the difference is within its error"
+            return UNDECIDED, "within the error"
         return (HOLDS, "") if (high < 0) == (relation == "less_than") else (FAILS, "the opposite is shown")
     floor = -math.inf if relation == "at_most" else -(margin or 0)
     ceiling = math.inf if relation == "at_least" else margin or 0
     if high < floor or low > ceiling:
-        return FAILS, "the difference is beyond its error" + (" and the margin" if margin else "")
+        return FAILS, "beyond the margin" if margin else "beyond the error"
     if floor <= low and high <= ceiling:
         return HOLDS, f"within {margin:.2g}" if margin else ""
     if margin:
-        return UNDECIDED, f"the error reaches past the margin of {margin:.2g}"
+        return UNDECIDED, f"the error exceeds the margin {margin:.2g}"
     return HOLDS, "not refuted"

@@ -24,7 +24,7 @@ def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> Non
 
 def read_csv(path: Path) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        table = pd.read_csv(path, keep_default_na=False, na_values=[""])
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}. Write the baseline again.") from None
     return table.map(_as_written).rename(columns=_as_written)

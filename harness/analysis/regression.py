@@ -108,7 +108,7 @@ def _paired(quantity: str, new: Mapping[str, NDArray], old: Mapping[str, NDArray
     elif quantity == "log_volume" and abs(change.value) < LOG_VOLUME_STEP:
         p_value = 1.0
     else:
-        p_value = t_test(change.value, change.se, np.count_nonzero(~np.isnan(after - before)) - 1)
+        p_value = t_test(change.value, change.se, int(np.isfinite(after - before).sum()) - 1)
     figures = {"baseline": mean(before).value, "current": mean(after).value, "change": change.value}
     return {"test": "paired", **figures, "se": change.se, "p_value": p_value, "count": count}
 

@@ -1,4 +1,4 @@
-"""The tables with a row for each cell and estimator, for each measure, for each failure and for each replication."""
+"""The tables of estimators, measures, failures and replications, cell by cell."""
 
 from typing import Any
 

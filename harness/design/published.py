@@ -22,7 +22,7 @@ _NOT_PUBLISHED = ("", "-", "na", "n/a")
 def read_published(
     spec: PublishedSpec, folder: Path, cells: list[Cell], levels: Levels
 ) -> list[PublishedFigure]:
-    """Columns named like factors choose the cells. The figures are the listed columns, or all named like quantities."""
+    """Columns named like factors choose the cells; by default those named like quantities are the figures."""
     path = folder / spec.file
     if not path.is_file():
         raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "file")
@@ -54,7 +54,8 @@ def read_published(
             remarks = [
                 remark
                 for remark in spec.remarks
-                if matches(values, remark.where) and quantity in (remark.quantities or [quantity])
+                if matches(values, remark.where)
+                and (remark.quantities is None or quantity in remark.quantities)
             ]
             where = {name: [label] for name, label in keys.items()}
             figures.append(
@@ -119,7 +120,8 @@ class _Table:
     def __init__(self, path: Path, wanted: list[str], other_names: list[str]) -> None:
         self._path, self._lines = path, read_text(path).split("\n")
         spellings = {name.lower(): name for name in (*other_names, *wanted)}
-        for self._start, line in enumerate(self._lines):
+        for number, line in enumerate(self._lines):
+            self._start = number
             self._delimiter = max(",;\t|", key=line.count)
             self.header = [spellings.get(name.lower(), name) for name in self._split(line)]
             if set(self.header) & set(wanted) and not line.startswith("#"):

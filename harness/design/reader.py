@@ -76,7 +76,8 @@ def _cells(root: LocatedDict, layout: Layout, builder: CellBuilder) -> tuple[lis
     rows = sum(cell.replications * len(cell.entries) for cell in cells)
     if rows > MAX_ROWS:
         raise place_of(root, "replications").error(
-            f"{rows:,} result rows are over the limit of {MAX_ROWS:,}. Use fewer replications, or split the design."
+            f"{rows:,} result rows are over the limit of {MAX_ROWS:,}. Use fewer replications, "
+            "or split the design."
         )
     listed = {name for point in root.get("points") or () for name in point}
     notes = [

@@ -68,7 +68,7 @@ class TableSpec(Section):
     kind: Literal["figures", "design", "effects"] = "figures"
     where: Where = Field(default_factory=dict)
     by: Texts | None = None
-    show: Annotated[list[Quantity], BeforeValidator(_listed), Field(min_length=1)] = ["coverage"]
+    show: Annotated[list[Quantity], BeforeValidator(_listed), Field(min_length=1)] = Field(["coverage"])
     estimators: Texts | None = None
     measures: Texts | None = None
     lines: list[Line] | None = None

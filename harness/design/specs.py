@@ -1,4 +1,4 @@
-"""Recipes for generators and estimators: small enough to send to a worker, exact enough to key stored work."""
+"""Recipes for generators and estimators: small enough for a worker, exact enough to key stored work."""
 
 import hashlib
 import json

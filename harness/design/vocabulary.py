@@ -30,9 +30,10 @@ JOINT_QUANTITIES: tuple[str, ...] = get_args(JointQuantity)
 MEASURE_QUANTITIES: tuple[str, ...] = get_args(MeasureQuantity)
 
 _OTHER_COLUMNS = """
-    cell estimator replication replications failures nominal status message warning covered distance correlation
-    rejected accepted coverage_low coverage_high measure truth quantity published measured z p_value verdict reason
-    source term contrast effect se stars aliases published_effect claim relation against reference difference low high
+    cell estimator replication replications failures nominal status message warning covered distance
+    rejected accepted coverage_low coverage_high measure truth quantity published measured z p_value
+    verdict reason source term contrast effect se stars aliases published_effect claim relation against
+    reference gap gap_low gap_high shadow_correlation
 """
 _RESERVED = {*JOINT_QUANTITIES, *MEASURE_QUANTITIES, *_OTHER_COLUMNS.split()}
 

@@ -20,7 +20,8 @@ def write_atomically(path: Path, content: bytes | str, *, durable: bool = True) 
         partial.replace(path)
     except OSError as error:
         raise RunError(
-            f"cannot write {path}: {error.strerror}. Finished work is kept; mend that and run the same command again."
+            f"cannot write {path}: {error.strerror}. "
+            "Finished work is kept; mend that and run the same command again."
         ) from None
     finally:
         partial.unlink(missing_ok=True)

@@ -4,7 +4,6 @@ from functools import cache
 from pathlib import Path
 
 import generators
-import harness
 from generators.base import Generator
 from harness.design.cells import Entry, Source
 from harness.design.specs import stable_hash
@@ -17,7 +16,7 @@ _COMPUTING_MODULES = ("replication.py", "rows.py", "seeds.py")
 @cache
 def code_digest() -> str:
     """The source of all built-in code that has a say in a row's values."""
-    package = Path(harness.__file__).parent
+    package = Path(__file__).parents[1]
     files = [
         *Path(generators.__file__).parent.rglob("*.py"),
         *(package / "estimators").glob("*.py"),

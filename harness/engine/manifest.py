@@ -108,7 +108,7 @@ def refuse_later_format(path: Path, version: int) -> None:
 
 
 def results_folders(folder: Path) -> list[Path]:
-    """The folder itself if it holds results, or else those up to two levels below it, as studies are laid out."""
+    """The folder itself if it holds results, or else those up to two levels down, as in a study."""
     if (folder / MANIFEST).is_file():
         return [folder]
     found = sorted(path.parent for pattern in ("*", "*/*") for path in folder.glob(f"{pattern}/{MANIFEST}"))

@@ -57,7 +57,8 @@ def _results(
         raise WorkerLost from error
     except pickle.PicklingError:
         raise InputError(
-            "a plug-in cannot be sent to the workers, since it refers to something like an open file or a lock. "
+            "a plug-in cannot be sent to the workers, "
+            "since it refers to something like an open file or a lock. "
             "Move it to a file and name it as file.py:name, or use one job."
         ) from None
     finally:

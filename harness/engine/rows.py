@@ -21,7 +21,7 @@ TEXT_COLUMNS = ("status", "message", "warning")
 NUMBER_COLUMNS = (
     "distance",
     "log_volume",
-    "correlation",
+    "shadow_correlation",
     "observations",
     "cycles",
     "rejected",

@@ -21,7 +21,7 @@ def compute(
     tell: Callable[[str], None],
     advance: Callable[[int], None],
 ) -> None:
-    """Only this process writes, so workers need no shared file system. `advance` hears of each new row count."""
+    """Only this process writes, so workers need no shared file system. `advance` counts new rows."""
     with open_pool(jobs, scheduler, tell) as pool:
         schedule, fruitless = Schedule(work, store, pool.workers), 0
         while tasks := schedule.next_round():
@@ -35,7 +35,8 @@ def compute(
                 fruitless += 1
                 if fruitless == MOST_FRUITLESS_ROUNDS:
                     raise RunError(
-                        "workers keep dying or cannot be reached: memory may be short, or a plug-in may crash. "
+                        "workers keep dying or cannot be reached: memory may be short, "
+                        "or a plug-in may crash. "
                         "Finished work is kept. Try fewer --jobs; the same command carries on."
                     ) from None
                 tell("A worker died. Its unfinished replications are run again, from the same seeds.")

@@ -65,7 +65,8 @@ def _refuse_foreign_files(folder: Path) -> None:
             present = [MANIFEST]
     if present:
         raise InputError(
-            f"{folder} has a {present[0]} but no rows, so a run would overwrite a baseline or someone's file. "
+            f"{folder} has a {present[0]} but no rows, "
+            "so a run would overwrite a baseline or someone's file. "
             "Choose another --out, or delete that folder."
         )
 
@@ -108,7 +109,8 @@ class Store:
             self._copy_from(chunk)
         if stale := [chunk for chunk in spare if chunk.work not in self._slots]:
             self._tell(
-                f"{size((c.start, c.stop) for c in stale):,} stored rows come from another design or other code. "
+                f"{size((c.start, c.stop) for c in stale):,} stored rows come from another design or "
+                "other code. "
                 f"They are kept in {self._folder / SUPERSEDED} and are not used."
             )
 

@@ -104,9 +104,7 @@ def _rehearse(task: Task, generator: Generator, estimators: list[Estimator]) -> 
     stand_ins = [copy(estimator) for estimator in estimators]
     for stand_in in stand_ins:
         if stop := stand_in.settings.stop:
-            quick = stop.model_copy(
-                update={"precision": sys.float_info.max, "max_observations": _REHEARSAL_STEPS}
-            )
+            quick = stop.model_copy(update={"precision": 1e100, "max_observations": _REHEARSAL_STEPS})
             stand_in.settings = stand_in.settings.model_copy(update={"stop": quick})
     replicate(source, generator, stand_ins, task.start)
 

@@ -47,7 +47,7 @@ class CycleSums:
         if self._matrix is not None:
             noise = _compound_noise(*state, self._matrix)
         else:
-            noise = np.empty(0) if _noise_floor(*state) > useful_noise else _measure_noise(*state)
+            noise = _measure_noise(*state, useful_noise)
         df = None if self._powers is None else _effective_df(values, self._totals, self._powers)
         return Block(values, noise, df)
 
@@ -102,11 +102,12 @@ def _absolute_total(first: Floats, second: Floats, factor: float) -> float:
 
 
 @njit(cache=True, error_model="numpy")
-def _noise_floor(
+def _noise_floors(
     values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats, absolute: bool
-) -> float:
-    """No cycle of the block has less noise: sums of squares only grow, and totals grow by a known amount at most."""
-    size, floor = len(pivot), 0.0
+) -> Floats:
+    """Bounds on each measure's noise in the block: squares only add up, and totals grow by a known most."""
+    size = len(pivot)
+    floors = np.zeros(size)
     for j in range(size):
         ratio_unit = units[j] / units[size + j]
         squares = products[j, j] - products[j, size + j] ** 2 / products[size + j, size + j]
@@ -117,9 +118,9 @@ def _noise_floor(
             reach = abs(totals[j] + level * totals[size + j]) + _absolute_total(
                 values[j], values[size + j], level
             )
-        if np.sqrt(squares) / reach > floor:
-            floor = np.sqrt(squares) / reach
-    return floor * (1 - 1e-9)
+        if np.sqrt(squares) / reach > 0:
+            floors[j] = np.sqrt(squares) / reach * (1 - 1e-9)
+    return floors
 
 
 @njit(cache=True, error_model="numpy")
@@ -143,20 +144,35 @@ def _absorb(values: Floats, totals: Floats, products: Floats, pivot: Floats, uni
                 products[k, j] -= shift * products[k, size + j]
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, fastmath={"contract"}, error_model="numpy")
 def _measure_noise(
-    values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats, absolute: bool
+    values: Floats,
+    totals: Floats,
+    products: Floats,
+    pivot: Floats,
+    units: Floats,
+    absolute: bool,
+    useful: float,
 ) -> Floats:
-    """sqrt(sum (X - r N)^2) / sum N: the standard error when n is the covariance's divisor."""
+    """sqrt(sum (X - r N)^2) / sum N: the standard error when n is the covariance's divisor.
+
+    The noisiest measure goes first, and the result is empty as soon as no cycle can be `useful`.
+    """
     size, length = len(pivot), values.shape[1]
+    floors = _noise_floors(values, totals, products, pivot, units, absolute)
+    unit = 0.0 if absolute else 1.0
+    for j in range(size):
+        if floors[j] > useful:
+            return np.empty(0)
+        if absolute:
+            unit = max(unit, units[j] / units[size + j])
     worst = np.zeros(length)
-    largest_unit = 0.0
-    for j in range(size):
-        largest_unit = max(largest_unit, units[j] / units[size + j])
-    for j in range(size):
+    for _ in range(size):
+        j = floors.argmax()
+        floors[j] = -1
         ratio_unit = units[j] / units[size + j]
-        level, share = pivot[j] / ratio_unit, (ratio_unit / largest_unit) ** 2
-        y, n = totals[j], totals[size + j]
+        level, share = pivot[j] / ratio_unit, (ratio_unit / unit) ** 2 if absolute else 1.0
+        y, n, least = totals[j], totals[size + j], np.inf
         yy, yn, nn = products[j, j], products[j, size + j], products[size + j, size + j]
         for i in range(length):
             residual, weight = values[j, i], values[size + j, i]
@@ -167,10 +183,13 @@ def _measure_noise(
             nn += weight * weight
             squares = abs(n * n * yy - 2 * n * y * yn + y * y * nn)
             divisor = n * n if absolute else n * (level * n + y)
-            variance = squares / (divisor * divisor) * (share if absolute else 1.0)
+            variance = squares * share / (divisor * divisor)
             worst[i] = max(worst[i], variance) if variance == variance else np.inf
+            least = min(least, worst[i])
+        if np.sqrt(least) * unit > useful:
+            return np.empty(0)
     for i in range(length):
-        worst[i] = np.sqrt(worst[i]) * (largest_unit if absolute else 1.0)
+        worst[i] = np.sqrt(worst[i]) * unit
     return worst
 
 

@@ -102,7 +102,7 @@ class CycleWatcher:
         return index
 
     def _first_pass(self, shape: Shape, rule: _Rule, block: Block, start: int) -> int | None:
-        """Critical values fall with the degrees of freedom, so only cycles that pass with the most can pass."""
+        """Critical values fall with the degrees of freedom, so the smallest one screens the cycles."""
         possible = block.noise * self._critical(shape, rule, math.inf) <= rule.precision
         if rule.safe and block.effective_df is not None:
             possible &= block.effective_df >= max(SAFE_FEWEST_DF, self._span)

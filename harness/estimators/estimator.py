@@ -18,7 +18,7 @@ from harness.estimators.status import require
 from harness.estimators.target import Target, chosen_measures, difference_names, resolve_target
 
 _MISSING_PART = {
-    "regenerations": "regeneration points, which this output does not have. Use an estimator such as mbm or auto",
+    "regenerations": "regeneration points, which this output does not have. Use mbm or auto",
     "durations": "the simulated time of each step, which this output does not have. Batch by count",
 }
 
@@ -144,7 +144,8 @@ class Estimator:
         if self.method.marginal:
             if self.shape not in MARGINAL_SHAPES or (settings.stop and settings.stop.rule == "roy_bose"):
                 raise ParameterError(
-                    f"{self.method.name} estimates no correlations. Use one of: {', '.join(MARGINAL_SHAPES)}.",
+                    f"{self.method.name} estimates no correlations. Use one of: "
+                    f"{', '.join(MARGINAL_SHAPES)}.",
                     "region",
                 )
             if settings.difference == "independent" and settings.compounds:

@@ -49,7 +49,8 @@ def signature_model(function: Callable[..., Any], skip: int, supplied: set[str])
     """A validator for a function's parameters, bar the first `skip` and those that the caller supplies."""
     try:
         hints = get_type_hints(
-            function.__init__ if isinstance(function, type) else function, include_extras=True
+            inspect.getattr_static(function, "__init__") if isinstance(function, type) else function,
+            include_extras=True,
         )
     except (NameError, TypeError):  # a user's annotations need not resolve
         hints = {}

@@ -87,7 +87,7 @@ class Region:
         return self._estimate.covariance / deviations / deviations[:, None]
 
     def _correlation_of_first_two(self) -> float:
-        """All that a plot of two measures needs beyond the half-widths, at a fraction of the matrix's cost."""
+        """All that a plot of two measures needs beyond the half-widths, and cheaper than the matrix."""
         if len(self.names) < 2:
             return math.nan
         (first, both), (_, second) = self._estimate.covariance[:2, :2].tolist()

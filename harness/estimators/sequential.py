@@ -12,7 +12,7 @@ from harness.estimators.outcome import Outcome
 from harness.estimators.region import Region
 from harness.estimators.watcher import Verdict, Watcher, not_converged
 
-_FIRST_PIECE, _LARGEST_PIECE = 512, 16_384
+_FIRST_PIECE, _LARGEST_PIECE = 512, 8192  # larger pieces fall out of the cache
 _STEPS_PER_PIECE_OVERHEAD = 2000
 
 

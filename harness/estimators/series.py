@@ -88,11 +88,11 @@ def check_finite(output: Output, first_row: int = 1) -> None:
 def check_observed(output: Output) -> None:
     """Raise NoRegion if a value is NaN or infinite, or if a measure has no weight at all."""
     check_finite(output)
-    for name, total in zip(output.names, output.full_weights().sum(axis=0), strict=True):
-        if not total > 0:
+    for name, weight in zip(output.names, output.full_weights().sum(axis=0), strict=True):
+        if not weight > 0:
             raise NoRegion(
                 Status.UNOBSERVED,
-                f"measure '{name}' was never observed: its total weight is {total:g}. "
+                f"measure '{name}' was never observed: its total weight is {weight:g}. "
                 "Use a longer run or leave it out.",
             )
 

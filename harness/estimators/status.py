@@ -34,5 +34,6 @@ def require(count: int, needed: int, what: str, names: tuple[str, ...]) -> None:
         shown = ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
         raise NoRegion(
             Status.TOO_FEW,
-            f"too few {what}: a region for {shown} needs at least {needed} and has {count}. Use a longer run.",
+            f"too few {what}: a region for {shown} needs at least {needed} and has {count}. "
+            "Use a longer run.",
         )

@@ -35,9 +35,13 @@ def chosen_measures(settings: Settings, names: tuple[str, ...]) -> tuple[str, ..
 
 def resolve_target(settings: Settings, measures: tuple[str, ...], own: Mapping[str, Any] | None) -> Target:
     """Apply in turn the difference, then the user's compounds or else the method's `own`."""
-    names, matrix = measures, None
+    names = measures
+    matrix: Floats | None = None
     if settings.difference:
-        names, matrix = difference_names(measures), np.kron([[1.0, -1.0]], np.eye(len(measures) // 2))
+        names, matrix = (
+            difference_names(measures),
+            np.hstack([np.eye(len(measures) // 2), -np.eye(len(measures) // 2)]),
+        )
     compounds = settings.compounds or own
     if isinstance(compounds, list):
         compounds = {f"compound_{number}": row for number, row in enumerate(compounds, 1)}

@@ -39,5 +39,6 @@ def not_converged(estimator: Estimator, limit: str) -> NoRegion:
         cure += "; cycles that never end need another estimator"
     return NoRegion(
         Status.NOT_CONVERGED,
-        f"{', '.join(estimator.target.names)} did not reach precision {stop.precision:g} within {limit}. {cure}.",
+        f"{', '.join(estimator.target.names)} did not reach precision {stop.precision:g} within "
+        f"{limit}. {cure}.",
     )

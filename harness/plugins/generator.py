@@ -101,7 +101,8 @@ def _truth(value: Any, parameters: Mapping[str, Any]) -> tuple[tuple[str, ...], 
         value = value(**parameters)
     if value is None:
         raise ParameterError(
-            "coverage is judged against the exact mean. Add true_mean here, or as an attribute of the plug-in.",
+            "coverage is judged against the exact mean. Add true_mean here, "
+            "or as an attribute of the plug-in.",
             "type",
         )
     names = tuple(value) if isinstance(value, Mapping) else ()

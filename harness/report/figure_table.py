@@ -32,6 +32,8 @@ def quantity_heading(quantity: str, spec: TableSpec) -> str:
     scale = spec.scale.get(quantity)  # type: ignore[call-overload]
     if spec.relative_to:
         return f"{quantity} / {spec.relative_to}'s"
+    if scale == 1000 and quantity in ("seconds", "generation_seconds", "total_seconds"):
+        return quantity.replace("seconds", "milliseconds")
     return f"{quantity} x {plain_number(scale)}" if scale else quantity
 
 

@@ -42,7 +42,8 @@ def study_figures(rowset: Rowset, summary: pd.DataFrame, effects: pd.DataFrame) 
     if len(pairs := paired_table(rowset)):
         yield Captioned(
             "pairs",
-            "Each estimator against the cell's first with the same measures, on the same data, with 95% intervals.",
+            "Each estimator against the cell's first with the same measures, on the same data, "
+            "with 95% intervals.",
             summary_plots.paired_differences(pairs, estimators),
         )
     if np.isfinite(effects.effect.to_numpy(float)).any():

@@ -1,10 +1,13 @@
 """Tables as Markdown and as LaTeX (booktabs). Every cell is escaped, so users' text stays text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
+from harness.errors import printable
 from harness.report.table import Table
 
+_ROWS_PER_PAGE = 40
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -38,18 +41,32 @@ def as_markdown(tables: Iterable[Table]) -> str:
 
 
 def as_latex(tables: Iterable[Table]) -> str:
-    """Needs the packages booktabs and adjustbox, which shrinks a table that is larger than the page."""
-    return "% Needs \\usepackage{booktabs,adjustbox}\n" + "\n".join(map(_latex_table, tables))
+    """Needs the packages booktabs and graphicx, which shrinks a table that is wider than the text."""
+    floats = (_latex_table(page) for table in tables for page in _pages(table))
+    return "% Needs \\usepackage{booktabs,graphicx}\n" + "\n".join(floats)
+
+
+def _pages(table: Table) -> Iterator[Table]:
+    """A float cannot break across pages, so a long table becomes several."""
+    for start in range(0, max(len(table.rows), 1), _ROWS_PER_PAGE):
+        rows, is_last = table.rows[start : start + _ROWS_PER_PAGE], start + _ROWS_PER_PAGE >= len(table.rows)
+        yield replace(
+            table, title=table.title + " (continued)" * (start > 0), rows=rows, notes=table.notes * is_last
+        )
 
 
 def _markdown(text: str) -> str:
-    escaped = re.sub(r"[\\`*<>|&~$]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[:])|^#", r"\\\g<0>", text)
+    escaped = re.sub(r"[\\`*<>|&~$]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[:])|^#", r"\\\g<0>", printable(text))
     return " ".join(escaped.splitlines())
+
+
+def _latex(text: str) -> str:
+    return printable(text).translate(_LATEX)
 
 
 def _latex_table(table: Table) -> str:
     def line(row: list[str]) -> str:
-        return " & ".join(cell.translate(_LATEX) for cell in row) + r" \\"
+        return " & ".join(_latex(cell) for cell in row) + r" \\"
 
     count = len(table.columns)
     alignment = "".join(
@@ -61,16 +78,15 @@ def _latex_table(table: Table) -> str:
         for index in range(count)
     )
     tabular = [
-        r"\begin{adjustbox}{max width=\linewidth, max totalheight=0.8\textheight}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         *map(line, table.heading_rows),
         r"\midrule",
         *map(line, table.rows),
         r"\bottomrule",
-        r"\end{tabular}",
-        r"\end{adjustbox}",
+        r"\end{tabular}}",
     ]
-    notes = [rf"\par\smallskip{{\footnotesize {note.translate(_LATEX)}}}" for note in table.notes]
-    opening = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{table.title.translate(_LATEX)}}}"]
+    notes = [rf"\par\smallskip{{\footnotesize {_latex(note)}}}" for note in table.notes]
+    opening = [r"\begin{table}[htbp]", r"\centering", rf"\caption{{{_latex(table.title)}}}"]
     return "\n".join([*opening, *(tabular if table.rows else []), *notes, r"\end{table}", ""])

@@ -12,7 +12,7 @@ def plain_number(value: float, digits: int = 4) -> str:
 
 
 def with_error(value: float, se: float) -> str:
-    """The error has two significant digits, or one if it starts with 3 or more; the value ends in the same place."""
+    """The error has two significant digits, or one from 3 up; the value ends in the same place."""
     if not math.isfinite(value) or not math.isfinite(se) or se <= 1e-12 * abs(value):
         return plain_number(value)
     last_place = math.floor(math.log10(se / 3))

@@ -76,7 +76,7 @@ def _overview(summary: pd.DataFrame) -> Table:
     columns = headings(
         "estimator", "nominal", "cells", "below nominal", "above nominal", "failures", "lowest coverage"
     )
-    note = "A cell is below or above when its 95% Wilson interval leaves out the nominal level, as 1 in 20 will by chance."
+    note = "A cell is below or above if its 95% Wilson interval misses the nominal level, as 1 in 20 will."
     return Table("At a glance", columns, rows, notes=[note])
 
 

@@ -67,7 +67,7 @@ def _outline(rows: SeriesRows, replication: int) -> Floats:
     """The region's shadow on its first two measures."""
     if rows.series.shape == "hotelling":
         angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-        lag = np.arccos(np.clip(rows["correlation"][replication], -1, 1))
+        lag = np.arccos(np.clip(rows["shadow_correlation"][replication], -1, 1))
         unit = np.column_stack([np.cos(angles), np.cos(angles - lag)])
     else:
         unit = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])

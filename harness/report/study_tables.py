@@ -49,7 +49,9 @@ def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:
     )
     effects = manifest.effects
     groups = dict.fromkeys(tuple(cell.levels[name] for name in effects.by) for cell in manifest.cells)
-    specs: list[dict] = [{"title": "Summary", "layout": "long", "show": list(show)}]
+    specs: list[dict] = [
+        {"title": "Summary", "layout": "long", "show": list(show), "scale": {"seconds": 1000}}
+    ]
     for labels in groups:
         where = dict(zip(effects.by, labels, strict=True))
         title = "".join(["Main effects", *(f", {name} = {label}" for name, label in where.items())])

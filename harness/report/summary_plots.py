@@ -131,7 +131,9 @@ def largest_effects(effects: pd.DataFrame, by: list[str], estimators: list[str])
             own = effects[
                 (effects.quantity == quantity) & (effects.estimator == estimator) & effects.name.isin(shown)
             ]
-            y = own.name.map(shown.index) + 2 * _dodge(index, len(estimators)) * min(1, 5 / len(estimators))
+            y = np.array([shown.index(name) for name in own.name]) + 2 * _dodge(index, len(estimators)) * min(
+                1, 5 / len(estimators)
+            )
             axes.hlines(
                 y, own.effect - 2 * own.se, own.effect + 2 * own.se, look(index)["color"], linewidth=1
             )

@@ -18,9 +18,9 @@ _PIPED_WIDTH = 160
 _PROSE_WIDTH = 30
 _LOG_SECONDS = 10
 _STYLES = {
-    r"\b(agrees|holds)$": "green",
-    r"\b(differs|fails|regression|missing)$": "bold red",
-    r"\b(not comparable|undecided)$": "yellow",
+    r"\bagrees$|^holds\b": "green",
+    r"\bdiffers$|^fails\b": "bold red",
+    r"\bnot comparable$|^undecided\b": "yellow",
 }
 
 

@@ -16,6 +16,7 @@ _FIGURE_VERDICTS = (figure_verdicts.AGREES, figure_verdicts.DIFFERS, figure_verd
 _CLAIM_VERDICTS = (claim_verdicts.HOLDS, claim_verdicts.FAILS, claim_verdicts.UNDECIDED)
 _RELATION_SIGNS = {"less_than": "<", "greater_than": ">", "equal_to": "=", "at_least": ">=", "at_most": "<="}
 _MOST_ROWS = 40
+_MOST_FAILURES = 10
 
 
 def comparison_overview(comparison: pd.DataFrame) -> Table:
@@ -44,24 +45,27 @@ def claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
                 with_error(check["measured"], check["measured_se"]),
                 f"{_RELATION_SIGNS[check['relation']]} {check['against']}".strip(),
                 with_error(check["reference"], check["reference_se"]),
-                with_error(check["difference"], check["difference_se"]),
-                check["reason"],
-                check["verdict"],
+                with_error(check["gap"], check["gap_se"]),
+                f"{check['verdict']}: {check['reason']}".removesuffix(": "),
             ]
             for check in checks.to_dict("records")
         ]
-        columns = headings(
-            *varying, "figure", "measured", "claimed", "reference", "difference", "", "verdict"
-        )
+        columns = headings(*varying, "figure", "measured", "claimed", "reference", "difference", "verdict")
         tables.append(
             Table(
-                f"Claim {overall_verdict(checks)}: {claim}", columns, rows, len(varying) + 1, section="claims"
+                f"Claim {overall_verdict(checks)}: {claim}",
+                columns,
+                rows,
+                len(varying) + 1,
+                prose_columns=1,
+                section="claims",
             )
         )
     if tables:
         tables[-1].notes = [
             "± is one Monte Carlo standard error; a difference is paired by replication. Verdicts use "
-            f"intervals that hold together with {1 - claim_verdicts.LEVEL:.0%} confidence over all the claims."
+            f"intervals that hold together with {1 - claim_verdicts.LEVEL:.0%} confidence over all "
+            "the claims."
         ]
     return tables
 
@@ -74,13 +78,13 @@ def overall_verdict(checks: pd.DataFrame) -> str:
 
 def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
     names = ["cell", *factors, "estimator", "status"]
-    worst = failures.nlargest(_MOST_ROWS, "failures").sort_index()
+    worst = failures.nlargest(_MOST_FAILURES, "failures").sort_index()
     rows = [
         [str(row[name]) for name in (*names, "failures", "replication", "message")]
         for row in worst.to_dict("records")
     ]
     notes = [
-        f"{len(failures) - len(worst)} rarer kinds are in the rows' status column."
+        f"{len(failures) - len(worst)} more lines are in `harness.load(DIR).failures`."
         * (len(worst) < len(failures)),
         "Each counts as a miss. To see one again: harness replay DIR --cell C --replication R",
     ]

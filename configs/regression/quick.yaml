@@ -1,0 +1,51 @@
+name: regression
+description: A quick pass over every estimator and shape, which the tests hold to a committed baseline.
+seed: 1
+replications: 400
+
+factors:
+  case:
+    series:
+      generator: {type: varma, dimension: 3, autocorrelation: 0.7, cross_correlation: 0.5}
+      estimators:
+        - auto
+        - bbm
+        - mbm
+        - {type: mbm, batches: 6, label: few batches}
+        - {type: mbm, region: sidak, label: sidak}
+        - {type: mbm, region: max_t, label: max-t}
+        - s20
+        - {type: spectral, m: auto, label: spectral auto}
+        - obm
+        - lugsail
+        - bartlett
+        - tukey
+        - cosine
+        - autoregressive
+        - replications
+    queue:
+      generator: {type: mm1, load: 0.5}
+      estimators:
+        - auto
+        - mbm
+        - regenerative
+        - {type: regenerative, correction: jackknife, region: roy_bose, label: jackknife}
+        - {type: regenerative, region: bonferroni, stop: {precision: 0.2}, label: sequential}
+        - {type: regenerative, region: bonferroni, stop: {precision: 0.2, safe: true}, label: safe}
+        - {type: batch_ratio, by: time, warmup: auto}
+    strata:
+      generator: {type: priority, load: 0.5, measures: [delay_1, delay_2]}
+      estimators:
+        - {type: stratified, proportions: [0.5, 0.5]}
+        - {type: stratified, proportions: [0.5, 0.5], variant: multinomial, label: multinomial}
+    periods:
+      generator: {type: arrivals, rate: 2, probability: 0.4}
+      estimators:
+        - proportion
+        - {type: proportion, form: mean_of_ratios, every: 3, label: mean of ratios}
+
+generator: $case.generator
+warmup: 200
+run_length: 2000
+estimators: $case.estimators
+effects: {factors: []}

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import harness
+import harness.testing
+from harness.design.reader import read_design
+from harness.design.studies import CONFIGS
+from harness.estimators.registry import ESTIMATORS
+
+QUICK = CONFIGS / "regression" / "quick.yaml"
+
+
+@pytest.fixture
+def faulty(root, run):
+    def results(fault="none", seed=1, replications=400):
+        file = root / "tests" / "data" / "planted_faults.py"
+        design = {
+            "seed": seed,
+            "replications": replications,
+            "generator": {"type": "varma", "dimension": 3, "autocorrelation": 0.5},
+            "run_length": 500,
+            "estimators": [{"type": f"{file}:{name}", "fault": fault} for name in ("ellipsoid", "box")],
+        }
+        return run(design, f"{fault}-{seed}")
+
+    return results
+
+
+def test_every_estimator_keeps_its_committed_accuracy(root, run):
+    used = {
+        entry.estimator.method.name for cell in read_design(QUICK).cells for entry in cell.entries.values()
+    }
+    assert used == set(ESTIMATORS), "add the new estimator to configs/regression/quick.yaml"
+    table = harness.check(run(QUICK), root / "results" / "regression").table
+    assert set(table.test) == {"paired"}
+    assert set(table.verdict) == {"same"}, (
+        f"{table[table.verdict != 'same']}\nIf intended: make results STUDIES=regression"
+    )
+
+
+@pytest.mark.parametrize(
+    ("fault", "victim"), [("small_covariance", "ellipsoid"), ("wrong_df", "ellipsoid"), ("no_split", "box")]
+)
+def test_a_planted_fault_is_found_in_a_paired_check_and_nowhere_else(faulty, tmp_path, fault, victim):
+    baseline = faulty().save_baseline(tmp_path / "baseline")
+    check = harness.check(faulty(fault), baseline)
+    assert not check.passed and set(check.table.test) == {"paired"}
+    assert set(check.table.query("verdict != 'same'").estimator) == {victim}
+
+
+def test_other_seeds_get_a_two_sample_check(faulty):
+    check = harness.check(faulty("wrong_df", seed=2), faulty())
+    assert not check.passed and set(check.table.test) == {"two-sample"}
+
+
+def test_false_alarms_are_as_rare_as_stated(faulty):
+    level, pairs = 0.1, 30
+    runs = [faulty(seed=seed, replications=40) for seed in range(2 * pairs)]
+    alarms = sum(
+        (harness.check(a, b, level=level).table.verdict != "same").any()
+        for a, b in zip(runs[::2], runs[1::2], strict=True)
+    )
+    assert alarms <= stats.binom.ppf(0.999, pairs, level)
+
+
+def test_the_detectable_change_shrinks_with_more_replications(faulty):
+    def sizes(replications):
+        table = harness.check(
+            faulty(seed=2, replications=replications), faulty(replications=replications)
+        ).table
+        return table.query("quantity == 'log_volume'").detectable.to_numpy()
+
+    np.testing.assert_allclose(sizes(100) / sizes(400), 2, rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "verdicts"),
+    [
+        ({}, {"same"}),
+        ({"replications": 10}, {"same"}),
+        ({"factors": {"phi": [0.5]}}, {"same", "missing"}),
+        ({"estimators": ["s20", "mbm", "bbm"]}, {"same", "new"}),
+        ({"run_length": 301}, {"same", "regression"}),
+        ({"estimators": ["mbm", {"type": "s20", "m": 400}]}, {"same", "regression", "untested"}),
+    ],
+    ids=str,
+)
+def test_what_a_check_makes_of_a_change(small, run, cli, tmp_path, changes, verdicts):
+    run(small()).save_baseline(tmp_path / "baseline")
+    results = run(small(**changes), "now")
+    assert set(harness.check(results, tmp_path / "baseline").table.verdict) - {"changed"} == verdicts
+    status, output, _ = cli("check", results.folder, "--baseline", tmp_path / "baseline")
+    assert status == bool(verdicts & {"missing", "regression"}) and "could have seen" in output
+
+
+def test_a_baseline_of_tables_alone_serves_a_two_sample_check(small, run, tmp_path):
+    results = run(small())
+    (results.save_baseline(tmp_path / "baseline") / "outcomes.parquet").unlink()
+    check = harness.check(results, tmp_path / "baseline")
+    assert check.passed and set(check.table.test) == {"two-sample"}
+
+
+def test_folders_of_designs_are_matched_by_path(small, run, tmp_path):
+    for name in ("old/a", "old/b", "new/a"):
+        run(small(), name)
+    table = harness.check(tmp_path / "new", tmp_path / "old").table
+    assert table.groupby("design").verdict.agg(set).to_dict() == {"a": {"same"}, "b": {"missing"}}
+
+
+def test_assert_coverage_passes_a_sound_estimator_and_fails_the_unsound():
+    def naive(output):
+        return output.ratio(), np.cov(output.sums.T) / len(output), len(output) - 1
+
+    assert harness.testing.assert_coverage("s20", replications=500) > 0.9
+    with pytest.raises(AssertionError, match=r"naive covered 0\.\d+ .* below 0.95"):
+        harness.testing.assert_coverage(naive, replications=200)
+    with pytest.raises(AssertionError, match=r"above 0\.9"):
+        harness.testing.assert_coverage("s20", confidence=0.999, at_least=0.8, at_most=0.9, replications=200)

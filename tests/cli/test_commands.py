@@ -1,0 +1,85 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from generators.registry import GENERATORS
+from harness.design.studies import PAPER_STUDIES
+from harness.estimators.registry import ESTIMATORS
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_help_imports_no_numerical_library():
+    program = (
+        "import sys, harness.cli; print({'numpy', 'pandas', 'pydantic', 'rich', 'numba'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+def test_a_worker_imports_no_analysis_library():
+    program = (
+        "import sys, harness.engine.worker, harness.estimators.mbm, generators.varma;"
+        "print({'scipy.stats', 'statsmodels', 'pandas', 'matplotlib'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+def test_a_new_design_is_checked_run_and_replayed(cli, tmp_path):
+    assert cli("new", "study.yaml")[0] == 0
+    status, _, errors = cli("new", "study.yaml")
+    assert status == 2 and "exists already" in errors
+    status, output, _ = cli("run", "study.yaml", "--dry-run")
+    assert status == 0 and "4 cells and 16,000 result rows" in output and not (tmp_path / "runs").exists()
+    status, output, errors = cli("run", "study.yaml", "--replications", 5, "--jobs", 1)
+    assert status == 0 and "Wilson" in output and "80 of 80 rows" in errors and "rows" not in output
+    assert {path.name for path in (tmp_path / "runs" / "study").iterdir()} >= {
+        "summary.csv", "effects.csv", "replications", "manifest.json", "report.html",
+    }  # fmt: skip
+    assert "has 80" in cli("run", "study.yaml", "--dry-run")[1]
+    status, output, _ = cli("replay", "runs/study", "--cell", 2, "--replication", 3, "--out", "data.csv")
+    assert status == 0 and "delay_2" in output and len(pd.read_csv("data.csv")) == 10_000
+
+
+def test_list_shows_everything_with_its_parameters(cli):
+    status, output, _ = cli("list")
+    assert status == 0
+    assert all(
+        name in output for name in [*GENERATORS, *ESTIMATORS, *PAPER_STUDIES, "stress", "batch_size", "lag0"]
+    )
+    assert "Fourier" in cli("list", "spectral")[1]
+
+
+def test_every_study_runs_and_ends_with_one_table(cli, tmp_path):
+    status, output, _ = cli("reproduce", "--replications", 4, "--jobs", 1, "--no-report")
+    assert status == 0
+    for number in [*"12345", *(f"{chapter}-{table}" for chapter in "45" for table in "12345")]:
+        assert f"Table {number}:" in output
+    assert all(study in output.rpartition("All studies")[2] for study in PAPER_STUDIES)
+    comparison = pd.read_csv(tmp_path / "runs" / "charnes-kelton" / "appendix" / "comparison.csv")
+    assert comparison.query("quantity == 'coverage'").verdict.isin(["agrees", "differs"]).sum() == 32
+    assert comparison.query("verdict != 'agrees'").reason.notna().all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "absent.yaml"], "absent.yaml: cannot read it"),
+        (["reproduce", "chen-chan"], "Did you mean 'chen-chen'"),
+        (["reproduce", "chen-seila", "--jobs", 0], "jobs must be"),
+        (["reproduce", "chen-seila", "--out", "file"], "cannot keep results in"),
+        (["reproduce", "chen-seila", "--scheduler", "nonsense://127.0.0.1:1"], "no Dask scheduler answers"),
+        (["report", "."], "holds no results"),
+        (["check", ".", "--baseline", "."], "holds no results"),
+        (["list", "mm2"], "Did you mean 'mm1'"),
+    ],
+    ids=str,
+)
+def test_bad_input_exits_2_with_a_message(cli, tmp_path, arguments, words):
+    (tmp_path / "file").touch()
+    status, output, errors = cli(*arguments)
+    assert (status, output) == (2, "") and words in errors

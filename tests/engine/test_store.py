@@ -1,0 +1,154 @@
+import errno
+import json
+import os
+import shutil
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import harness
+from harness.engine import keys, runner, worker
+from harness.engine.store import claim_folder
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The number of rows computed since it was last asked."""
+    counts, add = [], worker.Rows.add
+    monkeypatch.setattr(worker.Rows, "add", lambda self, outcome: (counts.append(1), add(self, outcome)))
+
+    def take():
+        count = len(counts)
+        counts.clear()
+        return count
+
+    return take
+
+
+@pytest.mark.parametrize(
+    ("changes", "new_rows"),
+    [
+        ({}, 0),
+        ({"replications": 45}, 60),
+        ({"replications": 10}, 0),
+        ({"factors": {"phi": [0.9, 0.5, 0.0]}}, 60),
+        ({"factors": {"phi": {"none": 0, "some": 0.5}}}, 0),
+        ({"estimators": ["bbm", "mbm", "s20"]}, 60),
+        ({"estimators": [{"type": "spectral", "m": 20, "label": "renamed"}]}, 0),
+        ({"estimators": ["mbm", {"type": "s20", "m": 21}]}, 60),
+        ({"seed": 2}, 120),
+        ({"confidence": 0.9}, 120),
+        ({"warmup": 1}, 120),
+        ({"run_length": 301}, 120),
+    ],
+    ids=str,
+)
+def test_only_what_is_new_is_computed_and_nothing_is_lost(small, run, untimed, computed, changes, new_rows):
+    first = run(small())
+    computed()
+    second = run(small(**changes))
+    assert computed() == new_rows
+    assert_frame_equal(untimed(second), untimed(run(small(**changes), "fresh")), check_exact=True)
+    assert len(pd.read_parquet(second.folder / "replications")) == len(second.replications)
+    computed()
+    assert_frame_equal(run(small()).replications, first.replications, check_exact=True)
+    assert computed() == 0
+
+
+def test_changed_code_never_mixes_with_old_rows(small, run, computed, monkeypatch, capsys):
+    run(small())
+    computed()
+    monkeypatch.setattr(keys, "code_digest", lambda: "edited")
+    results = run(small())
+    assert (
+        computed() == 120
+        and "120 stored rows come from another design or other code" in capsys.readouterr().err
+    )
+    assert len(pd.read_parquet(sorted((results.folder / "superseded").glob("*.parquet")))) == 120
+
+
+@pytest.mark.parametrize(
+    "harm", [lambda data: data[:100], lambda data: b"", lambda data: data[:500] + b"x" + data[501:]]
+)
+def test_a_damaged_chunk_is_named_and_recomputed(small, run, untimed, computed, capsys, harm):
+    first = run(small())
+    chunk = next((first.folder / "replications").iterdir())
+    rows = len(pd.read_parquet(chunk))
+    chunk.write_bytes(harm(chunk.read_bytes()))
+    with pytest.raises(harness.InputError, match=f"{chunk.name} is damaged"):
+        harness.load(first.folder)
+    computed()
+    assert_frame_equal(untimed(run(small())), untimed(first), check_exact=True)
+    assert computed() == rows and f"{chunk.name} is damaged" in capsys.readouterr().err
+
+
+def test_a_full_disk_loses_nothing(small, run, untimed, computed, monkeypatch, tmp_path):
+    replace, room = os.replace, iter(range(3))
+
+    def until_full(source, target):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(harness.RunError, match="No space left on device"):
+        patch.setattr(os, "replace", until_full)
+        run(small())
+    with pytest.raises(harness.InputError, match="unfinished"):
+        harness.load(tmp_path / "out")
+    assert not list((tmp_path / "out").rglob("*.partial"))
+    computed()
+    resumed = run(small())
+    assert computed() < 120
+    assert_frame_equal(untimed(resumed), untimed(run(small(), "fresh")), check_exact=True)
+
+
+def test_an_interrupted_change_leaves_no_stale_table(small, run, monkeypatch):
+    folder = run(small()).folder
+    monkeypatch.setattr(runner.Schedule, "next_round", lambda self: (_ for _ in ()).throw(KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        run(small(seed=2))
+    assert not (folder / "summary.csv").exists()
+
+
+def test_a_busy_folder_is_refused(small, run, tmp_path):
+    with claim_folder(tmp_path / "out"), pytest.raises(harness.InputError, match="busy"):
+        run(small())
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "manifest.json"])
+def test_someone_elses_file_is_not_overwritten(small, run, tmp_path, name):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / name).write_text("mine")
+    with pytest.raises(harness.InputError, match="would overwrite"):
+        run(small())
+    assert (tmp_path / "out" / name).read_text() == "mine"
+
+
+def test_a_later_format_is_refused_and_left_alone(small, run):
+    path = run(small()).folder / "manifest.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    for action in (lambda: harness.load(path.parent), lambda: run(small())):
+        with pytest.raises(harness.InputError, match="format version 99"):
+            action()
+
+
+@pytest.mark.parametrize("version", range(1, harness.engine.manifest.FORMAT_VERSION + 1))
+def test_a_stored_folder_of_each_format_opens_whole(root, tmp_path, version):
+    folder = shutil.copytree(root / "tests" / "data" / f"format-{version}", tmp_path / "stored")
+    results = harness.load(folder / "results")
+    assert len(results.replications) == results.summary.replications.sum() and len(results.failures)
+    for name in ("summary", "measures", "effects", "comparison", "claims"):
+        stored = (
+            pd.read_csv(folder / "results" / f"{name}.csv").select_dtypes("number").dropna(axis=1, how="all")
+        )
+        assert_frame_equal(getattr(results, name)[stored.columns], stored, check_dtype=False)
+    assert results.report().stat().st_size > 10_000
+    assert harness.check(results, folder / "baseline").passed
+
+
+def test_a_stored_design_still_draws_the_same_data(root, run):
+    """The seeds are a promise too: baselines are paired by them."""
+    folder = root / "tests" / "data" / "format-1"
+    now, then = run(folder / "design.yaml").replications, harness.load(folder / "results").replications
+    assert_frame_equal(now[["center_1", "covered"]], then[["center_1", "covered"]], rtol=1e-9)

@@ -1,0 +1,163 @@
+import json
+import threading
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import generators
+import harness
+from harness.plugins.fingerprint import Fingerprint
+
+FILE = """
+import numpy as np
+from helper import FACTOR
+
+def iid(output, inflate: float = 1.0):
+    return output.ratio(), FACTOR * inflate * np.cov(output.sums.T) / len(output), len(output) - 1
+
+class Inflated:
+    def __init__(self, inflate=4.0):
+        self.inflate = inflate
+    def __call__(self, output):
+        return iid(output, self.inflate)
+
+def noise(rng, steps, level=0.0):
+    return level + rng.normal(size=(steps, 2))
+noise.true_mean = lambda level: {"a": level, "b": level}
+
+class Coin:
+    true_mean = [0.5]
+    def start(self, rng):
+        self.rng = rng
+        return self
+    def draw(self, steps):
+        return self.rng.random(steps) < 0.5
+"""
+
+
+@pytest.fixture
+def project(tmp_path, small):
+    (tmp_path / "mine.py").write_text(FILE)
+    (tmp_path / "helper.py").write_text("FACTOR = 1")
+
+    def write(**changes):
+        (tmp_path / "d.yaml").write_text(json.dumps(small(**changes)))
+        return tmp_path / "d.yaml"
+
+    return write
+
+
+def test_files_modules_functions_and_classes_work_in_workers(project, run, untimed):
+    estimators = ["mine.py:iid", {"type": "mine:iid", "inflate": 4, "label": "module"}, "mine.py:Inflated"]
+    design = project(generator={"type": "mine.py:noise", "level": "$phi"}, estimators=estimators)
+    results = run(design, jobs=2)
+    volumes = results.summary.query("cell == 2").set_index("estimator").volume
+    assert volumes["module"] == volumes["Inflated"] == pytest.approx(4 * volumes["iid"])
+    assert list(results.measures.query("cell == 2").truth.unique()) == [0.5]
+    assert_frame_equal(untimed(results), untimed(run(design, "one")), check_exact=True)
+
+
+def test_a_streaming_class_can_be_stopped(project, run):
+    design = project(
+        generator="mine.py:Coin", run_length=None, estimators={"type": "mbm", "stop": {"precision": 0.02}}
+    )
+    # A half-width of 0.01 needs (1.96 x 0.5 / 0.01)^2 = 9604 tosses, and checks are a quarter apart.
+    assert run(design).summary.observations.between(9604, 1.3 * 9604).all()
+
+
+@pytest.mark.parametrize(("file", "old", "new"), [("helper.py", "1", "2"), ("mine.py", "FACTOR * ", "2 * ")])
+def test_an_edit_never_mixes_with_old_rows(project, run, tmp_path, file, old, new):
+    design = project(estimators=["mine.py:iid", "mbm"])
+    before = run(design).summary
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    after = run(design).summary
+    np.testing.assert_allclose(after.volume / before.volume, [2, 1, 2, 1])
+    assert after.seconds[1] == before.seconds[1]
+
+
+def test_a_notebooks_function_is_sent_to_workers_and_keyed_by_what_it_uses(small, run):
+    def cell(factor):
+        notebook = {"__name__": "__main__"}
+        source = "import numpy as np\ndef wide(output): return output.ratio(), scale() * np.eye(2), 9\n"
+        exec(f"{source}def scale(): return FACTOR\nFACTOR = {factor}", notebook)
+        return notebook["wide"]
+
+    first, same, other = (run(small(estimators=[cell(factor)]), jobs=2).summary for factor in (1, 1, 3))
+    assert_frame_equal(first, same)
+    np.testing.assert_allclose(other.volume, 3 * first.volume)
+
+
+def test_a_fingerprint_follows_closures_defaults_and_methods():
+    def make(enclosed, default, constant):
+        class Model:
+            level = constant
+
+            def __call__(self, option=default):
+                return enclosed
+
+        return Model
+
+    digests = [
+        Fingerprint(make(*values)).digest
+        for values in [(1, 1, 1), (1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2)]
+    ]
+    assert digests[0] == digests[1] and len(set(digests)) == 4
+
+
+def test_a_plug_in_cannot_change_the_others_data(small, run):
+    def vandal(output):
+        output.sums[:] = 0
+
+    together = run(small(estimators=[vandal, "mbm"])).summary
+    assert list(together.failures) == [30, 0, 30, 0]
+
+
+def test_a_failing_generator_is_recorded(small, run):
+    def fragile(rng, steps):
+        return rng.normal(size=(steps - (rng.random() < 0.3), 2))
+
+    rows = run(small(generator={"type": fragile, "true_mean": [0, 0]})).replications
+    assert set(rows.status) == {"ok", "generator_error"}
+    assert rows.message.str.contains("asked for 300 steps").any()
+
+
+def test_a_subclass_of_generator_is_a_plug_in(small, run):
+    class Queue(type(generators.create("mm1", load=0.5))):
+        """Nothing changed."""
+
+    assert run(small(generator={"type": Queue, "load": 0.5}), jobs=2).summary.failures.sum() == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"estimators": ["mine.py:idd"]}, "Did you mean 'iid'"),
+        ({"estimators": ["absent.py:f"]}, "there is no file"),
+        ({"estimators": ["mine.py"]}, "as file.py:name"),
+        ({"estimators": ["no_such_module:f"]}, "ModuleNotFoundError"),
+        ({"estimators": ["broken.py:f"]}, r"ZeroDivisionError.*broken.py, line 2"),
+        ({"estimators": [{"type": "mine.py:iid", "inflat": 2}]}, "Did you mean 'inflate'"),
+        ({"generator": "mine.py:iid"}, "Add true_mean"),
+        (
+            {"generator": "mine.py:noise", "estimators": [{"type": "mbm", "stop": {"precision": 1}}]},
+            "that streams",
+        ),
+    ],
+)
+def test_a_bad_plug_in_is_refused_when_the_design_is_read(project, run, tmp_path, changes, words):
+    (tmp_path / "broken.py").write_text("\n1 / 0")
+    with pytest.raises(harness.InputError, match=f"d.yaml, line 1.*{words}"):
+        run(project(**changes))
+
+
+def test_a_plug_in_that_cannot_be_sent_gets_a_message(small, run):
+    lock = threading.Lock()
+    with pytest.raises(harness.InputError, match="cannot be sent to the workers"):
+        run(small(estimators=[lambda output: lock]), jobs=2)
+
+
+def test_opening_results_runs_no_plug_in(project, run, tmp_path):
+    folder = run(project(estimators=["mine.py:iid"])).folder
+    (tmp_path / "mine.py").write_text("raise SystemExit")
+    assert len(harness.load(folder).summary) == 2
