@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUDIES ?=
+ALL_STUDIES := $(notdir $(patsubst %/,%,$(wildcard configs/*/)))
 
-.PHONY: reproduce test lint benchmarks results baseline
+.PHONY: reproduce test lint results benchmarks
 
 reproduce: .venv/.installed
 	$(BIN)/harness reproduce $(STUDIES)
@@ -14,6 +15,15 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Rewrites the committed tables, of all studies unless STUDIES names some.
+results: .venv/.installed
+	$(BIN)/harness reproduce $(or $(STUDIES),$(ALL_STUDIES)) --no-report
+	for study in $(or $(STUDIES),$(ALL_STUDIES)); do $(BIN)/harness baseline runs/$$study results/$$study || exit; done
+
+benchmarks: .venv/.installed-dev
+	status=0; for name in replication sequential scaling large_file check_power; do \
+		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
-from harness.analysis.figure import exact
+from harness.analysis.figure import Figure, combine, exact
 from harness.analysis.rowset import Rowset
 from harness.design.cells import ClaimCheck, Side
 
@@ -36,9 +37,10 @@ def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     difference = measured - reference
     if check.quantity.endswith(("coverage", "_rate")) and not isinstance(other, Side):
         low, high = (limit - other for limit in _exact_limits(measured.value, cell.replications, alpha))
+    elif check.quantity == "absolute_bias":
+        low, high = _limits_of_sizes(measured, reference, cell.replications, alpha)
     else:
-        reach = stats.t.isf(alpha / 2, cell.replications - 1) * difference.se
-        low, high = difference.value - reach, difference.value + reach
+        low, high = _limits(difference, cell.replications, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
     verdict, reason = _verdict(check.relation, low, high, margin)
     return {
@@ -61,6 +63,19 @@ def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
         "verdict": verdict,
         "reason": reason,
     }
+
+
+def _limits(figure: Figure, count: int, alpha: float) -> tuple[float, float]:
+    reach = stats.t.isf(alpha / 2, count - 1) * figure.se
+    return figure.value - reach, figure.value + reach
+
+
+def _limits_of_sizes(first: Figure, second: Figure, count: int, alpha: float) -> tuple[float, float]:
+    """For |a| - |b| = max over s of min over t of (s a - t b), which holds though a sign be in doubt."""
+    signs = (1, -1)
+    limits = [[_limits(combine([first, second], [s, -t]), count, alpha / 2) for t in signs] for s in signs]
+    low, high = np.array(limits).min(axis=1).max(axis=0)
+    return low, high
 
 
 def _exact_limits(rate: float, count: int, alpha: float) -> tuple[float, float]:

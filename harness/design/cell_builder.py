@@ -53,11 +53,6 @@ class CellBuilder:
             warmup = settings.warmup if isinstance(settings.warmup, int) else 0
             source = Source(recipe, settings.seed, stream, warmup, length, runs)
             entries[label] = Entry(label, estimator_recipe, estimator, source)
-        if settings.run_length and not any(entry.source.run_length for entry in entries.values()):
-            raise section.places["run_length"].error(
-                "every estimator here has a stop, so run_length has no use. Remove it, or cap the run with "
-                "stop.max_observations."
-            )
         return Cell(number, levels, self._replications or settings.replications, generator, entries)
 
     def _recipe(self, given: Any, what: str) -> Recipe:

@@ -85,6 +85,10 @@ def _cells(root: LocatedDict, layout: Layout, builder: CellBuilder) -> tuple[lis
         for name in layout.levels
         if name not in substitution.used and name not in listed
     ]
+    if root.get("run_length") and not any(
+        e.source.run_length for cell in cells for e in cell.entries.values()
+    ):
+        notes.append("run_length is not used: every estimator has a stop, whose max_observations caps it.")
     return cells, notes + _hopeless_stops(cells)
 
 

@@ -7,6 +7,7 @@ rest into chunks of a few seconds: long enough to hide the overhead, short enoug
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from uuid import uuid4
 
 from harness.engine.keys import code_digest
 from harness.engine.plan import Job
@@ -23,6 +24,7 @@ TASKS_PER_WORKER = 8
 class Schedule:
     def __init__(self, jobs: dict[str, Job], store: Store, workers: int) -> None:
         self._jobs, self._store, self._workers = jobs, store, workers
+        self._run = uuid4().hex
         self._spent: dict[str, tuple[float, int]] = {}  # seconds and replications
 
     def record(self, chunk: Chunk) -> None:
@@ -65,7 +67,13 @@ class Schedule:
     def _task(self, data: str, span: Span, works: list[str], seconds: float) -> Task:
         job = self._jobs[data]
         return Task(
-            data, job.source, {work: job.estimators[work] for work in works}, *span, seconds, code_digest()
+            data,
+            job.source,
+            {work: job.estimators[work] for work in works},
+            *span,
+            seconds,
+            code_digest(),
+            self._run,
         )
 
 

@@ -23,7 +23,7 @@ from harness.plugins.reference import describe_error
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
-_built: dict[str, Generator | Estimator] = {}
+_built: dict[tuple[str, str], Generator | Estimator] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ class Task:
     stop: int
     seconds: float  # hand back what is done after this long
     code: str  # the digest of the code that the run began with
+    run: str  # tells one run from the next, whose objects are built afresh
     parent: int | None = None  # the process to outlive by no more than a moment
 
 
@@ -75,12 +76,12 @@ def _prepared(task: Task) -> tuple[Generator, list[Estimator]]:
     if len(_built) > _CACHED_OBJECTS:
         _built.clear()
     try:
-        generator = _built.get(task.data)
+        generator = _built.get((task.run, task.data))
         if not isinstance(generator, Generator):
             generator = task.source.recipe.generator()
         estimators, fresh = [], []
         for key, recipe in task.estimators.items():
-            estimator = _built.get(key)
+            estimator = _built.get((task.run, key))
             if not isinstance(estimator, Estimator):
                 estimator = recipe.estimator(generator.names)
                 fresh.append(estimator)
@@ -89,7 +90,8 @@ def _prepared(task: Task) -> tuple[Generator, list[Estimator]]:
         raise RunError(f"a worker cannot set up the design: {describe_error(error)}") from None
     if fresh:
         _rehearse(task, generator, fresh)
-    _built.update({task.data: generator, **dict(zip(task.estimators, estimators, strict=True))})
+    _built[task.run, task.data] = generator
+    _built.update({(task.run, key): each for key, each in zip(task.estimators, estimators, strict=True)})
     return generator, estimators
 
 

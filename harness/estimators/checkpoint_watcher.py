@@ -13,6 +13,8 @@ from harness.estimators.status import NoRegion, Status
 from harness.estimators.watcher import Verdict, not_converged, stop_of
 
 GROWTH = 1.25
+# The first run to shake off a warning is a calm one, and covers too seldom. So it must grow on.
+GROWTH_AFTER_WARNING = 2
 # Beyond this many values, neighbouring steps are averaged in pairs, so that memory stays bounded.
 MOST_VALUES = 2**21
 
@@ -20,7 +22,7 @@ MOST_VALUES = 2**21
 class CheckpointWatcher:
     """Applies the estimator each time the run has grown by a quarter.
 
-    It stops once the rule's intervals are narrow enough and the estimator has no warning.
+    It stops once the rule's intervals are narrow enough and the run has doubled since the last warning.
     """
 
     def __init__(self, estimator: Estimator) -> None:
@@ -30,6 +32,7 @@ class CheckpointWatcher:
         self._fresh: list[Output] = []
         self._fold, self._steps, self._checked = 1, 0, 0
         self._checkpoint = min(self._stop.min_observations, self._stop.max_observations)
+        self._warned_at = 0
         self._failure: NoRegion | None = None
 
     def feed(self, piece: Output) -> Iterator[Verdict]:
@@ -96,8 +99,11 @@ class CheckpointWatcher:
         box = Region(
             estimate, self._stop.rule, estimator.settings.confidence, estimator.target.names, estimator.span
         )
+        if box.warnings:
+            self._warned_at = self._steps
         allowed = self._stop.precision * (1 if self._stop.absolute else np.abs(box.center))
-        return estimator.region(estimate) if (box.half_widths <= allowed).all() and not box.warnings else None
+        trusted = self._steps >= GROWTH_AFTER_WARNING * self._warned_at
+        return estimator.region(estimate) if trusted and (box.half_widths <= allowed).all() else None
 
     def _verdict(self, result: Region | NoRegion) -> Verdict:
         self.waiting, self._held, self._fresh = [], [], []

@@ -4,35 +4,31 @@ import math
 from functools import lru_cache
 from typing import Literal
 
-import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
-
-from generators.output import Floats
 
 Shape = Literal["hotelling", "roy_bose", "bonferroni", "sidak", "max_t", "individual"]
 # The shapes that use no correlation between the measures.
 MARGINAL_SHAPES = ("bonferroni", "sidak", "individual")
 
 
-def student(alpha: float, df: ArrayLike) -> Floats:
+def student(alpha: float, df: float) -> float:
     """The two-sided Student t quantile."""
-    return -special.stdtrit(df, alpha / 2)
+    return -float(special.stdtrit(df, alpha / 2))
 
 
-def hotelling(alpha: float, dimension: int, df: ArrayLike) -> Floats:
+def hotelling(alpha: float, dimension: int, df: float) -> float:
     """T, where T^2 = df d / (df - d + 1) F(1 - alpha; d, df - d + 1): chi-square when df is infinite."""
-    df = np.asarray(df, dtype=np.float64)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        half_rest = (df - dimension + 1) / 2
-        # T^2 / (T^2 + df) is beta distributed. Each tail is inverted on its own to keep its precision.
-        odds = special.betainccinv(dimension / 2, half_rest, alpha) / special.betaincinv(
-            half_rest, dimension / 2, alpha
-        )
-        return np.sqrt(np.where(np.isinf(df), special.chdtri(dimension, alpha), df * odds))
+    if math.isinf(df):
+        return math.sqrt(special.chdtri(dimension, alpha))
+    # T^2 / (T^2 + df) is beta distributed. The smaller of it and its complement keeps its precision.
+    shapes = dimension / 2, (df - dimension + 1) / 2
+    rest = float(special.betaincinv(*shapes[::-1], alpha))
+    share = 1 - rest if rest < 0.9999 else float(special.betainccinv(*shapes, alpha))
+    return math.sqrt(df * share / rest) if rest else math.inf
 
 
-def critical_values(shape: Shape, alpha: float, count: int, span: int, df: ArrayLike) -> Floats:
+@lru_cache(maxsize=16_384)
+def critical_value(shape: Shape, alpha: float, count: int, span: int, df: float) -> float:
     """For `count` quantities that are linear in `span` measures. `max_t` needs more: see max_t.py."""
     match shape:
         case "hotelling":
@@ -46,8 +42,3 @@ def critical_values(shape: Shape, alpha: float, count: int, span: int, df: Array
         case "individual":
             return student(alpha, df)
     raise ValueError(f"the critical value of '{shape}' depends on the correlations")
-
-
-@lru_cache(maxsize=4096)
-def critical_value(shape: Shape, alpha: float, count: int, span: int, df: float) -> float:
-    return float(critical_values(shape, alpha, count, span, df))

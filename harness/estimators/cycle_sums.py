@@ -168,7 +168,7 @@ def _measure_noise(
             unit = max(unit, units[j] / units[size + j])
     worst = np.zeros(length)
     for _ in range(size):
-        j = floors.argmax()
+        j = int(floors.argmax())
         floors[j] = -1
         ratio_unit = units[j] / units[size + j]
         level, share = pivot[j] / ratio_unit, (ratio_unit / unit) ** 2 if absolute else 1.0

@@ -182,15 +182,12 @@ class Estimator:
                 )
             if isinstance(self.settings.warmup, str):
                 raise ParameterError("cycles need no warm-up. Give this estimator warmup: 0.", "stop")
-            unused = {"min_observations"}
         elif self.needs:
             raise ParameterError(
                 f"{self.method.name} cannot stop with these options. Give run_length.", "stop"
             )
-        else:
-            unused = {"min_cycles", "safe"}
-        for key in sorted(unused & stop.model_fields_set):
-            raise ParameterError(f"{key} has no effect with {self.method.name}. Remove it.", "stop", key)
+        elif stop.safe:
+            raise ParameterError(f"safe has no effect with {self.method.name}. Remove it.", "stop", "safe")
 
 
 def _compounded(output: Output, matrix: Floats, names: tuple[str, ...]) -> Output:

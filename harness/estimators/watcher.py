@@ -37,6 +37,8 @@ def not_converged(estimator: Estimator, limit: str) -> NoRegion:
         cure += "; a mean near 0 needs absolute: true"
     if "regenerations" in estimator.needs:
         cure += "; cycles that never end need another estimator"
+    else:
+        limit += ", or only with a recent warning"
     return NoRegion(
         Status.NOT_CONVERGED,
         f"{', '.join(estimator.target.names)} did not reach precision {stop.precision:g} within "

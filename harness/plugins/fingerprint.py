@@ -7,7 +7,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import joblib
@@ -98,7 +98,7 @@ class Fingerprint:
     def _visit_function(self, function: FunctionType) -> None:
         names = frozenset(_names_used(function.__code__))
         reached = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
-        enclosed = tuple(cell.cell_contents for cell in function.__closure__ or ())
+        enclosed = tuple(cell.cell_contents for cell in function.__closure__ or () if cell != CellType())
         parts = (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
         self._visit((*parts, enclosed, reached), names)
 

@@ -27,7 +27,8 @@ class PluginGenerator(Generator):
     parameters: dict[str, Any]
     measures: tuple[str, ...]
     mean: tuple[float, ...]
-    _model: Any = PrivateAttr()
+    _target: Any = PrivateAttr()
+    _model: Any = PrivateAttr()  # the function itself, or an instance of the class
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -53,11 +54,14 @@ class PluginGenerator(Generator):
         return self.parameters
 
     def start(self, rng: np.random.Generator) -> Stream:
-        if self.streams:
-            return _CheckedStream(self._model.start(rng).draw, self.names)
-        simulate, parameters = (
-            (self._model.simulate, {}) if hasattr(self._model, "simulate") else (self._model, self.parameters)
+        # Each run gets its own instance, so that no state passes from one replication to the next.
+        is_class = isinstance(self._target, type)
+        model, parameters = (
+            (self._target(**self.parameters), {}) if is_class else (self._target, self.parameters)
         )
+        if self.streams:
+            return _CheckedStream(model.start(rng).draw, self.names)
+        simulate = getattr(model, "simulate", model)
         if _takes_rng_first(simulate):
             return _CheckedStream(lambda steps: simulate(rng, steps, **parameters), self.names)
         return _CheckedStream(lambda steps: simulate(steps, rng, **parameters), self.names)
@@ -92,7 +96,7 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
             f"the true mean has {len(mean)} values, so give {len(mean)} different names.", "names"
         )
     generator = PluginGenerator(parameters=parameters, measures=names, mean=mean)
-    generator._model = model
+    generator._target, generator._model = target, model
     return generator
 
 

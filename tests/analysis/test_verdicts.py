@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import harness
-from harness.analysis.claims import _verdict
+from harness.analysis.claims import _limits_of_sizes, _verdict
+from harness.analysis.figure import mean
 from harness.design.studies import CONFIGS
 
 
@@ -94,6 +95,13 @@ def test_chen_and_seilas_six_coverages_agree(run):
 )
 def test_a_claims_verdict_follows_from_its_interval(relation, low, high, margin, verdict):
     assert _verdict(relation, low, high, margin)[0] == verdict
+
+
+def test_a_bias_is_not_shown_to_be_smaller_while_its_sign_is_in_doubt():
+    noise = np.random.default_rng(1).normal(size=100)
+    noise -= noise.mean()
+    assert _limits_of_sizes(mean(noise + 0.01), mean(noise + 0.05), 100, 0.05)[1] > 0
+    assert _limits_of_sizes(mean(noise + 0.01), mean(noise + 1), 100, 0.05)[1] < 0
 
 
 def test_claims_are_judged_from_paired_replications(small, run):
