@@ -3,7 +3,7 @@ description: >
   Section 3 of the paper on ratio estimates: Poisson arrivals in n fixed periods, each with the attribute
   independently and with probability 0.4. Periods without an arrival are dropped.
 seed: 1
-replications: 10000
+replications: 7000
 confidence: 0.95
 
 factors:

@@ -3,15 +3,15 @@ description: >
   Seila's section 4: the bias of the regenerative ratio over a fixed number of cycles, and two corrections.
   Tin's stands for the one that the paper credits to Fishman.
 seed: 1
-replications: 5000
+replications: $run.replications
 confidence: 0.95
 
 factors:
   k: [30, 100, 1000]
-points:  # a run holds far more cycles than the first k, which are used
-  - {k: 30, run: {steps: 250}}
-  - {k: 100, run: {steps: 500}}
-  - {k: 1000, run: {steps: 2700}}
+points:  # a run holds far more than the k cycles used; a smaller bias takes more replications to see
+  - {k: 30, run: {steps: 250, replications: 3000}}
+  - {k: 100, run: {steps: 500, replications: 15000}}
+  - {k: 1000, run: {steps: 2700, replications: 1000}}
 
 generator: {type: mm1, load: 0.5, measures: [delay]}
 run_length: $run.steps

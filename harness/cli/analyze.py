@@ -65,7 +65,7 @@ def analyze(
     ] = None,
     skip_rows: Annotated[int, _option("N", "Lines to pass over at the top of the file.")] = 0,
 ) -> None:
-    """Form a joint confidence region for the means of your own output: a row per step."""
+    """Form a joint confidence region from your own output file."""
     from harness.cli import analyze_options as parse
     from harness.cli.analyze_steps import Request, analysis_of
     from harness.report import region_text

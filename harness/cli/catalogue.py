@@ -11,7 +11,7 @@ from harness.errors import InputError
 def list_command(
     name: Annotated[str | None, typer.Argument(help="Show only this generator, estimator or study.")] = None,
 ) -> None:
-    """Show the generators, estimators and studies, with their parameters."""
+    """Show generators, estimators, studies and their parameters."""
     from harness.report import terminal
     from harness.report.catalogue import catalogue
 

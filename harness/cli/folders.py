@@ -51,7 +51,7 @@ def baseline(
     folder: Folder,
     target: Annotated[Path, typer.Argument(metavar="TARGET", help="Where to write the baseline.")],
 ) -> None:
-    """Copy a run's tables, small enough to commit, for use as a baseline."""
+    """Save a run's tables as a baseline, small enough to commit."""
     from harness.engine.manifest import results_folders
     from harness.report import terminal
     from harness.study import load
@@ -67,7 +67,7 @@ def replay(
     estimator: Annotated[str | None, typer.Option(metavar="LABEL", help="Only this estimator.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the data here.")] = None,
 ) -> None:
-    """Run one replication again, show each estimator's result and hand back the data."""
+    """Run one replication again and hand back its data."""
     from harness import replaying
     from harness.report import terminal
     from harness.report.replay_table import replay_table

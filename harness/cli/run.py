@@ -55,7 +55,7 @@ def reproduce(
     scheduler: Scheduler = None,
     report: Report = True,
 ) -> None:
-    """Run the shipped studies and set their results beside the papers'."""
+    """Run the shipped studies and compare them with the papers."""
     from harness.design.reader import read_design
     from harness.design.studies import PAPER_STUDIES, study_designs
     from harness.report import terminal

@@ -16,7 +16,7 @@ from harness.design.vocabulary import JOINT_QUANTITIES
 from harness.design.yaml_reader import scalar
 from harness.errors import InputError
 
-_NOT_PUBLISHED = ("", "-", "na", "n/a")
+_NOT_PUBLISHED = ("", "-", "na", "n/a", "nan")
 
 
 def read_published(
@@ -38,7 +38,7 @@ def read_published(
         values = {name: table.value(text) for name, text in row.items()}
         if not matches(values, spec.where):
             continue
-        keys = {name: _known_level(values[name], levels[name]) for name in levels if row.get(name)}
+        keys = {name: _known_level(values[name], row[name], levels[name]) for name in levels if row.get(name)}
         for column in columns:
             number = table.number(row, column.column, line)
             if number is None:
@@ -94,10 +94,14 @@ def _check_columns(
         raise ParameterError(f"no column of {spec.file} is named like a factor: {', '.join(levels)}.", "file")
 
 
-def _known_level(value: Any, labels: list[Any]) -> Any:
-    return next(
-        (label for label in labels if label == value or str(label).lower() == str(value).lower()), value
-    )
+def _known_level(value: Any, text: str, labels: list[Any]) -> Any:
+    """A level may be written in another case, or with its thousands grouped."""
+    grouped = re.fullmatch(r"[1-9]\d{0,2}([,.'\s]\d{3})+", text)
+    for reading in (value, re.sub(r"\D", "", text) if grouped else value):
+        for label in labels:
+            if label == reading or str(label).lower() == str(reading).lower():
+                return label
+    return value
 
 
 def _estimator(
@@ -105,7 +109,7 @@ def _estimator(
 ) -> str:
     if column.estimator:
         name = re.sub(r"\{(.*?)\}", lambda match: row[match[1]], column.estimator)
-    elif "estimator" in row or len(labels) == 1:
+    elif row.get("estimator") or len(labels) == 1:
         name = row.get("estimator") or next(iter(labels.values()))
     else:
         raise ParameterError(
@@ -119,11 +123,12 @@ class _Table:
 
     def __init__(self, path: Path, wanted: list[str], other_names: list[str]) -> None:
         self._path, self._lines = path, read_text(path).split("\n")
+        self._has_decimal_commas = any(re.search(r"(^|;)\d+,\d+(;|$)", line) for line in self._lines)
         spellings = {name.lower(): name for name in (*other_names, *wanted)}
         for number, line in enumerate(self._lines):
             self._start = number
             self._delimiter = max(",;\t|", key=line.count)
-            self.header = [spellings.get(name.lower(), name) for name in self._split(line)]
+            self.header = [spellings.get(name.lower(), name) for name in next(self._split([line]))[1]]
             if set(self.header) & set(wanted) and not line.startswith("#"):
                 if repeated := [name for name in self.header if name and self.header.count(name) > 1]:
                     raise InputError(
@@ -134,16 +139,20 @@ class _Table:
             f"{path}: no line names a column of figures. Add a header with one of: {', '.join(wanted)}."
         )
 
-    def _split(self, line: str) -> list[str]:
-        return [
-            field.strip()
-            for field in next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True), [])
-        ]
+    def _split(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        """Each record's fields, with the count of lines read. A quoted field may span lines."""
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        try:
+            for fields in reader:
+                yield reader.line_num, [field.strip() for field in fields]
+        except csv.Error as error:
+            raise InputError(f"{self._path}: this is not a CSV file: {error}. Save it as one.") from None
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        for number, line in enumerate(self._lines[self._start + 1 :], self._start + 2):
-            fields = self._split(line)
-            if not any(fields) or line.startswith("#") or fields == self.header:
+        body = ["" if line.startswith("#") else line for line in self._lines[self._start + 1 :]]
+        for count, fields in self._split(body):
+            number = self._start + 1 + count
+            if not any(fields) or fields == self.header:
                 continue
             if any(fields[len(self.header) :]) or len(fields) < len([name for name in self.header if name]):
                 raise InputError(
@@ -160,6 +169,11 @@ class _Table:
         text = row.get(column, "")
         if text.lower() in _NOT_PUBLISHED:
             return None
+        if "." in text and self._delimiter == ";" and self._has_decimal_commas:
+            raise InputError(
+                f"{self._path}, line {line}, {column}: '{text}' is ambiguous among decimal commas. "
+                "Write it without the full stop."
+            )
         try:
             number = Decimal(self._with_point(text).rstrip("*%").replace("\N{MINUS SIGN}", "-"))
             if number.is_finite() and abs(number.adjusted()) < 300:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from harness.design.cell_builder import CellBuilder
+from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design, PublishedFigure
 from harness.design.claims import resolve_claim
 from harness.design.factors import Layout, expand
@@ -45,6 +45,10 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
     for index, claim in enumerate(spec.claims):
         with errors_at(root, "claims", index):
             claims += resolve_claim(claim, cells, layout.levels)
+    published = _published(root, spec, folder, cells, layout)
+    if unmatched := [figure for figure in published if not figure.cells]:
+        first = describe_levels({**unmatched[0].keys, "estimator": unmatched[0].estimator})
+        notes.append(f"{len(unmatched)} published figures match no cell. The first has {first}.")
     return Design(
         name=spec.name or (path.stem if path else "design"),
         description=spec.description.strip(),
@@ -55,7 +59,7 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
         cells=cells,
         effects=effects,
         tables=spec.tables,
-        published=_published(root, spec, folder, cells, layout),
+        published=published,
         claims=claims,
         notes=notes,
     )

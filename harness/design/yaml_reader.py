@@ -145,7 +145,11 @@ def _syntax_error(error: yaml.YAMLError, text: str, file: str) -> InputError:
             indented = (
                 character in lines[number][: len(lines[number]) - len(lines[number].lstrip("- \t\xa0"))]
             )
-            if indented or (number == line and character in lines[number]):
+            if (
+                indented
+                or (":\xa0" in lines[number] and character == "\xa0")
+                or (number == line and character in lines[number])
+            ):
                 return Place(file, number + 1).error(
                     f"this line holds {name}. YAML needs plain spaces there."
                 )

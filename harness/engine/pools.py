@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in joblib's worker processes, or on a Dask cluster."""
 
+import logging
 import os
 import pickle
 import warnings
@@ -11,7 +12,7 @@ import joblib
 from joblib.externals.loky.process_executor import BrokenProcessPool
 
 from harness.engine.worker import Chunk, Task, run_task
-from harness.errors import InputError
+from harness.errors import InputError, RunError
 
 CONNECT_SECONDS = 10
 
@@ -52,7 +53,8 @@ def _results(
 ) -> Generator[Chunk, None, None]:
     results = parallel(joblib.delayed(run_task)(task) for task in tasks)
     try:
-        yield from results
+        for chunk in results:  # noqa: UP028 (`yield from` would close it before the filter below is set)
+            yield chunk
     except lost as error:
         raise WorkerLost from error
     except pickle.PicklingError:
@@ -81,14 +83,28 @@ def _cluster(address: str, tell: Callable[[str], None]) -> Iterator[Pool]:
 
     def run(tasks: list[Task]) -> Generator[Chunk, None, None]:
         if client.status != "running":
-            raise WorkerLost
+            raise RunError(
+                f"the scheduler at {address} is gone. Finished work is kept; the same command carries on."
+            )
         with joblib.parallel_config("dask", client=client):
             # Everything is queued at once, so that workers which join later find work.
             parallel = joblib.Parallel(-1, batch_size=1, pre_dispatch="all", return_as="generator_unordered")
         return _results(parallel, tasks, (KilledWorker, FutureCancelledError, OSError))
 
-    with client:
+    with _without_dask_logs(), client:
         if not client.nthreads():
             tell(f"Waiting for a worker to join {address}.")
             client.wait_for_workers(1)
         yield Pool(sum(client.nthreads().values()), run)
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask logs a traceback for each lost connection. What matters of that is said in a sentence."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -109,7 +109,7 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) -> Tab
         )
     columns = [
         ("study",),
-        *(("figures", name) for name in _FIGURE_VERDICTS),
+        *(("figures", *name.split()) for name in _FIGURE_VERDICTS),
         *(("claims", name) for name in _CLAIM_VERDICTS),
     ]
     return Table("All studies", columns, rows)

@@ -5,6 +5,7 @@ from scipy import stats
 import harness
 from harness.analysis.claims import _limits_of_sizes, _verdict
 from harness.analysis.figure import mean
+from harness.design.reader import read_design
 from harness.design.studies import CONFIGS
 
 
@@ -67,6 +68,14 @@ def test_a_published_file_may_be_saved_as_people_save_them(compared, text, encod
 def test_a_bad_published_figure_is_located(compared, cell, words):
     with pytest.raises(harness.InputError, match=f"paper.csv, line 2.*{words}"):
         compared(f"phi,estimator,coverage\n0,mbm,{cell}\n")
+
+
+def test_grouped_thousands_match_a_level_and_an_unmatched_row_is_noted(small, tmp_path):
+    (tmp_path / "paper.csv").write_text('n,coverage,note\n"5,000",0.9,"two\nlines"\n6000,0.9,\n')
+    factors = {"phi": [0], "n": [5000]}
+    given = small(factors=factors, run_length="$n", estimators="mbm", published=str(tmp_path / "paper.csv"))
+    design = read_design(given)
+    assert [figure.cells for figure in design.published] == [[1], []] and "n = 6000" in design.notes[0]
 
 
 def test_chen_and_seilas_six_coverages_agree(run):
