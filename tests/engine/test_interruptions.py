@@ -6,13 +6,17 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
+from distributed import Client
 from pandas.testing import assert_frame_equal
 
 import harness
+from harness.design.reader import read_design
+from harness.study import run_design
 
 PLUGIN = """
 import os, pathlib, time
@@ -114,23 +118,17 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_pat
         address = json.loads(card.read_text())["address"]
         for _ in range(2):
             start("worker", address, "--nthreads", "1", "--no-nanny")
-        from distributed import Client
-
         with Client(address) as client:
             client.wait_for_workers(2, timeout=120)
-        checked = harness.design.reader.read_design(design)
+        checked = read_design(design)
         for file in design.parent.glob("*.py"):
             file.unlink()  # the workers can now get the plug-in only over the wire
-
-        from concurrent.futures import ThreadPoolExecutor
-
-        from harness.study import run_design
 
         with ThreadPoolExecutor(1) as thread:
             running = thread.submit(
                 run_design, checked, out, jobs=None, scheduler=address, report=False, progress=False
             )
-            wait_for(lambda: running.done() or len(chunks(out)) >= 6)
+            wait_for(lambda: running.done() or len(chunks(out)) >= 2)
             assert not running.done(), running.result()
             processes[1].kill()
             results = running.result(timeout=120)
@@ -139,3 +137,5 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_pat
             process.kill()
             process.wait()
     assert_frame_equal(untimed(results), expected, check_exact=True)
+    # Only the cluster's workers pause, so none of the work fell back to this process.
+    assert results.replications.query("estimator == 'slow'").seconds.min() >= 0.02

@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from harness.engine import keys, runner, worker
+from harness.engine.manifest import FORMAT_VERSION
 from harness.engine.store import claim_folder
 
 
@@ -133,7 +134,7 @@ def test_a_later_format_is_refused_and_left_alone(small, run):
             action()
 
 
-@pytest.mark.parametrize("version", range(1, harness.engine.manifest.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_folder_of_each_format_opens_whole(root, tmp_path, version):
     folder = shutil.copytree(root / "tests" / "data" / f"format-{version}", tmp_path / "stored")
     results = harness.load(folder / "results")

@@ -1,0 +1,66 @@
+"""Every page's examples run in order, in an empty folder.
+
+python   is executed
+sh       has its `harness` and `pytest` lines run, studies at a few replications
+yaml     is merged into a minimal design and validated
+A block whose first line is a comment that names a file is written to that file.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from harness.design.located import plain
+from harness.design.reader import read_design
+from harness.design.yaml_reader import read_yaml
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MINIMAL = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 1000, "estimators": ["mbm"]}
+QUICK = ["--replications", "8", "--jobs", "1"]
+
+
+def run_line(line, cli):
+    program, *arguments = shlex.split(line, comments=True) or [""]
+    if program == "harness":
+        extra = {"run": QUICK, "reproduce": [*QUICK, "--no-report"]}.get(arguments[0], [])
+        status, _, errors = cli(*arguments, *extra)
+        assert status == 0, f"{line}\n{errors}"
+    elif program == "pytest":
+        tests = {}
+        exec(Path(arguments[0]).read_text(encoding="utf-8"), tests)
+        assert [test() for name, test in tests.items() if name.startswith("test_")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
+        if named := re.match(r"# (\S+\.(?:py|yaml|csv))\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), namespace)
+        elif language == "sh":
+            for line in text.splitlines():
+                run_line(line, cli)
+        elif language == "yaml":
+            Path("example.yaml").write_text(text, encoding="utf-8")
+            assert read_design(MINIMAL | plain(read_yaml(Path("example.yaml")))).cells
+        else:
+            assert language == "text", f"a block in {page.name} has no known language"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
