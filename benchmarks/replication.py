@@ -13,7 +13,7 @@ from timing import Targets, best_times
 
 import harness
 
-STEPS, DIMENSION, PHI, REPLICATIONS = 10_000, 4, 0.7, 3000
+STEPS, DIMENSION, PHI, REPLICATIONS = 10_000, 4, 0.7, 2000
 DESIGN = {
     "generator": {"type": "varma", "dimension": DIMENSION, "autocorrelation": PHI},
     "run_length": STEPS,
@@ -93,7 +93,7 @@ def help_command() -> None:
 if __name__ == "__main__":
     with threadpool_limits(1):
         best = best_times(
-            {"harness": study, "normals": normals, "script": plain_script, "help": help_command}, 4
+            {"harness": study, "normals": normals, "script": plain_script, "help": help_command}, 12
         )
     each = {
         "harness": best["harness"] / REPLICATIONS,

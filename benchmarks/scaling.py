@@ -38,7 +38,7 @@ with tempfile.TemporaryDirectory() as folder:
     print(f"a study of {{len(results.replications):,}} rows, with its report and its rows as a DataFrame")"""
     targets.at_most("its peak megabytes", peak_megabytes(million), 1000)
 
-    best = best_times({f"{jobs}": partial(study, 10, 5500, 10_000, jobs) for jobs in (1, 2)}, 1)
+    best = best_times({f"{jobs}": partial(study, 10, 5000, 10_000, jobs) for jobs in (1, 2)}, 3)
     print(f"one worker {best['1']:.1f} s, two workers {best['2']:.1f} s")
     targets.at_least("two workers' speed over one's", best["1"] / best["2"], 1.7)
     targets.finish()

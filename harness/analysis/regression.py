@@ -135,12 +135,15 @@ def _two_sample(quantity: str, new: Mapping[str, Any], old: Mapping[str, Any]) -
 
 
 def _is_worse(quantity: str, results: Mapping[str, Mapping[str, Any]], nominal: float) -> bool:
-    """A smaller region is worse if coverage fell with it to below the nominal level."""
+    """A smaller region is worse if its coverage is in doubt: it seems to have fallen, and may be too low."""
     coverage = results["coverage"]
-    undercovers_more = coverage["change"] < 0 and coverage["current"] < nominal
+    fell, is_low = coverage["change"] < 0, coverage["current"] < nominal
     if quantity == "coverage":
-        return undercovers_more
-    return results[quantity]["change"] > 0 or (quantity == "log_volume" and undercovers_more)
+        return fell and is_low
+    if results[quantity]["change"] > 0 or quantity != "log_volume":
+        return results[quantity]["change"] > 0
+    surely_enough = coverage["current"] > nominal + 2 * math.sqrt(nominal * (1 - nominal) / coverage["count"])
+    return (fell and not surely_enough) or (is_low and coverage["test"] != "paired")
 
 
 def _detectable(record: Mapping[str, Any], alpha: float) -> float:

@@ -6,6 +6,7 @@ rest into chunks of a few seconds: long enough to hide the overhead, short enoug
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from uuid import uuid4
 
@@ -49,8 +50,18 @@ class Schedule:
             for data, span, works in pending
             for part in _cut(span, min(seconds / self._cost(data), MOST_ROWS / len(works)))
         ]
-        # The short ones go last, where they even out the workers' finishing times.
-        return sorted(tasks, key=lambda task: -self._cost(task.data) * (task.stop - task.start))
+        tasks.sort(key=lambda task: -self._cost(task.data) * (task.stop - task.start))
+        # Short tasks go last, and the very last are cut finer, so that the workers finish together.
+        tail = (
+            max(0, len(tasks) - self._workers)
+            if seconds == CHUNK_SECONDS and self._workers > 1
+            else len(tasks)
+        )
+        return tasks[:tail] + [
+            replace(task, start=start, stop=stop)
+            for task in tasks[tail:]
+            for start, stop in _cut((task.start, task.stop), (task.stop - task.start) / 4)
+        ]
 
     def _cost(self, data: str) -> float:
         seconds, count = self._spent[data]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from generators.output import Floats
@@ -49,17 +50,16 @@ class Region:
         self.warnings = list(estimate.warnings.values())
         self.warning_codes = list(estimate.warnings)
         self._check()
-        self.standard_errors: Floats = np.sqrt(estimate.covariance.diagonal()) * estimate.scale
         self._radius = self._critical(1 - confidence)
-        self.half_widths: Floats = self._radius * self.standard_errors
-        if shape == "hotelling":
-            self._factor = self._cholesky()
-            half = len(names) / 2
-            log_unit_ball = half * math.log(math.pi) - math.lgamma(half + 1)
-            axes = self._radius * self._factor.diagonal() * estimate.scale
-            self.log_volume = log_unit_ball + sum(map(math.log, axes.tolist()))
-        else:
-            self.log_volume = sum(map(math.log, (2 * self.half_widths).tolist()))
+        self.standard_errors, self.half_widths, self._factor, self.log_volume, explained = _geometry(
+            np.ascontiguousarray(estimate.covariance), estimate.scale, self._radius, shape == "hotelling"
+        )
+        if explained >= 0:
+            raise NoRegion(
+                Status.NOT_POSITIVE_DEFINITE,
+                f"the estimated covariance is not positive definite at measure '{names[explained]}'. "
+                "Leave it out, or try a longer run or another estimator.",
+            )
 
     def __repr__(self) -> str:
         spans = zip(self.names, self.center, self.half_widths, strict=True)
@@ -199,12 +199,20 @@ class Region:
                 f"{needed} and has {df:g}. Use more batches, cycles or frequencies, or fewer measures.",
             )
 
-    def _cholesky(self) -> Floats:
-        factor, explained = cholesky(np.ascontiguousarray(self._estimate.covariance), SINGULAR_TOLERANCE)
-        if explained >= 0:
-            raise NoRegion(
-                Status.NOT_POSITIVE_DEFINITE,
-                f"the estimated covariance is not positive definite at measure '{self.names[explained]}'. "
-                "Leave it out, or try a longer run or another estimator.",
-            )
-        return factor
+
+@njit(cache=True, error_model="numpy")
+def _geometry(
+    covariance: Floats, scale: Floats, radius: float | Floats, is_ellipsoid: bool
+) -> tuple[Floats, Floats, Floats, float, int]:
+    """Standard errors, half-widths, the Cholesky factor, the log volume, and a singular row or -1."""
+    size = len(scale)
+    errors = np.empty(size)
+    for j in range(size):
+        errors[j] = math.sqrt(covariance[j, j]) * scale[j]
+    half_widths = errors * radius
+    factor, explained = cholesky(covariance, SINGULAR_TOLERANCE)
+    log_volume = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1) if is_ellipsoid else 0.0
+    for j in range(size):
+        share = factor[j, j] / math.sqrt(covariance[j, j]) if is_ellipsoid else 2.0
+        log_volume += np.log(half_widths[j] * share)
+    return errors, half_widths, factor, log_volume, explained if is_ellipsoid else -1

@@ -166,18 +166,21 @@ def _standardized(values: Floats, center: Floats) -> tuple[Floats, Floats, Float
 
 @njit(cache=True, fastmath=REORDER_SUMS, error_model="numpy")
 def _rescale(row: Floats) -> tuple[float, float]:
-    """Standardize a row and return its mean and standard deviation. No raw value is squared."""
+    """Standardize a row that is roughly centred, and return its mean and standard deviation."""
     mean = size = squares = 0.0
     for t in range(len(row)):
         mean += row[t]
         size += abs(row[t])
-    mean, size = mean / len(row), size / len(row)
+        squares += row[t] * row[t]
+    mean, size, squares = mean / len(row), size / len(row), squares / len(row)
     if not size > 0:
         return mean, size
-    inverse = 1 / size
-    for t in range(len(row)):
-        squares += ((row[t] - mean) * inverse) ** 2
-    deviation = size * np.sqrt(squares / len(row))
+    deviation = np.sqrt(squares - mean * mean)
+    if not (1e-100 < size < 1e100 and abs(mean) < 10 * deviation):  # the squares overflowed or cancelled
+        squares = 0.0
+        for t in range(len(row)):
+            squares += ((row[t] - mean) / size) ** 2
+        deviation = size * np.sqrt(squares / len(row))
     inverse = 1 / deviation
     for t in range(len(row)):
         row[t] = (row[t] - mean) * inverse

@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 from pydantic import PositiveInt
-from scipy.fft import rfft
 
 from generators.output import Output
 from harness.estimators.bandwidth import automatic_frequencies
 from harness.estimators.estimate import Estimate
+from harness.estimators.fourier import low_frequencies
 from harness.estimators.linear import gram
 from harness.estimators.series import standardize
 from harness.estimators.status import require
@@ -29,6 +29,6 @@ def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20) -> Estima
     if m == "auto":
         m, warnings = automatic_frequencies(series)
     require(series.steps, 2 * m + 1, f"rows for m = {m}", series.names)
-    coefficients = np.ascontiguousarray(rfft(series.values)[:, 1 : m + 1]).view(np.float64)
+    coefficients = low_frequencies(series.values, m).view(np.float64)
     covariance = gram(coefficients) / (m * series.steps)
     return series.estimate(covariance, 2 * m, warnings=warnings, details={"m": m})

@@ -132,7 +132,10 @@ class FigureTables:
         if found := self._published.get((numbers, line.estimator, line.quantity)):
             figure, verdict = found
             decimals = max(0, -round(math.log10(figure.resolution * scale)))
-            return f"{figure.value * scale:,.{decimals}f}{star(figure.value)} {verdict}"
+            # A printed figure earns a star only if all that rounds to it would.
+            return (
+                f"{figure.value * scale:,.{decimals}f}{star(figure.value + figure.resolution / 2)} {verdict}"
+            )
         each = [self._published.get(((number,), line.estimator, line.quantity)) for number in numbers]
         values = [found[0].value for found in each if found]
         return plain_number(scale * sum(values) / len(values)) if len(values) == len(numbers) else ""

@@ -84,7 +84,6 @@ def test_the_detectable_change_shrinks_with_more_replications(faulty):
         ({"run_length": 301}, {"same", "regression"}),
         ({"estimators": ["mbm", {"type": "s20", "m": 400}]}, {"same", "regression", "untested"}),
     ],
-    ids=str,
 )
 def test_what_a_check_makes_of_a_change(small, run, cli, tmp_path, changes, verdicts):
     run(small()).save_baseline(tmp_path / "baseline")
