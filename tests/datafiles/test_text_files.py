@@ -29,7 +29,7 @@ SAVED_AS = {
     **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "decomposed accent": CLEAN.replace("é", "e\N{COMBINING ACUTE ACCENT}"),
     "coloured header": CLEAN.replace("cost", "\x1b[1mcost\x1b[0m"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
@@ -192,7 +192,7 @@ def test_a_bad_cell_is_reported_with_its_place(read, cell, old, row):
         ("a,b\n", "no rows"),
         ("a,b\nx,y\n", "no column holds a measure"),
         (bytes(range(256)), "not a table"),
-        (gzip.compress(CLEAN.encode())[:-12], "cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot read"),
     ],
 )
 def test_faults_are_named(read, content, message):

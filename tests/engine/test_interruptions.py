@@ -69,7 +69,7 @@ def test_a_killed_run_carries_on_to_the_same_results(command, design, tmp_path, 
     out = tmp_path / "killed"
     process = subprocess.Popen(
         [command, "run", design, "--out", out, "--jobs", "2"],
-        env=SLOW,
+        env={**SLOW, "PAUSE": "0.2"},
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,

@@ -12,7 +12,7 @@ from harness.estimators.fourier import _plan, low_frequencies
         (10_000, 100, True),
         (2000, 20, True),
         (64_000, 100, True),
-        (100, 1, True),
+        (200, 2, True),
         (10_007, 20, False),
         (300, 149, False),
     ],
