@@ -37,7 +37,7 @@ def effects_table(rowset: Rowset) -> pd.DataFrame:
     for cell in manifest.cells:
         groups[tuple(cell.levels[name] for name in spec.by)].append(cell)
     records = [
-        dict(zip(spec.by, labels, strict=True)) | record
+        record | dict(zip(spec.by, labels, strict=True))
         for labels, cells in groups.items()
         for record in effects_among(rowset, cells, spec.factors or [], quantities)
     ]
