@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from generators.linear.process import Process
-from generators.linear.shocks import Sampler, gaussian
+from generators.linear.shocks import Sampler
 from generators.output import Floats, Output
 from generators.unrolled import Unrolled, unrolled
 
@@ -20,9 +20,7 @@ class Recursion:
 
     def draw(self, steps: int) -> Output:
         process, d = self.process, self.process.dimension
-        # Normals drawn within the loop overlap with its arithmetic, and come faster than NumPy's own.
-        inline = self.sample is gaussian
-        path = np.empty(steps * d) if inline else self.sample(self.rng, steps * d)
+        path = self.sample(self.rng, steps * d)
         _recur(
             unrolled(range(d)),
             unrolled(range(len(process.ar) + len(process.ma))),
@@ -33,7 +31,6 @@ class Recursion:
             process.mean,
             self.state,
             path,
-            self.rng if inline else None,
         )
         return Output(path.reshape(steps, d))
 
@@ -49,18 +46,14 @@ def _recur(
     mean: Floats,
     state: Floats,
     path: Floats,
-    rng: np.random.Generator | None,
 ) -> None:
-    """Overwrite the unit draws in `path`, or normals from `rng` if it is given, with the values they cause.
+    """Overwrite the unit draws in `path` with the values they cause.
 
     The matrices are flat, by row. Unsigned indices spare the test for counting from the end.
     """
     d, lags, index = len(coordinates), len(state_lags), np.uintp
     shock, value = np.empty(d), np.empty(d)
     for step in range(len(path) // d):
-        if rng is not None:
-            for i in range(d):
-                path[index(step * d + i)] = rng.standard_normal()
         for i in range(d):
             total = 0.0
             for j in range(d):

@@ -1,5 +1,7 @@
 """Each replication's random numbers."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from harness.design.cells import Source
@@ -10,6 +12,12 @@ def replication_rng(source: Source, replication: int, run: int = 0) -> np.random
 
     `run` numbers the further independent runs that one replication may hold.
     """
-    generator_words = [int(source.stream[start : start + 8], 16) for start in range(0, 32, 8)]
-    sequence = np.random.SeedSequence(source.seed, spawn_key=(*generator_words, replication, run))
-    return np.random.Generator(np.random.PCG64(sequence))
+    words = np.array((*_source_words(source.seed, source.stream), replication, run), np.uint32)
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(words)))
+
+
+@lru_cache(maxsize=1024)
+def _source_words(seed: int, stream: str) -> tuple[int, ...]:
+    """What SeedSequence(seed, spawn_key=the stream's words) would put together, more slowly, each time."""
+    seed_words = [(seed >> shift) % 2**32 for shift in range(0, max(128, seed.bit_length()), 32)]
+    return (*seed_words, *(int(stream[start : start + 8], 16) for start in range(0, 32, 8)))

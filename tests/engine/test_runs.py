@@ -42,6 +42,14 @@ def test_the_seed_the_generator_and_the_replication_each_change_the_stream(small
     assert first_draw(run_length=999) == first_draw() == first_draw(factors={"phi": [0]})
 
 
+@pytest.mark.parametrize("seed", [0, 7, 2**32, 2**63 - 1, 2**128 + 5])
+def test_the_stream_is_numpys_child_of_the_seed(small, seed):
+    source = read_design(small(seed=seed)).cells[0].entries["mbm"].source
+    key = (*np.frombuffer(bytes.fromhex(source.stream[:32]), ">u4").tolist(), 12, 3)
+    child = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    assert replication_rng(source, 12, 3).random(4).tolist() == child.random(4).tolist()
+
+
 def test_the_summary_is_what_the_rows_say(small, run):
     results = run(small(replications=60))
     rows = pd.read_parquet(results.folder / "replications").assign(volume=lambda t: np.exp(t.log_volume))
