@@ -14,6 +14,7 @@ from timing import Targets, best_times
 import harness
 
 STEPS, DIMENSION, PHI, REPLICATIONS = 10_000, 4, 0.7, 2000
+NORMAL_BLOCKS, SCRIPT_REPLICATIONS = 3 * REPLICATIONS, REPLICATIONS // 12
 DESIGN = {
     "generator": {"type": "varma", "dimension": DIMENSION, "autocorrelation": PHI},
     "run_length": STEPS,
@@ -31,7 +32,7 @@ def study() -> None:
 
 
 def normals() -> None:
-    for _ in range(REPLICATIONS):
+    for _ in range(NORMAL_BLOCKS):
         RNG.standard_normal(STEPS * DIMENSION)
 
 
@@ -80,8 +81,8 @@ def plain_spectral(data: np.ndarray, m: int) -> bool:
     )
 
 
-def plain_script(replications: int = 30) -> None:
-    for _ in range(replications):
+def plain_script() -> None:
+    for _ in range(SCRIPT_REPLICATIONS):
         data = np.asarray(MODEL.simulate(PARAMETERS, STEPS))
         plain_bbm(data), plain_mbm(data), plain_spectral(data, 20), plain_spectral(data, 100)
 
@@ -93,12 +94,12 @@ def help_command() -> None:
 if __name__ == "__main__":
     with threadpool_limits(1):
         best = best_times(
-            {"harness": study, "normals": normals, "script": plain_script, "help": help_command}, 12
+            {"harness": study, "normals": normals, "script": plain_script, "help": help_command}, 8
         )
     each = {
         "harness": best["harness"] / REPLICATIONS,
-        "normals": best["normals"] / REPLICATIONS,
-        "script": best["script"] / 30,
+        "normals": best["normals"] / NORMAL_BLOCKS,
+        "script": best["script"] / SCRIPT_REPLICATIONS,
     }
     print(", ".join(f"{name} {1000 * seconds:.2f} ms" for name, seconds in each.items()))
     targets = Targets()

@@ -11,7 +11,7 @@ from timing import Targets, best_times, peak_megabytes
 
 import harness
 
-SLOW_CUSTOMERS, DRAWS, BLOCK = 30_000, 40_000_000, 40_000
+SLOW_CUSTOMERS, DRAWS, BLOCK = 50_000, 100_000_000, 40_000
 RNG = np.random.default_rng(1)
 customers: dict[float, float] = {}
 
@@ -71,7 +71,7 @@ if __name__ == "__main__":
     studies = {
         f"load {load}": partial(study, load, count) for load, count in ((0.5, 1000), (0.7, 500), (0.9, 80))
     }
-    best = best_times({**studies, "exponentials": exponentials, "SimPy": in_simpy, "Ciw": in_ciw}, 4)
+    best = best_times({**studies, "exponentials": exponentials, "SimPy": in_simpy, "Ciw": in_ciw}, 6)
     counts = {f"load {load}": count for load, count in customers.items()} | {"exponentials": DRAWS}
     each = {name: seconds / counts.get(name, SLOW_CUSTOMERS) for name, seconds in best.items()}
     print("a customer: " + ", ".join(f"{name} {1e9 * seconds:,.1f} ns" for name, seconds in each.items()))

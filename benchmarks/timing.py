@@ -7,7 +7,10 @@ from collections.abc import Callable, Mapping
 
 
 def best_times(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """The contenders take turns, so that a busy moment does not fall on one alone."""
+    """The contenders take turns, so that a busy moment does not fall on one alone.
+
+    Give them turns of like length: a short turn is the more likely to fit into a quiet moment.
+    """
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds):
         for name, contender in contenders.items():

@@ -180,7 +180,7 @@ def _as_steps(values: ArrayLike | None, steps: int, what: str) -> Steps | None:
         return np.flatnonzero(given)
     marks = given.astype(np.int64, copy=False)
     if marks.ndim != 1 or (
-        marks.size and (marks[0] < 0 or marks[-1] > steps or (marks[1:] <= marks[:-1]).any())
+        marks.size and (marks[0] < 0 or marks[-1] > steps or np.count_nonzero(marks[1:] <= marks[:-1]))
     ):
         raise ValueError(f"{what} must be increasing step numbers from 0 to {steps}")
     return marks

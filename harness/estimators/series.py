@@ -123,7 +123,7 @@ def _transposed(flat: Floats, columns: Unrolled) -> tuple[Floats, Floats]:
     values, first = np.empty((dimension, len(flat) // dimension)), flat[:dimension].copy()
     for t in range(values.shape[1]):
         for j in range(dimension):
-            values[j, t] = flat[t * dimension + j] - first[j]
+            values[j, t] = flat[np.uintp(t * dimension + j)] - first[j]  # unsigned, so it vectorises
     return values, first
 
 
