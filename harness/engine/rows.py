@@ -29,6 +29,7 @@ NUMBER_COLUMNS = (
     "seconds",
     "generation_seconds",
 )
+_JUDGED_TOGETHER = 64
 
 
 def status_of(result: Region | BaseException) -> tuple[str, str]:
@@ -49,8 +50,19 @@ class Rows:
         self._settings, self._truth = estimator.settings, truth
         self._unknown = np.full(len(truth), np.nan)
         self._rows: list[Sequence[Any]] = []
+        self._waiting: list[Outcome] = []
 
     def add(self, outcome: Outcome) -> None:
+        """Regions are judged in groups, while the code is in the cache. A failure would pin its data."""
+        self._waiting.append(outcome)
+        if len(self._waiting) == _JUDGED_TOGETHER or not isinstance(outcome.result, Region):
+            self._judge_waiting()
+
+    def _judge_waiting(self) -> None:
+        self._rows += map(self._row, self._waiting)
+        self._waiting.clear()
+
+    def _row(self, outcome: Outcome) -> Sequence[Any]:
         region, settings = outcome.result, self._settings
         rejected = math.nan if settings.test_mean is None else 0.0
         accepted = math.nan if settings.acceptable is None else 0.0
@@ -71,9 +83,10 @@ class Rows:
             figures = (math.nan, math.nan, math.nan, outcome.observations, None)
             warning, vectors = "", (self._unknown, self._unknown)
         numbers = (*figures, rejected, accepted, outcome.seconds, outcome.generation_seconds)
-        self._rows.append(((*status_of(region), warning), numbers, *vectors))
+        return (*status_of(region), warning), numbers, *vectors
 
     def columns(self, first_replication: int) -> Columns:
+        self._judge_waiting()
         texts, numbers, centers, half_widths = zip(*self._rows, strict=True)
         columns: Columns = {"replication": first_replication + np.arange(len(texts))}
         columns |= zip(TEXT_COLUMNS, zip(*texts, strict=True), strict=True)

@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy.fft import rfft
@@ -27,7 +28,18 @@ def low_frequencies(rows: Floats, count: int) -> Complexes:
         return np.ascontiguousarray(rfft(rows)[:, 1 : count + 1])
     basis, waves = plan
     moments = basis @ rows.reshape(len(rows), -1, basis.shape[1]).transpose(0, 2, 1)
-    return np.einsum("jku,ku->ju", rfft(moments)[:, :, 1 : count + 1], waves, order="C")
+    return _combined(rfft(moments), waves)
+
+
+@njit(cache=True, fastmath={"contract"})
+def _combined(transforms: Complexes, waves: Complexes) -> Complexes:
+    """Entry [j, u] sums transforms[j, k, u + 1] waves[k, u] over the polynomials k."""
+    result = np.zeros((len(transforms), waves.shape[1]), np.complex128)
+    for j in range(len(transforms)):
+        for k in range(len(waves)):
+            for u in range(waves.shape[1]):
+                result[j, u] += transforms[j, k, u + 1] * waves[k, u]
+    return result
 
 
 @lru_cache(maxsize=64)

@@ -39,16 +39,16 @@ class Series:
 
     def estimate(self, long_run_covariance: Floats, df: float | Floats, **extras: Any) -> Estimate:
         """The estimate of the mean that follows from a long-run covariance of `values`."""
-        steps = self.steps
-        for name, variance in zip(self.names, long_run_covariance.diagonal().tolist(), strict=True):
-            if abs(variance) < ROUNDING_VARIANCE:
-                raise NoRegion(
-                    Status.CONSTANT,
-                    f"measure '{name}' has the same mean over every long stretch, as a periodic one does. "
-                    "Leave it out.",
-                )
-        step_covariance = self.correlation * (steps / (steps - 1))
-        return Estimate(self.center, long_run_covariance / steps, df, self.scale, step_covariance, **extras)
+        covariance, step_covariance, flat = _per_run(
+            np.ascontiguousarray(long_run_covariance), self.correlation, self.steps
+        )
+        if flat >= 0:
+            raise NoRegion(
+                Status.CONSTANT,
+                f"measure '{self.names[flat]}' has the same mean over every long stretch, as a periodic one "
+                "does. Leave it out.",
+            )
+        return Estimate(self.center, covariance, df, self.scale, step_covariance, **extras)
 
 
 def standardize(output: Output, unit: str = "rows") -> Series:
@@ -115,6 +115,19 @@ def _residuals(output: Output) -> tuple[Floats, Floats]:
         return _transposed(sums.ravel(), unrolled(range(output.dimension)))
     with np.errstate(all="ignore"):
         return np.subtract(sums.T, sums[0][:, None], order="C"), sums[0].copy()
+
+
+@njit(cache=True, error_model="numpy")
+def _per_run(long_run_covariance: Floats, correlation: Floats, steps: int) -> tuple[Floats, Floats, int]:
+    """The covariances of the mean and of one step, and the first measure without long-run variance or -1."""
+    covariance, step_covariance, flat = long_run_covariance.copy(), correlation.copy(), -1
+    for j in range(len(correlation) - 1, -1, -1):
+        if abs(covariance[j, j]) < ROUNDING_VARIANCE:
+            flat = j
+        for k in range(len(correlation)):
+            covariance[j, k] /= steps
+            step_covariance[j, k] *= steps / (steps - 1)
+    return covariance, step_covariance, flat
 
 
 @njit(cache=True)
