@@ -109,8 +109,8 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) -> Tab
         )
     columns = [
         ("study",),
-        *(("figures", *name.split()) for name in _FIGURE_VERDICTS),
-        *(("claims", name) for name in _CLAIM_VERDICTS),
+        *(("figures", *words.split()) for words in ("agree", "differ", "not comparable")),
+        *(("claims", word) for word in ("hold", "fail", "undecided")),
     ]
     return Table("All studies", columns, rows)
 
