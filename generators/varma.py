@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 from generators.base import Generator, Stream, discard
 from generators.linear.correlations import attainable, yule_walker
 from generators.linear.matrices import SINGULAR, Matrix, split_covariance, square
+from generators.linear.normals import standard_normals
 from generators.linear.process import Process
 from generators.linear.recursion import Recursion
-from generators.linear.shocks import Sampler, gaussian, skewed, student_t
+from generators.linear.shocks import Sampler, skewed, student_t
 from generators.output import Floats, default_names
 from generators.parameters import ParameterError, refuse_unused
 
@@ -131,7 +132,7 @@ class Varma(Generator):
         # The gamma distribution tends to the normal, and rounding would spoil its draws on the way.
         if self.shocks == "skewed" and abs(skewness) > 1e-6:
             return partial(skewed, skewness=skewness)
-        return gaussian
+        return standard_normals
 
     def _form(self) -> str:
         given = self.model_dump(exclude_defaults=True)

@@ -5,14 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from generators.linear.normals import standard_normals
 from generators.output import Floats
 
 Sampler = Callable[[np.random.Generator, int], Floats]
-
-
-def gaussian(rng: np.random.Generator, count: int) -> Floats:
-    return standard_normals(rng, count)
 
 
 def student_t(rng: np.random.Generator, count: int, *, df: float) -> Floats:

@@ -12,8 +12,17 @@ from harness.analysis import regression
 from harness.report.numbers import MISSING, plain_number, with_error
 from harness.report.table import Table, headings
 
-_FIGURE_VERDICTS = (figure_verdicts.AGREES, figure_verdicts.DIFFERS, figure_verdicts.NOT_COMPARABLE)
-_CLAIM_VERDICTS = (claim_verdicts.HOLDS, claim_verdicts.FAILS, claim_verdicts.UNDECIDED)
+# Each verdict, with the heading of its count.
+_FIGURE_VERDICTS = {
+    figure_verdicts.AGREES: "agree",
+    figure_verdicts.DIFFERS: "differ",
+    figure_verdicts.NOT_COMPARABLE: "not comparable",
+}
+_CLAIM_VERDICTS = {
+    claim_verdicts.HOLDS: "hold",
+    claim_verdicts.FAILS: "fail",
+    claim_verdicts.UNDECIDED: "undecided",
+}
 _RELATION_SIGNS = {"less_than": "<", "greater_than": ">", "equal_to": "=", "at_least": ">=", "at_most": "<="}
 _MOST_ROWS = 40
 _MOST_FAILURES = 10
@@ -109,8 +118,8 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) -> Tab
         )
     columns = [
         ("study",),
-        *(("figures", *words.split()) for words in ("agree", "differ", "not comparable")),
-        *(("claims", word) for word in ("hold", "fail", "undecided")),
+        *(("figures", *words.split()) for words in _FIGURE_VERDICTS.values()),
+        *(("claims", word) for word in _CLAIM_VERDICTS.values()),
     ]
     return Table("All studies", columns, rows)
 
