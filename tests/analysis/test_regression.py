@@ -55,7 +55,7 @@ def test_other_seeds_get_a_two_sample_check(faulty):
 
 
 def test_false_alarms_are_as_rare_as_stated(faulty):
-    level, pairs = 0.1, 16
+    level, pairs = 0.1, 30
     runs = [faulty(seed=seed, replications=40) for seed in range(2 * pairs)]
     alarms = sum(
         (harness.check(a, b, level=level).table.verdict != "same").any()
