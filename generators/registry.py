@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import Any
 
-from generators.base import Generator
-from generators.parameters import ParameterError, unknown_name
+from generators.core.base import Generator
+from generators.core.parameters import ParameterError, unknown_name
 
 GENERATORS = {
-    "varma": "generators.varma:Varma",
-    "mm1": "generators.mm1:MM1",
-    "mg1": "generators.mg1:MG1",
-    "mmc": "generators.mmc:MMC",
-    "tandem": "generators.tandem:Tandem",
-    "priority": "generators.priority:Priority",
-    "central_server": "generators.central_server:CentralServer",
-    "inventory": "generators.inventory:Inventory",
-    "arrivals": "generators.arrivals:Arrivals",
-    "periods": "generators.periods:Periods",
-    "two_systems": "generators.two_systems:TwoSystems",
+    "varma": "generators.series.varma:Varma",
+    "mm1": "generators.queueing.mm1:MM1",
+    "mg1": "generators.queueing.mg1:MG1",
+    "mmc": "generators.queueing.mmc:MMC",
+    "tandem": "generators.queueing.tandem:Tandem",
+    "priority": "generators.queueing.priority:Priority",
+    "central_server": "generators.queueing.central_server:CentralServer",
+    "inventory": "generators.discrete.inventory:Inventory",
+    "arrivals": "generators.discrete.arrivals:Arrivals",
+    "periods": "generators.wrappers.periods:Periods",
+    "two_systems": "generators.wrappers.two_systems:TwoSystems",
 }
 
 

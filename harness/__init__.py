@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from harness.datafiles import read_output
     from harness.errors import InputError, RegionWarning, RunError
     from harness.estimation import compare, estimate
-    from harness.estimators.region import Region
-    from harness.estimators.status import NoRegion
+    from harness.regions.region import Region
+    from harness.regions.status import NoRegion
     from harness.replaying import replay
     from harness.results import Results
     from harness.study import check, load, run
@@ -39,8 +39,8 @@ _HOMES = {
     "harness.datafiles": ["read_output"],
     "harness.errors": ["InputError", "RegionWarning", "RunError"],
     "harness.estimation": ["compare", "estimate"],
-    "harness.estimators.region": ["Region"],
-    "harness.estimators.status": ["NoRegion"],
+    "harness.regions.region": ["Region"],
+    "harness.regions.status": ["NoRegion"],
     "harness.results": ["Results"],
     "harness.replaying": ["replay"],
     "harness.study": ["check", "load", "run"],

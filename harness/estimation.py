@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from generators.output import Output
-from generators.parameters import ParameterError
+from generators.core.output import Output
+from generators.core.parameters import ParameterError
+from harness.components.method import Method
 from harness.errors import InputError, RegionWarning
-from harness.estimators.estimator import Estimator
-from harness.estimators.method import Method
-from harness.estimators.region import Region
-from harness.estimators.status import NoRegion
 from harness.plugins.estimator import plugin_method
 from harness.plugins.reference import find_plugin, names_plugin
+from harness.procedures.estimator import Estimator
+from harness.regions.region import Region
+from harness.regions.status import NoRegion
 from harness.validation import plain_errors
 
 
@@ -33,7 +33,7 @@ def estimate(
     with _as_input_errors():
         estimator = _estimator(method, {**options, "confidence": confidence}, output.names)
         if estimator.settings.stop:
-            from harness.estimators.sequential import stop_within
+            from harness.procedures.stopping.sequential import stop_within
 
             return _announced(stop_within(output, estimator))
         return _announced(estimator(output))
@@ -51,7 +51,7 @@ def compare(
 
     Paired runs share their random numbers step by step, and so have equal lengths.
     """
-    from harness.estimators.two_samples import compare_independent, side_by_side
+    from harness.procedures.two_samples import compare_independent, side_by_side
 
     left, right = as_output(first), as_output(second)
     if sorted(left.names) != sorted(right.names):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from generators.output import Floats, Output
-from generators.parameters import unknown_name
+from generators.core.output import Floats, Output
+from generators.core.parameters import unknown_name
 from harness.design.cells import Cell, Design, Entry
 from harness.design.limits import MAX_REPLICATION_BYTES
 from harness.design.reader import DesignLike, read_design
@@ -17,8 +17,8 @@ from harness.engine.manifest import read_manifest
 from harness.engine.plan import as_written, plan
 from harness.engine.replication import GeneratorFailure, fixed_run, pieces, replicate
 from harness.errors import InputError, RunError
-from harness.estimators.region import Region
 from harness.plugins.reference import describe_error
+from harness.regions.region import Region
 
 
 @dataclass(frozen=True, eq=False)

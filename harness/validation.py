@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from generators.parameters import ParameterError, unknown_name
+from generators.core.parameters import ParameterError, unknown_name
 
 Key = tuple[str | int, ...]
 

@@ -17,7 +17,7 @@ from harness.design.reader import read_design
 from harness.design.yaml_reader import read_yaml
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MINIMAL = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 1000, "estimators": ["mbm"]}
 QUICK = ["--replications", "8", "--jobs", "1"]
 

@@ -8,12 +8,28 @@ import venv
 import pytest
 
 # Each part may import only those before it.
-LAYERS = ["generators", "estimators", "plugins", "design", "engine", "analysis", "datafiles", "report"]
+LAYERS = [
+    "generators",
+    "numerics",
+    "regions",
+    "components",
+    "estimators",
+    "procedures",
+    "plugins",
+    "design",
+    "engine",
+    "analysis",
+    "datafiles",
+    "report",
+]
 
 
 def test_imports_flow_one_way(root):
     for position, layer in enumerate(LAYERS):
-        allowed = {*LAYERS[: position + 1], *(["errors", "validation"] if position > 1 else [])}
+        allowed = {
+            *LAYERS[: position + 1],
+            *(["errors", "validation"] if position > LAYERS.index("procedures") else []),
+        }
         for file in (root / layer if position == 0 else root / "harness" / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
                 names = [node.module] if isinstance(node, ast.ImportFrom) else []

@@ -1,1 +1,1 @@
-"""What the open queueing models share."""
+"""Queues and networks of queues, one model to a file."""

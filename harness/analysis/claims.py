@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from harness.analysis.figure import Figure, combine, exact
 from harness.analysis.rowset import Rowset
+from harness.analysis.statistic import Figure, combine, exact
 from harness.design.cells import ClaimCheck, Side
 
 LEVEL = 0.05

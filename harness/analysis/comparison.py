@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis.figure import average
 from harness.analysis.rowset import Rowset
 from harness.analysis.significance import holm, t_test, two_rates, welch_df
+from harness.analysis.statistic import average
 from harness.design.cells import PublishedFigure
 
 LEVEL = 0.05

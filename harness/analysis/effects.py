@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from harness.analysis.contrasts import Contrast, contrasts
-from harness.analysis.figure import stacked, standard_errors
 from harness.analysis.rowset import Rowset
+from harness.analysis.statistic import stacked, standard_errors
 from harness.engine.manifest import CellRecord
 
 STAR_STANDARD_ERRORS = 2

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from harness.analysis.figure import mean
 from harness.analysis.outcomes import LOG_VOLUME_STEP, Outcomes
 from harness.analysis.significance import holm, t_test, two_rates, welch_df
+from harness.analysis.statistic import mean
 from harness.design.cell_builder import describe_levels
 from harness.engine.manifest import CellRecord, Manifest
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from generators.output import Floats
-from harness.analysis.figure import UNKNOWN, Figure, mean, median, rate, variance
+from generators.core.output import Floats
+from harness.analysis.statistic import UNKNOWN, Figure, mean, median, rate, variance
 from harness.engine.manifest import CellRecord, Manifest, SeriesRecord
 from harness.engine.stored_rows import stored_rows
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from generators.output import Floats
+from generators.core.output import Floats
 
 
 def two_rates(first: float, first_count: int, second: float, second_count: int) -> tuple[float, float]:

@@ -43,7 +43,7 @@ def main() -> None:
     except OSError as error:
         _leave(f"error: {error.filename or 'cannot go on'}: {error.strerror or error}", 1)
     except ValueError as error:
-        from harness.estimators.status import NoRegion
+        from harness.regions.status import NoRegion
 
         if not isinstance(error, NoRegion):
             raise

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import yaml
 
-from generators.parameters import unknown_name
+from generators.core.parameters import unknown_name
 from harness.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")

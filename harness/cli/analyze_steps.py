@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from generators.output import Output
+from generators.core.output import Output
 from harness.cli import analyze_options as parse
 from harness.datafiles import read_output
 from harness.errors import InputError, RegionWarning
 from harness.estimation import compare, estimate
-from harness.estimators.warmup import mser5
+from harness.procedures.warmup import mser5
 from harness.report.region_text import Analysis
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.output import Floats
+from generators.core.output import Floats
 from harness.datafiles.cells import MISSING, is_missing
 from harness.datafiles.numerals import common_unit, parse_numbers
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from generators.output import Steps
+from generators.core.output import Steps
 
 # A row's number in the file, from 1, and its trimmed cells.
 Row = tuple[int, list[str]]

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.output import Steps
+from generators.core.output import Steps
 from harness.datafiles.cells import is_missing, one_line, quoted
 from harness.datafiles.column import TRUTH_VALUES, Column
 from harness.datafiles.table import Table

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from generators.output import Floats, Steps
+from generators.core.output import Floats, Steps
 from harness.datafiles.cells import quoted
 from harness.datafiles.column import Column
 from harness.datafiles.table import Table

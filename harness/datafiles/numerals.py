@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.output import Floats
+from generators.core.output import Floats
 from harness.datafiles.cells import MINUS, QUANTITY, grouping_marks, quoted, unsigned_pattern
 from harness.datafiles.source import Source
 

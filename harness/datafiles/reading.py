@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from generators.output import Floats, Output, Steps
+from generators.core.output import Floats, Output, Steps
 from harness.datafiles import groups
 from harness.datafiles.arrays import read_npy, read_parquet
 from harness.datafiles.column import Column

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.output import Floats, Steps
-from generators.parameters import unknown_name
+from generators.core.output import Floats, Steps
+from generators.core.parameters import unknown_name
 from harness.datafiles.cells import one_line, quoted
 from harness.datafiles.column import Column
 from harness.datafiles.grid import Block, Grid, Row

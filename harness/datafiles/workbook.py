@@ -6,7 +6,7 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from generators.parameters import unknown_name
+from generators.core.parameters import unknown_name
 from harness.datafiles.cells import one_line
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.layout import SAMPLE_ROWS, find_layout

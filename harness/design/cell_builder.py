@@ -4,16 +4,16 @@ import math
 from pathlib import Path
 from typing import Any
 
-from generators.base import Generator
-from generators.parameters import ParameterError
+from generators.core.base import Generator
+from generators.core.parameters import ParameterError
 from harness.design.cells import Cell, Entry, Source
 from harness.design.limits import COPIES_PER_VALUE, MAX_REPLICATION_BYTES
 from harness.design.located import LocatedDict, errors_at, plain
 from harness.design.schema import CellSettings, Label
 from harness.design.specs import Recipe, stable_hash
-from harness.estimators.estimator import Estimator
 from harness.estimators.registry import find_method
 from harness.plugins.reference import Plugin, describe_error, find_plugin, names_plugin
+from harness.procedures.estimator import Estimator
 from harness.validation import plain_errors
 
 DEFAULT_RUNS = 10

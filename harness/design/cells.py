@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from generators.base import Generator
+from generators.core.base import Generator
 from harness.design.schema import EffectsSpec, Label, Section, TableSpec
 from harness.design.specs import Recipe
-from harness.estimators.estimator import Estimator
+from harness.procedures.estimator import Estimator
 
 
 @dataclass(frozen=True, eq=False)

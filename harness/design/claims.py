@@ -1,6 +1,6 @@
 """A design's claims, resolved into one check for each cell that they speak of."""
 
-from generators.parameters import ParameterError
+from generators.core.parameters import ParameterError
 from harness.design.cell_builder import describe_levels
 from harness.design.cells import Cell, ClaimCheck, Side
 from harness.design.schema import ClaimSpec, Operand

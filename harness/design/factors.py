@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from generators.parameters import unknown_name
+from generators.core.parameters import unknown_name
 from harness.design.fractions import fraction_signs
 from harness.design.limits import MAX_CELLS
 from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at

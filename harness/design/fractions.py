@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 
-from generators.parameters import ParameterError, unknown_name
+from generators.core.parameters import ParameterError, unknown_name
 from harness.design.limits import MAX_CELLS
 
 # I stands for the identity, as is usual.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from generators.parameters import ParameterError
+from generators.core.parameters import ParameterError
 from harness.design.limits import MAX_DEPTH, MAX_VALUES
 from harness.errors import InputError
 

@@ -7,7 +7,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from generators.parameters import ParameterError
+from generators.core.parameters import ParameterError
 from harness.design.cells import Cell, PublishedFigure
 from harness.design.schema import PublishedColumn, PublishedSpec
 from harness.design.selection import Levels, check_names, matches

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from generators.parameters import unknown_name
+from generators.core.parameters import unknown_name
 from harness.design.factors import Row
 from harness.design.limits import MAX_DEPTH, MAX_EXPANDED_VALUES, MAX_VALUES
 from harness.design.located import LocatedDict, LocatedList, Place, entries

@@ -12,9 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from generators.parameters import ParameterError, Parameters
+from generators.core.parameters import ParameterError, Parameters
 from harness.design.vocabulary import JointQuantity, Quantity
-from harness.estimators.settings import Confidence, Warmup
+from harness.procedures.settings import Confidence, Warmup
 
 Label = bool | int | float | str
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from generators.parameters import ParameterError, unknown_name
+from generators.core.parameters import ParameterError, unknown_name
 from harness.design.cells import Cell
 from harness.design.factors import same_label
 from harness.design.schema import EffectsSpec, Label, TableSpec

@@ -5,13 +5,13 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from generators.base import Generator
+from generators.core.base import Generator
 from generators.registry import generator_class
-from harness.estimators.estimator import Estimator
-from harness.estimators.method import Method
+from harness.components.method import Method
 from harness.plugins.estimator import plugin_method
 from harness.plugins.generator import plugin_generator
 from harness.plugins.reference import Plugin
+from harness.procedures.estimator import Estimator
 from harness.validation import plain_errors
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from generators.parameters import unknown_name
+from generators.core.parameters import unknown_name
 from harness.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]

@@ -4,12 +4,13 @@ from functools import cache
 from pathlib import Path
 
 import generators
-from generators.base import Generator
+from generators.core.base import Generator
 from harness.design.cells import Entry, Source
 from harness.design.specs import stable_hash
 from harness.plugins.fingerprint import files_digest
 
 KEY_LENGTH = 16
+_COMPUTING_PARTS = ("numerics", "regions", "components", "estimators", "procedures")
 _COMPUTING_MODULES = ("replication.py", "rows.py", "seeds.py")
 
 
@@ -19,7 +20,7 @@ def code_digest() -> str:
     package = Path(__file__).parents[1]
     files = [
         *Path(generators.__file__).parent.rglob("*.py"),
-        *(package / "estimators").glob("*.py"),
+        *(file for part in _COMPUTING_PARTS for file in (package / part).rglob("*.py")),
         *(package / "plugins" / name for name in ("estimator.py", "generator.py")),
         *(package / "engine" / name for name in _COMPUTING_MODULES),
     ]

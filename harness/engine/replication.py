@@ -5,13 +5,13 @@ from time import perf_counter
 
 import numpy as np
 
-from generators.base import Generator, discard
-from generators.output import Output
+from generators.core.base import Generator, discard
+from generators.core.output import Output
 from harness.design.cells import Source
 from harness.engine.seeds import replication_rng
-from harness.estimators.estimator import Estimator
-from harness.estimators.outcome import Outcome, attempt
-from harness.estimators.sequential import piece_sizes, run_to_precision
+from harness.procedures.estimator import Estimator
+from harness.procedures.outcome import Outcome, attempt
+from harness.procedures.stopping.sequential import piece_sizes, run_to_precision
 
 
 class GeneratorFailure(Exception):

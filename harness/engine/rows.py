@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from generators.output import Floats
+from generators.core.output import Floats
 from harness.engine.replication import GeneratorFailure
-from harness.estimators.estimator import Estimator
-from harness.estimators.outcome import Outcome
-from harness.estimators.region import Region
-from harness.estimators.status import NoRegion, Status
 from harness.plugins.reference import describe_error
+from harness.procedures.estimator import Estimator
+from harness.procedures.outcome import Outcome
+from harness.regions.region import Region
+from harness.regions.status import NoRegion, Status
 
 Columns = dict[str, Any]
 

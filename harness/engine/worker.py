@@ -11,15 +11,15 @@ from functools import cache, lru_cache
 
 from threadpoolctl import ThreadpoolController
 
-from generators.base import Generator
+from generators.core.base import Generator
 from harness.design.cells import Source
 from harness.design.specs import Recipe
 from harness.engine.keys import code_digest
 from harness.engine.replication import replicate
 from harness.engine.rows import Columns, Rows
 from harness.errors import RunError
-from harness.estimators.estimator import Estimator
 from harness.plugins.reference import describe_error
+from harness.procedures.estimator import Estimator
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000

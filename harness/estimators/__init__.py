@@ -1,1 +1,1 @@
-"""Output in, Region out. Nothing here knows of designs, files or workers."""
+"""The methods, one to a file."""

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeInt
 
-from generators.output import Floats, Output
-from harness.estimators.bandwidth import longest_order, short_run_warning
-from harness.estimators.estimate import Estimate
-from harness.estimators.linear import cholesky
-from harness.estimators.series import DEPENDENCE_TOLERANCE, Series, standardize
-from harness.estimators.status import NoRegion, Status, require
+from generators.core.output import Floats, Output
+from harness.components.series import DEPENDENCE_TOLERANCE, Series, standardize
+from harness.components.widths import longest_order, short_run_warning
+from harness.numerics.linear import cholesky
+from harness.regions.estimate import Estimate
+from harness.regions.status import NoRegion, Status, require
 
 
 def autoregressive(

@@ -2,10 +2,10 @@
 
 from pydantic import PositiveInt
 
-from generators.output import Output
-from harness.estimators.estimate import Estimate
-from harness.estimators.lag_window import check_options, chosen_width, triangle, window_estimate
-from harness.estimators.series import standardize
+from generators.core.output import Output
+from harness.components.lag_window import check_options, chosen_width, triangle, window_estimate
+from harness.components.series import standardize
+from harness.regions.estimate import Estimate
 
 __all__ = ["bartlett", "check_options"]
 

@@ -5,12 +5,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from generators.output import Output, Steps
-from generators.parameters import ParameterError
-from harness.estimators.batches import DEFAULT_BATCHES, BatchCount
-from harness.estimators.estimate import Estimate
-from harness.estimators.ratio import Correction, Form, equal_edges, group
-from harness.estimators.status import NoRegion, Status, require
+from generators.core.output import Output, Steps
+from generators.core.parameters import ParameterError
+from harness.components.batches import DEFAULT_BATCHES, BatchCount
+from harness.components.groups import Correction, Form, equal_edges, group
+from harness.regions.estimate import Estimate
+from harness.regions.status import NoRegion, Status, require
 
 # A step that starts on a boundary, but for the rounding of summed durations, opens the later batch.
 _BOUNDARY_SLACK = 1e-9

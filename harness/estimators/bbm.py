@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from pydantic import PositiveInt
 from scipy.special import ndtri
 
-from generators.output import Floats, Output, Steps
-from harness.estimators.batches import FEWEST_BATCHES, TEST_LEVEL, batch_means, floor_warning
-from harness.estimators.estimate import Estimate
-from harness.estimators.linear import REORDER_SUMS, total
-from harness.estimators.series import standardize
-from harness.estimators.status import require
+from generators.core.output import Floats, Output, Steps
+from harness.components.batches import FEWEST_BATCHES, TEST_LEVEL, batch_means, floor_warning
+from harness.components.series import standardize
+from harness.numerics.linear import REORDER_SUMS, total
+from harness.regions.estimate import Estimate
+from harness.regions.status import require
 
 _NORMAL_QUANTILE = float(ndtri(1 - TEST_LEVEL))
 

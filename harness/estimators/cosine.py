@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import PositiveInt
 from scipy.fft import dct
 
-from generators.output import Output
-from harness.estimators.bandwidth import automatic_frequencies
-from harness.estimators.estimate import Estimate
-from harness.estimators.linear import gram
-from harness.estimators.series import standardize
-from harness.estimators.status import require
+from generators.core.output import Output
+from harness.components.series import standardize
+from harness.components.widths import automatic_frequencies
+from harness.numerics.linear import gram
+from harness.regions.estimate import Estimate
+from harness.regions.status import require
 
 
 def cosine(output: Output, *, v: PositiveInt | Literal["auto"] | None = None) -> Estimate:

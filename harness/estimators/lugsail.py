@@ -5,13 +5,13 @@ from typing import Annotated
 
 from pydantic import Field, PositiveInt
 
-from generators.output import Floats, Output
-from harness.estimators.bandwidth import automatic_width
-from harness.estimators.batches import batch_covariance, batch_means
-from harness.estimators.estimate import Estimate
-from harness.estimators.fallback import indefinite_warning
-from harness.estimators.series import standardize
-from harness.estimators.status import require
+from generators.core.output import Floats, Output
+from harness.components.batches import batch_covariance, batch_means
+from harness.components.repair import indefinite_warning
+from harness.components.series import standardize
+from harness.components.widths import automatic_width
+from harness.regions.estimate import Estimate
+from harness.regions.status import require
 
 
 def lugsail(

@@ -8,19 +8,19 @@ from numba import njit
 from pydantic import PositiveInt
 from scipy.special import fdtri
 
-from generators.output import Floats, Output
-from generators.parameters import ParameterError
-from harness.estimators.batches import (
+from generators.core.output import Floats, Output
+from generators.core.parameters import ParameterError
+from harness.components.batches import (
     TEST_LEVEL,
     batch_covariance,
     batch_means,
     fewest_batches,
     floor_warning,
 )
-from harness.estimators.estimate import Estimate
-from harness.estimators.linear import cholesky, gram, lagged_products, total
-from harness.estimators.series import Series, standardize
-from harness.estimators.status import require
+from harness.components.series import Series, standardize
+from harness.numerics.linear import cholesky, gram, lagged_products, total
+from harness.regions.estimate import Estimate
+from harness.regions.status import require
 
 
 def mbm(

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import PositiveInt
 
-from generators.output import Output
-from harness.estimators.estimate import Estimate
-from harness.estimators.lag_window import chosen_width, equivalent_df, triangle
-from harness.estimators.linear import gram
-from harness.estimators.series import standardize
+from generators.core.output import Output
+from harness.components.lag_window import chosen_width, equivalent_df, triangle
+from harness.components.series import standardize
+from harness.numerics.linear import gram
+from harness.regions.estimate import Estimate
 
 
 def obm(output: Output, *, batch_size: PositiveInt | None = None) -> Estimate:

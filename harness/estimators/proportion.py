@@ -3,12 +3,12 @@
 import numpy as np
 from pydantic import PositiveInt
 
-from generators.output import Output
-from harness.estimators.batches import BatchCount
-from harness.estimators.estimate import Estimate
-from harness.estimators.ratio import Form, group
-from harness.estimators.series import check_observed
-from harness.estimators.status import require
+from generators.core.output import Output
+from harness.components.batches import BatchCount
+from harness.components.groups import Form, group
+from harness.components.series import check_observed
+from harness.regions.estimate import Estimate
+from harness.regions.status import require
 
 
 def proportion(

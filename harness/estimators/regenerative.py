@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from generators.output import Output
-from generators.parameters import ParameterError
-from harness.estimators.batches import BatchCount
-from harness.estimators.estimate import Estimate
-from harness.estimators.ratio import Correction, group
-from harness.estimators.status import require
+from generators.core.output import Output
+from generators.core.parameters import ParameterError
+from harness.components.batches import BatchCount
+from harness.components.groups import Correction, group
+from harness.regions.estimate import Estimate
+from harness.regions.status import require
 
 
 def regenerative(

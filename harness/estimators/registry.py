@@ -8,8 +8,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from generators.parameters import ParameterError, unknown_name
-from harness.estimators.method import Method, signature_model
+from generators.core.parameters import ParameterError, unknown_name
+from harness.components.method import Method, signature_model
 
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "auto": {},

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from generators.output import Output, Steps
-from generators.parameters import ParameterError
-from harness.estimators.batches import BatchCount
-from harness.estimators.estimate import Estimate
-from harness.estimators.ratio import Form, group
-from harness.estimators.runs import marked_edges, with_restarts
-from harness.estimators.status import require
+from generators.core.output import Output, Steps
+from generators.core.parameters import ParameterError
+from harness.components.batches import BatchCount
+from harness.components.groups import Form, group
+from harness.components.runs import marked_edges, with_restarts
+from harness.regions.estimate import Estimate
+from harness.regions.status import require
 
 
 def replications(output: Output, *, runs: BatchCount | None = None, form: Form = "ratio_of_sums") -> Estimate:

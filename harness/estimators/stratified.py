@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from generators.output import Floats, Output, Steps
-from generators.parameters import ParameterError, require_sum_of_one
-from harness.estimators.batches import DEFAULT_BATCHES, BatchCount
-from harness.estimators.estimate import Estimate
-from harness.estimators.ratio import Groups, equal_edges, group
-from harness.estimators.status import NoRegion, Status
+from generators.core.output import Floats, Output, Steps
+from generators.core.parameters import ParameterError, require_sum_of_one
+from harness.components.batches import DEFAULT_BATCHES, BatchCount
+from harness.components.groups import Groups, equal_edges, group
+from harness.regions.estimate import Estimate
+from harness.regions.status import NoRegion, Status
 
 OVERALL = "overall"
 

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import PositiveInt
 
-from generators.output import Output
-from harness.estimators.estimate import Estimate
-from harness.estimators.fallback import indefinite_warning
-from harness.estimators.lag_window import check_options, chosen_width, triangle, window_estimate
-from harness.estimators.series import standardize
+from generators.core.output import Output
+from harness.components.lag_window import check_options, chosen_width, triangle, window_estimate
+from harness.components.repair import indefinite_warning
+from harness.components.series import standardize
+from harness.regions.estimate import Estimate
 
 __all__ = ["check_options", "tukey"]
 

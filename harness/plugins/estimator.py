@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from generators.output import Output
-from generators.parameters import ParameterError
-from harness.estimators.estimate import Estimate
-from harness.estimators.method import Method, signature_model
-from harness.estimators.region import Region
+from generators.core.output import Output
+from generators.core.parameters import ParameterError
+from harness.components.method import Method, signature_model
+from harness.regions.estimate import Estimate
+from harness.regions.region import Region
 
 
 def plugin_method(name: str, target: Callable[..., Any]) -> Method:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from pydantic import PrivateAttr
 
-from generators.base import Generator, Stream
-from generators.output import Floats, Output, default_names
-from generators.parameters import ParameterError, Parameters
-from harness.estimators.method import signature_model
+from generators.core.base import Generator, Stream
+from generators.core.output import Floats, Output, default_names
+from generators.core.parameters import ParameterError, Parameters
+from harness.components.method import signature_model
 from harness.validation import plain_errors
 
 

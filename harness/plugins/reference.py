@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import cloudpickle
 
-from generators.parameters import ParameterError, unknown_name
+from generators.core.parameters import ParameterError, unknown_name
 from harness.plugins.bundle import Bundle
 from harness.plugins.fingerprint import Fingerprint, package_digest
 

@@ -5,13 +5,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from generators.parameters import unknown_name
+from generators.core.parameters import unknown_name
 from generators.registry import GENERATORS, generator_class
 from harness.design.studies import study_designs, study_names
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.estimators.registry import ESTIMATORS, SHORTHANDS, find_method
-from harness.estimators.settings import Settings, Stop
+from harness.procedures.settings import Settings, Stop
 from harness.report.design_tables import describe
 from harness.report.table import Table, headings
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from generators.parameters import unknown_name
+from generators.core.parameters import unknown_name
 from harness.analysis.rowset import Rowset
 from harness.engine.files import write_atomically
 from harness.errors import InputError

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.special import ndtri
 
-from harness.analysis.figure import average
 from harness.analysis.rowset import Rowset
+from harness.analysis.statistic import average
 from harness.analysis.summary import wilson
 from harness.design.schema import Line, TableSpec
 from harness.design.selection import matches

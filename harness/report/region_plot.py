@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from generators.output import Floats, Output
+from generators.core.output import Floats, Output
 from harness.errors import InputError, printable
-from harness.estimators.region import Region
+from harness.regions.region import Region
 from harness.report.region_text import Analysis
 
 MOST_PANELS = 6

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from generators.output import Output
+from generators.core.output import Output
 from harness.errors import printable
-from harness.estimators.region import Region
+from harness.regions.region import Region
 
 _SHAPES = {
     "hotelling": "Hotelling ellipsoid",

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from generators.output import Floats
+from generators.core.output import Floats
 from harness.engine.rows import status_of
-from harness.estimators.region import Region
+from harness.regions.region import Region
 from harness.report.numbers import plain_number
 from harness.report.table import Table, headings
 

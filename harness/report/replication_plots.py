@@ -7,7 +7,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from generators.output import Floats
+from generators.core.output import Floats
 from harness.analysis.rowset import SeriesRows
 from harness.report.style import COVERS, MISSES, panels, short
 

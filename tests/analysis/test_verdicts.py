@@ -4,7 +4,7 @@ from scipy import stats
 
 import harness
 from harness.analysis.claims import _limits_of_sizes, _verdict
-from harness.analysis.figure import mean
+from harness.analysis.statistic import mean
 from harness.design.reader import read_design
 from harness.design.studies import CONFIGS
 

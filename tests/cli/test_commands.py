@@ -23,7 +23,7 @@ def test_help_imports_no_numerical_library():
 
 def test_a_worker_imports_no_analysis_library():
     program = (
-        "import sys, harness.engine.worker, harness.estimators.mbm, generators.varma;"
+        "import sys, harness.engine.worker, harness.estimators.mbm, generators.series.varma;"
         "print({'scipy.stats', 'statsmodels', 'pandas', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from statsmodels.tsa.vector_ar.var_model import VAR
 
-from harness.estimators.bandwidth import longest_order
-from harness.estimators.status import NoRegion, Status
+from harness.components.widths import longest_order
+from harness.regions.status import NoRegion, Status
 
 
 @pytest.fixture

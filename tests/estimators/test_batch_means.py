@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.multivariate.multivariate_ols import multivariate_stats
 
-from generators.parameters import ParameterError
+from generators.core.parameters import ParameterError
 from harness.estimators.mbm import _log_critical_lambdas, _log_wilks_lambda
-from harness.estimators.status import NoRegion, Status
+from harness.regions.status import NoRegion, Status
 
 
 def means_of(data, size):

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from generators.output import Output
+from generators.core.output import Output
 from harness.estimators.registry import ESTIMATORS, find_method
-from harness.estimators.status import NoRegion, Status
+from harness.regions.status import NoRegion, Status
 
 NAMES = ("first", "second", "third")
 SHARES = {"first": 0.5, "second": 0.3, "third": 0.2}

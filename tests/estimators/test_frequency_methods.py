@@ -5,8 +5,8 @@ import pytest
 from arch.covariance import kernel
 from numpy.testing import assert_allclose
 
-from generators.parameters import ParameterError
-from harness.estimators.status import NoRegion, Status
+from generators.core.parameters import ParameterError
+from harness.regions.status import NoRegion, Status
 
 WINDOWS = {"bartlett": lambda x: 1 - x, "tukey": lambda x: (1 + np.cos(np.pi * x)) / 2}
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from generators.output import Output
-from harness.estimators.status import NoRegion
+from generators.core.output import Output
+from harness.regions.status import NoRegion
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from generators.output import Output
-from generators.parameters import ParameterError
-from harness.estimators.status import NoRegion, Status
+from generators.core.output import Output
+from generators.core.parameters import ParameterError
+from harness.regions.status import NoRegion, Status
 
 
 def totals(output, edges):

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from generators.output import Output
-from generators.parameters import ParameterError
-from harness.estimators.status import NoRegion, Status
+from generators.core.output import Output
+from generators.core.parameters import ParameterError
 from harness.estimators.stratified import stratified
+from harness.regions.status import NoRegion, Status
 
 SHARES = np.array([0.5, 0.3, 0.2])
 GIVEN = {"proportions": SHARES.tolist()}

@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from generators import create
-from generators.parameters import ParameterError
+from generators.core.parameters import ParameterError
 
 EYE, HALF = [[1, 0], [0, 1]], [[0.5, 0], [0, 0.5]]
 MM1 = {"type": "mm1", "load": 0.5}

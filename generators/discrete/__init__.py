@@ -1,0 +1,1 @@
+"""Models that move period by period, one to a file."""

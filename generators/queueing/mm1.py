@@ -1,0 +1,11 @@
+"""The M/M/1 queue."""
+
+from generators.queueing.parts.service import Exponential
+from generators.queueing.parts.single_server import SingleServer
+
+
+class MM1(SingleServer):
+    """One server, Poisson arrivals and exponential service, first come first served."""
+
+    def distribution(self) -> Exponential:
+        return Exponential(self.mean_service)

@@ -1,0 +1,115 @@
+"""The kinds of measure that a queue offers, and the stream that reads them off its customers.
+
+A `stage` is a stretch of a customer's stay, as two positions in `Customers.moments`.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from generators.core.measured import Column, assemble
+from generators.core.output import Floats, Output, Steps
+from generators.queueing.parts.customers import Customers, System
+from generators.queueing.parts.occupancy import Occupancy
+
+Stage = tuple[int, int]
+IN_SYSTEM: Stage = (0, -1)
+
+
+def waiting(station: int = 1) -> Stage:
+    return 2 * station - 2, 2 * station - 1
+
+
+def in_service(station: int = 1) -> Stage:
+    return 2 * station - 1, 2 * station
+
+
+@dataclass(frozen=True)
+class TimeSpent:
+    """The time that a customer spends in a stage."""
+
+    mean: float
+    stage: Stage
+    of_class: int | None = None
+
+
+@dataclass(frozen=True)
+class DelayAtMost:
+    """1 if a customer waits no longer than the limit."""
+
+    mean: float
+    limit: float
+
+
+@dataclass(frozen=True)
+class NumberIn:
+    """The time average of the number of customers in a stage, divided by `per`."""
+
+    mean: float
+    stage: Stage
+    of_class: int | None = None
+    per: int = 1
+
+
+@dataclass(frozen=True)
+class NotEmpty:
+    """The share of time in which anybody is in the system: a lone server's utilization, found cheaply."""
+
+    mean: float
+
+
+Measure = TimeSpent | DelayAtMost | NumberIn | NotEmpty
+
+
+class QueueStream:
+    """A step is a customer and spans the time to the next arrival. A cycle starts in an empty system."""
+
+    def __init__(self, system: System, measures: Mapping[str, Measure]) -> None:
+        self._system = system
+        self._measures = measures
+        self._occupancy: dict[str, Occupancy] = defaultdict(lambda: Occupancy(in_order=system.in_order))
+        self._empty_at = 0.0
+
+    def draw(self, steps: int) -> Output:
+        customers = self._system.serve(steps)
+        durations, busy, regenerations, self._empty_at = _busy_periods(
+            customers.edges, customers.moments[-1], self._empty_at
+        )
+        columns = [self._column(name, customers, durations, busy) for name in self._measures]
+        return assemble(tuple(self._measures), columns, regenerations, durations)
+
+    def _column(self, name: str, customers: Customers, durations: Floats, busy: Floats) -> Column:
+        measure, moments = self._measures[name], customers.moments
+        if isinstance(measure, NotEmpty):
+            return busy, durations
+        if isinstance(measure, DelayAtMost):
+            return moments[1] - moments[0] <= measure.limit, None
+        entries, exits = (moments[position] for position in measure.stage)
+        members = None if measure.of_class is None else np.asarray(customers.classes == measure.of_class)
+        if isinstance(measure, TimeSpent):
+            return (exits - entries, None) if members is None else ((exits - entries) * members, members)
+        if members is not None:
+            entries, exits = entries.compress(members), exits.compress(members)
+        on_arrival = measure.stage[0] == 0 and members is None
+        areas = self._occupancy[name].integrate(customers.edges, None if on_arrival else entries, exits)
+        return (areas if measure.per == 1 else areas / measure.per), durations
+
+
+@njit(cache=True)
+def _busy_periods(edges: Floats, departures: Floats, empty_at: float) -> tuple[Floats, Floats, Steps, float]:
+    """Each span's length and time with somebody present; the arrivals that find nobody; `empty_at` anew."""
+    steps = len(departures)
+    durations, busy = np.empty(steps), np.empty(steps)
+    regenerations = np.empty(steps, np.int64)
+    found = 0
+    for step in range(steps):
+        # Writing always and counting sometimes avoids a branch that cannot be predicted.
+        regenerations[np.uintp(found)] = step
+        found += edges[step] >= empty_at
+        empty_at = max(empty_at, departures[step])
+        durations[step] = edges[step + 1] - edges[step]
+        busy[step] = min(edges[step + 1], empty_at) - edges[step]
+    return durations, busy, regenerations[:found], empty_at

@@ -1,0 +1,112 @@
+"""The parameters and theory that open queues have in common."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from generators.core.measured import Measured
+from generators.core.parameters import ParameterError
+from generators.queueing.parts.measures import (
+    IN_SYSTEM,
+    DelayAtMost,
+    Measure,
+    NotEmpty,
+    NumberIn,
+    TimeSpent,
+    waiting,
+)
+
+SHARE_PREFIX = "delay_at_most_"
+
+
+def _stable(load: float) -> float:
+    if load >= 1:
+        raise ParameterError(
+            f"a load of {load:g} is unstable: the queue grows without limit and has no steady-state mean. "
+            "Use a load below 1."
+        )
+    if load <= 0:
+        raise ParameterError(f"a load is the share of time that a server is busy, so above 0, not {load:g}.")
+    return load
+
+
+Load = Annotated[float, AfterValidator(_stable)]
+
+
+class OpenQueue(Measured):
+    """Poisson arrivals to a system that starts empty."""
+
+    arrival_rate: float = Field(1.0, gt=0, description="Arrivals per unit of time.")
+
+    @abstractmethod
+    def offered(self) -> dict[str, Measure]:
+        """Every measure, by name."""
+
+    @cached_property
+    def chosen(self) -> dict[str, Measure]:
+        offered = self.offered()
+        return {name: offered[name] for name in self.names}
+
+    @property
+    def draw_pattern(self) -> object:
+        return "each customer takes the next draw of every substream"
+
+    def exact_means(self) -> dict[str, float]:
+        return {name: measure.mean for name, measure in self.offered().items()}
+
+
+class SingleStation(OpenQueue):
+    """One station. Its mean delay gives the other means, by Little's law."""
+
+    load: Load = Field(description="The share of time that a server is busy, between 0 and 1.")
+    measures: tuple[str, ...] | None = Field(
+        None,
+        description="Any of delay, time_in_system, queue_length, number_in_system, utilization and "
+        "delay_at_most_T for a time T. Default: delay, queue_length, utilization.",
+    )
+
+    @abstractmethod
+    def mean_delay(self) -> float:
+        """The steady-state mean wait before service."""
+
+    def delay_distribution(self, limit: float) -> float | None:
+        """P(delay <= limit), or None where no formula is known. At 0 it is the idle share, by PASTA."""
+        return 1 - self.load if limit == 0 else None
+
+    @property
+    def mean_service(self) -> float:
+        return self.load / self.arrival_rate
+
+    def default_measures(self) -> tuple[str, ...]:
+        return "delay", "queue_length", "utilization"
+
+    def offered(self) -> dict[str, Measure]:
+        delay = self.mean_delay()
+        stay = delay + self.mean_service
+        return {
+            "delay": TimeSpent(delay, waiting()),
+            "time_in_system": TimeSpent(stay, IN_SYSTEM),
+            "queue_length": NumberIn(self.arrival_rate * delay, waiting()),
+            "number_in_system": NumberIn(self.arrival_rate * stay, IN_SYSTEM),
+            "utilization": NotEmpty(self.load),
+            **{name: self._share(name) for name in (f"{SHARE_PREFIX}0", *self.names) if SHARE_PREFIX in name},
+        }
+
+    def _share(self, name: str) -> DelayAtMost:
+        try:
+            limit = float(name.removeprefix(SHARE_PREFIX))
+        except ValueError:
+            limit = math.nan
+        if not 0 <= limit < math.inf:
+            problem = f"must be {SHARE_PREFIX} and a time of 0 or more, as in {SHARE_PREFIX}0.5."
+        elif (share := self.delay_distribution(limit)) is None:
+            problem = (
+                "has no exact mean here, since this model has no formula for the distribution of the delay. "
+                f"Use {SHARE_PREFIX}0, or the mm1 or mmc generator."
+            )
+        else:
+            return DelayAtMost(share, limit)
+        raise ParameterError(f"measure '{name}' {problem}", "measures", self.names.index(name))

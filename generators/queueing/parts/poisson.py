@@ -1,0 +1,34 @@
+"""Poisson arrivals."""
+
+import numpy as np
+from numba import njit
+
+from generators.core.output import Floats
+from generators.core.substreams import Substreams
+
+
+class PoissonArrivals:
+    """The first customer arrives at time 0."""
+
+    def __init__(self, streams: Substreams, rate: float) -> None:
+        self._rng = streams("arrivals")
+        self._mean_gap = 1 / rate
+        self._clock = 0.0
+
+    def next_times(self, count: int) -> Floats:
+        """The arrival times of the next `count` customers, and of the one after them."""
+        times = np.empty(count + 1)
+        times[0] = self._clock
+        self._rng.standard_exponential(out=times[1:])
+        self._clock = _accumulate(times, self._mean_gap)
+        return times
+
+
+@njit(cache=True)
+def _accumulate(times: Floats, mean_gap: float) -> float:
+    clock = times[0]
+    gaps = times[1:]
+    for index in range(len(gaps)):
+        clock += mean_gap * gaps[index]
+        gaps[index] = clock
+    return clock

@@ -1,0 +1,1 @@
+"""Time series, one model to a file."""

@@ -1,0 +1,202 @@
+"""Vector autoregressive moving-average processes."""
+
+from functools import cached_property, partial
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from generators.core.base import Generator, Stream, discard
+from generators.core.output import Floats, default_names
+from generators.core.parameters import ParameterError, refuse_unused
+from generators.series.linear.correlations import attainable, yule_walker
+from generators.series.linear.matrices import SINGULAR, Matrix, split_covariance, square
+from generators.series.linear.normals import standard_normals
+from generators.series.linear.process import Process
+from generators.series.linear.recursion import Recursion
+from generators.series.linear.shocks import Sampler, skewed, student_t
+
+FORMS = {
+    "coefficients": ("ar", "ma", "covariance"),
+    "correlations": ("lag0", "lag1", "repair"),
+    "shorthand": ("dimension", "autocorrelation", "cross_correlation"),
+}
+CHOICE = "Give ar, ma and covariance; or lag0 and lag1; or dimension, autocorrelation and cross_correlation."
+LARGEST_DIMENSION = 1000
+LARGEST_RADIUS = 1 - 1e-10
+
+
+class Varma(Generator):
+    """A stationary VARMA(p, q) process, from coefficients, from lag correlations or from a shorthand.
+
+    x(t) - mean = sum ar[i] (x(t-1-i) - mean) + e(t) + sum ma[j] e(t-1-j).
+    """
+
+    ar: tuple[Matrix, ...] = Field((), description="Autoregressive matrices, one for each lag.")
+    ma: tuple[Matrix, ...] = Field((), description="Moving-average matrices, one for each lag.")
+    covariance: Matrix | None = Field(None, description="The shocks' covariance. Default: the identity.")
+    lag0: Matrix | None = Field(None, description="Correlations at lag 0, for a VAR(1) of unit variances.")
+    lag1: Matrix | None = Field(None, description="Entry [i, j] is corr(x_i(t), x_j(t-1)).")
+    repair: float | None = Field(
+        None,
+        ge=1e-8,
+        lt=1,
+        description="If no process has lag0 and lag1, use the nearest with no eigenvalue below this.",
+    )
+    dimension: int | None = Field(
+        None,
+        ge=1,
+        le=LARGEST_DIMENSION,
+        description="Shorthand: how many AR(1) coordinates of variance 1.",
+    )
+    autocorrelation: float = Field(0.0, description="Shorthand: each coordinate's correlation at lag 1.")
+    cross_correlation: float = Field(0.0, description="Shorthand: the correlation of any two coordinates.")
+    mean: tuple[float, ...] | None = Field(None, description="The true mean. Default: zeros.")
+    shocks: Literal["gaussian", "student_t", "skewed"] = Field(
+        "gaussian", description="The shocks' distribution. Each has the same covariance."
+    )
+    df: float | None = Field(None, gt=2, description="Degrees of freedom of student_t shocks. Default: 5.")
+    skewness: float | None = Field(None, ge=-100, le=100, description="Of skewed shocks. Default: 2.")
+    engine: Literal["numba", "statsmodels"] = Field(
+        "numba", description="A compiled recursion, or statsmodels' VARMAX. Both give the same path."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        refuse_unused(self, "shocks", {"df": ["student_t"], "skewness": ["skewed"]})
+        radius = self.process.spectral_radius
+        if radius > LARGEST_RADIUS:
+            raise ParameterError(
+                f"the model is not stationary, so it has no mean: its companion matrix has an eigenvalue of "
+                f"modulus {radius:.4g}, and all must be below 1. Make the coefficients smaller.",
+                "ar" if self.ar else "lag1" if self.lag1 else "autocorrelation",
+            )
+        return self
+
+    @cached_property
+    def process(self) -> Process:
+        """The model in one form, however it was given."""
+        form = self._form()
+        if form == "correlations":
+            return self._from_correlations()
+        return self._from_shorthand() if form == "shorthand" else self._from_coefficients()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return default_names(self.process.dimension)
+
+    @property
+    def true_mean(self) -> Floats:
+        return self.process.mean.copy()
+
+    @property
+    def long_run_covariance(self) -> Floats:
+        """The limit of n times the covariance of the mean of n steps."""
+        return self.process.long_run_covariance
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.process.notes
+
+    @property
+    def draw_pattern(self) -> object:
+        return self.process.transition.shape, self.shocks, self.df, self.skewness, self._burn_in()
+
+    def identity(self) -> dict[str, Any]:
+        return {key: value for key, value in super().identity().items() if key != "engine"}
+
+    def start(self, rng: np.random.Generator) -> Stream:
+        """The state is drawn from the normal distribution with the stationary covariance.
+
+        That is the steady state for Gaussian shocks. For others it has the right mean and covariance, and
+        steps are discarded until the start is forgotten, which puts the higher moments right as well.
+        """
+        process = self.process
+        state = process.state_factor @ rng.standard_normal(len(process.state_factor))
+        engine: type[Any] = Recursion
+        if self.engine == "statsmodels":
+            from generators.series.linear.varmax import Varmax
+
+            engine = Varmax
+        stream = engine(process, state, self._sampler(), rng)
+        discard(stream, self._burn_in())
+        return stream
+
+    def _burn_in(self) -> int:
+        return 0 if self.shocks == "gaussian" else self.process.memory
+
+    def _sampler(self) -> Sampler:
+        if self.shocks == "student_t":
+            return partial(student_t, df=self.df or 5.0)
+        skewness = 2.0 if self.skewness is None else self.skewness
+        # The gamma distribution tends to the normal, and rounding would spoil its draws on the way.
+        if self.shocks == "skewed" and abs(skewness) > 1e-6:
+            return partial(skewed, skewness=skewness)
+        return standard_normals
+
+    def _form(self) -> str:
+        given = self.model_dump(exclude_defaults=True)
+        used = {form: key for form, keys in FORMS.items() for key in reversed(keys) if key in given}
+        if len(used) > 1:
+            first, second, *_ = used.values()
+            raise ParameterError(
+                f"{first} and {second} belong to different forms of the model. {CHOICE}", second
+            )
+        return next(iter(used), "coefficients")
+
+    def _from_coefficients(self) -> Process:
+        d = next((len(given) for given in (*self.ar, *self.ma, self.covariance, self.mean) if given), 0)
+        if d == 0:
+            raise ParameterError(f"the model is empty. {CHOICE}")
+        ar = [square(matrix, d, "ar", lag) for lag, matrix in enumerate(self.ar)]
+        ma = [square(matrix, d, "ma", lag) for lag, matrix in enumerate(self.ma)]
+        covariance = np.eye(d) if self.covariance is None else square(self.covariance, d, "covariance")
+        return self._standardised(ar or [np.zeros((d, d))], ma, covariance)
+
+    def _from_correlations(self) -> Process:
+        if not self.lag0 or not self.lag1:
+            raise ParameterError(f"{'lag1' if self.lag0 else 'lag0'} is missing or empty. {CHOICE}")
+        d = len(self.lag0)
+        lag0, lag1, notes = attainable(
+            square(self.lag0, d, "lag0"), square(self.lag1, d, "lag1"), self.repair
+        )
+        coefficients, covariance = yule_walker(lag0, lag1)
+        return self._standardised([coefficients], [], covariance, notes)
+
+    def _from_shorthand(self) -> Process:
+        d, serial, cross = self.dimension, self.autocorrelation, self.cross_correlation
+        if d is None:
+            raise ParameterError("dimension is missing. Give the number of coordinates.")
+        if abs(serial) >= 1:
+            raise ParameterError(
+                f"the model is not stationary at an autocorrelation of {serial:g}. Use one between -1 and 1.",
+                "autocorrelation",
+            )
+        lowest = -1 / max(d - 1, 1)
+        if not lowest + 2 * SINGULAR < cross < 1 - 2 * SINGULAR:
+            raise ParameterError(
+                f"a cross_correlation of {cross:g} gives no positive definite covariance in {d} dimensions. "
+                f"Use one strictly between {lowest:.4g} and 1.",
+                "cross_correlation",
+            )
+        correlation = np.where(np.eye(d, dtype=bool), 1.0, cross)
+        return self._standardised([serial * np.eye(d)], [], (1 - serial**2) * correlation)
+
+    def _standardised(
+        self, ar: list[Floats], ma: list[Floats], covariance: Floats, notes: tuple[str, ...] = ()
+    ) -> Process:
+        d = len(covariance)
+        if self.mean is not None and len(self.mean) != d:
+            raise ParameterError(
+                f"mean needs {d} numbers, one for each coordinate, not {len(self.mean)}.", "mean"
+            )
+        scale, correlation = split_covariance(covariance)
+        rescale = scale / scale[:, None]
+        return Process(
+            np.array(ar) * rescale,
+            np.reshape(ma, (-1, d, d)) * rescale,
+            correlation,
+            scale,
+            np.zeros(d) if self.mean is None else np.array(self.mean),
+            notes,
+        )

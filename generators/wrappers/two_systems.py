@@ -1,0 +1,105 @@
+"""Two generators side by side, for comparing systems."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from generators.core.base import Generator, Stream
+from generators.core.nested import Nested, nested_identity
+from generators.core.output import Floats, Output
+from generators.core.parameters import ParameterError
+from generators.core.substreams import Substreams
+
+
+class TwoSystems(Generator):
+    """Two systems with the same measures, run step for step, independently or on common random numbers.
+
+    A cycle starts where both start one. The clock, if both have one, is the first system's.
+    """
+
+    first: Nested = Field(description="A generator, such as {type: mm1, load: 0.8}.")
+    second: Nested = Field(description="A generator with the same measures.")
+    common_random_numbers: bool = Field(
+        False, description="Whether both get the same random numbers, such as arrival and service times."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.first.names != self.second.names:
+            raise ParameterError(
+                f"both systems need the same measures in the same order, but first has "
+                f"{', '.join(self.first.names)} and second has {', '.join(self.second.names)}.",
+                "second",
+            )
+        if self.common_random_numbers and self.first.draw_pattern != self.second.draw_pattern:
+            raise ParameterError(
+                "these two systems use random numbers at different rates, so sharing them would tie steps "
+                "that lie ever further apart, which no estimator allows for. Run them independently.",
+                "common_random_numbers",
+            )
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"{label}.{name}" for label, system in self._systems() for name in system.names)
+
+    @property
+    def true_mean(self) -> Floats:
+        return np.concatenate([self.first.true_mean, self.second.true_mean])
+
+    @property
+    def regenerates(self) -> bool:
+        return self.first.regenerates and self.second.regenerates
+
+    @property
+    def timed(self) -> bool:
+        return self.first.timed and self.second.timed
+
+    @property
+    def streams(self) -> bool:
+        return self.first.streams and self.second.streams
+
+    @property
+    def theory(self) -> dict[str, float]:
+        return {
+            f"{label}.{name}": value
+            for label, system in self._systems()
+            for name, value in system.theory.items()
+        }
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(f"{label}: {note}" for label, system in self._systems() for note in system.notes)
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {label: nested_identity(system) for label, system in self._systems()}
+
+    def start(self, rng: np.random.Generator) -> "PairedStream":
+        streams = Substreams(rng)
+        second_rng = streams("first" if self.common_random_numbers else "second")
+        return PairedStream(self.first.start(streams("first")), self.second.start(second_rng), self.names)
+
+    def _systems(self) -> list[tuple[str, Generator]]:
+        return [("first", self.first), ("second", self.second)]
+
+
+@dataclass(frozen=True)
+class PairedStream:
+    first: Stream
+    second: Stream
+    names: tuple[str, ...]
+
+    def draw(self, steps: int) -> Output:
+        first, second = self.first.draw(steps), self.second.draw(steps)
+        weights = regenerations = None
+        if first.weights is not None or second.weights is not None:
+            weights = np.hstack([first.full_weights(), second.full_weights()])
+        if first.regenerations is not None and second.regenerations is not None:
+            shared = np.isin(first.regenerations, second.regenerations, kind="table")
+            regenerations = first.regenerations[shared]
+        durations = None if second.durations is None else first.durations
+        return Output(
+            np.hstack([first.sums, second.sums]), weights, regenerations, self.names, durations=durations
+        )

@@ -1,0 +1,1 @@
+"""What the estimators are composed of, each written once."""

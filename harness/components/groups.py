@@ -1,0 +1,139 @@
+"""Ratio estimates from groups of steps that are taken as independent: cycles, batches, periods or runs."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numba import njit
+
+from generators.core.output import Floats, Output, Steps
+from harness.components.series import (
+    DEPENDENCE_TOLERANCE,
+    EPSILON,
+    Series,
+    check_observed,
+    dependence,
+    standardize,
+)
+from harness.numerics.linear import cholesky, gram, total
+from harness.regions.estimate import Estimate
+from harness.regions.status import NoRegion, Status, require
+
+Correction = Literal["none", "jackknife", "tin"]
+Form = Literal["ratio_of_sums", "mean_of_ratios"]
+
+
+@dataclass(eq=False)
+class Groups:
+    """The groups' sums X and weights N, about the ratio r = mean X / mean N. Both are measures x groups."""
+
+    series: Series  # the steps that the groups cover; its centre is r
+    residuals: Floats  # (X - r N) / mean N, in units of series.scale
+    weights: Floats  # N / mean N
+    unit: str  # what messages call the groups
+
+    @property
+    def count(self) -> int:
+        return self.residuals.shape[1]
+
+    def estimate(
+        self, form: Form = "ratio_of_sums", correction: Correction = "none", **extras: Any
+    ) -> Estimate:
+        """The estimate with n - 1 as divisor and as degrees of freedom. Only a ratio of sums is corrected.
+
+        Each form gives one value per group, and the covariance is that of their mean:
+        ratio of sums   r + (X - r N) / mean N
+        jackknife       the pseudo-values n r - (n - 1) (r without the group)
+        mean of ratios  X / N
+        Tin's r (1 + (a - b) / n), with a = cov(X, N) / (mean X mean N) and b = var(N) / (mean N)^2, moves
+        only the centre. It is computed as r + cov(X - r N, N) / (n (mean N)^2), which allows mean X = 0.
+        """
+        count, values = self.count, self.residuals
+        if form == "mean_of_ratios":
+            self._require_weight()
+            values = values / self.weights
+        elif correction == "jackknife":
+            values = values * (count - 1) / (count - self.weights)
+        shift = values.mean(axis=1)
+        covariance = gram(values - shift[:, None]) / (count * (count - 1))
+        if correction == "tin":
+            shift = (values * (self.weights - 1)).sum(axis=1) / (count * (count - 1))
+        steps = self.series.steps
+        estimate = self.series.estimate(covariance * steps, count - 1, observations=steps, **extras)
+        estimate.center = estimate.center + shift * estimate.scale
+        return estimate
+
+    def _require_weight(self) -> None:
+        for name, weights in zip(self.series.names, self.weights, strict=True):
+            if empty := np.count_nonzero(weights <= 0):
+                raise NoRegion(
+                    Status.UNOBSERVED,
+                    f"measure '{name}' was not observed in {empty} of the {self.count} {self.unit}, so they "
+                    f"have no ratio. Use longer {self.unit}, or form: ratio_of_sums.",
+                )
+
+
+def group(output: Output, edges: Steps, unit: str) -> Groups:
+    """The spans edges[i]:edges[i + 1], checked as `standardize` checks steps. A span may be empty."""
+    count = max(len(edges) - 1, 0)
+    require(count, output.dimension + 1, unit, output.names)
+    if edges[0] > 0 or edges[-1] < len(output):
+        check_observed(output)  # before the cut, so that a message counts rows as the user does
+        output, edges = output[edges[0] : edges[-1]], edges - edges[0]
+    # Steps are centred before they are summed, so that an offset costs no accuracy in a long group.
+    series = standardize(output)
+    groups = Groups(series, *_totals(series.values, output.weights, edges), unit)
+    _check_spread(groups)
+    return groups
+
+
+@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+def _totals(values: Floats, weights: Floats | None, edges: Steps) -> tuple[Floats, Floats]:
+    """The groups' residuals and weights, as `Groups` holds them."""
+    (size, steps), count = values.shape, len(edges) - 1
+    # Marking the edges spares the loop a branch that no processor could predict.
+    marks = np.zeros(steps + 1, dtype=np.uint32)
+    for edge in edges[1:]:
+        marks[edge] += 1
+    residuals, shares = np.zeros((size, count)), np.zeros((size, count))
+    for j in range(size):
+        span, residual, weight = np.uint64(0), 0.0, 0.0
+        for t in range(steps):
+            span += marks[t]
+            keep = 1.0 - min(marks[t], 1)
+            residual = residual * keep + values[j, t]
+            weight = weight * keep + (1.0 if weights is None else weights[t, j])
+            residuals[j, span], shares[j, span] = residual, weight
+        per_weight = count / total(shares[j])
+        for i in range(count):
+            residuals[j, i] *= count / steps
+            shares[j, i] *= per_weight
+    return residuals, shares
+
+
+def equal_edges(output: Output, batches: int) -> Steps:
+    """The edges of batches of one size. Steps beyond the last whole batch are left out."""
+    require(len(output), batches, f"rows for {batches} batches", output.names)
+    return np.arange(batches + 1) * (len(output) // batches)
+
+
+def _check_spread(groups: Groups) -> None:
+    """Measures that vary freely from step to step may still be constant or dependent over whole groups."""
+    series, covariance = groups.series, gram(groups.residuals) / groups.count
+    rounding = 4 * EPSILON * (np.abs(series.center) / series.scale + 100)
+    for j, name in enumerate(series.names):
+        if np.count_nonzero(groups.weights[j]) < 2:
+            raise NoRegion(
+                Status.TOO_FEW,
+                f"measure '{name}' was observed in only one of the {groups.count} {groups.unit}. "
+                "Use a longer run or leave it out.",
+            )
+        if covariance[j, j] <= rounding[j] ** 2 * groups.count / series.steps:
+            raise NoRegion(
+                Status.CONSTANT,
+                f"measure '{name}' has the mean {series.center[j]:g} in all {groups.count} {groups.unit}. "
+                "Leave it out.",
+            )
+    _, explained = cholesky(covariance, DEPENDENCE_TOLERANCE)
+    if explained >= 0:
+        raise dependence(covariance, explained, series.names)

@@ -1,0 +1,1 @@
+"""What is done round any estimator: compounds, warm-up, differences and stopping."""

@@ -1,0 +1,69 @@
+"""The difference between two estimates from independent runs."""
+
+import math
+
+import numpy as np
+
+from generators.core.output import Floats
+from harness.regions.estimate import Estimate
+
+_RANK_TOLERANCE = 1e-10
+
+
+def independent_difference(first: Estimate, second: Estimate) -> Estimate:
+    """The first mean less the second. The covariances add, and so do the counts of steps and cycles.
+
+    With covariances C1, C2 of rank-p sum C and A = Ci C^-1, Krishnamoorthy and Yu's degrees of freedom are
+    (p + p^2) / sum_i (tr(A^2) + tr(A)^2) / df_i. For one measure that is Welch's formula, which is
+    applied to each measure when either estimate has degrees of freedom by measure.
+    """
+    if first.center.shape != second.center.shape:
+        raise ValueError(f"cannot compare {len(first.center)} measures with {len(second.center)}")
+    scale = np.maximum(first.scale, second.scale)
+    factors = [np.outer(each.scale / scale, each.scale / scale) for each in (first, second)]
+    parts = [first.covariance * factors[0], second.covariance * factors[1]]
+    step_covariance = None
+    if first.step_covariance is not None and second.step_covariance is not None:
+        step_covariance = first.step_covariance * factors[0] + second.step_covariance * factors[1]
+    sides = {"first": first, "second": second}
+    warnings: dict[str, str] = {}
+    for side, estimate in sides.items():
+        for code, message in estimate.warnings.items():
+            warnings[code] = f"{warnings.get(code, '')} In the {side} system, {message}".lstrip()
+    return Estimate(
+        first.center - second.center,
+        parts[0] + parts[1],
+        _pooled_df(parts, [first.df, second.df]),
+        scale,
+        step_covariance,
+        observations=_total(first.observations, second.observations),
+        cycles=_total(first.cycles, second.cycles),
+        warnings=warnings,
+        details={
+            f"{side}.{key}": value for side, each in sides.items() for key, value in each.details.items()
+        },
+    )
+
+
+def _pooled_df(parts: list[Floats], dfs: list[float | Floats]) -> float | Floats:
+    total = parts[0] + parts[1]
+    variances = total.diagonal()
+    if not (np.isfinite(total).all() and (variances > 0).all()):
+        return math.nan  # the region names the measure at fault
+    if any(isinstance(df, np.ndarray) for df in dfs):
+        spread = sum((part.diagonal() / variances) ** 2 / df for part, df in zip(parts, dfs, strict=True))
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.divide(1.0, spread))
+    # Compounds may be linearly dependent, so the inverse is taken on the space that they span.
+    deviations = np.sqrt(variances)
+    values, vectors = np.linalg.eigh(total / deviations / deviations[:, None])
+    spanned = values > _RANK_TOLERANCE
+    whiten = vectors[:, spanned] / np.sqrt(values[spanned]) / deviations[:, None]
+    shares = [whiten.T @ part @ whiten for part in parts]
+    spread = sum(((each**2).sum() + each.trace() ** 2) / df for each, df in zip(shares, dfs, strict=True))
+    rank = int(spanned.sum())
+    return float((rank + rank**2) / spread) if spread else math.inf
+
+
+def _total(first: int | None, second: int | None) -> int | None:
+    return None if first is None or second is None else first + second

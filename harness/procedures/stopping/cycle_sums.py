@@ -1,0 +1,249 @@
+"""Running sums over regenerative cycles, from which the precision after every cycle follows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from generators.core.output import Floats
+from harness.components.series import EPSILON
+from harness.numerics.linear import REORDER_SUMS, gram, total
+from harness.procedures.stopping.cycle_cutter import Cycles
+from harness.regions.estimate import Estimate
+from harness.regions.status import NoRegion, Status
+
+
+@dataclass(eq=False)
+class Block:
+    """New cycles as rows of Y = (X - pivot N) / unit and of N / unit, where X is a sum and N a weight."""
+
+    values: Floats
+    noise: Floats  # after each cycle: the largest standard error, or standard error over |estimate|
+    effective_df: Floats | None
+
+
+class CycleSums:
+    """The sums and cross-products of (Y, N).
+
+    The pivot follows the estimate from block to block, so Y is a residual and the sums of squares
+    suffer no cancellation, however long the run or large the mean.
+    """
+
+    def __init__(self, names: tuple[str, ...], matrix: Floats | None, absolute: bool, tails: bool) -> None:
+        size = len(names)
+        self._names, self._matrix, self._absolute = names, matrix, absolute
+        self.count = 0
+        self._pivot, self._units = np.zeros(size), np.zeros(2 * size)
+        self._totals, self._products = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
+        self._powers = np.zeros((size, 2)) if tails else None
+
+    def scan(self, cycles: Cycles, useful_noise: float) -> Block:
+        """The precision after each of these cycles, unless none can be as good as `useful_noise`.
+
+        `absorb` must follow before the next scan.
+        """
+        values = _pivoted(cycles.totals, cycles.first, len(cycles.ends), self._pivot, self._units)
+        state = (values, self._totals, self._products, self._pivot, self._units, self._absolute)
+        if self._matrix is not None:
+            noise = _compound_noise(*state, self._matrix)
+        else:
+            noise = _measure_noise(*state, useful_noise)
+        df = None if self._powers is None else _effective_df(values, self._totals, self._powers)
+        return Block(values, noise, df)
+
+    def absorb(self, block: Block) -> None:
+        self.count += block.values.shape[1]
+        _absorb(block.values, self._totals, self._products, self._pivot, self._units)
+
+    def estimate(self, block: Block, taken: int, lost_df: int) -> Estimate:
+        """The regenerative estimate from all earlier cycles and the block's first `taken`."""
+        totals, products, center = self._totals.copy(), self._products.copy(), self._pivot.copy()
+        _absorb(block.values[:, :taken].copy(), totals, products, center, self._units)
+        size, count = len(center), self.count + taken
+        scale = self._units[:size] / self._units[size:] * count / totals[size:]
+        covariance = products[:size, :size] / (count * (count - lost_df))
+        spreads = np.sqrt(np.maximum(covariance.diagonal(), 0) * count) * scale
+        for name, spread, mean in zip(self._names, spreads.tolist(), center.tolist(), strict=True):
+            if spread <= 16 * EPSILON * abs(mean):
+                raise NoRegion(
+                    Status.CONSTANT, f"measure '{name}' is {mean:g} in all {count} cycles. Leave it out."
+                )
+        return Estimate(center, covariance, count - lost_df, scale, cycles=count)
+
+
+@njit(cache=True, error_model="numpy")
+def _pivoted(totals: Floats, first: int, count: int, pivot: Floats, units: Floats) -> Floats:
+    """Each unit and pivot is set by the first cycles in which its row is not all zero."""
+    size = len(pivot)
+    values = np.empty((2 * size, count))
+    for j in range(size):
+        sums, weights = totals[j][first : first + count], totals[size + j][first : first + count]
+        if units[size + j] == 0 and total(weights) > 0:
+            units[size + j] = total(weights) / count
+            if units[j] == 0:
+                pivot[j] = total(sums) / total(weights)
+        if units[j] == 0:
+            units[j] = _absolute_total(sums, weights, 0.0) / count
+        per_sum = 1 / units[j] if units[j] else 0.0
+        per_weight = 1 / units[size + j] if units[size + j] else 0.0
+        for i in range(count):
+            values[j, i] = (sums[i] - pivot[j] * weights[i]) * per_sum
+        for i in range(count):
+            values[size + j, i] = weights[i] * per_weight
+    return values
+
+
+@njit(cache=True, fastmath=REORDER_SUMS)
+def _absolute_total(first: Floats, second: Floats, factor: float) -> float:
+    result = 0.0
+    for i in range(len(first)):
+        result += abs(first[i] + factor * second[i])
+    return result
+
+
+@njit(cache=True, error_model="numpy")
+def _noise_floors(
+    values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats, absolute: bool
+) -> Floats:
+    """Bounds on each measure's noise in the block: squares only add up, and totals grow by a known most."""
+    size = len(pivot)
+    floors = np.zeros(size)
+    for j in range(size):
+        ratio_unit = units[j] / units[size + j]
+        squares = products[j, j] - products[j, size + j] ** 2 / products[size + j, size + j]
+        if absolute:
+            reach = (totals[size + j] + _absolute_total(values[size + j], values[j], 0.0)) / ratio_unit
+        else:
+            level = pivot[j] / ratio_unit
+            reach = abs(totals[j] + level * totals[size + j]) + _absolute_total(
+                values[j], values[size + j], level
+            )
+        if np.sqrt(squares) / reach > 0:
+            floors[j] = np.sqrt(squares) / reach * (1 - 1e-9)
+    return floors
+
+
+@njit(cache=True, error_model="numpy")
+def _absorb(values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats) -> None:
+    """Add the cycles, then move the pivot to the new estimate: Y becomes Y - shift N."""
+    size = len(pivot)
+    added = gram(values)
+    for j in range(2 * size):
+        for k in range(2 * size):
+            products[j, k] += added[j, k]
+        totals[j] += total(values[j])
+    for j in range(size):
+        if totals[size + j] > 0 and units[j] > 0:
+            ratio_unit = units[j] / units[size + j]
+            moved = pivot[j] + totals[j] / totals[size + j] * ratio_unit
+            shift, pivot[j] = (moved - pivot[j]) / ratio_unit, moved
+            totals[j] -= shift * totals[size + j]
+            for k in range(2 * size):
+                products[j, k] -= shift * products[size + j, k]
+            for k in range(2 * size):
+                products[k, j] -= shift * products[k, size + j]
+
+
+@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+def _measure_noise(
+    values: Floats,
+    totals: Floats,
+    products: Floats,
+    pivot: Floats,
+    units: Floats,
+    absolute: bool,
+    useful: float,
+) -> Floats:
+    """sqrt(sum (X - r N)^2) / sum N: the standard error when n is the covariance's divisor.
+
+    The noisiest measure goes first, and the result is empty as soon as no cycle can be `useful`.
+    """
+    size, length = len(pivot), values.shape[1]
+    floors = _noise_floors(values, totals, products, pivot, units, absolute)
+    unit = 0.0 if absolute else 1.0
+    for j in range(size):
+        if floors[j] > useful:
+            return np.empty(0)
+        if absolute:
+            unit = max(unit, units[j] / units[size + j])
+    worst = np.zeros(length)
+    for _ in range(size):
+        j = int(floors.argmax())
+        floors[j] = -1
+        ratio_unit = units[j] / units[size + j]
+        level, share = pivot[j] / ratio_unit, (ratio_unit / unit) ** 2 if absolute else 1.0
+        y, n, least = totals[j], totals[size + j], np.inf
+        yy, yn, nn = products[j, j], products[j, size + j], products[size + j, size + j]
+        for i in range(length):
+            residual, weight = values[j, i], values[size + j, i]
+            y += residual
+            n += weight
+            yy += residual * residual
+            yn += residual * weight
+            nn += weight * weight
+            squares = abs(n * n * yy - 2 * n * y * yn + y * y * nn)
+            divisor = n * n if absolute else n * (level * n + y)
+            variance = squares * share / (divisor * divisor)
+            worst[i] = max(worst[i], variance) if variance == variance else np.inf
+            least = min(least, worst[i])
+        if np.sqrt(least) * unit > useful:
+            return np.empty(0)
+    for i in range(length):
+        worst[i] = np.sqrt(worst[i]) * unit
+    return worst
+
+
+@njit(cache=True, error_model="numpy")
+def _compound_noise(
+    values: Floats,
+    totals: Floats,
+    products: Floats,
+    pivot: Floats,
+    units: Floats,
+    absolute: bool,
+    matrix: Floats,
+) -> Floats:
+    size, length = len(pivot), values.shape[1]
+    totals, products = totals.copy(), products.copy()
+    worst, gradient = np.zeros(length), np.zeros(2 * size)
+    coefficients = matrix * (units[:size] / units[size:])
+    for i in range(length):
+        for j in range(2 * size):
+            totals[j] += values[j, i]
+            for k in range(2 * size):
+                products[j, k] += values[j, i] * values[k, i]
+        for row in range(len(matrix)):
+            center, unit = 0.0, np.abs(coefficients[row]).max()
+            for j in range(size):
+                shift = totals[j] / totals[size + j]
+                center += matrix[row, j] * pivot[j] + coefficients[row, j] * shift
+                gradient[j] = coefficients[row, j] / unit / totals[size + j]
+                gradient[size + j] = -shift * gradient[j]
+            variance = 0.0
+            for j in range(2 * size):
+                for k in range(2 * size):
+                    variance += gradient[j] * products[j, k] * gradient[k]
+            noise = np.sqrt(abs(variance)) * unit / (1.0 if absolute else abs(center))
+            worst[i] = max(worst[i], noise) if noise == noise else np.inf
+    return worst
+
+
+@njit(cache=True, error_model="numpy")
+def _effective_df(values: Floats, totals: Floats, powers: Floats) -> Floats:
+    """Half the least over the measures of (sum Z^2)^2 / sum Z^4, for each cycle's residual Z as it ends.
+
+    The quotient counts the cycles that carry the variance estimate. Satterthwaite's rule would give twice
+    it; half of it allows for a calm run's not having seen its own tail. Steps of 1/4 let quantiles be cached.
+    """
+    size, length = len(powers), values.shape[1]
+    least = np.full(length, np.inf)
+    for j in range(size):
+        y, n = totals[j], totals[size + j]
+        for i in range(length):
+            y += values[j, i]
+            n += values[size + j, i]
+            square = (values[j, i] - y / n * values[size + j, i]) ** 2 if n > 0 else 0.0
+            powers[j, 0] += square
+            powers[j, 1] += square * square
+            least[i] = min(least[i], powers[j, 0] ** 2 / powers[j, 1] if powers[j, 1] > 0 else 0.0)
+    return np.floor(2 * least) / 4

@@ -1,0 +1,1 @@
+"""Estimates, the regions made from them, and the reasons for having none."""
