@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numba import njit
 from pydantic import Field, model_validator
 
 from generators.core.base import Generator
+from generators.core.compiled import compiled
 from generators.core.counts import LARGEST_MEAN, PoissonCounts
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
@@ -131,7 +131,7 @@ class ArrivalsStream:
         return Output(successes, counts, regenerations, model.names, durations=np.ones(steps))
 
 
-@njit(cache=True)
+@compiled
 def _attributes(
     rng: np.random.Generator, counts: Steps, state: bool, after_failure: float, after_success: float
 ) -> tuple[Floats, np.ndarray]:

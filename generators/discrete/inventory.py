@@ -3,9 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from pydantic import Field
 
+from generators.core.compiled import compiled
 from generators.core.counts import LARGEST_MEAN, PoissonCounts
 from generators.core.measured import Column, Measured, assemble
 from generators.core.output import Floats, Output, Steps
@@ -116,7 +116,7 @@ class InventoryStream:
         return assemble(model.names, [columns[name] for name in model.names], after_order, np.ones(steps))
 
 
-@njit(cache=True)
+@compiled
 def _levels(level: int, demands: Steps, reorder_point: int, order_up_to: int) -> Steps:
     """`level`, and the level at the end of each further period, before any order."""
     levels = np.empty(len(demands) + 1, np.int64)

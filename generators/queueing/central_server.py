@@ -1,9 +1,9 @@
 """The central-server model of a computer."""
 
 import numpy as np
-from numba import njit
 from pydantic import Field, PositiveFloat
 
+from generators.core.compiled import compiled
 from generators.core.measured import Column, Measured, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, require_sum_of_one
@@ -107,7 +107,7 @@ class CentralServerStream:
         )
 
 
-@njit(cache=True)
+@compiled
 def _run(
     rng: np.random.Generator, rates: Floats, route_limits: Floats, present: Steps, steps: int
 ) -> tuple[Floats, Floats, Floats, np.ndarray]:

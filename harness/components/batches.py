@@ -3,9 +3,9 @@
 from typing import Annotated
 
 import numpy as np
-from numba import njit
 from pydantic import Field
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 from harness.numerics.linear import gram, total
 
@@ -22,7 +22,7 @@ def fewest_batches(dimension: int) -> int:
     return max(FEWEST_BATCHES, 2 * dimension + 2)
 
 
-@njit(cache=True)
+@compiled
 def batch_means(values: Floats, size: int) -> Floats:
     """measures x batches. Steps beyond the last whole batch are left out."""
     dimension, steps = values.shape
@@ -38,7 +38,7 @@ def batch_means(values: Floats, size: int) -> Floats:
     return means
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def batch_covariance(means: Floats, size: int) -> Floats:
     """The long-run covariance: the batch size times the sample covariance of the batch means."""
     dimension, count = means.shape

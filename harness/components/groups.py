@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from harness.components.series import (
     DEPENDENCE_TOLERANCE,
@@ -87,7 +87,7 @@ def group(output: Output, edges: Steps, unit: str) -> Groups:
     return groups
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@compiled(fastmath={"contract"}, error_model="numpy")
 def _totals(values: Floats, weights: Floats | None, edges: Steps) -> tuple[Floats, Floats]:
     """The groups' residuals and weights, as `Groups` holds them."""
     (size, steps), count = values.shape, len(edges) - 1

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output
 from generators.core.unrolled import Unrolled, unrolled
 from harness.numerics.linear import REORDER_SUMS, cholesky, gram, total
@@ -117,7 +117,7 @@ def _residuals(output: Output) -> tuple[Floats, Floats]:
         return np.subtract(sums.T, sums[0][:, None], order="C"), sums[0].copy()
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _per_run(long_run_covariance: Floats, correlation: Floats, steps: int) -> tuple[Floats, Floats, int]:
     """The covariances of the mean and of one step, and the first measure without long-run variance or -1."""
     covariance, step_covariance, flat = long_run_covariance.copy(), correlation.copy(), -1
@@ -130,7 +130,7 @@ def _per_run(long_run_covariance: Floats, correlation: Floats, steps: int) -> tu
     return covariance, step_covariance, flat
 
 
-@njit(cache=True)
+@compiled
 def _transposed(flat: Floats, columns: Unrolled) -> tuple[Floats, Floats]:
     dimension = len(columns)
     values, first = np.empty((dimension, len(flat) // dimension)), flat[:dimension].copy()
@@ -140,7 +140,7 @@ def _transposed(flat: Floats, columns: Unrolled) -> tuple[Floats, Floats]:
     return values, first
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _ratio_residuals(sums: Floats, weights: Floats) -> tuple[Floats, Floats]:
     steps, dimension = sums.shape
     values, shares, center = np.empty((dimension, steps)), np.empty(steps), np.empty(dimension)
@@ -158,7 +158,7 @@ def _ratio_residuals(sums: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return values, center
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _standardized(values: Floats, center: Floats) -> tuple[Floats, Floats, Floats, Floats, int, int]:
     """Also gives the first measure without a finite spread and the first dependent one, or -1 for each."""
     dimension, steps = values.shape
@@ -177,7 +177,7 @@ def _standardized(values: Floats, center: Floats) -> tuple[Floats, Floats, Float
     return values, center, scale, correlation, degenerate, explained
 
 
-@njit(cache=True, fastmath=REORDER_SUMS, error_model="numpy")
+@compiled(fastmath=REORDER_SUMS, error_model="numpy")
 def _rescale(row: Floats) -> tuple[float, float]:
     """Standardize a row that is roughly centred, and return its mean and standard deviation."""
     mean = size = squares = 0.0

@@ -1,11 +1,11 @@
 """Bonferroni batch means."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from pydantic import PositiveInt
 from scipy.special import ndtri
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from harness.components.batches import FEWEST_BATCHES, TEST_LEVEL, batch_means, floor_warning
 from harness.components.series import standardize
@@ -43,7 +43,7 @@ def bbm(output: Output, *, batch_size: PositiveInt | None = None) -> Estimate:
     return estimate
 
 
-@njit(cache=True)
+@compiled
 def _by_measure(
     values: Floats, fixed_size: int, normal_quantile: float
 ) -> tuple[Floats, Floats, Floats, Steps, NDArray[np.bool_]]:
@@ -62,7 +62,7 @@ def _by_measure(
     return covariance, step_covariance, df, sizes, correlated
 
 
-@njit(cache=True, fastmath=REORDER_SUMS, error_model="numpy")
+@compiled(fastmath=REORDER_SUMS, error_model="numpy")
 def _variance_and_test(means: Floats, normal_quantile: float) -> tuple[float, bool]:
     count = len(means)
     mean = total(means) / count

@@ -4,10 +4,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from pydantic import PositiveInt
 from scipy.special import fdtri
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from harness.components.batches import (
@@ -75,7 +75,7 @@ def _log_critical_lambdas(dimension: int, steps: int) -> Floats:
     return -t * np.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)
 
 
-@njit(cache=True)
+@compiled
 def _doubled(means: Floats, products: Floats, limits: Floats) -> tuple[Floats, int, bool]:
     for level in range(len(limits)):
         if level:
@@ -86,7 +86,7 @@ def _doubled(means: Floats, products: Floats, limits: Floats) -> tuple[Floats, i
     return means, 1 << (len(limits) - 1), True
 
 
-@njit(cache=True)
+@compiled
 def _log_wilks_lambda(means: Floats, products: Floats) -> float:
     """log(det C / (det C11 det C22)), for the covariance C of the pairs (y[i], y[i + 1])."""
     dimension, count = means.shape

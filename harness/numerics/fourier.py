@@ -4,11 +4,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 from scipy.fft import rfft
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 
 Complexes = NDArray[np.complex128]
@@ -31,7 +31,7 @@ def low_frequencies(rows: Floats, count: int) -> Complexes:
     return _combined(rfft(moments), waves)
 
 
-@njit(cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _combined(transforms: Complexes, waves: Complexes) -> Complexes:
     """Entry [j, u] sums transforms[j, k, u + 1] waves[k, u] over the polynomials k."""
     result = np.zeros((len(transforms), waves.shape[1]), np.complex128)

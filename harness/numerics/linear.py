@@ -1,15 +1,15 @@
 """Small compiled pieces of linear algebra, free of the per-call cost of NumPy's."""
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 
 # Lets sums be vectorised while NaN and infinity keep their meaning.
 REORDER_SUMS = {"reassoc", "contract"}
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@compiled(fastmath=REORDER_SUMS)
 def total(values: Floats) -> float:
     result = 0.0
     for i in range(len(values)):
@@ -17,13 +17,13 @@ def total(values: Floats) -> float:
     return result
 
 
-@njit(cache=True)
+@compiled
 def gram(rows: Floats) -> Floats:
     """rows @ rows.T, for a few long rows."""
     return lagged_products(rows, 0)
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@compiled(fastmath=REORDER_SUMS)
 def lagged_products(rows: Floats, lag: int) -> Floats:
     """Entry [j, k] sums rows[j, t] rows[k, t + lag]. Two rows by two at a time halves the reads."""
     count, length = rows.shape[0], max(0, rows.shape[1] - lag)
@@ -44,7 +44,7 @@ def lagged_products(rows: Floats, lag: int) -> Floats:
     return result
 
 
-@njit(cache=True)
+@compiled
 def cholesky(matrix: Floats, tolerance: float) -> tuple[Floats, int]:
     """The lower Cholesky factor and -1, or the first row that the earlier rows explain.
 
@@ -66,7 +66,7 @@ def cholesky(matrix: Floats, tolerance: float) -> tuple[Floats, int]:
     return factor, -1
 
 
-@njit(cache=True)
+@compiled
 def whitened_norm(factor: Floats, vector: Floats) -> float:
     """sqrt(v' (L L')^-1 v) for a lower triangular L."""
     solved = vector.copy()

@@ -4,10 +4,10 @@ import math
 from functools import cache, lru_cache
 
 import numpy as np
-from numba import njit
 from scipy import special
 from scipy.optimize import brentq
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 from harness.regions.critical import critical_value
 
@@ -87,7 +87,7 @@ def _whitened(points: Floats) -> Floats:
     return points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / len(points))).T
 
 
-@njit(cache=True)
+@compiled
 def _thresholds(normals: Floats, correlation: Floats) -> Floats:
     """For each point, its mirror image and each j, the least Z[j] >= 0 that is as large as every |Z[k]|."""
     points, dimension = normals.shape

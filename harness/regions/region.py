@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 from generators.core.parameters import unknown_name
 from harness.numerics.linear import cholesky, whitened_norm
@@ -200,7 +200,7 @@ class Region:
             )
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _geometry(
     covariance: Floats, scale: Floats, radius: float | Floats, is_ellipsoid: bool
 ) -> tuple[Floats, Floats, Floats, float, int]:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 from generators.core.substreams import Substreams
 from generators.queueing.parts.customers import Customers
@@ -32,7 +32,7 @@ class Line:
         return Customers(edges, moments)
 
 
-@njit(cache=True)
+@compiled
 def _one_server(arrivals: Floats, services: Floats, free_at: Floats) -> tuple[Floats, Floats]:
     """Starts and departures by Lindley's recursion. The departures overwrite `services`."""
     starts = np.empty(len(arrivals))
@@ -44,7 +44,7 @@ def _one_server(arrivals: Floats, services: Floats, free_at: Floats) -> tuple[Fl
     return starts, services
 
 
-@njit(cache=True)
+@compiled
 def _many_servers(arrivals: Floats, services: Floats, free_at: Floats) -> tuple[Floats, Floats]:
     """The same by Kiefer and Wolfowitz's recursion, which keeps `free_at` sorted."""
     starts = np.empty(len(arrivals))

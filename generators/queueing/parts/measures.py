@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.measured import Column, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.queueing.parts.customers import Customers, System
@@ -98,7 +98,7 @@ class QueueStream:
         return (areas if measure.per == 1 else areas / measure.per), durations
 
 
-@njit(cache=True)
+@compiled
 def _busy_periods(edges: Floats, departures: Floats, empty_at: float) -> tuple[Floats, Floats, Steps, float]:
     """Each span's length and time with somebody present; the arrivals that find nobody; `empty_at` anew."""
     steps = len(departures)

@@ -1,8 +1,8 @@
 """The exact integral, over each step's span, of the number of customers in some part of a system."""
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 
 WINDOW = 4
@@ -36,7 +36,7 @@ class Occupancy:
         return times
 
 
-@njit(cache=True)
+@compiled
 def _areas(edges: Floats, entries: Floats | None, exits: Floats, present: int) -> tuple[Floats, int, int]:
     areas = np.empty(len(edges) - 1)
     entered = left = 0
@@ -53,7 +53,7 @@ def _areas(edges: Floats, entries: Floats | None, exits: Floats, present: int) -
     return areas, entered, left
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def time_since(end: float, times: Floats, position: int) -> tuple[float, int]:
     """The sum of end - time over the times from `position` that precede `end`, and the position after them.
 

@@ -1,8 +1,8 @@
 """Poisson arrivals."""
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 from generators.core.substreams import Substreams
 
@@ -24,7 +24,7 @@ class PoissonArrivals:
         return times
 
 
-@njit(cache=True)
+@compiled
 def _accumulate(times: Floats, mean_gap: float) -> float:
     clock = times[0]
     gaps = times[1:]

@@ -1,8 +1,8 @@
 """One server that takes the waiting customer of the lowest class, and never interrupts a service."""
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Steps
 from generators.core.substreams import Substreams
 from generators.queueing.parts.customers import Customers
@@ -54,7 +54,7 @@ class PriorityServer:
         )
 
 
-@njit(cache=True)
+@compiled
 def _classify(uniforms: Floats, limits: Floats, means: Floats, services: Floats) -> Steps:
     """Each customer's class. Its service time is multiplied by that class's mean."""
     classes = np.zeros(len(uniforms), np.int64)
@@ -66,7 +66,7 @@ def _classify(uniforms: Floats, limits: Floats, means: Floats, services: Floats)
     return classes
 
 
-@njit(cache=True)
+@compiled
 def _schedule(
     edges: Floats, classes: Steps, services: Floats, starts: Floats, class_count: int, free_at: float
 ) -> float:

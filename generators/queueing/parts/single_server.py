@@ -8,8 +8,8 @@ import math
 from abc import abstractmethod
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from generators.core.substreams import Substreams
 from generators.core.unrolled import Unrolled, unrolled
@@ -82,7 +82,7 @@ class SingleServerStream:
         return Output(sums, weights, regenerations, self._names, durations=durations)
 
 
-@njit(cache=True)
+@compiled
 def _serve(
     gaps: Floats,
     mean_gap: float,

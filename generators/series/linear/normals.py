@@ -7,9 +7,9 @@ sign is part of a table lookup. The random words are spent exactly as NumPy spen
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 
 LAYERS, TAIL_START, FULL_WIDTH = 256, 3.6541528853610088, 2**52
@@ -48,7 +48,7 @@ def _tables() -> tuple[Floats, NDArray[np.int64], Floats]:
 _STEP, _SURE_STEPS, _FLOOR = _tables()
 
 
-@njit(cache=True)
+@compiled
 def _convert(words: NDArray[np.int64], normals: Floats, made: int) -> tuple[int, int]:
     """Fill `normals` from `made` on. Returns the new `made`, and where an unfinished draw's words begin."""
     index, spent = np.uintp, 0
@@ -77,6 +77,6 @@ def _convert(words: NDArray[np.int64], normals: Floats, made: int) -> tuple[int,
     return made, spent
 
 
-@njit(cache=True)
+@compiled
 def _uniform(word: int) -> float:
     return ((word >> 11) & (2**53 - 1)) / 2**53

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output
 from generators.core.unrolled import Unrolled, unrolled
 from generators.series.linear.process import Process
@@ -35,7 +35,7 @@ class Recursion:
         return Output(path.reshape(steps, d))
 
 
-@njit(cache=True)
+@compiled
 def _recur(
     coordinates: Unrolled,
     state_lags: Unrolled,

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy.fft import dct
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output
 from harness.components.series import standardize
 from harness.estimators.auto.directions import direction_moments, equal_batches, product, slow_directions
@@ -81,7 +81,7 @@ def _length_needed(steps: int, shortfall: float) -> int:
     return math.ceil(length / unit) * unit
 
 
-@njit(cache=True)
+@compiled
 def _widened(
     batches: Floats, cosines: Floats, to_directions: Floats, to_measures: Floats, shapes: Shapes, level: float
 ) -> tuple[Floats, float, float]:
@@ -106,7 +106,7 @@ def _widened(
     return gram(product(to_measures, root)), widening, shortfall
 
 
-@njit(cache=True)
+@compiled
 def _widening(
     uncertainty: Floats, effective: Floats, squared_skews: Floats, batches: int, level: float
 ) -> tuple[Floats, float]:
@@ -128,7 +128,7 @@ def _widening(
     return factors, shortfall
 
 
-@njit(cache=True)
+@compiled
 def _correlation_root(rows: Floats) -> Floats:
     """The symmetric square root of the rows' correlation about zero."""
     dimension = len(rows)

@@ -1,13 +1,13 @@
 """The first step of `auto`: a run as a few hundred batches, turned into directions from slow to fast."""
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 from harness.numerics.linear import REORDER_SUMS, cholesky, gram
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@compiled(fastmath=REORDER_SUMS)
 def equal_batches(values: Floats, count: int) -> Floats:
     """Each row's totals over `count` equal spans, divided by the root of the span.
 
@@ -30,7 +30,7 @@ def equal_batches(values: Floats, count: int) -> Floats:
     return batches
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@compiled(fastmath=REORDER_SUMS)
 def product(left: Floats, right: Floats) -> Floats:
     """left @ right, for a few long rows on the right."""
     result = np.zeros((left.shape[0], right.shape[1]))
@@ -42,7 +42,7 @@ def product(left: Floats, right: Floats) -> Floats:
     return result
 
 
-@njit(cache=True)
+@compiled
 def slow_directions(cosines: Floats, frequencies: Floats) -> tuple[Floats, Floats, int]:
     """The map from measures to directions, its inverse, and -1 or a measure that the others explain.
 
@@ -67,7 +67,7 @@ def slow_directions(cosines: Floats, frequencies: Floats) -> tuple[Floats, Float
     return product(np.ascontiguousarray(axes.T), whitener), product(factor, np.ascontiguousarray(axes)), -1
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@compiled(fastmath=REORDER_SUMS)
 def direction_moments(batches: Floats, to_directions: Floats) -> tuple[Floats, Floats]:
     """Each direction's variance and squared skewness.
 
@@ -87,7 +87,7 @@ def direction_moments(batches: Floats, to_directions: Floats) -> tuple[Floats, F
     return variances, skews
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@compiled(fastmath=REORDER_SUMS)
 def _moments(rows: Floats) -> tuple[Floats, Floats]:
     """The variance and squared skewness of rows whose means are 0."""
     dimension, count = rows.shape

@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import digamma, gammaln, polygamma
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Steps
 
 # A knee is the frequency, counted in cosines, at which an AR(1) spectrum has fallen by half.
@@ -76,7 +76,7 @@ def candidate_shapes(batches: int, cosines: int) -> Shapes:
     )
 
 
-@njit(cache=True)
+@compiled
 def log_variance_posterior(cosines: Floats, shapes: Shapes) -> tuple[float, float]:
     """The posterior mean and variance of log s, from coefficients whose squares sum to 1.
 
@@ -108,7 +108,7 @@ def log_variance_posterior(cosines: Floats, shapes: Shapes) -> tuple[float, floa
     return first / total, second / total - (first / total) ** 2
 
 
-@njit(cache=True)
+@compiled
 def _weighted_squares(cosines: Floats, shapes: Shapes) -> Floats:
     """Q, bands x shapes."""
     precisions = shapes.precisions
@@ -125,7 +125,7 @@ def _weighted_squares(cosines: Floats, shapes: Shapes) -> Floats:
     return sums
 
 
-@njit(cache=True)
+@compiled
 def _evidence_above(sums: Floats, shapes: Shapes) -> Floats:
     """For each band, the log evidence of the best piecewise fit to the frequencies above it."""
     bands = len(sums)

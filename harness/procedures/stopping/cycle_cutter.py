@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from harness.components.series import check_finite
 from harness.numerics.linear import total
@@ -44,7 +44,7 @@ class CycleCutter:
         return Cycles(totals, 0, ends)
 
 
-@njit(cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _span_totals(sums: Floats, weights: Floats | None, starts: Steps, carried: Floats) -> Floats:
     """`carried` goes in as the open span's totals and comes out as the next one's.
 

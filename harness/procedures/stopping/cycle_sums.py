@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from generators.core.compiled import compiled
 from generators.core.output import Floats
 from harness.components.series import EPSILON
 from harness.numerics.linear import REORDER_SUMS, gram, total
@@ -71,7 +71,7 @@ class CycleSums:
         return Estimate(center, covariance, count - lost_df, scale, cycles=count)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _pivoted(totals: Floats, first: int, count: int, pivot: Floats, units: Floats) -> Floats:
     """Each unit and pivot is set by the first cycles in which its row is not all zero."""
     size = len(pivot)
@@ -93,7 +93,7 @@ def _pivoted(totals: Floats, first: int, count: int, pivot: Floats, units: Float
     return values
 
 
-@njit(cache=True, fastmath=REORDER_SUMS)
+@compiled(fastmath=REORDER_SUMS)
 def _absolute_total(first: Floats, second: Floats, factor: float) -> float:
     result = 0.0
     for i in range(len(first)):
@@ -101,7 +101,7 @@ def _absolute_total(first: Floats, second: Floats, factor: float) -> float:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _noise_floors(
     values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats, absolute: bool
 ) -> Floats:
@@ -123,7 +123,7 @@ def _noise_floors(
     return floors
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _absorb(values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats) -> None:
     """Add the cycles, then move the pivot to the new estimate: Y becomes Y - shift N."""
     size = len(pivot)
@@ -144,7 +144,7 @@ def _absorb(values: Floats, totals: Floats, products: Floats, pivot: Floats, uni
                 products[k, j] -= shift * products[k, size + j]
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@compiled(fastmath={"contract"}, error_model="numpy")
 def _measure_noise(
     values: Floats,
     totals: Floats,
@@ -193,7 +193,7 @@ def _measure_noise(
     return worst
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _compound_noise(
     values: Floats,
     totals: Floats,
@@ -228,7 +228,7 @@ def _compound_noise(
     return worst
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _effective_df(values: Floats, totals: Floats, powers: Floats) -> Floats:
     """Half the least over the measures of (sum Z^2)^2 / sum Z^4, for each cycle's residual Z as it ends.
 
