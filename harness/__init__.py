@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from generators import Output
+    from harness.checking import check
     from harness.datafiles import read_output
     from harness.errors import InputError, RegionWarning, RunError
     from harness.estimation import compare, estimate
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from harness.regions.status import NoRegion
     from harness.replaying import replay
     from harness.results import Results
-    from harness.study import check, load, run
+    from harness.study import load, run
 
 __all__ = [
     "InputError",
@@ -43,7 +44,8 @@ _HOMES = {
     "harness.regions.status": ["NoRegion"],
     "harness.results": ["Results"],
     "harness.replaying": ["replay"],
-    "harness.study": ["check", "load", "run"],
+    "harness.study": ["load", "run"],
+    "harness.checking": ["check"],
 }
 
 

@@ -6,14 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.claims import claims_table
-from harness.analysis.comparison import comparison_table
 from harness.analysis.csv_files import read_csv, write_csv
-from harness.analysis.effects import effects_table
 from harness.analysis.outcomes import OUTCOMES, outcomes_of, read_outcomes, write_outcomes
 from harness.analysis.regression import Evidence
 from harness.analysis.rowset import Rowset
-from harness.analysis.summary import failures_table, measures_table, replications_table, summary_table
+from harness.analysis.summary import failures_table, replications_table
+from harness.analysis.tables import TABLES
 from harness.engine.files import write_atomically
 from harness.engine.manifest import MANIFEST, read_manifest
 from harness.engine.store import ROWS
@@ -22,13 +20,6 @@ from harness.report.markup import as_markdown
 from harness.report.study_tables import study_tables
 from harness.report.table import Table
 
-_TABLES = {
-    "summary": summary_table,
-    "measures": measures_table,
-    "effects": effects_table,
-    "comparison": comparison_table,
-    "claims": claims_table,
-}
 _BASELINE_DIGITS = 7
 
 
@@ -132,13 +123,13 @@ class Results:
         if name not in self._computed:
             path = self.folder / f"{name}.csv"
             if self._rowset is not None:
-                self._computed[name] = _TABLES[name](self._rowset)
+                self._computed[name] = TABLES[name](self._rowset)
             else:
                 self._computed[name] = read_csv(path) if path.exists() else pd.DataFrame()
         return self._computed[name]
 
     def _write_tables(self, folder: Path, digits: int | None = None) -> None:
-        for name in _TABLES:
+        for name in TABLES:
             if name == "effects" or len(self._table(name)):
                 write_csv(self._table(name), folder / f"{name}.csv", digits)
             else:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from harness.design.cells import Design
 from harness.design.reader import DesignLike, read_design
-from harness.engine.manifest import MANIFEST, results_folders
 from harness.engine.plan import plan
 from harness.engine.runner import compute
 from harness.engine.store import Store, claim_folder
@@ -21,7 +20,6 @@ from harness.report.terminal import progress_bar
 
 # The analysis libraries take seconds to import, which a bad design or a dry run should not wait for.
 if TYPE_CHECKING:
-    from harness.analysis.regression import Check
     from harness.results import Results
 
 PathLike = str | os.PathLike[str]
@@ -88,36 +86,6 @@ def load(folder: PathLike) -> Results:
     from harness.results import Results
 
     return Results(folder)
-
-
-def check(folder: PathLike | Results, baseline: PathLike | Results, *, level: float = 0.01) -> Check:
-    """Test results against a baseline, with a chance of at most `level` of any false alarm.
-
-    Both may be folders of results folders, which are then matched by their paths. See `passed` and `table`.
-    """
-    from harness.analysis.regression import check_regressions
-
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, not {level}.")
-    ours, theirs = (
-        Path(given) if isinstance(given, str | os.PathLike) else given.folder for given in (folder, baseline)
-    )
-    if (results_folders(ours) == [ours]) != (results_folders(theirs) == [theirs]):
-        raise InputError(
-            f"of {ours} and {theirs}, one holds a single design's results and the other several. "
-            "Give like with like."
-        )
-    pairs = {}
-    for old in results_folders(theirs):
-        place = old.relative_to(theirs)
-        old_results = _opened(baseline, old)
-        new = _opened(folder, ours / place)._evidence() if (ours / place / MANIFEST).is_file() else None
-        pairs[place.as_posix() if place.name else old_results.name] = (new, old_results._evidence())
-    return check_regressions(pairs, level)
-
-
-def _opened(given: PathLike | Results, folder: Path) -> Results:
-    return load(folder) if isinstance(given, str | os.PathLike) else given
 
 
 def _tell(message: str) -> None:

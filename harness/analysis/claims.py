@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from harness.analysis.rowset import Rowset
-from harness.analysis.statistic import Figure, combine, exact
-from harness.design.cells import ClaimCheck, Side
+from harness.analysis.statistic import Statistic, combine, exact
+from harness.design.sections import ClaimCheck, Side
 
 LEVEL = 0.05
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
@@ -65,12 +65,12 @@ def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     }
 
 
-def _limits(figure: Figure, count: int, alpha: float) -> tuple[float, float]:
+def _limits(figure: Statistic, count: int, alpha: float) -> tuple[float, float]:
     reach = stats.t.isf(alpha / 2, count - 1) * figure.se
     return figure.value - reach, figure.value + reach
 
 
-def _limits_of_sizes(first: Figure, second: Figure, count: int, alpha: float) -> tuple[float, float]:
+def _limits_of_sizes(first: Statistic, second: Statistic, count: int, alpha: float) -> tuple[float, float]:
     """For |a| - |b| = max over s of min over t of (s a - t b), which holds though a sign be in doubt."""
     signs = (1, -1)
     limits = [[_limits(combine([first, second], [s, -t]), count, alpha / 2) for t in signs] for s in signs]

@@ -8,7 +8,7 @@ import pandas as pd
 from harness.analysis.rowset import Rowset
 from harness.analysis.significance import holm, t_test, two_rates, welch_df
 from harness.analysis.statistic import average
-from harness.design.cells import PublishedFigure
+from harness.design.sections import PublishedFigure
 
 LEVEL = 0.05
 ASSUMED_REPLICATIONS = 100

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.design.schema import Label
+from harness.design.sections import Label
 
 Codes = NDArray[np.int64]
 # Three-factor aliases are sought only in designs with at most this many factors.

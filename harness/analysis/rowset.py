@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
-from harness.analysis.statistic import UNKNOWN, Figure, mean, median, rate, variance
+from harness.analysis.statistic import UNKNOWN, Statistic, mean, median, rate, variance
 from harness.engine.manifest import CellRecord, Manifest, SeriesRecord
 from harness.engine.stored_rows import stored_rows
 
@@ -42,7 +42,7 @@ class SeriesRows:
         return self[f"half_width_{measure + 1}"]
 
 
-def _volume(rows: SeriesRows) -> Figure:
+def _volume(rows: SeriesRows) -> Statistic:
     logs = rows["log_volume"]
     if np.isnan(logs).all():
         return UNKNOWN
@@ -50,11 +50,11 @@ def _volume(rows: SeriesRows) -> Figure:
     return mean(np.exp(logs - largest)).times(math.exp(largest) if largest < 709 else math.inf)
 
 
-def _tested(results: Floats) -> Figure:
+def _tested(results: Floats) -> Statistic:
     return UNKNOWN if np.isnan(results).all() else rate(results == 1)
 
 
-_JOINT: dict[str, Callable[[SeriesRows], Figure]] = {
+_JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "coverage": lambda rows: rate(rows["covered"]),
     "failure_rate": lambda rows: rate(rows.failed),
     "warning_rate": lambda rows: rate(rows.warned),
@@ -72,7 +72,7 @@ _JOINT: dict[str, Callable[[SeriesRows], Figure]] = {
     "total_seconds": lambda rows: mean(rows["seconds"] + rows["generation_seconds"]),
 }
 
-_BY_MEASURE: dict[str, Callable[[SeriesRows, int], Figure]] = {
+_BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {
     "bias": lambda rows, j: mean(rows.error(j)),
     "absolute_bias": lambda rows, j: abs(mean(rows.error(j))),
     "variance": lambda rows, j: variance(rows.error(j)),
@@ -105,7 +105,7 @@ class Rowset:
     def estimators(self) -> list[str]:
         return list(dict.fromkeys(label for _, label in self._rows))
 
-    def figure(self, cell: int, estimator: str, quantity: str, measure: str | None = None) -> Figure:
+    def figure(self, cell: int, estimator: str, quantity: str, measure: str | None = None) -> Statistic:
         """Rates count a replication without a region as a miss. Other figures leave it out."""
         rows = self._rows.get((cell, estimator))
         if rows is None or (quantity in _BY_MEASURE and measure not in rows.series.names):

@@ -18,7 +18,7 @@ from generators.core.output import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class Statistic:
     value: float
     influence: Floats  # by replication; the squares add up to the variance
 
@@ -26,32 +26,34 @@ class Figure:
     def se(self) -> float:
         return float(standard_errors(self.influence)) if math.isfinite(self.value) else math.nan
 
-    def __sub__(self, other: Figure) -> Figure:
+    def __sub__(self, other: Statistic) -> Statistic:
         return combine([self, other], [1.0, -1.0])
 
-    def __truediv__(self, other: Figure) -> Figure:
+    def __truediv__(self, other: Statistic) -> Statistic:
         if not (other.value and math.isfinite(other.value)):
             return UNKNOWN
         quotient = self.value / other.value
-        return Figure(quotient, combine([self, other], [1 / other.value, -quotient / other.value]).influence)
+        return Statistic(
+            quotient, combine([self, other], [1 / other.value, -quotient / other.value]).influence
+        )
 
-    def __abs__(self) -> Figure:
+    def __abs__(self) -> Statistic:
         return self.times(math.copysign(1, self.value))
 
-    def times(self, factor: float) -> Figure:
+    def times(self, factor: float) -> Statistic:
         with np.errstate(all="ignore"):
-            return Figure(self.value * factor, self.influence * factor)
+            return Statistic(self.value * factor, self.influence * factor)
 
-    def root(self) -> Figure:
+    def root(self) -> Statistic:
         root = math.sqrt(self.value)
-        return Figure(root, self.influence / (2 * root) if root else self.influence)
+        return Statistic(root, self.influence / (2 * root) if root else self.influence)
 
 
-UNKNOWN = Figure(math.nan, np.zeros(1))
+UNKNOWN = Statistic(math.nan, np.zeros(1))
 
 
-def exact(value: float) -> Figure:
-    return Figure(value, np.zeros(1))
+def exact(value: float) -> Statistic:
+    return Statistic(value, np.zeros(1))
 
 
 def standard_errors(influences: Floats) -> Floats:
@@ -62,7 +64,7 @@ def standard_errors(influences: Floats) -> Floats:
         return size[..., 0] * np.sqrt((shares * shares).sum(axis=-1))
 
 
-def stacked(figures: Sequence[Figure]) -> Floats:
+def stacked(figures: Sequence[Statistic]) -> Floats:
     """figures x replications."""
     influences = np.zeros((len(figures), max(len(figure.influence) for figure in figures)))
     for row, figure in zip(influences, figures, strict=True):
@@ -70,22 +72,22 @@ def stacked(figures: Sequence[Figure]) -> Floats:
     return influences
 
 
-def combine(figures: Sequence[Figure], weights: Sequence[float]) -> Figure:
+def combine(figures: Sequence[Statistic], weights: Sequence[float]) -> Statistic:
     value = sum(weight * figure.value for figure, weight in zip(figures, weights, strict=True))
     with np.errstate(all="ignore"):
-        return Figure(value, (np.array(weights)[:, None] * stacked(figures)).sum(axis=0))
+        return Statistic(value, (np.array(weights)[:, None] * stacked(figures)).sum(axis=0))
 
 
-def average(figures: Sequence[Figure]) -> Figure:
+def average(figures: Sequence[Statistic]) -> Statistic:
     return figures[0] if len(figures) == 1 else combine(figures, [1 / len(figures)] * len(figures))
 
 
-def rate(events: NDArray[np.bool_]) -> Figure:
+def rate(events: NDArray[np.bool_]) -> Statistic:
     share = np.count_nonzero(events) / len(events)
-    return Figure(share, (events - share) / len(events))
+    return Statistic(share, (events - share) / len(events))
 
 
-def mean(values: Floats) -> Figure:
+def mean(values: Floats) -> Statistic:
     """Of the values that are not NaN."""
     known = ~np.isnan(values)
     count = np.count_nonzero(known)
@@ -93,15 +95,15 @@ def mean(values: Floats) -> Figure:
         return UNKNOWN
     value = float(values[known].mean())
     divisor = math.sqrt(count * (count - 1)) if count > 1 else math.nan
-    return Figure(value, np.where(known, (values - value) / divisor, 0.0))
+    return Statistic(value, np.where(known, (values - value) / divisor, 0.0))
 
 
-def variance(values: Floats) -> Figure:
+def variance(values: Floats) -> Statistic:
     count = np.count_nonzero(~np.isnan(values))
     return mean((values - mean(values).value) ** 2).times(count / (count - 1)) if count > 1 else UNKNOWN
 
 
-def median(values: Floats) -> Figure:
+def median(values: Floats) -> Statistic:
     """The density at the median is read from the spread of the ranks within 1.96 standard errors of it."""
     known = values[~np.isnan(values)]
     if not len(known):
@@ -110,4 +112,4 @@ def median(values: Floats) -> Figure:
     low, value, high = np.interp(
         [0.5 - reach, 0.5, 0.5 + reach], np.linspace(0, 1, len(known)), np.sort(known)
     )
-    return Figure(float(value), mean(np.sign(values - value)).influence * (high - low) / (4 * reach))
+    return Statistic(float(value), mean(np.sign(values - value)).influence * (high - low) / (4 * reach))

@@ -9,7 +9,8 @@ from generators.core.parameters import ParameterError
 from harness.design.cells import Cell, Entry, Source
 from harness.design.limits import COPIES_PER_VALUE, MAX_REPLICATION_BYTES
 from harness.design.located import LocatedDict, errors_at, plain
-from harness.design.schema import CellSettings, Label
+from harness.design.schema import CellSettings
+from harness.design.sections import Label
 from harness.design.specs import Recipe, stable_hash
 from harness.estimators.registry import find_method
 from harness.plugins.reference import Plugin, describe_error, find_plugin, names_plugin

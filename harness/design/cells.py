@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import Generator
-from harness.design.schema import EffectsSpec, Label, Section, TableSpec
+from harness.design.sections import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec
 from harness.design.specs import Recipe
 from harness.procedures.estimator import Estimator
 
@@ -39,39 +39,6 @@ class Cell:
     replications: int
     generator: Generator
     entries: dict[str, Entry]
-
-
-class PublishedFigure(Section):
-    source: str
-    keys: dict[str, Label]  # the factors that the published row states
-    cells: list[int]  # the cells that match them
-    estimator: str
-    quantity: str
-    value: float
-    resolution: float  # the unit of its last printed digit
-    sd: float | None
-    replications: int | None
-    remark: str
-    comparable: bool
-
-
-class Side(Section):
-    cell: int
-    estimator: str
-    measure: str | None
-
-
-class ClaimCheck(Section):
-    """One claim in one cell."""
-
-    claim: str
-    quantity: str
-    subject: Side
-    relation: str
-    reference: Side | float
-    reference_name: str
-    margin: float | None
-    margin_is_relative: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 from generators.core.parameters import ParameterError
 from harness.design.cell_builder import describe_levels
-from harness.design.cells import Cell, ClaimCheck, Side
-from harness.design.schema import ClaimSpec, Operand
+from harness.design.cells import Cell
+from harness.design.sections import ClaimCheck, ClaimSpec, Operand, Side
 from harness.design.selection import Levels, check_names, select
 from harness.design.vocabulary import MEASURE_QUANTITIES
 

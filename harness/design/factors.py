@@ -10,7 +10,8 @@ from generators.core.parameters import unknown_name
 from harness.design.fractions import fraction_signs
 from harness.design.limits import MAX_CELLS
 from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at
-from harness.design.schema import DesignSpec, Label
+from harness.design.schema import DesignSpec
+from harness.design.sections import Label
 from harness.design.vocabulary import is_result_column
 
 

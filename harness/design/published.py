@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.parameters import ParameterError
-from harness.design.cells import Cell, PublishedFigure
-from harness.design.schema import PublishedColumn, PublishedSpec
+from harness.design.cells import Cell
+from harness.design.sections import PublishedColumn, PublishedFigure, PublishedSpec
 from harness.design.selection import Levels, check_names, matches
 from harness.design.text import read_text
 from harness.design.vocabulary import JOINT_QUANTITIES

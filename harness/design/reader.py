@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from harness.design.cell_builder import CellBuilder, describe_levels
-from harness.design.cells import Cell, Design, PublishedFigure
+from harness.design.cells import Cell, Design
 from harness.design.claims import resolve_claim
 from harness.design.factors import Layout, expand
 from harness.design.limits import MAX_ROWS
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
 from harness.design.references import Substitution
-from harness.design.schema import CellSettings, DesignSpec, PublishedSpec
+from harness.design.schema import CellSettings, DesignSpec
+from harness.design.sections import PublishedFigure, PublishedSpec
 from harness.design.selection import check_table, checked_effects
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError

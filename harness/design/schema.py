@@ -1,35 +1,18 @@
 """The keys of a design file."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
-    ConfigDict,
     Field,
     NonNegativeInt,
-    PositiveFloat,
     PositiveInt,
     model_validator,
 )
 
-from generators.core.parameters import ParameterError, Parameters
-from harness.design.vocabulary import JointQuantity, Quantity
+from generators.core.parameters import ParameterError
+from harness.design.sections import ClaimSpec, EffectsSpec, PublishedSpec, Section, TableSpec, listed
 from harness.procedures.settings import Confidence, Warmup
-
-Label = bool | int | float | str
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-Texts = Annotated[list[str], BeforeValidator(_listed)]
-# Selects cells, or rows of a published table, by one or several levels of each factor.
-Where = dict[str, Annotated[list[Label], BeforeValidator(_listed)]]
-
-
-class Section(Parameters):
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
 
 class CellSettings(Section):
@@ -41,103 +24,12 @@ class CellSettings(Section):
     warmup: Warmup = 0
     run_length: PositiveInt | None = None
     generator: Any
-    estimators: Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]
+    estimators: Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]
 
     @model_validator(mode="after")
     def _has_estimators(self) -> Self:
         if self.estimators == [None]:
             raise ParameterError("list at least one estimator, as in [mbm].", "estimators")
-        return self
-
-
-class EffectsSpec(Section):
-    factors: Texts | None = None
-    by: Texts = Field(default_factory=list)
-    quantities: Annotated[list[JointQuantity], BeforeValidator(_listed)] | None = None
-
-
-class Line(Section):
-    label: str | None = None
-    quantity: Quantity
-    estimator: str
-    measure: str | None = None
-
-
-class TableSpec(Section):
-    title: str
-    kind: Literal["figures", "design", "effects"] = "figures"
-    where: Where = Field(default_factory=dict)
-    by: Texts | None = None
-    show: Annotated[list[Quantity], BeforeValidator(_listed), Field(min_length=1)] = Field(["coverage"])
-    estimators: Texts | None = None
-    measures: Texts | None = None
-    lines: list[Line] | None = None
-    layout: Literal["wide", "long", "transposed"] = "wide"
-    scale: dict[Quantity, PositiveFloat] = Field(default_factory=dict)
-    relative_to: str | None = None
-    average: bool = False
-    stars: PositiveInt | None = None
-    note: str = ""
-
-
-class PublishedColumn(Section):
-    column: str
-    quantity: JointQuantity | None = None
-    estimator: str | None = None
-    scale: PositiveFloat = 1
-    sd: str | None = None
-
-
-class Remark(Section):
-    reason: str
-    comparable: bool = True
-    where: Where = Field(default_factory=dict)
-    quantities: Annotated[list[JointQuantity], BeforeValidator(_listed)] | None = None
-
-
-class PublishedSpec(Section):
-    file: str
-    source: str | None = None
-    replications: Annotated[int, Field(ge=2)] | None = None
-    where: Where = Field(default_factory=dict)
-    figures: list[PublishedColumn] | None = None
-    remarks: list[Remark] = Field(default_factory=list)
-
-
-class Operand(Section):
-    estimator: str | None = None
-    measure: str | None = None
-    at: dict[str, Label] = Field(default_factory=dict)
-    theory: str | None = None
-
-
-Comparand = float | str | Operand | None
-RELATIONS = ("less_than", "greater_than", "equal_to", "at_least", "at_most")
-
-
-class ClaimSpec(Section):
-    claim: str
-    quantity: Quantity
-    of: str | Operand
-    measure: str | None = None
-    where: Where = Field(default_factory=dict)
-    less_than: Comparand = None
-    greater_than: Comparand = None
-    equal_to: Comparand = None
-    at_least: Comparand = None
-    at_most: Comparand = None
-    within: PositiveFloat | Annotated[str, Field(pattern=r"^[0-9]+(\.[0-9]+)? ?%$")] | None = None
-
-    @property
-    def relation(self) -> str:
-        return next(name for name in RELATIONS if getattr(self, name) is not None)
-
-    @model_validator(mode="after")
-    def _has_one_relation(self) -> Self:
-        if sum(getattr(self, name) is not None for name in RELATIONS) != 1:
-            raise ParameterError(f"give exactly one of {', '.join(RELATIONS)}.")
-        if self.within and self.relation in ("less_than", "greater_than"):
-            raise ParameterError("within goes with equal_to, at_least or at_most.", "within")
         return self
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import ConfigDict, ValidationError
 
-from harness.design.cells import ClaimCheck, PublishedFigure
-from harness.design.schema import EffectsSpec, Label, Section, TableSpec
+from harness.design.sections import ClaimCheck, EffectsSpec, Label, PublishedFigure, Section, TableSpec
 from harness.errors import InputError
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import average
 from harness.analysis.summary import wilson
-from harness.design.schema import Line, TableSpec
+from harness.design.sections import Line, TableSpec
 from harness.design.selection import matches
 from harness.design.vocabulary import MEASURE_QUANTITIES
 from harness.engine.manifest import CellRecord

@@ -4,7 +4,7 @@ import pandas as pd
 
 from harness.analysis.effects import effects_among
 from harness.analysis.rowset import Rowset
-from harness.design.schema import TableSpec
+from harness.design.sections import TableSpec
 from harness.design.selection import matches
 from harness.report.design_tables import level_texts
 from harness.report.figure_table import FigureTables, quantity_heading
