@@ -51,6 +51,11 @@ class Generator(Parameters):
         return True
 
     @property
+    def long_run_covariance(self) -> Floats | None:
+        """The limit of n times the covariance of the estimate from n steps, where theory gives it."""
+        return None
+
+    @property
     def theory(self) -> dict[str, float]:
         """Further exact values, which a study's claims may refer to by name."""
         return {}

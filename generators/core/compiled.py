@@ -35,11 +35,18 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 
 class _Kernel(CPUDispatcher):
+    """Each signature is built by a plain twin with a cache of its own. A twin's code dies with it."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._twins: list[CPUDispatcher] = []
+
     def compile(self, sig: Any) -> Any:
         arguments = tuple(normalize_signature(sig)[0])
         with global_compiler_lock:
             if arguments not in self.overloads:
-                self.add_overload(self._built(sig, arguments).overloads[arguments])
+                self._twins.append(self._built(sig, arguments))
+                self.add_overload(self._twins[-1].overloads[arguments])
             return self.overloads[arguments].entry_point
 
     def _built(self, signature: Any, arguments: tuple[Any, ...]) -> CPUDispatcher:

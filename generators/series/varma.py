@@ -92,7 +92,7 @@ class Varma(Generator):
     @property
     def long_run_covariance(self) -> Floats:
         """The limit of n times the covariance of the mean of n steps."""
-        return self.process.long_run_covariance
+        return self.process.long_run_covariance.copy()
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -86,9 +86,8 @@ _BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {
 class Rowset:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.manifest = manifest
-        naming_columns = [*manifest.levels, "estimator"]
         self._rows = {
-            (cell.number, series.estimator): SeriesRows(cell, series, table.drop_columns(naming_columns))
+            (cell.number, series.estimator): SeriesRows(cell, series, table)
             for cell, series, table in stored_rows(folder, manifest)
         }
 

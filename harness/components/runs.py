@@ -1,5 +1,8 @@
 """The independent runs within one Output."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,10 +11,26 @@ from generators.core.output import Output, Steps
 
 def marked_edges(output: Output) -> Steps:
     """The step at which each run starts, then the output's length. Unmarked output is one run."""
-    return np.union1d(0 if output.restarts is None else output.restarts, [0, len(output)])
+    if output.restarts is None:
+        return np.array([0, len(output)])
+    return np.union1d(output.restarts, [0, len(output)])
 
 
-def with_restarts(output: Output, restarts: ArrayLike) -> Output:
+def split_runs(output: Output) -> list[Output]:
+    """Each run by itself."""
+    if output.restarts is None or not len(output):
+        return [output]
+    return [with_restarts(output[start:stop], None) for start, stop in pairwise(marked_edges(output))]
+
+
+def join_runs(runs: Sequence[Output]) -> Output:
+    """Independent runs of the same measures, one after another, with their starts marked."""
+    if len(runs) == 1:
+        return runs[0]
+    return with_restarts(Output.concatenate(runs), np.unique(np.cumsum([0, *map(len, runs[:-1])])))
+
+
+def with_restarts(output: Output, restarts: ArrayLike | None) -> Output:
     return Output(
         output.sums,
         output.weights,

@@ -111,9 +111,18 @@ class CellBuilder:
             options["runs"] = options.get("runs") or DEFAULT_RUNS
         recipe = Recipe(written.kind, options)
         # Compounds and strata are positional, so the order of keys counts here.
-        key = repr((recipe.name, recipe.fingerprint, options, generator.names))
+        truth = generator.long_run_covariance
+        key = repr(
+            (
+                recipe.name,
+                recipe.fingerprint,
+                options,
+                generator.names,
+                truth is None or hash(truth.tobytes()),
+            )
+        )
         if key not in self._estimators:
-            self._estimators[key] = recipe.estimator(generator.names)
+            self._estimators[key] = recipe.estimator(generator)
         estimator = self._estimators[key]
         estimator.check_available(regenerations=generator.regenerates, durations=generator.timed)
         return str(label), recipe, estimator

@@ -11,7 +11,7 @@ from pydantic import (
 )
 
 from generators.core.parameters import ParameterError
-from harness.design.sections import ClaimSpec, EffectsSpec, PublishedSpec, Section, TableSpec, listed
+from harness.design.sections import ClaimSpec, EffectsSpec, PublishedSpec, Section, TableSpec, Texts, listed
 from harness.procedures.settings import Confidence, Warmup
 
 

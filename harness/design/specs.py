@@ -35,12 +35,12 @@ class Recipe:
         with plain_errors(self.options, model):
             return model(**self.options)
 
-    def estimator(self, names: tuple[str, ...]) -> Estimator:
+    def estimator(self, generator: Generator) -> Estimator:
         method: Method | str = (
             self.kind if isinstance(self.kind, str) else plugin_method(self.name, self.kind.load())
         )
         with plain_errors(self.options, *Estimator.option_models(method)):
-            return Estimator(method, self.options, names)
+            return Estimator(method, self.options, generator.names, generator.long_run_covariance)
 
 
 def stable_hash(*values: Any) -> str:

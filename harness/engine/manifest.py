@@ -9,7 +9,7 @@ from pydantic import ConfigDict, ValidationError
 from harness.design.sections import ClaimCheck, EffectsSpec, Label, PublishedFigure, Section, TableSpec
 from harness.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 
 

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from time import perf_counter
 
-import numpy as np
-
 from generators.core.base import Generator, discard
 from generators.core.output import Output
+from harness.components.runs import join_runs
 from harness.design.cells import Source
 from harness.engine.seeds import replication_rng
 from harness.procedures.estimator import Estimator
-from harness.procedures.outcome import Outcome, attempt
+from harness.procedures.outcome import Outcome, as_result, attempt
 from harness.procedures.stopping.sequential import piece_sizes, run_to_precision
 
 
@@ -47,19 +46,19 @@ def fixed_run(source: Source, generator: Generator, replication: int) -> Output:
             for run in range(source.runs or 1)
         ]
     except (Exception, SystemExit) as error:
-        raise GeneratorFailure from error
-    if source.runs is None:
-        return runs[0]
-    joined = Output.concatenate(runs)
-    return Output(joined.sums, joined.weights, names=joined.names, restarts=length * np.arange(source.runs))
+        raise GeneratorFailure from as_result(error)
+    return join_runs(runs)
 
 
 def pieces(source: Source, generator: Generator, replication: int) -> Iterator[Output]:
-    """An endless run."""
+    """An endless run. With several runs, each piece holds the next steps of them all."""
     try:
-        stream = generator.start(replication_rng(source, replication))
-        discard(stream, source.warmup)
+        streams = [
+            generator.start(replication_rng(source, replication, run)) for run in range(source.runs or 1)
+        ]
+        for stream in streams:
+            discard(stream, source.warmup)
         for size in piece_sizes():
-            yield stream.draw(size)
+            yield join_runs([stream.draw(size) for stream in streams])
     except (Exception, SystemExit) as error:
-        raise GeneratorFailure from error
+        raise GeneratorFailure from as_result(error)

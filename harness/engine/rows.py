@@ -28,7 +28,12 @@ NUMBER_COLUMNS = (
     "accepted",
     "seconds",
     "generation_seconds",
+    "covariance_bias",
+    "covariance_error",
+    "effective_sample_size",
 )
+# Each has a column STEM_1, STEM_2, ... for the measures.
+MEASURE_STEMS = ("center", "half_width", "low", "high")
 _JUDGED_TOGETHER = 64
 
 
@@ -48,6 +53,7 @@ class Rows:
 
     def __init__(self, estimator: Estimator, truth: Floats) -> None:
         self._settings, self._truth = estimator.settings, truth
+        self._true_long_run = estimator.true_long_run
         self._unknown = np.full(len(truth), np.nan)
         self._rows: list[Sequence[Any]] = []
         self._waiting: list[Outcome] = []
@@ -74,24 +80,36 @@ class Rows:
             figures = (
                 region.distance(self._truth),
                 region.log_volume,
-                region._correlation_of_first_two(),
+                region.correlation[0, 1] if len(region.names) > 1 else math.nan,
                 region.observations,
                 region.cycles,
             )
-            warning, vectors = ",".join(region.warning_codes), (region.center, region.half_widths)
+            warning, vectors = (
+                ",".join(region.warning_codes),
+                (region.center, region.half_widths, *region.intervals.T),
+            )
+            accuracy = (*self._covariance_errors(region), region.effective_sample_size)
         else:
             figures = (math.nan, math.nan, math.nan, outcome.observations, None)
-            warning, vectors = "", (self._unknown, self._unknown)
-        numbers = (*figures, rejected, accepted, outcome.seconds, outcome.generation_seconds)
+            warning, vectors = "", (self._unknown,) * len(MEASURE_STEMS)
+            accuracy = (math.nan,) * 3
+        numbers = (*figures, rejected, accepted, outcome.seconds, outcome.generation_seconds, *accuracy)
         return (*status_of(region), warning), numbers, *vectors
+
+    def _covariance_errors(self, region: Region) -> tuple[float, float]:
+        truth = self._true_long_run
+        if truth is None:
+            return math.nan, math.nan
+        error = region.long_run_covariance - truth
+        return (error.diagonal() / truth.diagonal()).mean(), np.linalg.norm(error) / np.linalg.norm(truth)
 
     def columns(self, first_replication: int) -> Columns:
         self._judge_waiting()
-        texts, numbers, centers, half_widths = zip(*self._rows, strict=True)
+        texts, numbers, *by_measure = zip(*self._rows, strict=True)
         columns: Columns = {"replication": first_replication + np.arange(len(texts))}
         columns |= zip(TEXT_COLUMNS, zip(*texts, strict=True), strict=True)
         values = dict(zip(NUMBER_COLUMNS, np.array(numbers, dtype=np.float64).T, strict=True))
         columns |= {"covered": values["distance"] <= 1, **values}
-        for name, vectors in (("center", centers), ("half_width", half_widths)):
+        for name, vectors in zip(MEASURE_STEMS, by_measure, strict=True):
             columns |= {f"{name}_{number}": column for number, column in enumerate(np.array(vectors).T, 1)}
         return columns

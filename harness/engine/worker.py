@@ -83,7 +83,7 @@ def _prepared(task: Task) -> tuple[Generator, list[Estimator]]:
         for key, recipe in task.estimators.items():
             estimator = _built.get((task.run, key))
             if not isinstance(estimator, Estimator):
-                estimator = recipe.estimator(generator.names)
+                estimator = recipe.estimator(generator)
                 fresh.append(estimator)
             estimators.append(estimator)
     except Exception as error:

@@ -26,7 +26,13 @@ _MISSING_PART = {
 class Estimator:
     """Validates its options once, then turns any number of outputs with these `names` into regions."""
 
-    def __init__(self, method: Method | str, options: Mapping[str, Any], names: tuple[str, ...]) -> None:
+    def __init__(
+        self,
+        method: Method | str,
+        options: Mapping[str, Any],
+        names: tuple[str, ...],
+        long_run_covariance: Floats | None = None,
+    ) -> None:
         if isinstance(method, str):
             method, preset = find_method(method)
             options = {**preset, **options}
@@ -46,6 +52,9 @@ class Estimator:
         self.needs = method.needs(**self.options) if method.needs else set()
         self.shape = self.settings.region or method.shape
         self.target = self._resolve_target(names)
+        self.true_long_run = (
+            None if long_run_covariance is None else self.target.covariance(names, long_run_covariance)
+        )
         self._check_settings()
 
     def __call__(self, output: Output) -> Region:
@@ -62,7 +71,7 @@ class Estimator:
         result = self._result(output)
         return result if isinstance(result, Region) else self.region(result)
 
-    def check_available(self, *, regenerations: bool, durations: bool) -> None:
+    def check_available(self, *, regenerations: bool, durations: bool, runs: int = 1) -> None:
         """Refuse a pairing with output that lacks a part which the method needs."""
         for part, present in (("regenerations", regenerations), ("durations", durations)):
             if part in self.needs and not present:

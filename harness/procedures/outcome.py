@@ -21,4 +21,11 @@ def attempt(form_region: Callable[..., Region], *arguments: Any) -> Region | Bas
     try:
         return form_region(*arguments)
     except (Exception, SystemExit) as error:
-        return error
+        return as_result(error)
+
+
+def as_result(error: BaseException) -> BaseException:
+    """The error, if it follows from the data and the code. A fault of the machine is raised again."""
+    if isinstance(error, MemoryError | OSError):
+        raise error
+    return error

@@ -23,6 +23,10 @@ class Target:
         chosen = true_mean[[names.index(name) for name in self.measures]]
         return chosen if self.matrix is None else self.matrix @ chosen
 
+    def covariance(self, names: tuple[str, ...], of_all: Floats) -> Floats:
+        """The covariance of what is reported, given that of all of a generator's measures."""
+        return self.truth(names, self.truth(names, of_all).T)
+
 
 def chosen_measures(settings: Settings, names: tuple[str, ...]) -> tuple[str, ...]:
     for position, name in enumerate(settings.measures or ()):

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from generators.core.output import Floats, Output
-from harness.components.runs import marked_edges, with_restarts
+from harness.components.runs import join_runs, marked_edges, split_runs
 from harness.regions.status import NoRegion, Status
 
 MSER_BATCH = 5
@@ -52,8 +52,7 @@ def delete_warmup(output: Output, warmup: int | Literal["auto", "mser5"]) -> Out
         )
     if len(spans) == 1:
         return output[steps:]
-    pieces = [output[start + steps : stop] for start, stop in spans]
-    return with_restarts(Output.concatenate(pieces), np.cumsum([0, *map(len, pieces[:-1])]))
+    return join_runs([run[steps:] for run in split_runs(output)])
 
 
 def _runs(output: Output) -> list[tuple[int, int]]:

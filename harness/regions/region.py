@@ -86,12 +86,10 @@ class Region:
         deviations = np.sqrt(self._estimate.covariance.diagonal())
         return self._estimate.covariance / deviations / deviations[:, None]
 
-    def _correlation_of_first_two(self) -> float:
-        """All that a plot of two measures needs beyond the half-widths, and cheaper than the matrix."""
-        if len(self.names) < 2:
-            return math.nan
-        (first, both), (_, second) = self._estimate.covariance[:2, :2].tolist()
-        return both / math.sqrt(first) / math.sqrt(second)
+    @property
+    def long_run_covariance(self) -> Floats:
+        """The number of observations times `covariance`."""
+        return self.covariance * (self.observations or math.nan)
 
     @property
     def effective_sample_size(self) -> float:

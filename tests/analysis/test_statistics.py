@@ -3,7 +3,7 @@ import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
 
-from harness.analysis import figure
+from harness.analysis import statistic
 from harness.analysis.contrasts import contrasts
 from harness.design.studies import CONFIGS
 
@@ -11,15 +11,15 @@ from harness.design.studies import CONFIGS
 @pytest.mark.parametrize(
     "statistic",
     [
-        figure.mean,
-        figure.median,
-        figure.variance,
-        lambda x: figure.variance(x).root(),
-        lambda x: figure.rate(x > 1),
-        lambda x: figure.mean(x**2) / figure.mean(x),
-        lambda x: figure.mean(x) - figure.median(x),
-        lambda x: figure.mean(x) - figure.mean(x[:300]),
-        lambda x: figure.mean(np.where(x > 0.5, x, np.nan)),
+        statistic.mean,
+        statistic.median,
+        statistic.variance,
+        lambda x: statistic.variance(x).root(),
+        lambda x: statistic.rate(x > 1),
+        lambda x: statistic.mean(x**2) / statistic.mean(x),
+        lambda x: statistic.mean(x) - statistic.median(x),
+        lambda x: statistic.mean(x) - statistic.mean(x[:300]),
+        lambda x: statistic.mean(np.where(x > 0.5, x, np.nan)),
     ],
 )
 def test_a_standard_error_is_the_spread_of_repeated_studies(statistic):

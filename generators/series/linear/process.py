@@ -78,7 +78,7 @@ class Process:
             steps, power = 2 * steps, power @ power
         return steps
 
-    @property
+    @cached_property
     def long_run_covariance(self) -> Floats:
         """G C G' with G = (I - sum ar)^-1 (I + sum ma), in the units of x."""
         identity = np.eye(self.dimension)

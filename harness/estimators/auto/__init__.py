@@ -19,7 +19,7 @@ FEWEST_ROWS = 12
 COSINES = 256  # for every 32 measures
 CORRELATION_COSINES = 16  # for each measure
 
-# The widening, fitted for coverage at the level 0.95, whose normal quantile this is. See docs/background/auto.md.
+# The widening, fitted for coverage at the level 0.95, whose normal quantile this is.
 FITTED_QUANTILE = 1.96
 UNCERTAINTY = 0.6
 LEAKAGE = 5.0

@@ -6,7 +6,7 @@ from time import perf_counter
 
 from generators.core.output import Output
 from harness.procedures.estimator import Estimator
-from harness.procedures.outcome import Outcome
+from harness.procedures.outcome import Outcome, as_result
 from harness.procedures.stopping.checkpoint_watcher import CheckpointWatcher
 from harness.procedures.stopping.cycle_watcher import CycleWatcher
 from harness.procedures.stopping.watcher import Verdict, Watcher, not_converged
@@ -42,7 +42,8 @@ def run_to_precision(pieces: Iterable[Output], estimators: Sequence[Estimator]) 
         try:
             piece = next(supply, None)
         except Exception as failure:  # those that have stopped keep their regions
-            return [outcomes.get(estimator) or Outcome(failure) for estimator in estimators]
+            result = as_result(failure)
+            return [outcomes.get(estimator) or Outcome(result) for estimator in estimators]
         generation_seconds += perf_counter() - started
         for lane in lanes:
             lane.advance(piece, generation_seconds)
@@ -90,7 +91,7 @@ class _Lane:
         except (Exception, SystemExit) as failure:
             for estimator in self._estimators:
                 self._outcomes.setdefault(
-                    estimator, Outcome(failure, self._steps, self._seconds, generation_seconds)
+                    estimator, Outcome(as_result(failure), self._steps, self._seconds, generation_seconds)
                 )
             self.is_open = False
         self._seconds += perf_counter() - started
