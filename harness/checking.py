@@ -4,9 +4,10 @@ import os
 from pathlib import Path
 
 from harness.analysis.regression import Check, check_regressions
+from harness.contents import Contents
 from harness.engine.manifest import MANIFEST, results_folders
 from harness.errors import InputError
-from harness.results import Results
+from harness.results import Results, contents_of
 
 PathLike = str | os.PathLike[str]
 
@@ -30,10 +31,10 @@ def check(folder: PathLike | Results, baseline: PathLike | Results, *, level: fl
     for old in results_folders(theirs):
         place = old.relative_to(theirs)
         old_results = _opened(baseline, old)
-        new = _opened(folder, ours / place)._evidence() if (ours / place / MANIFEST).is_file() else None
-        pairs[place.as_posix() if place.name else old_results.name] = (new, old_results._evidence())
+        new = _opened(folder, ours / place).evidence() if (ours / place / MANIFEST).is_file() else None
+        pairs[place.as_posix() if place.name else old_results.manifest.name] = (new, old_results.evidence())
     return check_regressions(pairs, level)
 
 
-def _opened(given: PathLike | Results, folder: Path) -> Results:
-    return Results(folder) if isinstance(given, str | os.PathLike) else given
+def _opened(given: PathLike | Results, folder: Path) -> Contents:
+    return Contents(folder) if isinstance(given, str | os.PathLike) else contents_of(given)

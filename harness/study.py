@@ -62,8 +62,10 @@ def run_design(
         if stored < total:
             with progress_bar(design.name, stored, total, visible=progress) as advance:
                 compute(work, store, jobs=jobs, scheduler=scheduler, tell=_tell, advance=advance)
+        from harness.results import contents_of
+
         results = load(folder)
-        results._write_tables(folder)
+        contents_of(results).write_tables(folder)
         if report:
             results.report()
     return results

@@ -19,6 +19,7 @@ def report(
     """Print a run's tables and write its report.html."""
     from harness.engine.manifest import results_folders
     from harness.report import terminal
+    from harness.results import contents_of
     from harness.study import load
 
     wanted = [name.strip() for given in formats or () for name in given.split(",")]
@@ -26,6 +27,6 @@ def report(
         results = load(each)
         written = [*results.export(*wanted), results.report()]
         terminal.heading(results.name, "")
-        terminal.show(results._tables)
+        terminal.show(contents_of(results).shown_tables)
         for path in written:
             terminal.say(f"Wrote {path}")

@@ -77,12 +77,13 @@ def _run_and_show(
     design: "Design", folder: Path, jobs: int | None, scheduler: str | None, report: bool
 ) -> "Results":
     from harness.report import terminal
+    from harness.results import contents_of
     from harness.study import run_design
 
     with _interruptible(folder):
         results = run_design(design, folder, jobs=jobs, scheduler=scheduler, report=report, progress=True)
     terminal.heading(design.name, design.description)
-    terminal.show(results._tables)
+    terminal.show(contents_of(results).shown_tables)
     terminal.say(f"Results are in {folder}")
     return results
 
