@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from harness.engine.chunks import ChunkFile, as_columns, list_chunks, write_chunk
-from harness.engine.files import PARTIAL_SUFFIX, write_atomically
+from harness.engine.files import PARTIAL_FILES, write_atomically
 from harness.engine.manifest import (
     MANIFEST,
     CellRecord,
@@ -98,7 +98,7 @@ class Store:
         self._replace_manifest()
         (self._folder / ROWS).mkdir(exist_ok=True)
         for place in (self._folder, self._folder / ROWS, self._folder / SUPERSEDED):
-            for partial in place.glob(f".*{PARTIAL_SUFFIX}"):
+            for partial in place.glob(PARTIAL_FILES):
                 partial.unlink()
         spare = [chunk for chunk in list_chunks(self._folder / ROWS) if not self._keep(chunk)]
         for chunk in spare:
