@@ -10,10 +10,11 @@ from scipy import stats
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, combine, exact
 from harness.design.sections import ClaimCheck, Side
+from harness.design.vocabulary import RATES
 
 LEVEL = 0.05
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
-_COLUMNS = (
+COLUMNS = (
     "estimator measure quantity measured measured_se relation against reference reference_se "
     "gap gap_se gap_low gap_high verdict reason"
 )
@@ -23,7 +24,7 @@ def claims_table(rowset: Rowset) -> pd.DataFrame:
     """A row for each claim and cell. The intervals `gap_low` to `gap_high` hold together at 95%."""
     manifest = rowset.manifest
     records = [_judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
-    return pd.DataFrame(records, columns=["claim", "cell", *manifest.levels, *_COLUMNS.split()])
+    return pd.DataFrame(records, columns=["claim", "cell", *manifest.levels, *COLUMNS.split()])
 
 
 def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
@@ -35,7 +36,7 @@ def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     else:
         reference = exact(other)
     difference = measured - reference
-    if check.quantity.endswith(("coverage", "_rate")) and not isinstance(other, Side):
+    if check.quantity in RATES and not isinstance(other, Side):
         low, high = (limit - other for limit in _exact_limits(measured.value, cell.replications, alpha))
     elif check.quantity == "absolute_bias":
         low, high = _limits_of_sizes(measured, reference, cell.replications, alpha)

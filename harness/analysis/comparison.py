@@ -1,84 +1,168 @@
 """Measured figures beside published ones, each with a verdict."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from harness.analysis.rowset import Rowset
-from harness.analysis.significance import holm, t_test, two_rates, welch_df
-from harness.analysis.statistic import average
+from harness.analysis.significance import (
+    detectable_by_fisher,
+    detectable_by_t,
+    holm,
+    strictest_level,
+    t_test,
+    two_rates,
+    welch_df,
+)
+from harness.analysis.statistic import UNKNOWN, Statistic, average
 from harness.design.sections import PublishedFigure
+from harness.design.vocabulary import MEASURE_QUANTITIES, RATES, result_column
+from harness.engine.manifest import CellRecord
 
 LEVEL = 0.05
 ASSUMED_REPLICATIONS = 100
 AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
-_COLUMNS = "estimator quantity published published_se measured measured_se z p_value verdict reason source"
+COLUMNS = (
+    "estimator quantity published published_se measured measured_se z p_value verdict reason source "
+    "measure detectable p_value_holm p_value_unadjusted"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    """One comparable figure, tested as if it were the only one."""
+
+    figure: PublishedFigure
+    cell: CellRecord
+    measured: Statistic
+    common: float  # the figure that both studies estimate, if there is no true gap
+    errors: tuple[float, float]  # ours and the paper's, if there is no true gap
+    published_se: float
+    p_value: float
+    detectable: Callable[[float], float]  # at a given level
+
+    @property
+    def value(self) -> float:
+        return self.measured.value - self.figure.value
 
 
 def comparison_table(rowset: Rowset) -> pd.DataFrame:
-    """A row for each of the manifest's published figures, in order. `p_value` is Holm-adjusted."""
+    """A row for each of the manifest's published figures, in order. `p_value` is `p_value_holm`."""
     manifest = rowset.manifest
-    records = [_tested(rowset, figure) for figure in manifest.published]
-    for record, figure, p_value in zip(
-        records, manifest.published, holm([r["p_value"] for r in records]), strict=True
-    ):
-        record["p_value"] = p_value
-        record["verdict"], record["reason"] = _verdict(figure, record)
-    table = pd.DataFrame(records, columns=["cell", *manifest.levels, *_COLUMNS.split()])
+    gaps = [gap_of(rowset, figure) for figure in manifest.published]
+    p_values = [gap.p_value if gap else math.nan for gap in gaps]
+    alpha, records = strictest_level(LEVEL, p_values), []
+    for figure, gap, p_value in zip(manifest.published, gaps, holm(p_values), strict=True):
+        measured = gap.measured if gap else _measured(rowset, figure)
+        verdict, reason = _verdict(figure, p_value, measured)
+        results = {
+            "estimator": figure.estimator,
+            "quantity": figure.quantity,
+            "measure": figure.measure or "",
+            "published": figure.value,
+            "measured": measured.value,
+            "measured_se": measured.se,
+            "p_value": p_value,
+            "p_value_holm": p_value,
+            "verdict": verdict,
+            "reason": reason,
+            "source": figure.source,
+        }
+        if gap:
+            se = math.hypot(*gap.errors)
+            results |= {"published_se": gap.published_se, "z": gap.value / se if se else 0.0}
+            results |= {"detectable": gap.detectable(alpha), "p_value_unadjusted": gap.p_value}
+        cell = manifest.cells[figure.cells[0] - 1] if len(figure.cells) == 1 else None
+        place = {"cell": cell.number, **cell.levels} if cell else figure.keys
+        records.append(place | {result_column(name, manifest.levels): results[name] for name in results})
+    columns = [result_column(name, manifest.levels) for name in COLUMNS.split()]
+    table = pd.DataFrame(records, columns=["cell", *manifest.levels, *columns])
     whole = [name for name, labels in manifest.levels.items() if type(labels[0]) is int]
     gappy = [name for name in ("cell", *whole) if table[name].isna().any()]
     return table.astype({name: "Int64" for name in gappy if table[name].dropna().map(_is_whole).all()})
+
+
+def gap_of(rowset: Rowset, figure: PublishedFigure) -> Gap | None:
+    """None if the figure is not comparable."""
+    if not figure.comparable or len(figure.cells) != 1:
+        return None
+    cell, measured = rowset.manifest.cells[figure.cells[0] - 1], _measured(rowset, figure)
+    if not math.isfinite(measured.se):
+        return None
+    return (_gap_in_rates if figure.quantity in RATES else _gap_in_means)(figure, cell, measured)
+
+
+def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
+    ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
+    # The printed figure stands for any count that rounds to it; the nearest to ours is tested.
+    slack = figure.resolution / 2 if figure.resolution * theirs > 1.001 else 0.0
+    nearest = figure.value + max(-slack, min(slack, measured.value - figure.value))
+    common = (measured.value * ours + nearest * theirs) / (ours + theirs)
+    variance = common * (1 - common)
+    return Gap(
+        figure,
+        cell,
+        measured,
+        common,
+        errors=(math.sqrt(variance / ours), math.sqrt(variance / theirs + slack**2 / 3)),
+        published_se=math.sqrt(figure.value * (1 - figure.value) / theirs),
+        p_value=two_rates(measured.value, ours, nearest, theirs)[1],
+        detectable=lambda alpha: slack + detectable_by_fisher(common, ours, theirs, alpha),
+    )
+
+
+def _gap_in_means(figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
+    """Without a published spread, theirs is taken to be ours. Rounding adds a uniform error."""
+    ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
+    stated = figure.se if figure.sd is None else figure.sd / math.sqrt(theirs)
+    sampling_se = measured.se * math.sqrt(ours / theirs) if stated is None else stated
+    published_se = math.hypot(sampling_se, figure.resolution / math.sqrt(12))
+    se = math.hypot(measured.se, published_se)
+    df = ours - 1 if stated is None else welch_df(measured.se, ours, published_se, theirs)
+    return Gap(
+        figure,
+        cell,
+        measured,
+        common=(measured.value * ours + figure.value * theirs) / (ours + theirs),
+        errors=(measured.se, published_se),
+        published_se=published_se,
+        p_value=t_test(measured.value - figure.value, se, df),
+        detectable=partial(detectable_by_t, se, df),
+    )
+
+
+def _measured(rowset: Rowset, figure: PublishedFigure) -> Statistic:
+    each = [rowset.figure(cell, figure.estimator, figure.quantity, figure.measure) for cell in figure.cells]
+    return average(each) if each else UNKNOWN
 
 
 def _is_whole(value: Any) -> bool:
     return isinstance(value, int | float) and value == int(value)
 
 
-def _tested(rowset: Rowset, figure: PublishedFigure) -> dict[str, Any]:
-    cells = [rowset.manifest.cells[number - 1] for number in figure.cells]
-    record: dict[str, Any] = (
-        {"cell": cells[0].number, **cells[0].levels} if len(cells) == 1 else dict(figure.keys)
-    )
-    record |= {"estimator": figure.estimator, "quantity": figure.quantity, "source": figure.source}
-    record |= {"published": figure.value, "measured": math.nan, "p_value": math.nan}
-    if not cells:
-        return record
-    measured = average([rowset.figure(cell.number, figure.estimator, figure.quantity) for cell in cells])
-    record |= {"measured": measured.value, "measured_se": measured.se}
-    if not figure.comparable or len(cells) > 1 or not math.isfinite(measured.se):
-        return record
-    ours, theirs = cells[0].replications, figure.replications or ASSUMED_REPLICATIONS
-    difference = measured.value - figure.value
-    if figure.quantity == "coverage" or figure.quantity.endswith("_rate"):
-        published_se = math.sqrt(figure.value * (1 - figure.value) / theirs)
-        # The printed figure stands for any count that rounds to it; the nearest to ours is tested.
-        slack = figure.resolution / 2 if figure.resolution * theirs > 1.001 else 0.0
-        nearest = figure.value + max(-slack, min(slack, difference))
-        se, p_value = two_rates(measured.value, ours, nearest, theirs)
-    else:
-        # Without a published spread, theirs is taken to be ours. Rounding adds a uniform error.
-        spread = measured.se * math.sqrt(ours) if figure.sd is None else figure.sd
-        published_se = math.hypot(spread / math.sqrt(theirs), figure.resolution / math.sqrt(12))
-        se = math.hypot(measured.se, published_se)
-        df = ours - 1 if figure.sd is None else welch_df(measured.se, ours, published_se, theirs)
-        p_value = t_test(difference, se, df)
-    return record | {"published_se": published_se, "z": difference / se if se else 0.0, "p_value": p_value}
-
-
-def _verdict(figure: PublishedFigure, record: dict[str, Any]) -> tuple[str, str]:
+def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tuple[str, str]:
     if not figure.comparable:
         return NOT_COMPARABLE, figure.remark
     if not figure.cells:
-        return NOT_COMPARABLE, "The design has no such cell and estimator."
+        return (
+            NOT_COMPARABLE,
+            f"The design has no such cell and estimator{', or no such measure' * bool(figure.measure)}.",
+        )
+    if figure.quantity in MEASURE_QUANTITIES and not figure.measure:
+        return NOT_COMPARABLE, "Say which measure this is: add a measure column, or measure to the figure."
     if len(figure.cells) > 1:
         return NOT_COMPARABLE, "Several cells match the published row; their mean is shown."
-    if math.isnan(record["p_value"]):
+    if math.isnan(p_value):
         return NOT_COMPARABLE, "Too few replications gave this figure."
-    assumed = (
-        "" if figure.replications else f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}."
-    )
-    if record["p_value"] > LEVEL:
-        return AGREES, assumed
+    verdict = AGREES if p_value > LEVEL else DIFFERS
     cause = figure.remark or "The gap is more than the two studies' Monte Carlo errors allow."
-    return DIFFERS, f"{cause} {assumed}".strip()
+    remarks = [
+        cause * (verdict == DIFFERS),
+        f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}." * (not figure.replications),
+        "Our error is doubtful, because of a long tail." * measured.doubtful,
+    ]
+    return verdict, " ".join(filter(None, remarks))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,11 @@ from scipy import sparse
 from harness.analysis.contrasts import Contrast, contrasts
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import stacked, standard_errors
+from harness.design.vocabulary import MEASURE_QUANTITIES
 from harness.engine.manifest import CellRecord
 
 STAR_STANDARD_ERRORS = 2
-COLUMNS = [
-    "estimator",
-    "quantity",
-    "term",
-    "contrast",
-    "effect",
-    "se",
-    "stars",
-    "aliases",
-    "published_effect",
-]
+COLUMNS = "estimator quantity term contrast effect se stars aliases published_effect measure"
 
 
 def effects_table(rowset: Rowset) -> pd.DataFrame:
@@ -41,7 +33,7 @@ def effects_table(rowset: Rowset) -> pd.DataFrame:
         for labels, cells in groups.items()
         for record in effects_among(rowset, cells, spec.factors or [], quantities)
     ]
-    return pd.DataFrame(records, columns=[*spec.by, *COLUMNS])
+    return pd.DataFrame(records, columns=[*spec.by, *COLUMNS.split()])
 
 
 def effects_among(
@@ -50,34 +42,50 @@ def effects_among(
     """An effect is the mean at the high level less the mean at the low. A star marks two standard errors."""
     levels = {name: rowset.manifest.levels[name] for name in factors}
     published = {
-        (figure.cells[0], figure.estimator, figure.quantity): figure.value
+        (figure.cells[0], figure.estimator, figure.quantity, figure.measure): figure.value
         for figure in rowset.manifest.published
         if len(figure.cells) == 1
     }
-    for estimator in rowset.estimators:
-        having = [cell for cell in cells if (cell.number, estimator) in rowset]
+    for estimator, quantity, measure, having in _subjects(rowset, cells, quantities):
         terms = contrasts([cell.levels for cell in having], levels)
         if not terms:
             continue
         weights = _weights(terms, len(having))
-        for quantity in quantities:
-            figures = [rowset.figure(cell.number, estimator, quantity) for cell in having]
-            effects = weights @ np.array([figure.value for figure in figures])
-            errors = np.where(np.isfinite(effects), standard_errors(weights @ stacked(figures)), np.nan)
-            in_paper = weights @ np.array(
-                [published.get((c.number, estimator, quantity), np.nan) for c in having]
-            )
-            # Equal cells must give exactly 0, not the rounding of unequal weights.
-            effects[
-                np.abs(effects) < 1e-13 * (abs(weights) @ np.abs([figure.value for figure in figures]))
-            ] = 0
-            for term, effect, se, published_effect in zip(terms, effects, errors, in_paper, strict=True):
-                stars = "*" if abs(effect) > STAR_STANDARD_ERRORS * se else ""
-                values = (estimator, quantity, ":".join(term.factors), term.description, effect, se, stars)
-                yield dict(
-                    zip(COLUMNS, (*values, term.aliases, published_effect), strict=True),
-                    order=len(term.factors),
-                )
+        keys = [(cell.number, estimator, quantity, measure) for cell in having]
+        figures = [rowset.figure(*key) for key in keys]
+        values = np.array([figure.value for figure in figures])
+        effects = weights @ values
+        errors = np.where(np.isfinite(effects), standard_errors(weights @ stacked(figures)), np.nan)
+        in_paper = weights @ np.array([published.get(key, np.nan) for key in keys])
+        # Equal cells must give exactly 0, not the rounding of unequal weights.
+        effects[np.abs(effects) < 1e-13 * (abs(weights) @ np.abs(values))] = 0
+        for term, effect, se, published_effect in zip(terms, effects, errors, in_paper, strict=True):
+            yield {
+                "estimator": estimator,
+                "quantity": quantity,
+                "measure": measure or "",
+                "term": ":".join(term.factors),
+                "contrast": term.description,
+                "effect": effect,
+                "se": se,
+                "stars": "*" if abs(effect) > STAR_STANDARD_ERRORS * se else "",
+                "aliases": term.aliases,
+                "published_effect": published_effect,
+                "order": len(term.factors),
+            }
+
+
+def _subjects(
+    rowset: Rowset, cells: Sequence[CellRecord], quantities: Sequence[str]
+) -> Iterator[tuple[str, str, str | None, list[CellRecord]]]:
+    """Each estimator, quantity and measure, with the cells that have it."""
+    for estimator, quantity in product(rowset.estimators, quantities):
+        having: dict[str | None, list[CellRecord]] = defaultdict(list)
+        for cell in (cell for cell in cells if (cell.number, estimator) in rowset):
+            names = rowset[cell.number, estimator].series.names
+            for measure in names if quantity in MEASURE_QUANTITIES else [None]:
+                having[measure].append(cell)
+        yield from ((estimator, quantity, measure, found) for measure, found in having.items())
 
 
 def _weights(terms: list[Contrast], cells: int) -> sparse.csr_array:

@@ -1,6 +1,5 @@
 """A finished study's rows in memory, and every figure that follows from them."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
-from harness.analysis.statistic import UNKNOWN, Statistic, mean, median, rate, variance
+from harness.analysis.statistic import (
+    UNKNOWN,
+    Statistic,
+    mean,
+    mean_of_exponentials,
+    median,
+    quantile,
+    rate,
+    variance,
+)
 from harness.engine.manifest import CellRecord, Manifest, SeriesRecord
 from harness.engine.stored_rows import stored_rows
 
@@ -41,13 +49,28 @@ class SeriesRows:
     def half_width(self, measure: int) -> Floats:
         return self[f"half_width_{measure + 1}"]
 
+    def interval(self, measure: int) -> tuple[Floats, Floats]:
+        return self[f"low_{measure + 1}"], self[f"high_{measure + 1}"]
 
-def _volume(rows: SeriesRows) -> Statistic:
-    logs = rows["log_volume"]
-    if np.isnan(logs).all():
-        return UNKNOWN
-    largest = float(np.nanmax(logs))
-    return mean(np.exp(logs - largest)).times(math.exp(largest) if largest < 709 else math.inf)
+
+def _radius(rows: SeriesRows) -> Statistic:
+    return median(np.exp(rows["log_volume"] / len(rows.series.names)))
+
+
+def _calibrated_radius(rows: SeriesRows) -> Statistic:
+    """No scaling makes a replication without a region cover."""
+    return _radius(rows) * quantile(np.where(rows.failed, np.inf, rows["distance"]), rows.series.nominal)
+
+
+def _interval_score(rows: SeriesRows, measure: int) -> Statistic:
+    """Gneiting and Raftery, "Strictly proper scoring rules, prediction, and estimation"."""
+    (low, high), truth = rows.interval(measure), rows.series.truth[measure]
+    return mean(high - low + 2 / (1 - rows.series.nominal) * np.abs(truth - np.clip(truth, low, high)))
+
+
+def _measure_coverage(rows: SeriesRows, measure: int) -> Statistic:
+    (low, high), truth = rows.interval(measure), rows.series.truth[measure]
+    return rate((low <= truth) & (truth <= high))
 
 
 def _tested(results: Floats) -> Statistic:
@@ -58,9 +81,9 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "coverage": lambda rows: rate(rows["covered"]),
     "failure_rate": lambda rows: rate(rows.failed),
     "warning_rate": lambda rows: rate(rows.warned),
-    "volume": _volume,
+    "volume": lambda rows: mean_of_exponentials(rows["log_volume"]),
     "log_volume": lambda rows: mean(rows["log_volume"]),
-    "radius": lambda rows: median(np.exp(rows["log_volume"] / len(rows.series.names))),
+    "radius": _radius,
     "observations": lambda rows: mean(rows["observations"]),
     "observations_sd": lambda rows: variance(rows["observations"]).root(),
     "cycles": lambda rows: mean(rows["cycles"]),
@@ -70,6 +93,11 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "seconds": lambda rows: mean(rows["seconds"]),
     "generation_seconds": lambda rows: mean(rows["generation_seconds"]),
     "total_seconds": lambda rows: mean(rows["seconds"] + rows["generation_seconds"]),
+    "silent_miss_rate": lambda rows: rate(~(rows["covered"] | rows.warned | rows.failed)),
+    "calibrated_radius": _calibrated_radius,
+    "covariance_bias": lambda rows: mean(rows["covariance_bias"]),
+    "covariance_error": lambda rows: mean(rows["covariance_error"]),
+    "effective_sample_size": lambda rows: median(rows["effective_sample_size"]),
 }
 
 _BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {
@@ -78,8 +106,11 @@ _BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {
     "variance": lambda rows, j: variance(rows.error(j)),
     "scaled_variance": lambda rows, j: variance(rows.error(j)).times(mean(rows["observations"]).value),
     "rmse": lambda rows, j: mean(rows.error(j) ** 2).root(),
-    "measure_coverage": lambda rows, j: rate(np.abs(rows.error(j)) <= rows.half_width(j)),
+    "measure_coverage": _measure_coverage,
     "half_width": lambda rows, j: mean(rows.half_width(j)),
+    "interval_score": _interval_score,
+    "miss_above": lambda rows, j: rate(rows.series.truth[j] > rows.interval(j)[1]),
+    "miss_below": lambda rows, j: rate(rows.series.truth[j] < rows.interval(j)[0]),
 }
 
 

@@ -1,30 +1,33 @@
-"""The two-sided tests that comparisons share."""
+"""The two-sided tests that comparisons and checks share, and the gaps that they can find."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
-from statsmodels.stats.multitest import multipletests
+from scipy.special import gammaln, ndtri, stdtr, stdtrit
 
 from generators.core.output import Floats
+
+POWER = 0.8
 
 
 def two_rates(first: float, first_count: int, second: float, second_count: int) -> tuple[float, float]:
     """The pooled standard error of the difference, and the p-value of Fisher's exact test."""
-    hits = round(first * first_count), round(second * second_count)
-    pooled = sum(hits) / (first_count + second_count)
+    hits = round(first * first_count)
+    total = hits + round(second * second_count)
+    pooled = total / (first_count + second_count)
     se = math.sqrt(pooled * (1 - pooled) * (1 / first_count + 1 / second_count))
-    if not se:
-        return 0.0, 1.0
-    table = [[hits[0], first_count - hits[0]], [hits[1], second_count - hits[1]]]
-    return se, float(stats.fisher_exact(table).pvalue)
+    splits = np.arange(max(0, total - second_count), min(total, first_count) + 1)
+    cells = (splits, first_count - splits, total - splits, second_count - total + splits)
+    logs = -gammaln(np.array(cells) + 1).sum(axis=0)
+    chances = np.exp(logs - logs.max())
+    return se, float(chances[logs <= logs[hits - splits[0]] + 1e-7].sum() / chances.sum())
 
 
 def t_test(difference: float, se: float, df: float) -> float:
     if se == 0:
         return 0.0 if difference else 1.0
-    return float(2 * stats.t.sf(abs(difference) / se, df)) if math.isfinite(se) else math.nan
+    return float(2 * stdtr(df, -abs(difference) / se)) if math.isfinite(se) else math.nan
 
 
 def welch_df(first_se: float, first_count: int, second_se: float, second_count: int) -> float:
@@ -37,6 +40,25 @@ def welch_df(first_se: float, first_count: int, second_se: float, second_count: 
 def holm(p_values: Sequence[float]) -> Floats:
     """Adjusted for all the tests made, under any dependence. NaN stands for no test."""
     adjusted = np.array(p_values, dtype=np.float64)
-    if (made := ~np.isnan(adjusted)).any():
-        adjusted[made] = multipletests(adjusted[made], method="holm")[1]
+    made = np.argsort(adjusted)[: np.count_nonzero(~np.isnan(adjusted))]
+    adjusted[made] = np.minimum(1, np.maximum.accumulate(adjusted[made] * np.arange(len(made), 0, -1)))
     return adjusted
+
+
+def strictest_level(level: float, p_values: Sequence[float]) -> float:
+    """The level at which Holm's method tests a gap that is the only true one."""
+    return level / max(1, int(np.count_nonzero(~np.isnan(p_values))))
+
+
+def detectable_by_t(se: float, df: float, alpha: float) -> float:
+    return float(stdtrit(df, 1 - alpha / 2) + stdtrit(df, POWER)) * se if se else 0.0
+
+
+def detectable_by_fisher(rate: float, first_count: int, second_count: int, alpha: float) -> float:
+    """The move from `rate` towards one half and beyond, which is the harder way to see. Infinite if none.
+
+    The arcsine approximation, with a correction for continuity.
+    """
+    rate, spread = max(rate, 1 - rate), 1 / first_count + 1 / second_count
+    angle = math.asin(math.sqrt(rate)) - (ndtri(1 - alpha / 2) + ndtri(POWER)) * math.sqrt(spread) / 2
+    return min(rate, rate - math.sin(angle) ** 2 + spread / 2) if angle > 0 else math.inf

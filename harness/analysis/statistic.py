@@ -9,18 +9,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
 
+# By Edgeworth's expansion, a 95% interval then falls short of the truth twice as often as it should.
+DOUBTFUL_SKEWNESS = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Statistic:
     value: float
     influence: Floats  # by replication; the squares add up to the variance
+    # Of the figure over repeated studies, where a tail may be longer than this study's influences show.
+    tail_skewness: float = 0.0
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the standard error cannot be trusted, because of a long upper tail."""
+        return self.tail_skewness > DOUBTFUL_SKEWNESS
 
     @property
     def se(self) -> float:
@@ -28,6 +38,10 @@ class Statistic:
 
     def __sub__(self, other: Statistic) -> Statistic:
         return combine([self, other], [1.0, -1.0])
+
+    def __mul__(self, other: Statistic) -> Statistic:
+        influence = combine([self, other], [other.value, self.value]).influence
+        return Statistic(self.value * other.value, influence, max(self.tail_skewness, other.tail_skewness))
 
     def __truediv__(self, other: Statistic) -> Statistic:
         if not (other.value and math.isfinite(other.value)):
@@ -42,7 +56,7 @@ class Statistic:
 
     def times(self, factor: float) -> Statistic:
         with np.errstate(all="ignore"):
-            return Statistic(self.value * factor, self.influence * factor)
+            return Statistic(self.value * factor, self.influence * factor, self.tail_skewness)
 
     def root(self) -> Statistic:
         root = math.sqrt(self.value)
@@ -64,6 +78,11 @@ def standard_errors(influences: Floats) -> Floats:
         return size[..., 0] * np.sqrt((shares * shares).sum(axis=-1))
 
 
+def skewness(figure: Statistic) -> float:
+    """Of the figure over repeated studies, as its influences show it."""
+    return float(((figure.influence / figure.se) ** 3).sum()) if 0 < figure.se < math.inf else 0.0
+
+
 def stacked(figures: Sequence[Statistic]) -> Floats:
     """figures x replications."""
     influences = np.zeros((len(figures), max(len(figure.influence) for figure in figures)))
@@ -79,7 +98,14 @@ def combine(figures: Sequence[Statistic], weights: Sequence[float]) -> Statistic
 
 
 def average(figures: Sequence[Statistic]) -> Statistic:
-    return figures[0] if len(figures) == 1 else combine(figures, [1 / len(figures)] * len(figures))
+    if len(figures) == 1:
+        return figures[0]
+    total = combine(figures, [1 / len(figures)] * len(figures))
+    # A figure's tail counts by its share of the error, as third moments do.
+    tails = [
+        f.tail_skewness * min(1, f.se / len(figures) / total.se) ** 3 for f in figures if total.se > 0 < f.se
+    ]
+    return replace(total, tail_skewness=sum(tails))
 
 
 def rate(events: NDArray[np.bool_]) -> Statistic:
@@ -103,13 +129,36 @@ def variance(values: Floats) -> Statistic:
     return mean((values - mean(values).value) ** 2).times(count / (count - 1)) if count > 1 else UNKNOWN
 
 
-def median(values: Floats) -> Statistic:
-    """The density at the median is read from the spread of the ranks within 1.96 standard errors of it."""
-    known = values[~np.isnan(values)]
+def mean_of_exponentials(logs: Floats) -> Statistic:
+    """A sample that has missed a long tail looks safe, so the tail is also judged as a lognormal's."""
+    known = logs[~np.isnan(logs)]
     if not len(known):
         return UNKNOWN
-    reach = min(0.5, 0.98 / math.sqrt(len(known)))
-    low, value, high = np.interp(
-        [0.5 - reach, 0.5, 0.5 + reach], np.linspace(0, 1, len(known)), np.sort(known)
+    largest, middle = float(known.max()), np.median(known)
+    figure = mean(np.exp(logs - largest))
+    excess = math.expm1(min(np.mean((known[known >= middle] - middle) ** 2), 100))
+    tail = max(skewness(figure), (excess + 3) * math.sqrt(excess / len(known)))
+    return replace(figure, tail_skewness=tail).times(math.exp(largest) if largest < 709 else math.inf)
+
+
+def median(values: Floats) -> Statistic:
+    return quantile(values, 0.5)
+
+
+def quantile(values: Floats, share: float) -> Statistic:
+    """The density there is read from the spread of the ranks within 1.96 standard errors of it.
+
+    NaN is left out, and infinity counts as larger than all else.
+    """
+    known = np.sort(values[~np.isnan(values)])
+    ranks = np.linspace(0, 1, len(known))[np.isfinite(known)]
+    if not len(ranks) or (len(ranks) < len(known) and ranks[-1] < share):
+        return UNKNOWN
+    reach = 1.96 * math.sqrt(share * (1 - share) / len(known))
+    first, last = max(0, share - reach), min(ranks[-1], share + reach)
+    low, value, high = np.interp([first, share, last], ranks, known[np.isfinite(known)])
+    slope = (high - low) / (last - first) if last > first else math.nan
+    unbounded = share + reach > ranks[-1]  # the true quantile may well lie beyond the whole sample
+    return Statistic(
+        float(value), mean(np.sign(values - value) / 2).influence * slope, math.inf if unbounded else 0.0
     )
-    return Statistic(float(value), mean(np.sign(values - value)).influence * (high - low) / (4 * reach))

@@ -6,16 +6,28 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
-from statsmodels.stats.proportion import proportion_confint
+from scipy.special import ndtri
 
 from harness.analysis.rowset import Rowset, SeriesRows
-from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES
+from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES, result_column
+
+_IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
+# Left out of a summary in which no estimator has them.
+_OPTIONAL = ("cycles", "cycles_sd", "rejection_rate", "acceptance_rate")
+SUMMARY_COLUMNS = [
+    *(name + end for name in JOINT_QUANTITIES if name not in _OPTIONAL for end in ("", "_se")),
+    "volume_se_doubtful",
+]
+MEASURES_COLUMNS = [name + end for name in _IN_MEASURES for end in ("", "_se")]
 
 
 def wilson(coverage: ArrayLike, replications: ArrayLike) -> tuple[Any, Any]:
     """The 95% Wilson interval."""
-    covered = np.rint(np.multiply(coverage, replications))
-    return proportion_confint(covered, np.asarray(replications), alpha=0.05, method="wilson")
+    count, square = np.asarray(replications), ndtri(0.975) ** 2
+    covered = np.rint(np.multiply(coverage, count))
+    reach = np.sqrt(square * (covered * (count - covered) / count + square / 4))
+    low, high = (np.clip((covered + square / 2 + side) / (count + square), 0, 1) for side in (-reach, reach))
+    return low, high
 
 
 def row_names(rows: SeriesRows) -> dict[str, Any]:
@@ -23,31 +35,32 @@ def row_names(rows: SeriesRows) -> dict[str, Any]:
 
 
 def summary_table(rowset: Rowset) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {
-            **row_names(rows),
-            "replications": rows.cell.replications,
-            "failures": int(rows.failed.sum()),
-            "nominal": rows.series.nominal,
-            **_figures(rowset, rows, JOINT_QUANTITIES),
-        }
-        for rows in rowset
-    )
-    after = table.columns.get_loc("coverage_se") + 1
-    for offset, (name, limit) in enumerate(
-        zip(("low", "high"), wilson(table.coverage, table.replications), strict=True)
-    ):
-        table.insert(after + offset, f"coverage_{name}", np.asarray(limit))
-    optional = ("cycles", "cycles_sd", "rejection_rate", "acceptance_rate")
+    table = pd.DataFrame(_summary_row(rowset, rows) for rows in rowset)
     return table.drop(
-        columns=[name + end for name in optional if table[name].isna().all() for end in ("", "_se")]
+        columns=[name + end for name in _OPTIONAL if table[name].isna().all() for end in ("", "_se")]
     )
+
+
+def _summary_row(rowset: Rowset, rows: SeriesRows) -> dict[str, Any]:
+    coverage, others = (_figures(rowset, rows, part) for part in (JOINT_QUANTITIES[:1], JOINT_QUANTITIES[1:]))
+    low, high = wilson(coverage["coverage"], rows.cell.replications)
+    volume = rowset.figure(rows.cell.number, rows.series.estimator, "volume")
+    return {
+        **row_names(rows),
+        "replications": rows.cell.replications,
+        "failures": int(rows.failed.sum()),
+        "nominal": rows.series.nominal,
+        **coverage,
+        "coverage_low": low,
+        "coverage_high": high,
+        **others,
+        result_column("volume_se_doubtful", rows.cell.levels): volume.doubtful,
+    }
 
 
 def measures_table(rowset: Rowset) -> pd.DataFrame:
-    quantities = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
     return pd.DataFrame(
-        {**row_names(rows), "measure": name, "truth": truth, **_figures(rowset, rows, quantities, name)}
+        {**row_names(rows), "measure": name, "truth": truth, **_figures(rowset, rows, _IN_MEASURES, name)}
         for rows in rowset
         for name, truth in zip(rows.series.names, rows.series.truth, strict=True)
     )
@@ -78,6 +91,7 @@ def failures_table(rowset: Rowset) -> pd.DataFrame:
 
 def replications_table(rowset: Rowset) -> pd.DataFrame:
     table = pa.concat_tables(rows.table for rows in rowset)
+    table = table.rename_columns([result_column(name, rowset.manifest.levels) for name in table.column_names])
     names = pa.Table.from_pylist([row_names(rows) for rows in rowset])
     owners = np.repeat(np.arange(len(names)), [len(rows.table) for rows in rowset])
     for position, name in enumerate(names.column_names):
@@ -92,4 +106,4 @@ def _figures(
     for quantity in quantities:
         figure = rowset.figure(rows.cell.number, rows.series.estimator, quantity, measure)
         values[quantity], values[f"{quantity}_se"] = figure.value, figure.se
-    return values
+    return {result_column(name, rows.cell.levels): value for name, value in values.items()}

@@ -1,22 +1,18 @@
-"""A CSV file of published figures, matched to a design's cells."""
+"""Published figures, matched to a design's cells."""
 
-import csv
 import re
-from collections.abc import Iterator
-from decimal import Decimal, InvalidOperation
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from generators.core.parameters import ParameterError
 from harness.design.cells import Cell
+from harness.design.published_table import PublishedTable
 from harness.design.sections import PublishedColumn, PublishedFigure, PublishedSpec
 from harness.design.selection import Levels, check_names, matches
-from harness.design.text import read_text
-from harness.design.vocabulary import JOINT_QUANTITIES
-from harness.design.yaml_reader import scalar
-from harness.errors import InputError
+from harness.design.vocabulary import MEASURE_QUANTITIES, QUANTITIES, RATES
 
-_NOT_PUBLISHED = ("", "-", "na", "n/a", "nan")
+_TEMPLATE = re.compile(r"\{(.*?)\}")
 
 
 def read_published(
@@ -26,30 +22,27 @@ def read_published(
     path = folder / spec.file
     if not path.is_file():
         raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "file")
-    wanted = [figure.column for figure in spec.figures] if spec.figures else list(JOINT_QUANTITIES)
-    table = _Table(path, wanted, [*levels, "estimator", "replications", *spec.where])
+    wanted = [each.column for each in spec.figures or ()] or [q for q in QUANTITIES if q not in levels]
+    table = PublishedTable(path, wanted, [*levels, "estimator", "measure", "replications", *spec.where])
     columns = spec.figures or [
-        PublishedColumn(column=name) for name in table.header if name in JOINT_QUANTITIES
+        PublishedColumn(column=name) for name in table.header if name in wanted and table.has_digits(name)
     ]
     _check_columns(spec, columns, table.header, levels)
-    labels = {label.lower(): label for cell in cells for label in cell.entries}
     figures = []
     for line, row in table.rows():
         values = {name: table.value(text) for name, text in row.items()}
         if not matches(values, spec.where):
             continue
         keys = {name: _known_level(values[name], row[name], levels[name]) for name in levels if row.get(name)}
+        chosen = [cell for cell in cells if matches(cell.levels, {name: [keys[name]] for name in keys})]
         for column in columns:
-            number = table.number(row, column.column, line)
-            if number is None:
+            if not (numbers := _numbers(table, row, line, column)):
                 continue
-            quantity, estimator = column.quantity or column.column, _estimator(column, row, labels, cells)
-            value = float(number) / column.scale
-            if (quantity == "coverage" or quantity.endswith("_rate")) and not 0 <= value <= 1:
-                raise InputError(
-                    f"{path}, line {line}, {column.column}: {number} is no proportion. Set scale: 100."
-                )
-            sd = table.number(row, column.sd, line) if column.sd else None
+            quantity, estimator = column.quantity or column.column, _estimator(column, row, cells)
+            matching = [cell for cell in chosen if estimator in cell.entries]
+            measure = None
+            if quantity in MEASURE_QUANTITIES:
+                measure, matching = _measure(column, row, estimator, matching)
             count = spec.replications or table.number(row, "replications", line)
             remarks = [
                 remark
@@ -57,25 +50,43 @@ def read_published(
                 if matches(values, remark.where)
                 and (remark.quantities is None or quantity in remark.quantities)
             ]
-            where = {name: [label] for name, label in keys.items()}
             figures.append(
                 PublishedFigure(
                     source=spec.source or path.name,
                     keys=keys,
-                    cells=[c.number for c in cells if estimator in c.entries and matches(c.levels, where)],
+                    cells=[cell.number for cell in matching],
                     estimator=estimator,
+                    measure=measure,
                     quantity=quantity,
-                    value=value,
-                    resolution=10.0 ** int(number.as_tuple().exponent) / column.scale,
-                    sd=None if sd is None else float(sd) / column.scale,
                     replications=int(count) if count and count >= 2 else None,
                     remark=" ".join(remark.reason for remark in remarks),
                     comparable=all(remark.comparable for remark in remarks),
+                    **numbers,
                 )
             )
     if not figures:
         raise ParameterError(f"{path} holds no figure for this design. Check the file and `where`.", "file")
     return figures
+
+
+def _numbers(
+    table: PublishedTable, row: dict[str, str], line: int, column: PublishedColumn
+) -> dict[str, Any]:
+    """The figure with its resolution and spread, or nothing for an empty cell."""
+    number = table.number(row, column.column, line)
+    if number is None:
+        return {}
+    value = float(number) / column.scale
+    if (column.quantity or column.column) in RATES and not 0 <= value <= 1:
+        raise table.error(line, f"{number} is no proportion. Set scale: 100.", column.column)
+    numbers: dict[str, Any] = {
+        "value": value,
+        "resolution": 10.0 ** int(number.as_tuple().exponent) / column.scale,
+    }
+    for key, name in (("sd", column.sd), ("se", column.se)):
+        spread = table.number(row, name, line) if name else None
+        numbers[key] = None if spread is None else float(spread) / column.scale
+    return numbers
 
 
 def _check_columns(
@@ -85,12 +96,17 @@ def _check_columns(
     for index, remark in enumerate(spec.remarks):
         check_names("column", remark.where, header, "remarks", index, "where")
     for index, column in enumerate(columns):
-        used = [column.column, *filter(None, [column.sd]), *re.findall(r"\{(.*?)\}", column.estimator or "")]
+        filled_in = _TEMPLATE.findall(f"{column.estimator} {column.measure}")
+        used = [column.column, *filter(None, [column.sd, column.se]), *filled_in]
         check_names("column", used, header, "figures", index, "column")
-        check_names(
-            "quantity", [column.quantity or column.column], JOINT_QUANTITIES, "figures", index, "column"
-        )
-    if levels and not set(header) & {*levels, "estimator"}:
+        check_names("quantity", [column.quantity or column.column], QUANTITIES, "figures", index, "column")
+        if column.measure and (column.quantity or column.column) not in MEASURE_QUANTITIES:
+            raise ParameterError(
+                "this quantity is the whole region's. Drop measure, or name a measure's quantity, "
+                "such as measure_coverage.",
+                *("figures", index, "measure"),
+            )
+    if levels and not set(header) & {*levels, "estimator", "measure"}:
         raise ParameterError(f"no column of {spec.file} is named like a factor: {', '.join(levels)}.", "file")
 
 
@@ -104,85 +120,28 @@ def _known_level(value: Any, text: str, labels: list[Any]) -> Any:
     return value
 
 
-def _estimator(
-    column: PublishedColumn, row: dict[str, str], labels: dict[str, str], cells: list[Cell]
-) -> str:
-    if column.estimator:
-        name = re.sub(r"\{(.*?)\}", lambda match: row[match[1]], column.estimator)
-    elif row.get("estimator") or len(labels) == 1:
-        name = row.get("estimator") or next(iter(labels.values()))
-    else:
+def _estimator(column: PublishedColumn, row: dict[str, str], cells: list[Cell]) -> str:
+    name = _named(column.estimator, row, "estimator", (label for cell in cells for label in cell.entries))
+    if name is None:
         raise ParameterError(
             "say whose figures these are: add an estimator column, or estimator to each figure."
         )
-    return name if any(name in cell.entries for cell in cells) else labels.get(name.lower(), name)
+    return name
 
 
-class _Table:
-    """The header is the first line that names a wanted column, which also settles the delimiter."""
+def _measure(
+    column: PublishedColumn, row: dict[str, str], estimator: str, cells: list[Cell]
+) -> tuple[str | None, list[Cell]]:
+    """The measure, if it can be told, and the cells that have it."""
+    names = {cell.number: cell.entries[estimator].estimator.target.names for cell in cells}
+    measure = _named(column.measure, row, "measure", (name for each in names.values() for name in each))
+    return measure, [cell for cell in cells if measure is None or measure in names[cell.number]]
 
-    def __init__(self, path: Path, wanted: list[str], other_names: list[str]) -> None:
-        self._path, self._lines = path, read_text(path).split("\n")
-        self._has_decimal_commas = any(re.search(r"(^|;)\d+,\d+(;|$)", line) for line in self._lines)
-        spellings = {name.lower(): name for name in (*other_names, *wanted)}
-        for number, line in enumerate(self._lines):
-            self._start = number
-            self._delimiter = max(",;\t|", key=line.count)
-            self.header = [spellings.get(name.lower(), name) for name in next(self._split([line]))[1]]
-            if set(self.header) & set(wanted) and not line.startswith("#"):
-                if repeated := [name for name in self.header if name and self.header.count(name) > 1]:
-                    raise InputError(
-                        f"{path}, line {self._start + 1}: two columns are named '{repeated[0]}'."
-                    )
-                return
-        raise InputError(
-            f"{path}: no line names a column of figures. Add a header with one of: {', '.join(wanted)}."
-        )
 
-    def _split(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """Each record's fields, with the count of lines read. A quoted field may span lines."""
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for fields in reader:
-                yield reader.line_num, [field.strip() for field in fields]
-        except csv.Error as error:
-            raise InputError(f"{self._path}: this is not a CSV file: {error}. Save it as one.") from None
-
-    def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        body = ["" if line.startswith("#") else line for line in self._lines[self._start + 1 :]]
-        for count, fields in self._split(body):
-            number = self._start + 1 + count
-            if not any(fields) or fields == self.header:
-                continue
-            if any(fields[len(self.header) :]) or len(fields) < len([name for name in self.header if name]):
-                raise InputError(
-                    f"{self._path}, line {number}: {len(fields)} fields under {len(self.header)} columns. "
-                    "Mend the line, or start it with # to make it a comment."
-                )
-            yield number, dict(zip(self.header, fields, strict=False))
-
-    def value(self, text: str) -> Any:
-        number = scalar(self._with_point(text))
-        return number if isinstance(number, int | float) else text
-
-    def number(self, row: dict[str, str], column: str, line: int) -> Decimal | None:
-        text = row.get(column, "")
-        if text.lower() in _NOT_PUBLISHED:
-            return None
-        if "." in text and self._delimiter == ";" and self._has_decimal_commas:
-            raise InputError(
-                f"{self._path}, line {line}, {column}: '{text}' is ambiguous among decimal commas. "
-                "Write it without the full stop."
-            )
-        try:
-            number = Decimal(self._with_point(text).rstrip("*%").replace("\N{MINUS SIGN}", "-"))
-            if number.is_finite() and abs(number.adjusted()) < 300:
-                return number.scaleb(-2) if text.endswith("%") else number
-        except InvalidOperation:
-            pass
-        raise InputError(
-            f"{self._path}, line {line}, {column}: '{text}' is not a number. Write it as in 1234.5."
-        )
-
-    def _with_point(self, text: str) -> str:
-        return text.replace(",", ".") if self._delimiter == ";" or text.startswith("0,") else text
+def _named(template: str | None, row: dict[str, str], column: str, valid: Iterable[str]) -> str | None:
+    """The name that the design gives, or else the row, or else the only one that there is."""
+    known = dict.fromkeys(valid)
+    name = _TEMPLATE.sub(lambda match: row[match[1]], template) if template else row.get(column)
+    if not name:
+        return next(iter(known)) if len(known) == 1 else None
+    return name if name in known else next((each for each in known if each.lower() == name.lower()), name)

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from generators.core.parameters import ParameterError, Parameters
-from harness.design.vocabulary import JointQuantity, Quantity
+from harness.design.vocabulary import Quantity
 
 Label = bool | int | float | str
 
@@ -22,6 +22,7 @@ def listed(value: Any) -> Any:
 
 
 Texts = Annotated[list[str], BeforeValidator(listed)]
+Quantities = Annotated[list[Quantity], BeforeValidator(listed)]
 # Selects cells, or rows of a published table, by one or several levels of each factor.
 Where = dict[str, Annotated[list[Label], BeforeValidator(listed)]]
 
@@ -33,7 +34,7 @@ class Section(Parameters):
 class EffectsSpec(Section):
     factors: Texts | None = None
     by: Texts = Field(default_factory=list)
-    quantities: Annotated[list[JointQuantity], BeforeValidator(listed)] | None = None
+    quantities: Quantities | None = None
 
 
 class Line(Section):
@@ -48,7 +49,7 @@ class TableSpec(Section):
     kind: Literal["figures", "design", "effects"] = "figures"
     where: Where = Field(default_factory=dict)
     by: Texts | None = None
-    show: Annotated[list[Quantity], BeforeValidator(listed), Field(min_length=1)] = Field(["coverage"])
+    show: Quantities = Field(["coverage"], min_length=1)
     estimators: Texts | None = None
     measures: Texts | None = None
     lines: list[Line] | None = None
@@ -62,17 +63,25 @@ class TableSpec(Section):
 
 class PublishedColumn(Section):
     column: str
-    quantity: JointQuantity | None = None
+    quantity: Quantity | None = None
     estimator: str | None = None
+    measure: str | None = None
     scale: PositiveFloat = 1
     sd: str | None = None
+    se: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> Self:
+        if self.sd and self.se:
+            raise ParameterError("give sd or se, not both.", "se")
+        return self
 
 
 class Remark(Section):
     reason: str
     comparable: bool = True
     where: Where = Field(default_factory=dict)
-    quantities: Annotated[list[JointQuantity], BeforeValidator(listed)] | None = None
+    quantities: Quantities | None = None
 
 
 class PublishedSpec(Section):
@@ -126,10 +135,12 @@ class PublishedFigure(Section):
     keys: dict[str, Label]  # the factors that the published row states
     cells: list[int]  # the cells that match them
     estimator: str
+    measure: str | None = None  # for a measure's quantity
     quantity: str
     value: float
     resolution: float  # the unit of its last printed digit
     sd: float | None
+    se: float | None = None
     replications: int | None
     remark: str
     comparable: bool

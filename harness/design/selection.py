@@ -54,8 +54,6 @@ def check_table(table: TableSpec, cells: list[Cell], levels: Levels) -> None:
     check_names("estimator", table.estimators, labels, "estimators")
     check_names("measure", table.measures, measures, "measures")
     check_names("estimator", [table.relative_to] if table.relative_to else [], labels, "relative_to")
-    if table.kind == "effects" and set(table.show) & set(MEASURE_QUANTITIES):
-        raise ParameterError("effects are of a region's quantities, such as coverage and volume.", "show")
     for index, line in enumerate(table.lines or ()):
         check_names("estimator", [line.estimator], labels, "lines", index, "estimator")
         if line.quantity in MEASURE_QUANTITIES:

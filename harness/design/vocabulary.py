@@ -1,6 +1,7 @@
-"""The names of result columns, which designs refer to and factors may not take."""
+"""The names of result columns, which designs refer to."""
 
 import re
+from collections.abc import Container
 from typing import Literal, get_args
 
 JointQuantity = Literal[
@@ -20,23 +21,53 @@ JointQuantity = Literal[
     "relative_seconds",
     "generation_seconds",
     "total_seconds",
+    "silent_miss_rate",
+    "calibrated_radius",
+    "covariance_bias",
+    "covariance_error",
+    "effective_sample_size",
 ]
 MeasureQuantity = Literal[
-    "bias", "absolute_bias", "variance", "scaled_variance", "rmse", "measure_coverage", "half_width"
+    "bias",
+    "absolute_bias",
+    "variance",
+    "scaled_variance",
+    "rmse",
+    "measure_coverage",
+    "half_width",
+    "interval_score",
+    "miss_above",
+    "miss_below",
 ]
 Quantity = Literal[JointQuantity, MeasureQuantity]
 
 JOINT_QUANTITIES: tuple[str, ...] = get_args(JointQuantity)
 MEASURE_QUANTITIES: tuple[str, ...] = get_args(MeasureQuantity)
+QUANTITIES = JOINT_QUANTITIES + MEASURE_QUANTITIES
+# Shares of all replications.
+RATES = frozenset(name for name in QUANTITIES if re.search("coverage$|_rate$|^miss_", name))
+# Positive quantities, which are best compared by their ratios.
+SIZES = frozenset(QUANTITIES) - RATES - {"log_volume", "bias", "absolute_bias", "covariance_bias"}
 
-_OTHER_COLUMNS = """
+# The columns of format 1. This list cannot grow, since a design may have a factor of any other name.
+_RESERVED = """
+    coverage failure_rate warning_rate volume log_volume radius observations observations_sd cycles cycles_sd
+    rejection_rate acceptance_rate seconds relative_seconds generation_seconds total_seconds
+    bias absolute_bias variance scaled_variance rmse measure_coverage half_width
     cell estimator replication replications failures nominal status message warning covered distance
     rejected accepted coverage_low coverage_high measure truth quantity published measured z p_value
     verdict reason source term contrast effect se stars aliases published_effect claim relation against
     reference gap gap_low gap_high shadow_correlation
 """
-_RESERVED = {*JOINT_QUANTITIES, *MEASURE_QUANTITIES, *_OTHER_COLUMNS.split()}
 
 
 def is_result_column(name: str) -> bool:
-    return name.removesuffix("_se") in _RESERVED or bool(re.fullmatch(r"(center|half_width)_\d+", name))
+    """Whether a factor is barred from this name."""
+    return name.removesuffix("_se") in _RESERVED.split() or bool(
+        re.fullmatch(r"(center|half_width)_\d+", name)
+    )
+
+
+def result_column(name: str, factors: Container[str]) -> str:
+    """The heading of a result in a table. A factor keeps its name, and the result is then `result NAME`."""
+    return result_column(f"result {name}", factors) if name in factors else name
