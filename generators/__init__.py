@@ -1,10 +1,7 @@
 """Models with exactly known means: `generators.create("mm1", load=0.9).simulate(10_000, rng=1)`."""
 
 from generators.core.base import Generator
-from generators.core.heap import keep_freed_memory
 from generators.core.output import Output
 from generators.registry import create
 
 __all__ = ["Generator", "Output", "create"]
-
-keep_freed_memory()

@@ -6,6 +6,8 @@ The names below are imported on first use, which keeps `harness --help` and the 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from harness.installation import refuse_hidden_generators
+
 if TYPE_CHECKING:
     from generators import Output
     from harness.checking import check
@@ -34,6 +36,8 @@ __all__ = [
     "replay",
     "run",
 ]
+
+refuse_hidden_generators()
 
 _HOMES = {
     "generators": ["Output"],

@@ -1,52 +1,79 @@
-"""Batch means of a standardized series, shared by the batching estimators."""
+"""Batch means, shared by the batching estimators."""
 
+from collections.abc import Callable
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
-from generators.core.compiled import compiled
-from generators.core.output import Floats
-from harness.numerics.linear import gram, total
+from generators.core.parameters import ParameterError
+from harness.components.lugsail import Lugsail, Terms, lugsail_terms, variance_factor
+from harness.components.pooling import LongRun, Pool, Runs, pooled, side_by_side
+from harness.components.repair import Repair, Repaired, repaired
+from harness.components.series import Series
+from harness.numerics.batches import batch_means
+from harness.numerics.linear import gram
+from harness.regions.status import require
 
-# Automatic batch sizes double only while at least this many batches would remain.
-FEWEST_BATCHES = 8
 TEST_LEVEL = 0.05
 DEFAULT_BATCHES = 20
+UNCORRECTED = "plain batch means"
 
 BatchCount = Annotated[int, Field(ge=2)]
 
 
-def fewest_batches(dimension: int) -> int:
-    """The floor for a joint estimate. A test between consecutive mean vectors needs 2d + 2 of them."""
-    return max(FEWEST_BATCHES, 2 * dimension + 2)
+def batch_long_run(runs: Runs, terms: Terms, most: int | None = None) -> LongRun:
+    """b times the sample covariance of all the runs' k batch means, with k - 1 degrees of freedom.
+
+    A run gives at `most` that many batches of the first width, and no batch crosses into the next run.
+    """
+    parts, counts = [], []
+    for coefficient, size in terms:
+        kept = None if most is None else int(most * terms[0][1])
+        means = side_by_side([batch_means(run[:, :kept], int(size)) for run in runs])
+        counts.append(count := means.shape[1])
+        parts.append(
+            gram(means - means.sum(axis=1, keepdims=True) / count) * (coefficient * size / (count - 1))
+        )
+    return LongRun(sum(parts[1:], parts[0]), (counts[0] - 1) / variance_factor(terms))
 
 
-@compiled
-def batch_means(values: Floats, size: int) -> Floats:
-    """measures x batches. Steps beyond the last whole batch are left out."""
-    dimension, steps = values.shape
-    means = np.empty((dimension, steps // size))
-    for j in range(dimension):
-        row = values[j]
-        if size == 2:  # the doubling step, written so that it vectorises
-            for i in range(steps // 2):
-                means[j, i] = 0.5 * (row[2 * i] + row[2 * i + 1])
-        else:
-            for i in range(steps // size):
-                means[j, i] = total(row[i * size : (i + 1) * size]) / size
-    return means
+def corrected_batches(
+    series: Series,
+    method: Callable[[Runs, Terms], LongRun],
+    size: int,
+    lugsail: Lugsail | None,
+    repair: Repair,
+    pool: Pool,
+) -> Repaired:
+    """A batch method at this size: corrected, pooled over the runs, and then repaired."""
+
+    def long_run(correction: Lugsail | None) -> LongRun:
+        terms = lugsail_terms(size, correction, whole=True)
+        return pooled(series, pool, lambda runs: method(runs, terms))
+
+    corrected = {"lugsail": lambda: long_run(lugsail)} if lugsail else {}
+    return repaired(series, repair, corrected | {UNCORRECTED: lambda: long_run(None)})
 
 
-@compiled(error_model="numpy")
-def batch_covariance(means: Floats, size: int) -> Floats:
-    """The long-run covariance: the batch size times the sample covariance of the batch means."""
-    dimension, count = means.shape
-    covariance, totals = gram(means), [total(means[j]) for j in range(dimension)]
-    for j in range(dimension):
-        for k in range(dimension):
-            covariance[j, k] = (covariance[j, k] - totals[j] * totals[k] / count) * size / (count - 1)
-    return covariance
+def batch_count(series: Series, size: int, pool: Pool, most: int | None = None) -> int:
+    """The whole batches in all the runs. Refuses too few to give a variance."""
+    counts = [min(run.shape[1] // size, most or series.steps) for run in series.runs]
+    if len(counts) == 1:
+        require(counts[0], 2, "batches", series.names)
+    else:
+        require(min(counts), 2 if pool == "averaged" else 1, "batches in each run", series.names)
+    return sum(counts)
+
+
+def size_for(series: Series, batches: int) -> int:
+    """The size that gives each run this many batches."""
+    series.require_in_each_run(batches, "rows")
+    return series.shortest // batches
+
+
+def refuse_size_with_count(*, batch_size: object, batches: int | None, **_: object) -> None:
+    if batch_size and batches:
+        raise ParameterError("give batch_size or batches, not both.", "batches")
 
 
 def floor_warning(subject: str, batches: int, tested: bool) -> dict[str, str]:

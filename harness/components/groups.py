@@ -5,17 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
-from harness.components.series import (
-    DEPENDENCE_TOLERANCE,
-    EPSILON,
-    Series,
-    check_observed,
-    dependence,
-    standardize,
-)
-from harness.numerics.linear import cholesky, gram, total
+from harness.components.series import Series, check_observed, dependence, standardize
+from harness.numerics.batches import span_sums
+from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, gram
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 
@@ -31,6 +24,7 @@ class Groups:
     residuals: Floats  # (X - r N) / mean N, in units of series.scale
     weights: Floats  # N / mean N
     unit: str  # what messages call the groups
+    dependence: NoRegion | None = None
 
     @property
     def count(self) -> int:
@@ -61,6 +55,7 @@ class Groups:
         steps = self.series.steps
         estimate = self.series.estimate(covariance * steps, count - 1, observations=steps, **extras)
         estimate.center = estimate.center + shift * estimate.scale
+        estimate.dependence = estimate.dependence or self.dependence
         return estimate
 
     def _require_weight(self) -> None:
@@ -81,34 +76,15 @@ def group(output: Output, edges: Steps, unit: str) -> Groups:
         check_observed(output)  # before the cut, so that a message counts rows as the user does
         output, edges = output[edges[0] : edges[-1]], edges - edges[0]
     # Steps are centred before they are summed, so that an offset costs no accuracy in a long group.
-    series = standardize(output)
-    groups = Groups(series, *_totals(series.values, output.weights, edges), unit)
-    _check_spread(groups)
+    series = standardize(output, allow_dependence=True)
+    if output.weights is None:
+        weights = np.tile(np.diff(edges) * (count / series.steps), (series.dimension, 1))
+    else:
+        weights = span_sums(output.weights.T, edges)
+        weights *= count / weights.sum(axis=1, keepdims=True)
+    groups = Groups(series, span_sums(series.values, edges) * (count / series.steps), weights, unit)
+    groups.dependence = _check_spread(groups)
     return groups
-
-
-@compiled(fastmath={"contract"}, error_model="numpy")
-def _totals(values: Floats, weights: Floats | None, edges: Steps) -> tuple[Floats, Floats]:
-    """The groups' residuals and weights, as `Groups` holds them."""
-    (size, steps), count = values.shape, len(edges) - 1
-    # Marking the edges spares the loop a branch that no processor could predict.
-    marks = np.zeros(steps + 1, dtype=np.uint32)
-    for edge in edges[1:]:
-        marks[edge] += 1
-    residuals, shares = np.zeros((size, count)), np.zeros((size, count))
-    for j in range(size):
-        span, residual, weight = np.uint64(0), 0.0, 0.0
-        for t in range(steps):
-            span += marks[t]
-            keep = 1.0 - min(marks[t], 1)
-            residual = residual * keep + values[j, t]
-            weight = weight * keep + (1.0 if weights is None else weights[t, j])
-            residuals[j, span], shares[j, span] = residual, weight
-        per_weight = count / total(shares[j])
-        for i in range(count):
-            residuals[j, i] *= count / steps
-            shares[j, i] *= per_weight
-    return residuals, shares
 
 
 def equal_edges(output: Output, batches: int) -> Steps:
@@ -117,7 +93,7 @@ def equal_edges(output: Output, batches: int) -> Steps:
     return np.arange(batches + 1) * (len(output) // batches)
 
 
-def _check_spread(groups: Groups) -> None:
+def _check_spread(groups: Groups) -> NoRegion | None:
     """Measures that vary freely from step to step may still be constant or dependent over whole groups."""
     series, covariance = groups.series, gram(groups.residuals) / groups.count
     rounding = 4 * EPSILON * (np.abs(series.center) / series.scale + 100)
@@ -135,5 +111,4 @@ def _check_spread(groups: Groups) -> None:
                 "Leave it out.",
             )
     _, explained = cholesky(covariance, DEPENDENCE_TOLERANCE)
-    if explained >= 0:
-        raise dependence(covariance, explained, series.names)
+    return dependence(covariance, explained, series.names) if explained >= 0 else None

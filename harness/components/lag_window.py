@@ -1,32 +1,60 @@
-"""Weighted sums of autocovariances, shared by the lag-window estimators."""
+"""A lag window's shape, made into an estimator with all the options that lag windows share."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
+from pydantic import Field
 
-from generators.core.output import Floats
+from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
-from harness.components.series import Series
-from harness.components.widths import automatic_width
+from harness.components.lugsail import Lugsail, Terms, lugsail_terms
+from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
+from harness.components.repair import Repair, repaired
+from harness.components.series import standardize
+from harness.components.widths import TRIANGLE, Tradeoff, Width, chosen_width
+from harness.numerics.lags import weighted_lag_products
 from harness.regions.estimate import Estimate
-from harness.regions.status import require
+from harness.regions.fixed_b import FixedB
+
+Shape = Callable[[Floats], Floats]
+Bandwidth = Width | Annotated[float, Field(ge=1)]
+
+# The fixed-b limit is taken on at most this many points, of which a bandwidth should span the second number.
+GRID_POINTS, POINTS_PER_WIDTH = 1024, 16
 
 
-def check_options(*, bandwidth: int | None, batch_size: int | None) -> None:
-    if bandwidth and batch_size:
-        raise ParameterError("batch_size is another name for bandwidth. Give only one.", "batch_size")
+@dataclass(frozen=True)
+class Window:
+    """`shape(x)` is the weight of the lag x b, for 0 <= x < `reach`.
+
+    A window that can give an indefinite matrix names a `substitute`. One whose estimate can have too few
+    digits gives `waves(steps, b)`: rows whose outer products sum to the matrix of its weights, or None.
+    """
+
+    name: str
+    shape: Shape
+    tradeoff: Tradeoff
+    reach: float = 1.0
+    substitute: "Window | None" = None
+    waves: Callable[[int, float], Floats | None] | None = None
+
+    def weights(self, terms: Terms, steps: int) -> Floats:
+        """For the lags from 0 on."""
+        weights = np.zeros(math.ceil(min(self.reach * terms[0][1], steps)))
+        for coefficient, width in terms:
+            count = math.ceil(min(self.reach * width, steps))
+            weights[:count] += coefficient * self.shape(np.arange(count) / width)
+        return weights
+
+    def root(self, terms: Terms, steps: int) -> Floats | None:
+        return self.waves(steps, terms[0][1]) if self.waves and len(terms) == 1 else None
 
 
-def chosen_width(series: Series, given: int | None, rule: str) -> tuple[int, dict[str, str]]:
-    """The given width, if the run holds it twice, or else the automatic one with its warnings."""
-    if not given:
-        return automatic_width(series, rule)
-    require(series.steps, 2 * given, f"rows for a width of {given}", series.names)
-    return given, {}
-
-
-def triangle(width: int) -> Floats:
-    """Bartlett's weights, for lags 0 to width - 1."""
-    return 1 - np.arange(width) / width
+BARTLETT = Window("Bartlett", lambda x: 1 - x, TRIANGLE)
 
 
 def equivalent_df(weights: Floats, steps: int) -> float:
@@ -34,17 +62,107 @@ def equivalent_df(weights: Floats, steps: int) -> float:
     return float(steps / (2 * weights @ weights - weights[0] ** 2) - 1)
 
 
-def window_estimate(series: Series, weights: Floats, warnings: dict[str, str]) -> Estimate:
-    """The estimate from sum w(|k|) G(k), where G is the autocovariance with divisor n."""
-    width, steps = len(weights), series.steps
-    length = next_fast_len(steps + width, real=True)  # the padding keeps the lags from wrapping round
-    gains = 2 * rfft(weights, length).real - weights[0]
-    gains[1 : (length + 1) // 2] *= 2  # these frequencies stand for their negatives too
-    spectra = rfft(series.values, length).view(np.float64)
-    covariance = (spectra * np.repeat(gains, 2)) @ spectra.T / (length * steps)
-    return series.estimate(
-        (covariance + covariance.T) / 2,
-        equivalent_df(weights, steps),
-        warnings=warnings,
-        details={"bandwidth": width},
-    )
+def window_long_run(runs: Runs, window: Window, terms: Terms) -> LongRun:
+    """sum w(|k|) G(k), where G is the autocovariance within the runs, with divisor n."""
+    steps = total_steps(runs)
+    weights = window.weights(terms, max(run.shape[1] for run in runs))
+    roots = [run @ waves.T for run in runs if (waves := window.root(terms, run.shape[1])) is not None]
+    if len(roots) == len(runs):
+        root = np.hstack(roots) / math.sqrt(steps)
+        return LongRun(root @ root.T, equivalent_df(weights, steps), root)
+    products = np.add.reduce([weighted_lag_products(run, weights[: run.shape[1]]) for run in runs])
+    return LongRun(products / steps, equivalent_df(weights, steps))
+
+
+def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Shape], Callable[..., Estimate]]:
+    """Turns a shape into its estimator, which keeps the shape's docstring. See `Window` for the traits."""
+
+    def decorate(shape: Shape) -> Callable[..., Estimate]:
+        window = Window(shape.__name__.replace("_", " ").capitalize(), shape, tradeoff, **traits)
+
+        def estimator(
+            output: Output,
+            *,
+            bandwidth: Bandwidth | None = None,
+            batch_size: Bandwidth | None = None,
+            lugsail: Lugsail | None = None,
+            repair: Repair = "fallback",
+            pool: Pool = "replicated",
+            critical: Literal["f", "chi_square", "fixed_b"] = "f",
+        ) -> Estimate:
+            estimate = _estimate(output, window, bandwidth or batch_size, lugsail, repair, pool, critical)
+            if isinstance(batch_size, str):
+                estimate.details["batch_size"] = estimate.details["bandwidth"]
+            return estimate
+
+        estimator.__doc__ = shape.__doc__
+        vars(estimator).update(check_options=_check_options, is_lag_window=True)
+        return estimator
+
+    return decorate
+
+
+def _check_options(*, bandwidth: object, batch_size: object, **_: object) -> None:
+    if bandwidth and batch_size:
+        raise ParameterError("batch_size is another name for bandwidth. Give only one.", "batch_size")
+
+
+def _estimate(
+    output: Output,
+    window: Window,
+    given: Any,
+    lugsail: Lugsail | None,
+    repair: Repair,
+    pool: Pool,
+    critical: str,
+) -> Estimate:
+    series = standardize(output)
+    width, warnings = chosen_width(series, given, window.tradeoff, pool)
+    if given:  # the F rule rests on the run's holding the width several times
+        needed = math.ceil(2 * width if critical == "f" else width)
+        series.require_in_each_run(needed, f"rows for a width of {width}")
+    plain = lugsail_terms(width, None, whole=False)
+    recipes = {f"plain {window.name} weights" if lugsail else window.name: (window, plain)}
+    if lugsail:
+        recipes = {"lugsail": (window, lugsail_terms(width, lugsail, whole=False))} | recipes
+    if window.substitute:
+        recipes[f"{window.substitute.name}'s weights"] = window.substitute, plain
+    estimates = {
+        name: partial(pooled, series, pool, partial(window_long_run, window=kind, terms=terms))
+        for name, (kind, terms) in recipes.items()
+    }
+    long_run, more, used = repaired(series, repair, estimates)
+    estimate = series.estimate(*long_run, warnings=warnings | more, details={"bandwidth": width})
+    if critical == "chi_square":
+        estimate.df = math.inf
+    elif critical == "fixed_b":
+        kind, terms = recipes[used]
+        steps = round(series.steps / len(series.runs))
+        points = min(steps, max(GRID_POINTS // 2, min(GRID_POINTS, round(POINTS_PER_WIDTH * steps / width))))
+        if width * GRID_POINTS < POINTS_PER_WIDTH * steps and steps > GRID_POINTS:
+            points = steps
+        # Three digits let the widths that a rule picks share their limits.
+        on_grid = tuple((coefficient, float(f"{size * points / steps:.3g}")) for coefficient, size in terms)
+        estimate.fixed_b = _limit(kind, on_grid, points, len(series.runs), pool)
+    return estimate
+
+
+@lru_cache(maxsize=256)
+def _limit(window: Window, terms: Terms, steps: int, runs: int, pool: Pool) -> FixedB:
+    """The estimate is a quadratic form in the steps, so on white noise its eigenvalues are all that count."""
+    weights = window.weights(terms, steps)
+    if steps > GRID_POINTS:  # the window is so narrow that they are many and alike
+        mean = 1 - (2 * weights.sum() - weights[0]) / steps / (runs if pool == "replicated" else 1)
+        return FixedB(np.empty(0), mean, mean**2 / equivalent_df(weights, steps * runs))
+    root, lags = window.root(terms, steps), np.arange(steps)
+    matrix = np.pad(weights, (0, steps - len(weights)))[np.abs(lags - lags[:, None])]
+
+    def eigenvalues(centred: bool) -> Floats:
+        if root is not None:
+            return np.linalg.svd(root - centred * root.mean(axis=1, keepdims=True), compute_uv=False) ** 2
+        half = matrix - centred * matrix.mean(axis=0)
+        return np.linalg.eigvalsh(half - centred * half.mean(axis=1, keepdims=True))
+
+    # Replicated runs lose one mean between them; averaged ones lose one each.
+    others = np.tile(eigenvalues(pool == "averaged"), runs - 1) if runs > 1 else []
+    return FixedB(np.append(eigenvalues(True), others) / (steps * runs))

@@ -12,6 +12,14 @@ from generators.core.parameters import Parameters
 from harness.regions.critical import Shape
 
 
+def always(**_: Any) -> bool:
+    return True
+
+
+def has_width(*, batch_size: object = None, bandwidth: object = None, **_: Any) -> bool:
+    return bool(batch_size or bandwidth)
+
+
 @dataclass(frozen=True, eq=False)
 class Method:
     """`function(output, **options)` returns an Estimate. It may also take `confidence`.
@@ -20,6 +28,7 @@ class Method:
     check      raises ParameterError for options that contradict each other
     needs      gives the parts of Output that must be present: regenerations, durations or restarts
     compounds  also takes the measures' names first, and gives the linear compounds to report, by name
+    reads_single_steps  says whether it would be another estimator on averages of neighbouring steps
     """
 
     name: str
@@ -28,6 +37,10 @@ class Method:
     shape: Shape = "hotelling"
     ratio_form: bool = False  # reads sums and weights apart, so compounds must be formed afterwards
     marginal: bool = False  # estimates no covariance between measures
+    one_run: bool = False  # takes no notice of where runs start
+    exact: bool = False  # is handed the model's `long_run_covariance`
+    is_lag_window: bool = False
+    reads_single_steps: Callable[..., bool] = always
     check: Callable[..., None] | None = None
     needs: Callable[..., set[str]] | None = None
     compounds: Callable[..., Mapping[str, list[float]]] | None = None

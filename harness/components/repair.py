@@ -1,18 +1,58 @@
-"""Noticing that an estimator with negative weights has given no covariance matrix."""
+"""What to do when an estimator with negative weights gives no covariance matrix."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from generators.core.output import Floats
-from harness.components.series import DEPENDENCE_TOLERANCE
-from harness.numerics.linear import cholesky
+from harness.components.pooling import LongRun
+from harness.components.series import Series
+from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky
+from harness.regions.status import NoRegion, Status
+
+Repair = Literal["fallback", "nearest", "none"]
 
 
-def indefinite_warning(
-    covariance: Floats, names: tuple[str, ...], method: str, substitute: str
-) -> dict[str, str]:
-    """The warning that `substitute` takes the method's place, or nothing if the matrix is sound."""
-    _, explained = cholesky(covariance, DEPENDENCE_TOLERANCE)
+class Repaired(NamedTuple):
+    long_run: LongRun
+    warnings: dict[str, str]
+    used: str  # the name of the estimate that it is, or that it is nearest to
+
+
+def repaired(series: Series, repair: Repair, estimates: Mapping[str, Callable[[], LongRun]]) -> Repaired:
+    """The first of the named estimates, or its repair. Each later one stands in for those before it.
+
+    fallback  the next estimate that is positive definite
+    nearest   the next estimate's variance for any that is not positive, then `nearest_valid`
+    none      no region
+    """
+    name, *substitutes = estimates
+    raw = estimates[name]()
+    explained = cholesky(raw.covariance, DEPENDENCE_TOLERANCE)[1] if substitutes else -1
     if explained < 0:
-        return {}
-    return {
-        "fallback": f"the {method} covariance is not positive definite at measure '{names[explained]}', "
-        f"so {substitute} were used in its place."
-    }
+        return Repaired(raw, {}, name)
+    problem = f"the {name} covariance is not positive definite at measure '{series.names[explained]}'"
+    if repair == "none":
+        raise NoRegion(Status.NOT_POSITIVE_DEFINITE, f"{problem}. Use repair: fallback or nearest.")
+    if repair == "fallback":
+        other = repaired(series, repair, {each: estimates[each] for each in substitutes})
+        return other._replace(warnings={"fallback": f"{problem}, so {other.used} were used in its place."})
+    covariance = raw.covariance.copy()
+    for substitute in substitutes:
+        if len(lost := np.flatnonzero(covariance.diagonal() <= 0)):
+            covariance[lost, lost] = estimates[substitute]().covariance[lost, lost]
+    if covariance.diagonal().min() > 0:
+        covariance = nearest_valid(covariance, series.steps)
+    warning = f"{problem}, so the nearest valid matrix was used. The region may be very thin."
+    return Repaired(LongRun(covariance, raw.df), {"repaired": warning}, name)
+
+
+def nearest_valid(covariance: Floats, steps: int) -> Floats:
+    """The correlations' eigenvalues raised to mcmcse's floor, sqrt(log(n) / d) n^-0.9. The variances stay."""
+    deviations = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / deviations / deviations[:, None])
+    root = vectors * np.sqrt(values.clip(math.sqrt(math.log(steps) / len(values)) * steps**-0.9))
+    root *= (deviations / np.linalg.norm(root, axis=1))[:, None]
+    return root @ root.T

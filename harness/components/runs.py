@@ -30,6 +30,17 @@ def join_runs(runs: Sequence[Output]) -> Output:
     return with_restarts(Output.concatenate(runs), np.unique(np.cumsum([0, *map(len, runs[:-1])])))
 
 
+def whole_cycles(output: Output) -> Output:
+    """Several runs as one, without the cycles that a run's start or end cuts short."""
+    runs, kept = split_runs(output), []
+    for run in runs:
+        assert run.regenerations is not None
+        # A mark at the very end of a run may be only the start of the next one.
+        marks = run.regenerations if run is runs[-1] else run.regenerations[run.regenerations < len(run)]
+        kept.append(run[marks[0] : marks[-1]] if len(marks) else run[:0])
+    return output if len(runs) == 1 else Output.concatenate(kept)
+
+
 def with_restarts(output: Output, restarts: ArrayLike | None) -> Output:
     return Output(
         output.sums,

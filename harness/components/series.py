@@ -1,33 +1,37 @@
 """Output as a checked, unit-free series: the first step of nearly every estimator."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output
-from generators.core.unrolled import Unrolled, unrolled
-from harness.numerics.linear import REORDER_SUMS, cholesky, gram, total
+from harness.components.runs import marked_edges
+from harness.components.sharing import shared
+from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky
+from harness.numerics.standardizing import standardized
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 
-EPSILON = float(np.finfo(np.float64).eps)
-# A measure is dependent when the others leave less than this share of its variance unexplained.
-DEPENDENCE_TOLERANCE = 1e-11
 # A long-run variance below this share of one step's is nothing but rounding error.
 ROUNDING_VARIANCE = 1e-24
 
 
 @dataclass(eq=False)
 class Series:
-    """The delta-method series of an Output, centred and scaled to mean 0 and variance 1."""
+    """The delta-method series of an Output, centred and scaled to mean 0 and variance 1.
+
+    Estimators share it, so none may write to it.
+    """
 
     values: Floats  # measures x steps, so that each measure is contiguous
+    runs: list[Floats]  # the same, cut into the independent runs; all are centred on the common mean
     center: Floats
     scale: Floats
     correlation: Floats
     names: tuple[str, ...]
+    dependence: NoRegion | None  # why these measures have no ellipsoid
 
     @property
     def dimension(self) -> int:
@@ -35,43 +39,76 @@ class Series:
 
     @property
     def steps(self) -> int:
+        """Of all runs together."""
         return self.values.shape[1]
 
-    def estimate(self, long_run_covariance: Floats, df: float | Floats, **extras: Any) -> Estimate:
+    @property
+    def shortest(self) -> int:
+        """The steps of the shortest run."""
+        return min(run.shape[1] for run in self.runs)
+
+    def require_in_each_run(self, needed: int, what: str) -> None:
+        require(self.shortest, needed, what if len(self.runs) == 1 else f"{what} in each run", self.names)
+
+    def estimate(
+        self, long_run_covariance: Floats, df: float | Floats, root: Floats | None = None, **extras: Any
+    ) -> Estimate:
         """The estimate of the mean that follows from a long-run covariance of `values`."""
-        covariance, step_covariance, flat = _per_run(
-            np.ascontiguousarray(long_run_covariance), self.correlation, self.steps
+        for name, variance in zip(self.names, long_run_covariance.diagonal().tolist(), strict=True):
+            if abs(variance) < ROUNDING_VARIANCE:
+                raise NoRegion(
+                    Status.CONSTANT,
+                    f"measure '{name}' has the same mean over every long stretch, as a periodic one does. "
+                    "Leave it out.",
+                )
+        steps = self.steps
+        return Estimate(
+            self.center,
+            long_run_covariance / steps,
+            df,
+            self.scale,
+            self.correlation * (steps / (steps - 1)),
+            root=None if root is None else root / math.sqrt(steps),
+            dependence=self.dependence,
+            **extras,
         )
-        if flat >= 0:
-            raise NoRegion(
-                Status.CONSTANT,
-                f"measure '{self.names[flat]}' has the same mean over every long stretch, as a periodic one "
-                "does. Leave it out.",
-            )
-        return Estimate(self.center, covariance, df, self.scale, step_covariance, **extras)
 
 
-def standardize(output: Output, unit: str = "rows") -> Series:
-    """Check the output and take its units and offset away. `unit` is what messages call a step.
+def standardize(output: Output, *, allow_dependence: bool = False) -> Series:
+    """Check the output and take its units and offset away.
 
     Raises NoRegion for too few steps and for a measure that is not finite, never observed, constant
-    or a linear function of the others.
+    or a linear function of the others. A method that inverts no matrix may allow the last.
     """
+    series = _checked(output)
+    if series.dependence and not allow_dependence:
+        raise NoRegion(series.dependence.status, series.dependence.message)
+    return series
+
+
+@shared
+def _checked(output: Output) -> Series:
     names = output.names
-    require(len(output), output.dimension + 1, unit, names)
-    values, center, scale, correlation, degenerate, explained = _standardized(*_residuals(output))
-    if degenerate >= 0:
-        check_observed(output)
-        name = names[degenerate]
-        if not np.isfinite(scale[degenerate]):
-            raise NoRegion(Status.NOT_FINITE, f"measure '{name}' overflows. Rescale it.")
-        raise NoRegion(
-            Status.CONSTANT,
-            f"measure '{name}' is {center[degenerate]:g} in all {len(output)} {unit}. Leave it out.",
-        )
-    if explained >= 0:
-        raise dependence(correlation, explained, names)
-    return Series(values, center, scale, correlation, names)
+    require(len(output), output.dimension + 1, "rows", names)
+    values, center, scale, correlation = standardized(output.sums, output.weights)
+    for name, mean, deviation in zip(names, center.tolist(), scale.tolist(), strict=True):
+        if not 2 * EPSILON * abs(mean) < deviation < math.inf:
+            check_observed(output)
+            if not math.isfinite(deviation):
+                raise NoRegion(Status.NOT_FINITE, f"measure '{name}' overflows. Rescale it.")
+            raise NoRegion(
+                Status.CONSTANT, f"measure '{name}' is {mean:g} in all {len(output)} rows. Leave it out."
+            )
+    _, explained = cholesky(correlation, dependence_tolerance(center, scale))
+    runs = [values] if output.restarts is None else np.split(values, marked_edges(output)[1:-1], axis=1)
+    failure = dependence(correlation, explained, names) if explained >= 0 else None
+    return Series(values, runs, center, scale, correlation, names, failure)
+
+
+def dependence_tolerance(center: Floats, scale: Floats) -> float:
+    """A large offset leaves rounding in the data, which can hide an exact dependence."""
+    offsets = center / scale
+    return DEPENDENCE_TOLERANCE + min((4 * EPSILON) ** 2 * float(offsets @ offsets), 1e-4)
 
 
 def check_finite(output: Output, first_row: int = 1) -> None:
@@ -104,97 +141,3 @@ def dependence(covariance: Floats, explained: int, names: tuple[str, ...]) -> No
     return NoRegion(
         Status.DEPENDENT, f"measure '{names[explained]}' is a linear function of {others}. Leave one out."
     )
-
-
-def _residuals(output: Output) -> tuple[Floats, Floats]:
-    """measures x steps about a rough centre, which comes off first so that an offset costs no accuracy."""
-    sums = output.sums
-    if output.weights is not None:
-        return _ratio_residuals(sums, output.weights)
-    if sums.flags.c_contiguous:
-        return _transposed(sums.ravel(), unrolled(range(output.dimension)))
-    with np.errstate(all="ignore"):
-        return np.subtract(sums.T, sums[0][:, None], order="C"), sums[0].copy()
-
-
-@compiled(error_model="numpy")
-def _per_run(long_run_covariance: Floats, correlation: Floats, steps: int) -> tuple[Floats, Floats, int]:
-    """The covariances of the mean and of one step, and the first measure without long-run variance or -1."""
-    covariance, step_covariance, flat = long_run_covariance.copy(), correlation.copy(), -1
-    for j in range(len(correlation) - 1, -1, -1):
-        if abs(covariance[j, j]) < ROUNDING_VARIANCE:
-            flat = j
-        for k in range(len(correlation)):
-            covariance[j, k] /= steps
-            step_covariance[j, k] *= steps / (steps - 1)
-    return covariance, step_covariance, flat
-
-
-@compiled
-def _transposed(flat: Floats, columns: Unrolled) -> tuple[Floats, Floats]:
-    dimension = len(columns)
-    values, first = np.empty((dimension, len(flat) // dimension)), flat[:dimension].copy()
-    for t in range(values.shape[1]):
-        for j in range(dimension):
-            values[j, t] = flat[np.uintp(t * dimension + j)] - first[j]  # unsigned, so it vectorises
-    return values, first
-
-
-@compiled(error_model="numpy")
-def _ratio_residuals(sums: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    steps, dimension = sums.shape
-    values, shares, center = np.empty((dimension, steps)), np.empty(steps), np.empty(dimension)
-    for j in range(dimension):
-        row = values[j]
-        for t in range(steps):
-            row[t], shares[t] = sums[t, j], weights[t, j]
-        weight = total(shares)
-        center[j] = 0.0 if weight > 0 else np.nan
-        for factor in (1.0, steps / weight):  # the second pass removes the first one's rounding
-            ratio = total(row) / weight
-            center[j] += ratio
-            for t in range(steps):
-                row[t] = (row[t] - ratio * shares[t]) * factor
-    return values, center
-
-
-@compiled(error_model="numpy")
-def _standardized(values: Floats, center: Floats) -> tuple[Floats, Floats, Floats, Floats, int, int]:
-    """Also gives the first measure without a finite spread and the first dependent one, or -1 for each."""
-    dimension, steps = values.shape
-    scale, rounding, degenerate = np.empty(dimension), 0.0, -1
-    for j in range(dimension - 1, -1, -1):
-        rest, scale[j] = _rescale(values[j])
-        center[j] += rest
-        if not 2 * EPSILON * abs(center[j]) < scale[j] < np.inf:
-            degenerate = j
-        rounding += (4 * EPSILON * center[j] / scale[j]) ** 2
-    correlation = gram(values)
-    for j in range(dimension):
-        for k in range(dimension):
-            correlation[j, k] /= steps
-    _, explained = cholesky(correlation, DEPENDENCE_TOLERANCE + min(rounding, 1e-4))
-    return values, center, scale, correlation, degenerate, explained
-
-
-@compiled(fastmath=REORDER_SUMS, error_model="numpy")
-def _rescale(row: Floats) -> tuple[float, float]:
-    """Standardize a row that is roughly centred, and return its mean and standard deviation."""
-    mean = size = squares = 0.0
-    for t in range(len(row)):
-        mean += row[t]
-        size += abs(row[t])
-        squares += row[t] * row[t]
-    mean, size, squares = mean / len(row), size / len(row), squares / len(row)
-    if not size > 0:
-        return mean, size
-    deviation = np.sqrt(squares - mean * mean)
-    if not (1e-100 < size < 1e100 and abs(mean) < 10 * deviation):  # the squares overflowed or cancelled
-        squares = 0.0
-        for t in range(len(row)):
-            squares += ((row[t] - mean) / size) ** 2
-        deviation = size * np.sqrt(squares / len(row))
-    inverse = 1 / deviation
-    for t in range(len(row)):
-        row[t] = (row[t] - mean) * inverse
-    return mean, deviation

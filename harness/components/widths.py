@@ -1,45 +1,77 @@
-"""Batch sizes and bandwidths from the data, by plugging an autoregression into the usual optimal rules.
+"""Batch sizes and bandwidths: given, by a named rule, or from the data.
 
-Each rule minimises the asymptotic mean squared error of a long-run variance. It depends on the data only
-through a ratio of autocovariance sums, so not on units. The measure with the longest memory decides.
+The default plugs an autoregression into the rule that minimises the asymptotic mean squared error of a
+long-run variance. It depends on the data only through a ratio of autocovariance sums, so not on units. The
+measure with the longest memory decides.
 """
 
 import math
+from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import PositiveInt
 
-from generators.core.output import Floats
-from harness.components.batches import fewest_batches
-from harness.components.series import DEPENDENCE_TOLERANCE, Series
-from harness.numerics.linear import cholesky
+from harness.components.pooling import Pool, centred_runs
+from harness.components.series import Series
+from harness.numerics.lags import own_lag_products
+from harness.numerics.memory import fitted_memory, liu_width
 
-# For each estimator, (c, q) in the width c (n M(q)^2)^(1 / (2q + 1)); see `memory` for M.
-_WIDTH_RULES = {
-    "batches": (1.0, 1),
-    "bartlett": (1.5 ** (1 / 3), 1),
-    "tukey": ((math.pi**4 / 6) ** (1 / 5), 2),
-}
+WidthRule = Literal["sqrt", "cube_root", "liu"]
+Width = PositiveInt | WidthRule
+
+# Automatic widths leave at least this many batches.
+FEWEST_BATCHES = 8
 
 
-def automatic_width(series: Series, rule: str, fewest: int = 0) -> tuple[int, dict[str, str]]:
-    """A batch size or bandwidth that fits `fewest` times or more in the run, and a warning if that binds."""
-    factor, power = _WIDTH_RULES[rule]
-    length, name = memory(series, power)
-    wanted = max(1, round(factor * (series.steps * length**2) ** (1 / (2 * power + 1))))
-    widest = max(1, series.steps // max(fewest, fewest_batches(series.dimension)))
+class Tradeoff(NamedTuple):
+    """An estimator's best width is (constant n M(power)^2)^(1 / (2 power + 1)); see `fitted_memory` for M."""
+
+    constant: float
+    power: int
+
+
+BATCHES, TRIANGLE = Tradeoff(1.0, 1), Tradeoff(1.5, 1)
+
+
+def fewest_batches(dimension: int) -> int:
+    """The floor for a joint estimate. A test between consecutive mean vectors needs 2d + 2 of them."""
+    return max(FEWEST_BATCHES, 2 * dimension + 2)
+
+
+def given_width(series: Series, given: int | WidthRule, tradeoff: Tradeoff = BATCHES) -> int:
+    """The number, or what its rule gives. A root is of the shortest run; `liu` is the runs' mean."""
+    if given == "sqrt":
+        return math.isqrt(series.shortest)
+    if given == "cube_root":
+        return int(math.cbrt(series.shortest + 0.5))
+    if given == "liu":
+        widths = [liu_width(run, series.scale, 1.0 if tradeoff == BATCHES else 1.5) for run in series.runs]
+        return min(sum(widths) // len(widths), max(1, series.shortest // 2))
+    return given
+
+
+def chosen_width(
+    series: Series, given: int | WidthRule | None, tradeoff: Tradeoff, pool: Pool, fewest: int = 0
+) -> tuple[int, dict[str, str]]:
+    """The given width, or else the best that fits `fewest` times in the data, warning if that binds."""
+    if given:
+        return given_width(series, given, tradeoff), {}
+    length, name = memory(series, tradeoff.power, pool)
+    wanted = max(1, round((tradeoff.constant * series.steps * length**2) ** (1 / (2 * tradeoff.power + 1))))
+    widest = max(1, min(series.steps // max(fewest, fewest_batches(series.dimension)), series.shortest // 2))
     return min(wanted, widest), short_run_warning(name) if wanted > widest else {}
 
 
-def automatic_frequencies(series: Series) -> tuple[int, dict[str, str]]:
-    """How many Fourier frequencies to average, and a warning if the run is too short for its best choice.
+def automatic_frequencies(series: Series, pool: Pool) -> tuple[int, dict[str, str]]:
+    """How many Fourier frequencies of each run to average, and a warning if the best choice is too few.
 
     The average of m has relative bias -M(2) (2 pi m / n)^2 / 6 and relative variance 1 / m. That bias
     holds only near frequency zero, so m stops at n / 8.
     """
-    steps = series.steps
-    length, name = memory(series, 2)
-    wanted = round((9 * steps**4 / (16 * math.pi**4 * length**2)) ** (1 / 5)) if length else steps
-    fewest = fewest_batches(series.dimension) // 2
+    steps, runs = series.shortest, len(series.runs)
+    length, name = memory(series, 2, pool)
+    wanted = round((9 * steps**4 / (16 * math.pi**4 * length**2 * runs)) ** (1 / 5)) if length else steps
+    fewest = math.ceil(fewest_batches(series.dimension) / (2 * runs))
     count = min(max(min(wanted, steps // 8), fewest), (steps - 1) // 2)
     return max(count, 1), short_run_warning(name) if wanted < fewest else {}
 
@@ -49,15 +81,11 @@ def longest_order(steps: int, dimension: int) -> int:
     return int(min(steps ** (1 / 3) + 1e-9, 10 * math.log10(steps), (steps - 1) // (4 * (dimension + 1))))
 
 
-def memory(series: Series, power: int) -> tuple[float, str]:
-    """The largest M(q) = |sum |k|^q g(k)| / sum g(k) for q = 1 or 2, and the measure that has it.
-
-    The sums run over all lags k of the autocovariances g of a Yule-Walker fit, with its order by AIC.
-    """
-    values, steps = series.values, series.steps
-    lags = range(longest_order(steps, 1) + 1)
-    products = np.array([np.vecdot(values[:, lag:], values[:, : steps - lag]) for lag in lags])
-    lengths = [_fitted_memory(column / steps, steps, power) for column in products.T]
+def memory(series: Series, power: int, pool: Pool = "replicated") -> tuple[float, str]:
+    """The longest of the measures' memories, and the measure that has it."""
+    count = longest_order(series.shortest, 1) + 1
+    products = np.add.reduce([own_lag_products(run, count) for run in centred_runs(series, pool)])
+    lengths = [fitted_memory(row / series.steps, series.steps, power) for row in products]
     return max(lengths), series.names[int(np.argmax(lengths))]
 
 
@@ -66,23 +94,3 @@ def short_run_warning(name: str) -> dict[str, str]:
         "short_run": f"'{name}' is correlated over too much of the run to estimate its variance well. "
         "Use a longer run."
     }
-
-
-def _fitted_memory(autocovariances: Floats, steps: int, power: int) -> float:
-    lags = np.arange(len(autocovariances))
-    toeplitz = autocovariances[np.abs(lags - lags[:, None])]
-    # The factor's diagonal holds the prediction error of each order in turn.
-    factor, explained = cholesky(toeplitz, DEPENDENCE_TOLERANCE)
-    errors = factor.diagonal()[: explained if explained >= 0 else None]
-    order = int(np.argmin(steps * np.log(errors) + lags[: len(errors)]))
-    if not order:
-        return 0.0
-    companion = np.eye(order, k=-1)
-    companion[0] = np.linalg.solve(toeplitz[:order, :order], autocovariances[1 : order + 1])
-    # g(k) is the first entry of companion^k state, so the sums over k are geometric series.
-    inverse = np.linalg.inv(np.eye(order) - companion)
-    plain = inverse @ companion @ autocovariances[:order]
-    weighted = inverse @ plain
-    if power == 2:
-        weighted = inverse @ (weighted + companion @ weighted)
-    return float(abs(2 * weighted[0] / (autocovariances[0] + 2 * plain[0])))

@@ -6,11 +6,12 @@ from time import perf_counter
 from generators.core.base import Generator, discard
 from generators.core.output import Output
 from harness.components.runs import join_runs
+from harness.components.sharing import Sharing
 from harness.design.cells import Source
 from harness.engine.seeds import replication_rng
 from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import Outcome, as_result, attempt
-from harness.procedures.stopping.sequential import piece_sizes, run_to_precision
+from harness.procedures.stopping.sequential import Enter, piece_sizes, run_to_precision, unwatched
 
 
 class GeneratorFailure(Exception):
@@ -18,21 +19,29 @@ class GeneratorFailure(Exception):
 
 
 def replicate(
-    source: Source, generator: Generator, estimators: Sequence[Estimator], replication: int
+    source: Source,
+    generator: Generator,
+    estimators: Sequence[Estimator],
+    replication: int,
+    enter: Enter = unwatched,
 ) -> list[Outcome]:
+    enter(None)
     try:
         if source.run_length is None:
-            return run_to_precision(pieces(source, generator, replication), estimators)
+            return run_to_precision(pieces(source, generator, replication), estimators, enter)
         started = perf_counter()
         output = fixed_run(source, generator, replication)
     except GeneratorFailure as failure:
         return [Outcome(failure) for _ in estimators]
     generation_seconds = perf_counter() - started
     outcomes = []
-    for estimator in estimators:
-        started = perf_counter()
-        result = attempt(estimator, output)
-        outcomes.append(Outcome(result, len(output), perf_counter() - started, generation_seconds))
+    with Sharing() as sharing:
+        for estimator in estimators:
+            enter(estimator)
+            started, sharing.seconds_saved = perf_counter(), 0.0
+            result = attempt(estimator, output)
+            seconds = perf_counter() - started + sharing.seconds_saved
+            outcomes.append(Outcome(result, len(output), seconds, generation_seconds))
     return outcomes
 
 

@@ -100,8 +100,10 @@ class Rows:
         truth = self._true_long_run
         if truth is None:
             return math.nan, math.nan
-        error = region.long_run_covariance - truth
-        return (error.diagonal() / truth.diagonal()).mean(), np.linalg.norm(error) / np.linalg.norm(truth)
+        error, unit = region.long_run_covariance - truth, truth.max()
+        return (error.diagonal() / truth.diagonal()).mean(), np.linalg.norm(error / unit) / np.linalg.norm(
+            truth / unit
+        )
 
     def columns(self, first_replication: int) -> Columns:
         self._judge_waiting()

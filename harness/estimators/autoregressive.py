@@ -7,15 +7,21 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from generators.core.output import Floats, Output
-from harness.components.series import DEPENDENCE_TOLERANCE, Series, standardize
+from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
+from harness.components.series import standardize
 from harness.components.widths import longest_order, short_run_warning
-from harness.numerics.linear import cholesky
+from harness.numerics.lags import lag_products
+from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky, solve_lower
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 
 
 def autoregressive(
-    output: Output, *, order: NonNegativeInt | None = None, criterion: Literal["aic", "bic"] = "aic"
+    output: Output,
+    *,
+    order: NonNegativeInt | None = None,
+    criterion: Literal["aic", "bic"] = "aic",
+    pool: Pool = "replicated",
 ) -> Estimate:
     """Autoregressive method: the long-run covariance of a fitted vector autoregression.
 
@@ -29,49 +35,68 @@ def autoregressive(
     simulation output", section 5, who give no details.
     """
     series = standardize(output)
-    steps, dimension = series.steps, series.dimension
-    highest = longest_order(steps, dimension) if order is None else order
-    require(steps, (highest + 1) * (dimension + 1), f"rows for order {highest}", series.names)
-    values = series.values
-    products = np.array([values[:, lag:] @ values[:, : steps - lag].T for lag in range(highest + 1)])
-    if order is None:
-        order = _best_order(_regression_factor(series, products), dimension, steps - highest, criterion)
-    factor = _regression_factor(series, products[: order + 1])
+    dimension, names, orders = series.dimension, series.names, []
+
+    def fitted(runs: Runs) -> LongRun:
+        steps, shortest = total_steps(runs), min(run.shape[1] for run in runs)
+        highest = min(longest_order(steps, dimension), shortest // 4) if order is None else order
+        series.require_in_each_run(highest + 1, f"rows for order {highest}")
+        require(
+            steps, (highest + 1) * dimension + len(runs) * highest + 1, f"rows for order {highest}", names
+        )
+        products = np.add.reduce([lag_products(run, highest + 1) for run in runs])
+        factor, best = _regression_factor(runs, products, names), highest
+        if (
+            order is None
+            and (best := _best_order(factor, dimension, steps - len(runs) * highest, criterion)) < highest
+        ):
+            factor = _regression_factor(runs, products[: best + 1], names)
+        orders.append(best)
+        return _long_run(factor, best, steps - len(runs) * best, names)
+
+    covariance, df, _ = pooled(series, pool, fitted)
+    warnings = short_run_warning(names[covariance.diagonal().argmax()]) if df < dimension + 1 else {}
+    return series.estimate(covariance, max(df, dimension), warnings=warnings, details={"order": max(orders)})
+
+
+def _long_run(factor: Floats, order: int, rows: int, names: tuple[str, ...]) -> LongRun:
+    dimension = len(names)
     size = order * dimension
-    residual_df = steps - order - size - 1
-    lag_inverse = np.linalg.inv(factor[:size, :size])
+    residual_df = rows - size - 1
+    lag_inverse = solve_lower(factor[:size, :size], np.eye(size)) if order else np.empty((0, 0))
     coefficients = factor[size:, :size] @ lag_inverse
-    _require_stationary(coefficients, series.names)
+    _require_stationary(coefficients, names)
     add_lags = np.tile(np.eye(dimension), (order, 1))
     root = np.linalg.solve(np.eye(dimension) - coefficients @ add_lags, factor[size:, size:])
-    covariance = root @ root.T / residual_df
     uncertainty = ((lag_inverse @ add_lags @ root) ** 2).sum() / residual_df
-    df = float(1 / (1 / residual_df + 2 * uncertainty / dimension))
-    warnings = short_run_warning(series.names[covariance.diagonal().argmax()]) if df < dimension + 1 else {}
-    return series.estimate(covariance, max(df, dimension), warnings=warnings, details={"order": order})
+    return LongRun(root @ root.T / residual_df, float(1 / (1 / residual_df + 2 * uncertainty / dimension)))
 
 
-def _regression_factor(series: Series, products: Floats) -> Floats:
+def _regression_factor(runs: Runs, products: Floats, names: tuple[str, ...]) -> Floats:
     """The Cholesky factor of the centred cross products of (x(t - 1), ..., x(t - p), x(t)) over t >= p.
 
-    For a series padded with zeros they are block Toeplitz in the lag products. Taking away the 2p rows that
-    touch the padding gives least squares without ever forming its n x dp matrix.
+    For runs padded with zeros they are block Toeplitz in the lag products. Taking away the 2p rows of each
+    run that touch the padding gives least squares without ever forming its n x dp matrix.
     """
-    order, (dimension, steps) = len(products) - 1, series.values.shape
-    lags = np.roll(np.arange(order + 1), -1)
+    order, dimension = len(products) - 1, len(names)
+    lags, spare = np.roll(np.arange(order + 1), -1), []
+    for run in runs:
+        steps = run.shape[1]
+        times = np.r_[:order, steps : steps + order][:, None] - lags
+        ends = run.T[times % steps] * ((times >= 0) & (times < steps))[..., None]
+        spare.append(ends.reshape(2 * order, len(lags) * dimension))
+    ends = np.vstack(spare)
+    # The whole series sums to zero, so these are the other rows' totals, negated.
+    ends = np.vstack([ends, ends.sum(axis=0) / math.sqrt(total_steps(runs) - len(runs) * order)])
+    moments = (-ends.T @ ends).reshape(len(lags), dimension, len(lags), dimension)
     both_signs = np.concatenate([products[:0:-1].transpose(0, 2, 1), products])
-    blocks = both_signs[order + lags - lags[:, None]]
-    moments = blocks.transpose(0, 2, 1, 3).reshape(len(lags) * dimension, -1)
-    times = np.r_[:order, steps : steps + order][:, None] - lags
-    ends = series.values.T[times % steps] * ((times >= 0) & (times < steps))[..., None]
-    ends = ends.reshape(2 * order, len(moments))
-    totals = ends.sum(axis=0)  # the whole series sums to zero, so these are the other rows' totals, negated
-    moments = moments - ends.T @ ends - np.outer(totals, totals) / (steps - order)
-    factor, explained = cholesky(moments, DEPENDENCE_TOLERANCE)
+    for row, lag in enumerate(lags):
+        moments[row, :, row:] += both_signs[order + lags[row:] - lag].transpose(1, 0, 2)
+    factor, explained = cholesky(moments.reshape(len(lags) * dimension, -1), DEPENDENCE_TOLERANCE)
     if explained >= 0:
         raise NoRegion(
             Status.DEPENDENT,
-            f"measure '{series.names[explained % dimension]}' is a linear function of the steps within "
+            f"measure '{names[explained % dimension]}' is a linear function of the steps within "
             f"{order} lags of it. Leave it out, or use a lower order or another estimator.",
         )
     return factor

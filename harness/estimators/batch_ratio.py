@@ -3,12 +3,14 @@
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import PositiveFloat
 
 from generators.core.output import Output, Steps
 from generators.core.parameters import ParameterError
 from harness.components.batches import DEFAULT_BATCHES, BatchCount
 from harness.components.groups import Correction, Form, equal_edges, group
+from harness.components.series import standardize
+from harness.components.widths import Width, given_width
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 
@@ -20,7 +22,7 @@ def batch_ratio(
     output: Output,
     *,
     batches: BatchCount | None = None,
-    batch_size: PositiveInt | None = None,
+    batch_size: Width | None = None,
     batch_time: PositiveFloat | None = None,
     by: Literal["count", "time"] | None = None,
     form: Form | None = None,
@@ -39,6 +41,8 @@ def batch_ratio(
         edges, width = _time_edges(output, batches or DEFAULT_BATCHES, batch_time)
         details = {"batch_time": width}
     else:
+        if isinstance(batch_size, str):
+            batch_size = given_width(standardize(output, allow_dependence=True), batch_size)
         if batch_size:
             edges = np.arange(0, len(output) + 1, batch_size)
         else:
@@ -49,7 +53,7 @@ def batch_ratio(
     return group(output, edges, "batches").estimate(form, correction, details=details)
 
 
-def check_options(*, by: str | None, form: str | None, correction: str, **sizes: float | None) -> None:
+def check_options(*, by: str | None, form: str | None, correction: str, **sizes: object) -> None:
     given = [name for name, value in sizes.items() if value]
     if len(given) > 1:
         raise ParameterError(f"give only one of {' and '.join(given)}.", given[-1])

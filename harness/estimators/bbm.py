@@ -1,22 +1,22 @@
 """Bonferroni batch means."""
 
+import math
+
 import numpy as np
-from numpy.typing import NDArray
-from pydantic import PositiveInt
 from scipy.special import ndtri
 
-from generators.core.compiled import compiled
-from generators.core.output import Floats, Output, Steps
-from harness.components.batches import FEWEST_BATCHES, TEST_LEVEL, batch_means, floor_warning
+from generators.core.output import Output
+from harness.components.batches import TEST_LEVEL, batch_count, floor_warning
+from harness.components.pooling import Pool, Runs, centred_runs, side_by_side
 from harness.components.series import standardize
-from harness.numerics.linear import REORDER_SUMS, total
+from harness.components.widths import FEWEST_BATCHES, Width, given_width
+from harness.numerics.batches import batch_means, pair_sums
 from harness.regions.estimate import Estimate
-from harness.regions.status import require
 
 _NORMAL_QUANTILE = float(ndtri(1 - TEST_LEVEL))
 
 
-def bbm(output: Output, *, batch_size: PositiveInt | None = None) -> Estimate:
+def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replicated") -> Estimate:
     """Bonferroni batch means: a box of univariate intervals, each with its own batch size.
 
     A measure's batch size b doubles from 1 while von Neumann's test rejects independence and at least
@@ -27,48 +27,44 @@ def bbm(output: Output, *, batch_size: PositiveInt | None = None) -> Estimate:
     Charnes and Kelton, "A comparison of confidence region estimators for multivariate simulation
     output", section 2.
     """
-    series = standardize(output)
-    require(series.steps // (batch_size or 1), 2, "batches", series.names)
-    covariance, step_covariance, df, sizes, correlated = _by_measure(
-        series.values, batch_size or 0, _NORMAL_QUANTILE
-    )
+    series = standardize(output, allow_dependence=True)
+    size = given_width(series, batch_size or 1)
+    batch_count(series, size, pool)
+    runs = centred_runs(series, pool)
+    sums = runs if size == 1 else [size * batch_means(run, size) for run in runs]
+    settled: dict[int, tuple[float, int, int]] = {}  # variance, degrees of freedom and size, by measure
     warnings: dict[str, str] = {}
-    for name, freedom, rejected in zip(series.names, df.tolist(), correlated.tolist(), strict=True):
-        tested = freedom + 1 >= FEWEST_BATCHES
-        if not batch_size and (rejected or not tested):
-            warnings |= floor_warning(f"the batch means of '{name}'", int(freedom) + 1, tested)
-    estimate = series.estimate(covariance, df, warnings=warnings, details={"batch_size": sizes.tolist()})
+    while len(settled) < series.dimension:
+        counts = [run.shape[1] for run in sums]
+        count, (squares, df, jumps) = sum(counts), _spread(sums, pool)
+        can_double = not batch_size and min(counts) >= 4 and sum(k // 2 for k in counts) >= FEWEST_BATCHES
+        least_jumps = (
+            2 * (count - len(sums)) / df * (1 - _NORMAL_QUANTILE * math.sqrt((count - 2) / (count**2 - 1)))
+        )
+        for j, name in enumerate(series.names):
+            correlated = jumps[j] < least_jumps * squares[j]
+            if j not in settled and not (correlated and can_double):
+                settled[j] = squares[j] / (df * size), df, size
+                if not batch_size and (correlated or count < FEWEST_BATCHES):
+                    warnings |= floor_warning(f"the batch means of '{name}'", count, count >= FEWEST_BATCHES)
+        if len(settled) < series.dimension:
+            sums, size = [pair_sums(run) for run in sums], 2 * size
+    variances, dfs, sizes = zip(*(settled[j] for j in range(series.dimension)), strict=True)
+    estimate = series.estimate(
+        np.diag(variances), np.array(dfs, np.float64), warnings=warnings, details={"batch_size": list(sizes)}
+    )
     # No cross-covariance is estimated, so the effective sample size compares the variances alone.
-    estimate.step_covariance = step_covariance
+    estimate.step_covariance = np.eye(series.dimension) * (series.steps / (series.steps - 1))
     return estimate
 
 
-@compiled
-def _by_measure(
-    values: Floats, fixed_size: int, normal_quantile: float
-) -> tuple[Floats, Floats, Floats, Steps, NDArray[np.bool_]]:
-    dimension, steps = values.shape
-    covariance, step_covariance = np.zeros((dimension, dimension)), np.zeros((dimension, dimension))
-    df, sizes, correlated = np.empty(dimension), np.empty(dimension, np.int64), np.empty(dimension, np.bool_)
-    for j in range(dimension):
-        means = batch_means(values[j : j + 1], fixed_size) if fixed_size else values[j : j + 1]
-        sizes[j] = max(fixed_size, 1)
-        variance, correlated[j] = _variance_and_test(means[0], normal_quantile)
-        while not fixed_size and correlated[j] and means.shape[1] // 2 >= FEWEST_BATCHES:
-            means, sizes[j] = batch_means(means, 2), 2 * sizes[j]
-            variance, correlated[j] = _variance_and_test(means[0], normal_quantile)
-        covariance[j, j], df[j] = sizes[j] * variance, means.shape[1] - 1
-        step_covariance[j, j] = steps / (steps - 1)
-    return covariance, step_covariance, df, sizes, correlated
-
-
-@compiled(fastmath=REORDER_SUMS, error_model="numpy")
-def _variance_and_test(means: Floats, normal_quantile: float) -> tuple[float, bool]:
-    count = len(means)
-    mean = total(means) / count
-    squares, jumps = (means[count - 1] - mean) ** 2, 0.0
-    for i in range(count - 1):
-        squares += (means[i] - mean) ** 2
-        jumps += (means[i + 1] - means[i]) ** 2
-    statistic = 1 - jumps / (2 * squares)
-    return squares / (count - 1), statistic > normal_quantile * np.sqrt((count - 2) / (count**2 - 1))
+def _spread(runs: Runs, pool: Pool) -> tuple[list[float], int, list[float]]:
+    """Each measure's sum of squares, its degrees of freedom, and its sum of squared jumps within the runs."""
+    groups = runs if pool == "averaged" else [side_by_side(runs)]
+    centred = side_by_side([each - each.sum(axis=1, keepdims=True) / each.shape[1] for each in groups])
+    jumps = side_by_side([run[:, 1:] - run[:, :-1] for run in runs])
+    return (
+        np.vecdot(centred, centred).tolist(),
+        centred.shape[1] - len(groups),
+        np.vecdot(jumps, jumps).tolist(),
+    )

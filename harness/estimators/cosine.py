@@ -2,19 +2,19 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import PositiveInt
 from scipy.fft import dct
 
 from generators.core.output import Output
+from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
 from harness.components.series import standardize
 from harness.components.widths import automatic_frequencies
-from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate
-from harness.regions.status import require
 
 
-def cosine(output: Output, *, v: PositiveInt | Literal["auto"] | None = None) -> Estimate:
+def cosine(
+    output: Output, *, v: PositiveInt | Literal["auto"] | None = None, pool: Pool = "replicated"
+) -> Estimate:
     """Equal-weighted cosine: the average outer product of the v slowest cosine coefficients.
 
     The coefficients are those of the orthonormal DCT-II after the constant one, and there are v degrees of
@@ -25,10 +25,17 @@ def cosine(output: Output, *, v: PositiveInt | Literal["auto"] | None = None) ->
     series = standardize(output)
     warnings: dict[str, str] = {}
     if v == "auto":
-        frequencies, warnings = automatic_frequencies(series)
-        v = min(2 * frequencies, series.steps - 1)
+        frequencies, warnings = automatic_frequencies(series, pool)
+        v = min(2 * frequencies, series.shortest - 1)
     elif v is None:
-        v = max(int(0.4 * series.steps ** (2 / 3) + 1e-9), series.dimension)  # 1000^(2/3) rounds below 100
-    require(series.steps, v + 1, f"rows for v = {v}", series.names)
-    coefficients = np.ascontiguousarray(dct(series.values, norm="ortho")[:, 1 : v + 1])
-    return series.estimate(gram(coefficients) / v, v, warnings=warnings, details={"v": v})
+        v = max(int(0.4 * series.shortest ** (2 / 3) + 1e-9), series.dimension)  # 1000^(2/3) rounds below 100
+    series.require_in_each_run(v + 1, f"rows for v = {v}")
+
+    def cosines(runs: Runs) -> LongRun:
+        return from_contrasts(runs, [dct(run, norm="ortho")[:, 1 : v + 1] for run in runs])
+
+    return series.estimate(*pooled(series, pool, cosines), warnings=warnings, details={"v": v})
+
+
+def reads_single_steps(*, v: object, **_: object) -> bool:
+    return v is None

@@ -3,51 +3,39 @@
 import math
 from typing import Annotated
 
-from pydantic import Field, PositiveInt
+from pydantic import Field
 
-from generators.core.output import Floats, Output
-from harness.components.batches import batch_covariance, batch_means
-from harness.components.repair import indefinite_warning
+from generators.core.output import Output
+from harness.components.batches import UNCORRECTED, batch_count, batch_long_run, corrected_batches
+from harness.components.lugsail import Lugsail
+from harness.components.pooling import Pool
+from harness.components.repair import Repair
 from harness.components.series import standardize
-from harness.components.widths import automatic_width
+from harness.components.widths import BATCHES, Width, chosen_width
 from harness.regions.estimate import Estimate
-from harness.regions.status import require
 
 
 def lugsail(
-    output: Output, *, batch_size: PositiveInt | None = None, r: Annotated[float, Field(ge=1)] = 3
+    output: Output,
+    *,
+    batch_size: Width | None = None,
+    r: Annotated[float, Field(ge=1)] = 3,
+    repair: Repair = "fallback",
+    pool: Pool = "replicated",
 ) -> Estimate:
     """Lugsail batch means: batch means with their downward bias reversed by a second, smaller batch size.
 
     With B(b) the batch-means estimate from k batches of b steps and s = floor(b / r), at least 1, the
     long-run covariance is 2 B(b) - B(s). Its variance is 4 - 3 s / b times that of B(b), so it has
-    (k - 1) / (4 - 3 s / b) degrees of freedom. If it is not positive definite, B(b) is used, with a warning.
+    (k - 1) / (4 - 3 s / b) degrees of freedom. It is `mbm` with `lugsail: {r, c: 0.5}`, but for its default
+    batch size, which minimises the mean squared error of B(b).
 
     Vats and Flegal's method, as R's mcmcse computes it.
     """
     series = standardize(output)
-    warnings: dict[str, str] = {}
-    if not batch_size:
-        fewest = math.ceil((4 - 3 / r) * (series.dimension + 1)) + 1
-        batch_size, warnings = automatic_width(series, "batches", fewest)
-    count = series.steps // batch_size
-    require(count, 2, "batches", series.names)
-    covariance = lugsail_covariance(series.values, batch_size, r)
-    if fallback := indefinite_warning(covariance, series.names, "lugsail", "plain batch means"):
-        r, covariance = 1, _batch_estimate(series.values, batch_size)
-    df = (count - 1) / (4 - 3 * _small_size(batch_size, r) / batch_size)
-    details = {"batch_size": batch_size, "batches": count, "r": r}
-    return series.estimate(covariance, df, warnings=warnings | fallback, details=details)
-
-
-def lugsail_covariance(values: Floats, size: int, r: float) -> Floats:
-    """The long-run covariance of centred measures x steps, whether or not it is positive definite."""
-    return 2 * _batch_estimate(values, size) - _batch_estimate(values, _small_size(size, r))
-
-
-def _small_size(size: int, r: float) -> int:
-    return max(1, int(size / r))
-
-
-def _batch_estimate(values: Floats, size: int) -> Floats:
-    return batch_covariance(batch_means(values, size), size)
+    fewest = math.ceil((4 - 3 / r) * (series.dimension + 1)) + 1
+    size, warnings = chosen_width(series, batch_size, BATCHES, pool, fewest)
+    count = batch_count(series, size, pool)
+    long_run, more, used = corrected_batches(series, batch_long_run, size, Lugsail(r=r), repair, pool)
+    details = {"batch_size": size, "batches": count, "r": 1 if used == UNCORRECTED else r}
+    return series.estimate(*long_run, warnings=warnings | more, details=details)

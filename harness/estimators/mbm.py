@@ -1,111 +1,111 @@
 """Multivariate batch means."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from pydantic import PositiveInt
 from scipy.special import fdtri
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output
-from generators.core.parameters import ParameterError
 from harness.components.batches import (
     TEST_LEVEL,
-    batch_covariance,
-    batch_means,
-    fewest_batches,
+    batch_count,
+    batch_long_run,
+    corrected_batches,
     floor_warning,
+    refuse_size_with_count,
+    size_for,
 )
+from harness.components.lugsail import Lugsail
+from harness.components.pooling import Pool, Runs, centred_runs, side_by_side, total_steps
+from harness.components.repair import Repair
 from harness.components.series import Series, standardize
-from harness.numerics.linear import cholesky, gram, lagged_products, total
+from harness.components.widths import Width, fewest_batches, given_width
+from harness.numerics.batches import pair_sums
+from harness.numerics.linear import cholesky, gram
 from harness.regions.estimate import Estimate
-from harness.regions.status import require
+
+check_options = refuse_size_with_count
 
 
 def mbm(
-    output: Output, *, batch_size: PositiveInt | None = None, batches: PositiveInt | None = None
+    output: Output,
+    *,
+    batch_size: Width | None = None,
+    batches: PositiveInt | None = None,
+    lugsail: Lugsail | None = None,
+    repair: Repair = "fallback",
+    pool: Pool = "replicated",
 ) -> Estimate:
     """Multivariate batch means: an ellipsoid from the covariance of the batch-mean vectors.
 
     With k batches of b steps and their sample covariance S, the centre's covariance is b S / n, with
-    k - 1 degrees of freedom. Unless `batch_size` or `batches` fixes it, b doubles from 1 while
+    k - 1 degrees of freedom. Unless `batch_size` or `batches` (of each run) fixes it, b doubles from 1 while
     consecutive batch means test as correlated and at least max(8, 2d + 2) batches would remain.
 
     Charnes and Kelton, "A comparison of confidence region estimators for multivariate simulation
     output", section 3. The paper gives no test; Wilks' lambda with Rao's F is a reconstruction.
     """
-    check_options(batch_size=batch_size, batches=batches)
     series = standardize(output)
     warnings: dict[str, str] = {}
     if batches:
-        require(series.steps, batches, "rows", series.names)
-        batch_size = series.steps // batches
-    if batch_size:
-        means = batch_means(series.values, batch_size)[:, :batches]
-        require(means.shape[1], 2, "batches", series.names)
+        size = size_for(series, batches)
+    elif batch_size:
+        size = given_width(series, batch_size)
     else:
-        means, batch_size, warnings = _uncorrelated_means(series)
-    count = means.shape[1]
-    details = {"batch_size": batch_size, "batches": count}
-    return series.estimate(batch_covariance(means, batch_size), count - 1, warnings=warnings, details=details)
+        size, warnings = _uncorrelated_size(series, pool)
+    details = {"batch_size": size, "batches": batch_count(series, size, pool, batches)}
+    method = partial(batch_long_run, most=batches)
+    long_run, more, _ = corrected_batches(series, method, size, lugsail, repair, pool)
+    return series.estimate(*long_run, warnings=warnings | more, details=details)
 
 
-def check_options(*, batch_size: int | None, batches: int | None) -> None:
-    if batch_size and batches:
-        raise ParameterError("give batch_size or batches, not both.", "batches")
+def _uncorrelated_size(series: Series, pool: Pool) -> tuple[int, dict[str, str]]:
+    sums, size, dimension = centred_runs(series, pool), 1, series.dimension
+    pairs = _testable_pairs([run.shape[1] for run in sums], dimension)
+    if not pairs:
+        return 1, floor_warning("the batch means", series.steps, tested=False)
+    products = series.correlation * series.steps if sums is series.runs else gram(side_by_side(sums))
+    while _log_wilks_lambda(sums, products, pairs) < _log_critical_lambda(dimension, pairs):
+        if not (pairs := _testable_pairs([run.shape[1] // 2 for run in sums], dimension)):
+            return size, floor_warning("the batch means", total_steps(sums), tested=True)
+        sums, size = [pair_sums(run) for run in sums], 2 * size
+        products = gram(side_by_side(sums))
+    return size, {}
 
 
-def _uncorrelated_means(series: Series) -> tuple[Floats, int, dict[str, str]]:
-    limits = _log_critical_lambdas(series.dimension, series.steps)
-    if not len(limits):
-        return series.values, 1, floor_warning("the batch means", series.steps, tested=False)
-    means, size, correlated = _doubled(series.values, series.correlation * series.steps, limits)
-    return means, size, floor_warning("the batch means", means.shape[1], tested=True) if correlated else {}
+def _testable_pairs(batches: list[int], dimension: int) -> int:
+    """The pairs of consecutive batches within the runs, or 0 if they are too few to test."""
+    pairs = sum(batches) - len(batches)
+    return pairs if pairs >= fewest_batches(dimension) - 1 and min(batches) >= 2 else 0
 
 
-@lru_cache(maxsize=1024)
-def _log_critical_lambdas(dimension: int, steps: int) -> Floats:
-    """One for each batch size. By Rao's approximation, (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
-    batches = steps >> np.arange(steps.bit_length())
-    batches = batches[batches >= fewest_batches(dimension)]
+@lru_cache(maxsize=4096)
+def _log_critical_lambda(dimension: int, pairs: int) -> float:
+    """By Rao's approximation, (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
     df1 = dimension**2
     t = math.sqrt((df1**2 - 4) / (2 * df1 - 5)) if dimension > 1 else 1.0
-    df2 = (batches - 2 - (2 * dimension + 1) / 2) * t - df1 / 2 + 1
-    return -t * np.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)
+    df2 = (pairs - 1 - (2 * dimension + 1) / 2) * t - df1 / 2 + 1
+    return -t * math.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)
 
 
-@compiled
-def _doubled(means: Floats, products: Floats, limits: Floats) -> tuple[Floats, int, bool]:
-    for level in range(len(limits)):
-        if level:
-            means = batch_means(means, 2)
-            products = gram(means)
-        if _log_wilks_lambda(means, products) >= limits[level]:
-            return means, 1 << level, False
-    return means, 1 << (len(limits) - 1), True
+def _log_wilks_lambda(runs: Runs, products: Floats, pairs: int) -> float:
+    """log(det C / (det C11 det C22)), for the covariance C of the pairs (y[i], y[i + 1]).
 
-
-@compiled
-def _log_wilks_lambda(means: Floats, products: Floats) -> float:
-    """log(det C / (det C11 det C22)), for the covariance C of the pairs (y[i], y[i + 1])."""
-    dimension, count = means.shape
-    lagged, totals = lagged_products(means, 1), [total(means[j]) for j in range(dimension)]
-    first, last = means[:, 0], means[:, -1]
-    joint, late = np.empty((2 * dimension, 2 * dimension)), np.empty((dimension, dimension))
-    for j in range(dimension):
-        for k in range(dimension):
-            early_j, early_k = totals[j] - last[j], totals[k] - last[k]
-            late_j, late_k = totals[j] - first[j], totals[k] - first[k]
-            joint[j, k] = products[j, k] - last[j] * last[k] - early_j * early_k / (count - 1)
-            late[j, k] = products[j, k] - first[j] * first[k] - late_j * late_k / (count - 1)
-            joint[dimension + j, dimension + k] = late[j, k]
-            joint[j, dimension + k] = joint[dimension + k, j] = lagged[j, k] - early_j * late_k / (count - 1)
-    joint_factor, explained = cholesky(joint, 0.0)
+    `products` sums y y' over all batches. A run's last batch begins no pair and its first ends none.
+    """
+    d = len(products)
+    joint, spare = np.zeros((2 * d, 2 * d)), np.zeros((2 * len(runs) + 1, 2, d))
+    joint[:d, :d] = joint[d:, d:] = products
+    for number, run in enumerate(runs):
+        joint[:d, d:] += run[:, :-1] @ run[:, 1:].T
+        spare[2 * number, 0], spare[2 * number + 1, 1] = run[:, -1], run[:, 0]
+        spare[-1] += run.sum(axis=1) - run[:, :: run.shape[1] - 1].T[::-1]
+    spare[-1] /= math.sqrt(pairs)
+    flat = spare.reshape(-1, 2 * d)
+    joint -= flat.T @ flat
+    factor, explained = cholesky(joint, 0.0)
     if explained >= 0:
-        return -np.inf
-    late_factor, _ = cholesky(late, 0.0)
-    result = 0.0
-    for j in range(dimension):
-        result += 2 * np.log(joint_factor[dimension + j, dimension + j] / late_factor[j, j])
-    return result
+        return -math.inf
+    return 2 * float(np.log(factor.diagonal()[d:] / cholesky(joint[d:, d:], 0.0)[0].diagonal()).sum())

@@ -6,6 +6,7 @@ from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.components.batches import BatchCount
 from harness.components.groups import Correction, group
+from harness.components.runs import whole_cycles
 from harness.regions.estimate import Estimate
 from harness.regions.status import require
 
@@ -28,7 +29,9 @@ def regenerative(
     """
     if output.regenerations is None:
         raise ParameterError("regenerative needs regeneration points, which this output lacks.", "type")
+    output = whole_cycles(output)
     edges = output.regenerations
+    assert edges is not None
     if cycles:
         require(max(len(edges) - 1, 0), cycles, "cycles", output.names)
         edges = edges[: cycles + 1]

@@ -1,20 +1,23 @@
 """The spectral method of Kabaila and Nelson."""
 
+import math
 from typing import Literal
 
 import numpy as np
 from pydantic import PositiveInt
+from scipy.fft import rfft
 
 from generators.core.output import Output
+from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
 from harness.components.series import standardize
+from harness.components.sharing import shared
 from harness.components.widths import automatic_frequencies
-from harness.numerics.fourier import low_frequencies
-from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate
-from harness.regions.status import require
+
+_transform = shared(rfft)
 
 
-def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20) -> Estimate:
+def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20, pool: Pool = "replicated") -> Estimate:
     """Spectral method: the average periodogram at the first m Fourier frequencies after zero.
 
     With J(u) = sum_t x(t) exp(-2 pi i u t / n), the long-run covariance is the mean over u = 1..m of
@@ -27,8 +30,11 @@ def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20) -> Estima
     series = standardize(output)
     warnings: dict[str, str] = {}
     if m == "auto":
-        m, warnings = automatic_frequencies(series)
-    require(series.steps, 2 * m + 1, f"rows for m = {m}", series.names)
-    coefficients = low_frequencies(series.values, m).view(np.float64)
-    covariance = gram(coefficients) / (m * series.steps)
-    return series.estimate(covariance, 2 * m, warnings=warnings, details={"m": m})
+        m, warnings = automatic_frequencies(series, pool)
+    series.require_in_each_run(2 * m + 1, f"rows for m = {m}")
+
+    def periodogram(runs: Runs) -> LongRun:
+        waves = [_transform(run)[:, 1 : m + 1] * math.sqrt(2 / run.shape[1]) for run in runs]
+        return from_contrasts(runs, [each.view(np.float64) for each in waves])
+
+    return series.estimate(*pooled(series, pool, periodogram), warnings=warnings, details={"m": m})

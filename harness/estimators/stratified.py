@@ -24,7 +24,7 @@ def stratified(
     batches: BatchCount | None = None,
     variant: Literal["ratio", "multinomial"] = "ratio",
     variance: Literal["sample", "paper"] = "sample",
-    critical: Literal["normal", "student"] = "normal",
+    critical: Literal["normal", "student", "chi_square", "f"] = "normal",
     report: Literal["all", "strata", "overall"] = "all",
 ) -> Estimate:
     """Stratified estimation: each stratum's mean, and the overall mean from known proportions.
@@ -32,7 +32,7 @@ def stratified(
     The measures are the strata. Over n cycles or batches (20 by default) with sums X and counts N,
     stratum j has r[j] = mean X / mean N, and the overall mean is sum proportions[j] r[j]. The covariance
     is the regenerative one with divisor n and normal quantiles; `critical: student` has n - 1 for both
-    the divisor and the degrees of freedom.
+    the divisor and the degrees of freedom. `chi_square` and `f` are other names for the two.
 
     The multinomial variant, for batches of m steps, is mean X / (m proportions[j]). It is a plain mean,
     so by default its covariance is the sample one. `variance: paper` substitutes the multinomial moments
@@ -55,7 +55,7 @@ def stratified(
         estimate.cycles = groups.count
     else:
         estimate.details = {"batches": groups.count, "batch_size": int(edges[1])}
-    if critical == "normal":
+    if critical in ("normal", "chi_square"):
         estimate.covariance *= (groups.count - 1) / groups.count
         estimate.df = math.inf
     return estimate
@@ -75,6 +75,10 @@ def check_options(
 
 def needs(*, over: str, **_: Any) -> set[str]:
     return {"regenerations"} if over == "cycles" else set()
+
+
+def reads_single_steps(*, variant: str, **_: Any) -> bool:
+    return variant == "multinomial"
 
 
 def compounds(

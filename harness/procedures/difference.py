@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from generators.core.output import Floats
+from generators.core.parameters import ParameterError
 from harness.regions.estimate import Estimate
 
 _RANK_TOLERANCE = 1e-10
@@ -19,6 +20,8 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
     """
     if first.center.shape != second.center.shape:
         raise ValueError(f"cannot compare {len(first.center)} measures with {len(second.center)}")
+    if first.fixed_b or second.fixed_b:
+        raise ParameterError("fixed_b is for one estimate, not two. Use f or chi_square.", "critical")
     scale = np.maximum(first.scale, second.scale)
     factors = [np.outer(each.scale / scale, each.scale / scale) for each in (first, second)]
     parts = [first.covariance * factors[0], second.covariance * factors[1]]
@@ -39,6 +42,7 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
         observations=_total(first.observations, second.observations),
         cycles=_total(first.cycles, second.cycles),
         warnings=warnings,
+        dependence=first.dependence and second.dependence,
         details={
             f"{side}.{key}": value for side, each in sides.items() for key, value in each.details.items()
         },

@@ -1,30 +1,30 @@
 """A method with its options: the one road from Output to Region."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from generators.core.output import Floats, Output
-from generators.core.parameters import ParameterError, Parameters, unknown_name
+from generators.core.parameters import ParameterError, Parameters
 from harness.components.method import Method
 from harness.components.series import check_observed
 from harness.estimators.registry import find_method
-from harness.procedures.settings import Settings, Stop
+from harness.procedures import pairings
+from harness.procedures.dependent import through_independent_measures
+from harness.procedures.settings import Settings
 from harness.procedures.target import Target, chosen_measures, difference_names, resolve_target
-from harness.regions.critical import MARGINAL_SHAPES
 from harness.regions.estimate import Estimate
 from harness.regions.region import Region
-from harness.regions.status import require
-
-_MISSING_PART = {
-    "regenerations": "regeneration points, which this output does not have. Use mbm or auto",
-    "durations": "the simulated time of each step, which this output does not have. Batch by count",
-}
+from harness.regions.status import NoRegion, Status, require
 
 
 class Estimator:
-    """Validates its options once, then turns any number of outputs with these `names` into regions."""
+    """Validates its options once, then turns any number of outputs with these `names` into regions.
+
+    `long_run_covariance` is the exact one of those measures, where it is known.
+    """
 
     def __init__(
         self,
@@ -37,14 +37,7 @@ class Estimator:
             method, preset = find_method(method)
             options = {**preset, **options}
         self.method = method
-        own_keys, common_keys = method.options_model.model_fields, Settings.model_fields
-        if method.options_model.model_config.get("extra") == "forbid":
-            for key in options:
-                if key not in own_keys and key not in common_keys:
-                    raise ParameterError(
-                        unknown_name(f"{method.name} option", key, [*own_keys, *common_keys]), key
-                    )
-        common = {key: value for key, value in options.items() if key in common_keys and key not in own_keys}
+        common = pairings.common_options(method, options)
         self.settings = Settings(**common)
         self.options = dict(method.options_model(**{k: v for k, v in options.items() if k not in common}))
         if method.check:
@@ -52,10 +45,13 @@ class Estimator:
         self.needs = method.needs(**self.options) if method.needs else set()
         self.shape = self.settings.region or method.shape
         self.target = self._resolve_target(names)
+        self._names, self._long_run = names, long_run_covariance
+        if method.exact:
+            self._long_run = pairings.exact_covariance(self.options, names, long_run_covariance)
         self.true_long_run = (
             None if long_run_covariance is None else self.target.covariance(names, long_run_covariance)
         )
-        self._check_settings()
+        pairings.check_settings(method, self.options, self.settings, self.shape, self.target, self.needs)
 
     def __call__(self, output: Output) -> Region:
         return self.apply(self.prepare(output))
@@ -73,9 +69,14 @@ class Estimator:
 
     def check_available(self, *, regenerations: bool, durations: bool, runs: int = 1) -> None:
         """Refuse a pairing with output that lacks a part which the method needs."""
-        for part, present in (("regenerations", regenerations), ("durations", durations)):
-            if part in self.needs and not present:
-                raise ParameterError(f"{self.method.name} needs {_MISSING_PART[part]}.", "type")
+        pairings.check_parts(self.method, self.needs, regenerations=regenerations, durations=durations)
+        if runs > 1:
+            pairings.check_runs(self.method, self.settings, self.needs, runs)
+
+    @property
+    def notes(self) -> list[str]:
+        """What whoever wrote these options may not expect."""
+        return pairings.notes(self.settings, self.shape, self.target)
 
     def prepare(self, output: Output) -> Output:
         """The chosen measures, without the warm-up."""
@@ -136,11 +137,30 @@ class Estimator:
         return result
 
     def _result(self, output: Output) -> Estimate | Region:
-        extra = {"confidence": self.settings.confidence} if self.method.takes_confidence else {}
-        estimate: Estimate | Region = self.method.function(output, **self.options, **extra)
+        try:
+            estimate = self._apply_method(output)
+        except NoRegion as failure:
+            if failure.status != Status.DEPENDENT or self.shape == "hotelling" or self.method.ratio_form:
+                raise
+            estimate = through_independent_measures(output, self._apply_method, failure)
+        if self.settings.critical == "chi_square":
+            if isinstance(estimate, Region):
+                raise ParameterError(
+                    f"{self.method.name} returns a finished region. Remove critical.", "critical"
+                )
+            estimate.df = math.inf
         if estimate.observations is None:
             estimate.observations = len(output)
         return estimate
+
+    def _apply_method(self, output: Output) -> Any:
+        supplied: dict[str, Any] = (
+            {"confidence": self.settings.confidence} if self.method.takes_confidence else {}
+        )
+        if self.method.exact and self._long_run is not None:
+            chosen = [self._names.index(name) for name in output.names]
+            supplied["long_run_covariance"] = self._long_run[np.ix_(chosen, chosen)]
+        return self.method.function(output, **self.options | supplied)
 
     def _resolve_target(self, names: tuple[str, ...]) -> Target:
         measures = chosen_measures(self.settings, names)
@@ -148,59 +168,11 @@ class Estimator:
         own = self.method.compounds(compared, **self.options) if self.method.compounds else None
         return resolve_target(self.settings, measures, own)
 
-    def _check_settings(self) -> None:
-        settings, names = self.settings, self.target.names
-        if self.method.marginal:
-            if self.shape not in MARGINAL_SHAPES or (settings.stop and settings.stop.rule == "roy_bose"):
-                raise ParameterError(
-                    f"{self.method.name} estimates no correlations. Use one of: "
-                    f"{', '.join(MARGINAL_SHAPES)}.",
-                    "region",
-                )
-            if settings.difference == "independent" and settings.compounds:
-                raise ParameterError(
-                    f"{self.method.name} cannot compound a difference. Use mbm.", "compounds"
-                )
-        if self.shape == "hotelling" and not self.target.independent:
-            raise ParameterError(
-                f"{', '.join(names)} are linearly dependent, so they have no ellipsoid. "
-                "Use region: bonferroni or roy_bose, or leave one out.",
-                "region",
-            )
-        if settings.stop:
-            self._check_stop(settings.stop)
-        if isinstance(settings.test_mean, list) and len(settings.test_mean) != len(names):
-            raise ParameterError(f"give one number for each of {', '.join(names)}.", "test_mean")
-        for name, (low, high) in (settings.acceptable or {}).items():
-            if name not in names:
-                raise ParameterError(unknown_name("measure", name, names), "acceptable", name)
-            if low is not None and high is not None and low > high:
-                raise ParameterError("write the range as [low, high].", "acceptable", name)
-
-    def _check_stop(self, stop: Stop) -> None:
-        if self.method.name == "regenerative" and self.needs:
-            if (
-                self.options["correction"] != "none"
-                or self.options["cycles"]
-                or self.settings.difference == "independent"
-            ):
-                raise ParameterError(
-                    "a stop keeps only running sums, which allow no correction, fixed cycles or independent "
-                    "difference. Remove that option; difference: paired suits independent runs too.",
-                    "stop",
-                )
-            if isinstance(self.settings.warmup, str):
-                raise ParameterError("cycles need no warm-up. Give this estimator warmup: 0.", "stop")
-        elif self.needs:
-            raise ParameterError(
-                f"{self.method.name} cannot stop with these options. Give run_length.", "stop"
-            )
-        elif stop.safe:
-            raise ParameterError(f"safe has no effect with {self.method.name}. Remove it.", "stop", "safe")
-
 
 def _compounded(output: Output, matrix: Floats, names: tuple[str, ...]) -> Output:
     require(len(output), 2, "rows", names)
     check_observed(output)
     values = np.asarray(output.series() @ matrix.T)
-    return Output(values, None, output.regenerations, names, durations=output.durations)
+    return Output(
+        values, None, output.regenerations, names, durations=output.durations, restarts=output.restarts
+    )

@@ -9,13 +9,19 @@ from harness.regions.critical import Shape
 
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Warmup = NonNegativeInt | Literal["auto", "mser5"]
+INTERVAL_RULES = ("bonferroni", "roy_bose")
 
 
 class Stop(Parameters):
-    """Run until every interval is narrow enough."""
+    """Run until the region is small enough."""
 
-    precision: PositiveFloat = Field(description="the largest half-width allowed, as a share of |estimate|")
-    rule: Literal["bonferroni", "roy_bose"] = Field("bonferroni", description="the intervals that are judged")
+    precision: PositiveFloat = Field(
+        description="the largest half-width, as a share of |estimate|; for volume and effective_sample_size, "
+        "the region's size as a share of the spread of one step"
+    )
+    rule: Literal["bonferroni", "roy_bose", "volume", "effective_sample_size"] = Field(
+        "bonferroni", description="what is judged: intervals of this shape, or the whole region"
+    )
     absolute: bool = Field(False, description="precision is in the measures' own units")
     safe: bool = Field(False, description="regenerative only: allow for the variance estimate's own error")
     min_cycles: Annotated[int, Field(ge=2)] = Field(200, description="regenerative only: the first check")
@@ -26,6 +32,9 @@ class Stop(Parameters):
 class Settings(Parameters):
     confidence: Confidence = Field(0.95, description="the nominal level")
     region: Shape | None = Field(None, description="the shape; each estimator has its own default")
+    critical: Literal["f", "chi_square"] = Field(
+        "f", description="whether critical values allow for the degrees of freedom; lag windows add fixed_b"
+    )
     measures: Annotated[list[str], Field(min_length=1)] | None = Field(
         None, description="use only these measures"
     )

@@ -6,18 +6,24 @@ from typing import Literal
 
 from scipy import special
 
+from harness.regions.fixed_b import FixedB
+
 Shape = Literal["hotelling", "roy_bose", "bonferroni", "sidak", "max_t", "individual"]
 # The shapes that use no correlation between the measures.
 MARGINAL_SHAPES = ("bonferroni", "sidak", "individual")
 
 
-def student(alpha: float, df: float) -> float:
+def student(alpha: float, df: float | FixedB) -> float:
     """The two-sided Student t quantile."""
+    if isinstance(df, FixedB):
+        return df.radius(alpha, 1)
     return -float(special.stdtrit(df, alpha / 2))
 
 
-def hotelling(alpha: float, dimension: int, df: float) -> float:
+def hotelling(alpha: float, dimension: int, df: float | FixedB) -> float:
     """T, where T^2 = df d / (df - d + 1) F(1 - alpha; d, df - d + 1): chi-square when df is infinite."""
+    if isinstance(df, FixedB):
+        return df.radius(alpha, dimension)
     if math.isinf(df):
         return math.sqrt(special.chdtri(dimension, alpha))
     # T^2 / (T^2 + df) is beta distributed. The smaller of it and its complement keeps its precision.
@@ -28,7 +34,7 @@ def hotelling(alpha: float, dimension: int, df: float) -> float:
 
 
 @lru_cache(maxsize=16_384)
-def critical_value(shape: Shape, alpha: float, count: int, span: int, df: float) -> float:
+def critical_value(shape: Shape, alpha: float, count: int, span: int, df: float | FixedB) -> float:
     """For `count` quantities that are linear in `span` measures. `max_t` needs more: see max_t.py."""
     match shape:
         case "hotelling":

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats
+from harness.regions.fixed_b import FixedB
+from harness.regions.status import NoRegion
 
 
 @dataclass(eq=False)
@@ -27,18 +29,23 @@ class Estimate:
     cycles: int | None = None
     warnings: dict[str, str] = field(default_factory=dict)  # message by short code
     details: dict[str, Any] = field(default_factory=dict)  # the choices made, such as a batch size
+    root: Floats | None = None  # covariance = root root', where the covariance itself has too few digits
+    fixed_b: FixedB | None = None  # gives the critical values, in place of df
+    dependence: NoRegion | None = None  # why these measures have no ellipsoid
 
-    def compounded(self, matrix: Floats) -> Estimate:
-        """The estimate of matrix @ mean."""
+    def compounded(self, matrix: Floats, offset: Floats | float = 0.0) -> Estimate:
+        """The estimate of matrix @ mean + offset."""
         weighted = matrix * self.scale
         scale = np.abs(weighted).max(axis=1)
         unit = weighted / scale[:, None]
         step = self.step_covariance
         return replace(
             self,
-            center=matrix @ self.center,
+            center=matrix @ self.center + offset,
             covariance=unit @ self.covariance @ unit.T,
             df=float(np.min(self.df)),
             scale=scale,
             step_covariance=None if step is None else unit @ step @ unit.T,
+            root=None if self.root is None else unit @ self.root,
+            dependence=None,
         )

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats
 from harness.regions.critical import critical_value
 
@@ -87,21 +86,13 @@ def _whitened(points: Floats) -> Floats:
     return points @ np.linalg.inv(np.linalg.cholesky(points.T @ points / len(points))).T
 
 
-@compiled
 def _thresholds(normals: Floats, correlation: Floats) -> Floats:
     """For each point, its mirror image and each j, the least Z[j] >= 0 that is as large as every |Z[k]|."""
-    points, dimension = normals.shape
-    result = np.empty((dimension, points, 2))
-    for j in range(dimension):
-        slopes = correlation[j].copy()
-        slopes[j] = 0.0
-        above, below = 1 / (1 - slopes), 1 / (1 + slopes)
-        above[j] = below[j] = 0.0
-        for i in range(points):
-            direct = mirrored = 0.0
-            for k in range(dimension):
-                rest = normals[i, k] - slopes[k] * normals[i, j]
-                direct = max(direct, rest * above[k], -rest * below[k])
-                mirrored = max(mirrored, -rest * above[k], rest * below[k])
-            result[j, i, 0], result[j, i, 1] = direct, mirrored
-    return result.ravel()
+    normals, found = np.ascontiguousarray(normals.T), []
+    for j, slopes in enumerate((correlation - np.diag(correlation.diagonal()))[:, :, None]):
+        rest = normals - slopes * normals[j]
+        rest[j] = 0.0
+        above, below = rest / (1 - slopes), rest / (1 + slopes)
+        found.append(np.maximum(above.max(axis=0), -below.min(axis=0)))
+        found.append(np.maximum(-above.min(axis=0), below.max(axis=0)))
+    return np.concatenate(found)

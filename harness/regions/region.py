@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats
 from generators.core.parameters import unknown_name
-from harness.numerics.linear import cholesky, whitened_norm
+from harness.numerics.linear import cholesky, solve_lower, triangular_root
 from harness.regions.critical import Shape, critical_value
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status
@@ -50,14 +51,18 @@ class Region:
         self.warnings = list(estimate.warnings.values())
         self.warning_codes = list(estimate.warnings)
         self._check()
+        self._deviations = np.sqrt(estimate.covariance.diagonal())
         self._radius = self._critical(1 - confidence)
-        self.standard_errors, self.half_widths, self._factor, self.log_volume, explained = _geometry(
-            np.ascontiguousarray(estimate.covariance), estimate.scale, self._radius, shape == "hotelling"
-        )
-        if explained >= 0:
+        self.standard_errors = self._deviations * estimate.scale
+        self.half_widths = self.standard_errors * self._radius
+        if estimate.root is None:
+            self._factor, self._explained = cholesky(estimate.covariance, SINGULAR_TOLERANCE)
+        else:
+            self._factor, self._explained = triangular_root(estimate.root, SINGULAR_TOLERANCE)
+        if shape == "hotelling" and self._explained >= 0:
             raise NoRegion(
                 Status.NOT_POSITIVE_DEFINITE,
-                f"the estimated covariance is not positive definite at measure '{names[explained]}'. "
+                f"the estimated covariance is not positive definite at measure '{names[self._explained]}'. "
                 "Leave it out, or try a longer run or another estimator.",
             )
 
@@ -66,6 +71,27 @@ class Region:
         text = ", ".join(f"{name} = {mean:.6g} +/- {width:.3g}" for name, mean, width in spans)
         return f"<Region {self.shape} {100 * self.confidence:g}%: {text}>"
 
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{escape(name)}</th>{''.join(f'<td>{value:.6g}</td>' for value in values)}</tr>"
+            for name, *values in zip(
+                self.names, self.center, self.standard_errors, *self.intervals.T, strict=True
+            )
+        )
+        return (
+            f"<table><caption>{100 * self.confidence:g}% {self.shape} region</caption>"
+            "<tr><th>measure</th><th>estimate</th><th>standard error</th><th>low</th><th>high</th></tr>"
+            f"{rows}</table>" + "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
+        )
+
+    @cached_property
+    def log_volume(self) -> float:
+        size = len(self.names)
+        if self.shape != "hotelling":
+            return size * math.log(2) + _log_product(self.half_widths)
+        ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
+        return ball + _log_product(self._factor.diagonal() * self._estimate.scale * self._radius)
+
     @property
     def volume(self) -> float:
         return math.exp(self.log_volume) if self.log_volume < 709 else math.inf
@@ -73,18 +99,17 @@ class Region:
     @property
     def intervals(self) -> Floats:
         """A row (low, high) for each measure."""
-        return np.column_stack([self.center - self.half_widths, self.center + self.half_widths])
+        return np.array([self.center - self.half_widths, self.center + self.half_widths]).T
 
     @property
     def covariance(self) -> Floats:
         """The estimated covariance of the centre."""
-        return self._estimate.covariance * np.outer(self._estimate.scale, self._estimate.scale)
+        return self._estimate.covariance * self._estimate.scale * self._estimate.scale[:, None]
 
     @property
     def correlation(self) -> Floats:
         """The estimated correlation of the centre's coordinates."""
-        deviations = np.sqrt(self._estimate.covariance.diagonal())
-        return self._estimate.covariance / deviations / deviations[:, None]
+        return self._estimate.covariance / self._deviations / self._deviations[:, None]
 
     @property
     def long_run_covariance(self) -> Floats:
@@ -97,21 +122,19 @@ class Region:
 
         Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte Carlo".
         """
-        if self._estimate.step_covariance is None:
+        if self._estimate.step_covariance is None or self._explained >= 0:
             return math.nan
-        log_roots = []
-        for matrix in (self._estimate.step_covariance, self._estimate.covariance):
-            factor, explained = cholesky(np.ascontiguousarray(matrix), SINGULAR_TOLERANCE)
-            if explained >= 0:
-                return math.nan
-            log_roots.append(np.log(factor.diagonal()).mean())
-        return math.exp(2 * (log_roots[0] - log_roots[1]))
+        factor, explained = cholesky(self._estimate.step_covariance, SINGULAR_TOLERANCE)
+        if explained >= 0:
+            return math.nan
+        return math.exp(2 * _log_product(factor.diagonal() / self._factor.diagonal()) / len(factor))
 
     def distance(self, point: ArrayLike) -> float:
         """The factor by which the region must grow about its centre to reach the point."""
         offset = self._vector(point) - self.center
         if self.shape == "hotelling":
-            return whitened_norm(self._factor, offset / self._estimate.scale) / float(self._radius)
+            whitened = solve_lower(self._factor, offset / self._estimate.scale)
+            return math.hypot(*whitened.tolist()) / float(self._radius)
         return float(np.maximum.reduce(np.abs(offset / self.half_widths)))
 
     def contains(self, point: ArrayLike) -> bool:
@@ -176,9 +199,20 @@ class Region:
             from harness.regions.max_t import max_t_critical
 
             return max_t_critical(alpha, self.correlation, self.df)
-        return critical_value(self.shape, alpha, len(self.names), self._span, self.df)
+        value = critical_value(
+            self.shape, alpha, len(self.names), self._span, self._estimate.fixed_b or self.df
+        )
+        if math.isnan(value):
+            raise NoRegion(
+                Status.TOO_FEW,
+                f"this window is too wide for a fixed-b region for {', '.join(self.names)}. Use a smaller "
+                "bandwidth or fewer measures.",
+            )
+        return value
 
     def _check(self) -> None:
+        if self.shape == "hotelling" and self._estimate.dependence:
+            raise NoRegion(Status.DEPENDENT, self._estimate.dependence.message)
         variances = self._estimate.covariance.diagonal().tolist()
         for name, mean, variance in zip(self.names, self.center.tolist(), variances, strict=True):
             if not (math.isfinite(mean) and math.isfinite(variance)):
@@ -190,7 +224,7 @@ class Region:
                 )
         needed = {"hotelling": len(self.names), "roy_bose": self._span}.get(self.shape, 1)
         df = min(self.df.tolist()) if isinstance(self.df, np.ndarray) else self.df
-        if not df > needed - 1:
+        if not (df > needed - 1 or self._estimate.fixed_b):
             raise NoRegion(
                 Status.TOO_FEW,
                 f"too few degrees of freedom: a {self.shape} region for {', '.join(self.names)} needs "
@@ -198,19 +232,5 @@ class Region:
             )
 
 
-@compiled(error_model="numpy")
-def _geometry(
-    covariance: Floats, scale: Floats, radius: float | Floats, is_ellipsoid: bool
-) -> tuple[Floats, Floats, Floats, float, int]:
-    """Standard errors, half-widths, the Cholesky factor, the log volume, and a singular row or -1."""
-    size = len(scale)
-    errors = np.empty(size)
-    for j in range(size):
-        errors[j] = math.sqrt(covariance[j, j]) * scale[j]
-    half_widths = errors * radius
-    factor, explained = cholesky(covariance, SINGULAR_TOLERANCE)
-    log_volume = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1) if is_ellipsoid else 0.0
-    for j in range(size):
-        share = factor[j, j] / math.sqrt(covariance[j, j]) if is_ellipsoid else 2.0
-        log_volume += np.log(half_widths[j] * share)
-    return errors, half_widths, factor, log_volume, explained if is_ellipsoid else -1
+def _log_product(values: Floats) -> float:
+    return float(np.log(values).sum())

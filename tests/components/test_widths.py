@@ -7,7 +7,8 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from generators.core.output import Output
 from harness.components.series import standardize
-from harness.components.widths import _fitted_memory, memory
+from harness.components.widths import memory
+from harness.numerics.memory import fitted_memory
 
 AUTOMATIC = [("obm", {}), ("lugsail", {}), ("bartlett", {}), ("tukey", {})]
 AUTOMATIC += [("spectral", {"m": "auto"}), ("cosine", {"v": "auto"})]
@@ -18,7 +19,7 @@ AUTOMATIC += [("spectral", {"m": "auto"}), ("cosine", {"v": "auto"})]
 def test_memory_of_exact_autocovariances_is_their_weighted_sum(ar, power):
     exact = arma_acovf(ar, [1], nobs=600)
     expected = 2 * (np.arange(600) ** power * exact).sum() / (2 * exact.sum() - exact[0])
-    assert _fitted_memory(exact[:12], 10_000, power) == pytest.approx(abs(expected))
+    assert fitted_memory(exact[:12], 10_000, power) == pytest.approx(abs(expected))
 
 
 def test_the_measure_with_the_longest_memory_decides():

@@ -27,6 +27,10 @@ EXAMPLES = {
     "lugsail": [{}],
     "bartlett": [{}],
     "tukey": [{}],
+    "parzen": [{}, {"bandwidth": "sqrt", "lugsail": {"r": 2, "c": 0.5}, "repair": "nearest"}],
+    "quadratic_spectral": [{}],
+    "area": [{}],
+    "initial_sequence": [{}, {"form": "correlation", "batch_size": "cube_root"}],
     "cosine": [{}, {"v": "auto"}],
     "autoregressive": [{}, {"order": 2}],
     "replications": [{}, {"runs": 10, "form": "mean_of_ratios"}],
@@ -55,7 +59,7 @@ def apply(request, region_of):
             names,
             durations=1 + np.arange(steps) % 3,
         )
-        return region_of(output, method, **options, **more)
+        return region_of(output, method, **options | more)
 
     return apply
 
@@ -79,7 +83,7 @@ def failure(apply, *data):
 
 
 def test_every_estimator_has_an_example():
-    assert EXAMPLES.keys() == ESTIMATORS.keys()
+    assert EXAMPLES.keys() == ESTIMATORS.keys() - {"oracle"}  # which is told the covariance, in its units
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -187,11 +191,17 @@ def test_a_constant_measure_is_named(apply, values, weights, level):
 
 
 @pytest.mark.parametrize("offset", [0.0, 1e9])
-def test_a_dependent_measure_is_named(apply, values, weights, offset):
+def test_a_dependent_measure_has_a_box_but_no_ellipsoid(apply, values, weights, offset):
     values[:, 2] = 0.3 * values[:, 0] - 2 * values[:, 1]
-    error = failure(apply, values + offset, None if weights is None else weights[:, :1])
-    assert error.status is Status.DEPENDENT
-    assert "'third' is a linear function of 'first', 'second'" in error.message
+    data = values + offset, None if weights is None else weights[:, :1]
+    box, free = apply(*data, region="individual"), apply(data[0][:, :2], data[1], region="individual")
+    assert_allclose(box.intervals[:2] - offset, free.intervals - offset, atol=1e-5)
+    assert box.center[2] - offset == pytest.approx((free.center - offset) @ [0.3, -2], abs=1e-5)
+    if np.ndim(free.df) == 0:
+        assert box.covariance[2, 2] == pytest.approx([0.3, -2] @ free.covariance @ [0.3, -2], rel=1e-4)
+        error = failure(lambda *data: apply(*data, region="hotelling"), *data)
+        assert error.status is Status.DEPENDENT
+        assert "'third' is a linear function of 'first', 'second'" in error.message
 
 
 def test_an_unobserved_measure_is_named(apply, values):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from harness.estimators.lugsail import lugsail_covariance
+from harness.components.batches import batch_long_run
+from harness.components.lugsail import Lugsail, lugsail_terms
 
 DATA = Path(__file__).parents[1] / "data"
 SAMPLE = np.loadtxt(DATA / "tandem-sample.csv", delimiter=",", skiprows=1)
@@ -33,7 +34,7 @@ def test_covariance_and_effective_sample_size(region_of, method, theirs):
 
 def test_the_raw_lugsail_matrix_agrees_and_is_indefinite():
     size, covariance, _ = reference("bm", r=3)
-    raw = lugsail_covariance(np.ascontiguousarray((SAMPLE - SAMPLE.mean(axis=0)).T), size, 3)
+    raw = batch_long_run([SAMPLE.T], lugsail_terms(size, Lugsail(r=3), whole=True)).covariance
     assert_allclose(raw[UPPER], covariance, rtol=1e-8)
     assert np.linalg.eigvalsh(raw)[0] < 0
 

@@ -105,12 +105,14 @@ def test_a_measure_seen_in_one_cycle_has_no_variance(region_of, correlated):
         region_of(output, "regenerative", correction="jackknife")
 
 
-def test_measures_dependent_only_over_whole_cycles_are_refused(region_of, correlated):
+def test_measures_dependent_only_over_whole_cycles_have_only_a_box(region_of, correlated):
     steps = correlated(100, 1).reshape(10, 10)
     output = Output(np.column_stack([steps.ravel(), steps[:, ::-1].ravel()]), None, np.arange(0, 101, 10))
     with pytest.raises(NoRegion) as caught:
-        region_of(output, "regenerative", region="bonferroni")
+        region_of(output, "regenerative")
     assert caught.value.status is Status.DEPENDENT
+    first, second = region_of(output, "regenerative", region="bonferroni").intervals
+    assert_allclose(first, second)
 
 
 @pytest.mark.parametrize(

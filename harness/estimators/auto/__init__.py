@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy.fft import dct
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output
 from harness.components.series import standardize
-from harness.estimators.auto.directions import direction_moments, equal_batches, product, slow_directions
+from harness.estimators.auto.directions import direction_moments, equal_batches, slow_directions
 from harness.estimators.auto.spectrum import Shapes, candidate_shapes, log_variance_posterior
 from harness.numerics.linear import gram
 from harness.regions.critical import critical_value
@@ -81,67 +80,42 @@ def _length_needed(steps: int, shortfall: float) -> int:
     return math.ceil(length / unit) * unit
 
 
-@compiled
 def _widened(
     batches: Floats, cosines: Floats, to_directions: Floats, to_measures: Floats, shapes: Shapes, level: float
 ) -> tuple[Floats, float, float]:
     """The widened long-run covariance, the geometric mean of its factors, and the run's shortfall."""
     dimension, count = batches.shape
-    coefficients = product(to_directions, cosines)
+    coefficients = to_directions @ cosines
     variances, squared_skews = direction_moments(batches, to_directions)
-    long_run, uncertainty, effective = np.empty(dimension), np.empty(dimension), np.empty(dimension)
-    for j in range(dimension):
-        log_variance, uncertainty[j] = log_variance_posterior(coefficients[j], shapes)
-        long_run[j] = np.exp(log_variance)
-        effective[j] = count * variances[j] / long_run[j]
-    factors, shortfall = _widening(uncertainty, effective, squared_skews, count, level)
-
+    log_variances, uncertainty = log_variance_posterior(coefficients, shapes)
+    long_run = np.exp(log_variances)
+    factors, shortfall = _widening(uncertainty, count * variances / long_run, squared_skews, count, level)
     # With the factors between the two roots of the correlation, regions are nested in the level.
-    root = _correlation_root(coefficients[:, : CORRELATION_COSINES * dimension].copy())
-    widening = 1.0
-    for j in range(dimension):
-        widening *= factors[j] ** (1 / dimension)
-        for k in range(dimension):
-            root[j, k] *= np.sqrt(long_run[j] * factors[k])
-    return gram(product(to_measures, root)), widening, shortfall
+    root = _correlation_root(coefficients[:, : CORRELATION_COSINES * dimension])
+    root *= np.sqrt(long_run[:, None] * factors)
+    return gram(to_measures @ root), math.exp(np.log(factors).mean()), shortfall
 
 
-@compiled
 def _widening(
     uncertainty: Floats, effective: Floats, squared_skews: Floats, batches: int, level: float
 ) -> tuple[Floats, float]:
     """Each direction's factor, and the shortfall: above 1, the run is too short."""
-    dimension = len(effective)
-    persistence, excursions, factors = np.empty(dimension), np.empty(dimension), np.empty(dimension)
-    for j in range(dimension):
-        persistence[j] = max(0.0, 1 - effective[j] / batches) ** 2 / effective[j]
-        excursions[j] = max(0.0, np.sqrt(squared_skews[j]) - NEGLIGIBLE_SKEWNESS) * persistence[j]
-    shortfall = 0.0
-    for j in range(dimension):
-        # A run that missed the long excursions looks calm in every direction, so most of this is shared.
-        skew = OWN_EXCURSIONS * excursions[j] + SHARED_EXCURSIONS * excursions.sum() / dimension
-        skew += EDGEWORTH * squared_skews[j] / effective[j]
-        leakage = LEAKAGE * (persistence.sum() - persistence[j])
-        factors[j] = 1 + UNCERTAINTY * level * uncertainty[j] + leakage + level**2 * skew
-        wanted = max(FEWEST_EFFECTIVE, EFFECTIVE_PER_SQUARED_SKEWNESS * squared_skews[j])
-        shortfall = max(shortfall, skew, wanted / effective[j])
-    return factors, shortfall
+    persistence = np.maximum(0, 1 - effective / batches) ** 2 / effective
+    excursions = np.maximum(0, np.sqrt(squared_skews) - NEGLIGIBLE_SKEWNESS) * persistence
+    # A run that missed the long excursions looks calm in every direction, so most of this is shared.
+    skew = OWN_EXCURSIONS * excursions + SHARED_EXCURSIONS * excursions.mean()
+    skew += EDGEWORTH * squared_skews / effective
+    leakage = LEAKAGE * (persistence.sum() - persistence)
+    wanted = np.maximum(FEWEST_EFFECTIVE, EFFECTIVE_PER_SQUARED_SKEWNESS * squared_skews)
+    factors = 1 + UNCERTAINTY * level * uncertainty + leakage + level**2 * skew
+    return factors, float(np.maximum(skew, wanted / effective).max())
 
 
-@compiled
 def _correlation_root(rows: Floats) -> Floats:
     """The symmetric square root of the rows' correlation about zero."""
-    dimension = len(rows)
-    correlation, norms = gram(rows), np.empty(dimension)
-    for j in range(dimension):
-        norms[j] = np.sqrt(correlation[j, j])
-    for j in range(dimension):
-        for k in range(dimension):
-            scale = norms[j] * norms[k]
-            correlation[j, k] = correlation[j, k] / scale if scale > 0 else j == k
+    products = gram(rows)
+    norms = np.sqrt(products.diagonal()).clip(1e-150)
+    correlation = products / norms / norms[:, None]
+    np.fill_diagonal(correlation, 1.0)
     values, axes = np.linalg.eigh(correlation)
-    half = np.empty((dimension, dimension))
-    for j in range(dimension):
-        for k in range(dimension):
-            half[j, k] = axes[j, k] * max(values[k], 0.0) ** 0.25
-    return gram(half)
+    return gram(axes * values.clip(0) ** 0.25)

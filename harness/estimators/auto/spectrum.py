@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, gammaln, polygamma
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Steps
 
 # A knee is the frequency, counted in cosines, at which an AR(1) spectrum has fallen by half.
@@ -76,67 +75,35 @@ def candidate_shapes(batches: int, cosines: int) -> Shapes:
     )
 
 
-@compiled
-def log_variance_posterior(cosines: Floats, shapes: Shapes) -> tuple[float, float]:
-    """The posterior mean and variance of log s, from coefficients whose squares sum to 1.
+def log_variance_posterior(cosines: Floats, shapes: Shapes) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of log s for each row of coefficients, whose squares sum to 1.
 
     With the prior ds / s, a shape on a band of m coefficients c has evidence
     Gamma(m / 2) Q^(-m / 2) prod g^(-1 / 2), where Q = sum c^2 / g, and s is Q / chi-square(m).
     """
-    sums = _weighted_squares(cosines, shapes)
-    above = _evidence_above(sums, shapes)
-    bands, count = sums.shape
-    evidence, log_sums = np.empty((bands, count)), np.empty((bands, count))
-    best = -np.inf
-    for band in range(1, bands):
-        size = shapes.bin_edges[shapes.band_bins[band]]
-        shared = shapes.log_gammas[size] + above[band]
-        for shape in range(count):
-            log_sums[band, shape] = np.log(sums[band, shape] / 2)
-            fit = shapes.log_roots[band, shape] - size / 2 * log_sums[band, shape]
-            evidence[band, shape] = shared + fit + shapes.log_priors[shape]
-            best = max(best, evidence[band, shape])
-    total = first = second = 0.0
-    for band in range(1, bands):
-        size = shapes.bin_edges[shapes.band_bins[band]]
-        for shape in range(count):
-            weight = np.exp(evidence[band, shape] - best)
-            mean = log_sums[band, shape] - shapes.digammas[size]
-            total += weight
-            first += weight * mean
-            second += weight * (mean**2 + shapes.trigammas[size])
-    return first / total, second / total - (first / total) ** 2
+    sizes = shapes.bin_edges[shapes.band_bins]
+    # The floor keeps the logarithms finite for a series with no power in some band.
+    powers = np.add.reduceat(cosines * cosines, shapes.bin_edges[:-1], axis=1) + 1e-12
+    in_band = np.arange(powers.shape[1]) < shapes.band_bins[1:, None]
+    sums = (powers[:, None] * in_band) @ shapes.precisions  # Q, rows x bands x shapes
+    sizes, log_sums = sizes[1:, None], np.log(sums / 2)
+    evidence = shapes.log_roots[1:] + shapes.log_priors + shapes.log_gammas[sizes] - sizes / 2 * log_sums
+    evidence += _evidence_above(sums, sizes, shapes)[:, :, None]
+    weights = np.exp(evidence - evidence.max(axis=(1, 2), keepdims=True))
+    weights /= weights.sum(axis=(1, 2), keepdims=True)
+    means = log_sums - shapes.digammas[sizes]
+    mean = (weights * means).sum(axis=(1, 2))
+    return mean, (weights * (means**2 + shapes.trigammas[sizes])).sum(axis=(1, 2)) - mean**2
 
 
-@compiled
-def _weighted_squares(cosines: Floats, shapes: Shapes) -> Floats:
-    """Q, bands x shapes."""
-    precisions = shapes.precisions
-    sums = np.zeros((len(shapes.band_bins), precisions.shape[1]))
-    for band in range(1, len(sums)):
-        for shape in range(sums.shape[1]):
-            sums[band, shape] = sums[band - 1, shape]
-        for each in range(shapes.band_bins[band - 1], shapes.band_bins[band]):
-            power = 1e-12  # keeps the logarithms finite for a series with no power in some band
-            for k in range(shapes.bin_edges[each], shapes.bin_edges[each + 1]):
-                power += cosines[k] ** 2
-            for shape in range(sums.shape[1]):
-                sums[band, shape] += power * precisions[each, shape]
-    return sums
-
-
-@compiled
-def _evidence_above(sums: Floats, shapes: Shapes) -> Floats:
-    """For each band, the log evidence of the best piecewise fit to the frequencies above it."""
-    bands = len(sums)
-    above = np.zeros(bands)
-    for low in range(bands - 2, 0, -1):
-        best = -np.inf
-        for high in range(low + 1, bands):
-            size = shapes.bin_edges[shapes.band_bins[high]] - shapes.bin_edges[shapes.band_bins[low]]
-            for shape in shapes.upper_shapes:
-                fit = shapes.log_roots[high, shape] - shapes.log_roots[low, shape]
-                fit -= size / 2 * np.log((sums[high, shape] - sums[low, shape]) / 2)
-                best = max(best, fit + shapes.log_gammas[size] + above[high])
-        above[low] = best - BREAK_COST
+def _evidence_above(sums: Floats, sizes: Steps, shapes: Shapes) -> Floats:
+    """For each row and band, the log evidence of the best piecewise fit to the frequencies above it."""
+    sums, log_roots = sums[:, :, shapes.upper_shapes], shapes.log_roots[1:, shapes.upper_shapes]
+    above = np.zeros(sums.shape[:2])
+    for low in range(len(sizes) - 2, -1, -1):
+        higher = slice(low + 1, None)
+        size = sizes[higher] - sizes[low]
+        fit = log_roots[higher] - log_roots[low] + shapes.log_gammas[size]
+        fit = fit - size / 2 * np.log((sums[:, higher] - sums[:, low, None]) / 2)
+        above[:, low] = (fit.max(axis=2) + above[:, higher]).max(axis=1) - BREAK_COST
     return above

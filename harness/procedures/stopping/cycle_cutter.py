@@ -8,7 +8,6 @@ import numpy as np
 from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from harness.components.series import check_finite
-from harness.numerics.linear import total
 
 
 @dataclass(eq=False)
@@ -33,7 +32,7 @@ class CycleCutter:
         if self._last_start == self.steps and len(starts) and starts[0] == 0:
             starts = starts[1:]  # the previous piece announced this one
         totals = _span_totals(piece.sums, piece.weights, starts, self._unfinished)
-        if not math.isfinite(total(self._unfinished)):
+        if not math.isfinite(sum(self._unfinished.tolist())):
             check_finite(piece, first_row=self.steps + 1)
         ends = starts + self.steps
         self.steps += len(piece)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from generators.core.compiled import compiled
+from generators.core.compiled import REORDER_SUMS, compiled
 from generators.core.output import Floats
-from harness.components.series import EPSILON
-from harness.numerics.linear import REORDER_SUMS, gram, total
+from harness.numerics.linear import EPSILON, gram
 from harness.procedures.stopping.cycle_cutter import Cycles
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status
@@ -53,12 +52,13 @@ class CycleSums:
 
     def absorb(self, block: Block) -> None:
         self.count += block.values.shape[1]
-        _absorb(block.values, self._totals, self._products, self._pivot, self._units)
+        _absorb(block.values, gram(block.values), self._totals, self._products, self._pivot, self._units)
 
     def estimate(self, block: Block, taken: int, lost_df: int) -> Estimate:
         """The regenerative estimate from all earlier cycles and the block's first `taken`."""
         totals, products, center = self._totals.copy(), self._products.copy(), self._pivot.copy()
-        _absorb(block.values[:, :taken].copy(), totals, products, center, self._units)
+        values = block.values[:, :taken].copy()
+        _absorb(values, gram(values), totals, products, center, self._units)
         size, count = len(center), self.count + taken
         scale = self._units[:size] / self._units[size:] * count / totals[size:]
         covariance = products[:size, :size] / (count * (count - lost_df))
@@ -78,10 +78,10 @@ def _pivoted(totals: Floats, first: int, count: int, pivot: Floats, units: Float
     values = np.empty((2 * size, count))
     for j in range(size):
         sums, weights = totals[j][first : first + count], totals[size + j][first : first + count]
-        if units[size + j] == 0 and total(weights) > 0:
-            units[size + j] = total(weights) / count
+        if units[size + j] == 0 and _total(weights) > 0:
+            units[size + j] = _total(weights) / count
             if units[j] == 0:
-                pivot[j] = total(sums) / total(weights)
+                pivot[j] = _total(sums) / _total(weights)
         if units[j] == 0:
             units[j] = _absolute_total(sums, weights, 0.0) / count
         per_sum = 1 / units[j] if units[j] else 0.0
@@ -91,6 +91,14 @@ def _pivoted(totals: Floats, first: int, count: int, pivot: Floats, units: Float
         for i in range(count):
             values[size + j, i] = weights[i] * per_weight
     return values
+
+
+@compiled(fastmath=REORDER_SUMS)
+def _total(values: Floats) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
 
 
 @compiled(fastmath=REORDER_SUMS)
@@ -124,14 +132,15 @@ def _noise_floors(
 
 
 @compiled(error_model="numpy")
-def _absorb(values: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats) -> None:
-    """Add the cycles, then move the pivot to the new estimate: Y becomes Y - shift N."""
+def _absorb(
+    values: Floats, added: Floats, totals: Floats, products: Floats, pivot: Floats, units: Floats
+) -> None:
+    """Add the cycles and their products, then move the pivot to the new estimate: Y becomes Y - shift N."""
     size = len(pivot)
-    added = gram(values)
     for j in range(2 * size):
         for k in range(2 * size):
             products[j, k] += added[j, k]
-        totals[j] += total(values[j])
+        totals[j] += _total(values[j])
     for j in range(size):
         if totals[size + j] > 0 and units[j] > 0:
             ratio_unit = units[j] / units[size + j]

@@ -34,6 +34,7 @@ class _Rule(NamedTuple):
     first_cycle: int
     cap: int
     safe: bool
+    chi_square: bool
 
 
 class CycleWatcher:
@@ -74,7 +75,8 @@ class CycleWatcher:
     def waiting(self) -> list[Estimator]:
         return [estimator for group in self._waiting.values() for estimator in group]
 
-    def feed(self, piece: Output) -> Iterator[Verdict]:
+    def feed(self, pieces: Sequence[Output]) -> Iterator[Verdict]:
+        (piece,) = pieces
         self.estimator.check_available(regenerations=piece.regenerations is not None, durations=True)
         cycles = self._cutter.cut(piece)
         if len(cycles.ends):
@@ -122,7 +124,7 @@ class CycleWatcher:
         return critical_value(shape, rule.alpha, len(self._target.names), self._span, df)
 
     def _df(self, rule: _Rule, block: Block, index: int) -> float:
-        df = self._sums.count + index + 1 - self._lost_df
+        df = math.inf if rule.chi_square else self._sums.count + index + 1 - self._lost_df
         return (
             min(df, float(block.effective_df[index])) if rule.safe and block.effective_df is not None else df
         )
@@ -153,4 +155,5 @@ def _rule_of(estimator: Estimator) -> _Rule:
         max(stop.min_cycles, len(estimator.target.measures) + 1),
         stop.max_observations,
         stop.safe,
+        estimator.settings.critical == "chi_square",
     )

@@ -3,17 +3,26 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from time import perf_counter
+from typing import Any
 
 from generators.core.output import Output
+from harness.components.runs import split_runs, whole_cycles
 from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import Outcome, as_result
 from harness.procedures.stopping.checkpoint_watcher import CheckpointWatcher
-from harness.procedures.stopping.cycle_watcher import CycleWatcher
-from harness.procedures.stopping.watcher import Verdict, Watcher, not_converged
+from harness.procedures.stopping.watcher import Verdict, Watcher, not_converged, stop_of
+from harness.procedures.warmup import delete_warmup
 from harness.regions.region import Region
 
 _FIRST_PIECE, _LARGEST_PIECE = 512, 8192  # larger pieces fall out of the cache
 _STEPS_PER_PIECE_OVERHEAD = 2000
+
+# Told which estimator is about to work, or None for the generator, so that a crash can be laid at its door.
+Enter = Callable[[Estimator | None], None]
+
+
+def unwatched(estimator: Estimator | None) -> None:
+    pass
 
 
 def piece_sizes() -> Iterator[int]:
@@ -28,16 +37,59 @@ def piece_sizes() -> Iterator[int]:
         size = min(math.isqrt(2 * _STEPS_PER_PIECE_OVERHEAD * drawn), _LARGEST_PIECE)
 
 
-def run_to_precision(pieces: Iterable[Output], estimators: Sequence[Estimator]) -> list[Outcome]:
-    """Each estimator is charged the time that its watcher and the generator took up to its own stop."""
+def run_to_precision(
+    pieces: Iterable[Output], estimators: Sequence[Estimator], enter: Enter = unwatched
+) -> list[Outcome]:
+    """Each estimator is charged the time that its watcher and the generator took up to its own stop.
+
+    A piece that marks several runs holds the next steps of each.
+    """
+    return _watch(map(split_runs, pieces), estimators, enter, warmed_up=False)
+
+
+def stop_within(output: Output, estimator: Estimator) -> Region:
+    """The region at which the estimator would have stopped, had it watched this output being made.
+
+    Several runs are watched side by side, or else their whole cycles in turn.
+    """
+    warmup = estimator.settings.warmup
+    estimator.check_available(regenerations=output.regenerations is not None, durations=True)
+    output = delete_warmup(output, warmup if isinstance(warmup, int) else 0)
+    runs = [whole_cycles(output)] if "regenerations" in estimator.needs else split_runs(output)
+
+    def pieces() -> Iterator[list[Output]]:
+        start = 0
+        for size in piece_sizes():
+            if start >= max(map(len, runs)):
+                return
+            yield [run[start : start + size] for run in runs]
+            start += size
+
+    result = _watch(pieces(), [estimator], unwatched, warmed_up=True)[0].result
+    if isinstance(result, BaseException):
+        raise result
+    stop = stop_of(estimator)
+    reached = float((result.half_widths / (1 if stop.absolute else abs(result.center))).max())
+    if estimator.notes and reached > stop.precision:
+        result.warning_codes.append("wider_than_asked")
+        result.warnings.append(
+            f"a half-width is {reached:.3g} where {stop.precision:g} was asked. {estimator.notes[0]}"
+        )
+    return result
+
+
+def _watch(
+    pieces: Iterable[list[Output]], estimators: Sequence[Estimator], enter: Enter, *, warmed_up: bool
+) -> list[Outcome]:
     groups: dict[Hashable, list[Estimator]] = {}
     for estimator in estimators:
-        key = CycleWatcher.group_key(estimator) if "regenerations" in estimator.needs else estimator
+        key = _cycle_watcher().group_key(estimator) if "regenerations" in estimator.needs else estimator
         groups.setdefault(key, []).append(estimator)
     outcomes: dict[Estimator, Outcome] = {}
-    lanes = [_Lane(group, outcomes) for group in groups.values()]
+    lanes = [_Lane(group, outcomes, warmed_up) for group in groups.values()]
     supply, generation_seconds = iter(pieces), 0.0
     while lanes := [lane for lane in lanes if lane.is_open]:
+        enter(None)
         started = perf_counter()
         try:
             piece = next(supply, None)
@@ -46,41 +98,36 @@ def run_to_precision(pieces: Iterable[Output], estimators: Sequence[Estimator]) 
             return [outcomes.get(estimator) or Outcome(result) for estimator in estimators]
         generation_seconds += perf_counter() - started
         for lane in lanes:
+            enter(lane.estimators[0])
             lane.advance(piece, generation_seconds)
     return [outcomes[estimator] for estimator in estimators]
 
 
-def stop_within(output: Output, estimator: Estimator) -> Region:
-    """The region at which the estimator would have stopped, had it watched this output being made."""
+def _cycle_watcher() -> Any:
+    """Imported only when it is wanted, since it brings in the compiler."""
+    from harness.procedures.stopping.cycle_watcher import CycleWatcher
 
-    def pieces() -> Iterator[Output]:
-        start = 0
-        for size in piece_sizes():
-            if start >= len(output):
-                return
-            yield output[start : start + size]
-            start += size
-
-    result = run_to_precision(pieces(), [estimator])[0].result
-    if isinstance(result, BaseException):
-        raise result
-    return result
+    return CycleWatcher
 
 
 class _Lane:
     """One watcher, with its choice of measures, its warm-up and its clock."""
 
-    def __init__(self, estimators: list[Estimator], outcomes: dict[Estimator, Outcome]) -> None:
+    def __init__(
+        self, estimators: list[Estimator], outcomes: dict[Estimator, Outcome], warmed_up: bool
+    ) -> None:
         first = estimators[0]
-        self._estimators, self._outcomes = estimators, outcomes
+        self.estimators, self._outcomes = estimators, outcomes
         self._watcher: Watcher = (
-            CycleWatcher(estimators) if "regenerations" in first.needs else CheckpointWatcher(first)
+            _cycle_watcher()(estimators) if "regenerations" in first.needs else CheckpointWatcher(first)
         )
-        self._to_skip = first.settings.warmup if isinstance(first.settings.warmup, int) else 0
+        self._to_skip = (
+            first.settings.warmup if isinstance(first.settings.warmup, int) and not warmed_up else 0
+        )
         self._steps, self._seconds = 0, 0.0
         self.is_open = True
 
-    def advance(self, piece: Output | None, generation_seconds: float) -> None:
+    def advance(self, piece: list[Output] | None, generation_seconds: float) -> None:
         started = perf_counter()
         verdicts: Callable[[], Iterator[Verdict]] = self._end if piece is None else lambda: self._feed(piece)
         try:
@@ -89,20 +136,20 @@ class _Lane:
                 self._outcomes[estimator] = Outcome(result, steps, seconds, generation_seconds)
             self.is_open = piece is not None and bool(self._watcher.waiting)
         except (Exception, SystemExit) as failure:
-            for estimator in self._estimators:
+            for estimator in self.estimators:
                 self._outcomes.setdefault(
                     estimator, Outcome(as_result(failure), self._steps, self._seconds, generation_seconds)
                 )
             self.is_open = False
         self._seconds += perf_counter() - started
 
-    def _feed(self, piece: Output) -> Iterator[Verdict]:
-        if self._to_skip:
-            piece, self._to_skip = piece[self._to_skip :], max(0, self._to_skip - len(piece))
-        measures = self._estimators[0].target.measures
-        self._steps += len(piece)
-        if len(piece):
-            yield from self._watcher.feed(piece if piece.names == measures else piece.select(measures))
+    def _feed(self, pieces: list[Output]) -> Iterator[Verdict]:
+        if skip := self._to_skip:
+            pieces, self._to_skip = [piece[skip:] for piece in pieces], max(0, skip - len(pieces[0]))
+        measures = self.estimators[0].target.measures
+        if steps := sum(map(len, pieces)):
+            self._steps += steps
+            yield from self._watcher.feed([p if p.names == measures else p.select(measures) for p in pieces])
 
     def _end(self) -> Iterator[Verdict]:
         yield from self._watcher.finish()

@@ -129,7 +129,7 @@ def test_batches_share_out_every_step():
 def test_the_posterior_finds_a_known_spectrum_at_zero(spectrum):
     shapes = candidate_shapes(512, 256)
     powers = spectrum(np.arange(1, 257))
-    mean, variance = log_variance_posterior(np.sqrt(powers / powers.sum()), shapes)
+    (mean,), (variance,) = log_variance_posterior(np.sqrt([powers / powers.sum()]), shapes)
     assert abs(mean + math.log(powers.sum())) < math.sqrt(variance) < 0.5
 
 

@@ -1,0 +1,54 @@
+"""Sums of products of a series with its later self, in O(n log n) at any lag. Arrays are measures x steps."""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from generators.core.output import Floats
+
+# Up to this many lags, plain products beat a transform.
+FEW_LAGS = 32
+
+
+def lag_products(values: Floats, count: int, first: int = 0) -> Floats:
+    """Entry [k, i, j] sums x_i(t + first + k) x_j(t), for `count` lags k.
+
+    Beyond a few lags the run is cut into blocks. Each is transformed, the products are summed by frequency,
+    and only that sum is transformed back.
+    """
+    later, steps = values[:, first:], max(values.shape[1] - first, 0)
+    if count <= FEW_LAGS and (len(values) <= 32 or count <= 4):
+        return np.array([later[:, lag:] @ values[:, : max(steps - lag, 0)].T for lag in range(count)])
+    size = next_fast_len(count, real=True)
+    blocks = steps // size + 1
+    early = _block_spectra(values[:, :steps], size, blocks + 1)
+    late = _block_spectra(later, size, blocks + 1) if first else early
+    # A block's partners lie in the same block and the next, which is half a period on.
+    late = late[:, :, :-1] + late[:, :, 1:] * (-1.0) ** np.arange(size + 1)[:, None, None]
+    return irfft(late @ early[:, :, :-1].conj().transpose(0, 2, 1), axis=0)[:count]
+
+
+def own_lag_products(values: Floats, count: int) -> Floats:
+    """Entry [j, k] sums x_j(t + k) x_j(t), for `count` lags k."""
+    steps = values.shape[1]
+    if count <= 2 * FEW_LAGS:
+        return np.array([np.vecdot(values[:, k:], values[:, : max(steps - k, 0)]) for k in range(count)]).T
+    length = next_fast_len(steps + count, real=True)
+    spectra = rfft(values, length)
+    return irfft(spectra.real**2 + spectra.imag**2, length)[:, :count]
+
+
+def weighted_lag_products(values: Floats, weights: Floats) -> Floats:
+    """The sum of weights[|k|] x(t + k) x(t)' over all steps t and lags k of both signs."""
+    length = next_fast_len(values.shape[1] + len(weights), real=True)  # padded, so that no lag wraps round
+    gains = 2 * rfft(weights, length).real - weights[0]
+    gains[1 : (length + 1) // 2] *= 2  # these frequencies stand for their negatives too
+    spectra = rfft(values, length).view(np.float64)
+    products = (spectra * np.repeat(gains, 2)) @ spectra.T
+    return (products + products.T) / (2 * length)
+
+
+def _block_spectra(values: Floats, size: int, blocks: int) -> np.ndarray:
+    """frequencies x measures x blocks, each block padded to twice its size."""
+    padded = np.zeros((len(values), blocks * size))
+    padded[:, : values.shape[1]] = values
+    return np.ascontiguousarray(rfft(padded.reshape(len(values), blocks, size), 2 * size).transpose(2, 0, 1))

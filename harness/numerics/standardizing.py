@@ -1,0 +1,48 @@
+"""Taking the offset and the units out of a table of steps."""
+
+import numpy as np
+
+from generators.core.output import Floats
+from harness.numerics.linear import gram
+
+
+def standardized(sums: Floats, weights: Floats | None) -> tuple[Floats, Floats, Floats, Floats]:
+    """measures x steps with mean 0 and variance 1, and their centres, scales and correlations.
+
+    With weights the values are the delta method's, (sum - ratio weight) / mean weight. A scale is 0, infinite
+    or NaN for a measure that has no finite spread.
+    """
+    steps = len(sums)
+    with np.errstate(all="ignore"):
+        values, center = _centred(sums) if weights is None else _ratio_residuals(sums, weights)
+        products, units = gram(values), 1.0
+        if not all(1e-200 < each < 1e200 for each in products.diagonal().tolist()):  # squares out of range
+            units = np.maximum(values.max(axis=1), -values.min(axis=1)).clip(1e-300)
+            values /= units[:, None]
+            products = gram(values)
+        deviations = np.sqrt(products.diagonal() / steps)
+        inverse = 1 / deviations[:, None]
+        values *= inverse
+        return values, center, deviations * units, products * inverse * (inverse.T / steps)
+
+
+def _centred(sums: Floats) -> tuple[Floats, Floats]:
+    """The first step comes off first, so that a large offset costs no accuracy."""
+    values = np.subtract(sums.T, sums[0][:, None], order="C")
+    rest = values.sum(axis=1) / len(sums)
+    values -= rest[:, None]
+    return values, sums[0] + rest
+
+
+def _ratio_residuals(sums: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    values, center = np.array(sums.T, order="C"), np.empty(sums.shape[1])
+    for j, row in enumerate(values):
+        shares = np.array(weights[:, j])
+        weight = shares.sum()
+        rough = row.sum() / weight if weight > 0 else np.nan
+        row -= rough * shares
+        rest = row.sum() / weight  # a second pass removes the first one's rounding
+        row -= rest * shares
+        row *= len(row) / weight
+        center[j] = rough + rest
+    return values, center
