@@ -5,51 +5,57 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from harness.analysis.intervals import Limits, exact_limits, gap_limits, rate_gap_limits, size_gap_limits
 from harness.analysis.rowset import Rowset
-from harness.analysis.statistic import Statistic, combine, exact
+from harness.analysis.statistic import Statistic, average, exact
+from harness.analysis.summary import placed_table
 from harness.design.sections import ClaimCheck, Side
 from harness.design.vocabulary import RATES
 
 LEVEL = 0.05
-HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+HOLDS, NOT_REFUTED, UNDECIDED, FAILS = "holds", "not refuted", "undecided", "fails"
 COLUMNS = (
     "estimator measure quantity measured measured_se relation against reference reference_se "
-    "gap gap_se gap_low gap_high verdict reason"
+    "gap gap_se gap_low gap_high verdict reason cells_averaged"
 )
+# The bounds that a margin sets: below the other side, above it, or both.
+_MARGIN_SIDES = {"at_least": [-1], "at_most": [1], "equal_to": [-1, 1]}
 
 
 def claims_table(rowset: Rowset) -> pd.DataFrame:
     """A row for each claim and cell. The intervals `gap_low` to `gap_high` hold together at 95%."""
     manifest = rowset.manifest
-    records = [_judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
-    return pd.DataFrame(records, columns=["claim", "cell", *manifest.levels, *COLUMNS.split()])
+    places = [_place(rowset, check) for check in manifest.claims]
+    results = [_judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
+    table = placed_table(manifest, places, results, COLUMNS.split())
+    table.insert(0, "claim", [check.claim for check in manifest.claims])
+    return table
+
+
+def _place(rowset: Rowset, check: ClaimCheck) -> dict[str, Any]:
+    """What the subject's cells have in common."""
+    cells = (rowset.manifest.cells[number - 1] for number in check.subject.cells)
+    first, *others = ({"cell": cell.number, **cell.levels} for cell in cells)
+    return {name: label for name, label in first.items() if all(each[name] == label for each in others)}
 
 
 def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
-    subject, other = check.subject, check.reference
-    cell = rowset.manifest.cells[subject.cell - 1]
-    measured = rowset.figure(subject.cell, subject.estimator, check.quantity, subject.measure)
-    if isinstance(other, Side):
-        reference = rowset.figure(other.cell, other.estimator, check.quantity, other.measure)
+    measured, count = _figure(rowset, check.subject, check.quantity)
+    if isinstance(check.reference, Side):
+        reference, other_count = _figure(rowset, check.reference, check.quantity)
+        count = min(count, other_count)
     else:
-        reference = exact(other)
+        reference = exact(check.reference)
     difference = measured - reference
-    if check.quantity in RATES and not isinstance(other, Side):
-        low, high = (limit - other for limit in _exact_limits(measured.value, cell.replications, alpha))
-    elif check.quantity == "absolute_bias":
-        low, high = _limits_of_sizes(measured, reference, cell.replications, alpha)
-    else:
-        low, high = _limits(difference, cell.replications, alpha)
+    low, high = _limits(check, measured, reference, count, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
-    verdict, reason = _verdict(check.relation, low, high, margin)
+    verdict, reason = verdict_on(check.relation, low, high, margin)
+    if verdict == UNDECIDED and (measured.doubtful or reference.doubtful):
+        reason += ", which a long tail makes doubtful"
     return {
-        "claim": check.claim,
-        "cell": cell.number,
-        **cell.levels,
-        "estimator": subject.estimator,
-        "measure": subject.measure or "",
+        "estimator": check.subject.estimator,
+        "measure": check.subject.measure or "",
         "quantity": check.quantity,
         "measured": measured.value,
         "measured_se": measured.se,
@@ -63,31 +69,39 @@ def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
         "gap_high": high,
         "verdict": verdict,
         "reason": reason,
+        "cells_averaged": len(check.subject.cells),
     }
 
 
-def _limits(figure: Statistic, count: int, alpha: float) -> tuple[float, float]:
-    reach = stats.t.isf(alpha / 2, count - 1) * figure.se
-    return figure.value - reach, figure.value + reach
+def _figure(rowset: Rowset, side: Side, quantity: str) -> tuple[Statistic, int]:
+    """With the fewest replications that any of its cells gave it."""
+    counts = [rowset[cell, side.estimator].count(quantity) for cell in side.cells]
+    figures = [rowset.figure(cell, side.estimator, quantity, side.measure) for cell in side.cells]
+    return average(figures), min(counts)
 
 
-def _limits_of_sizes(first: Statistic, second: Statistic, count: int, alpha: float) -> tuple[float, float]:
-    """For |a| - |b| = max over s of min over t of (s a - t b), which holds though a sign be in doubt."""
-    signs = (1, -1)
-    limits = [[_limits(combine([first, second], [s, -t]), count, alpha / 2) for t in signs] for s in signs]
-    low, high = np.array(limits).min(axis=1).max(axis=0)
-    return low, high
+def _limits(check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float) -> Limits:
+    if check.quantity in RATES and len(check.subject.cells) == 1 and not isinstance(check.reference, Side):
+        low, high = exact_limits(measured.value, count, alpha)
+        return low - reference.value, high - reference.value
+    by_kind = {"absolute_bias": size_gap_limits, **dict.fromkeys(RATES, rate_gap_limits)}
+    limits_of = by_kind.get(check.quantity, gap_limits)
+    if not (check.margin and check.margin_is_relative):
+        return limits_of(measured, reference, count, alpha)
+    # The margin is estimated too, so the gap is taken from each bound, with that bound's own error.
+    bounds = [
+        reference.times(1 + side * math.copysign(check.margin, reference.value))
+        for side in _MARGIN_SIDES[check.relation]
+    ]
+    limits = np.array(
+        [np.add(limits_of(measured, bound, count, alpha), bound.value - reference.value) for bound in bounds]
+    )
+    return limits[:, 0].min(), limits[:, 1].max()
 
 
-def _exact_limits(rate: float, count: int, alpha: float) -> tuple[float, float]:
-    """Clopper and Pearson's, since a rate of 0 or 1 has an estimated error of 0."""
-    interval = stats.binomtest(round(rate * count), count).proportion_ci(1 - alpha)
-    return interval.low, interval.high
-
-
-def _verdict(relation: str, low: float, high: float, margin: float | None) -> tuple[str, str]:
-    """An inequality must be shown. An equality or a bound without a margin stands unless refuted."""
-    if math.isnan(low):
+def verdict_on(relation: str, low: float, high: float, margin: float | None) -> tuple[str, str]:
+    """A claim holds only if it is true of the whole interval for the gap, and fails only if true of none."""
+    if math.isnan(low) or math.isnan(high):
         return UNDECIDED, "too few replications gave this figure"
     if relation in ("less_than", "greater_than"):
         if low <= 0 <= high:
@@ -100,5 +114,5 @@ def _verdict(relation: str, low: float, high: float, margin: float | None) -> tu
     if floor <= low and high <= ceiling:
         return HOLDS, f"within {margin:.2g}" if margin else ""
     if margin:
-        return UNDECIDED, f"the error exceeds the margin {margin:.2g}"
-    return HOLDS, "not refuted"
+        return UNDECIDED, f"the margin {margin:.2g} is within the error"
+    return NOT_REFUTED, f"the gap may be from {low:.2g} to {high:.2g}"

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
@@ -19,8 +18,9 @@ from harness.analysis.significance import (
     welch_df,
 )
 from harness.analysis.statistic import UNKNOWN, Statistic, average
+from harness.analysis.summary import placed_table
 from harness.design.sections import PublishedFigure
-from harness.design.vocabulary import MEASURE_QUANTITIES, RATES, result_column
+from harness.design.vocabulary import MEASURE_QUANTITIES, RATES
 from harness.engine.manifest import CellRecord
 
 LEVEL = 0.05
@@ -55,7 +55,7 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
     manifest = rowset.manifest
     gaps = [gap_of(rowset, figure) for figure in manifest.published]
     p_values = [gap.p_value if gap else math.nan for gap in gaps]
-    alpha, records = strictest_level(LEVEL, p_values), []
+    alpha, places, records = strictest_level(LEVEL, p_values), [], []
     for figure, gap, p_value in zip(manifest.published, gaps, holm(p_values), strict=True):
         measured = gap.measured if gap else _measured(rowset, figure)
         verdict, reason = _verdict(figure, p_value, measured)
@@ -64,6 +64,7 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
             "quantity": figure.quantity,
             "measure": figure.measure or "",
             "published": figure.value,
+            "published_se": gap.published_se if gap else _published_se(figure),
             "measured": measured.value,
             "measured_se": measured.se,
             "p_value": p_value,
@@ -74,16 +75,15 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
         }
         if gap:
             se = math.hypot(*gap.errors)
-            results |= {"published_se": gap.published_se, "z": gap.value / se if se else 0.0}
-            results |= {"detectable": gap.detectable(alpha), "p_value_unadjusted": gap.p_value}
+            results |= {
+                "z": gap.value / se if se else 0.0,
+                "detectable": gap.detectable(alpha),
+                "p_value_unadjusted": gap.p_value,
+            }
         cell = manifest.cells[figure.cells[0] - 1] if len(figure.cells) == 1 else None
-        place = {"cell": cell.number, **cell.levels} if cell else figure.keys
-        records.append(place | {result_column(name, manifest.levels): results[name] for name in results})
-    columns = [result_column(name, manifest.levels) for name in COLUMNS.split()]
-    table = pd.DataFrame(records, columns=["cell", *manifest.levels, *columns])
-    whole = [name for name, labels in manifest.levels.items() if type(labels[0]) is int]
-    gappy = [name for name in ("cell", *whole) if table[name].isna().any()]
-    return table.astype({name: "Int64" for name in gappy if table[name].dropna().map(_is_whole).all()})
+        places.append({"cell": cell.number, **cell.levels} if cell else figure.keys)
+        records.append(results)
+    return placed_table(manifest, places, records, COLUMNS.split())
 
 
 def gap_of(rowset: Rowset, figure: PublishedFigure) -> Gap | None:
@@ -109,20 +109,18 @@ def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic
         measured,
         common,
         errors=(math.sqrt(variance / ours), math.sqrt(variance / theirs + slack**2 / 3)),
-        published_se=math.sqrt(figure.value * (1 - figure.value) / theirs),
+        published_se=_published_se(figure),
         p_value=two_rates(measured.value, ours, nearest, theirs)[1],
         detectable=lambda alpha: slack + detectable_by_fisher(common, ours, theirs, alpha),
     )
 
 
 def _gap_in_means(figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
-    """Without a published spread, theirs is taken to be ours. Rounding adds a uniform error."""
+    """Without a published spread, theirs is taken to be ours."""
     ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
-    stated = figure.se if figure.sd is None else figure.sd / math.sqrt(theirs)
-    sampling_se = measured.se * math.sqrt(ours / theirs) if stated is None else stated
-    published_se = math.hypot(sampling_se, figure.resolution / math.sqrt(12))
+    published_se = _published_se(figure, measured.se * math.sqrt(ours))
     se = math.hypot(measured.se, published_se)
-    df = ours - 1 if stated is None else welch_df(measured.se, ours, published_se, theirs)
+    df = ours - 1 if figure.sd is figure.se is None else welch_df(measured.se, ours, published_se, theirs)
     return Gap(
         figure,
         cell,
@@ -140,8 +138,13 @@ def _measured(rowset: Rowset, figure: PublishedFigure) -> Statistic:
     return average(each) if each else UNKNOWN
 
 
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, int | float) and value == int(value)
+def _published_se(figure: PublishedFigure, stand_in_sd: float = math.nan) -> float:
+    """Rounding adds a uniform error to a mean's."""
+    count = figure.replications or ASSUMED_REPLICATIONS
+    if figure.quantity in RATES:
+        return math.sqrt(figure.value * (1 - figure.value) / count)
+    sampling = (stand_in_sd if figure.sd is None else figure.sd) / math.sqrt(count)
+    return math.hypot(sampling if figure.se is None else figure.se, figure.resolution / math.sqrt(12))
 
 
 def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tuple[str, str]:

@@ -12,14 +12,17 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
+    write_atomically(path, csv_text(table, digits))
+
+
+def csv_text(table: pd.DataFrame, digits: int | None = None) -> str:
     """Text that starts like a formula gets a leading apostrophe. `digits` shortens the numbers."""
     safe = table.copy()
     for name in safe.columns:
         if safe[name].dtype.kind not in "biuf":
             safe[name] = safe[name].map(_as_text)
     float_format = f"%.{digits}g" if digits else None
-    text = safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n", float_format=float_format)
-    write_atomically(path, text)
+    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n", float_format=float_format)
 
 
 def read_csv(path: Path) -> pd.DataFrame:

@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from generators.core.output import Floats
 from harness.analysis.contrasts import Contrast, contrasts
 from harness.analysis.rowset import Rowset
-from harness.analysis.statistic import stacked, standard_errors
-from harness.design.vocabulary import MEASURE_QUANTITIES
+from harness.analysis.statistic import Statistic, stacked, standard_errors
+from harness.design.vocabulary import MEASURE_QUANTITIES, SIZES, result_column
 from harness.engine.manifest import CellRecord
 
 STAR_STANDARD_ERRORS = 2
-COLUMNS = "estimator quantity term contrast effect se stars aliases published_effect measure"
+_RATIO_COLUMNS = ("ratio", "ratio_low", "ratio_high", "published_ratio")
+COLUMNS = "estimator quantity term contrast effect se stars aliases published_effect measure "
+COLUMNS += " ".join(_RATIO_COLUMNS)
 
 
 def effects_table(rowset: Rowset) -> pd.DataFrame:
@@ -29,11 +32,14 @@ def effects_table(rowset: Rowset) -> pd.DataFrame:
     for cell in manifest.cells:
         groups[tuple(cell.levels[name] for name in spec.by)].append(cell)
     records = [
-        record | dict(zip(spec.by, labels, strict=True))
+        {result_column(name, manifest.levels): value for name, value in record.items()}
+        | dict(zip(spec.by, labels, strict=True))
         for labels, cells in groups.items()
         for record in effects_among(rowset, cells, spec.factors or [], quantities)
     ]
-    return pd.DataFrame(records, columns=[*spec.by, *COLUMNS.split()])
+    return pd.DataFrame(
+        records, columns=[*spec.by, *(result_column(name, manifest.levels) for name in COLUMNS.split())]
+    )
 
 
 def effects_among(
@@ -53,26 +59,42 @@ def effects_among(
         weights = _weights(terms, len(having))
         keys = [(cell.number, estimator, quantity, measure) for cell in having]
         figures = [rowset.figure(*key) for key in keys]
-        values = np.array([figure.value for figure in figures])
-        effects = weights @ values
-        errors = np.where(np.isfinite(effects), standard_errors(weights @ stacked(figures)), np.nan)
-        in_paper = weights @ np.array([published.get(key, np.nan) for key in keys])
-        # Equal cells must give exactly 0, not the rounding of unequal weights.
-        effects[np.abs(effects) < 1e-13 * (abs(weights) @ np.abs(values))] = 0
-        for term, effect, se, published_effect in zip(terms, effects, errors, in_paper, strict=True):
+        in_paper = np.array([published.get(key, np.nan) for key in keys])
+        columns = _differences(weights, figures, in_paper)
+        if quantity in SIZES:
+            columns |= _ratios(weights, figures, in_paper)
+        for row, term in enumerate(terms):
             yield {
                 "estimator": estimator,
                 "quantity": quantity,
                 "measure": measure or "",
                 "term": ":".join(term.factors),
                 "contrast": term.description,
-                "effect": effect,
-                "se": se,
-                "stars": "*" if abs(effect) > STAR_STANDARD_ERRORS * se else "",
                 "aliases": term.aliases,
-                "published_effect": published_effect,
                 "order": len(term.factors),
+                **dict.fromkeys(_RATIO_COLUMNS, np.nan),
+                **{name: values[row] for name, values in columns.items()},
             }
+
+
+def _differences(weights: sparse.csr_array, figures: list[Statistic], in_paper: Floats) -> dict[str, Any]:
+    values = np.array([figure.value for figure in figures])
+    effects = weights @ values
+    errors = np.where(np.isfinite(effects), standard_errors(weights @ stacked(figures)), np.nan)
+    # Equal cells must give exactly 0, not the rounding of unequal weights.
+    effects[np.abs(effects) < 1e-13 * (abs(weights) @ np.abs(values))] = 0
+    stars = np.where(np.abs(effects) > STAR_STANDARD_ERRORS * errors, "*", "").tolist()
+    return {"effect": effects, "se": errors, "stars": stars, "published_effect": weights @ in_paper}
+
+
+def _ratios(weights: sparse.csr_array, figures: list[Statistic], in_paper: Floats) -> dict[str, Any]:
+    """The same contrasts of the cells' logarithms, so that the limits stay positive."""
+    values = np.array([figure.value if 0 < figure.value < np.inf else np.nan for figure in figures])
+    with np.errstate(all="ignore"):
+        logs = weights @ np.log(values)
+        reach = STAR_STANDARD_ERRORS * standard_errors(weights @ (stacked(figures) / values[:, None]))
+        ratios = np.exp([logs, logs - reach, logs + reach, weights @ np.log(in_paper)])
+    return dict(zip(_RATIO_COLUMNS, ratios, strict=True))
 
 
 def _subjects(

@@ -32,6 +32,10 @@ def outcomes_of(rowset: Rowset) -> Outcomes:
 
 
 def write_outcomes(outcomes: Outcomes, folder: Path) -> None:
+    write_atomically(folder / OUTCOMES, outcomes_file(outcomes))
+
+
+def outcomes_file(outcomes: Outcomes) -> bytes:
     """The rows follow the manifest's order of cells and estimators, so they need no keys."""
     table = pa.concat_tables(pa.table(columns) for columns in outcomes.values())
     sink = pa.BufferOutputStream()
@@ -44,7 +48,7 @@ def write_outcomes(outcomes: Outcomes, folder: Path) -> None:
         use_byte_stream_split=["log_volume", "observations"],
         write_page_checksum=True,
     )
-    write_atomically(folder / OUTCOMES, sink.getvalue().to_pybytes())
+    return sink.getvalue().to_pybytes()
 
 
 def read_outcomes(folder: Path, manifest: Manifest) -> Outcomes | None:

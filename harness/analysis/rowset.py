@@ -20,6 +20,7 @@ from harness.analysis.statistic import (
     rate,
     variance,
 )
+from harness.design.vocabulary import RATES
 from harness.engine.manifest import CellRecord, Manifest, SeriesRecord
 from harness.engine.stored_rows import stored_rows
 
@@ -42,6 +43,11 @@ class SeriesRows:
     @property
     def warned(self) -> NDArray[np.bool_]:
         return pc.not_equal(self.table["warning"], pa.scalar("", pa.string())).to_numpy()
+
+    def count(self, quantity: str) -> int:
+        """The replications that a figure rests on."""
+        of_all = quantity in RATES or quantity.startswith("observations") or quantity.endswith("seconds")
+        return len(self.table) - (0 if of_all else int(self.failed.sum()))
 
     def error(self, measure: int) -> Floats:
         return self[f"center_{measure + 1}"] - self.series.truth[measure]

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES, result_column
+from harness.engine.manifest import Manifest
 
 _IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
 # Left out of a summary in which no estimator has them.
@@ -32,6 +33,24 @@ def wilson(coverage: ArrayLike, replications: ArrayLike) -> tuple[Any, Any]:
 
 def row_names(rows: SeriesRows) -> dict[str, Any]:
     return {"cell": rows.cell.number, **rows.cell.levels, "estimator": rows.series.estimator}
+
+
+def placed_table(
+    manifest: Manifest, places: list[dict[str, Any]], results: list[dict[str, Any]], columns: list[str]
+) -> pd.DataFrame:
+    """Results beside their cell and levels, any of which a row may lack. Whole levels stay whole."""
+    table = pd.DataFrame(places, columns=["cell", *manifest.levels])
+    whole = [name for name, labels in manifest.levels.items() if type(labels[0]) is int]
+    gappy = [name for name in ("cell", *whole) if table[name].isna().any()]
+    table = table.astype({name: "Int64" for name in gappy if table[name].dropna().map(_is_whole).all()})
+    figures = pd.DataFrame(results, columns=columns)
+    return pd.concat(
+        [table, figures.rename(columns=lambda name: result_column(name, manifest.levels))], axis=1
+    )
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, int | float) and value == int(value)
 
 
 def summary_table(rowset: Rowset) -> pd.DataFrame:

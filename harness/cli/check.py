@@ -16,7 +16,7 @@ def check(
     """Test results against a baseline. Exits 1 on a regression or a missing cell."""
     from harness import checking
     from harness.report import terminal
-    from harness.report.verdict_tables import check_tables
+    from harness.report.check_tables import check_tables
 
     outcome = checking.check(folder, baseline, level=level)
     terminal.show(check_tables(outcome))

@@ -1,9 +1,11 @@
-"""A design's claims, resolved into one check for each cell that they speak of."""
+"""A design's claims, resolved into one check for each cell that they speak of, or one for the cells' mean."""
+
+from statistics import fmean
 
 from generators.core.parameters import ParameterError
 from harness.design.cell_builder import describe_levels
 from harness.design.cells import Cell
-from harness.design.sections import ClaimCheck, ClaimSpec, Operand, Side
+from harness.design.sections import ClaimCheck, ClaimSpec, Operand, Side, Where
 from harness.design.selection import Levels, check_names, select
 from harness.design.vocabulary import MEASURE_QUANTITIES
 
@@ -15,14 +17,17 @@ def resolve_claim(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[Cl
     relative = isinstance(spec.within, str)
     margin = float(spec.within.rstrip("% ")) / 100 if isinstance(spec.within, str) else spec.within
     checks = []
-    where = spec.where | {name: [label] for name, label in subject.at.items()}
-    for cell in select(cells, levels, where, "where"):
-        check_names("estimator", [subject.estimator], cell.entries, "of")
+    where = spec.where | _only(subject.at)
+    chosen = select(cells, levels, where, "where")
+    for group in [chosen] if spec.average else [[cell] for cell in chosen]:
+        check_names("estimator", [subject.estimator], group[0].entries, "of")
         named = subject.measure or spec.measure
-        measures = [named] if named else cell.entries[subject.estimator].estimator.target.names
+        measures = [named] if named else group[0].entries[subject.estimator].estimator.target.names
         for measure in measures if spec.quantity in MEASURE_QUANTITIES else [None]:
-            side = _side(cell, subject.estimator, measure, "of")
-            reference, name = _reference(spec, side, cells, levels)
+            side = _side(group, subject.estimator, measure, "of")
+            reference, name = _reference(
+                spec, side, where if spec.average else _only(group[0].levels), cells, levels
+            )
             checks.append(
                 ClaimCheck(
                     claim=spec.claim,
@@ -38,29 +43,39 @@ def resolve_claim(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[Cl
     return checks
 
 
-def _side(cell: Cell, estimator: str, measure: str | None, key: str) -> Side:
-    check_names("estimator", [estimator], cell.entries, key)
-    if measure is not None:
-        check_names("measure", [measure], cell.entries[estimator].estimator.target.names, "measure")
-    return Side(cell=cell.number, estimator=estimator, measure=measure)
+def _only(levels: dict) -> Where:
+    return {name: [label] for name, label in levels.items()}
 
 
-def _reference(spec: ClaimSpec, subject: Side, cells: list[Cell], levels: Levels) -> tuple[Side | float, str]:
-    key, cell = spec.relation, cells[subject.cell - 1]
+def _side(group: list[Cell], estimator: str, measure: str | None, key: str) -> Side:
+    for cell in group:
+        check_names("estimator", [estimator], cell.entries, key)
+        if measure is not None:
+            check_names("measure", [measure], cell.entries[estimator].estimator.target.names, "measure")
+    first, *others = (cell.number for cell in group)
+    return Side(cell=first, averaged_with=others, estimator=estimator, measure=measure)
+
+
+def _reference(
+    spec: ClaimSpec, subject: Side, where: Where, cells: list[Cell], levels: Levels
+) -> tuple[Side | float, str]:
+    key, group = spec.relation, [cells[number - 1] for number in subject.cells]
     given = getattr(spec, key)
     if isinstance(given, float):
         return given, ""
     if given == "nominal":
-        return cell.entries[subject.estimator].estimator.settings.confidence, "nominal"
+        return fmean(
+            cell.entries[subject.estimator].estimator.settings.confidence for cell in group
+        ), "nominal"
     operand = Operand(estimator=given) if isinstance(given, str) else given
     if operand.at:
-        moved = {name: [label] for name, label in (cell.levels | operand.at).items()}
-        cell = select(cells, levels, moved, key, "at")[0]
+        group = select(cells, levels, where | _only(operand.at), key, "at")[: None if spec.average else 1]
     if operand.theory:
-        check_names("exact value", [operand.theory], cell.generator.theory, key, "theory")
-        return cell.generator.theory[operand.theory], operand.theory
+        for cell in group:
+            check_names("exact value", [operand.theory], cell.generator.theory, key, "theory")
+        return fmean(cell.generator.theory[operand.theory] for cell in group), operand.theory
     measure = subject.measure and (operand.measure or subject.measure)
-    side = _side(cell, operand.estimator or subject.estimator, measure, key)
+    side = _side(group, operand.estimator or subject.estimator, measure, key)
     if side == subject:
         raise ParameterError("this compares a figure with itself. Narrow `where`, or name another.", key)
     return side, " at ".join(filter(None, [side.estimator, describe_levels(operand.at)]))

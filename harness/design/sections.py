@@ -110,6 +110,7 @@ class ClaimSpec(Section):
     of: str | Operand
     measure: str | None = None
     where: Where = Field(default_factory=dict)
+    average: bool = False
     less_than: Comparand = None
     greater_than: Comparand = None
     equal_to: Comparand = None
@@ -148,12 +149,17 @@ class PublishedFigure(Section):
 
 class Side(Section):
     cell: int
+    averaged_with: list[int] = Field(default_factory=list)
     estimator: str
     measure: str | None
 
+    @property
+    def cells(self) -> list[int]:
+        return [self.cell, *self.averaged_with]
+
 
 class ClaimCheck(Section):
-    """One claim in one cell."""
+    """One claim in one cell, or in the mean of several."""
 
     claim: str
     quantity: str

@@ -1,14 +1,15 @@
-"""Tables of verdicts: on published figures, claims, failures and regressions."""
+"""Tables of verdicts: on published figures, claims and failures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from harness.analysis import claims as claim_verdicts
 from harness.analysis import comparison as figure_verdicts
-from harness.analysis import regression
+from harness.design.vocabulary import SIZES, result_column
+from harness.report.names import in_words, quantity_name
 from harness.report.numbers import MISSING, plain_number, with_error
 from harness.report.table import Table, headings
 
@@ -20,56 +21,132 @@ _FIGURE_VERDICTS = {
 }
 _CLAIM_VERDICTS = {
     claim_verdicts.HOLDS: "hold",
-    claim_verdicts.FAILS: "fail",
+    claim_verdicts.NOT_REFUTED: "not refuted",
     claim_verdicts.UNDECIDED: "undecided",
+    claim_verdicts.FAILS: "fail",
 }
 _RELATION_SIGNS = {"less_than": "<", "greater_than": ">", "equal_to": "=", "at_least": ">=", "at_most": "<="}
-_MOST_ROWS = 40
 _MOST_FAILURES = 10
 
 
-def comparison_overview(comparison: pd.DataFrame) -> Table:
-    rows = [
-        [str(verdict), str(len(group)), f"{', '.join(dict.fromkeys(group.quantity))}. {reason}".strip()]
-        for wanted in _FIGURE_VERDICTS
-        for (verdict, reason), group in comparison.groupby(["verdict", "reason"], sort=False)
-        if verdict == wanted
+def verdict_tables(
+    comparison: pd.DataFrame, agreement: pd.DataFrame, claims: pd.DataFrame, factors: list[str]
+) -> list[Table]:
+    """The reasons and the single checks, and then the two overviews, whose section is `verdicts`."""
+    details, overviews = claim_tables(claims, factors), []
+    if len(comparison):
+        details.insert(0, comparison_overview(comparison))
+        overviews.append(_figures_overview(comparison, agreement, factors))
+    if len(claims):
+        overviews.append(_claims_overview(claims))
+    return details + overviews
+
+
+def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, factors: list[str]) -> Table:
+    pooled = {record["quantity"]: record for record in agreement.to_dict("records")}
+    rows = []
+    for quantity, figures in comparison.groupby("quantity", sort=False):
+        record = pooled.get(quantity)
+        sizes = figures[result_column("detectable", factors)]
+        if quantity in SIZES:
+            sizes = sizes / figures.published.abs()
+        typical = sizes.median() if sizes.notna().any() else math.nan
+        rows.append(
+            [
+                quantity_name(str(quantity)),
+                *_counts(figures.verdict, _FIGURE_VERDICTS),
+                _gap_size(typical, quantity in SIZES),
+                _pooled_gap(record) if record else MISSING,
+                record["verdict"] if record else figure_verdicts.NOT_COMPARABLE,
+            ]
+        )
+    columns = [
+        ("quantity",),
+        *(("figures", word) for word in _FIGURE_VERDICTS.values()),
+        ("detectable", "gap"),
+        ("pooled", "gap"),
+        ("pooled", "verdict"),
     ]
     note = (
-        "A figure differs if the two studies' Monte Carlo errors cannot explain the gap, at a "
-        f"{figure_verdicts.LEVEL:.0%} level over all the figures (Holm)."
+        "The detectable gap is the median of the gaps that the single figures' tests would find four times "
+        "in five. The pooled gap is the mean of measured less published, ± one standard error. Each kind of "
+        f"verdict has a {figure_verdicts.LEVEL:.0%} chance of any false alarm (Holm)."
     )
     title = f"Comparison with {'; '.join(dict.fromkeys(comparison.source))}"
-    return Table(title, headings("verdict", "figures", "of"), rows, 1, [note], 1, "published")
+    return Table(title, columns, rows, 1, [note], 1, "verdicts")
+
+
+def _gap_size(size: float, relative: bool) -> str:
+    if not math.isfinite(size):
+        return MISSING if math.isnan(size) else "none"
+    return f"{plain_number(100 * size, 2)}%" if relative else plain_number(size, 2)
+
+
+def _pooled_gap(record: Mapping[Any, Any]) -> str:
+    if math.isnan(record["relative_gap"]):
+        return with_error(record["gap"], record["gap_se"])
+    return f"{with_error(100 * record['relative_gap'], 100 * record['relative_gap_se'])}%"
+
+
+def _counts(verdicts: Iterable[str], names: Iterable[str]) -> list[str]:
+    found = list(verdicts)
+    return [str(found.count(name)) if found else MISSING for name in names]
+
+
+def _claims_overview(claims: pd.DataFrame) -> Table:
+    rows = [
+        [str(claim), *_counts(checks.verdict, _CLAIM_VERDICTS), overall_verdict(checks)]
+        for claim, checks in claims.groupby("claim", sort=False)
+    ]
+    columns = [("claim",), *(("checks", word) for word in _CLAIM_VERDICTS.values()), ("verdict",)]
+    note = (
+        'A claim holds if every check shows it to be true. "Not refuted" is weaker: the data allow it, '
+        "and allow it to be false."
+    )
+    return Table("Claims", columns, rows, 1, [note], 1, "verdicts")
+
+
+def comparison_overview(comparison: pd.DataFrame) -> Table:
+    reasons = comparison.assign(reason=comparison.reason.fillna(""))
+    rows = [
+        [
+            str(verdict),
+            str(len(group)),
+            f"{', '.join(map(quantity_name, dict.fromkeys(group.quantity)))}. {reason}".strip(),
+        ]
+        for wanted in _FIGURE_VERDICTS
+        for (verdict, reason), group in reasons.groupby(["verdict", "reason"], sort=False)
+        if verdict == wanted
+    ]
+    return Table(
+        "The published figures, by reason", headings("verdict", "figures", "of"), rows, 1, [], 1, "published"
+    )
 
 
 def claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
     tables = []
     for claim, checks in claims.groupby("claim", sort=False) if len(claims) else ():
-        varying = [name for name in factors if claims[name].nunique() > 1]
+        named = [
+            name for name in factors if claims[name].nunique(dropna=False) > 1 and checks[name].notna().any()
+        ]
+        levels = checks[named].astype(object).fillna("all").to_numpy().tolist()
         rows = [
             [
-                *(str(check[name]) for name in varying),
-                " ".join(filter(None, [check["estimator"], check["measure"], check["quantity"]])),
+                *map(str, labels),
+                _subject(check, check[result_column("cells_averaged", factors)]),
                 with_error(check["measured"], check["measured_se"]),
                 f"{_RELATION_SIGNS[check['relation']]} {check['against']}".strip(),
                 with_error(check["reference"], check["reference_se"]),
                 with_error(check["gap"], check["gap_se"]),
-                f"{check['verdict']}: {check['reason']}".removesuffix(": "),
+                check["verdict"],
+                check["reason"],
             ]
-            for check in checks.to_dict("records")
+            for labels, check in zip(levels, checks.to_dict("records"), strict=True)
         ]
-        columns = headings(*varying, "figure", "measured", "claimed", "reference", "difference", "verdict")
-        tables.append(
-            Table(
-                f"Claim {overall_verdict(checks)}: {claim}",
-                columns,
-                rows,
-                len(varying) + 1,
-                prose_columns=1,
-                section="claims",
-            )
-        )
+        names = ("figure", "measured", "claimed", "reference", "difference", "verdict", "reason")
+        columns = headings(*map(in_words, named), *names)
+        title = f"Claim {overall_verdict(checks)}: {claim}"
+        tables.append(Table(title, columns, rows, len(named) + 1, prose_columns=2, section="claims"))
     if tables:
         tables[-1].notes = [
             "± is one Monte Carlo standard error; a difference is paired by replication. Verdicts use "
@@ -79,10 +156,14 @@ def claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
     return tables
 
 
+def _subject(check: Mapping[Any, Any], cells: int) -> str:
+    words = " ".join(filter(None, [check["estimator"], check["measure"], quantity_name(check["quantity"])]))
+    return f"{words}, mean of {cells} cells" if cells > 1 else words
+
+
 def overall_verdict(checks: pd.DataFrame) -> str:
-    """A claim holds only if it holds in every cell."""
-    holds, fails, undecided = _CLAIM_VERDICTS
-    return next(verdict for verdict in (fails, undecided, holds) if (checks.verdict == verdict).any())
+    """A claim has the worst verdict of its checks."""
+    return next(verdict for verdict in reversed(_CLAIM_VERDICTS) if (checks.verdict == verdict).any())
 
 
 def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
@@ -103,82 +184,35 @@ def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
     )
 
 
-def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, pd.DataFrame]]) -> Table:
-    """`verdicts` holds each design's comparison and claims."""
+def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
+    """`verdicts` holds each design's comparison, claims and agreement. An empty one may lack its columns."""
     rows = []
-    for place, (comparison, claims) in verdicts.items():
-        figures = list(comparison.verdict)
-        judged = [overall_verdict(checks) for _, checks in claims.groupby("claim")]
-        counts = [(figures, _FIGURE_VERDICTS), (judged, _CLAIM_VERDICTS)]
+    for place, (comparison, claims, *agreement) in verdicts.items():
+        judged = [overall_verdict(checks) for _, checks in claims.groupby("claim")] if len(claims) else []
+        pooled = [record for table in agreement for record in table.to_dict("records")]
+        shown = min(
+            pooled,
+            key=lambda record: (
+                record["verdict"] != figure_verdicts.DIFFERS,
+                record["quantity"] != "coverage",
+            ),
+            default=None,
+        )
         rows.append(
             [
                 place,
-                *(str(found.count(name)) if found else MISSING for found, names in counts for name in names),
+                *_counts(comparison.get("verdict", ()), _FIGURE_VERDICTS),
+                *_counts(judged, _CLAIM_VERDICTS),
+                f"{quantity_name(shown['quantity'])} {_pooled_gap(shown)}" if shown else MISSING,
+                shown["verdict"] if shown else "",
             ]
         )
     columns = [
         ("study",),
         *(("figures", *words.split()) for words in _FIGURE_VERDICTS.values()),
-        *(("claims", word) for word in _CLAIM_VERDICTS.values()),
+        *(("claims", *words.split()) for words in _CLAIM_VERDICTS.values()),
+        ("pooled", "gap"),
+        ("pooled", "verdict"),
     ]
-    return Table("All studies", columns, rows)
-
-
-def check_tables(check: regression.Check) -> list[Table]:
-    table = check.table
-    counts = table.verdict.value_counts()
-    tables = []
-    for verdict, title in (
-        (regression.CHANGED, "Changes that are no regression"),
-        (regression.REGRESSION, "Regressions"),
-        (regression.MISSING, "In the baseline but not in the results"),
-    ):
-        if found := table[table.verdict == verdict].to_dict("records"):
-            rows = [_check_row(record) for record in found[:_MOST_ROWS]]
-            columns = headings(
-                "design", "cell", "estimator", "quantity", "baseline", "now", "change", "adjusted p"
-            )
-            notes = [f"... and {len(found) - _MOST_ROWS} more."] * (len(found) > _MOST_ROWS)
-            tables.append(Table(title, columns[: len(rows[0])], rows, 3, notes))
-    tested = table.dropna(subset="p_value")
-    rows = [
-        [
-            _quantity_name(str(quantity)),
-            str(test),
-            str(len(group)),
-            *(_change(str(quantity), size) for size in group.detectable.agg(["median", "max"])),
-        ]
-        for (quantity, test), group in tested.groupby(["quantity", "test"], sort=False)
-    ]
-    note = (
-        f"Sizes found with {regression.POWER:.0%} power. The chance of any false alarm is at most "
-        f"{check.level:g} (Holm). A paired size holds for a change that moves all replications the same way."
-    )
-    columns = headings("quantity", "test", "tests", "typical", "worst")
-    tables.append(Table("The smallest change that this check could have seen", columns, rows, 2, [note]))
-    tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
-    return [*tables, Table(f"{'Passed' if check.passed else 'FAILED'}: {tally}", [], [])]
-
-
-def _check_row(record: Mapping[Any, Any]) -> list[str]:
-    names = [record["design"], record["levels"], record["estimator"]]
-    if record["verdict"] == regression.MISSING:
-        return names
-    quantity = record["quantity"]
-    levels = [record["baseline"], record["current"]]
-    change = with_error(record["change"], record["se"])
-    if quantity == "log_volume":
-        levels = [math.exp(level) if level < 709 else math.inf for level in levels]
-        growth = math.exp(min(record["change"], 700))
-        change = f"x {with_error(growth, growth * record['se'])}"
-    return [*names, _quantity_name(quantity), *map(plain_number, levels), change, f"{record['p_value']:.1g}"]
-
-
-def _quantity_name(quantity: str) -> str:
-    return {"log_volume": "volume", "observations": "run length"}.get(quantity, quantity)
-
-
-def _change(quantity: str, size: float) -> str:
-    if quantity == "log_volume":
-        return f"{math.expm1(min(size, 700)):.1%}"
-    return plain_number(size, 2) if size else "any"
+    note = "A pooled gap is measured less published. It is coverage's, unless only another quantity differs."
+    return Table("All studies", columns, rows, 1, [note], 1)

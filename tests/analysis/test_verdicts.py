@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import harness
-from harness.analysis.claims import _limits_of_sizes, _verdict
+from harness.analysis.claims import verdict_on as _verdict
+from harness.analysis.intervals import size_gap_limits as _limits_of_sizes
 from harness.analysis.statistic import mean
 from harness.design.reader import read_design
 from harness.design.studies import CONFIGS
@@ -92,7 +93,7 @@ def test_chen_and_seilas_six_coverages_agree(run):
         ("less_than", -2, 1, None, "undecided"),
         ("less_than", 1, 2, None, "fails"),
         ("greater_than", 1, 2, None, "holds"),
-        ("equal_to", -1, 1, None, "holds"),
+        ("equal_to", -1, 1, None, "not refuted"),
         ("equal_to", 1, 2, None, "fails"),
         ("equal_to", 1, 2, 3, "holds"),
         ("equal_to", 1, 4, 3, "undecided"),
@@ -133,7 +134,7 @@ def test_claims_are_judged_from_paired_replications(small, run):
             claims=claims,
         )
     )
-    assert list(results.claims.verdict) == ["holds", "fails", *["holds"] * 4]
+    assert list(results.claims.verdict) == ["holds", "fails", *["not refuted"] * 4]
     volumes = np.exp(
         results.replications.query("cell == 1").pivot(
             index="replication", columns="estimator", values="log_volume"
