@@ -8,6 +8,8 @@ from generators.core.parameters import ParameterError, unknown_name
 
 GENERATORS = {
     "varma": "generators.series.varma:Varma",
+    "transformed": "generators.series.transformed:Transformed",
+    "fractional_noise": "generators.series.fractional_noise:FractionalNoise",
     "mm1": "generators.queueing.mm1:MM1",
     "mg1": "generators.queueing.mg1:MG1",
     "mmc": "generators.queueing.mmc:MMC",
@@ -15,6 +17,7 @@ GENERATORS = {
     "priority": "generators.queueing.priority:Priority",
     "central_server": "generators.queueing.central_server:CentralServer",
     "inventory": "generators.discrete.inventory:Inventory",
+    "markov_chain": "generators.discrete.markov_chain:MarkovChain",
     "arrivals": "generators.discrete.arrivals:Arrivals",
     "periods": "generators.wrappers.periods:Periods",
     "two_systems": "generators.wrappers.two_systems:TwoSystems",

@@ -1,7 +1,7 @@
 """What a generator is: parameters, an exact true mean, and a stream of output."""
 
 from abc import abstractmethod
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -20,6 +20,11 @@ class Stream(Protocol):
 
 class Generator(Parameters):
     """A model. Its fields are its parameters in a design file; `harness list` prints their descriptions."""
+
+    def __eq__(self, other: object) -> bool:
+        """By the parameters alone. Pydantic's own test would stumble over cached arrays."""
+        fields = type(self).model_fields
+        return type(other) is type(self) and all(getattr(self, key) == getattr(other, key) for key in fields)
 
     @property
     @abstractmethod
@@ -70,6 +75,27 @@ class Generator(Parameters):
         """Equal for two models that spend the same random numbers on the same step, and so can share them."""
         return type(self), self.identity()
 
+    def for_run(self, run: int, runs: int) -> Self:
+        """The model for one of several independent runs, counted from 0. Only its start may differ.
+
+        Parameters
+        ----------
+        run, runs : int
+            The run's number, and how many there are.
+
+        Returns
+        -------
+        Generator
+
+        Examples
+        --------
+        >>> import generators
+        >>> model = generators.create("varma", ar=[0.5], start={"spread": [-4, 4]})
+        >>> [model.for_run(run, 3).simulate(1).sums.item() for run in range(3)]
+        [-4.0, 0.0, 4.0]
+        """
+        return self
+
     def identity(self) -> dict[str, Any]:
         """The parameters that key the random numbers.
 
@@ -86,6 +112,13 @@ class Generator(Parameters):
             return stream.draw(warmup + steps)[warmup:]
         discard(stream, warmup)
         return stream.draw(steps)
+
+
+class WithStart(Generator):
+    """A model with the parameter `start`. A method has that name, so the field has it as an alias."""
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        return super().model_dump(**{"by_alias": True, **options})
 
 
 def discard(stream: Stream, steps: int) -> None:

@@ -13,6 +13,11 @@ class Parameters(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
+def keys_of(model: type[BaseModel]) -> list[str]:
+    """The names by which a model's parameters are given."""
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
 class ParameterError(ValueError):
     """A bad value. `key` is the path to it, from which a design file's line is found."""
 

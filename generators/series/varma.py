@@ -1,38 +1,44 @@
 """Vector autoregressive moving-average processes."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from generators.core.base import Generator, Stream, discard
+from generators.core.base import Stream, WithStart, discard
+from generators.core.matrix_files import with_files_read
 from generators.core.output import Floats, default_names
 from generators.core.parameters import ParameterError, refuse_unused
+from generators.core.shorthands import MATRIX_FORMS, Matrix, dimension_of, is_list, is_number, matrix, vector
 from generators.series.linear.correlations import attainable, yule_walker
-from generators.series.linear.matrices import SINGULAR, Matrix, split_covariance, square
+from generators.series.linear.matrices import coordinates, equicorrelation, split_covariance, square
 from generators.series.linear.normals import standard_normals
 from generators.series.linear.process import Process
 from generators.series.linear.recursion import Recursion
 from generators.series.linear.shocks import Sampler, skewed, student_t
+from generators.series.linear.starts import FromFirstRow, Spread, Start, first_row, parts_of, written_out
 
 FORMS = {
     "coefficients": ("ar", "ma", "covariance"),
     "correlations": ("lag0", "lag1", "repair"),
-    "shorthand": ("dimension", "autocorrelation", "cross_correlation"),
+    "shorthand": ("autocorrelation", "cross_correlation"),
 }
 CHOICE = "Give ar, ma and covariance; or lag0 and lag1; or dimension, autocorrelation and cross_correlation."
-LARGEST_DIMENSION = 1000
 LARGEST_RADIUS = 1 - 1e-10
 
 
-class Varma(Generator):
+class Varma(WithStart):
     """A stationary VARMA(p, q) process, from coefficients, from lag correlations or from a shorthand.
 
     x(t) - mean = sum ar[i] (x(t-1-i) - mean) + e(t) + sum ma[j] e(t-1-j).
     """
 
-    ar: tuple[Matrix, ...] = Field((), description="Autoregressive matrices, one for each lag.")
+    ar: tuple[Matrix, ...] = Field(
+        (),
+        description=f"A list of autoregressive matrices, one for each lag. Give a matrix as {MATRIX_FORMS}.",
+    )
     ma: tuple[Matrix, ...] = Field((), description="Moving-average matrices, one for each lag.")
     covariance: Matrix | None = Field(None, description="The shocks' covariance. Default: the identity.")
     lag0: Matrix | None = Field(None, description="Correlations at lag 0, for a VAR(1) of unit variances.")
@@ -43,15 +49,18 @@ class Varma(Generator):
         lt=1,
         description="If no process has lag0 and lag1, use the nearest with no eigenvalue below this.",
     )
-    dimension: int | None = Field(
-        None,
-        ge=1,
-        le=LARGEST_DIMENSION,
-        description="Shorthand: how many AR(1) coordinates of variance 1.",
+    dimension: int | None = Field(None, description="The number of coordinates, unless a matrix shows it.")
+    autocorrelation: float = Field(
+        0.0, description="Shorthand: AR(1) coordinates of variance 1, with this correlation at lag 1."
     )
-    autocorrelation: float = Field(0.0, description="Shorthand: each coordinate's correlation at lag 1.")
     cross_correlation: float = Field(0.0, description="Shorthand: the correlation of any two coordinates.")
     mean: tuple[float, ...] | None = Field(None, description="The true mean. Default: zeros.")
+    initial: Start = Field(
+        "steady",
+        alias="start",
+        description="The first row: steady, a vector, {normal: C} about the mean with the covariance C, "
+        "or {spread: [first, last]} evenly over the runs.",
+    )
     shocks: Literal["gaussian", "student_t", "skewed"] = Field(
         "gaussian", description="The shocks' distribution. Each has the same covariance."
     )
@@ -60,6 +69,25 @@ class Varma(Generator):
     engine: Literal["numba", "statsmodels"] = Field(
         "numba", description="A compiled recursion, or statsmodels' VARMAX. Both give the same path."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _write_out(cls, given: dict[str, Any]) -> dict[str, Any]:
+        given = with_files_read(given)
+        lags = {key: _by_lag(given[key], key) for key in ("ar", "ma") if given.get(key) is not None}
+        matrices = {key: given[key] for key in ("covariance", "lag0", "lag1") if given.get(key) is not None}
+        sized = [*lags.get("ar", ()), *lags.get("ma", ()), *matrices.values()]
+        d = dimension_of(given.get("dimension"), sized)
+        d = d or dimension_of(None, [given.get("mean"), *parts_of(given.get("start"))])
+        given |= {key: matrix(value, d, key) for key, value in matrices.items()}
+        for key, values in lags.items():
+            given[key] = [matrix(value, d, key, lag) for lag, value in enumerate(values)]
+        if sized:  # written out, they show the dimension, and it must not key the random numbers
+            given["dimension"] = None
+        return given | {
+            "mean": vector(given.get("mean"), d),
+            "start": written_out(given.get("start"), d),
+        }
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,6 +99,8 @@ class Varma(Generator):
                 f"modulus {radius:.4g}, and all must be below 1. Make the coefficients smaller.",
                 "ar" if self.ar else "lag1" if self.lag1 else "autocorrelation",
             )
+        if self.initial != "steady":
+            first_row(self.initial, self.process.mean, np.zeros(self.process.dimension))
         return self
 
     @cached_property
@@ -92,7 +122,13 @@ class Varma(Generator):
     @property
     def long_run_covariance(self) -> Floats:
         """The limit of n times the covariance of the mean of n steps."""
-        return self.process.long_run_covariance.copy()
+        return self.process.long_run_factor @ self.process.long_run_factor.T
+
+    @property
+    def deviations(self) -> Floats:
+        """Each coordinate's standard deviation in steady state."""
+        process = self.process
+        return process.scale * np.sqrt(process.state_covariance.diagonal()[: process.dimension])
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -102,28 +138,40 @@ class Varma(Generator):
     def draw_pattern(self) -> object:
         return self.process.transition.shape, self.shocks, self.df, self.skewness, self._burn_in()
 
+    def for_run(self, run: int, runs: int) -> Self:
+        if not isinstance(self.initial, Spread):
+            return self
+        return self.model_copy(
+            update={"initial": tuple(np.linspace(*self.initial.spread, runs)[run].tolist())}
+        )
+
     def identity(self) -> dict[str, Any]:
         return {key: value for key, value in super().identity().items() if key != "engine"}
 
     def start(self, rng: np.random.Generator) -> Stream:
-        """The state is drawn from the normal distribution with the stationary covariance.
+        """A steady start is drawn from the normal distribution with the stationary covariance.
 
         That is the steady state for Gaussian shocks. For others it has the right mean and covariance, and
         steps are discarded until the start is forgotten, which puts the higher moments right as well.
         """
         process = self.process
-        state = process.state_factor @ rng.standard_normal(len(process.state_factor))
+        normals = rng.standard_normal(len(process.state_factor))
         engine: type[Any] = Recursion
         if self.engine == "statsmodels":
             from generators.series.linear.varmax import Varmax
 
             engine = Varmax
-        stream = engine(process, state, self._sampler(), rng)
-        discard(stream, self._burn_in())
-        return stream
+        if self.initial == "steady":
+            stream = engine(process, process.state_factor @ normals, self._sampler(), rng)
+            discard(stream, self._burn_in())
+            return stream
+        row = first_row(self.initial, process.mean, normals[: process.dimension])
+        # The first row's shocks go unused, which keeps the later ones in step with a steady run's.
+        self._sampler()(rng, process.dimension)
+        return FromFirstRow(row, engine(process, process.resting_at(row), self._sampler(), rng))
 
     def _burn_in(self) -> int:
-        return 0 if self.shocks == "gaussian" else self.process.memory
+        return self.process.memory if self.shocks != "gaussian" and self.initial == "steady" else 0
 
     def _sampler(self) -> Sampler:
         if self.shocks == "student_t":
@@ -142,7 +190,7 @@ class Varma(Generator):
             raise ParameterError(
                 f"{first} and {second} belong to different forms of the model. {CHOICE}", second
             )
-        return next(iter(used), "coefficients")
+        return next(iter(used), "shorthand" if self.dimension else "coefficients")
 
     def _from_coefficients(self) -> Process:
         d = next((len(given) for given in (*self.ar, *self.ma, self.covariance, self.mean) if given), 0)
@@ -172,24 +220,13 @@ class Varma(Generator):
                 f"the model is not stationary at an autocorrelation of {serial:g}. Use one between -1 and 1.",
                 "autocorrelation",
             )
-        lowest = -1 / max(d - 1, 1)
-        if not lowest + 2 * SINGULAR < cross < 1 - 2 * SINGULAR:
-            raise ParameterError(
-                f"a cross_correlation of {cross:g} gives no positive definite covariance in {d} dimensions. "
-                f"Use one strictly between {lowest:.4g} and 1.",
-                "cross_correlation",
-            )
-        correlation = np.where(np.eye(d, dtype=bool), 1.0, cross)
+        correlation = equicorrelation(d, cross)
         return self._standardised([serial * np.eye(d)], [], (1 - serial**2) * correlation)
 
     def _standardised(
         self, ar: list[Floats], ma: list[Floats], covariance: Floats, notes: tuple[str, ...] = ()
     ) -> Process:
         d = len(covariance)
-        if self.mean is not None and len(self.mean) != d:
-            raise ParameterError(
-                f"mean needs {d} numbers, one for each coordinate, not {len(self.mean)}.", "mean"
-            )
         scale, correlation = split_covariance(covariance)
         rescale = scale / scale[:, None]
         return Process(
@@ -197,6 +234,16 @@ class Varma(Generator):
             np.reshape(ma, (-1, d, d)) * rescale,
             correlation,
             scale,
-            np.zeros(d) if self.mean is None else np.array(self.mean),
+            np.zeros(d) if self.mean is None else coordinates(self.mean, d, "mean"),
             notes,
         )
+
+
+def _by_lag(value: Any, key: str) -> list[Any]:
+    """A lone matrix, in any form, is that of the first lag."""
+    if is_number(value) or isinstance(value, Mapping):
+        return [value]
+    if not is_list(value):
+        raise ParameterError(f"should list a matrix for each lag, each as {MATRIX_FORMS}.", key)
+    are_rows = len(value) and all(is_list(row) and any(map(is_number, row)) for row in value)
+    return [value] if are_rows else list(value)

@@ -11,6 +11,7 @@ from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from generators.core.substreams import Substreams
+from generators.series.varma import Varma
 
 
 class TwoSystems(Generator):
@@ -62,6 +63,19 @@ class TwoSystems(Generator):
         return self.first.streams and self.second.streams
 
     @property
+    def long_run_covariance(self) -> Floats | None:
+        """Known for independent systems, and for VARMA processes that share their shocks."""
+        if self.common_random_numbers:
+            if not (isinstance(self.first, Varma) and isinstance(self.second, Varma)):
+                return None
+            factor = np.vstack([self.first.process.long_run_factor, self.second.process.long_run_factor])
+            return factor @ factor.T
+        first, second = self.first.long_run_covariance, self.second.long_run_covariance
+        if first is None or second is None:
+            return None
+        return np.block([[first, np.zeros_like(first)], [np.zeros_like(first), second]])
+
+    @property
     def theory(self) -> dict[str, float]:
         return {
             f"{label}.{name}": value
@@ -72,6 +86,9 @@ class TwoSystems(Generator):
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(f"{label}: {note}" for label, system in self._systems() for note in system.notes)
+
+    def for_run(self, run: int, runs: int) -> Self:
+        return self.model_copy(update={label: system.for_run(run, runs) for label, system in self._systems()})
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | {label: nested_identity(system) for label, system in self._systems()}

@@ -1,6 +1,5 @@
 """Sizes beyond which a design is refused at once, before it can exhaust time or memory."""
 
-MAX_FILE_BYTES = 1_000_000
 MAX_VALUES = 200_000  # in a design, or in one cell, with aliases and $references expanded
 MAX_EXPANDED_VALUES = 5_000_000  # in all cells together
 MAX_DEPTH = 40

@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,6 +16,9 @@ from generators.core.measured import Measured
 from generators.registry import GENERATORS, generator_class, type_name
 
 MM1 = {"type": "mm1", "load": 0.6}
+VAR = {"type": "varma", "ar": [[[0.6, 0.3], [-0.2, 0.4]]], "covariance": {"diagonal": [4, 1]}, "mean": [9, 5]}
+FRACTIONAL = {"type": "fractional_noise", "hurst": 0.7, "covariance": [[4, 1], [1, 1]], "mean": 5}
+CHAIN = [[0.7, 0.3, 0], [0.1, 0.6, 0.3], [0.5, 0, 0.5]]
 EXAMPLES = {
     "varma": {
         "type": "varma",
@@ -31,6 +35,21 @@ EXAMPLES = {
         "mean": [3, 4],
     },
     "varma skewed": {"type": "varma", "dimension": 2, "shocks": "skewed", "mean": [3, 4]},
+    "varma from a vector": VAR | {"start": [40, -40]},
+    "varma from a normal": VAR | {"start": {"normal": {"decay": 0.5}}, "ma": [0.3], "shocks": "skewed"},
+    "varma spread": VAR | {"start": {"spread": [-5, [1, 9]]}},
+    "exponential": {"type": "transformed", "source": VAR, "margin": "exponential", "scale": 3},
+    "lognormal margin": {"type": "transformed", "source": VAR, "margin": "lognormal", "sigma": 0.6},
+    "pareto": {"type": "transformed", "source": VAR, "margin": "pareto", "shape": 6},
+    "long memory": FRACTIONAL,
+    "fractional white noise": FRACTIONAL | {"hurst": 0.5},
+    "transformed long memory": {"type": "transformed", "source": FRACTIONAL, "margin": "exponential"},
+    "chain": {"type": "markov_chain", "transition": CHAIN, "values": {"cost": [1, 5, 2], "up": [1, 1, 0]}},
+    "periodic chain": {
+        "type": "markov_chain",
+        "transition": [[0, 1, 0, 0], [0, 0, 0.3, 0.7], [0, 1, 0, 0], [0, 1, 0, 0]],
+        "start": 0,
+    },
     "mm1": MM1 | {"arrival_rate": 2.5},
     "mm1 shares": MM1 | {"arrival_rate": 2.5, "measures": ["delay_at_most_0.5", "delay_at_most_2"]},
     "md1": {"type": "mg1", "load": 0.7, "service": "deterministic"},
@@ -60,6 +79,12 @@ EXAMPLES = {
     "short periods": {"type": "periods", "length": 0.7, "source": MM1},
     "long periods": {"type": "periods", "length": 15, "source": MM1 | {"measures": ["delay_at_most_1"]}},
     "independent": {"type": "two_systems", "first": MM1, "second": MM1 | {"load": 0.4}},
+    "paired varma": {
+        "type": "two_systems",
+        "first": VAR,
+        "second": VAR | {"ar": [0.3], "start": 0},
+        "common_random_numbers": True,
+    },
     "paired": {
         "type": "two_systems",
         "first": MM1,
@@ -129,7 +154,7 @@ def test_the_output_is_as_declared(model):
     assert not model.timed or output.durations.min() > 0
 
 
-@over_models()
+@over_models(lambda model: model.streams)
 @settings(max_examples=8, derandomize=True, database=None, deadline=None)
 @given(sizes=st.lists(st.integers(0, 3) | st.integers(4, 400), min_size=2, max_size=12))
 def test_the_path_does_not_depend_on_the_pieces(model, assert_same_output, sizes):
@@ -154,15 +179,28 @@ def test_warm_up_discards_the_first_steps(model):
     np.testing.assert_array_equal(model.simulate(50, 5, warmup=70).sums, model.simulate(120, 5).sums[70:])
 
 
+@cache
+def batches_of(model):
+    """The totals of 400 stretches of 1,000 steps, which are all but independent."""
+    rng = np.random.default_rng(6)
+    if not model.streams:
+        return Output.concatenate([model.simulate(1000, rng).grouped([0, 1000]) for _ in range(400)])
+    return model.simulate(400_000, rng, warmup=2000).grouped(np.arange(0, 400_001, 1000))
+
+
 @over_models()
 def test_the_simulation_has_the_true_mean(model, assert_mean):
-    stream = model.start(np.random.default_rng(6))
-    stream.draw(2000)
-    batches = [stream.draw(5000).grouped([0, 5000]) for _ in range(80)]
-    totals = Output.concatenate(batches)
+    totals = batches_of(model)
     assert_mean(totals.sums - model.true_mean * totals.weights, 0)
     # The check above would pass anything if the batches were too noisy.
     np.testing.assert_allclose(totals.ratio(), model.true_mean, rtol=0.06)
+
+
+@over_models(lambda model: model.long_run_covariance is not None)
+def test_the_simulation_has_the_long_run_covariance(model, assert_mean):
+    totals = batches_of(model)
+    errors = (totals.sums - model.true_mean * totals.weights) / totals.weights.mean(axis=0)
+    assert_mean(1000 * errors[:, :, None] * errors[:, None, :], model.long_run_covariance)
 
 
 @over_models(lambda model: model.regenerates)

@@ -1,5 +1,6 @@
 """A VARMA process and its exact moments."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -79,8 +80,22 @@ class Process:
         return steps
 
     @cached_property
-    def long_run_covariance(self) -> Floats:
-        """G C G' with G = (I - sum ar)^-1 (I + sum ma), in the units of x."""
+    def long_run_factor(self) -> Floats:
+        """The total effect on x of each unit draw: (I - sum ar)^-1 (I + sum ma) times the shocks' factor."""
         identity = np.eye(self.dimension)
         gain = np.linalg.solve(identity - self.ar.sum(axis=0), identity + self.ma.sum(axis=0))
-        return gain @ self.correlation @ gain.T * self.scale * self.scale[:, None]
+        return self.scale[:, None] * gain @ self.shock_factor
+
+    def resting_at(self, row: Floats) -> Floats:
+        """The state in which every past value is `row`, in the units of x, and every past shock is 0."""
+        values = np.tile((row - self.mean) / self.scale, len(self.ar))
+        return np.append(values, np.zeros(len(self.ma) * self.dimension))
+
+    def autocorrelations(self) -> Iterator[Floats]:
+        """The matrices corr(x(t + k), x(t)) for k = 0, 1, 2 and so on without end."""
+        d = self.dimension
+        deviations = np.sqrt(self.state_covariance.diagonal()[:d])
+        covariance = self.state_covariance[:, :d] / deviations
+        while True:
+            yield covariance[:d] / deviations[:, None]
+            covariance = self.transition @ covariance
