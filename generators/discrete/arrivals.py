@@ -69,6 +69,12 @@ class Arrivals(Generator):
         return True
 
     @property
+    def long_run_covariance(self) -> Floats:
+        """That of the attributes' Markov chain, over the arrivals in a period."""
+        v, a = self.probability * (1 - self.probability), self.correlation
+        return np.array([[v * (1 + a) / ((1 - a) * self.rate)]])
+
+    @property
     def draw_pattern(self) -> object:
         return "each arrival takes one uniform", self.rate
 

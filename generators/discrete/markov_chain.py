@@ -58,8 +58,9 @@ class MarkovChain(WithStart):
         for state, row in enumerate(self.transition):
             if len(row) != states or min(row) < 0 or abs(sum(row) - 1) > 1e-6:
                 raise ParameterError(
-                    f"each row of transition needs {states} chances of 0 or more that sum to 1. That of "
-                    f"state {state} has {len(row)}, from {min(row, default=0):g} up, that sum to {sum(row):.7g}.",
+                    f"each row of transition needs {states} chances of 0 or more that sum to 1. "
+                    f"That of state {state} has {len(row)}, from {min(row, default=0):g} up, "
+                    f"that sum to {sum(row):.7g}.",
                     "transition",
                     state,
                 )

@@ -74,6 +74,7 @@ EXAMPLES = {
     },
     "inventory": {"type": "inventory", "demand": 25},
     "slow inventory": {"type": "inventory", "demand": 0.7, "reorder_point": -1, "order_up_to": 3},
+    "inventory with its initial state": {"type": "inventory", "record_initial_state": True},
     "binomial": {"type": "arrivals", "rate": 1.5, "probability": 0.3},
     "markov": {"type": "arrivals", "rate": 1.5, "probability": 0.7, "persistence": 0.95},
     "short periods": {"type": "periods", "length": 0.7, "source": MM1},

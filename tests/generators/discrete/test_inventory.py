@@ -49,3 +49,21 @@ def test_the_path_follows_the_policy():
 def test_counts_are_poisson_quantiles_of_uniforms(mean):
     expected = stats.poisson.ppf(np.random.default_rng(1).random(2000), mean)
     np.testing.assert_array_equal(PoissonCounts(mean).draw(np.random.default_rng(1), 2000), expected)
+
+
+def test_the_initial_state_is_a_cycle_of_its_own_before_the_usual_path():
+    output = create("inventory", record_initial_state=True).simulate(201, 1)
+    usual = create("inventory").simulate(200, 1)
+    assert output.sums[0].tolist() == [57, 57, 0]
+    assert output.regenerations.tolist() == [0, *(usual.regenerations + 1)]
+    np.testing.assert_array_equal(output.sums[1:], usual.sums)
+
+
+@pytest.mark.parametrize(("demand", "low", "high"), [(18, 17, 57), (0.7, -1, 3), (200, 0, 450)])
+def test_the_long_run_covariance_is_that_of_the_chain_of_levels(demand, low, high):
+    model = create("inventory", demand=demand, reorder_point=low, order_up_to=high)
+    levels = np.arange(low - 20 - 2 * int(demand + 20), high + 1)
+    transition = stats.poisson.pmf(np.where(levels < low, high, levels)[:, None] - levels, demand)
+    values = {name: model.columns(levels)[name][0] for name in model.names}
+    chain = create("markov_chain", transition=transition, values=values)
+    np.testing.assert_allclose(model.long_run_covariance, chain.long_run_covariance, rtol=1e-7)
