@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.components.method import Method
+from harness.datafiles.notices import warn_of
+from harness.datafiles.objects import as_output
 from harness.errors import InputError, RegionWarning
 from harness.plugins.estimator import plugin_method
 from harness.plugins.reference import find_plugin, names_plugin
@@ -29,7 +30,7 @@ def estimate(
     and the common ones. Raises InputError for bad options and NoRegion for degenerate data, and issues
     a RegionWarning for each of the region's warnings.
     """
-    output = as_output(data)
+    output = as_output(data, warn_of)
     with _as_input_errors():
         estimator = _estimator(method, {**options, "confidence": confidence}, output.names)
         if estimator.settings.stop:
@@ -53,7 +54,7 @@ def compare(
     """
     from harness.procedures.two_samples import compare_independent, side_by_side
 
-    left, right = as_output(first), as_output(second)
+    left, right = as_output(first, warn_of), as_output(second, warn_of)
     if sorted(left.names) != sorted(right.names):
         raise InputError(
             f"the systems must have the same measures, but the first has {', '.join(left.names)} "
@@ -73,24 +74,6 @@ def compare(
         both = side_by_side(left.select(measures), right.select(measures))
         paired_options = {**options, "measures": None, "difference": "paired"}
         return _announced(_estimator(method, paired_options, both.names)(both))
-
-
-def as_output(data: Any) -> Output:
-    if isinstance(data, Output):
-        return data
-    try:
-        if hasattr(data, "to_frame"):
-            data = data.to_frame(data.name or "x1")
-        if hasattr(data, "columns") and hasattr(data, "dtypes"):
-            for name, dtype in zip(data.columns, data.dtypes, strict=True):
-                if dtype.kind not in "biuf":
-                    raise ValueError(f"column '{name}' holds {dtype}, not numbers. Leave it out")
-            return Output(data.to_numpy(dtype=np.float64, na_value=np.nan), names=data.columns)
-        if np.iscomplexobj(data):
-            raise ValueError("complex numbers are not supported. Split them into two measures")
-        return Output(np.ma.filled(data.astype(np.float64), np.nan) if np.ma.isMaskedArray(data) else data)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the data must be numbers, with a row per step: {error}.") from None
 
 
 def _estimator(method: Any, options: Mapping[str, Any], names: tuple[str, ...]) -> Estimator:

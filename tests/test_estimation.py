@@ -35,7 +35,7 @@ def test_a_comparison_of_independent_rows_is_students_test(paired):
     ("data", "options", "words"),
     [
         (pd.DataFrame({"a": [1.0, 2], "note": ["x", "y"]}), {}, "column 'note'"),
-        (np.zeros((3, 3, 3)), {}, "a row per step"),
+        (np.zeros((3, 3, 3, 3)), {}, "a row per step"),
         (DATA, {"method": "mmb"}, "Did you mean 'mbm'"),
         (DATA, {"method": None}, "name the estimator"),
         (DATA, {"confidence": 95}, "confidence: should be less than 1"),

@@ -3,6 +3,7 @@
 source -> delimited, workbook or arrays -> Grid of cells -> Table of columns -> reading -> Output
 """
 
-from harness.datafiles.reading import DataNotice, read_output
+from harness.datafiles.notices import DataNotice
+from harness.datafiles.reading import read_output
 
 __all__ = ["DataNotice", "read_output"]

@@ -1,7 +1,6 @@
 """A user's file in, Output out."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from harness.datafiles.delimited import read_delimited
 from harness.datafiles.footer import drop_footer
 from harness.datafiles.grid import Grid
 from harness.datafiles.measures import find_measures
+from harness.datafiles.notices import warn_of
 from harness.datafiles.source import FileFormat, Source, open_source
 from harness.datafiles.table import Table, gather
 from harness.datafiles.workbook import read_workbook
@@ -28,10 +28,6 @@ _READERS = {
     b"PK\x03\x04": read_workbook,
     b"\xd0\xcf\x11\xe0": read_workbook,
 }
-
-
-class DataNotice(UserWarning):
-    """Part of a file was left out, or was read in a way that the user should know of."""
 
 
 def read_output(
@@ -67,7 +63,7 @@ def read_output(
     by_measure = dict(weight) if isinstance(weight, Mapping) else {}
     weight_names = [weight] if isinstance(weight, str) else list(by_measure.values())
     labels = [name for name in (cycle, stratum, replication) if name]
-    with open_source(path, FileFormat(**file_format), notify or _warn) as source:
+    with open_source(path, FileFormat(**file_format), notify or warn_of) as source:
         grid = _read_grid(source)
         table = gather(source, grid, wanted=[*columns, *weight_names], labels=labels, others=not columns)
     if not grid.typed:
@@ -90,10 +86,6 @@ def read_output(
     regenerations = groups.cycle_starts(table, table.column(cycle)) if cycle else None
     pa.default_memory_pool().release_unused()
     return Output(sums, weights, regenerations, names, restarts=restarts)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataNotice, stacklevel=2)
 
 
 def _read_grid(source: Source) -> Grid:

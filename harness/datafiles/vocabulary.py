@@ -1,0 +1,42 @@
+"""What a column's name says of its use. Each pattern is matched against the whole name."""
+
+import re
+
+_NUMBERED = r"([_ .-]?(id|idx|index|no\.?|nr\.?|num|number|#))?"
+_UNIT = r"( ?[(\[].*|_(s|sec|secs|ms|us|ns|ps|min|h))?"
+
+RUN = re.compile(
+    rf"(?i)[.\[]?(chain|run|rep|repl|replica|replicat(e|ion)|repetition|trial|walker|seed){_NUMBERED}(__|\])?"
+)
+GROUP = re.compile(r"(?i)(rep|replication|replicate|run|chain|trial|cycle|batch)([_ ]?(no|number))?")
+SCENARIO = re.compile(rf"(?i)(scenario|config|configuration|policy){_NUMBERED}")
+IDENTIFIER = re.compile(r"(?i:(.*[_. -])?id|index|unnamed: \d+|__index_level_\d+__|seed)|.*[a-z]I[dD]")
+# What samplers write beside the draws: lp__ and its kin from Stan, and the dotted columns of R's posterior.
+SAMPLER = re.compile(r"[A-Za-z]\w*__|\.(chain|iteration|draw)")
+
+DRAW = re.compile(r"(?i)\.?(draw|iteration|iter)")
+TIME = re.compile(
+    rf"(?i)(t|now|env[._]now|elapsed|date_?time|((sim\w*?|event|elapsed|current|model)[_ .]?)?(time|clock)"
+    rf"|time[_ ]?stamp){_UNIT}"
+)
+# These start again only with a new run. A calendar's columns also come round within one.
+CLOCK = re.compile(
+    rf"{TIME.pattern}|(\.?(draw|iteration|iter)|\[?(time_?)?step\]?|tick|sample|obs|observation|customer|job"
+    rf"|arrival([_ ]?time)?){_NUMBERED}"
+)
+COUNTER = re.compile(
+    r"(?i)#|i|n|t|no\.?|nr\.?|row|obs|observation|step|tick|iter|iteration|draw|period|customer|job|sample"
+    r"|(sim\w*?[_ ]?)?(time|clock)( ?[(\[].*)?|timestamp|date|day|week|month|year|hour"
+)
+CALENDAR = re.compile(r"(?i).*(second|minute|hour|day|week|month|quarter|season|year|period|phase|slot).*")
+DATE = re.compile(r"(?i)(.*[_ ])?(date|datum|timestamp|datetime)([_ ].*)?")
+
+LEVEL = re.compile(
+    r"(?i).*(queue|in.?system|level|inventory|stock|busy|in.?use|wip|occup|backlog|on.?hand).*"
+)
+PER_CUSTOMER = re.compile(r"(?i).*(wait(?!ing$)|delay|service|sojourn|latency|duration|response|time).*")
+
+# The two halves of a long table. The surer names come first.
+SURE_NAME = re.compile(r"(?i)\.?(variable|var|metric|parameter|param|measure|statistic|stat|kpi)([_ ]?name)?")
+NAME = re.compile(r"(?i)key|tag|(quantity|output|indicator|signal|series|vector|attribute)([_ ]?name)?|name")
+VALUE = re.compile(r"(?i)\.?((\w+[_ ])?values?|val)")
