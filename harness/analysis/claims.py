@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis.intervals import Limits, exact_limits, gap_limits, rate_gap_limits, size_gap_limits
+from harness.analysis import intervals
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average, exact
 from harness.analysis.summary import placed_table
@@ -19,6 +19,13 @@ COLUMNS = (
     "estimator measure quantity measured measured_se relation against reference reference_se "
     "gap gap_se gap_low gap_high verdict reason cells_averaged"
 )
+_LIMITS = {
+    "absolute_bias": intervals.size_gap_limits,
+    **dict.fromkeys(RATES, intervals.rate_gap_limits),
+    **dict.fromkeys(
+        ("variance", "scaled_variance", "rmse", "observations_sd", "cycles_sd"), intervals.spread_gap_limits
+    ),
+}
 # The bounds that a margin sets: below the other side, above it, or both.
 _MARGIN_SIDES = {"at_least": [-1], "at_most": [1], "equal_to": [-1, 1]}
 
@@ -80,12 +87,13 @@ def _figure(rowset: Rowset, side: Side, quantity: str) -> tuple[Statistic, int]:
     return average(figures), min(counts)
 
 
-def _limits(check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float) -> Limits:
+def _limits(
+    check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float
+) -> intervals.Limits:
     if check.quantity in RATES and len(check.subject.cells) == 1 and not isinstance(check.reference, Side):
-        low, high = exact_limits(measured.value, count, alpha)
+        low, high = intervals.exact_limits(measured.value, count, alpha)
         return low - reference.value, high - reference.value
-    by_kind = {"absolute_bias": size_gap_limits, **dict.fromkeys(RATES, rate_gap_limits)}
-    limits_of = by_kind.get(check.quantity, gap_limits)
+    limits_of = _LIMITS.get(check.quantity, intervals.gap_limits)
     if not (check.margin and check.margin_is_relative):
         return limits_of(measured, reference, count, alpha)
     # The margin is estimated too, so the gap is taken from each bound, with that bound's own error.

@@ -1,7 +1,7 @@
 """A finished study's rows in memory, and every figure that follows from them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +71,18 @@ def _calibrated_radius(rows: SeriesRows) -> Statistic:
 def _interval_score(rows: SeriesRows, measure: int) -> Statistic:
     """Gneiting and Raftery, "Strictly proper scoring rules, prediction, and estimation"."""
     (low, high), truth = rows.interval(measure), rows.series.truth[measure]
-    return mean(high - low + 2 / (1 - rows.series.nominal) * np.abs(truth - np.clip(truth, low, high)))
+    penalty = 2 / (1 - rows.series.nominal)
+    score = mean(high - low + penalty * np.abs(truth - np.clip(truth, low, high)))
+    # A miss is rare and costly, and falls short by about half a standard error of the estimate.
+    return replace(score, rare_jump=penalty * mean(rows.error(measure) ** 2).root().value / 2)
+
+
+def _length(rows: SeriesRows, column: str) -> Statistic:
+    """Runs that all stopped at the same check do not show that none would go on for as long again."""
+    length = mean(rows[column])
+    return (
+        replace(length, rare_jump=length.value) if "stop" in rows.series.method and not length.se else length
+    )
 
 
 def _measure_coverage(rows: SeriesRows, measure: int) -> Statistic:
@@ -90,9 +101,9 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "volume": lambda rows: mean_of_exponentials(rows["log_volume"]),
     "log_volume": lambda rows: mean(rows["log_volume"]),
     "radius": _radius,
-    "observations": lambda rows: mean(rows["observations"]),
+    "observations": lambda rows: _length(rows, "observations"),
     "observations_sd": lambda rows: variance(rows["observations"]).root(),
-    "cycles": lambda rows: mean(rows["cycles"]),
+    "cycles": lambda rows: _length(rows, "cycles"),
     "cycles_sd": lambda rows: variance(rows["cycles"]).root(),
     "rejection_rate": lambda rows: _tested(rows["rejected"]),
     "acceptance_rate": lambda rows: _tested(rows["accepted"]),

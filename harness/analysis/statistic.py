@@ -18,6 +18,7 @@ from generators.core.output import Floats
 
 # By Edgeworth's expansion, a 95% interval then falls short of the truth twice as often as it should.
 DOUBTFUL_SKEWNESS = 0.3
+_SKEWNESS_WITHOUT_VARIANCE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Statistic:
     influence: Floats  # by replication; the squares add up to the variance
     # Of the figure over repeated studies, where a tail may be longer than this study's influences show.
     tail_skewness: float = 0.0
+    rare_jump: float = 0.0  # how far above the figure a rare kind of replication would lie
 
     @property
     def doubtful(self) -> bool:
@@ -38,6 +40,9 @@ class Statistic:
 
     def __sub__(self, other: Statistic) -> Statistic:
         return combine([self, other], [1.0, -1.0])
+
+    def __neg__(self) -> Statistic:
+        return Statistic(-self.value, -self.influence)
 
     def __mul__(self, other: Statistic) -> Statistic:
         influence = combine([self, other], [other.value, self.value]).influence
@@ -52,11 +57,13 @@ class Statistic:
         )
 
     def __abs__(self) -> Statistic:
-        return self.times(math.copysign(1, self.value))
+        return -self if self.value < 0 else self
 
     def times(self, factor: float) -> Statistic:
         with np.errstate(all="ignore"):
-            return Statistic(self.value * factor, self.influence * factor, self.tail_skewness)
+            return Statistic(
+                self.value * factor, self.influence * factor, self.tail_skewness, self.rare_jump * factor
+            )
 
     def root(self) -> Statistic:
         root = math.sqrt(self.value)
@@ -105,7 +112,7 @@ def average(figures: Sequence[Statistic]) -> Statistic:
     tails = [
         f.tail_skewness * min(1, f.se / len(figures) / total.se) ** 3 for f in figures if total.se > 0 < f.se
     ]
-    return replace(total, tail_skewness=sum(tails))
+    return replace(total, tail_skewness=sum(tails), rare_jump=max(f.rare_jump for f in figures))
 
 
 def rate(events: NDArray[np.bool_]) -> Statistic:
@@ -130,14 +137,20 @@ def variance(values: Floats) -> Statistic:
 
 
 def mean_of_exponentials(logs: Floats) -> Statistic:
-    """A sample that has missed a long tail looks safe, so the tail is also judged as a lognormal's."""
-    known = logs[~np.isnan(logs)]
+    """A sample that has missed a long tail looks safe, so the tail is judged from the logarithms too.
+
+    The upper half gives a lognormal's skewness. A Hill estimate over 1/2 means an infinite variance.
+    """
+    known = np.sort(logs[~np.isnan(logs)])
     if not len(known):
         return UNKNOWN
     largest, middle = float(known.max()), np.median(known)
     figure = mean(np.exp(logs - largest))
     excess = math.expm1(min(np.mean((known[known >= middle] - middle) ** 2), 100))
-    tail = max(skewness(figure), (excess + 3) * math.sqrt(excess / len(known)))
+    top = known[-int(min(len(known) / 5, 3 * math.sqrt(len(known)))) - 1 :]
+    no_variance = (top - top[0]).sum() > (len(top) - 1) / 2
+    lognormal = (excess + 3) * math.sqrt(excess / len(known))
+    tail = max(skewness(figure), lognormal, _SKEWNESS_WITHOUT_VARIANCE * no_variance)
     return replace(figure, tail_skewness=tail).times(math.exp(largest) if largest < 709 else math.inf)
 
 
