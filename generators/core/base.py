@@ -71,6 +71,16 @@ class Generator(Parameters):
         return ()
 
     @property
+    def mean_duration(self) -> float:
+        """The simulated time that a step spans on average, if the output carries durations."""
+        return 1.0
+
+    @property
+    def events_per_step(self) -> float:
+        """About how many events one step takes, so that a run which could never end can be refused."""
+        return 1.0
+
+    @property
     def draw_pattern(self) -> object:
         """Equal for two models that spend the same random numbers on the same step, and so can share them."""
         return type(self), self.identity()

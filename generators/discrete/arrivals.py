@@ -75,6 +75,10 @@ class Arrivals(Generator):
         return np.array([[v * (1 + a) / ((1 - a) * self.rate)]])
 
     @property
+    def events_per_step(self) -> float:
+        return max(self.rate, 1.0)
+
+    @property
     def draw_pattern(self) -> object:
         return "each arrival takes one uniform", self.rate
 

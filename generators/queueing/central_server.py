@@ -58,6 +58,10 @@ class CentralServer(Measured):
         shares = np.array(self.routing or self.rates)
         return np.append(1.0, shares / shares.sum())
 
+    @property
+    def mean_duration(self) -> float:
+        return 1 / self.exact_means()["throughput"]
+
     def default_measures(self) -> tuple[str, ...]:
         return "response_time", *(f"utilization_{station}" for station in self.stations)
 

@@ -17,7 +17,7 @@ from generators.queueing.parts.single_server import SingleServer
 
 
 class MG1(SingleServer):
-    """One server, Poisson arrivals and a choice of service distribution, first come first served."""
+    """One server, Poisson arrivals and a choice of service distribution."""
 
     service: Literal["deterministic", "erlang", "hyperexponential", "lognormal", "exponential"] = Field(
         description="The distribution of service times. Its mean is load / arrival_rate."

@@ -5,7 +5,7 @@ from generators.queueing.parts.single_server import SingleServer
 
 
 class MM1(SingleServer):
-    """One server, Poisson arrivals and exponential service, first come first served."""
+    """One server, Poisson arrivals and exponential service."""
 
     def distribution(self) -> Exponential:
         return Exponential(self.mean_service)

@@ -2,13 +2,13 @@
 
 import math
 
-import numpy as np
 from pydantic import Field
 
 from generators.core.substreams import Substreams
 from generators.queueing.parts.line import Line
 from generators.queueing.parts.measures import Measure, NumberIn, QueueStream, in_service
 from generators.queueing.parts.model import SingleStation
+from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.service import Exponential
 
 
@@ -37,11 +37,8 @@ class MMC(SingleStation):
     def offered(self) -> dict[str, Measure]:
         return super().offered() | {"utilization": NumberIn(self.load, in_service(), per=self.servers)}
 
-    def start(self, rng: np.random.Generator) -> QueueStream:
-        streams = Substreams(rng)
-        system = Line(
-            streams, self.arrival_rate, [Exponential(self.mean_service).sampler(streams)], self.servers
-        )
+    def stream(self, arrivals: PoissonArrivals, streams: Substreams) -> QueueStream:
+        system = Line(arrivals, [Exponential(self.mean_service).sampler(streams)], self.servers)
         return QueueStream(system, self.chosen)
 
     def _mean_positive_delay(self) -> float:

@@ -8,6 +8,7 @@ from generators.core.parameters import ParameterError, require_sum_of_one
 from generators.core.substreams import Substreams
 from generators.queueing.parts.measures import IN_SYSTEM, Measure, NumberIn, QueueStream, TimeSpent, waiting
 from generators.queueing.parts.model import SingleStation
+from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.priority_server import PriorityServer
 
 
@@ -84,7 +85,6 @@ class Priority(SingleStation):
             measures[f"number_in_system_{index + 1}"] = NumberIn(rate * stay, IN_SYSTEM, index)
         return measures
 
-    def start(self, rng: np.random.Generator) -> QueueStream:
-        streams = Substreams(rng)
-        system = PriorityServer(streams, self.arrival_rate, self.class_shares, self.class_service_means)
+    def stream(self, arrivals: PoissonArrivals, streams: Substreams) -> QueueStream:
+        system = PriorityServer(arrivals, streams, self.class_shares, self.class_service_means)
         return QueueStream(system, self.chosen)

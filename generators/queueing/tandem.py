@@ -1,6 +1,5 @@
 """M/M/1 stations in series."""
 
-import numpy as np
 from pydantic import Field
 
 from generators.core.substreams import Substreams
@@ -15,6 +14,7 @@ from generators.queueing.parts.measures import (
     waiting,
 )
 from generators.queueing.parts.model import Load, OpenQueue
+from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.service import Exponential
 
 
@@ -44,11 +44,10 @@ class Tandem(OpenQueue):
         measures["number_in_system"] = NumberIn(present, IN_SYSTEM)
         return measures
 
-    def start(self, rng: np.random.Generator) -> QueueStream:
-        streams = Substreams(rng)
+    def stream(self, arrivals: PoissonArrivals, streams: Substreams) -> QueueStream:
         services = [
             Exponential(load / self.arrival_rate).sampler(streams, station)
             for station, load in enumerate(self.loads, start=1)
         ]
-        system = Line(streams, self.arrival_rate, services)
+        system = Line(arrivals, services)
         return QueueStream(system, self.chosen)

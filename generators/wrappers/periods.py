@@ -47,6 +47,20 @@ class Periods(Generator):
     def notes(self) -> tuple[str, ...]:
         return self.source.notes
 
+    @property
+    def long_run_covariance(self) -> Floats | None:
+        """The source's, over the number of its steps in a period."""
+        covariance = self.source.long_run_covariance
+        return None if covariance is None else covariance * self.source.mean_duration / self.length
+
+    @property
+    def mean_duration(self) -> float:
+        return self.length
+
+    @property
+    def events_per_step(self) -> float:
+        return max(self.source.events_per_step * self.length / self.source.mean_duration, 1.0)
+
     def identity(self) -> dict[str, Any]:
         return {"length": self.length, "source": nested_identity(self.source)}
 

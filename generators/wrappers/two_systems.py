@@ -87,6 +87,14 @@ class TwoSystems(Generator):
     def notes(self) -> tuple[str, ...]:
         return tuple(f"{label}: {note}" for label, system in self._systems() for note in system.notes)
 
+    @property
+    def mean_duration(self) -> float:
+        return self.first.mean_duration
+
+    @property
+    def events_per_step(self) -> float:
+        return self.first.events_per_step + self.second.events_per_step
+
     def for_run(self, run: int, runs: int) -> Self:
         return self.model_copy(update={label: system.for_run(run, runs) for label, system in self._systems()})
 

@@ -19,6 +19,7 @@ MM1 = {"type": "mm1", "load": 0.6}
 VAR = {"type": "varma", "ar": [[[0.6, 0.3], [-0.2, 0.4]]], "covariance": {"diagonal": [4, 1]}, "mean": [9, 5]}
 FRACTIONAL = {"type": "fractional_noise", "hurst": 0.7, "covariance": [[4, 1], [1, 1]], "mean": 5}
 CHAIN = [[0.7, 0.3, 0], [0.1, 0.6, 0.3], [0.5, 0, 0.5]]
+MEANS = ["delay", "time_in_system", "queue_length", "number_in_system", "utilization"]
 EXAMPLES = {
     "varma": {
         "type": "varma",
@@ -52,6 +53,12 @@ EXAMPLES = {
     },
     "mm1": MM1 | {"arrival_rate": 2.5},
     "mm1 shares": MM1 | {"arrival_rate": 2.5, "measures": ["delay_at_most_0.5", "delay_at_most_2"]},
+    "mm1 means": MM1 | {"arrival_rate": 2.5, "measures": MEANS},
+    "lcfs": MM1 | {"discipline": "lcfs", "initial_customers": 200},
+    "lcfs means": {"type": "mg1", "load": 0.5, "service": "erlang", "discipline": "LIFO", "measures": MEANS},
+    "crowded mm1": MM1 | {"initial_customers": 113},
+    "crowded tandem": {"type": "tandem", "loads": [0.5, 0.4], "initial_customers": 20},
+    "crowded priority": {"type": "priority", "load": 0.6, "initial_customers": 200},
     "md1": {"type": "mg1", "load": 0.7, "service": "deterministic"},
     "erlang": {"type": "mg1", "load": 0.7, "service": "erlang", "phases": 3},
     "hyperexponential": {"type": "mg1", "load": 0.5, "service": "hyperexponential", "cv": 1.5},
@@ -96,6 +103,7 @@ EXAMPLES = {
 BUSY = [
     {"type": "mm1", "load": 0.99},
     {"type": "mg1", "load": 0.99, "service": "hyperexponential", "cv": 4},
+    {"type": "mm1", "load": 0.99, "discipline": "lcfs"},
     {"type": "mmc", "load": 0.99, "servers": 2},
     {"type": "tandem", "loads": [0.99, 0.99]},
     {"type": "priority", "load": 0.99},
@@ -193,6 +201,7 @@ def batches_of(model):
 def test_the_simulation_has_the_true_mean(model, assert_mean):
     totals = batches_of(model)
     assert_mean(totals.sums - model.true_mean * totals.weights, 0)
+    assert not model.timed or totals.durations.mean() == pytest.approx(1000 * model.mean_duration, rel=0.01)
     # The check above would pass anything if the batches were too noisy.
     np.testing.assert_allclose(totals.ratio(), model.true_mean, rtol=0.06)
 

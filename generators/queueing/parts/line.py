@@ -6,20 +6,17 @@ import numpy as np
 
 from generators.core.compiled import compiled
 from generators.core.output import Floats
-from generators.core.substreams import Substreams
 from generators.queueing.parts.customers import Customers
 from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.service import Sampler
 
 
 class Line:
-    """Starts empty. Only a line of one station may have several servers."""
+    """Only a line of one station may have several servers."""
 
-    def __init__(
-        self, streams: Substreams, arrival_rate: float, services: Sequence[Sampler], servers: int = 1
-    ) -> None:
+    def __init__(self, arrivals: PoissonArrivals, services: Sequence[Sampler], servers: int = 1) -> None:
         self.in_order = servers == 1
-        self._arrivals = PoissonArrivals(streams, arrival_rate)
+        self._arrivals = arrivals
         self._services = services
         self._station = _one_server if servers == 1 else _many_servers
         self._free_at = np.zeros((len(services), servers))

@@ -5,10 +5,13 @@ from abc import abstractmethod
 from functools import cached_property
 from typing import Annotated
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
+from generators.core.base import Stream, discard
 from generators.core.measured import Measured
 from generators.core.parameters import ParameterError
+from generators.core.substreams import Substreams
 from generators.queueing.parts.measures import (
     IN_SYSTEM,
     DelayAtMost,
@@ -18,6 +21,7 @@ from generators.queueing.parts.measures import (
     TimeSpent,
     waiting,
 )
+from generators.queueing.parts.poisson import PoissonArrivals
 
 SHARE_PREFIX = "delay_at_most_"
 
@@ -37,13 +41,29 @@ Load = Annotated[float, AfterValidator(_stable)]
 
 
 class OpenQueue(Measured):
-    """Poisson arrivals to a system that starts empty."""
+    """Poisson arrivals to a system that starts empty, or with a given number of customers."""
 
     arrival_rate: float = Field(1.0, gt=0, description="Arrivals per unit of time.")
+    initial_customers: int = Field(
+        0,
+        ge=0,
+        le=1_000_000,
+        description="Customers present at time 0. The steps are those who arrive later.",
+    )
 
     @abstractmethod
     def offered(self) -> dict[str, Measure]:
         """Every measure, by name."""
+
+    @abstractmethod
+    def stream(self, arrivals: PoissonArrivals, streams: Substreams) -> Stream:
+        """A run from an empty system."""
+
+    def start(self, rng: np.random.Generator) -> Stream:
+        streams = Substreams(rng)
+        stream = self.stream(PoissonArrivals(streams, self.arrival_rate, self.initial_customers), streams)
+        discard(stream, self.initial_customers)
+        return stream
 
     @cached_property
     def chosen(self) -> dict[str, Measure]:
@@ -52,7 +72,11 @@ class OpenQueue(Measured):
 
     @property
     def draw_pattern(self) -> object:
-        return "each customer takes the next draw of every substream"
+        return "each customer takes the next draw of every substream", self.initial_customers
+
+    @property
+    def mean_duration(self) -> float:
+        return 1 / self.arrival_rate
 
     def exact_means(self) -> dict[str, float]:
         return {name: measure.mean for name, measure in self.offered().items()}
@@ -105,7 +129,7 @@ class SingleStation(OpenQueue):
         elif (share := self.delay_distribution(limit)) is None:
             problem = (
                 "has no exact mean here, since this model has no formula for the distribution of the delay. "
-                f"Use {SHARE_PREFIX}0, or the mm1 or mmc generator."
+                f"Use {SHARE_PREFIX}0, or mm1 or mmc with first-come-first-served order."
             )
         else:
             return DelayAtMost(share, limit)

@@ -8,19 +8,28 @@ from generators.core.substreams import Substreams
 
 
 class PoissonArrivals:
-    """The first customer arrives at time 0."""
+    """The first customer arrives at time 0, or the first `together` customers do."""
 
-    def __init__(self, streams: Substreams, rate: float) -> None:
+    def __init__(self, streams: Substreams, rate: float, together: int = 0) -> None:
         self._rng = streams("arrivals")
-        self._mean_gap = 1 / rate
+        self.mean_gap = 1 / rate
+        self._zero_gaps = max(together - 1, 0)
         self._clock = 0.0
+
+    def fill(self, gaps: Floats) -> Floats:
+        """Overwrite `gaps` with those after the next customers, in units of the mean gap."""
+        self._rng.standard_exponential(out=gaps)
+        if self._zero_gaps:
+            gaps[: self._zero_gaps] = 0
+            self._zero_gaps = max(self._zero_gaps - len(gaps), 0)
+        return gaps
 
     def next_times(self, count: int) -> Floats:
         """The arrival times of the next `count` customers, and of the one after them."""
         times = np.empty(count + 1)
         times[0] = self._clock
-        self._rng.standard_exponential(out=times[1:])
-        self._clock = _accumulate(times, self._mean_gap)
+        self.fill(times[1:])
+        self._clock = _accumulate(times, self.mean_gap)
         return times
 
 

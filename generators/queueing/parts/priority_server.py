@@ -5,53 +5,27 @@ import numpy as np
 from generators.core.compiled import compiled
 from generators.core.output import Floats, Steps
 from generators.core.substreams import Substreams
-from generators.queueing.parts.customers import Customers
+from generators.queueing.parts.look_ahead import LookAheadServer
 from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.service import Exponential
 
-LOOK_AHEAD = 128
 
-
-class PriorityServer:
-    """Later arrivals may overtake a customer, so customers are drawn ahead and held until their turn."""
-
-    in_order = False
-
-    def __init__(self, streams: Substreams, arrival_rate: float, shares: Floats, means: Floats) -> None:
-        self._arrivals = PoissonArrivals(streams, arrival_rate)
+class PriorityServer(LookAheadServer):
+    def __init__(self, arrivals: PoissonArrivals, streams: Substreams, shares: Floats, means: Floats) -> None:
+        super().__init__(arrivals)
         self._work = Exponential(1.0).sampler(streams)
         self._class_rng = streams("classes")
         self._class_limits = np.cumsum(shares)[:-1]
         self._means = means
-        self._free_at = 0.0
-        # The customers held. A start is infinite until it is known.
-        self._edges = np.zeros(1)
-        self._classes = np.empty(0, np.int64)
-        self._services = self._starts = np.empty(0)
 
-    def serve(self, count: int) -> Customers:
-        if len(self._starts) < count:
-            self._admit(count - len(self._starts) + LOOK_AHEAD)
-        further = LOOK_AHEAD
-        while self._starts[:count].max(initial=0.0) == np.inf:
-            self._admit(further)
-            further *= 2
-        edges, self._edges = self._edges[: count + 1], self._edges[count:]
-        classes, self._classes = self._classes[:count], self._classes[count:]
-        services, self._services = self._services[:count], self._services[count:]
-        starts, self._starts = self._starts[:count], self._starts[count:]
-        return Customers(edges, [edges[:-1], starts, starts + services], classes)
-
-    def _admit(self, count: int) -> None:
+    def demands(self, count: int) -> tuple[Floats, Steps]:
         services = self._work(count)
-        classes = _classify(self._class_rng.random(count), self._class_limits, self._means, services)
-        self._edges = np.concatenate((self._edges[:-1], self._arrivals.next_times(count)))
-        self._classes = np.concatenate((self._classes, classes))
-        self._services = np.concatenate((self._services, services))
-        self._starts = np.concatenate((self._starts, np.full(count, np.inf)))
-        self._free_at = _schedule(
-            self._edges, self._classes, self._services, self._starts, len(self._means), self._free_at
-        )
+        return services, _classify(self._class_rng.random(count), self._class_limits, self._means, services)
+
+    def schedule(
+        self, edges: Floats, classes: Steps, services: Floats, starts: Floats, free_at: float
+    ) -> float:
+        return _schedule(edges, classes, services, starts, len(self._means), free_at)
 
 
 @compiled
@@ -70,8 +44,7 @@ def _classify(uniforms: Floats, limits: Floats, means: Floats, services: Floats)
 def _schedule(
     edges: Floats, classes: Steps, services: Floats, starts: Floats, class_count: int, free_at: float
 ) -> float:
-    """Fill in the starts that precede the next arrival, edges[-1]. Returns when the server is next free."""
-    # Each class's unserved customers form a linked list, which ends at that next arrival.
+    # Each class's unserved customers form a linked list, which ends at the next arrival.
     unknown = np.uintp(len(starts))
     first = np.full(class_count, unknown)
     following = np.empty(len(starts), np.uintp)

@@ -1,4 +1,4 @@
-"""Service-time distributions that know their mean and their coefficient of variation, `cv`.
+"""Service-time distributions that know their moments and their coefficient of variation, `cv`.
 
 Each turns one shared exponential draw into a customer's service time and takes whatever else it needs
 from a substream of its own. Models with different distributions therefore stay in step.
@@ -22,6 +22,9 @@ class Exponential:
     mean: float
     cv = 1.0
 
+    def moment(self, order: int) -> float:
+        return math.factorial(order) * self.mean**order
+
     def sampler(self, streams: Substreams, station: int = 1) -> Sampler:
         rng = streams(f"service {station}")
 
@@ -38,6 +41,9 @@ class Deterministic:
     mean: float
     cv = 0.0
 
+    def moment(self, order: int) -> float:
+        return self.mean**order
+
     def sampler(self, streams: Substreams) -> Sampler:
         return lambda count: np.full(count, self.mean)
 
@@ -53,6 +59,9 @@ class Erlang:
     def cv(self) -> float:
         return self.phases**-0.5
 
+    def moment(self, order: int) -> float:
+        return math.prod(self.mean * (1 + step / self.phases) for step in range(order))
+
     def sampler(self, streams: Substreams) -> Sampler:
         phase_mean = self.mean / self.phases
         first, rest = Exponential(phase_mean).sampler(streams), streams(f"{self.phases} phases")
@@ -66,8 +75,16 @@ class Hyperexponential:
     mean: float
     cv: float
 
+    @property
+    def slow_share(self) -> float:
+        return (1 - math.sqrt((self.cv**2 - 1) / (self.cv**2 + 1))) / 2
+
+    def moment(self, order: int) -> float:
+        shares = self.slow_share, 1 - self.slow_share
+        return sum(share * Exponential(self.mean / (2 * share)).moment(order) for share in shares)
+
     def sampler(self, streams: Substreams) -> Sampler:
-        slow = (1 - math.sqrt((self.cv**2 - 1) / (self.cv**2 + 1))) / 2
+        slow = self.slow_share
         half, branch = Exponential(self.mean / 2).sampler(streams), streams("branch")
         return lambda count: half(count) / np.where(branch.random(count) < slow, slow, 1 - slow)
 
@@ -78,6 +95,9 @@ class Lognormal:
 
     mean: float
     cv: float
+
+    def moment(self, order: int) -> float:
+        return self.mean**order * (1 + self.cv**2) ** math.comb(order, 2)
 
     def sampler(self, streams: Substreams) -> Sampler:
         sigma = math.sqrt(math.log1p(self.cv**2))

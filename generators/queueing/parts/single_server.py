@@ -1,29 +1,35 @@
-"""One first-come-first-served server, simulated and measured in a single pass.
-
-This gives the output of a `Line` of one station in two thirds of the time. Sequential studies spend most
-of their customers here.
-"""
+"""The parameters and theory of the queues with one server and one class of customers."""
 
 import math
 from abc import abstractmethod
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
-from generators.core.compiled import compiled
-from generators.core.output import Floats, Output, Steps
+from generators.core.base import Stream
+from generators.core.output import Floats
 from generators.core.substreams import Substreams
-from generators.core.unrolled import Unrolled, unrolled
-from generators.queueing.parts.measures import DelayAtMost
+from generators.queueing.parts.first_come_server import FirstComeStream
+from generators.queueing.parts.last_come_server import LastComeServer
+from generators.queueing.parts.measures import QueueStream
 from generators.queueing.parts.model import SingleStation
-from generators.queueing.parts.occupancy import WINDOW, time_since
+from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.service import Exponential, Service
 
-# What the kernel computes for each customer. A share of delays is made from the delay afterwards.
-QUANTITIES = ("delay", "time_in_system", "utilization", "queue_length", "number_in_system")
-DELAY, TIME_IN_SYSTEM, UTILIZATION, QUEUE_LENGTH, NUMBER_IN_SYSTEM = range(len(QUANTITIES))
+
+def _usual_spelling(discipline: object) -> str:
+    name = str(discipline).lower()
+    return {"fifo": "fcfs", "lifo": "lcfs"}.get(name, name)
 
 
 class SingleServer(SingleStation):
+    """The order of service changes the delays, but neither their mean nor their total over a cycle."""
+
+    discipline: Annotated[Literal["fcfs", "lcfs"], BeforeValidator(_usual_spelling)] = Field(
+        "fcfs", description="First or last come, first served; also fifo and lifo. No service is interrupted."
+    )
+
     @abstractmethod
     def distribution(self) -> Service:
         """Of the service times."""
@@ -33,94 +39,48 @@ class SingleServer(SingleStation):
         return self.load * self.mean_service * (1 + self.distribution().cv ** 2) / (2 * (1 - self.load))
 
     def delay_distribution(self, limit: float) -> float | None:
-        """With exponential service, 1 - load exp(-(1 - load) limit / E(service))."""
-        if isinstance(self.distribution(), Exponential):
+        """With exponential service in order of arrival, 1 - load exp(-(1 - load) limit / E(service))."""
+        if isinstance(self.distribution(), Exponential) and self.discipline == "fcfs":
             return 1 - self.load * math.exp(-(1 - self.load) * limit / self.mean_service)
         return super().delay_distribution(limit)
 
-    def start(self, rng: np.random.Generator) -> "SingleServerStream":
-        return SingleServerStream(self, Substreams(rng))
-
-
-class SingleServerStream:
-    def __init__(self, model: SingleServer, streams: Substreams) -> None:
-        self._names = model.names
-        self._quantities = [QUANTITIES.index(name) if name in QUANTITIES else DELAY for name in self._names]
-        self._limits = {
-            column: measure.limit
-            for column, measure in enumerate(model.chosen.values())
-            if isinstance(measure, DelayAtMost)
+    @property
+    def long_run_covariance(self) -> Floats | None:
+        """Over a cycle, each measure's error adds up to a combination of the delays, services and gaps."""
+        rate, delay = self.arrival_rate, self.mean_delay()
+        combinations = {
+            "delay": np.array([1, 0, 0]),
+            "time_in_system": np.array([1, 1, 0]),
+            "queue_length": rate * np.array([1, 0, -rate * delay]),
+            "number_in_system": rate * np.array([1, 1, -rate * delay - self.load]),
+            "utilization": rate * np.array([0, 1, -self.load]),
         }
-        self._arrival_rng, self._mean_gap = streams("arrivals"), 1 / model.arrival_rate
-        self._service = model.distribution().sampler(streams)
-        self._clock = self._free_at = 0.0
-        self._waiting = np.empty(0)
+        if not set(self.names) <= set(combinations):
+            return None
+        chosen = np.array([combinations[name] for name in self.names])
+        return chosen @ _customer_covariance(self.distribution(), 1 / rate) @ chosen.T
 
-    def draw(self, steps: int) -> Output:
-        durations = self._arrival_rng.standard_exponential(steps)
-        sums = np.empty((steps, len(self._names)))
-        weights = np.empty_like(sums) if max(self._quantities) >= UTILIZATION else None
-        starts = None
-        if max(self._quantities) >= QUEUE_LENGTH:
-            starts = np.full(len(self._waiting) + steps + WINDOW, np.inf)
-            starts[: len(self._waiting)] = self._waiting
-        regenerations, self._clock, self._free_at, started = _serve(
-            durations,
-            self._mean_gap,
-            self._service(steps),
-            self._clock,
-            self._free_at,
-            starts,
-            unrolled(self._quantities),
-            sums,
-            weights,
-        )
-        if starts is not None:
-            self._waiting = starts[started:-WINDOW].copy()
-        for column, limit in self._limits.items():
-            sums[:, column] = sums[:, column] <= limit
-        return Output(sums, weights, regenerations, self._names, durations=durations)
+    def stream(self, arrivals: PoissonArrivals, streams: Substreams) -> Stream:
+        service = self.distribution().sampler(streams)
+        if self.discipline == "lcfs":
+            return QueueStream(LastComeServer(arrivals, service), self.chosen)
+        return FirstComeStream(arrivals, service, self.chosen)
 
 
-@compiled
-def _serve(
-    gaps: Floats,
-    mean_gap: float,
-    services: Floats,
-    clock: float,
-    free_at: float,
-    starts: Floats | None,
-    quantities: Unrolled,
-    sums: Floats,
-    weights: Floats | None,
-) -> tuple[Steps, float, float, int]:
-    """Lindley's recursion. Fills `sums` and `weights`, and turns the unit `gaps` into durations.
+def _customer_covariance(service: Service, mean_gap: float) -> Floats:
+    """The long-run covariance of a customer's delay W, service time S and gap A to the next arrival.
 
-    `starts` holds the starts of service of those still waiting, with room for the new customers' starts.
+    With a = E(A) and s = E(S), the function (W^2 + 2 a W) / (2 (a - s)) solves Poisson's equation for
+    Lindley's recursion, which gives the entry for W. Its covariance with S, or A, is the derivative of
+    E(W) = E(S^2) / (2 (a - s)) as that variable's density is tilted by 1 + t (value - mean).
     """
-    regenerations = np.empty(len(gaps), np.int64)
-    values = np.empty(NUMBER_IN_SYSTEM + 1)
-    found = started = 0
-    for step in range(len(gaps)):
-        regenerations[np.uintp(found)] = step
-        found += clock >= free_at
-        start = max(clock, free_at)
-        free_at = start + services[step]
-        end = clock + mean_gap * gaps[step]
-        gaps[step] = duration = end - clock
-        values[DELAY] = start - clock
-        values[TIME_IN_SYSTEM] = free_at - clock
-        values[UTILIZATION] = busy = min(end, free_at) - clock
-        if starts is not None:
-            arrived = len(starts) - WINDOW - len(gaps) + step + 1
-            starts[np.uintp(arrived - 1)] = start
-            area = (arrived - started) * duration
-            lost, started = time_since(end, starts, started)
-            values[QUEUE_LENGTH] = area = max(area - lost, 0.0)
-            values[NUMBER_IN_SYSTEM] = area + busy
-        for column in range(len(quantities)):
-            sums[step, column] = values[np.uintp(quantities[column])]
-            if weights is not None:
-                weights[step, column] = duration if quantities[column] >= UTILIZATION else 1.0
-        clock = end
-    return regenerations[:found], clock, free_at, started
+    a, s = mean_gap, [service.moment(order) for order in range(5)]
+    slack, spread = a - s[1], s[2] - s[1] ** 2
+    w = [1.0]
+    for k in range(1, 4):  # Takacs's recursion for the moments of W
+        w.append(sum(math.comb(k, j) * s[j + 1] / (j + 1) * w[k - j] for j in range(1, k + 1)) / slack)
+    variance = w[2] - w[1] ** 2
+    delay = (w[3] - w[1] * w[2] + 2 * a * variance) / slack - variance
+    with_service = ((s[3] - s[1] * s[2]) / 2 + w[1] * spread) / slack
+    with_gap = -(a**2) * w[1] / slack
+    return np.array([[delay, with_service, with_gap], [with_service, spread, 0], [with_gap, 0, a**2]])

@@ -207,3 +207,48 @@ def test_service_times_have_their_distribution_and_moments(service, cdf, assert_
     assert stats.kstest(times, cdf).pvalue > 1e-4
     assert_mean(times, service.mean)
     assert_mean((times - service.mean) ** 2, (service.cv * service.mean) ** 2)
+
+
+def test_last_come_first_served_matches_simpy():
+    model = create("mm1", load=0.9, discipline="lcfs", measures=["delay", "time_in_system", "queue_length"])
+    output = model.simulate(CUSTOMERS, SEED)
+    arrivals, services, _ = inputs(model, output)
+    starts = simpy_starts(arrivals, services, -np.arange(CUSTOMERS), 1)
+    whole = output.regenerations[-1]  # later customers may have been overtaken by some that SimPy never saw
+    np.testing.assert_allclose(output.sums[:whole, 0], (starts[0] - arrivals)[:whole], atol=1e-9)
+    assert output.sums[:whole, 2].sum() == pytest.approx(output.sums[:whole, 0].sum())
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"type": "mm1", "load": 0.5},
+        {"type": "mm1", "load": 0.5, "discipline": "lcfs"},
+        {"type": "mmc", "load": 0.5, "servers": 1},
+        {"type": "tandem", "loads": [0.5]},
+        {"type": "priority", "load": 0.5},
+    ],
+)
+def test_initial_customers_are_present_but_are_no_steps(parameters, assert_mean):
+    # Each of the three services ends before the first arrival with the chance 2 / 3.
+    model = create(**parameters, initial_customers=3, measures=["number_in_system"])
+    rng = np.random.default_rng(1)
+    outputs = [model.simulate(1, rng) for _ in range(1200)]
+    assert_mean([len(output.regenerations) for output in outputs], 8 / 27)
+    crowded = create(**parameters, initial_customers=10_000, measures=["number_in_system"]).simulate(1, 1)
+    assert crowded.ratio().item() == pytest.approx(10_000, abs=30)
+
+
+@pytest.mark.parametrize("load", [0.1, 0.5, 0.9])
+def test_the_long_run_variances_of_mm1_are_the_known_ones(load):
+    # Daley's formula for the delay, and Whitt's for the number in the system, per unit of time.
+    model = create("mm1", load=load, arrival_rate=load, measures=["delay", "number_in_system", "utilization"])
+    delay = load * (2 + 5 * load - 4 * load**2 + load**3) / (1 - load) ** 4
+    expected = [delay, load * 2 * load * (1 + load) / (1 - load) ** 4, load * 2 * load]
+    np.testing.assert_allclose(model.long_run_covariance.diagonal(), expected)
+
+
+@pytest.mark.parametrize("service", [Erlang(2, 3), Hyperexponential(2, 1.2), Lognormal(2, 0.3)])
+def test_a_service_time_has_its_higher_moments(service, assert_mean):
+    times = service.sampler(Substreams(np.random.default_rng(1)))(200_000)
+    assert_mean(times[:, None] ** np.arange(1, 5), [service.moment(order) for order in range(1, 5)])
