@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from generators.core.output import Steps
 from generators.core.parameters import ParameterError
 from harness.components.lugsail import Lugsail, Terms, lugsail_terms, variance_factor
 from harness.components.pooling import LongRun, Pool, Runs, pooled, side_by_side
@@ -63,6 +65,11 @@ def batch_count(series: Series, size: int, pool: Pool, most: int | None = None) 
     else:
         require(min(counts), 2 if pool == "averaged" else 1, "batches in each run", series.names)
     return sum(counts)
+
+
+def batches_by_doubling(lengths: tuple[int, ...]) -> Steps:
+    """The batches in runs of these lengths at the sizes 1, 2, 4, ..., for as long as each run has two."""
+    return (np.array(lengths) >> np.arange(max(1, min(lengths).bit_length() - 1))[:, None]).sum(axis=1)
 
 
 def size_for(series: Series, batches: int) -> int:

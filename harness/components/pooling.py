@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from generators.core.output import Floats
+from generators.core.output import Floats, Steps
 from harness.components.series import Series
 from harness.numerics.linear import gram
 
@@ -50,6 +51,12 @@ def total_steps(runs: Runs) -> int:
 
 def side_by_side(parts: Runs) -> Floats:
     return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def joined(series: Series, runs: Runs) -> tuple[Floats, Steps]:
+    """The runs in one array, and their edges."""
+    edges = np.array([0, *accumulate(run.shape[1] for run in runs)])
+    return series.values if runs is series.runs else side_by_side(runs), edges
 
 
 def from_contrasts(runs: Runs, contrasts: Runs) -> LongRun:

@@ -1,7 +1,6 @@
 """An estimator's outcomes, judged against the truth and laid out as columns."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,8 @@ NUMBER_COLUMNS = (
 )
 # Each has a column STEM_1, STEM_2, ... for the measures.
 MEASURE_STEMS = ("center", "half_width", "low", "high")
-_JUDGED_TOGETHER = 64
+_OWN_FIGURES = ("center", "log_volume", "observations", "cycles", "effective_sample_size")
+_JUDGED_TOGETHER, _VALUES_HELD = 128, 2**18
 
 
 def status_of(result: Region | BaseException) -> tuple[str, str]:
@@ -52,66 +52,69 @@ class Rows:
     """Collects one estimator's rows. A replication without a region is a miss, never a gap."""
 
     def __init__(self, estimator: Estimator, truth: Floats) -> None:
-        self._settings, self._truth = estimator.settings, truth
-        self._true_long_run = estimator.true_long_run
-        self._unknown = np.full(len(truth), np.nan)
-        self._rows: list[Sequence[Any]] = []
+        self._settings, self._truth, self._true_long_run = estimator.settings, truth, estimator.true_long_run
+        self._judged: list[Columns] = []
         self._waiting: list[Outcome] = []
+        self._group = max(1, min(_JUDGED_TOGETHER, _VALUES_HELD // len(truth) ** 2))
 
     def add(self, outcome: Outcome) -> None:
-        """Regions are judged in groups, while the code is in the cache. A failure would pin its data."""
+        """Regions are judged in groups, as arrays. A failure is judged at once, since it would pin its data."""
         self._waiting.append(outcome)
-        if len(self._waiting) == _JUDGED_TOGETHER or not isinstance(outcome.result, Region):
+        if len(self._waiting) == self._group or not isinstance(outcome.result, Region):
             self._judge_waiting()
-
-    def _judge_waiting(self) -> None:
-        self._rows += map(self._row, self._waiting)
-        self._waiting.clear()
-
-    def _row(self, outcome: Outcome) -> Sequence[Any]:
-        region, settings = outcome.result, self._settings
-        rejected = math.nan if settings.test_mean is None else 0.0
-        accepted = math.nan if settings.acceptable is None else 0.0
-        if isinstance(region, Region):
-            if settings.test_mean is not None:
-                rejected = not region.contains(settings.test_mean)
-            if settings.acceptable is not None:
-                accepted = region.within(settings.acceptable)
-            figures = (
-                region.distance(self._truth),
-                region.log_volume,
-                region.correlation[0, 1] if len(region.names) > 1 else math.nan,
-                region.observations,
-                region.cycles,
-            )
-            warning, vectors = (
-                ",".join(region.warning_codes),
-                (region.center, region.half_widths, *region.intervals.T),
-            )
-            accuracy = (*self._covariance_errors(region), region.effective_sample_size)
-        else:
-            figures = (math.nan, math.nan, math.nan, outcome.observations, None)
-            warning, vectors = "", (self._unknown,) * len(MEASURE_STEMS)
-            accuracy = (math.nan,) * 3
-        numbers = (*figures, rejected, accepted, outcome.seconds, outcome.generation_seconds, *accuracy)
-        return (*status_of(region), warning), numbers, *vectors
-
-    def _covariance_errors(self, region: Region) -> tuple[float, float]:
-        truth = self._true_long_run
-        if truth is None:
-            return math.nan, math.nan
-        error, unit = region.long_run_covariance - truth, truth.max()
-        return (error.diagonal() / truth.diagonal()).mean(), np.linalg.norm(error / unit) / np.linalg.norm(
-            truth / unit
-        )
 
     def columns(self, first_replication: int) -> Columns:
         self._judge_waiting()
-        texts, numbers, *by_measure = zip(*self._rows, strict=True)
-        columns: Columns = {"replication": first_replication + np.arange(len(texts))}
-        columns |= zip(TEXT_COLUMNS, zip(*texts, strict=True), strict=True)
-        values = dict(zip(NUMBER_COLUMNS, np.array(numbers, dtype=np.float64).T, strict=True))
-        columns |= {"covered": values["distance"] <= 1, **values}
-        for name, vectors in zip(MEASURE_STEMS, by_measure, strict=True):
-            columns |= {f"{name}_{number}": column for number, column in enumerate(np.array(vectors).T, 1)}
-        return columns
+        columns = {name: np.concatenate([each[name] for each in self._judged]) for name in self._judged[0]}
+        for stem in MEASURE_STEMS:
+            columns |= {f"{stem}_{number}": column for number, column in enumerate(columns.pop(stem).T, 1)}
+        numbers = first_replication + np.arange(len(columns["status"]))
+        return {"replication": numbers, "covered": columns["distance"] <= 1, **columns}
+
+    def _judge_waiting(self) -> None:
+        outcomes, self._waiting = self._waiting, []
+        if regions := [each for each in outcomes if isinstance(each.result, Region)]:
+            self._judged.append(self._filled(regions, self._figures([each.result for each in regions])))
+        if len(regions) < len(outcomes):
+            self._judged.append(self._filled(outcomes[-1:], {"observations": [outcomes[-1].observations]}))
+
+    def _filled(self, outcomes: list[Outcome], figures: Columns) -> Columns:
+        """All the columns. A test that the design asks for does not pass without a region."""
+        count, settings = len(outcomes), self._settings
+        statuses, messages = zip(*(status_of(each.result) for each in outcomes), strict=True)
+        given = {
+            "status": statuses,
+            "message": messages,
+            "warning": [""] * count,
+            "rejected": [math.nan if settings.test_mean is None else 0] * count,
+            "accepted": [math.nan if settings.acceptable is None else 0] * count,
+            "seconds": [each.seconds for each in outcomes],
+            "generation_seconds": [each.generation_seconds for each in outcomes],
+        } | figures
+        unknown = np.full((count, len(self._truth)), np.nan)
+        return (
+            {name: np.array(given[name], object) for name in TEXT_COLUMNS}
+            | {name: np.array(given.get(name, unknown[:, 0]), np.float64) for name in NUMBER_COLUMNS}
+            | {stem: np.array(given.get(stem, unknown)) for stem in MEASURE_STEMS}
+        )
+
+    def _figures(self, regions: list[Any]) -> Columns:
+        settings = self._settings
+        figures: Columns = {name: [getattr(each, name) for each in regions] for name in _OWN_FIGURES}
+        figures["warning"] = [",".join(each.warning_codes) for each in regions]
+        figures["distance"] = [each.distance(self._truth) for each in regions]
+        figures["half_width"] = [each.half_widths for each in regions]
+        figures["low"], figures["high"] = np.array([each.intervals for each in regions]).transpose(2, 0, 1)
+        if len(self._truth) > 1:
+            figures["shadow_correlation"] = [each.correlation[0, 1] for each in regions]
+        if settings.test_mean is not None:
+            figures["rejected"] = [not each.contains(settings.test_mean) for each in regions]
+        if settings.acceptable is not None:
+            figures["accepted"] = [each.within(settings.acceptable) for each in regions]
+        if (truth := self._true_long_run) is not None:
+            errors, unit = np.array([each.long_run_covariance for each in regions]) - truth, truth.max()
+            figures["covariance_bias"] = (errors.diagonal(axis1=1, axis2=2) / truth.diagonal()).mean(axis=1)
+            figures["covariance_error"] = np.linalg.norm(errors / unit, axis=(1, 2)) / np.linalg.norm(
+                truth / unit
+            )
+        return figures

@@ -1,19 +1,18 @@
 """Bonferroni batch means."""
 
-import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from generators.core.output import Output
-from harness.components.batches import TEST_LEVEL, batch_count, floor_warning
-from harness.components.pooling import Pool, Runs, centred_runs, side_by_side
+from generators.core.output import Floats, Output
+from harness.components.batches import TEST_LEVEL, batch_count, batches_by_doubling, floor_warning
+from harness.components.pooling import Pool, centred_runs, joined
 from harness.components.series import standardize
 from harness.components.widths import FEWEST_BATCHES, Width, given_width
-from harness.numerics.batches import batch_means, pair_sums
+from harness.numerics.batches import batch_means
+from harness.numerics.doubling import doublings_by_measure
 from harness.regions.estimate import Estimate
-
-_NORMAL_QUANTILE = float(ndtri(1 - TEST_LEVEL))
 
 
 def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replicated") -> Estimate:
@@ -31,40 +30,31 @@ def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replic
     size = given_width(series, batch_size or 1)
     batch_count(series, size, pool)
     runs = centred_runs(series, pool)
-    sums = runs if size == 1 else [size * batch_means(run, size) for run in runs]
-    settled: dict[int, tuple[float, int, int]] = {}  # variance, degrees of freedom and size, by measure
+    if size > 1:
+        runs = [batch_means(run, size) for run in runs]
+    means_lost = len(runs) if pool == "averaged" else 1
+    counts, limits = _von_neumann_limits(tuple(run.shape[1] for run in runs), means_lost)
+    levels, squares, correlated = doublings_by_measure(
+        *joined(series, runs), means_lost > 1, limits[:1] if batch_size else limits
+    )
     warnings: dict[str, str] = {}
-    while len(settled) < series.dimension:
-        counts = [run.shape[1] for run in sums]
-        count, (squares, df, jumps) = sum(counts), _spread(sums, pool)
-        can_double = not batch_size and min(counts) >= 4 and sum(k // 2 for k in counts) >= FEWEST_BATCHES
-        least_jumps = (
-            2 * (count - len(sums)) / df * (1 - _NORMAL_QUANTILE * math.sqrt((count - 2) / (count**2 - 1)))
-        )
-        for j, name in enumerate(series.names):
-            correlated = jumps[j] < least_jumps * squares[j]
-            if j not in settled and not (correlated and can_double):
-                settled[j] = squares[j] / (df * size), df, size
-                if not batch_size and (correlated or count < FEWEST_BATCHES):
-                    warnings |= floor_warning(f"the batch means of '{name}'", count, count >= FEWEST_BATCHES)
-        if len(settled) < series.dimension:
-            sums, size = [pair_sums(run) for run in sums], 2 * size
-    variances, dfs, sizes = zip(*(settled[j] for j in range(series.dimension)), strict=True)
+    for name, count, rejected in zip(series.names, counts[levels].tolist(), correlated.tolist(), strict=True):
+        if not batch_size and (rejected or count < FEWEST_BATCHES):
+            warnings |= floor_warning(f"the batch means of '{name}'", int(count), count >= FEWEST_BATCHES)
+    df, doubled, identity = counts[levels] - means_lost, 1 << levels, np.eye(series.dimension)
+    details = {"batch_size": (size * doubled).tolist()}
     estimate = series.estimate(
-        np.diag(variances), np.array(dfs, np.float64), warnings=warnings, details={"batch_size": list(sizes)}
+        identity * (squares * size / (df * doubled)), df, warnings=warnings, details=details
     )
     # No cross-covariance is estimated, so the effective sample size compares the variances alone.
-    estimate.step_covariance = np.eye(series.dimension) * (series.steps / (series.steps - 1))
+    estimate.step_covariance = identity * (series.steps / (series.steps - 1))
     return estimate
 
 
-def _spread(runs: Runs, pool: Pool) -> tuple[list[float], int, list[float]]:
-    """Each measure's sum of squares, its degrees of freedom, and its sum of squared jumps within the runs."""
-    groups = runs if pool == "averaged" else [side_by_side(runs)]
-    centred = side_by_side([each - each.sum(axis=1, keepdims=True) / each.shape[1] for each in groups])
-    jumps = side_by_side([run[:, 1:] - run[:, :-1] for run in runs])
-    return (
-        np.vecdot(centred, centred).tolist(),
-        centred.shape[1] - len(groups),
-        np.vecdot(jumps, jumps).tolist(),
-    )
+@lru_cache(maxsize=1024)
+def _von_neumann_limits(lengths: tuple[int, ...], means_lost: int) -> tuple[Floats, Floats]:
+    """For each batch size: the batches, and the least ratio of squared jumps to squares that passes."""
+    counts = batches_by_doubling(lengths).astype(np.float64)
+    counts = counts[: max(1, np.count_nonzero(counts >= FEWEST_BATCHES))]
+    expected = 2 * (counts - len(lengths)) / (counts - means_lost)
+    return counts, expected * (1 - ndtri(1 - TEST_LEVEL) * np.sqrt((counts - 2) / (counts**2 - 1)))

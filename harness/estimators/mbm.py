@@ -12,18 +12,18 @@ from harness.components.batches import (
     TEST_LEVEL,
     batch_count,
     batch_long_run,
+    batches_by_doubling,
     corrected_batches,
     floor_warning,
     refuse_size_with_count,
     size_for,
 )
 from harness.components.lugsail import Lugsail
-from harness.components.pooling import Pool, Runs, centred_runs, side_by_side, total_steps
+from harness.components.pooling import Pool, centred_runs, joined
 from harness.components.repair import Repair
 from harness.components.series import Series, standardize
 from harness.components.widths import Width, fewest_batches, given_width
-from harness.numerics.batches import pair_sums
-from harness.numerics.linear import cholesky, gram
+from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate
 
 check_options = refuse_size_with_count
@@ -62,50 +62,27 @@ def mbm(
 
 
 def _uncorrelated_size(series: Series, pool: Pool) -> tuple[int, dict[str, str]]:
-    sums, size, dimension = centred_runs(series, pool), 1, series.dimension
-    pairs = _testable_pairs([run.shape[1] for run in sums], dimension)
-    if not pairs:
+    from harness.numerics.doubling import joint_doublings  # only this brings in the compiler
+
+    lengths = tuple(run.shape[1] for run in series.runs)
+    limits = _log_critical_lambdas(series.dimension, lengths)
+    if not len(limits):
         return 1, floor_warning("the batch means", series.steps, tested=False)
-    products = series.correlation * series.steps if sums is series.runs else gram(side_by_side(sums))
-    while _log_wilks_lambda(sums, products, pairs) < _log_critical_lambda(dimension, pairs):
-        if not (pairs := _testable_pairs([run.shape[1] // 2 for run in sums], dimension)):
-            return size, floor_warning("the batch means", total_steps(sums), tested=True)
-        sums, size = [pair_sums(run) for run in sums], 2 * size
-        products = gram(side_by_side(sums))
-    return size, {}
+    values, edges = joined(series, centred_runs(series, pool))
+    products = series.correlation * series.steps if values is series.values else gram(values)
+    doublings = joint_doublings(values, edges, products, limits)
+    if doublings < len(limits):
+        return 1 << doublings, {}
+    size = 1 << (doublings - 1)
+    return size, floor_warning("the batch means", sum(length // size for length in lengths), tested=True)
 
 
-def _testable_pairs(batches: list[int], dimension: int) -> int:
-    """The pairs of consecutive batches within the runs, or 0 if they are too few to test."""
-    pairs = sum(batches) - len(batches)
-    return pairs if pairs >= fewest_batches(dimension) - 1 and min(batches) >= 2 else 0
-
-
-@lru_cache(maxsize=4096)
-def _log_critical_lambda(dimension: int, pairs: int) -> float:
-    """By Rao's approximation, (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
+@lru_cache(maxsize=1024)
+def _log_critical_lambdas(dimension: int, lengths: tuple[int, ...]) -> Floats:
+    """One for each batch size. By Rao's approximation, (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
+    pairs = batches_by_doubling(lengths) - len(lengths)
+    pairs = pairs[pairs >= fewest_batches(dimension) - 1]
     df1 = dimension**2
     t = math.sqrt((df1**2 - 4) / (2 * df1 - 5)) if dimension > 1 else 1.0
     df2 = (pairs - 1 - (2 * dimension + 1) / 2) * t - df1 / 2 + 1
-    return -t * math.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)
-
-
-def _log_wilks_lambda(runs: Runs, products: Floats, pairs: int) -> float:
-    """log(det C / (det C11 det C22)), for the covariance C of the pairs (y[i], y[i + 1]).
-
-    `products` sums y y' over all batches. A run's last batch begins no pair and its first ends none.
-    """
-    d = len(products)
-    joint, spare = np.zeros((2 * d, 2 * d)), np.zeros((2 * len(runs) + 1, 2, d))
-    joint[:d, :d] = joint[d:, d:] = products
-    for number, run in enumerate(runs):
-        joint[:d, d:] += run[:, :-1] @ run[:, 1:].T
-        spare[2 * number, 0], spare[2 * number + 1, 1] = run[:, -1], run[:, 0]
-        spare[-1] += run.sum(axis=1) - run[:, :: run.shape[1] - 1].T[::-1]
-    spare[-1] /= math.sqrt(pairs)
-    flat = spare.reshape(-1, 2 * d)
-    joint -= flat.T @ flat
-    factor, explained = cholesky(joint, 0.0)
-    if explained >= 0:
-        return -math.inf
-    return 2 * float(np.log(factor.diagonal()[d:] / cholesky(joint[d:, d:], 0.0)[0].diagonal()).sum())
+    return -t * np.log1p(fdtri(df1, df2, 1 - TEST_LEVEL) * df1 / df2)

@@ -15,11 +15,6 @@ def batch_means(values: Floats, size: int) -> Floats:
     return values if size == 1 else in_batches(values, size) @ np.full(size, 1 / size)
 
 
-def pair_sums(values: Floats) -> Floats:
-    """The doubling step. An odd last step is left out."""
-    return values[:, :-1:2] + values[:, 1::2]
-
-
 def window_sums(values: Floats, size: int) -> Floats:
     """The sum of every stretch of `size` steps."""
     running = np.zeros((len(values), values.shape[1] + 1))

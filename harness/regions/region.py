@@ -233,4 +233,4 @@ class Region:
 
 
 def _log_product(values: Floats) -> float:
-    return float(np.log(values).sum())
+    return sum(math.log(value) if value else -math.inf for value in values.tolist())

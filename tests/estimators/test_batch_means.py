@@ -7,7 +7,8 @@ from scipy import stats
 from statsmodels.multivariate.multivariate_ols import multivariate_stats
 
 from generators.core.parameters import ParameterError
-from harness.estimators.mbm import _log_critical_lambda, _log_wilks_lambda
+from harness.estimators.mbm import _log_critical_lambdas
+from harness.numerics.doubling import log_wilks_lambda
 from harness.regions.status import NoRegion, Status
 
 
@@ -64,9 +65,11 @@ def test_mbm_follows_a_plain_loop(region_of, correlated, persistence, dimension)
 def test_wilks_lambda_and_raos_f_match_statsmodels(correlated, count, dimension):
     means = correlated(count, dimension)
     value, _, df1, df2, statistic = wilks_test(means)
-    assert np.exp(_log_wilks_lambda([means.T], means.T @ means, count - 1)) == pytest.approx(value)
+    assert np.exp(log_wilks_lambda(means.T.copy(), np.array([0, count]), means.T @ means)) == pytest.approx(
+        value
+    )
     power = -np.log(value) / np.log1p(statistic * df1 / df2)
-    critical = (np.exp(-_log_critical_lambda(dimension, count - 1) / power) - 1) * df2 / df1
+    critical = (np.exp(-_log_critical_lambdas(dimension, (count,))[0] / power) - 1) * df2 / df1
     assert stats.f.sf(critical, df1, df2) == pytest.approx(0.05)
 
 
