@@ -23,6 +23,15 @@ factors:
         - cosine
         - autoregressive
         - replications
+        - parzen
+        - quadratic_spectral
+        - area
+        - initial_sequence
+        - {type: initial_sequence, form: correlation, label: correlation form}
+        - {type: bartlett, bandwidth: 400, critical: fixed_b, label: fixed-b}
+        - {type: obm, batch_size: liu, lugsail: {r: 2, c: 0.5}, repair: nearest, critical: chi_square, label: composed}
+        - {type: mbm, batch_size: sqrt, stop: {rule: volume, precision: 0.2}, label: volume stop}
+        - oracle
     queue:
       generator: {type: mm1, load: 0.5}
       estimators:

@@ -8,6 +8,7 @@ from generators.core.output import Output
 from harness.components.runs import join_runs
 from harness.components.sharing import Sharing
 from harness.design.cells import Source
+from harness.engine.heap import keep_freed_memory
 from harness.engine.seeds import replication_rng
 from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import Outcome, as_result, attempt
@@ -25,6 +26,7 @@ def replicate(
     replication: int,
     enter: Enter = unwatched,
 ) -> list[Outcome]:
+    keep_freed_memory()
     enter(None)
     try:
         if source.run_length is None:

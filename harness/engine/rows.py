@@ -58,7 +58,7 @@ class Rows:
         self._group = max(1, min(_JUDGED_TOGETHER, _VALUES_HELD // len(truth) ** 2))
 
     def add(self, outcome: Outcome) -> None:
-        """Regions are judged in groups, as arrays. A failure is judged at once, since it would pin its data."""
+        """Regions are judged in groups, as arrays. A failure, which would pin its data, ends one."""
         self._waiting.append(outcome)
         if len(self._waiting) == self._group or not isinstance(outcome.result, Region):
             self._judge_waiting()

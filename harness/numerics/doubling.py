@@ -30,7 +30,7 @@ def joint_doublings(sums: Floats, edges: Steps, products: Floats, limits: Floats
 def doublings_by_measure(
     sums: Floats, edges: Steps, own_means: bool, limits: Floats
 ) -> tuple[Steps, Floats, NDArray[np.bool_]]:
-    """Each measure's doublings, its sum of squares there, and whether it is still correlated at the last limit.
+    """Each measure's doublings, its sum of squares there, and whether it is still correlated.
 
     It is correlated while von Neumann's ratio, the squared jumps over the squares, is below the limit.
     """
