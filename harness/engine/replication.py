@@ -53,7 +53,9 @@ def fixed_run(source: Source, generator: Generator, replication: int) -> Output:
     length = source.run_length // (source.runs or 1)
     try:
         runs = [
-            generator.simulate(length, replication_rng(source, replication, run), warmup=source.warmup)
+            generator.for_run(run, source.runs or 1).simulate(
+                length, replication_rng(source, replication, run), warmup=source.warmup
+            )
             for run in range(source.runs or 1)
         ]
     except (Exception, SystemExit) as error:
@@ -65,7 +67,8 @@ def pieces(source: Source, generator: Generator, replication: int) -> Iterator[O
     """An endless run. With several runs, each piece holds the next steps of them all."""
     try:
         streams = [
-            generator.start(replication_rng(source, replication, run)) for run in range(source.runs or 1)
+            generator.for_run(run, source.runs or 1).start(replication_rng(source, replication, run))
+            for run in range(source.runs or 1)
         ]
         for stream in streams:
             discard(stream, source.warmup)

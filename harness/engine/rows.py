@@ -111,7 +111,7 @@ class Rows:
             figures["rejected"] = [not each.contains(settings.test_mean) for each in regions]
         if settings.acceptable is not None:
             figures["accepted"] = [each.within(settings.acceptable) for each in regions]
-        if (truth := self._true_long_run) is not None:
+        if (truth := self._true_long_run) is not None and truth.diagonal().min() > 0:
             errors, unit = np.array([each.long_run_covariance for each in regions]) - truth, truth.max()
             figures["covariance_bias"] = (errors.diagonal(axis1=1, axis2=2) / truth.diagonal()).mean(axis=1)
             figures["covariance_error"] = np.linalg.norm(errors / unit, axis=(1, 2)) / np.linalg.norm(

@@ -41,7 +41,11 @@ def _generator(name: str) -> Table:
 
 def _parameters(title: str, model: type[BaseModel], *notes: str) -> Table:
     rows = [
-        [key, _default(field), " ".join(filter(None, [field.description, _choices(field.annotation)]))]
+        [
+            field.alias or key,
+            _default(field),
+            " ".join(filter(None, [field.description, _choices(field.annotation)])),
+        ]
         for key, field in model.model_fields.items()
     ]
     return Table(title, headings("parameter", "default", "meaning"), rows, 2, list(notes), prose_columns=1)
