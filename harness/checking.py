@@ -3,19 +3,62 @@
 import os
 from pathlib import Path
 
+from harness.analysis.evidence import Evidence, gather_evidence
 from harness.analysis.regression import Check, check_regressions
 from harness.contents import Contents
 from harness.engine.manifest import MANIFEST, results_folders
+from harness.engine.store import ROWS
 from harness.errors import InputError
 from harness.results import Results, contents_of
 
 PathLike = str | os.PathLike[str]
 
 
-def check(folder: PathLike | Results, baseline: PathLike | Results, *, level: float = 0.01) -> Check:
-    """Test results against a baseline, with a chance of at most `level` of any false alarm.
+def check(
+    folder: PathLike | Results, baseline: PathLike | Results, *, level: float = 0.01, time: bool = False
+) -> Check:
+    """Test results against a baseline, and say whether any estimator has become worse.
 
-    Both may be folders of results folders, which are then matched by their paths. See `passed` and `table`.
+    Cells are matched by their levels, and estimators by their labels. Each is tested for a change in its
+    coverage, volume, run length, failure rate, warning rate, bias and time. Where both sides used the same
+    seed and model, the tests are paired by replication, and see far smaller changes.
+
+    Parameters
+    ----------
+    folder : path or Results
+        The results to test, or a folder of results folders.
+    baseline : path or Results
+        Earlier results, or a baseline that `Results.save_baseline` wrote. Folders of several designs are
+        matched by their paths.
+    level : float, default 0.01
+        The greatest chance of any false alarm in the whole check, by Holm's method.
+    time : bool, default False
+        Fail if an estimator has become over three times slower, both by the clock and relative to the
+        generator. By default such a slowdown is listed as `changed`, and passes.
+
+    Returns
+    -------
+    Check
+        `passed` is false if there is a regression, or if a cell or estimator of the baseline is missing.
+        `table` has a row for each test, whose `verdict` is `same`, `changed`, `regression`, `missing`, `new`
+        or `untested`.
+
+    Raises
+    ------
+    InputError
+        If either side is not a finished results folder or a baseline.
+
+    Examples
+    --------
+    >>> import harness
+    >>> design = {"generator": {"type": "varma", "dimension": 2}, "run_length": 500, "replications": 50}
+    >>> before = harness.run(design | {"estimators": "s20"}, "before", jobs=1, report=False)
+    >>> harness.check(before, before.save_baseline("baseline")).passed
+    True
+    >>> wider = {"type": "s20", "confidence": 0.99}
+    >>> after = harness.run(design | {"estimators": [wider]}, "after", jobs=1, report=False)
+    >>> harness.check(after, "baseline").table.query("verdict == 'regression'").quantity.tolist()
+    ['log_volume']
     """
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, not {level}.")
@@ -31,9 +74,14 @@ def check(folder: PathLike | Results, baseline: PathLike | Results, *, level: fl
     for old in results_folders(theirs):
         place = old.relative_to(theirs)
         old_results = _opened(baseline, old)
-        new = _opened(folder, ours / place).evidence() if (ours / place / MANIFEST).is_file() else None
-        pairs[place.as_posix() if place.name else old_results.manifest.name] = (new, old_results.evidence())
-    return check_regressions(pairs, level)
+        new = _evidence(_opened(folder, ours / place)) if (ours / place / MANIFEST).is_file() else {}
+        pairs[place.as_posix() if place.name else old_results.manifest.name] = (new, _evidence(old_results))
+    return check_regressions(pairs, level, time)
+
+
+def _evidence(contents: Contents) -> Evidence:
+    rows = contents.rows if (contents.folder / ROWS).is_dir() else None
+    return gather_evidence(contents.folder, contents.manifest, contents.table, rows)
 
 
 def _opened(given: PathLike | Results, folder: Path) -> Contents:

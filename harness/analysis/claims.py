@@ -34,7 +34,7 @@ def claims_table(rowset: Rowset) -> pd.DataFrame:
     """A row for each claim and cell. The intervals `gap_low` to `gap_high` hold together at 95%."""
     manifest = rowset.manifest
     places = [_place(rowset, check) for check in manifest.claims]
-    results = [_judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
+    results = [judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
     table = placed_table(manifest, places, results, COLUMNS.split())
     table.insert(0, "claim", [check.claim for check in manifest.claims])
     return table
@@ -47,7 +47,7 @@ def _place(rowset: Rowset, check: ClaimCheck) -> dict[str, Any]:
     return {name: label for name, label in first.items() if all(each[name] == label for each in others)}
 
 
-def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
+def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     measured, count = _figure(rowset, check.subject, check.quantity)
     if isinstance(check.reference, Side):
         reference, other_count = _figure(rowset, check.reference, check.quantity)
@@ -58,8 +58,8 @@ def _judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     low, high = _limits(check, measured, reference, count, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
     verdict, reason = verdict_on(check.relation, low, high, margin)
-    if verdict == UNDECIDED and (measured.doubtful or reference.doubtful):
-        reason += ", which a long tail makes doubtful"
+    if measured.doubtful or reference.doubtful:
+        reason = "; ".join(filter(None, [reason, "a long tail makes the error doubtful"]))
     return {
         "estimator": check.subject.estimator,
         "measure": check.subject.measure or "",

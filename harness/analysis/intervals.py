@@ -9,7 +9,7 @@ from scipy.special import betaincinv, stdtrit
 from harness.analysis.statistic import Statistic, skewness
 
 Limits = tuple[float, float]
-_SKEWNESS_OF_SQUARES = 3.5  # half that of exponential data, since it is doubled
+_SKEWNESS_OF_SQUARES = 4.5  # doubled, this is a little over that of exponential data
 
 
 def gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Limits:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from harness.analysis.rowset import Rowset
+from harness.analysis.rowset import Rowset, SeriesRows
 from harness.engine.files import write_atomically
 from harness.engine.manifest import Manifest
 from harness.errors import InputError
@@ -15,20 +15,37 @@ from harness.errors import InputError
 OUTCOMES = "outcomes.parquet"
 # Log volumes are kept to this step, so that rounding differences between machines are no change.
 LOG_VOLUME_STEP = 2.0**-9
+TIMES = ("seconds", "generation_seconds")
+_TIMES_KEPT = 100
 
 Outcomes = dict[tuple[int, str], dict[str, NDArray]]
 
 
 def outcomes_of(rowset: Rowset) -> Outcomes:
+    width = max(len(rows.series.names) for rows in rowset)
+    return {(rows.cell.number, rows.series.estimator): _outcomes(rows, width) for rows in rowset}
+
+
+def _outcomes(rows: SeriesRows, width: int) -> dict[str, NDArray]:
+    """Format 1 has the first four columns only."""
+    count = len(rows.table)
+    errors = [rows.error(j) if j < len(rows.series.names) else np.full(count, np.nan) for j in range(width)]
+    timed = np.arange(count) % max(1, count // _TIMES_KEPT) == 0
     return {
-        (rows.cell.number, rows.series.estimator): {
-            "covered": rows["covered"],
-            "failed": rows.failed,
-            "log_volume": np.rint(rows["log_volume"] / LOG_VOLUME_STEP) * LOG_VOLUME_STEP,
-            "observations": rows["observations"],
-        }
-        for rows in rowset
+        "covered": rows["covered"],
+        "failed": rows.failed,
+        "log_volume": np.rint(rows["log_volume"] / LOG_VOLUME_STEP) * LOG_VOLUME_STEP,
+        "observations": rows["observations"],
+        "warned": rows.warned,
+        **{name: np.where(timed, _rounded(rows[name]), np.nan) for name in TIMES},
+        **{f"error_{number}": _rounded(error) for number, error in enumerate(errors, 1)},
     }
+
+
+def _rounded(values: NDArray) -> NDArray:
+    """To five binary digits, which compress to about a byte in any unit."""
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.rint(mantissas * 32) / 32, exponents)
 
 
 def write_outcomes(outcomes: Outcomes, folder: Path) -> None:
@@ -45,16 +62,16 @@ def outcomes_file(outcomes: Outcomes) -> bytes:
         compression="zstd",
         compression_level=15,
         use_dictionary=False,
-        use_byte_stream_split=["log_volume", "observations"],
+        use_byte_stream_split=[field.name for field in table.schema if field.type == pa.float64()],
         write_page_checksum=True,
     )
     return sink.getvalue().to_pybytes()
 
 
-def read_outcomes(folder: Path, manifest: Manifest) -> Outcomes | None:
+def read_outcomes(folder: Path, manifest: Manifest) -> Outcomes:
     path = folder / OUTCOMES
     if not path.is_file():
-        return None
+        return {}
     try:
         table = pq.read_table(path, page_checksum_verification=True)
     except (OSError, pa.ArrowException):

@@ -1,8 +1,12 @@
 """Paired differences between the estimators of a cell."""
 
+from operator import sub, truediv
+
 import pandas as pd
 
 from harness.analysis.rowset import Rowset, SeriesRows
+
+_COMPARED = {"coverage": sub, "radius": truediv, "calibrated_radius": truediv}
 
 
 def base_estimator(rows: SeriesRows) -> str:
@@ -11,14 +15,15 @@ def base_estimator(rows: SeriesRows) -> str:
 
 
 def paired_table(rowset: Rowset) -> pd.DataFrame:
-    """Coverage less the base estimator's, and median radius over the base estimator's."""
+    """Coverage less the base estimator's, and each kind of radius over the base estimator's."""
     records = []
     for rows in rowset:
         cell, label, base = rows.cell.number, rows.series.estimator, base_estimator(rows)
         if label != base:
-            coverage = rowset.figure(cell, label, "coverage") - rowset.figure(cell, base, "coverage")
-            radius = rowset.figure(cell, label, "radius") / rowset.figure(cell, base, "radius")
-            records.append((cell, label, base, coverage.value, coverage.se, radius.value, radius.se))
-    return pd.DataFrame(
-        records, columns=["cell", "estimator", "base", "coverage", "coverage_se", "radius", "radius_se"]
-    )
+            record = {"cell": cell, "estimator": label, "base": base}
+            for quantity, compare in _COMPARED.items():
+                figure = compare(rowset.figure(cell, label, quantity), rowset.figure(cell, base, quantity))
+                record |= {quantity: figure.value, f"{quantity}_se": figure.se}
+            records.append(record)
+    figures = [quantity + end for quantity in _COMPARED for end in ("", "_se")]
+    return pd.DataFrame(records, columns=["cell", "estimator", "base", *figures])

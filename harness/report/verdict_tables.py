@@ -56,14 +56,14 @@ def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, factors
                 quantity_name(str(quantity)),
                 *_counts(figures.verdict, _FIGURE_VERDICTS),
                 _gap_size(typical, quantity in SIZES),
-                _pooled_gap(record) if record else MISSING,
+                pooled_gap(record) if record else MISSING,
                 record["verdict"] if record else figure_verdicts.NOT_COMPARABLE,
             ]
         )
     columns = [
         ("quantity",),
         *(("figures", word) for word in _FIGURE_VERDICTS.values()),
-        ("detectable", "gap"),
+        ("detectable gap",),
         ("pooled", "gap"),
         ("pooled", "verdict"),
     ]
@@ -82,7 +82,7 @@ def _gap_size(size: float, relative: bool) -> str:
     return f"{plain_number(100 * size, 2)}%" if relative else plain_number(size, 2)
 
 
-def _pooled_gap(record: Mapping[Any, Any]) -> str:
+def pooled_gap(record: Mapping[Any, Any]) -> str:
     if math.isnan(record["relative_gap"]):
         return with_error(record["gap"], record["gap_se"])
     return f"{with_error(100 * record['relative_gap'], 100 * record['relative_gap_se'])}%"
@@ -178,7 +178,7 @@ def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
         * (len(worst) < len(failures)),
         "Each counts as a miss. To see one again: harness replay DIR --cell C --replication R",
     ]
-    columns = headings(*names, "count", "first at", "message")
+    columns = headings(*map(in_words, names), "count", "first at", "message")
     return Table(
         "Replications without a region", columns, rows, len(names), list(filter(None, notes)), 1, "failures"
     )
@@ -203,14 +203,14 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
                 place,
                 *_counts(comparison.get("verdict", ()), _FIGURE_VERDICTS),
                 *_counts(judged, _CLAIM_VERDICTS),
-                f"{quantity_name(shown['quantity'])} {_pooled_gap(shown)}" if shown else MISSING,
+                f"{quantity_name(shown['quantity'])} {pooled_gap(shown)}" if shown else MISSING,
                 shown["verdict"] if shown else "",
             ]
         )
     columns = [
         ("study",),
-        *(("figures", *words.split()) for words in _FIGURE_VERDICTS.values()),
-        *(("claims", *words.split()) for words in _CLAIM_VERDICTS.values()),
+        *(("figures", words) for words in _FIGURE_VERDICTS.values()),
+        *(("claims", words) for words in _CLAIM_VERDICTS.values()),
         ("pooled", "gap"),
         ("pooled", "verdict"),
     ]

@@ -1,5 +1,7 @@
 """Batch-means estimators with a fault that can be switched on."""
 
+import warnings
+
 import numpy as np
 
 import harness
@@ -8,10 +10,19 @@ BATCHES = 10
 
 
 def ellipsoid(output, fault="none"):
-    series = output.series()
-    means = series[: len(series) // BATCHES * BATCHES].reshape(BATCHES, -1, series.shape[1]).mean(axis=1)
-    covariance = np.cov(means.T) / BATCHES * (0.85 if fault == "small_covariance" else 1)
-    return means.mean(axis=0), covariance, len(series) - 1 if fault == "wrong_df" else BATCHES - 1
+    for _ in range(20 if fault == "slow" else 1):
+        series = output.series()
+        means = series[: len(series) // BATCHES * BATCHES].reshape(BATCHES, -1, series.shape[1]).mean(axis=1)
+        covariance = np.cov(means.T) / BATCHES * (0.85 if fault == "small_covariance" else 1)
+    center = means.mean(axis=0) + (0.3 * np.sqrt(covariance.diagonal()) if fault == "biased" else 0)
+    return center, covariance, len(series) - 1 if fault == "wrong_df" else BATCHES - 1
+
+
+def adaptive(output, fault="none"):
+    """Batch means, which warn on a run as short as these 40 steps."""
+    with warnings.catch_warnings(action="ignore"):
+        region = harness.estimate(output.series()[:40], "mbm")
+    return (region.center, region.covariance, region.df) if fault == "silent" else region
 
 
 def box(output, confidence, fault="none"):
