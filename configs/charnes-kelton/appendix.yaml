@@ -81,3 +81,47 @@ tables:
      show: [coverage, volume], scale: {volume: 10000}}
   - {title: "Table 5: main effects in 4 dimensions", kind: effects, where: {dimension: 4},
      show: [coverage, volume], scale: {volume: 10000}}
+
+claims:  # section 5. Where the paper says "close" or "no effect", the margin is ours.
+  - {claim: "Every method covers close to 0.95, to within 0.05.", quantity: coverage,
+     of: &all [BBM, MBM, S20, S100], equal_to: nominal, within: 0.05}
+  - {claim: S20 has the highest average coverage., quantity: coverage, average: true,
+     of: S20, greater_than: [BBM, MBM, S100]}
+  - {claim: MBM has the smallest volume at every point., quantity: volume, of: MBM, less_than: [BBM, S20, S100]}
+  - {claim: "S100's volume is close to MBM's, to within 5%.", quantity: volume, of: S100, equal_to: MBM, within: 5%}
+  - {claim: The ellipsoids are smaller than BBM's box., quantity: volume, of: [MBM, S20, S100], less_than: BBM}
+  # A main effect sets the mean of the points at one level against the mean at the other.
+  - &coverage_effect
+    claim: No factor moves the coverage by more than 0.05.
+    quantity: coverage
+    of: *all
+    average: true
+    where: {run_length: 10000}
+    equal_to: {at: {run_length: 5000}}
+    within: 0.05
+  - {<<: *coverage_effect, where: {dimension: 4}, equal_to: {at: {dimension: 2}}}
+  - {<<: *coverage_effect, where: {autocorrelation: high}, equal_to: {at: {autocorrelation: low}}}
+  - {<<: *coverage_effect, where: {cross_correlation: high}, equal_to: {at: {cross_correlation: low}}}
+  - &run_length_effect
+    claim: The main effect of a longer run is a smaller volume.
+    quantity: volume
+    of: *all
+    average: true
+    where: {dimension: 2, run_length: 10000}
+    less_than: {at: {run_length: 5000}}
+  - {<<: *run_length_effect, where: {dimension: 4, run_length: 10000}}
+  - &autocorrelation_effect
+    claim: Autocorrelation moves the volume by no more than 10%.
+    quantity: volume
+    of: *all
+    average: true
+    where: {dimension: 2, autocorrelation: high}
+    equal_to: {at: {autocorrelation: low}}
+    within: 10%
+  - {<<: *autocorrelation_effect, where: {dimension: 4, autocorrelation: high}}
+  - &cross_correlation_effect
+    <<: *autocorrelation_effect
+    claim: Cross-correlation moves the volume by no more than 10%.
+    where: {dimension: 2, cross_correlation: high}
+    equal_to: {at: {cross_correlation: low}}
+  - {<<: *cross_correlation_effect, where: {dimension: 4, cross_correlation: high}}

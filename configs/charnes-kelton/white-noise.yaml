@@ -55,3 +55,13 @@ tables:
      scale: {volume: 10000}}
   - {title: Coverage on white noise, by: [dimension, run_length], where: {point: [1, 3, 5, 7]},
      note: The spectral regions are exact here.}
+
+claims:  # section 5, at the four points that differ here
+  - {claim: MBM has the smallest volume at every point., quantity: volume, where: &distinct {point: [1, 3, 5, 7]},
+     of: MBM, less_than: [BBM, S20, S100]}
+  - {claim: The ellipsoids are smaller than BBM's box., quantity: volume, where: *distinct,
+     of: [MBM, S20, S100], less_than: BBM}
+  - {claim: A longer run gives a smaller volume., quantity: volume, where: {point: 3},
+     of: &all [BBM, MBM, S20, S100], less_than: {at: {point: 1, run_length: 5000}}}
+  - {claim: A longer run gives a smaller volume., quantity: volume, where: {point: 7},
+     of: *all, less_than: {at: {point: 5, run_length: 5000}}}

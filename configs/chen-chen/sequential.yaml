@@ -1,7 +1,8 @@
 name: chen-chen
 description: >
   Chen and Chen's sequential regenerative intervals at 90%. The paper names neither its measures nor its
-  first number of cycles; both are reconstructions, as is the whole central-server model.
+  first number of cycles; both are reconstructions, as are the inventory's first cycle and the whole
+  central-server model.
 seed: 1
 replications: 1000
 confidence: 0.9
@@ -24,7 +25,11 @@ factors:
       generator: {type: central_server, jobs: 7, rates: $setting, routing: $setting}
       min_cycles: 10
     inventory:
-      generator: {type: inventory, demand: $setting, measures: [cost, holding_cost, order_quantity]}
+      generator:
+        type: inventory
+        demand: $setting
+        measures: [cost, holding_cost, order_quantity]
+        record_initial_state: true  # inferred from the published run lengths
       min_cycles: 5
   precision: &precisions [0.3, 0.2, 0.15, 0.1, 0.075, 0.05]
 
@@ -67,8 +72,9 @@ published:
     - {column: cycles_sd, estimator: "{rule}"}
   remarks:
     - where: {model: inventory}
-      comparable: false
-      reason: The inventory model is the paper's, but its measures could not be recovered.
+      reason: >-
+        The first cycle was fitted to the published run lengths. They do not determine the two quieter
+        measures, on which the ellipsoid depends.
     - where: {model: central_server}
       comparable: false
       reason: No number of jobs gives the paper's 25 observations a cycle, so this central server is another one.
@@ -104,3 +110,43 @@ tables:
   - {<<: *paper_layout, title: "Table 5-3: M/M/1 at load 0.9", where: {model: mm1, setting: 0.9}}
   - {<<: *paper_layout, title: "Table 5-4: inventory at demand 18", where: {model: inventory, setting: 18}}
   - {<<: *paper_layout, title: "Table 5-5: inventory at demand 25", where: {model: inventory, setting: 25}}
+
+claims:  # section 5. The paper's own test passes a coverage of 0.851 or more.
+  - {claim: At precision 0.1 the Bonferroni intervals pass the paper's test., quantity: coverage,
+     where: &usual {precision: 0.1}, of: bonferroni, greater_than: 0.851}
+  - {claim: At precision 0.1 the Roy-Bose intervals cover over 0.95 on average., quantity: coverage,
+     where: *usual, average: true, of: roy_bose, greater_than: 0.95}
+  - {claim: Roy-Bose needs a longer run than Bonferroni., quantity: observations,
+     where: *usual, of: roy_bose, greater_than: bonferroni}
+  - {claim: Roy-Bose covers more often than Bonferroni., quantity: coverage,
+     where: *usual, average: true, of: roy_bose, greater_than: bonferroni}
+  - &ellipsoid
+    claim: The ellipsoid covers less often than the intervals from the same run.
+    quantity: coverage
+    where: *usual
+    average: true
+    of: hotelling at bonferroni
+    less_than: bonferroni
+  - {<<: *ellipsoid, of: hotelling at roy_bose, less_than: roy_bose}
+  - claim: In the three queues the ellipsoids pass the paper's test on average.
+    quantity: coverage
+    where: {model: [mm1, tandem, priority], precision: 0.1}
+    average: true
+    of: [hotelling at bonferroni, hotelling at roy_bose]
+    greater_than: 0.851
+  - claim: For M/M/1 a finer precision gives a higher coverage.
+    quantity: coverage
+    where: {model: mm1, precision: 0.05}
+    average: true
+    of: [bonferroni, hotelling at bonferroni, roy_bose, hotelling at roy_bose]
+    greater_than: {at: {precision: 0.3}}
+  - claim: A finer precision takes a longer run.
+    quantity: observations
+    where: {precision: 0.05}
+    of: bonferroni
+    greater_than: {at: {precision: 0.1}}
+  - claim: For the inventory the intervals pass the paper's test at every precision.
+    quantity: coverage
+    where: {model: inventory}
+    of: [bonferroni, roy_bose]
+    greater_than: 0.851

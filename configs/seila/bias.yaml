@@ -25,12 +25,15 @@ tables:
 
 claims:
   - {claim: The ratio estimator is biased., quantity: bias, where: &few {k: [30, 100]}, of: plain, less_than: 0}
-  - {claim: The jackknife cuts the bias., quantity: absolute_bias, where: *few, of: jackknife, less_than: plain}
-  - {claim: The jackknife raises the variance., quantity: variance, of: jackknife, greater_than: plain}
-  - {claim: Tin's correction cuts the bias., quantity: absolute_bias, where: *few, of: Tin, less_than: plain}
-  - claim: With many cycles Tin's correction leaves the variance as it is, to within 5%.
-    quantity: variance
-    where: {k: 1000}
-    of: Tin
-    equal_to: plain
-    within: 5%
+  # Each claim about a correction also sets it against the other, so that none holds of both.
+  - {claim: &bias "The jackknife cuts the bias, and corrects by more than Tin's formula.", where: *few,
+     quantity: absolute_bias, of: jackknife, less_than: plain}
+  - {claim: *bias, where: *few, quantity: bias, of: jackknife, greater_than: Tin}
+  - {claim: "The jackknife raises the variance, and by more than Tin's formula.",
+     quantity: variance, of: jackknife, greater_than: [plain, Tin]}
+  - {claim: &cheaper "Tin's formula cuts the bias, and leaves a smaller total error than the jackknife.", where: *few,
+     quantity: absolute_bias, of: Tin, less_than: plain}
+  - {claim: *cheaper, where: *few, quantity: rmse, of: Tin, less_than: jackknife}
+  - {claim: &same "With many cycles Tin's formula leaves the variance within 5%, and nearer than the jackknife.",
+     where: &many {k: 1000}, quantity: variance, of: Tin, equal_to: plain, within: 5%}
+  - {claim: *same, where: *many, quantity: variance, of: Tin, less_than: jackknife}

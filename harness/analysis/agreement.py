@@ -60,6 +60,8 @@ def _mean_gap(gaps: list[Gap], units: Floats) -> tuple[float, float]:
         _error_of_sum(gaps, theirs, sharing)
         for sharing in (lambda gap: gap.cell.pairing, lambda gap: gap.cell.number, id)
     )
+    together = np.array([gap.figure.same_replications for gap in gaps])
+    their_se = min(theirs.sum(), their_se + theirs[together].sum())  # at the worst, these err as one
     return float(np.mean([gap.value for gap in gaps] / units)), math.hypot(our_se, their_se) / len(gaps)
 
 

@@ -1,17 +1,27 @@
 """A design's claims, resolved into one check for each cell that they speak of, or one for the cells' mean."""
 
+from itertools import product
 from statistics import fmean
 
 from generators.core.parameters import ParameterError
 from harness.design.cell_builder import describe_levels
 from harness.design.cells import Cell
-from harness.design.sections import ClaimCheck, ClaimSpec, Operand, Side, Where
+from harness.design.sections import ClaimCheck, ClaimSpec, Operand, Side, Where, listed
 from harness.design.selection import Levels, check_names, select
 from harness.design.vocabulary import MEASURE_QUANTITIES
 
 
 def resolve_claim(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimCheck]:
-    subject = Operand(estimator=spec.of) if isinstance(spec.of, str) else spec.of
+    """A list of estimators on either side stands for each of them."""
+    return [
+        check
+        for subject, other in product(listed(spec.of), listed(getattr(spec, spec.relation)))
+        for check in _checks(spec.model_copy(update={"of": subject, spec.relation: other}), cells, levels)
+    ]
+
+
+def _checks(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimCheck]:
+    subject = spec.of if isinstance(spec.of, Operand) else Operand(estimator=str(spec.of))
     if subject.estimator is None or subject.theory:
         raise ParameterError("name the estimator that the claim is about.", "of")
     relative = isinstance(spec.within, str)

@@ -59,6 +59,7 @@ def read_published(
                     measure=measure,
                     quantity=quantity,
                     replications=int(count) if count and count >= 2 else None,
+                    same_replications=spec.same_replications,
                     remark=" ".join(remark.reason for remark in remarks),
                     comparable=all(remark.comparable for remark in remarks),
                     **numbers,

@@ -88,6 +88,7 @@ class PublishedSpec(Section):
     file: str
     source: str | None = None
     replications: Annotated[int, Field(ge=2)] | None = None
+    same_replications: bool = False
     where: Where = Field(default_factory=dict)
     figures: list[PublishedColumn] | None = None
     remarks: list[Remark] = Field(default_factory=list)
@@ -100,14 +101,15 @@ class Operand(Section):
     theory: str | None = None
 
 
-Comparand = float | str | Operand | None
+Labels = Annotated[list[str], Field(min_length=1)]
+Comparand = float | str | Operand | Labels | None
 RELATIONS = ("less_than", "greater_than", "equal_to", "at_least", "at_most")
 
 
 class ClaimSpec(Section):
     claim: str
     quantity: Quantity
-    of: str | Operand
+    of: str | Operand | Labels
     measure: str | None = None
     where: Where = Field(default_factory=dict)
     average: bool = False
@@ -143,6 +145,7 @@ class PublishedFigure(Section):
     sd: float | None
     se: float | None = None
     replications: int | None
+    same_replications: bool = False  # as the paper's other figures so marked, whatever their cell
     remark: str
     comparable: bool
 

@@ -27,9 +27,10 @@ ESTIMATORS = ["s20", {"type": "s20", "label": "wide", "confidence": 0.99}, {"typ
 
 def manifest_of(replications, cells=1, shared=True, **changes):
     design = {
+        "seed": 1 if shared else "$k",
         "replications": replications,
         "factors": {"k": list(range(100, 100 + cells))},
-        "generator": {"type": "varma", "dimension": 1, "autocorrelation": 0 if shared else "$(k / 1000)"},
+        "generator": {"type": "varma", "dimension": 1},
         "run_length": "$k",
         "estimators": ESTIMATORS,
     }
