@@ -3,19 +3,23 @@
 `Results` shows users a part of this. The commands use the rest.
 """
 
+import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.csv_files import read_csv, write_csv
+from harness.analysis.csv_files import csv_text
 from harness.analysis.outcomes import outcomes_of, read_outcomes
 from harness.analysis.regression import Evidence
 from harness.analysis.rowset import Rowset
 from harness.analysis.summary import failures_table
-from harness.analysis.tables import TABLES
+from harness.analysis.tables import TABLES, stored_table
+from harness.derived import basis_of, shown_text
 from harness.engine.manifest import read_manifest
-from harness.engine.store import ROWS
+from harness.engine.own_files import ROWS, SHOWN, OwnFiles
+from harness.engine.stored_rows import fault_note
 from harness.errors import InputError
 from harness.report.study_tables import study_tables
 from harness.report.table import Table
@@ -24,10 +28,20 @@ from harness.report.table import Table
 class Contents:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.manifest = read_manifest(folder)
-        is_baseline = not (folder / ROWS).is_dir() and (folder / "summary.csv").is_file()
-        self._rows = None if is_baseline else Rowset(folder, self.manifest)
+        manifest = read_manifest(folder)
+        has_rows = (folder / ROWS).is_dir() or not (folder / "summary.csv").is_file()
+        self._basis = basis_of(folder, manifest)
+        self._rows = Rowset(folder, manifest) if has_rows else None
         self._computed: dict[str, pd.DataFrame] = {}
+        doubts = manifest.current_cautions
+        if fault := fault_note(manifest, (rows.table for rows in self._rows or ())):
+            warnings.warn(f"{folder}: {fault}", stacklevel=4)
+            doubts.append(fault)
+        # As notes, these reach the printed tables, the report and a baseline.
+        notes = list(dict.fromkeys([*manifest.notes, *doubts]))
+        self.manifest = manifest.model_copy(update={"notes": notes})
+        if self._rows is not None:
+            self._rows.manifest = self.manifest
 
     @property
     def rows(self) -> Rowset:
@@ -40,11 +54,10 @@ class Contents:
     def table(self, name: str) -> pd.DataFrame:
         """One of `TABLES`."""
         if name not in self._computed:
-            path = self.folder / f"{name}.csv"
-            if self._rows is not None:
-                self._computed[name] = TABLES[name](self._rows)
+            if self._rows is None:
+                self._computed[name] = stored_table(self.folder, name, self.manifest)
             else:
-                self._computed[name] = read_csv(path) if path.exists() else pd.DataFrame()
+                self._computed[name] = TABLES[name](self._rows)
         return self._computed[name]
 
     @cached_property
@@ -57,12 +70,22 @@ class Contents:
         summary, comparison, claims = map(self.table, ("summary", "comparison", "claims"))
         return study_tables(self.rows, summary, comparison, claims, self.failures)
 
-    def write_tables(self, folder: Path, digits: int | None = None) -> None:
-        for name in TABLES:
-            if name == "effects" or len(self.table(name)):
-                write_csv(self.table(name), folder / f"{name}.csv", digits)
-            else:
-                (folder / f"{name}.csv").unlink(missing_ok=True)
+    def table_texts(self, digits: int | None = None) -> dict[str, str]:
+        """The CSV files, by name."""
+        filled = (name for name in TABLES if name == "effects" or len(self.table(name)))
+        return {f"{name}.csv": csv_text(self.table(name), digits) for name in filled}
+
+    def write_tables(self) -> None:
+        texts = self.table_texts()
+        OwnFiles(self.folder).remove(f"{name}.csv" for name in TABLES if f"{name}.csv" not in texts)
+        self.write("tables", texts)
+
+    def write_shown(self) -> None:
+        self.write("shown", {SHOWN: shown_text(self.shown_tables)})
+
+    def write(self, part: str, files: Mapping[str, bytes | str]) -> list[Path]:
+        """Write into the folder, and record what this part of it was made from."""
+        return OwnFiles(self.folder).write(files, f"{self._basis} {part}")
 
     def evidence(self) -> Evidence:
         """What a check compares."""

@@ -6,31 +6,53 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.outcomes import OUTCOMES, outcomes_of, write_outcomes
 from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
+from harness.baselines import write_baseline
 from harness.contents import Contents
-from harness.engine.files import write_atomically
-from harness.engine.manifest import MANIFEST
-from harness.engine.store import ROWS
-from harness.errors import InputError
-from harness.report.markup import as_markdown
-
-_BASELINE_DIGITS = 7
+from harness.engine.own_files import EXPORTS, REPORT
 
 
 class Results:
-    """A study's tables, as DataFrames.
+    """A finished study, as `run` and `load` give it. Each table is a pandas DataFrame.
 
-    summary       a row for each cell and estimator
-    measures      a row for each cell, estimator and measure
-    effects       main effects and two-factor interactions
-    comparison    the published figures with their verdicts
-    claims        the design's claims with their verdicts
-    failures      each status met, with a replication to replay
-    replications  a row for each replication and estimator
+    Parameters
+    ----------
+    folder : path
+        A results folder or a baseline. A baseline has no rows, so it has the first six tables only, and
+        cannot be reported or exported.
 
-    A baseline has no rows, and so gives only the first five.
+    Attributes
+    ----------
+    name : str
+        The design's name.
+    folder : Path
+        Where the results are.
+    summary : DataFrame
+        A row for each cell and estimator: coverage, volume and cost, each with its standard error.
+    measures : DataFrame
+        A row for each cell, estimator and measure: bias, variance and the measure's own interval.
+    effects : DataFrame
+        The factors' main effects and two-factor interactions.
+    comparison : DataFrame
+        Each published figure beside ours, with a verdict.
+    agreement : DataFrame
+        Our figures less the published ones, pooled for each quantity.
+    claims : DataFrame
+        The design's claims, with their verdicts.
+    failures : DataFrame
+        Each reason for which an estimator gave no region, with a count and a replication to replay.
+    replications : DataFrame
+        A row for each replication and estimator.
+
+    Examples
+    --------
+    >>> import tempfile, harness
+    >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
+    >>> float(results.summary.coverage[0]) == float(results.replications.covered.mean())
+    True
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -58,47 +80,85 @@ class Results:
         return replications_table(self._contents.rows)
 
     def report(self) -> Path:
-        """Write report.html."""
+        """Write report.html, one page with the study's figures and tables that needs no network.
+
+        Returns
+        -------
+        Path
+            The page, in the results folder.
+
+        Examples
+        --------
+        >>> import tempfile, harness
+        >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
+        ...     results.report().name
+        'report.html'
+        """
         from harness.report.page import report_page
 
-        path = self.folder / "report.html"
-        write_atomically(
-            path,
-            report_page(
-                self._contents.rows, self.summary, self.effects, self.comparison, self._contents.shown_tables
-            ),
-        )
-        return path
+        contents = self._contents
+        page = report_page(contents.rows, self.summary, self.effects, self.comparison, contents.shown_tables)
+        return contents.write("report", {REPORT: page})[0]
 
     def export(self, *formats: str) -> list[Path]:
-        """Write the tables as `markdown` or `latex`, and the figures as `pdf` or `svg`, under exports/."""
+        """Write the tables and figures as files for a paper, under exports/ in the results folder.
+
+        Parameters
+        ----------
+        *formats : str
+            ``markdown`` or ``latex`` for the tables, and ``pdf``, ``svg`` or ``png`` for the figures.
+        width : float or str, optional
+            The figures' width: a number of inches, or text such as ``"85mm"``. The default is 6.5 inches.
+        font_size : float, optional
+            The size of the figures' text in points. The default is 9.
+
+        Returns
+        -------
+        list of Path
+            The files written.
+
+        Examples
+        --------
+        >>> import tempfile, harness
+        >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
+        ...     [path.name for path in results.export("markdown")]
+        ['tables.md']
+        """
         from harness.report.export import export
 
+        contents = self._contents
         return export(
-            self._contents.rows,
-            self.summary,
-            self.effects,
-            self._contents.shown_tables,
-            self.folder / "exports",
-            formats,
+            contents.rows, self.summary, self.effects, contents.shown_tables, self.folder / EXPORTS, formats
         )
 
     def save_baseline(self, target: str | os.PathLike[str]) -> Path:
-        """Write the tables, the manifest and what a paired check needs, without the rows."""
-        folder = Path(target)
-        if (folder / ROWS).exists() or (
-            (folder / "summary.csv").exists() and not (folder / OUTCOMES).exists()
-        ):
-            raise InputError(f"{folder} holds results that are not a baseline. Choose another folder.")
-        outcomes = outcomes_of(self._contents.rows)
-        folder.mkdir(parents=True, exist_ok=True)
-        write_outcomes(outcomes, folder)
-        write_atomically(
-            folder / MANIFEST, self._contents.manifest.model_copy(update={"design_folder": None}).text()
-        )
-        self._contents.write_tables(folder, _BASELINE_DIGITS)
-        write_atomically(folder / "tables.md", as_markdown(self._contents.shown_tables))
-        return folder
+        """Write a baseline for `check`: the tables and a few bytes a replication, small enough to commit.
+
+        Parameters
+        ----------
+        target : path
+            The baseline's folder. An earlier baseline there is replaced, and no other file is.
+
+        Returns
+        -------
+        Path
+            That folder.
+
+        Examples
+        --------
+        >>> import tempfile, harness
+        >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results = harness.run(design, f"{folder}/run", replications=20, jobs=1, report=False)
+        ...     harness.check(results, results.save_baseline(f"{folder}/baseline")).passed
+        True
+        """
+        write_baseline(self._contents, Path(target))
+        return Path(target)
 
 
 def contents_of(results: Results) -> Contents:

@@ -1,24 +1,31 @@
-"""Run a design, open its results, and check them against a baseline."""
+"""Run a design, and open its results."""
 
 from __future__ import annotations
 
 import os
 import re
-import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from harness.derived import basis_of
 from harness.design.cells import Design
 from harness.design.reader import DesignLike, read_design
+from harness.engine.claim import claim_folder
+from harness.engine.files import check_output
+from harness.engine.inputs import design_inputs
+from harness.engine.interrupts import guarded
+from harness.engine.manifest import MANIFEST
+from harness.engine.own_files import REPORT, TABLE_FILES, OwnFiles, table_files
 from harness.engine.plan import plan
-from harness.engine.runner import compute
-from harness.engine.store import Store, claim_folder
-from harness.errors import InputError, printable
+from harness.engine.runner import Means, compute
+from harness.engine.store import Store
 from harness.report.design_tables import preview_tables
 from harness.report.table import Table
-from harness.report.terminal import progress_bar
+from harness.report.terminal import progress_bar, say
+from harness.report.waiting import waiting
 
-# The analysis libraries take seconds to import, which a bad design or a dry run should not wait for.
+# The analysis libraries take seconds to import, which a bad design or a finished study should not wait for.
 if TYPE_CHECKING:
     from harness.results import Results
 
@@ -32,49 +39,111 @@ def run(
     replications: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     report: bool = True,
     progress: bool = False,
 ) -> Results:
-    """Run a design, given as a path or a dict, into the folder `out` (default: runs/NAME).
+    """Run a coverage study, or carry on where an earlier run of it stopped.
 
-    Rows that the folder already has are kept. `jobs` defaults to all cores; `scheduler` is the address of
-    a Dask scheduler to use in their place. Raises InputError before any work if the design is bad.
+    Rows that the folder already has are kept, and only the missing ones are computed. Apart from the
+    timings, the rows do not depend on the number of workers or on how often the run was interrupted.
+
+    Parameters
+    ----------
+    design : path or dict
+        A design file, or the same content as a dict. A dict may hold your own functions and classes as
+        estimators and generators.
+    out : path, optional
+        The results folder. The default is ``runs/NAME``, after the design's name.
+    replications : int, optional
+        The number of replications in each cell, in place of the design's.
+    jobs : int, optional
+        The number of worker processes. The default, like -1, is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers are to be used in place of this machine's.
+    time_limit : float, optional
+        The seconds after which a replication is given up. It is then named and left missing, never
+        counted as a miss. By default there is no limit.
+    report : bool, default True
+        Whether to write report.html.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Results
+        The study's tables.
+
+    Raises
+    ------
+    InputError
+        Before any work, if the design is bad or the run would overwrite a file that it did not write.
+    RunError
+        If the run could not finish, as when memory ran out or a plug-in crashed. Finished work is kept.
+
+    Examples
+    --------
+    >>> import tempfile, harness
+    >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
+    >>> results.summary[["estimator", "replications", "nominal"]]
+      estimator  replications  nominal
+    0       mbm            20     0.95
     """
-    checked = read_design(design, replications)
-    folder = default_folder(checked) if out is None else Path(out)
-    return run_design(checked, folder, jobs=jobs, scheduler=scheduler, report=report, progress=progress)
+    means = Means(jobs, scheduler, time_limit)
+    with guarded():
+        checked = read_design(design, replications)
+        folder = default_folder(checked) if out is None else Path(out)
+        return run_design(checked, folder, means, report=report, progress=progress) or load(folder)
 
 
 def run_design(
-    design: Design, folder: Path, *, jobs: int | None, scheduler: str | None, report: bool, progress: bool
-) -> Results:
-    if jobs is not None and (not isinstance(jobs, int) or jobs == 0):
-        raise InputError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}.")
+    design: Design, folder: Path, means: Means, *, report: bool, progress: bool, shown: bool = False
+) -> Results | None:
+    """Bring the folder up to date, with the tables to print if `shown`. None means that it was already."""
+    step = waiting if progress else nullcontext
     manifest, work = plan(design, folder)
     for note in design.notes:
-        _tell(note)
-    with claim_folder(folder):
-        store = Store(folder, manifest, _tell)
-        store.open()
+        say(note)
+    inputs = design_inputs(design)
+    for name in (MANIFEST, REPORT, *TABLE_FILES):
+        check_output(folder / name, inputs)
+    with claim_folder(folder, [*table_files(manifest), *[REPORT] * report]):
+        store = Store(folder, manifest, say)
+        with step(f"Checking the rows in {folder}"):
+            store.open()
+        for caution in store.manifest.current_cautions:
+            say(f"warning: {caution}")
         stored, total = store.row_counts()
         if progress and stored:
-            _tell(f"{stored:,} of {total:,} rows are stored already; {total - stored:,} are left to compute.")
+            say(f"{stored:,} of {total:,} rows are stored already; {total - stored:,} are left to compute.")
         if stored < total:
             with progress_bar(design.name, stored, total, visible=progress) as advance:
-                compute(work, store, jobs=jobs, scheduler=scheduler, tell=_tell, advance=advance)
-        from harness.results import contents_of
+                compute(work, store, means, say, advance)
+        basis, files = basis_of(folder, store.manifest), OwnFiles(folder)
+        wanted = {"tables": True, "shown": shown, "report": report}
+        stale = [part for part in wanted if wanted[part] and not files.is_current(f"{basis} {part}")]
+        if not stale:
+            return None
+        with step(f"Making the tables of {design.name}"):
+            from harness.results import Results, contents_of
 
-        results = load(folder)
-        contents_of(results).write_tables(folder)
-        if report:
-            results.report()
+            results = Results(folder)
+            if "tables" in stale:
+                contents_of(results).write_tables()
+            if "shown" in stale:
+                contents_of(results).write_shown()
+        if "report" in stale:
+            with step(f"Drawing {folder / REPORT}"):
+                results.report()
     return results
 
 
 def preview(design: Design, folder: Path) -> list[Table]:
     """What a run would do. Nothing is written."""
     manifest, _ = plan(design, folder)
-    store = Store(folder, manifest, _tell)
+    store = Store(folder, manifest, say)
     store.survey()
     return preview_tables(manifest, folder, *store.row_counts())
 
@@ -84,11 +153,33 @@ def default_folder(design: Design) -> Path:
 
 
 def load(folder: PathLike) -> Results:
-    """Open a results folder or a baseline. None of the design's code is run."""
+    """Open a results folder or a baseline. Nothing is written, and none of the design's code is run.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that `run` or `Results.save_baseline` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Results
+        The study's tables.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no results, or those of a run that is unfinished or damaged.
+
+    Examples
+    --------
+    >>> import tempfile, harness
+    >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = harness.run(design, folder, replications=20, jobs=1, report=False)
+    ...     results = harness.load(folder)
+    >>> len(results.replications)
+    20
+    """
     from harness.results import Results
 
     return Results(folder)
-
-
-def _tell(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)

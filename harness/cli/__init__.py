@@ -4,7 +4,12 @@ Modules here import the rest of the package inside their functions, so that `--h
 """
 
 import os
+import signal
 import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import typer
 
@@ -15,11 +20,13 @@ from harness.cli.check import check
 from harness.cli.replay import replay
 from harness.cli.report import report
 from harness.cli.run import reproduce, run
+from harness.engine.interrupts import guarded
 from harness.errors import InputError, RunError, printable
 
 app = typer.Typer(
     help="Coverage studies of joint confidence regions for simulation output.",
-    epilog="Exit status: 0 done, 1 a check failed or no region could be formed, 2 bad input.",
+    epilog="Exit status: 0 done, 1 a check failed, no region could be formed or a run could not finish, "
+    "2 bad input, 130 stopped.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -36,15 +43,21 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="harness")
+        with _as_a_command(), guarded():
+            app(prog_name="harness")
+    except KeyboardInterrupt:
+        _leave("Stopped.", 130)
     except InputError as error:
         _leave(f"error: {error}", 2)
     except RunError as error:
         _leave(f"error: {error}", 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
     except OSError as error:
         _leave(f"error: {error.filename or 'cannot go on'}: {error.strerror or error}", 1)
+    except MemoryError:
+        _leave("error: the machine ran out of memory.", 1)
     except ValueError as error:
         from harness.regions.status import NoRegion
 
@@ -53,6 +66,21 @@ def main() -> None:
         _leave(f"no region: {error}", 1)
 
 
-def _leave(message: str, status: int) -> None:
+@contextmanager
+def _as_a_command() -> Iterator[None]:
+    """Warnings are plain lines, and the SIGTERM with which a batch system ends a job acts as Ctrl-C."""
+    with warnings.catch_warnings(), ExitStack() as undo:
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        if threading.current_thread() is threading.main_thread():
+            earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            undo.callback(signal.signal, signal.SIGTERM, earlier)
+        yield
+
+
+def _say(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def _leave(message: str, status: int) -> None:
+    _say(message)
     sys.exit(status)

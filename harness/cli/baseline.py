@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.arguments import Folder
+from harness.report.waiting import waiting
 
 
 def baseline(
@@ -13,9 +14,12 @@ def baseline(
     target: Annotated[Path, typer.Argument(metavar="TARGET", help="Where to write the baseline.")],
 ) -> None:
     """Save a run's tables as a baseline, small enough to commit."""
-    from harness.engine.manifest import results_folders
-    from harness.report import terminal
-    from harness.study import load
+    with waiting("Loading the libraries"):
+        from harness.engine.manifest import results_folders
+        from harness.report import terminal
+        from harness.results import Results
 
     for each in results_folders(folder):
-        terminal.say(f"Wrote {load(each).save_baseline(target / each.relative_to(folder))}")
+        with waiting(f"Making the tables of {each}"):
+            written = Results(each).save_baseline(target / each.relative_to(folder))
+        terminal.say(f"Wrote {written}")

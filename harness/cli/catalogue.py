@@ -6,16 +6,19 @@ from typing import Annotated
 import typer
 
 from harness.errors import InputError
+from harness.report.waiting import waiting
 
 
 def list_command(
     name: Annotated[str | None, typer.Argument(help="Show only this generator, estimator or study.")] = None,
 ) -> None:
     """Show generators, estimators, studies and their parameters."""
-    from harness.report import terminal
-    from harness.report.catalogue import catalogue
+    with waiting("Loading the models and estimators"):
+        from harness.report import terminal
+        from harness.report.catalogue import catalogue
 
-    terminal.show(catalogue(name))
+        tables = catalogue(name)
+    terminal.show(tables)
 
 
 def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="The design file to write.")]) -> None:

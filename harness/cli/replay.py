@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from harness.report.waiting import waiting
+
 
 def replay(
     design: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a design file.")],
@@ -14,12 +16,12 @@ def replay(
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the data here.")] = None,
 ) -> None:
     """Run one replication again and hand back its data."""
-    from harness import replaying
-    from harness.report import terminal
-    from harness.report.replay_table import replay_table
+    with waiting(f"Running replication {replication} of cell {cell}"):
+        from harness import replaying
+        from harness.report import terminal
+        from harness.report.replay_table import replay_table
 
-    again = replaying.replay(design, cell=cell, replication=replication, estimator=estimator)
+        again = replaying.replay(design, cell=cell, replication=replication, estimator=estimator, out=out)
     terminal.show([replay_table(again.regions, again.errors, again.truths)])
     if out:
-        again.save(out)
         terminal.say(f"Wrote {out}")

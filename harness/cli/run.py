@@ -1,15 +1,15 @@
 """`harness run` and `harness reproduce`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harness.report.waiting import waiting
+
 if TYPE_CHECKING:
     from harness.design.cells import Design
-    from harness.results import Results
+    from harness.engine.runner import Means
 
 Replications = Annotated[
     int | None, typer.Option(min=1, metavar="R", help="Replications a cell, in place of the design's.")
@@ -17,6 +17,10 @@ Replications = Annotated[
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", metavar="N", help="Workers. Default: all cores.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Give up a replication after this long. Default: never."),
 ]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
 
@@ -29,20 +33,25 @@ def run(
     replications: Replications = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the design and show its cells.")] = False,
     report: Report = True,
 ) -> None:
     """Run a design, or carry on where an earlier run stopped."""
-    from harness.design.reader import read_design
-    from harness.report import terminal
-    from harness.study import default_folder, preview
+    with waiting(f"Reading {design}"):
+        from harness.design.reader import read_design
+        from harness.engine.runner import Means
+        from harness.report import terminal
+        from harness.study import default_folder, preview
 
-    checked = read_design(design, replications)
+        means, checked = Means(jobs, scheduler, time_limit), read_design(design, replications)
     folder = out or default_folder(checked)
     if dry_run:
-        terminal.show(preview(checked, folder))
+        with waiting(f"Checking the rows in {folder}"):
+            tables = preview(checked, folder)
+        terminal.show(tables)
     else:
-        _run_and_show(checked, folder, jobs, scheduler, report)
+        _run_and_show(checked, folder, means, report)
 
 
 def reproduce(
@@ -53,53 +62,43 @@ def reproduce(
     replications: Replications = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
     report: Report = True,
 ) -> None:
     """Run the shipped studies and compare them with the papers."""
-    from harness.design.reader import read_design
-    from harness.design.studies import PAPER_STUDIES, study_designs
-    from harness.report import terminal
-    from harness.report.verdict_tables import scoreboard
+    with waiting("Reading the designs"):
+        from harness.derived import written_table
+        from harness.design.reader import read_design
+        from harness.design.studies import PAPER_STUDIES, study_designs
+        from harness.engine.runner import Means
+        from harness.report import terminal
+        from harness.report.verdict_tables import scoreboard
 
-    designs = {
-        place: read_design(path, replications)
-        for study in studies or PAPER_STUDIES
-        for place, path in study_designs(study).items()
-    }
-    verdicts = {}
+        means = Means(jobs, scheduler, time_limit)
+        designs = {
+            place: read_design(path, replications)
+            for study in studies or PAPER_STUDIES
+            for place, path in study_designs(study).items()
+        }
     for place, design in designs.items():
-        results = _run_and_show(design, out / place, jobs, scheduler, report)
-        verdicts[place] = (results.comparison, results.claims)
+        _run_and_show(design, out / place, means, report)
+    verdicts = {
+        place: tuple(written_table(out / place, name) for name in ("comparison", "claims", "agreement"))
+        for place in designs
+    }
     terminal.show([scoreboard(verdicts)])
 
 
-def _run_and_show(
-    design: "Design", folder: Path, jobs: int | None, scheduler: str | None, report: bool
-) -> "Results":
+def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) -> None:
+    from harness.derived import read_shown
     from harness.report import terminal
-    from harness.results import contents_of
     from harness.study import run_design
 
-    with _interruptible(folder):
-        results = run_design(design, folder, jobs=jobs, scheduler=scheduler, report=report, progress=True)
-    terminal.heading(design.name, design.description)
-    terminal.show(contents_of(results).shown_tables)
-    terminal.say(f"Results are in {folder}")
-    return results
-
-
-@contextmanager
-def _interruptible(folder: Path) -> Iterator[None]:
-    import signal
-
-    from harness.report import terminal
-
-    # A batch system ends a job with SIGTERM; treating it as Ctrl-C stops the workers too.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        yield
+        run_design(design, folder, means, report=report, progress=True, shown=True)
     except KeyboardInterrupt:
-        terminal.say(f"Stopped. Finished work is kept in {folder}; the same command carries on.")
-        raise typer.Exit(130) from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+        terminal.say(f"Finished work is kept in {folder}; the same command carries on.")
+        raise
+    terminal.heading(design.name, design.description)
+    terminal.show(read_shown(folder))
+    terminal.say(f"Results are in {folder}")

@@ -1,55 +1,64 @@
-"""Tasks on a Dask cluster, through joblib's Dask back end."""
+"""Tasks on a Dask cluster."""
 
 import logging
-from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+import pickle
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import astuple
 
-import joblib
-from distributed import Client, KilledWorker
-from distributed.client import FutureCancelledError
-from joblib._dask import DaskDistributedBackend
+from distributed import Client, KilledWorker, as_completed, get_worker
 
-from harness.engine.pool import Pool, results_of
-from harness.engine.worker import Chunk, Task
+from harness.engine.isolation import end_run, run_apart, run_here
+from harness.engine.pool import Pool, WorkerLost
+from harness.engine.tasks import Chunk, Mishap, Task
+from harness.engine.watch import Notice
 from harness.errors import InputError, RunError
 
 CONNECT_SECONDS = 10
 
 
-class _AlwaysRemote(DaskDistributedBackend):
-    """joblib runs tasks in the calling process when a back end has one thread, as a shrunken cluster may."""
-
-    def effective_n_jobs(self, n_jobs: int) -> int:
-        return max(2, sum(self.client.nthreads().values()))
-
-
 @contextmanager
-def cluster_pool(address: str, tell: Callable[[str], None]) -> Iterator[Pool]:
+def cluster_pool(address: str, run: str, notice: Notice, tell: Callable[[str], None]) -> Iterator[Pool]:
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error}). Check the address.") from None
 
-    def run(tasks: list[Task]) -> Generator[Chunk, None, None]:
+    def chunks(tasks: Iterable[Task]) -> Generator[Chunk, None, None]:
         if client.status != "running":
             raise RunError(
                 f"the scheduler at {address} is gone. Finished work is kept; the same command carries on."
             )
-        # Everything is queued at once, so that workers which join later find work.
-        parallel = joblib.Parallel(
-            -1,
-            _AlwaysRemote(client=client),
-            batch_size=1,
-            pre_dispatch="all",
-            return_as="generator_unordered",
-        )
-        return results_of(parallel, tasks, (KilledWorker, FutureCancelledError, OSError))
+        sent = [pickle.dumps(task) for task in tasks]
+        try:
+            # Everything is queued at once, so that workers which join later find work.
+            for future in as_completed(client.map(_run_on_worker, sent, pure=False), loop=client.loop):
+                yield future.result()
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise WorkerLost from error
+        except (ImportError, RuntimeError) as error:
+            cause = error.__cause__ or error
+            raise RunError(f"on the cluster at {address}: {cause}") from error
 
     with _without_dask_logs(), client:
         if not client.nthreads():
             tell(f"Waiting for a worker to join {address}.")
             client.wait_for_workers(1)
-        yield Pool(sum(client.nthreads().values()), run)
+        client.subscribe_topic(run, lambda event: notice(Mishap(*event[1])))
+        try:
+            yield Pool(max(1, sum(client.nthreads().values())), chunks)
+        except BaseException:
+            with suppress(Exception):  # a replication that never returns would hold its worker for good
+                client.run(end_run, run, on_error="ignore", callback_timeout=CONNECT_SECONDS)
+            raise
+
+
+def _run_on_worker(sent: bytes) -> Chunk:
+    """A plug-in runs in a child process, so that its crash costs the cluster no worker."""
+    task, worker = pickle.loads(sent), get_worker()
+    run = run_apart if task.plugins or task.time_limit else run_here
+    return run(task, lambda mishap: worker.log_event(task.run, astuple(mishap)))
 
 
 @contextmanager

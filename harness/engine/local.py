@@ -1,31 +1,52 @@
-"""Tasks in this process, or in joblib's worker processes on this machine."""
+"""Tasks on this machine."""
 
-import os
-from collections.abc import Generator, Iterator
+import pickle
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import replace
+from itertools import islice
 
 import joblib
-from joblib.externals.loky.process_executor import BrokenProcessPool
 
-from harness.engine.pool import Pool, results_of
-from harness.engine.worker import Chunk, Task, run_task
+from harness.engine.isolation import end_run, run_apart, run_here
+from harness.engine.pool import Pool
+from harness.engine.tasks import Chunk, Task
+from harness.engine.watch import Notice
+from harness.plugins.reference import ObjectPlugin
+
+_WAKE_SECONDS = 0.2  # a signal that another thread took is handled only when this one wakes
 
 
 @contextmanager
-def local_pool(jobs: int | None) -> Iterator[Pool]:
+def local_pool(jobs: int | None, run: str, notice: Notice) -> Iterator[Pool]:
+    """Each thread waits on one worker process."""
     workers = joblib.cpu_count() if jobs is None else joblib.effective_n_jobs(jobs)
 
-    def here(tasks: list[Task]) -> Generator[Chunk, None, None]:
-        return (run_task(task) for task in tasks)
+    def chunks(tasks: Iterable[Task]) -> Generator[Chunk, None, None]:
+        queue = iter(tasks)
+        running: set[Future[Chunk]] = set()
+        while True:
+            # With several workers, a few tasks wait ready while this thread stores rows.
+            started = list(islice(queue, 2 * workers - 1 - len(running)))
+            if not started and not running:
+                return
+            for task in started:
+                if workers == 1 and _belongs_here(task):
+                    yield run_here(task, notice)
+                else:
+                    pickle.dumps(task.plugins)  # one that cannot be sent says so now
+                    running.add(threads.submit(run_apart, task, notice))
+            done, running = wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
+            yield from (future.result() for future in done)
 
-    def in_workers(tasks: list[Task]) -> Generator[Chunk, None, None]:
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
-            parallel = joblib.Parallel(
-                workers, batch_size=1, return_as="generator_unordered", max_nbytes=None
-            )
-        return results_of(
-            parallel, [replace(task, parent=os.getpid()) for task in tasks], (BrokenProcessPool,)
-        )
+    with ThreadPoolExecutor(workers) as threads:
+        try:
+            yield Pool(workers, chunks)
+        finally:
+            end_run(run)
 
-    yield Pool(workers, here if workers == 1 else in_workers)
+
+def _belongs_here(task: Task) -> bool:
+    """Our own code needs no process. A live object may hold a lock, or collect values for its caller."""
+    live = any(isinstance(plugin, ObjectPlugin) for plugin in task.plugins)
+    return task.time_limit is None and (live or not task.plugins)

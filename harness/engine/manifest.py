@@ -1,10 +1,12 @@
 """manifest.json: all that is needed to read a folder's rows, without the design's code or files."""
 
 import json
+import os
+import warnings
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 
 from harness.design.sections import ClaimCheck, EffectsSpec, Label, PublishedFigure, Section, TableSpec
 from harness.errors import InputError
@@ -60,6 +62,12 @@ class Manifest(Record):
     published: list[PublishedFigure]
     claims: list[ClaimCheck]
     notes: list[str]
+    cautions: dict[str, str] = Field(default_factory=dict)  # reasons to distrust rows, by work key
+
+    @property
+    def current_cautions(self) -> list[str]:
+        works = (series.work for cell in self.cells for series in cell.series)
+        return list(dict.fromkeys(self.cautions[work] for work in works if work in self.cautions))
 
     def text(self) -> str:
         """JSON with a line for each key and for each item of a list, which keeps differences readable."""
@@ -108,11 +116,31 @@ def refuse_later_format(path: Path, version: int) -> None:
 
 def results_folders(folder: Path) -> list[Path]:
     """The folder itself if it holds results, or else those up to two levels down, as in a study."""
+    found = folders_below(folder)
     if (folder / MANIFEST).is_file():
+        if found:
+            others = ", ".join(map(str, found))
+            warnings.warn(
+                f"{folder} has results of its own, so these are passed over: {others}", stacklevel=1
+            )
         return [folder]
-    found = sorted(path.parent for pattern in ("*", "*/*") for path in folder.glob(f"{pattern}/{MANIFEST}"))
     if not found:
         raise InputError(
             f"{folder} holds no results: there is no {MANIFEST}. Give the folder that a run wrote."
         )
     return found
+
+
+def folders_below(folder: Path) -> list[Path]:
+    """Many programs write a manifest.json; only ours count."""
+    paths = (path for pattern in ("*", "*/*") for path in folder.glob(f"{pattern}/{MANIFEST}"))
+    return sorted(path.parent for path in paths if _is_ours(path))
+
+
+def _is_ours(manifest: Path) -> bool:
+    """Even a damaged one, so that a check cannot pass by overlooking it."""
+    if any(manifest.with_name(name).exists() for name in ("replications", "outcomes.parquet")):
+        return True
+    return (
+        os.access(manifest, os.R_OK) and manifest.is_file() and b'"format_version"' in manifest.read_bytes()
+    )

@@ -22,6 +22,7 @@ class Job:
 
     source: Source
     estimators: dict[str, Recipe] = field(default_factory=dict)
+    places: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell and a label for each
 
 
 def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
@@ -58,7 +59,9 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
     for entry in entries:
         estimator, data = entry.estimator, data_keys[entry.source.run_length, entry.source.runs]
         work = work_key(entry, data)
-        jobs.setdefault(data, Job(entry.source)).estimators[work] = entry.recipe
+        job = jobs.setdefault(data, Job(entry.source))
+        job.estimators[work] = entry.recipe
+        job.places.setdefault(work, (cell.number, entry.label))
         series.append(
             SeriesRecord(
                 estimator=entry.label,

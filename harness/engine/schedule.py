@@ -8,13 +8,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from uuid import uuid4
 
 from harness.engine.keys import code_digest
+from harness.engine.mishaps import Mishaps
 from harness.engine.plan import Job
 from harness.engine.spans import Span, overlaps
 from harness.engine.store import Store
-from harness.engine.worker import Chunk, Task
+from harness.engine.tasks import Chunk, Task
 
 FIRST_SECONDS = 0.25
 CHUNK_SECONDS = 2.0
@@ -23,18 +23,30 @@ TASKS_PER_WORKER = 8
 
 
 class Schedule:
-    def __init__(self, jobs: dict[str, Job], store: Store, workers: int) -> None:
-        self._jobs, self._store, self._workers = jobs, store, workers
-        self._run = uuid4().hex
+    def __init__(
+        self,
+        jobs: dict[str, Job],
+        store: Store,
+        mishaps: Mishaps,
+        workers: int,
+        run: str,
+        time_limit: float | None,
+    ) -> None:
+        self._jobs, self._store, self._mishaps, self._workers = jobs, store, mishaps, workers
+        self._run, self._time_limit = run, time_limit
         self._spent: dict[str, tuple[float, int]] = {}  # seconds and replications
 
     def record(self, chunk: Chunk) -> None:
-        seconds, count = self._spent.get(chunk.data, (0.0, 0))
-        self._spent[chunk.data] = (seconds + chunk.seconds, count + chunk.stop - chunk.start)
+        if chunk.count:
+            seconds, count = self._spent.get(chunk.data, (0.0, 0))
+            self._spent[chunk.data] = (seconds + chunk.seconds, count + chunk.count)
 
     def next_round(self) -> list[Task]:
-        """No tasks means that all is done."""
+        """No tasks means that all is done that can be."""
         pending = [(data, span, works) for data in self._jobs for span, works in self._pending(data)]
+        # A replication that was cut short is tried with each estimator alone, to find the one to blame.
+        if suspects := [each for each in pending if each[1][0] in self._mishaps.suspects[each[0]]]:
+            return [self._task(data, span, [work], 0) for data, span, works in suspects for work in works]
         if any(data not in self._spent for data, _, _ in pending):
             pending = [each for each in pending if each[0] not in self._spent]
             shares = math.ceil(self._workers / len(pending))
@@ -69,9 +81,13 @@ class Schedule:
 
     def _pending(self, data: str) -> Iterator[tuple[Span, list[str]]]:
         """Each range of replications, with the estimators that lack it."""
-        missing = {work: self._store.missing(work) for work in self._jobs[data].estimators}
-        edges = sorted({edge for spans in missing.values() for span in spans for edge in span})
-        for span in pairwise(edges):
+        missing = {
+            work: self._mishaps.worth_trying(work, self._store.missing(work))
+            for work in self._jobs[data].estimators
+        }
+        edges = {edge for spans in missing.values() for span in spans for edge in span}
+        edges |= {suspect + side for suspect in self._mishaps.suspects[data] for side in (0, 1)}
+        for span in pairwise(sorted(edges)):
             if works := [work for work, spans in missing.items() if overlaps(spans, *span)]:
                 yield span, works
 
@@ -85,6 +101,8 @@ class Schedule:
             seconds,
             code_digest(),
             self._run,
+            self._cost(data) if data in self._spent else None,
+            self._time_limit,
         )
 
 

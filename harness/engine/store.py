@@ -6,12 +6,9 @@ they come back when a design asks for them again.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from harness.engine.chunks import ChunkFile, as_columns, list_chunks, write_chunk
 from harness.engine.files import PARTIAL_FILES, write_atomically
@@ -23,52 +20,9 @@ from harness.engine.manifest import (
     SeriesRecord,
     read_manifest,
 )
+from harness.engine.own_files import REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
 from harness.engine.rows import Columns
 from harness.engine.spans import Span, gaps, overlaps, size
-from harness.errors import InputError
-
-ROWS, SUPERSEDED, LOCK = "replications", "superseded", ".lock"
-# Made from the rows, and so out of date as soon as the design changes.
-DERIVED_FILES = ("summary.csv", "measures.csv", "effects.csv", "comparison.csv", "claims.csv", "report.html")
-
-
-@contextmanager
-def claim_folder(folder: Path) -> Iterator[None]:
-    """Hold the folder for one run. The system frees the lock however the process ends."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        _refuse_foreign_files(folder)
-        lock = FileLock(folder / LOCK)
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"{folder} is busy: another run is writing to it. Wait, or choose another --out."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"cannot keep results in {folder}: {error.strerror}. Choose another --out."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def _refuse_foreign_files(folder: Path) -> None:
-    if list_chunks(folder / ROWS) or list_chunks(folder / SUPERSEDED):
-        return
-    present = [name for name in DERIVED_FILES if (folder / name).exists()]
-    if not present and (folder / MANIFEST).exists():
-        try:
-            read_manifest(folder)
-        except DamagedManifest:
-            present = [MANIFEST]
-    if present:
-        raise InputError(
-            f"{folder} has a {present[0]} but no rows, "
-            "so a run would overwrite a baseline or someone's file. "
-            "Choose another --out, or delete that folder."
-        )
 
 
 @dataclass(eq=False)
@@ -86,7 +40,7 @@ class Slot:
 
 class Store:
     def __init__(self, folder: Path, manifest: Manifest, tell: Callable[[str], None]) -> None:
-        self._folder, self._manifest, self._tell = folder, manifest, tell
+        self.folder, self.manifest, self._tell = folder, manifest, tell
         self._slots: dict[str, list[Slot]] = defaultdict(list)
         for cell in manifest.cells:
             for series in cell.series:
@@ -96,27 +50,28 @@ class Store:
     def open(self) -> None:
         """Make the folder that of this design, reusing every stored row that is still right."""
         self._replace_manifest()
-        (self._folder / ROWS).mkdir(exist_ok=True)
-        for place in (self._folder, self._folder / ROWS, self._folder / SUPERSEDED):
+        (self.folder / ROWS).mkdir(exist_ok=True)
+        for place in (self.folder, self.folder / ROWS, self.folder / SUPERSEDED):
             for partial in place.glob(PARTIAL_FILES):
                 partial.unlink()
-        spare = [chunk for chunk in list_chunks(self._folder / ROWS) if not self._keep(chunk)]
+        spare = [chunk for chunk in list_chunks(self.folder / ROWS) if not self._keep(chunk)]
         for chunk in spare:
             self._set_aside(chunk.path)
-        for chunk in list_chunks(self._folder / SUPERSEDED):
+        for chunk in list_chunks(self.folder / SUPERSEDED):
             self._keep(chunk)
-        for chunk in list_chunks(self._folder / ROWS) + list_chunks(self._folder / SUPERSEDED):
-            self._copy_from(chunk)
+        if any(map(self.missing, self._slots)):
+            for chunk in list_chunks(self.folder / ROWS) + list_chunks(self.folder / SUPERSEDED):
+                self._copy_from(chunk)
         if stale := [chunk for chunk in spare if chunk.work not in self._slots]:
             self._tell(
                 f"{size((c.start, c.stop) for c in stale):,} stored rows come from another design or "
                 "other code. "
-                f"They are kept in {self._folder / SUPERSEDED} and are not used."
+                f"They are kept in {self.folder / SUPERSEDED} and are not used."
             )
 
     def survey(self) -> None:
         """Count what `open` could reuse, and touch nothing."""
-        for chunk in list_chunks(self._folder / ROWS) + list_chunks(self._folder / SUPERSEDED):
+        for chunk in list_chunks(self.folder / ROWS) + list_chunks(self.folder / SUPERSEDED):
             if chunk.work in self._slots and chunk.content():
                 for slot in self._slots[chunk.work]:
                     slot.stored += overlaps(slot.missing, chunk.start, chunk.stop)
@@ -135,10 +90,19 @@ class Store:
         for slot in self._slots[work]:
             for low, high in overlaps(slot.missing, first, first + len(columns["replication"])):
                 part = {name: values[low - first : high - first] for name, values in columns.items()}
-                write_chunk(self._folder / ROWS, slot.cell, slot.series, part, self._width)
+                write_chunk(self.folder / ROWS, slot.cell, slot.series, part, self._width)
                 slot.stored.append((low, high))
                 added += high - low
         return added
+
+    def caution(self, works: Iterable[str], text: str) -> None:
+        """Keep a reason to distrust these rows with them, and tell it once."""
+        cautions = self.manifest.cautions
+        if text not in cautions.values():
+            self._tell(f"warning: {text}")
+        if new := {work: text for work in works if work not in cautions}:
+            self.manifest = self.manifest.model_copy(update={"cautions": cautions | new})
+            write_atomically(self.folder / MANIFEST, self.manifest.text())
 
     def _keep(self, chunk: ChunkFile) -> bool:
         """Take the file as it is, if a cell lacks all of its rows."""
@@ -148,7 +112,8 @@ class Store:
                 if chunk.content() is None:
                     self._discard(chunk)
                 else:
-                    chunk.path.replace(self._folder / ROWS / chunk.path.name)
+                    if chunk.path.parent.name != ROWS:
+                        chunk.path.replace(self.folder / ROWS / chunk.path.name)
                     slot.stored.append(span)
                 return True
         return False
@@ -169,28 +134,26 @@ class Store:
         self._set_aside(chunk.path, f"{chunk.path.name}.damaged")
 
     def _set_aside(self, path: Path, name: str | None = None) -> None:
-        (self._folder / SUPERSEDED).mkdir(exist_ok=True)
-        path.replace(self._folder / SUPERSEDED / (name or path.name))
+        (self.folder / SUPERSEDED).mkdir(exist_ok=True)
+        path.replace(self.folder / SUPERSEDED / (name or path.name))
 
     def _replace_manifest(self) -> None:
-        path = self._folder / MANIFEST
-        if path.exists():
-            try:
-                earlier: Manifest | None = read_manifest(self._folder)
-            except DamagedManifest:
-                earlier = None
-            if (
-                earlier
-                and earlier.model_copy(update={"created": self._manifest.created}).text()
-                == self._manifest.text()
-            ):
+        path, files = self.folder / MANIFEST, OwnFiles(self.folder)
+        try:
+            earlier: Manifest | None = read_manifest(self.folder) if path.exists() else None
+        except DamagedManifest:
+            earlier = None
+        if earlier:
+            self.manifest = self.manifest.model_copy(update={"cautions": earlier.cautions})
+            if self.manifest.model_copy(update={"created": earlier.created}).text() == earlier.text():
+                self.manifest = earlier
                 return
-            # The earlier manifest says what the superseded rows were.
-            (self._folder / SUPERSEDED).mkdir(exist_ok=True)
-            content = path.read_bytes()
-            write_atomically(
-                self._folder / SUPERSEDED / f"{hashlib.sha256(content).hexdigest()[:8]}-{MANIFEST}", content
-            )
-        write_atomically(path, self._manifest.text())
-        for name in DERIVED_FILES:
-            (self._folder / name).unlink(missing_ok=True)
+        content = path.read_bytes() if path.exists() else b""
+        prefix = hashlib.sha256(content).hexdigest()[:8]
+        # Tables can be made again from rows that come back. Those of other code never do.
+        same_code = earlier is not None and earlier.code == self.manifest.code
+        files.remove([*TABLE_FILES, REPORT], keep_as=None if same_code else prefix)
+        if content:  # the earlier manifest says what the superseded rows were
+            (self.folder / SUPERSEDED).mkdir(exist_ok=True)
+            write_atomically(self.folder / SUPERSEDED / f"{prefix}-{MANIFEST}", content)
+        write_atomically(path, self.manifest.text())

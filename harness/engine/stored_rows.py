@@ -1,15 +1,17 @@
 """Read a folder's rows back, one estimator in one cell at a time."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pyarrow as pa
 
 from harness.engine.chunks import list_chunks
 from harness.engine.manifest import CellRecord, Manifest, SeriesRecord
-from harness.engine.store import ROWS
+from harness.engine.own_files import ROWS
 from harness.errors import InputError
+from harness.procedures.outcome import names_fault
 
 
 def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, SeriesRecord, pa.Table]]:
@@ -33,3 +35,19 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                     f"{reached}. Run the design into this folder again to carry on."
                 )
             yield cell, series, pa.concat_tables(tables).slice(0, cell.replications)
+
+
+def fault_note(manifest: Manifest, tables: Iterable[pa.Table]) -> str | None:
+    """Format 1 stored faults of the machine as rows, which its tables count as misses."""
+    if manifest.format_version > 1:
+        return None
+    messages = (message for table in tables for message in table["message"].to_pylist() if message)
+    kinds = Counter(found[1] for message in messages if (found := re.match(r"(\w+):", message)))
+    faults = {kind: count for kind, count in kinds.items() if names_fault(kind)}
+    if not faults:
+        return None
+    return (
+        f"{sum(faults.values()):,} rows record a fault of the machine ({', '.join(faults)}), not a result. "
+        "They count as misses here, so coverage may be too low. "
+        "Run the design into this folder again to compute them."
+    )

@@ -1,101 +1,118 @@
 """What a worker does: a range of replications of one data source, under all its estimators."""
 
-import os
-import signal
 import sys
-import threading
 import time
+from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
 
 from generators.core.base import Generator
-from harness.design.cells import Source
-from harness.design.specs import Recipe
+from harness.engine.interrupts import ProcessExit, raise_if_interrupted
 from harness.engine.keys import code_digest
 from harness.engine.replication import replicate
-from harness.engine.rows import Columns, Rows
+from harness.engine.rows import Rows
+from harness.engine.tasks import Chunk, Task
+from harness.engine.watch import (
+    GENERATOR,
+    PART,
+    PHASE,
+    REHEARSING,
+    REPLICATION,
+    RUNNING,
+    Position,
+    mishap_at,
+)
 from harness.errors import RunError
+from harness.plugins.randomness import unrepeatable
 from harness.plugins.reference import describe_error
 from harness.procedures.estimator import Estimator
+from harness.procedures.outcome import machine_fault
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
 _built: dict[tuple[str, str], Generator | Estimator] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    data: str  # the data key
-    source: Source
-    estimators: dict[str, Recipe]  # by work key
-    start: int
-    stop: int
-    seconds: float  # hand back what is done after this long
-    code: str  # the digest of the code that the run began with
-    run: str  # tells one run from the next, whose objects are built afresh
-    parent: int | None = None  # the process to outlive by no more than a moment
-
-
-@dataclass(frozen=True, eq=False)
-class Chunk:
-    data: str
-    start: int
-    stop: int
-    seconds: float
-    columns: dict[str, Columns]  # by work key
-
-
-def run_task(task: Task) -> Chunk:
+def run_task(task: Task, position: Position) -> Chunk:
+    """The replications before a mishap are handed back with it."""
     if task.code != code_digest():
         raise RunError("a worker has another version of coverage-harness. Install the same one everywhere.")
-    if task.parent is not None:
-        _follow_parent(task.parent)
-    generator, estimators = _prepared(task)
+    generator, estimators = _objects(task)
     rows = [Rows(each, each.target.truth(generator.names, generator.true_mean)) for each in estimators]
-    # One thread each keeps workers from fighting over cores, and sums from depending on their number.
-    with _thread_pools(len(sys.modules)).limit(limits=1):
-        started = time.perf_counter()
-        for replication in range(task.start, task.stop):
-            outcomes = replicate(task.source, generator, estimators, replication)
-            for collected, outcome in zip(rows, outcomes, strict=True):
-                collected.add(outcome)
-            if time.perf_counter() - started > task.seconds:
-                break
-        seconds = time.perf_counter() - started
+    enter = _marker(position, estimators)
+    count, seconds, mishap, caution = 0, 0.0, None, None
+    try:
+        position[PHASE] = REHEARSING
+        caution = _prepare(task, generator, estimators, position)
+        # One thread each keeps workers from fighting over cores, and sums from depending on their number.
+        with _thread_pools(len(sys.modules)).limit(limits=1):
+            position[PHASE], started = RUNNING, time.perf_counter()
+            while task.start + count < task.stop and seconds <= task.seconds:
+                position[REPLICATION] = task.start + count
+                outcomes = replicate(task.source, generator, estimators, task.start + count, enter)
+                raise_if_interrupted()
+                for collected, outcome in zip(rows, outcomes, strict=True):
+                    collected.add(outcome)
+                count, seconds = count + 1, time.perf_counter() - started
+    except ProcessExit as leaving:
+        mishap = mishap_at(position, task, "cut", str(leaving))
+    except Exception as error:
+        raise_if_interrupted()
+        if not (fault := machine_fault(error)):
+            raise
+        mishap = mishap_at(position, task, "fault", f"met {describe_error(fault)}")
     columns = {
-        key: collected.columns(task.start) for key, collected in zip(task.estimators, rows, strict=True)
+        key: each.columns(task.start) for key, each in zip(task.estimators, rows, strict=True) if count
     }
-    return Chunk(task.data, task.start, replication + 1, seconds, columns)
+    return Chunk(task.data, count, seconds, columns, mishap, caution)
 
 
-def _prepared(task: Task) -> tuple[Generator, list[Estimator]]:
-    """Objects new to this process are rehearsed, so that no timing includes an import or a compilation."""
+def _marker(position: Position, estimators: list[Estimator]) -> Callable[[Estimator | None], None]:
+    parts = {id(estimator): index for index, estimator in enumerate(estimators)}
+
+    def enter(estimator: Estimator | None) -> None:
+        position[PART] = parts.get(id(estimator), GENERATOR)
+
+    return enter
+
+
+def _objects(task: Task) -> tuple[Generator, list[Estimator]]:
     if len(_built) > _CACHED_OBJECTS:
         _built.clear()
     try:
         generator = _built.get((task.run, task.data))
         if not isinstance(generator, Generator):
             generator = task.source.recipe.generator()
-        estimators, fresh = [], []
-        for key, recipe in task.estimators.items():
-            estimator = _built.get((task.run, key))
-            if not isinstance(estimator, Estimator):
-                estimator = recipe.estimator(generator)
-                fresh.append(estimator)
-            estimators.append(estimator)
+        known = {key: _built.get((task.run, key)) for key in task.estimators}
+        return generator, [
+            each if isinstance(each, Estimator) else task.estimators[key].estimator(generator)
+            for key, each in known.items()
+        ]
     except Exception as error:
         raise RunError(f"a worker cannot set up the design: {describe_error(error)}") from None
-    if fresh:
-        _rehearse(task, generator, fresh)
+
+
+def _prepare(task: Task, generator: Generator, estimators: list[Estimator], position: Position) -> str | None:
+    """Objects new to this process are rehearsed, so that no timing includes an import or a compilation.
+
+    A plug-in generator is also tried for its use of `rng`; the result says what is wrong with that.
+    """
+    caution = None
+    if any((task.run, key) not in _built for key in task.estimators):
+        _rehearse(task, generator, estimators, position)
+    if task.source.recipe.fingerprint and (task.run, task.data) not in _built:
+        position[PART] = GENERATOR
+        caution = unrepeatable(generator, task.source.run_length)
+    raise_if_interrupted()
     _built[task.run, task.data] = generator
     _built.update({(task.run, key): each for key, each in zip(task.estimators, estimators, strict=True)})
-    return generator, estimators
+    return caution
 
 
-def _rehearse(task: Task, generator: Generator, estimators: list[Estimator]) -> None:
+def _rehearse(task: Task, generator: Generator, estimators: list[Estimator], position: Position) -> None:
     """An untimed replication, cut short, whose results are not kept. It is run in full afterwards."""
     length = task.source.run_length
     source = replace(
@@ -108,25 +125,10 @@ def _rehearse(task: Task, generator: Generator, estimators: list[Estimator]) -> 
         if stop := stand_in.settings.stop:
             quick = stop.model_copy(update={"precision": 1e100, "max_observations": _REHEARSAL_STEPS})
             stand_in.settings = stand_in.settings.model_copy(update={"stop": quick})
-    replicate(source, generator, stand_ins, task.start)
+    replicate(source, generator, stand_ins, task.start, _marker(position, stand_ins))
 
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules_imported: int) -> ThreadpoolController:
     """Looking for the libraries is slow, and only an import can bring a new one."""
     return ThreadpoolController()
-
-
-@cache
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if it is killed outright."""
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

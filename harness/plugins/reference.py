@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from generators.core.parameters import ParameterError, unknown_name
+from harness.errors import InputError
 from harness.plugins.bundle import Bundle
 from harness.plugins.fingerprint import Fingerprint, package_digest
 
@@ -79,23 +80,34 @@ class ObjectPlugin:
 
     def __init__(self, target: Any) -> None:
         self._target = target
+        self._packed: bytes | None = None
         named = getattr(target, "func", target)  # functools.partial
         self.name = getattr(named, "__name__", type(named).__name__).strip("<>")
         walk = Fingerprint(target)
         self.fingerprint, self._own_modules = walk.digest, walk.own_modules
 
     def load(self) -> Any:
-        if isinstance(self._target, bytes):
-            self._target = cloudpickle.loads(self._target)
+        if self._target is None:
+            self._target = cloudpickle.loads(self._packed)
         return self._target
 
     def __getstate__(self) -> dict[str, Any]:
+        if self._packed is None:
+            self._packed = self._pack()
+        return {**vars(self), "_target": None, "_own_modules": []}
+
+    def _pack(self) -> bytes:
         registered = cloudpickle.list_registry_pickle_by_value()
         added = [module for module in self._own_modules if module.__name__ not in registered]
         for module in added:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return {**vars(self), "_target": cloudpickle.dumps(self.load()), "_own_modules": []}
+            return cloudpickle.dumps(self._target)
+        except Exception as error:
+            raise InputError(
+                f"the plug-in {self.name} cannot be sent to the workers ({error}). "
+                "Move it to a file and name it as file.py:name, or use one job and no time limit."
+            ) from None
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)

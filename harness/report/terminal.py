@@ -1,6 +1,7 @@
 """Tables and progress on a terminal. Results go to standard output and all else to standard error."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -13,10 +14,12 @@ from rich.text import Text
 
 from harness.errors import printable
 from harness.report.table import Table
+from harness.report.waiting import PATIENCE_SECONDS
 
 _PIPED_WIDTH = 160
 _PROSE_WIDTH = 30
 _LOG_SECONDS = 10
+_STARTING = "loading and compiling"
 _STYLES = {
     r"\bagrees$|^holds\b": "green",
     r"\bdiffers$|^fails\b": "bold red",
@@ -103,16 +106,29 @@ def progress_bar(name: str, done: int, total: int, *, visible: bool) -> Iterator
             progress.TimeElapsedColumn(),
         )
         with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-            task = bar.add_task(printable(name), total=total, completed=done)
-            yield lambda rows: bar.advance(task, rows)
+            task = bar.add_task(f"{printable(name)} ({_STARTING})", total=total, completed=done)
+            yield lambda rows: bar.update(task, advance=rows, description=printable(name))
     else:
-        started = logged = time.monotonic()
+        started, first, over = time.monotonic(), done, threading.Event()
+
+        def log() -> None:
+            stage = f" ({_STARTING})" * (done == first)
+            seconds = time.monotonic() - started
+            say(f"{name}: {done:,} of {total:,} rows ({done / total:.0%}) in {seconds:.0f} s{stage}")
+
+        def keep_logging() -> None:
+            pause = PATIENCE_SECONDS
+            while not over.wait(pause):
+                log()
+                pause = max(_LOG_SECONDS, (time.monotonic() - started) / 20)
 
         def advance(rows: int) -> None:
-            nonlocal done, logged
+            nonlocal done
             done += rows
-            if done == total or time.monotonic() - logged > _LOG_SECONDS:
-                logged = time.monotonic()
-                say(f"{name}: {done:,} of {total:,} rows ({done / total:.0%}) in {logged - started:.0f} s")
 
-        yield advance
+        threading.Thread(target=keep_logging, daemon=True).start()
+        try:
+            yield advance
+        finally:
+            over.set()
+        log()

@@ -16,6 +16,7 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from harness.design.reader import read_design
+from harness.engine.runner import Means
 from harness.study import run_design
 
 PLUGIN = """
@@ -95,7 +96,7 @@ def test_a_dead_workers_replications_are_run_again(command, design, tmp_path, ru
     done = subprocess.run(
         arguments, env={**os.environ, "FUSE": str(tmp_path / "fuse")}, capture_output=True, text=True
     )
-    assert done.returncode == 0 and "A worker died" in done.stderr
+    assert done.returncode == 0 and "tried again" in done.stderr
     assert_frame_equal(untimed(harness.load(tmp_path / "hit")), untimed(run(design)), check_exact=True)
 
 
@@ -126,7 +127,7 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_pat
 
         with ThreadPoolExecutor(1) as thread:
             running = thread.submit(
-                run_design, checked, out, jobs=None, scheduler=address, report=False, progress=False
+                run_design, checked, out, Means(scheduler=address), report=False, progress=False
             )
             wait_for(lambda: running.done() or len(chunks(out)) >= 2)
             assert not running.done(), running.result()

@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from harness.engine import keys, runner, worker
+from harness.engine.claim import claim_folder
 from harness.engine.manifest import FORMAT_VERSION
-from harness.engine.store import claim_folder
 
 
 @pytest.fixture

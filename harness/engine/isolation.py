@@ -1,0 +1,173 @@
+"""Run a task in this process, or in a process of its own that may crash or be killed at no cost to others.
+
+Each process has a joblib (loky) executor to itself: in a shared one, a death takes all the others' work.
+"""
+
+import multiprocessing
+import os
+import re
+import signal
+import sys
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from concurrent.futures import wait
+from contextlib import contextmanager
+from multiprocessing.shared_memory import SharedMemory
+from typing import Any, cast
+
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+from harness.engine.tasks import Chunk, Task
+from harness.engine.watch import COMPILING, POSITION_SIZE, Notice, Position, Watch, mishap_at
+from harness.engine.worker import run_task
+
+_LOOK_SECONDS = 0.1
+_IDLE_SECONDS = 300
+_THREAD_VARIABLES = (
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+_lock = threading.Lock()
+_idle: list["_Process"] = []  # kept from run to run, since a process takes seconds to start
+_ended_runs: set[str] = set()
+_own_position: list[Position] = []  # in a worker process
+
+
+def run_here(task: Task, notice: Notice) -> Chunk:
+    position, done = [0] * POSITION_SIZE, threading.Event()
+    watch = Watch(task, position, notice)
+
+    def keep_looking() -> None:
+        while not done.wait(5 * _LOOK_SECONDS):
+            watch.look()
+
+    threading.Thread(target=keep_looking, daemon=True).start()
+    try:
+        return run_task(task, position)
+    finally:
+        done.set()
+
+
+def run_apart(task: Task, notice: Notice) -> Chunk:
+    if task.run in _ended_runs:
+        return Chunk(task.data)
+    process = _free_process()
+    watch, mishap = Watch(task, process.position, notice), None
+    try:
+        with _lock, _free_to_start_processes():
+            future = process.executor.submit(_run_in_worker, task)
+        while not mishap and task.run not in _ended_runs:
+            if wait([future], _LOOK_SECONDS).done:
+                chunk = future.result()
+                _idle.append(process)
+                return chunk
+            mishap = watch.look()
+    except BrokenProcessPool as error:
+        status = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
+        how = f" with {status[1].replace('EXIT(', 'exit status (')}" if status else ""
+        mishap = mishap_at(process.position, task, "cut", f"ended its process{how}")
+    except BaseException:
+        process.kill()
+        raise
+    process.kill()
+    return Chunk(task.data, mishap=mishap)
+
+
+def end_run(run: str) -> None:
+    """Kill the processes that are still at work for this run."""
+    _ended_runs.add(run)
+
+
+class _Process:
+    def __init__(self) -> None:
+        self.surroundings = _surroundings()
+        memory = SharedMemory(create=True, size=8 * POSITION_SIZE)
+        self.position = _position_in(memory, self)
+        weakref.finalize(self, memory.unlink)
+        self.executor = ProcessPoolExecutor(
+            1,
+            timeout=_IDLE_SECONDS,
+            initializer=_start_worker,
+            initargs=(memory.name, os.getpid()),
+            env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONFAULTHANDLER": ""},
+        )
+
+    def kill(self) -> None:
+        self.executor.shutdown(kill_workers=True)
+
+
+def _position_in(memory: SharedMemory, owner: object) -> Any:
+    """A view of the memory that lasts as long as its owner."""
+    position = cast(memoryview, memory.buf).cast("q")
+    weakref.finalize(owner, lambda: (position.release(), memory.close()))
+    return position
+
+
+def _free_process() -> _Process:
+    with _lock:
+        while _idle:
+            process = _idle.pop()
+            if process.surroundings == _surroundings():
+                return process
+            process.kill()
+        return _Process()
+
+
+def _surroundings() -> object:
+    """What a process inherits at its start, and a plug-in may read."""
+    return os.getpid(), os.getcwd(), dict(os.environ), list(sys.path)
+
+
+@contextmanager
+def _free_to_start_processes() -> Iterator[None]:
+    """A daemon, as a Dask worker is, may have no children lest it orphan them. Ours follow their parent."""
+    if os.name == "posix":  # the child inherits this, and so takes no Ctrl-C while it starts
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    this = multiprocessing.current_process()
+    daemon, this.daemon = this.daemon, False
+    try:
+        yield
+    finally:
+        this.daemon = daemon
+
+
+def _start_worker(memory: str, parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if it is killed outright."""
+    _own_position.append(_position_in(SharedMemory(memory), multiprocessing.current_process()))
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _run_in_worker(task: Task) -> Chunk:
+    (position,) = _own_position
+    try:
+        if task.time_limit is None:
+            return run_task(task, position)
+        with _marking_compilation(position):
+            return run_task(task, position)
+    finally:
+        sys.stdout.flush()  # what a plug-in prints would otherwise be lost with the process
+
+
+def _marking_compilation(position: Position) -> Any:
+    """The time limit does not count the compiler's time."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            position[COMPILING] += 1
+
+        def on_end(self, _: object) -> None:
+            position[COMPILING] -= 1
+
+    return event.install_listener("numba:compiler_lock", Listener())

@@ -1,0 +1,55 @@
+"""What is sent to a worker, and what comes back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from harness.design.cells import Source
+from harness.design.specs import Recipe
+from harness.engine.rows import Columns
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A range of replications of one data source, under the estimators that lack them."""
+
+    data: str  # the data key
+    source: Source
+    estimators: dict[str, Recipe]  # by work key
+    start: int
+    stop: int
+    seconds: float  # hand back what is done after this long
+    code: str  # the digest of the code that the run began with
+    run: str  # tells one run from the next, whose objects are built afresh
+    usual_seconds: float | None  # of a replication, once some have finished
+    time_limit: float | None
+
+    @property
+    def plugins(self) -> list[object]:
+        recipes = (self.source.recipe, *self.estimators.values())
+        return [recipe.kind for recipe in recipes if not isinstance(recipe.kind, str)]
+
+
+@dataclass(frozen=True)
+class Mishap:
+    """Something that befell a replication, and is no result.
+
+    A `fault` of the machine ends the run. What was `cut` short, by a crash or the time limit, is tried
+    again. What is `slow` is only remarked on.
+    """
+
+    kind: Literal["fault", "cut", "slow"]
+    data: str
+    replication: int
+    work: str  # the estimator that was running or, in the generator, the first to wait for its data
+    in_generator: bool
+    what: str  # completes "The estimator ..."
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    data: str
+    count: int = 0  # the replications finished, from the task's first
+    seconds: float = 0.0
+    columns: dict[str, Columns] = field(default_factory=dict)  # by work key
+    mishap: Mishap | None = None
+    caution: str | None = None  # a reason to distrust the generator

@@ -1,0 +1,58 @@
+"""Follow a task from outside, to name the replication that is slow, overdue or has crashed."""
+
+import time
+from collections.abc import Callable, MutableSequence
+from typing import Literal
+
+from harness.engine.tasks import Mishap, Task
+
+# A position is a few integers that the worker keeps up to date, in memory that its watcher can read.
+Position = MutableSequence[int]
+PHASE, REPLICATION, PART, COMPILING = range(POSITION_SIZE := 4)
+SETTING_UP, REHEARSING, RUNNING = range(3)
+GENERATOR = -1  # as a PART; an estimator is its index in the task
+
+SLOW_SECONDS, SLOW_FACTOR = 10.0, 20
+SLOW_FIRST_SECONDS = 30.0  # with nothing to compare it to
+IMPORT_SECONDS = 5.0  # what a rehearsal may take beyond the time limit
+
+Notice = Callable[[Mishap], None]
+
+
+def mishap_at(position: Position, task: Task, kind: Literal["fault", "cut", "slow"], what: str) -> Mishap:
+    part = position[PART]
+    work = list(task.estimators)[0 if part == GENERATOR else part]
+    return Mishap(kind, task.data, position[REPLICATION], work, part == GENERATOR, what)
+
+
+class Watch:
+    def __init__(self, task: Task, position: Position, notice: Notice) -> None:
+        position[PHASE], position[REPLICATION], position[PART] = SETTING_UP, task.start, GENERATOR
+        self._task, self._position, self._notice = task, position, notice
+        self._place, self._noticed = (SETTING_UP, task.start), False
+        self._began = self._since = time.monotonic()
+
+    def look(self) -> Mishap | None:
+        """Call this several times a second. It gives the mishap once a replication is over its limit."""
+        task, position, now = self._task, self._position, time.monotonic()
+        place = phase, replication = position[PHASE], position[REPLICATION]
+        if place != self._place or position[COMPILING]:
+            if phase != self._place[0]:
+                self._began = now
+            self._place, self._since, self._noticed = place, now, False
+        seconds, limit = now - self._since, task.time_limit
+        if limit and phase != SETTING_UP and seconds > limit + IMPORT_SECONDS * (phase == REHEARSING):
+            return mishap_at(position, task, "cut", f"ran past the time limit of {limit:g} s")
+        finished = replication - task.start
+        usual = task.usual_seconds or ((self._since - self._began) / finished if finished else None)
+        patience = SLOW_FIRST_SECONDS if usual is None else max(SLOW_SECONDS, SLOW_FACTOR * usual)
+        if seconds > patience and not self._noticed:
+            self._noticed = True
+            if usual is None:
+                others = "no other has finished"
+            else:
+                others = f"the others took {usual:.2g} s each" if usual > 0.1 else "the others took a moment"
+            self._notice(
+                mishap_at(position, task, "slow", f"is still running after {seconds:.0f} s; {others}")
+            )
+        return None
