@@ -1,11 +1,14 @@
 import ast
 import os
+import re
 import subprocess
 import sys
 import sysconfig
 import venv
 
 import pytest
+
+from harness.estimators.registry import ESTIMATORS
 
 # Each part may import only those before it.
 LAYERS = [
@@ -36,6 +39,55 @@ def test_imports_flow_one_way(root):
                 names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
                 for name in (name for name in names if name.split(".")[0] == "harness"):
                     assert [*name.split("."), ""][1] in allowed, f"{file} imports {name}"
+
+
+def modules(root):
+    for file in (*(root / "harness").rglob("*.py"), *(root / "generators").rglob("*.py")):
+        yield file.relative_to(root).as_posix(), list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+
+
+def is_private(name):
+    # The last are public, and only look private.
+    return name.startswith("_") and not name.endswith("__") and name not in ("_exit", "_replace", "_asdict")
+
+
+def test_no_module_reaches_for_anothers_private_names(root):
+    for name, nodes in modules(root):
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in attributes if ast.unparse(node.value) in ("self", "cls")}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        used = {node.attr for node in attributes} - own
+        for node in nodes:
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                paths = [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
+                used |= {part for path in paths for part in path.split(".")}
+        assert not set(filter(is_private, used)), name
+
+
+def test_only_one_module_imports_the_compiler(root):
+    importing = {
+        name
+        for name, nodes in modules(root)
+        for node in nodes
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        and re.match(r"(import|from) numba", ast.unparse(node))
+    }
+    assert importing == {"generators/core/compiled.py"}
+
+
+def test_each_file_among_the_estimators_is_a_method(root):
+    found = {path.stem for path in (root / "harness" / "estimators").iterdir()}
+    assert found - {"__init__", "__pycache__", "registry"} == ESTIMATORS.keys()
+
+
+def test_the_default_analyze_imports_nothing_slow(root):
+    program = (
+        "import atexit, sys, harness.cli; atexit.register(lambda: print(*sys.modules)); harness.cli.main()"
+    )
+    arguments = ["-c", program, "analyze", root / "tests" / "data" / "tandem-sample.csv"]
+    imported = set(subprocess.check_output([sys.executable, *arguments], text=True).split())
+    assert "scipy.special" in imported
+    assert not imported & {"numba", "pandas", "matplotlib", "statsmodels", "scipy.stats", "scipy.optimize"}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses a POSIX environment's layout")

@@ -37,6 +37,8 @@ def test_widths_for_an_ar1_are_the_optimal_ones(region_of, correlated):
         ("lugsail", "batch_size", (first**2 * steps) ** (1 / 3)),
         ("obm", "batch_size", 1.1447 * (first**2 * steps) ** (1 / 3)),
         ("bartlett", "bandwidth", 1.1447 * (first**2 * steps) ** (1 / 3)),
+        ("parzen", "bandwidth", 2.6614 * (second**2 * steps) ** (1 / 5)),
+        ("quadratic_spectral", "bandwidth", 1.3221 * (second**2 * steps) ** (1 / 5)),
         ("tukey", "bandwidth", 1.7462 * (second**2 * steps) ** (1 / 5)),
     ]:
         assert region_of(data, method).details[key] == pytest.approx(expected, rel=0.09)

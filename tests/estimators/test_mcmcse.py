@@ -45,3 +45,29 @@ def test_an_indefinite_lugsail_falls_back_to_batch_means(region_of):
     assert_allclose(len(SAMPLE) * region.covariance[UPPER], covariance, rtol=1e-8)
     assert region.df == len(SAMPLE) // size - 1
     assert "not positive definite at measure 'x3'" in region.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("method", "rows", "columns", "option", "width"),
+    [
+        ("mbm", None, 3, "batch_size", 85),
+        ("obm", None, 3, "batch_size", 97),
+        ("mbm", 600, 3, "batch_size", 30),
+        ("mbm", None, 1, "batch_size", 55),
+        ("bartlett", None, 2, "bandwidth", 94),
+    ],
+)
+def test_the_width_liu(region_of, method, rows, columns, option, width):
+    assert region_of(SAMPLE[:rows, :columns], method, **{option: "liu"}).details[option] == width
+
+
+def test_the_multivariate_initial_sequence(region_of):
+    theirs = [
+        72.58278184556295,
+        6.55367476330209,
+        80.94197649111646,
+        165.51894755050839,
+        174.75631428089133,
+        260.97122648423539,
+    ]
+    assert_allclose(region_of(SAMPLE, "initial_sequence").long_run_covariance[UPPER], theirs, rtol=1e-8)

@@ -1,0 +1,58 @@
+"""Each hand-made shortcut, switched off by itself. One stays only while it saves 5% of a replication.
+
+The replication is that of replication.py. Each contender has a process to itself, since the allocator's
+state cannot be put back.
+"""
+
+import subprocess
+import sys
+from contextlib import ExitStack
+from functools import partial
+
+from timing import Targets, best_times
+
+WITHOUT = {
+    "nothing": "",
+    "keeping freed memory": "import harness.engine.heap as m; m.keep_freed_memory = lambda: None",
+    "the ziggurat": "import generators.series.linear.normals as m\n"
+    "m.standard_normals = lambda rng, n: rng.standard_normal(n)",
+    "sharing among estimators": "import harness.components.sharing as m; m.shared = lambda compute: compute",
+    "the copy in gram": "import harness.numerics.linear as m; m.gram = lambda rows: rows @ rows.T",
+}
+WORKER = """
+import sys
+from threadpoolctl import threadpool_limits
+from harness.design.reader import read_design
+from harness.engine.replication import replicate
+
+generator = {"type": "varma", "dimension": 4, "autocorrelation": 0.7}
+design = {"generator": generator, "run_length": 10_000, "estimators": ["bbm", "mbm", "s20", "s100"]}
+(cell,) = read_design(design).cells
+entries = list(cell.entries.values())
+estimators = [entry.estimator for entry in entries]
+replicate(entries[0].source, cell.generator, estimators, 0)
+with threadpool_limits(1):
+    for _ in sys.stdin:
+        for number in range(200):
+            replicate(entries[0].source, cell.generator, estimators, number)
+        print(flush=True)
+"""
+
+
+def turn(worker: subprocess.Popen) -> None:
+    print(file=worker.stdin, flush=True)
+    assert worker.stdout.readline()
+
+
+if __name__ == "__main__":
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        workers = {
+            name: stack.enter_context(subprocess.Popen([sys.executable, "-c", switch + WORKER], **pipes))
+            for name, switch in WITHOUT.items()
+        }
+        best = best_times({name: partial(turn, worker) for name, worker in workers.items()}, 25)
+    targets, whole = Targets(), best.pop("nothing")
+    for name, seconds in best.items():
+        targets.at_least(f"a replication without {name}, over one with it", seconds / whole, 1.05)
+    targets.finish()

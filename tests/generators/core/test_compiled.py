@@ -1,0 +1,109 @@
+"""The compile cache, seen from fresh processes."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+from generators.core import compiled as policy
+
+QUEUE = """
+import generators
+print(generators.create("mm1", load=0.8, measures=["queue_length"]).simulate(500, 1).ratio()[0])
+"""
+TWO_TYPES = """
+import sys, time
+from generators.core.compiled import compiled
+
+@compiled
+def half(x):
+    return x / 2
+
+time.sleep(max(0, float(sys.argv[1]) - time.time()))
+print(*(half(eval(each)) for each in sys.argv[2:]))
+"""
+
+
+def python(*arguments, cwd, **environment):
+    variables = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | environment
+    return subprocess.Popen(
+        [sys.executable, *arguments], cwd=cwd, env=variables, stdout=subprocess.PIPE, text=True
+    )
+
+
+def printed(process):
+    output = process.communicate()[0]
+    assert process.returncode == 0
+    return output.split()
+
+
+@pytest.fixture
+def kernel(tmp_path, monkeypatch):
+    """A new kernel each time, as a new process would have, with its cache in tmp_path."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+
+    def build(step=1):
+        def following(x):
+            return x + step
+
+        return policy.compiled(following)
+
+    return build
+
+
+def test_an_edited_callee_in_another_file_gives_the_new_result(root, tmp_path):
+    shutil.copytree(
+        root / "generators", tmp_path / "generators", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (before,) = printed(python("-B", "-c", QUEUE, cwd=tmp_path))
+    assert list(tmp_path.rglob("*_serve*.nbc"))
+    callee = tmp_path / "generators" / "queueing" / "parts" / "occupancy.py"
+    callee.write_text(callee.read_text().replace("total += max(end - time, 0.0)", "total += 0.0"))
+    (after,) = printed(python("-B", "-c", QUEUE, cwd=tmp_path))
+    assert float(after) > float(before)  # nobody is seen to leave the queue within a step
+
+
+def test_an_entry_is_reused_until_a_constant_that_it_holds_changes(kernel, tmp_path):
+    assert kernel()(1) == 2
+    (entry,) = tmp_path.rglob("*.nbc")
+    written = entry.stat().st_mtime_ns
+    assert kernel()(1) == 2 and entry.stat().st_mtime_ns == written
+    assert kernel(step=5)(1) == 6 and len(list(tmp_path.rglob("*.nbc"))) == 2
+
+
+def test_with_nowhere_to_write_it_compiles_in_memory(kernel, tmp_path):
+    (tmp_path / "cache").write_text("a file, where the folder should be")
+    assert kernel()(1) == 2
+
+
+def test_a_full_disk_costs_only_the_cache(kernel, tmp_path):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        result = kernel()(1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert result == 2 and not list(tmp_path.rglob("*.nb?"))
+
+
+@pytest.mark.parametrize("part", ["nbi", "nbc"])
+def test_a_damaged_entry_is_replaced(kernel, tmp_path, part):
+    kernel()(1)
+    (file,) = tmp_path.rglob(f"*.{part}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert kernel()(1) == 2 and kernel()(1) == 2
+    assert file.stat().st_size > 40
+
+
+def test_processes_that_start_together_keep_their_signatures_apart(tmp_path):
+    (tmp_path / "script.py").write_text(TWO_TYPES)
+    options = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    start = str(time.time() + 1.5)
+    for process in [python("script.py", start, value, **options) for value in ("3", "3j")]:
+        printed(process)
+    assert printed(python("script.py", "0", "3", "3j", **options)) == ["1.5", "1.5j"]
+    assert len({file.parent for file in tmp_path.rglob("*.nbc")}) == 2

@@ -1,0 +1,119 @@
+"""Stops that apply an estimator at checkpoints: the rules, several runs, and long runs."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import generators
+import harness
+from generators import Output
+from harness.components.runs import join_runs
+from harness.procedures.stopping import checkpoint_watcher
+from harness.procedures.stopping.rules import fewest_effective_steps
+
+pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+
+
+def test_the_effective_sample_sizes_are_those_of_vats_flegal_and_jones():
+    assert round(fewest_effective_steps(3, 0.95, 0.05)) == 8123
+    assert round(fewest_effective_steps(1, 0.95, 0.1)) == 1537
+
+
+def own_batches(output):
+    means = output.series()[: len(output) // 20 * 20].reshape(-1, 20, output.dimension).mean(axis=1)
+    return output.ratio(), 20 * np.cov(means.T) / len(output), len(means) - 1
+
+
+@pytest.mark.parametrize("rule", ["volume", "effective_sample_size"])
+@pytest.mark.parametrize("method", ["mbm", own_batches])
+def test_a_region_rule_stops_where_a_plain_loop_does(correlated, rule, method, monkeypatch):
+    monkeypatch.setattr(checkpoint_watcher, "MOST_VALUES", 2**9)
+    data, steps = correlated(40_000) * [1, 100, 0.1], 1000
+
+    def is_met(rows):
+        region, spread = harness.estimate(rows, "mbm", batch_size=20), np.linalg.det(np.cov(rows.T))
+        if rule == "volume":
+            return region.volume ** (1 / 3) + 1 / len(rows) <= 0.1 * spread ** (1 / 6)
+        return (spread / np.linalg.det(region.covariance)) ** (1 / 3) >= 8123 / 4
+
+    while not is_met(data[:steps]):
+        steps = math.ceil(1.25 * steps)
+    options = {"batch_size": 20} if method == "mbm" else {}
+    region = harness.estimate(data, method, stop={"rule": rule, "precision": 0.1}, **options)
+    assert region.observations == steps > 5000
+
+
+@pytest.mark.parametrize("method", ["mbm", "batch_ratio", "regenerative"])
+def test_every_run_loses_its_warm_up(method):
+    rng, runs = np.random.default_rng(1), []
+    for steps in (600, 900, 4000, 700):
+        values = 10 + rng.normal(size=steps)
+        values[:100] = 0
+        runs.append(Output(values, None, np.arange(0, steps, 5)))
+    region = harness.estimate(join_runs(runs), method, warmup=100, stop={"precision": 0.004})
+    assert 2000 < region.observations < 5800
+    assert abs(region.center[0] - 10) < 4 / math.sqrt(region.observations)
+
+
+def test_several_runs_grow_together(correlated):
+    runs = [correlated(5000, 2, seed=seed) + 5 for seed in range(4)]
+    region = harness.estimate(runs, "mbm", batch_size=20, region="bonferroni", stop={"precision": 0.02})
+    same = harness.estimate(
+        [run[: region.observations // 4] for run in runs], "mbm", batch_size=20, region="bonferroni"
+    )
+    assert 1000 < region.observations < 20_000
+    assert_allclose(region.intervals, same.intervals)
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "options"),
+    [
+        ({"type": "arrivals", "rate": 2, "probability": 0.3}, "proportion", {"form": "mean_of_ratios"}),
+        ({"type": "arrivals", "rate": 2, "probability": 0.3}, "proportion", {"every": 3}),
+        ({"type": "arrivals", "rate": 2, "probability": 0.3}, "batch_ratio", {"batch_size": 50}),
+        ({"type": "mm1", "load": 0.3, "measures": ["delay"]}, "autoregressive", {"order": 1}),
+        ({"type": "mm1", "load": 0.3, "measures": ["delay"]}, "bartlett", {"bandwidth": "sqrt"}),
+        (
+            {"type": "priority", "load": 0.2, "measures": ["time_in_system_1", "time_in_system_2"]},
+            "stratified",
+            {"proportions": [0.5, 0.5], "variant": "multinomial"},
+        ),
+    ],
+)
+def test_a_long_run_keeps_the_estimators_meaning(model, method, options, monkeypatch):
+    monkeypatch.setattr(checkpoint_watcher, "MOST_VALUES", 2**9)
+    output = generators.create(**model).simulate(8000, 1)
+    region = harness.estimate(output, method, **options, stop={"precision": 1, "min_observations": 6000})
+    assert_allclose(region.intervals, harness.estimate(output[:6000], method, **options).intervals)
+
+
+def test_an_estimator_that_needs_every_step_gives_up_before_memory_does(correlated, monkeypatch):
+    monkeypatch.setattr(checkpoint_watcher, "MOST_SINGLE_VALUES", 6000)
+    with pytest.raises(harness.NoRegion, match="2,000 observations that can be held"):
+        harness.estimate(correlated(5000), "initial_sequence", stop={"precision": 1e-6})
+
+
+def test_a_stop_that_came_too_early_warns():
+    busy, calm = (generators.create("mm1", load=load, measures=["delay"]) for load in (0.9, 0.3))
+    for seed in range(5):
+        early = harness.estimate(busy.simulate(200_000, seed), "s100", stop={"precision": 0.3})
+        assert early.warning_codes == ["early_stop"]
+        assert not harness.estimate(calm.simulate(200_000, seed), "s100", stop={"precision": 0.05}).warnings
+
+
+def test_intervals_wider_than_were_asked_for_are_pointed_out():
+    output = generators.create("mm1", load=0.5).simulate(100_000, 1)
+    with pytest.warns(
+        harness.RegionWarning, match="where 0.1 was asked.*rule: roy_bose or region: bonferroni"
+    ):
+        assert harness.estimate(output, "regenerative", stop={"precision": 0.1}).warning_codes == [
+            "wider_than_asked"
+        ]
+    for options in (
+        {"region": "bonferroni", "stop": {"precision": 0.1}},
+        {"stop": {"precision": 0.1, "rule": "roy_bose"}},
+    ):
+        region = harness.estimate(output, "regenerative", **options)
+        assert not region.warnings and (region.half_widths <= 0.1 * region.center).all()
