@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from generators.core.parameters import ParameterError, unknown_name
+from generators.core.parameters import ParameterError, keys_of, unknown_name
 
 Key = tuple[str | int, ...]
 
@@ -76,7 +76,7 @@ def _keys_at(model: type[BaseModel], key: Key) -> list[str]:
             field = model.model_fields.get(part)
             nested = _models_in(field.annotation) if field else []
             return [name for each in nested for name in _keys_at(each, key[position + 1 :])]
-    return list(model.model_fields)
+    return keys_of(model)
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:

@@ -10,14 +10,18 @@ from generators.core.parameters import ParameterError
 from generators.core.text import decoded
 
 
-def with_files_read(value: Any, read: Callable[[Path], str] = decoded, *key: str | int) -> Any:
-    """`value`, with the rows of a matrix in place of each {file: PATH} within it."""
+def with_files_read(parameters: Mapping[str, Any], read: Callable[[Path], str] = decoded) -> dict[str, Any]:
+    """The parameters, with the rows of a matrix in place of each {file: PATH} within them."""
+    return {name: _replaced(value, read, name) for name, value in parameters.items()}
+
+
+def _replaced(value: Any, read: Callable[[Path], str], *key: str | int) -> Any:
     if isinstance(value, list | tuple):
-        return [with_files_read(item, read, *key, index) for index, item in enumerate(value)]
+        return [_replaced(item, read, *key, index) for index, item in enumerate(value)]
     if not isinstance(value, Mapping):
         return value
     if list(value) != ["file"] or not isinstance(value["file"], str | Path):
-        return {name: with_files_read(item, read, *key, name) for name, item in value.items()}
+        return {name: _replaced(item, read, *key, name) for name, item in value.items()}
     try:
         return _matrix(read(Path(value["file"])), str(value["file"]))
     except ParameterError as error:
@@ -28,13 +32,13 @@ def _matrix(text: str, name: str) -> list[list[float]]:
     """Names of rows and columns are dropped. An empty first cell shows that they are there, if numbers."""
     records = _records(text, name)
     header: list[str] = []
-    while records and all(_number(cell) is None for cell in records[0][1]):
+    while records and all(_is_name(cell) or not cell for cell in records[0][1]):
         header = records.pop(0)[1]
     if records and not records[0][1][0] and all(cells[0] for _, cells in records[1:]):
         header = records.pop(0)[1]
     if not records:
         raise ParameterError(f"{name} holds no matrix. Give it a line of numbers for each row.")
-    named = all(_number(cells[0]) is None for _, cells in records) or (
+    named = all(_is_name(cells[0]) for _, cells in records) or (
         bool(header) and (not header[0] or len(header) == len(records) == len(records[0][1]) - 1)
     )
     rows = []
@@ -55,8 +59,10 @@ def _matrix(text: str, name: str) -> list[list[float]]:
 def _records(text: str, name: str) -> list[tuple[int, list[str]]]:
     """The cells of each line that has any, with the line's number."""
     lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in "#"}
-    last = next(reversed(lines.values()), "")
-    delimiter = next((mark for mark in ";\t|," if mark in last.strip()), " ")
+    common = (
+        mark for mark in ";\t|," if 2 * sum(mark in line.strip() for line in lines.values()) >= len(lines)
+    )
+    delimiter = next(common, " ")
     records = []
     for number, line in lines.items():
         try:
@@ -70,6 +76,10 @@ def _records(text: str, name: str) -> list[tuple[int, list[str]]]:
             # In a comma-separated file a comma within a cell may group thousands, so it is refused.
             records.append((number, cells if delimiter == "," else [c.replace(",", ".") for c in cells]))
     return records
+
+
+def _is_name(cell: str) -> bool:
+    return _number(cell) is None and any(map(str.isalpha, cell))
 
 
 def _number(cell: str) -> float | None:

@@ -1,6 +1,7 @@
 """Validated, immutable parameters, and errors that point at one of them."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
 
@@ -45,15 +46,33 @@ def refuse_unused(parameters: Parameters, choice: str, users: Mapping[str, Seque
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
-    """A message for a name that is not among the valid ones, with the nearest of them."""
+    """A message for a name that is not among the valid ones, with the nearest of them if any is near."""
     choices = list(valid)
-    likeness = {
-        each: SequenceMatcher(None, str(name).lower()[:200], each.lower()).ratio() for each in choices
-    }
-    nearest = max(choices, key=likeness.__getitem__, default=None)
     message = f"unknown {kind} '{name}'."
-    if nearest is not None and likeness[nearest] >= 0.55:
+    if isinstance(name, str) and (nearest := _nearest(name, choices)):
         message += f" Did you mean '{nearest}'?"
     if not choices:
         return f"{message} There are none here."
     return f"{message} Choose from: {', '.join(choices[:40])}{', ...' if len(choices) > 40 else ''}."
+
+
+def _nearest(name: str, choices: Sequence[str]) -> str | None:
+    """A choice that the name abbreviates, misses by one slip of the fingers, or nearly spells."""
+    typed, ranks = _letters(name), {}
+    for choice in choices:
+        meant = _letters(choice)
+        likeness = SequenceMatcher(None, typed, meant).ratio()
+        abbreviates = len(typed) > 2 and meant.startswith(typed)
+        if choice != name and (likeness >= 0.8 or abbreviates or _one_slip_apart(typed, meant)):
+            ranks[choice] = sorted(typed) == sorted(meant), likeness
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[-_$\s]", "", name.lower()[:200])
+
+
+def _one_slip_apart(first: str, second: str) -> bool:
+    """Whether they are alike once each has lost at most one letter."""
+    shortened = [{word, *(word[:at] + word[at + 1 :] for at in range(len(word)))} for word in (first, second)]
+    return any(len(rest) > 1 or rest in (first, second) for rest in shortened[0] & shortened[1] if rest)

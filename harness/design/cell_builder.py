@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import Generator
+from generators.core.matrix_files import with_files_read
 from generators.core.parameters import ParameterError
+from generators.core.shorthands import matrix
+from generators.core.text import decoded
 from harness.design.cells import Cell, Entry, Source
-from harness.design.limits import COPIES_PER_VALUE, MAX_REPLICATION_BYTES
+from harness.design.extent import check_duration, check_memory, extent
 from harness.design.located import LocatedDict, errors_at, plain
 from harness.design.schema import CellSettings
 from harness.design.sections import Label
@@ -23,7 +26,8 @@ DEFAULT_RUNS = 10
 class CellBuilder:
     """Remembers what it has built, since most cells share their generator or their estimators."""
 
-    def __init__(self, folder: Path, replications: int | None) -> None:
+    def __init__(self, folder: Path, replications: int | None, files: dict[str, str]) -> None:
+        self.files = dict(files)  # the text of each matrix file, by its path in the design
         self._folder, self._replications = folder, replications
         self._plugins: dict[Any, Plugin] = {}
         self._generators: dict[str, tuple[Generator, str]] = {}
@@ -32,7 +36,7 @@ class CellBuilder:
     def build(self, number: int, levels: dict[str, Label], section: LocatedDict) -> Cell:
         suffix = f" (Cell {number}: {describe_levels(levels)}.)" if levels else ""
         with errors_at(section, suffix=suffix), plain_errors(section, CellSettings):
-            for key in ("seed", "replications", "run_length", "warmup"):
+            for key in ("seed", "replications", "run_length", "warmup", "runs"):
                 if isinstance(section.get(key), bool):
                     raise ParameterError("should be a whole number, not true or false.", key)
             settings = CellSettings(**plain(section))
@@ -48,11 +52,12 @@ class CellBuilder:
                     raise ParameterError(
                         f"two estimators are labelled '{label}'. Give each its own label.", "label"
                     )
-                length, runs = _extent(estimator, settings, generator)
-            with errors_at(section, "run_length", suffix=suffix):
-                _check_memory(length, settings, generator)
+                length, runs = extent(estimator, settings, generator)
             warmup = settings.warmup if isinstance(settings.warmup, int) else 0
             source = Source(recipe, settings.seed, stream, warmup, length, runs)
+            with errors_at(section, suffix=suffix):
+                check_memory(source, generator)
+                check_duration(source, estimator, generator, "estimators", *position)
             entries[label] = Entry(label, estimator_recipe, estimator, source)
         return Cell(number, levels, self._replications or settings.replications, generator, entries)
 
@@ -69,11 +74,17 @@ class CellBuilder:
                     "an option needs a name, and a number, text, list or mapping as its value.", key
                 )
         if not names_plugin(kind):
-            return Recipe(kind, options)
+            # Workers get the matrices themselves, which thereby key the rows as well.
+            return Recipe(kind, with_files_read(options, self._file_text))
         known = kind if isinstance(kind, str) else id(kind)
         if known not in self._plugins:
             self._plugins[known] = find_plugin(kind, self._folder)
         return Recipe(self._plugins[known], options)
+
+    def _file_text(self, path: Path) -> str:
+        if path.as_posix() not in self.files:
+            self.files[path.as_posix()] = decoded(self._folder / path)
+        return self.files[path.as_posix()]
 
     def _generator(self, recipe: Recipe) -> tuple[Generator, str]:
         key = stable_hash(recipe.name, recipe.fingerprint, recipe.options)
@@ -104,11 +115,11 @@ class CellBuilder:
             raise ParameterError("should be text.", "label")
         if isinstance(settings.warmup, str):
             options.setdefault("warmup", settings.warmup)
-        if (
-            isinstance(written.kind, str)
-            and "runs" in find_method(written.kind)[0].options_model.model_fields
-        ):
-            options["runs"] = options.get("runs") or DEFAULT_RUNS
+        own = find_method(written.kind)[0].options_model.model_fields if isinstance(written.kind, str) else {}
+        if "runs" in own:
+            options["runs"] = _runs_for(options.get("runs"), settings)
+        for option in {"long_run_covariance"} & own.keys() & options.keys():
+            options[option] = matrix(options[option], len(generator.names), option)
         recipe = Recipe(written.kind, options)
         # Compounds and strata are positional, so the order of keys counts here.
         truth = generator.long_run_covariance
@@ -123,42 +134,21 @@ class CellBuilder:
         )
         if key not in self._estimators:
             self._estimators[key] = recipe.estimator(generator)
-        estimator = self._estimators[key]
-        estimator.check_available(regenerations=generator.regenerates, durations=generator.timed)
-        return str(label), recipe, estimator
+        return str(label), recipe, self._estimators[key]
 
 
 def describe_levels(levels: dict[str, Label]) -> str:
     return ", ".join(f"{name} = {label}" for name, label in levels.items())
 
 
-def _extent(
-    estimator: Estimator, settings: CellSettings, generator: Generator
-) -> tuple[int | None, int | None]:
-    """The run length that the estimator is given, and the number of independent runs that share it."""
-    if estimator.settings.stop:
-        if not generator.streams:
-            raise ParameterError(
-                "a stop needs a generator that streams. Give it a method start(rng).", "stop"
-            )
-        return None, None
-    if settings.run_length is None:
-        raise ParameterError("run_length is missing. Add it to the design, or give this estimator a stop.")
-    if "restarts" not in estimator.needs:
-        return settings.run_length, None
-    runs = estimator.options["runs"]
-    if runs > settings.run_length:
-        raise ParameterError(f"{runs} runs cannot share {settings.run_length} steps. Use fewer.", "runs")
-    return settings.run_length, runs
-
-
-def _check_memory(length: int | None, settings: CellSettings, generator: Generator) -> None:
-    held = (length or 0) + (
-        settings.warmup if isinstance(settings.warmup, int) and not generator.streams else 0
-    )
-    needed = held * len(generator.names) * 8 * COPIES_PER_VALUE
-    if needed > MAX_REPLICATION_BYTES:
+def _runs_for(given: Any, settings: CellSettings) -> Any:
+    """The `runs` of an estimator that compares independent runs."""
+    if settings.runs is None:
+        return given or DEFAULT_RUNS
+    if settings.runs < 2 or given not in (None, settings.runs):
         raise ParameterError(
-            f"a replication would need about {needed // 2**30:,} GiB of memory, over the limit of "
-            f"{MAX_REPLICATION_BYTES // 2**30} GiB. Shorten the run, or use a stop, which streams."
+            f"this estimator compares the design's runs, of which there are {settings.runs}. "
+            "Give the design at least 2, and the estimator no other number.",
+            "runs",
         )
+    return settings.runs

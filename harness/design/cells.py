@@ -47,7 +47,7 @@ class Design:
     description: str
     path: Path | None
     folder: Path  # where its relative paths start
-    document: dict[str, Any]  # as written
+    document: dict[str, Any]  # as written, and with the text of its matrix files, so that it stands alone
     levels: dict[str, list[Label]]
     cells: list[Cell]
     effects: EffectsSpec

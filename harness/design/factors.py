@@ -2,11 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from generators.core.parameters import unknown_name
+from generators.core.parameters import ParameterError, unknown_name
+from harness.design.expressions import evaluate, is_expression
 from harness.design.fractions import fraction_signs
 from harness.design.limits import MAX_CELLS
 from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at
@@ -39,15 +41,30 @@ def expand(root: LocatedDict, spec: DesignSpec) -> Layout:
     factors = {name: _levels(root["factors"], name) for name in root.get("factors") or {}}
     if spec.fraction and spec.points:
         raise root.places["fraction"].error("give fraction or points, not both.")
+    named = _named_values(root, factors)
     if spec.points:
-        return _listed_points(root["points"], factors)
+        return _listed_points(root["points"], factors, named)
     if spec.fraction:
         with errors_at(root, "fraction"):
             signs = fraction_signs(spec.fraction, {name: len(levels) for name, levels in factors.items()})
         rows = [{name: factors[name][sign > 0] for name, sign in row.items()} for row in signs]
     else:
         rows = _crossed([{}], factors, root.places.get("factors", root.place))
+    rows = [named | row for row in rows]
     return Layout(rows, {name: [level.label for level in levels] for name, levels in factors.items()})
+
+
+def _named_values(owner: LocatedDict, factors: Container[str]) -> Row:
+    """What the `let` of a design, or of one point, defines."""
+    given = owner.get("let")
+    if not isinstance(given, LocatedDict):
+        return {}
+    for name, place in given.places.items():
+        if name in factors:
+            raise place.error(f"'{name}' is a factor. Give this value another name.")
+        if not isinstance(name, str) or "." in name:
+            raise place.error("a name must be text without a full stop. Rename it.")
+    return {name: Level(_label(value), value, given.places[name]) for name, value in given.items()}
 
 
 def _levels(factors: LocatedDict, name: str) -> list[Level]:
@@ -93,6 +110,9 @@ def _label(value: Any) -> Label:
         )
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
+    if is_expression(value):
+        with suppress(ParameterError):  # one that uses other values goes by its text
+            return evaluate(value, lambda name: None)
     return "null" if value is None else value
 
 
@@ -116,18 +136,18 @@ def _crossed(rows: list[Row], factors: dict[str, list[Level]], place: Place, ear
     return [row | dict(zip(factors, levels, strict=True)) for row in rows for levels in combinations]
 
 
-def _listed_points(points: LocatedList, factors: dict[str, list[Level]]) -> Layout:
+def _listed_points(points: LocatedList, factors: dict[str, list[Level]], named: Row) -> Layout:
     names = list(dict.fromkeys(name for point in points for name in point))
     rows: list[Row] = []
     places: list[Place] = []
     for point in points:
         choices = {name: _point_levels(point, name, factors.get(name)) for name in point}
-        rows += _crossed([{}], choices, point.place, len(rows))
+        rows += _crossed([named | _named_values(point, {*factors, *point})], choices, point.place, len(rows))
         places += [point.place] * (len(rows) - len(places))
         for name in names:
             if name in factors and name not in point:
                 raise point.place.error(f"this point gives no level of '{name}'. Add one.")
-    scalars = [n for n in names if n in factors or all(isinstance(point.get(n), Label) for point in points)]
+    scalars = [name for name in names if name in factors or (name not in named and _is_column(name, points))]
     columns = scalars if _first_repeat(rows, scalars) is None else names
     if (repeat := _first_repeat(rows, columns)) is not None:
         raise places[repeat].error("this point repeats an earlier one. Remove it.")
@@ -143,6 +163,12 @@ def _listed_points(points: LocatedList, factors: dict[str, list[Level]]) -> Layo
     others = {name: given for name, given in factors.items() if name not in names}
     levels |= {name: [level.label for level in given] for name, given in others.items()}
     return Layout(_crossed(rows, others, points.place), levels)
+
+
+def _is_column(name: str, points: LocatedList) -> bool:
+    """Whether the tables show a further value, even though the points could be told apart without it."""
+    values = [point.get(name) for point in points]
+    return not is_result_column(name) and all(isinstance(v, Label) and not is_expression(v) for v in values)
 
 
 def _point_levels(point: LocatedDict, name: str, declared: list[Level] | None) -> list[Level]:

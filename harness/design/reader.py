@@ -18,6 +18,7 @@ from harness.design.sections import PublishedFigure, PublishedSpec
 from harness.design.selection import check_table, checked_effects
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
+from harness.procedures.settings import INTERVAL_RULES
 from harness.validation import plain_errors
 
 DesignLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -36,7 +37,8 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
     with errors_at(root), plain_errors(root, DesignSpec):
         spec = DesignSpec.model_validate(root)
     layout = expand(root, spec)
-    cells, notes = _cells(root, layout, CellBuilder(folder, replications and int(replications)))
+    builder = CellBuilder(folder, replications and int(replications), spec.files)
+    cells, notes = _cells(root, layout, builder)
     with errors_at(root, "effects"):
         effects = checked_effects(spec.effects, layout.levels, spec.factors or ())
     for index, table in enumerate(spec.tables):
@@ -55,7 +57,7 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
         description=spec.description.strip(),
         path=path,
         folder=folder,
-        document=plain(root),
+        document=plain(root) | ({"files": builder.files} if builder.files else {}),
         levels=layout.levels,
         cells=cells,
         effects=effects,
@@ -74,7 +76,9 @@ def _cells(root: LocatedDict, layout: Layout, builder: CellBuilder) -> tuple[lis
     substitution = Substitution()
     cells = [
         builder.build(
-            number, {name: row[name].label for name in layout.levels}, substitution.apply(section, row)
+            number,
+            {name: row[name].label for name in layout.levels},
+            substitution.apply(section, section.place, row),
         )
         for number, row in enumerate(layout.rows, 1)
     ]
@@ -90,10 +94,17 @@ def _cells(root: LocatedDict, layout: Layout, builder: CellBuilder) -> tuple[lis
         for name in layout.levels
         if name not in substitution.used and name not in listed
     ]
+    for name in [name for name in root.get("let") or () if name not in substitution.used]:
+        unused = layout.rows[0][name]
+        Substitution().apply(unused.value, unused.place, layout.rows[0])  # it must still make sense
+        notes.append(f"'{name}' under let changes nothing, since no value says ${name}.")
     if root.get("run_length") and not any(
         e.source.run_length for cell in cells for e in cell.entries.values()
     ):
         notes.append("run_length is not used: every estimator has a stop, whose max_observations caps it.")
+    notes += dict.fromkeys(
+        note for cell in cells for e in cell.entries.values() for note in e.estimator.notes
+    )
     return cells, notes + _hopeless_stops(cells)
 
 
@@ -102,7 +113,7 @@ def _hopeless_stops(cells: list[Cell]) -> list[str]:
     for cell in cells:
         for entry in cell.entries.values():
             stop, target = entry.estimator.settings.stop, entry.estimator.target
-            if stop and not stop.absolute:
+            if stop and stop.rule in INTERVAL_RULES and not stop.absolute:
                 truth = target.truth(cell.generator.names, cell.generator.true_mean)
                 for name in (name for name, mean in zip(target.names, truth, strict=True) if mean == 0):
                     notes[name] = (

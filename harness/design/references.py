@@ -1,12 +1,15 @@
-"""Replace each $name by the factor's level in one cell."""
+"""Replace each $name by its value in one cell, and each $(...) by its result."""
 
 from dataclasses import replace
 from typing import Any
 
-from generators.core.parameters import unknown_name
+from generators.core.parameters import ParameterError, unknown_name
+from harness.design.expressions import evaluate, is_expression
 from harness.design.factors import Row
 from harness.design.limits import MAX_DEPTH, MAX_EXPANDED_VALUES, MAX_VALUES
 from harness.design.located import LocatedDict, LocatedList, Place, entries
+
+Trail = tuple[str, ...]  # the references being expanded, and '' for each container entered
 
 
 class Substitution:
@@ -16,18 +19,20 @@ class Substitution:
         self.used: set[str] = set()
         self._in_all_cells = self._in_this_cell = 0
 
-    def apply(self, section: LocatedDict, row: Row) -> LocatedDict:
+    def apply(self, value: Any, place: Place, row: Row) -> Any:
         self._in_this_cell = 0
-        return self._copy(section, section.place, row, ())[0]
+        try:
+            return self._copy(value, place, row, ())[0]
+        except RecursionError:
+            raise place.error("the expressions nest too deeply. Simplify them.") from None
 
-    def _copy(self, value: Any, place: Place, row: Row, path: tuple[str, ...]) -> tuple[Any, Place]:
-        """`path` holds the references being expanded, and '' for each container entered."""
+    def _copy(self, value: Any, place: Place, row: Row, trail: Trail) -> tuple[Any, Place]:
         self._in_this_cell += 1
         self._in_all_cells += 1
         if (
             self._in_this_cell > MAX_VALUES
             or self._in_all_cells > MAX_EXPANDED_VALUES
-            or len(path) > 2 * MAX_DEPTH
+            or len(trail) > 2 * MAX_DEPTH
         ):
             raise place.error(
                 f"the design expands beyond the limit of {MAX_VALUES:,} values a cell and "
@@ -36,17 +41,27 @@ class Substitution:
         if isinstance(value, LocatedDict | LocatedList):
             copy = type(value)(place)
             for key, item in entries(value):
-                copy.put(key, *self._copy(item, value.places[key], row, (*path, "")))
+                copy.put(key, *self._copy(item, value.places[key], row, (*trail, "")))
             return copy, place
         if not isinstance(value, str) or not value.startswith("$"):
             return value, place
         if value.startswith("$$"):
             return value[1:], place
-        if value in path:
-            raise place.error(f"{value} refers to itself. Break the loop.")
-        name, *keys = value[1:].split(".")
+        if not is_expression(value):
+            return self._referred_to(value, place, row, trail)
+        try:
+            return evaluate(value, lambda name: self._referred_to(f"${name}", place, row, trail)[0]), place
+        except ParameterError as error:
+            raise place.error(str(error)) from None
+
+    def _referred_to(self, reference: str, place: Place, row: Row, trail: Trail) -> tuple[Any, Place]:
+        if reference in trail:
+            raise place.error(f"{reference} refers to itself. Break the loop.")
+        name, *keys = reference[1:].split(".")
         if name not in row:
-            raise place.error(unknown_name("factor", value, (f"${known}" for known in row)))
+            if set(reference) & set("+*/^") or " - " in reference:
+                raise place.error(f"arithmetic goes in brackets. Write $({reference[1:]}).")
+            raise place.error(unknown_name("factor", reference, (f"${known}" for known in row)))
         self.used.add(name)
         level, level_place = row[name].value, row[name].place
         for key in keys:
@@ -55,4 +70,4 @@ class Substitution:
                     unknown_name(f"key of ${name}", key, map(str, level) if isinstance(level, dict) else ())
                 )
             level, level_place = level[key], level.places[key]
-        return self._copy(level, replace(level_place, used_at=place), row, (*path, value))
+        return self._copy(level, replace(level_place, used_at=place), row, (*trail, reference))

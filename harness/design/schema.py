@@ -11,6 +11,7 @@ from pydantic import (
 )
 
 from generators.core.parameters import ParameterError
+from harness.design.limits import MAX_RUNS
 from harness.design.sections import ClaimSpec, EffectsSpec, PublishedSpec, Section, TableSpec, Texts, listed
 from harness.procedures.settings import Confidence, Warmup
 
@@ -23,6 +24,7 @@ class CellSettings(Section):
     confidence: Confidence = 0.95
     warmup: Warmup = 0
     run_length: PositiveInt | None = None
+    runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] | None = None
     generator: Any
     estimators: Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]
 
@@ -39,14 +41,17 @@ class DesignSpec(Section):
     factors: dict[str, Any] | None = None
     fraction: Texts | None = None
     points: Annotated[list[dict[str, Any]], Field(min_length=1)] | None = None
+    let: dict[str, Any] | None = None
     seed: Any = None
     replications: Any = None
     confidence: Any = None
     warmup: Any = None
     run_length: Any = None
+    runs: Any = None
     generator: Any
     estimators: Any
     effects: EffectsSpec = Field(default_factory=EffectsSpec)
     tables: list[TableSpec] = Field(default_factory=list)
     published: str | PublishedSpec | list[PublishedSpec] | None = None
     claims: list[ClaimSpec] = Field(default_factory=list)
+    files: dict[str, str] = Field(default_factory=dict)

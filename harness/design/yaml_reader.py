@@ -20,6 +20,7 @@ _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS_AS_NUMBERS = {".inf": "inf", "-.inf": "-inf", ".nan": "nan"}
+_HIDDEN_COMMA = "\ufdd0"  # Unicode sets this code aside for a program's own use
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _HARMLESS_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null", "map", "seq"))
 
@@ -27,13 +28,27 @@ _HARMLESS_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("int", "float", 
 def read_yaml(path: Path) -> LocatedDict:
     text = read_text(path)
     try:
-        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        events = yaml.parse(_with_commas_hidden(text), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         design = _Builder(events, str(path)).document()
     except yaml.YAMLError as error:
         raise _syntax_error(error, text, str(path)) from None
     if not isinstance(design, LocatedDict):
         raise InputError(f"{path}: a design is a mapping of keys to values. `harness new FILE` writes one.")
     return design
+
+
+def _with_commas_hidden(text: str) -> str:
+    """Between braces or brackets, YAML would end a value at the comma in $(min(a, b))."""
+
+    def hide(found: re.Match[str]) -> str:
+        depth, characters = 0, []
+        for character in found[0]:
+            if depth or (character == "(" and characters[-1] == "$"):
+                depth += (character == "(") - (character == ")")
+            characters.append(_HIDDEN_COMMA if depth and character == "," else character)
+        return found[0] if depth else "".join(characters)
+
+    return re.sub(r"(?<=[\s\[{,])\$\(.*", hide, text)
 
 
 def scalar(text: str) -> Any:
@@ -84,7 +99,8 @@ class _Builder:
         if event.tag and event.tag not in _TEXT_TAGS + _HARMLESS_TAGS:
             raise place.error(f"the tag {event.tag} is not allowed. Write a plain value.")
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style or event.tag in _TEXT_TAGS else scalar(event.value)
+            text = event.value.replace(_HIDDEN_COMMA, ",")
+            value = text if event.style or event.tag in _TEXT_TAGS else scalar(text)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = LocatedList(place)
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):

@@ -115,12 +115,14 @@ def test_an_unused_factor_and_a_hopeless_stop_are_noted(small):
     notes = read_design(
         small(factors={"phi": [0.1], "idle": [1, 2]}, estimators=[stop], run_length=None)
     ).notes
-    assert "'idle' changes nothing" in notes[0] and "true mean of 'x1' is 0" in notes[1]
+    assert "'idle' changes nothing" in notes[0] and "true mean of 'x1' is 0" in notes[2]
+    assert "judges Bonferroni intervals" in notes[1]
 
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_design_is_valid(path):
-    assert read_design(path).notes == []
+    # Chen and Chen stop by one shape and report another.
+    assert [note for note in read_design(path).notes if not note.startswith("The stop judges")] == []
 
 
 def paths_in(value, path=()):

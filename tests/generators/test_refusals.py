@@ -7,6 +7,7 @@ from generators import create
 from generators.core.parameters import ParameterError
 
 EYE, HALF = [[1, 0], [0, 1]], [[0.5, 0], [0, 0.5]]
+LEAVES = [[0.5, 0.5], [0, 1]]
 MM1 = {"type": "mm1", "load": 0.5}
 VAR = {"type": "varma", "dimension": 2}
 
@@ -31,6 +32,23 @@ REFUSALS = [
     ("varma", {"dimension": 3, "cross_correlation": -0.5}, "cross_correlation", "between -0.5 and 1"),
     ("varma", {"dimension": 2, "df": 4}, "df", "set shocks to student_t"),
     ("varma", {"dimension": 2, "shocks": "student_t", "df": 2}, "df", "greater than 2"),
+    ("varma", {"covariance": {"decay": 0.9}}, "covariance", "Add dimension"),
+    ("varma", {"covariance": {"decy": 0.9}}, "covariance.decy", "Did you mean 'decay'"),
+    ("varma", {"covariance": [1, 2]}, "covariance", "a matrix stands here"),
+    ("varma", {"ar": [HALF], "start": [1]}, "start", "needs 2 numbers"),
+    ("varma", {"ar": [HALF], "start": {"normal": -1}}, "start.0", "above 0"),
+    ("varma", {"ar": [HALF], "start": {"spread": [1, 2, 3]}}, "start.spread", "[first, last]"),
+    ("fractional_noise", {"hurst": 1}, "hurst", "less than 1"),
+    ("fractional_noise", {"hurst": 0.7, "covariance": EYE, "mean": [1]}, "mean", "needs 2 numbers"),
+    ("transformed", {"source": VAR | {"shocks": "skewed"}, "margin": "pareto"}, "source", "Gaussian"),
+    ("transformed", {"source": VAR, "margin": "pareto", "shape": 1}, "shape", "greater than 1"),
+    ("transformed", {"source": VAR, "margin": "pareto", "sigma": 1}, "sigma", "no effect"),
+    ("markov_chain", {"transition": HALF}, "transition.0", "sum to 0.5"),
+    ("markov_chain", {"transition": EYE}, "transition", "depends on where the chain starts"),
+    ("markov_chain", {"transition": LEAVES, "values": [1, 2, 3]}, "values", "each of the 2 states"),
+    ("markov_chain", {"transition": LEAVES, "start": 2}, "start", "from 0 to 1"),
+    ("markov_chain", {"transition": LEAVES, "regeneration_state": 0}, "regeneration_state", "for good"),
+    ("mm1", {"load": 0.5, "discipline": "lcfs", "measures": ["delay_at_most_1"]}, "measures.0", "no exact"),
     ("mm1", {"load": 1}, "load", "unstable"),
     ("mm1", {"load": 0}, "load", "above 0"),
     ("mm1", {"load": float("nan")}, "load", "finite"),

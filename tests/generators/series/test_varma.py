@@ -186,3 +186,17 @@ def test_any_correlations_can_be_repaired_to_a_stationary_model(entries):
     joint = joint_matrix(*lag_correlations(model))
     np.testing.assert_allclose(joint.diagonal(), 1)
     assert np.linalg.eigvalsh(joint)[0] > (0.02 - 1e-9 if model.notes else 0)
+
+
+@pytest.mark.parametrize("engine", ["numba", "statsmodels"])
+def test_a_given_start_is_the_first_row_and_then_decays(engine):
+    parameters = {"ar": [0.5, 0.25], "ma": [0.9], "covariance": 1e-20, "mean": [1, 2], "engine": engine}
+    path = create("varma", **parameters, start=[5, -2]).simulate(3, 1).sums
+    np.testing.assert_allclose(path, [[5, -2], [4, -1], [3.5, -0.5]])
+
+
+def test_a_normal_start_has_its_own_covariance_about_the_mean(assert_mean):
+    model = create("varma", ar=[0.95], mean=[1, 2], start={"normal": [[4, 1], [1, 1]]})
+    rng = np.random.default_rng(1)
+    errors = np.vstack([model.simulate(1, rng).sums for _ in range(1000)]) - [1, 2]
+    assert_mean(errors[:, :, None] * errors[:, None, :], [[4, 1], [1, 1]])
