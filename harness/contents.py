@@ -67,8 +67,7 @@ class Contents:
     @cached_property
     def shown_tables(self) -> list[Table]:
         """The tables as they are laid out for a reader."""
-        summary, comparison, claims = map(self.table, ("summary", "comparison", "claims"))
-        return study_tables(self.rows, summary, comparison, claims, self.failures)
+        return study_tables(self, self.rows, self.failures)
 
     def table_texts(self, digits: int | None = None) -> dict[str, str]:
         """The CSV files, by name."""

@@ -63,6 +63,11 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.name} in {self.folder}: {len(self._contents.manifest.cells)} cells>"
 
+    def _repr_html_(self) -> str:
+        from harness.report.page import notebook_view
+
+        return notebook_view(self._contents)
+
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in TABLES:
             raise AttributeError(f"'Results' object has no attribute '{name}'")
@@ -98,11 +103,11 @@ class Results:
         """
         from harness.report.page import report_page
 
-        contents = self._contents
-        page = report_page(contents.rows, self.summary, self.effects, self.comparison, contents.shown_tables)
-        return contents.write("report", {REPORT: page})[0]
+        return self._contents.write("report", {REPORT: report_page(self._contents)})[0]
 
-    def export(self, *formats: str) -> list[Path]:
+    def export(
+        self, *formats: str, width: float | str | None = None, font_size: float | None = None
+    ) -> list[Path]:
         """Write the tables and figures as files for a paper, under exports/ in the results folder.
 
         Parameters
@@ -128,12 +133,10 @@ class Results:
         ...     [path.name for path in results.export("markdown")]
         ['tables.md']
         """
-        from harness.report.export import export
+        from harness.report.export import Export
 
-        contents = self._contents
-        return export(
-            contents.rows, self.summary, self.effects, contents.shown_tables, self.folder / EXPORTS, formats
-        )
+        files = Export.checked(formats, width, font_size).study_files(self._contents)
+        return self._contents.write("exports", {f"{EXPORTS}/{name}": files[name] for name in files})
 
     def save_baseline(self, target: str | os.PathLike[str]) -> Path:
         """Write a baseline for `check`: the tables and a few bytes a replication, small enough to commit.

@@ -87,6 +87,10 @@ def reproduce(
         for place in designs
     }
     terminal.show([scoreboard(verdicts)])
+    if report:
+        from harness.cli.index import write_index
+
+        write_index(out)
 
 
 def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) -> None:

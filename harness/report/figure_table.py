@@ -7,18 +7,28 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.special import ndtri
 
+from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
 from harness.analysis.rowset import Rowset
-from harness.analysis.statistic import average
+from harness.analysis.statistic import Statistic, average
 from harness.analysis.summary import wilson
 from harness.design.sections import Line, TableSpec
 from harness.design.selection import matches
 from harness.design.vocabulary import MEASURE_QUANTITIES
 from harness.engine.manifest import CellRecord
 from harness.report.design_tables import level_texts
+from harness.report.names import in_words, quantity_name, replications
 from harness.report.numbers import MISSING, plain_number, with_error, with_interval
 from harness.report.table import Table, headings
 
 STAR_LEVEL = 0.05
+MEASURED, PUBLISHED, VERDICT = "measured", "published", "verdict"
+DOUBTFUL = "\N{DAGGER}"
+_VERDICT_NOTES: dict[tuple[str, ...], str] = {
+    (AGREES,): "Tested one by one, every published figure agrees with the measured one.",
+    (DIFFERS,): "Every published figure differs from the measured one by more than Monte Carlo error.",
+    (NOT_COMPARABLE,): "The published figures are not comparable with the measured ones.",
+}
+_MIXED_VERDICTS = "Tested one by one, the published figures agree except where a verdict says otherwise."
 Group = tuple[list[str], list[CellRecord]]  # the labels of a set of cells, whose figures are averaged
 
 
@@ -26,15 +36,17 @@ Group = tuple[list[str], list[CellRecord]]  # the labels of a set of cells, whos
 class Entry:
     measured: str
     published: str = ""
+    verdict: str = ""
 
 
 def quantity_heading(quantity: str, spec: TableSpec) -> str:
     scale = spec.scale.get(quantity)  # type: ignore[call-overload]
+    name = quantity_name(quantity)
     if spec.relative_to:
-        return f"{quantity} / {spec.relative_to}'s"
-    if scale == 1000 and quantity in ("seconds", "generation_seconds", "total_seconds"):
-        return quantity.replace("seconds", "milliseconds")
-    return f"{quantity} x {plain_number(scale)}" if scale else quantity
+        return f"{name.removesuffix(' (s)')} relative to {spec.relative_to}"
+    if scale == 1000 and name.endswith("(s)"):
+        return name.replace("(s)", "(ms)")
+    return f"{name} \N{MULTIPLICATION SIGN} {plain_number(scale)}" if scale else name
 
 
 class FigureTables:
@@ -42,7 +54,7 @@ class FigureTables:
         self._rowset = rowset
         verdicts = zip(rowset.manifest.published, comparison.get("verdict", ()), strict=True)
         self._published = {
-            (tuple(figure.cells), figure.estimator, figure.quantity): (figure, verdict)
+            (tuple(figure.cells), figure.estimator, figure.quantity, figure.measure): (figure, verdict)
             for figure, verdict in verdicts
         }
 
@@ -59,18 +71,18 @@ class FigureTables:
         lines = spec.lines or _default_lines(spec, cells)
         layout = {"wide": self._wide, "long": self._long, "transposed": self._transposed}[spec.layout]
         table = layout(spec, by, groups, lines)
-        table.notes = _notes(spec, table)
+        table.notes = _notes(spec, table, cells)
         return table
 
     def _wide(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
         columns = [_line_names(line, spec) for line in lines]
         rows = [(labels, [self._entry(spec, cells, line) for line in lines]) for labels, cells in groups]
-        return _assembled(spec.title, by, columns, rows)
+        return _assembled(spec.title, list(map(in_words, by)), columns, rows)
 
     def _transposed(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
-        columns = [tuple(map(_level_heading, by, labels)) or ("",) for labels, _ in groups]
+        columns = [_level_headings(by, labels) for labels, _ in groups]
         rows = [
-            ([" ".join(_line_names(line, spec))], [self._entry(spec, cells, line) for _, cells in groups])
+            ([", ".join(_line_names(line, spec))], [self._entry(spec, cells, line) for _, cells in groups])
             for line in lines
         ]
         return _assembled(spec.title, [""], columns, rows)
@@ -89,10 +101,11 @@ class FigureTables:
                         Line(quantity=quantity, estimator=estimator, measure=measure)
                         for quantity in quantities
                     ]
-                    names = [*labels, estimator, *filter(None, [measure])]
+                    names = [*labels, estimator, *filter(None, [in_words(measure or "")])]
                     rows.append((names, [self._entry(spec, cells, line) for line in own]))
         columns = headings(*(quantity_heading(quantity, spec) for quantity in quantities))
-        return _assembled(spec.title, [*by, "estimator", *["measure"] * by_measure], columns, rows)
+        names = [*map(in_words, by), "estimator", *["measure"] * by_measure]
+        return _assembled(spec.title, names, columns, rows)
 
     def _has(self, cells: Sequence[CellRecord], estimator: str, measure: str | None) -> list[CellRecord]:
         having = [cell for cell in cells if (cell.number, estimator) in self._rowset]
@@ -113,32 +126,43 @@ class FigureTables:
                 for cell in cells
             )
             ratio = average([figure / base for figure, base in zip(figures, bases, strict=True)])
-            return Entry(with_error(ratio.value, ratio.se))
+            return Entry(_with_doubt(ratio))
         scale = spec.scale.get(line.quantity, 1)
         figure = average(figures).times(scale)
         star: Callable[[float], str] = lambda value: ""  # noqa: E731
         if line.quantity == "coverage" and len(cells) == 1 and scale == 1:
             star = _star_rule(self._rowset[cells[0].number, line.estimator].series.nominal, spec.stars)
             low, high = wilson(figure.value, cells[0].replications)
-            measured = with_interval(figure.value, low, high).replace(" ", f"{star(figure.value)} ", 1)
+            measured = with_interval(figure.value, low, high, star(figure.value))
         else:
-            measured = with_error(figure.value, figure.se)
-        return Entry(measured, self._in_paper(cells, line, scale, star))
+            measured = _with_doubt(figure)
+        return Entry(measured, *self._in_paper(cells, line, scale, star))
 
     def _in_paper(
         self, cells: Sequence[CellRecord], line: Line, scale: float, star: Callable[[float], str]
-    ) -> str:
+    ) -> tuple[str, str]:
+        """The published figure and its verdict. A mean of published figures has no verdict."""
         numbers = tuple(cell.number for cell in cells)
-        if found := self._published.get((numbers, line.estimator, line.quantity)):
+        subject = (
+            line.estimator,
+            line.quantity,
+            line.measure if line.quantity in MEASURE_QUANTITIES else None,
+        )
+        if found := self._published.get((numbers, *subject)):
             figure, verdict = found
             decimals = max(0, -round(math.log10(figure.resolution * scale)))
             # A printed figure earns a star only if all that rounds to it would.
             return (
-                f"{figure.value * scale:,.{decimals}f}{star(figure.value + figure.resolution / 2)} {verdict}"
+                f"{figure.value * scale:,.{decimals}f}{star(figure.value + figure.resolution / 2)}",
+                verdict,
             )
-        each = [self._published.get(((number,), line.estimator, line.quantity)) for number in numbers]
+        each = [self._published.get(((number,), *subject)) for number in numbers]
         values = [found[0].value for found in each if found]
-        return plain_number(scale * sum(values) / len(values)) if len(values) == len(numbers) else ""
+        return plain_number(scale * sum(values) / len(values)) if len(values) == len(numbers) else "", ""
+
+
+def _with_doubt(figure: Statistic) -> str:
+    return with_error(figure.value, figure.se) + (DOUBTFUL if figure.doubtful else "")
 
 
 def _star_rule(nominal: float, replications: int | None) -> Callable[[float], str]:
@@ -163,11 +187,20 @@ def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[Line]:
 def _line_names(line: Line, spec: TableSpec) -> tuple[str, ...]:
     if line.label:
         return (line.label,)
-    return (quantity_heading(line.quantity, spec), line.estimator, *filter(None, [line.measure]))
+    return (
+        quantity_heading(line.quantity, spec),
+        line.estimator,
+        *filter(None, [in_words(line.measure or "")]),
+    )
 
 
-def _level_heading(factor: str, label: str) -> str:
-    return label if label in ("", "average") else f"{factor} {label}"
+def _level_headings(factors: list[str], labels: list[str]) -> tuple[str, ...]:
+    """A lone factor's name spans its levels."""
+    if labels[:1] == ["average"] or not labels:
+        return tuple(labels[:1]) or ("",)
+    if len(factors) == 1:
+        return in_words(factors[0]), labels[0]
+    return tuple(f"{in_words(factor)} = {label}" for factor, label in zip(factors, labels, strict=True))
 
 
 def _assembled(
@@ -176,21 +209,31 @@ def _assembled(
     columns: list[tuple[str, ...]],
     rows: list[tuple[list[str], list[Entry]]],
 ) -> Table:
+    """Verdicts get a row of their own, unless a note can say them."""
     compared = any(entry.published for _, entries in rows for entry in entries)
+    verdicts = {entry.verdict for _, entries in rows for entry in entries} - {""}
     body = []
     for labels, entries in rows:
-        body.append([*labels, *["here"] * compared, *(entry.measured for entry in entries)])
+        blanks = [""] * len(labels)
+        body.append([*labels, *[MEASURED] * compared, *(entry.measured for entry in entries)])
         if any(entry.published for entry in entries):
-            body.append([*[""] * len(labels), "paper", *(entry.published for entry in entries)])
+            body.append([*blanks, PUBLISHED, *(entry.published for entry in entries)])
+        exceptions = [entry.verdict * (entry.verdict != AGREES) for entry in entries]
+        if len(verdicts) > 1 and any(exceptions):
+            body.append([*blanks, VERDICT, *exceptions])
     names = [*label_names, *[""] * compared]
-    return Table(title, headings(*names) + columns, body, len(names))
+    notes = [_VERDICT_NOTES.get(tuple(verdicts), _MIXED_VERDICTS)] * bool(verdicts)
+    return Table(title, headings(*names) + columns, body, len(names), notes)
 
 
-def _notes(spec: TableSpec, table: Table) -> list[str]:
+def _notes(spec: TableSpec, table: Table, cells: Sequence[CellRecord]) -> list[str]:
     text = "".join(cell for row in table.rows for cell in row[table.label_columns :])
     legend = [
+        f"Measured on {replications(cells)} at each design point." if cells else "",
         "Brackets hold 95% Wilson intervals." * ("[" in text),
         "± is one Monte Carlo standard error." * ("±" in text),
         f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications." * ("*" in text),
+        f"{DOUBTFUL} marks a mean with so long a tail that its error is doubtful." * (DOUBTFUL in text),
+        *table.notes,
     ]
     return list(filter(None, [spec.note.strip(), " ".join(filter(None, legend))]))

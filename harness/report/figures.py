@@ -1,83 +1,235 @@
-"""The figures that suit a study, each with its caption."""
+"""The figures that suit a study, each with its caption. They are drawn within `house_style`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from harness.analysis.effects import STAR_STANDARD_ERRORS
 from harness.analysis.pairs import base_estimator, paired_table
-from harness.analysis.rowset import Rowset
-from harness.design.cell_builder import describe_levels
-from harness.report import replication_plots, summary_plots
+from harness.report import cost_plots, published_plot, replication_plots
+from harness.report.arrangement import arrange, most_interesting, most_rows, named_rows
+from harness.report.effect_tables import RATIO_QUANTITIES, effect_records, subject_name, term_name
+from harness.report.interval_plots import Estimates, by_cell, side_by_side
+from harness.report.names import cell_name, naming_factors, replications
+from harness.report.numbers import Z95
+from harness.report.scales import Scale
+from harness.report.study import Study, Tabled
+from harness.report.style import Look, estimator_looks
 
-MOST_PANELS = 8
+MOST_ESTIMATORS, MOST_EFFECTS, MOST_EFFECT_PANELS = 8, 12, 3
 
 
 @dataclass(frozen=True, eq=False)
 class Captioned:
-    name: str
+    name: str  # of its file
+    section: str  # where the report puts it
+    title: str
     caption: str
     figure: Figure
 
 
-def study_figures(rowset: Rowset, summary: pd.DataFrame, effects: pd.DataFrame) -> Iterator[Captioned]:
-    manifest, estimators = rowset.manifest, rowset.estimators
-    yield Captioned(
-        "coverage",
-        "Faint marks are cells and solid ones their means. An estimator that keeps its promise puts "
-        "95% of its cells in the grey band.",
-        summary_plots.coverage_by_factor(summary, manifest.levels, estimators),
+def study_figures(study: Study) -> Iterator[Captioned]:
+    if compared := published_plot.compared_quantities(study.table("comparison"), study.table("agreement")):
+        yield published_figure(compared)
+    yield from coverage_figures(study)
+    for figures in (_size, _pairs, _effects, _hardest_cell, _timings):
+        yield from figures(study)
+
+
+def published_figure(compared: Sequence[published_plot.Compared]) -> Captioned:
+    figure = published_plot.published_against_measured(compared)
+    return Captioned("published", "verdicts", "Published against measured", published_plot.CAPTION, figure)
+
+
+def coverage_figures(study: Tabled) -> Iterator[Captioned]:
+    """These need no rows, so a baseline has them too."""
+    manifest = study.manifest
+    sheets = arrange(manifest, _departures(study))
+    shown = sum(len(sheet.cells) for sheet in sheets)
+    for number, sheet in enumerate(sheets, 1):
+        subject = f"against {sheet.axis}" if sheet.curves else "in each cell" * (len(manifest.cells) > 1)
+        part = f", part {number} of {len(sheets)}" * (len(sheets) > 1)
+        caption = (
+            f"{f'Coverage {subject}'.strip()}{part}. A mark is one estimator in one cell, with its 95% "
+            f"Wilson interval from {replications(manifest.cells)}.{_left_out(study, shown)}"
+        )
+        figure = by_cell(sheet, _coverage(study), _looks(study))
+        name = "coverage" + f"-{number}" * (number > 1)
+        yield Captioned(name, "coverage", f"Coverage {subject}".strip() + part, caption, figure)
+
+
+def _size(study: Study) -> Iterator[Captioned]:
+    summary = study.table("summary")
+    radii = summary.set_index(["cell", "estimator"]).radius.to_dict()
+    bases = [base_estimator(rows) for rows in study.rows]
+    compared = summary.estimator[summary.estimator != bases]
+    sizes, label = summary.radius, "median radius"
+    if len(compared):
+        sizes = sizes / [radii[key] for key in zip(summary.cell, bases, strict=True)]
+        label += f", relative to {_base_name(bases)}"
+    if np.isfinite(sizes).any():
+        caption = (
+            "Coverage against the size of the region. A mark is one estimator in one cell, with its 95% "
+            "Wilson interval. The radius is the d-th root of the volume, for d measures. Of the estimators "
+            "that reach the nominal level, the one furthest left has the smallest regions."
+        )
+        figure = cost_plots.coverage_against_size(_coverage(study), sizes, label, _looks(study))
+        yield Captioned("size", "coverage", "Coverage against size", caption, figure)
+
+
+def _pairs(study: Study) -> Iterator[Captioned]:
+    pairs, manifest = paired_table(study.rows), study.manifest
+    if pairs.empty:
+        return
+    paired = [manifest.cells[number - 1] for number in pairs.cell.unique()]
+    cells = most_interesting(paired, _departures(study), most_rows(manifest))
+    sheet, base = named_rows(cells, naming_factors(manifest)), _base_name(list(pairs.base))
+    pairs = pairs[pairs.cell.isin(sheet.cells)].rename(columns={"cell": "key"})
+
+    def estimates(quantity: str, label: str, is_ratio: bool) -> Estimates:
+        value, reach = pairs[quantity], Z95 * pairs[f"{quantity}_se"]
+        low, high = (value * np.exp(r / value) if is_ratio else value + r for r in (-reach, reach))
+        table = pairs.assign(value=value, low=low, high=high)
+        return Estimates(table, label, float(is_ratio), f"same as {base}", Scale(log=is_ratio))
+
+    columns = [
+        estimates("coverage", "difference in coverage", False),
+        estimates("radius", "ratio of median radii", True),
+        estimates("calibrated_radius", "ratio of calibrated radii", True),
+    ]
+    (panel,) = sheet.panels
+    caption = (
+        f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, with "
+        "paired 95% intervals. A calibrated radius is the median after scaling the regions to cover at "
+        "exactly the nominal level, so it cannot be improved by giving up coverage."
+        + _left_out(study, len(cells))
+        * (len(cells) < len(paired))
     )
-    if summary.radius.notna().any():
-        radii = summary.set_index(["cell", "estimator"]).radius.to_dict()
-        bases = pd.Series([radii[rows.cell.number, base_estimator(rows)] for rows in rowset])
-        yield Captioned(
-            "size",
-            "A mark is a cell. The radius is the d-th root of the volume. The best estimator lies in the "
-            "band and furthest left.",
-            summary_plots.coverage_against_size(summary, bases, estimators),
-        )
-    if len(pairs := paired_table(rowset)):
-        yield Captioned(
-            "pairs",
-            "Each estimator against the cell's first with the same measures, on the same data, "
-            "with 95% intervals.",
-            summary_plots.paired_differences(pairs, estimators),
-        )
-    if np.isfinite(effects.effect.to_numpy(float)).any():
-        yield Captioned(
-            "effects",
-            "The largest main effects and two-factor interactions, with two standard errors either side.",
-            summary_plots.largest_effects(
-                effects[np.isfinite(effects.effect)], manifest.effects.by, estimators
-            ),
-        )
-    if (summary.seconds > 0).any():
-        caption = "A mark is a cell. Each estimator is timed alone, after compilation."
-        yield Captioned("timings", caption, summary_plots.timings(summary, estimators))
-    yield from _hardest_cell(rowset, summary[summary.failures < summary.replications])
+    figure = side_by_side(panel.cells, sheet.axis, columns, _looks(study))
+    yield Captioned("pairs", "coverage", "Paired differences between estimators", caption, figure)
 
 
-def _hardest_cell(rowset: Rowset, summary: pd.DataFrame) -> Iterator[Captioned]:
+def _effects(study: Study) -> Iterator[Captioned]:
+    known = [record for record in effect_records(study) if np.isfinite(record["effect"])]
+    records = [record for record in known if not _repeats_a_main_effect(record)]
+    if not records:
+        return
+    keys, names = pd.factorize(pd.Series(map(_effect_name, records)))
+    effects = pd.DataFrame(records).assign(key=keys, subject=list(map(subject_name, records)))
+    subjects = list(dict.fromkeys(effects.subject))[:MOST_EFFECT_PANELS]
+    first = effects[effects.subject == subjects[0]]
+    shown = first.effect.abs().groupby(first.key).max().nlargest(MOST_EFFECTS).index
+    columns = []
+    for subject in subjects:
+        own = effects[(effects.subject == subject) & effects.key.isin(shown)]
+        if own.quantity.isin(RATIO_QUANTITIES).any():
+            table = own.assign(value=own.ratio, low=own.ratio_low, high=own.ratio_high)
+            columns.append(Estimates(table, f"ratio in {subject}", 1, "no effect", Scale(log=True)))
+        else:
+            reach = STAR_STANDARD_ERRORS * own.se
+            table = own.assign(value=own.effect, low=own.effect - reach, high=own.effect + reach)
+            columns.append(Estimates(table, f"difference in {subject}", 0, "no effect"))
+    crossed = bool(effects.term[effects.key.isin(shown)].str.contains(":").any())
+    title = "Main effects" + " and two-factor interactions" * crossed
+    choice = f": the {len(shown)} of {len(names)} that change {subjects[0]} most" * (len(shown) < len(names))
+    caption = (
+        f"{title}{choice}. A main effect compares the cells at the first level named with those at the "
+        "second."
+        + " An interaction is half the change in one factor's effect over the range of the other." * crossed
+        + " Bars reach two standard errors to either side."
+        + " The design confounds some of these effects with others." * bool(effects.aliases.any())
+    )
+    figure = side_by_side({key: names[key] for key in shown}, "", columns, _looks(study))
+    yield Captioned("effects", "effects", title, caption, figure)
+
+
+def _repeats_a_main_effect(effect: dict[Any, Any]) -> bool:
+    """In a fraction, an interaction may be the very contrast that measures one factor."""
+    aliases = filter(None, effect["aliases"].split("; "))
+    return ":" in effect["term"] and any(":" not in alias for alias in aliases)
+
+
+def _effect_name(effect: dict[Any, Any]) -> str:
+    levels = f": {effect['contrast']}" * (":" not in effect["term"])
+    within = f" ({cell_name(effect['within'], effect['within'])})" * bool(effect["within"])
+    return f"{term_name(effect['term'])}{levels}{within}"
+
+
+def _hardest_cell(study: Study) -> Iterator[Captioned]:
+    summary = study.table("summary").query("failures < replications")
     if summary.empty:
         return
     number = int((summary.coverage - summary.nominal).groupby(summary.cell).mean().idxmin())
-    chosen = [rowset[number, label] for label in summary.estimator[summary.cell == number]][:MOST_PANELS]
-    levels = describe_levels(chosen[0].cell.levels)
-    place = f"Cell {number} ({levels}) has the lowest coverage. " if levels else ""
-    yield Captioned(
-        "zip",
-        f"{place}Each line is a replication's interval for the first measure, ranked by how far the joint "
-        "region is from missing the truth. Misses are orange and should begin at the dashed line. "
-        "Replications without a region leave a gap at the top.",
-        replication_plots.zip_plot(chosen),
+    labels = list(summary.estimator[summary.cell == number])
+    chosen = [study.rows[number, label] for label in labels[:MOST_ESTIMATORS]]
+    levels = cell_name(chosen[0].cell.levels, naming_factors(study.manifest))
+    place = f" at {levels}, the cell whose mean coverage is lowest against its nominal level" * bool(levels)
+    cut = f" The first {len(chosen)} of {len(labels)} estimators are shown." * (len(chosen) < len(labels))
+    most = replication_plots.ZIP_INTERVALS
+    caption = (
+        f"Zip plot of the replications{place}. A line is one replication's interval for the first measure. "
+        "The lines are ranked by how much the joint region would have to grow to reach the true mean, so at "
+        "the nominal coverage the misses begin at the dashed line."
+        + f" {most} evenly spaced ranks are drawn." * (chosen[0].cell.replications > most)
+        + " Replications without a region leave a gap at the top." * any(r.failed.any() for r in chosen)
     )
+    yield Captioned("zip", "replications", "Zip plot", caption + cut, replication_plots.zip_plot(chosen))
     if planar := [rows for rows in chosen if len(rows.series.names) > 1]:
-        yield Captioned(
-            "regions",
-            f"{place}These are its first {replication_plots.SAMPLE_REGIONS} regions, seen in the first two "
-            "measures, around the truth (+). An orange one misses, perhaps in a direction that is not shown.",
-            replication_plots.sample_regions(planar),
+        hidden = any(len(rows.series.names) > 2 for rows in planar)
+        caption = (
+            f"The first {min(replication_plots.SAMPLE_REGIONS, chosen[0].cell.replications)} regions{place}."
+            + " They are projected on the first two measures, so a region that seems to cover may miss in "
+            "another direction." * hidden
         )
+        figure = replication_plots.sample_regions(planar)
+        yield Captioned("regions", "replications", "Sample regions", caption + cut, figure)
+
+
+def _timings(study: Study) -> Iterator[Captioned]:
+    summary = study.table("summary")
+    if (summary.seconds > 0).any():
+        caption = (
+            "Mean time for one replication. A mark is one cell. Each estimator is timed alone, without "
+            "compilation and without the time taken to draw its data."
+        )
+        figure = cost_plots.timings(summary, _looks(study))
+        yield Captioned("timings", "timings", "Time for one replication", caption, figure)
+
+
+def _coverage(study: Tabled) -> Estimates:
+    summary = study.table("summary")
+    table = summary[["coverage", "coverage_low", "coverage_high"]].set_axis(["value", "low", "high"], axis=1)
+    # A baseline's labels are read from CSV, where one may pass for a number.
+    labels = [series.estimator for cell in study.manifest.cells for series in cell.series]
+    keys = {"key": summary.cell, "estimator": labels}
+    if summary.nominal.nunique() > 1:
+        excess = table.sub(summary.nominal, axis=0).assign(**keys)
+        return Estimates(excess, "coverage less the nominal level", 0, "nominal level")
+    nominal = float(summary.nominal.iloc[0])
+    return Estimates(table.assign(**keys), "coverage", nominal, f"nominal {nominal:g}")
+
+
+def _looks(study: Tabled) -> dict[str, Look]:
+    labels = dict.fromkeys(series.estimator for cell in study.manifest.cells for series in cell.series)
+    return estimator_looks(list(labels))
+
+
+def _departures(study: Tabled) -> dict[Any, float]:
+    """By cell, the largest distance of a coverage from its nominal level."""
+    summary = study.table("summary")
+    return (summary.coverage - summary.nominal).abs().groupby(summary.cell).max().to_dict()
+
+
+def _left_out(study: Tabled, shown: int) -> str:
+    total = len(study.manifest.cells)
+    return (
+        f" Only {shown:,} of the {total:,} cells are shown, chosen for a coverage far from the nominal level."
+    ) * (shown < total)
+
+
+def _base_name(bases: list[str]) -> str:
+    return bases[0] if len(set(bases)) == 1 else "the first estimator of the same measures"

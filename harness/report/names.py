@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from harness.design.sections import Label
-from harness.engine.manifest import Manifest
+from harness.engine.manifest import CellRecord, Manifest
 
 _QUANTITIES = {
     "observations": "run length",
@@ -23,8 +23,8 @@ _QUANTITIES = {
 }
 
 
-def quantity_name(quantity: str) -> str:
-    return _QUANTITIES.get(quantity) or in_words(quantity)
+def quantity_name(quantity: str, measure: str | None = None) -> str:
+    return (_QUANTITIES.get(quantity) or in_words(quantity)) + (f" of {in_words(measure)}" if measure else "")
 
 
 def in_words(name: str) -> str:
@@ -34,6 +34,11 @@ def in_words(name: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def replications(cells: Iterable[CellRecord]) -> str:
+    *fewer, most = sorted({cell.replications for cell in cells})
+    return f"{fewer[0]:,} to {most:,} replications" if fewer else counted(most, "replication")
 
 
 def listed(items: Iterable[str]) -> str:

@@ -1,117 +1,115 @@
-"""report.html: one page that needs no network and no script."""
+"""One study as HTML: report.html, and the shorter view that a notebook shows."""
 
-import base64
 import math
-from typing import Any
+from collections import defaultdict
+from dataclasses import dataclass, field
 
-import jinja2
-import pandas as pd
 import yaml
 
-from harness.analysis.rowset import Rowset
-from harness.analysis.summary import wilson
+from harness.design.vocabulary import result_column
+from harness.engine.manifest import Manifest
 from harness.engine.plan import as_written
 from harness.report.design_tables import cells_table, estimators_table
-from harness.report.figures import study_figures
+from harness.report.effect_tables import all_effects
+from harness.report.figures import coverage_figures, study_figures
+from harness.report.headline import Finding, coverage_overview, findings
+from harness.report.html import Picture, filled, picture
+from harness.report.names import counted, in_words, naming_factors, quantity_name, replications
 from harness.report.numbers import plain_number, with_error
-from harness.report.style import house_style, rendered
+from harness.report.study import Study, Tabled
+from harness.report.style import house_style
 from harness.report.table import Table, headings
 
-# Longer tables are cut, with a note; the CSV files have every row.
-MOST_ROWS = 2000
+# In order. A section with nothing in it is left out.
+_SECTIONS = {
+    "verdicts": "Verdicts",
+    "coverage": "Coverage",
+    "results": "Tables",
+    "notes": "Notes",
+    "published": "Published figures",
+    "claims": "Claims",
+    "effects": "Effects",
+    "replications": "Replications",
+    "timings": "Timings",
+    "failures": "Failures",
+}
+_NOTEBOOK_WIDTH = 8
 
 
-def report_page(
-    rowset: Rowset,
-    summary: pd.DataFrame,
-    effects: pd.DataFrame,
-    comparison: pd.DataFrame,
-    tables: list[Table],
-) -> str:
-    manifest = rowset.manifest
+@dataclass(frozen=True)
+class _Section:
+    name: str
+    title: str
+    parts: list[Picture | Table]
+    findings: list[Finding] = field(default_factory=list)
+
+
+def report_page(study: Study) -> str:
+    manifest = study.manifest
+    parts: dict[str, list[Picture | Table]] = defaultdict(list, coverage=[coverage_overview(study)])
     with house_style():
-        figures = {
-            each.name: {
-                "caption": each.caption,
-                "svg": base64.b64encode(rendered(each.figure, "svg")).decode(),
-            }
-            for each in study_figures(rowset, summary, effects)
-        }
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("harness.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+        for each in study_figures(study):
+            parts[each.section].append(picture(each))
+    for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
+        if table.rows or table.section == "notes":
+            parts[table.section].append(table)
     design = yaml.safe_dump(
         as_written(manifest.design), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
-    return environment.get_template("report.html").render(
+    return filled(
+        "report.html",
         manifest=manifest,
-        rows=int(summary.replications.sum()),
-        figures=figures,
-        overview=_overview(summary),
-        sections={
-            name: [table for table in tables if table.section == name]
-            for name in ("results", "published", "claims", "failures", "notes")
-        },
+        extent=_extent(manifest),
+        sections=[
+            _Section(name, title, parts[name], findings(study) if name == "verdicts" else [])
+            for name, title in _SECTIONS.items()
+            if parts[name]
+        ],
         design_tables=[estimators_table(manifest), cells_table(manifest)],
         design_text=design,
-        effects=_effects(effects, manifest.effects.by),
-        comparison=_comparison(comparison, list(manifest.levels)),
-        most_rows=MOST_ROWS,
     )
 
 
-def _overview(summary: pd.DataFrame) -> Table:
-    rows = []
-    for estimator, own in summary.groupby("estimator", sort=False):
-        low, high = wilson(own.coverage, own.replications)
-        worst = own.loc[(own.coverage - own.nominal).idxmin()]
-        counts = (len(own), (high < own.nominal).sum(), (low > own.nominal).sum(), own.failures.sum())
-        lowest = f"{with_error(worst.coverage, worst.coverage_se)} in cell {worst.cell}"
-        nominal = ", ".join(f"{level:g}" for level in sorted(set(own.nominal)))
-        rows.append([str(estimator), nominal, *(f"{count:,}" for count in counts), lowest])
-    columns = headings(
-        "estimator", "nominal", "cells", "below nominal", "above nominal", "failures", "lowest coverage"
-    )
-    note = "A cell is below or above if its 95% Wilson interval misses the nominal level, as 1 in 20 will."
-    return Table("At a glance", columns, rows, notes=[note])
-
-
-def _effects(effects: pd.DataFrame, by: list[str]) -> Table:
-    names = [*by, "quantity", "term", "contrast", "estimator"]
-    rows = [
-        [
-            *(str(row[name]) for name in names),
-            with_error(row["effect"], row["se"]) + row["stars"],
-            row["aliases"],
-        ]
-        for row in effects.to_dict("records")
-    ]
-    note = "± is one Monte Carlo standard error, and * is beyond two."
-    return Table(
-        "All effects and interactions", headings(*names, "effect", "aliases"), rows, len(names), [note], 1
+def notebook_view(study: Tabled) -> str:
+    with house_style(_NOTEBOOK_WIDTH):
+        figure = picture(next(coverage_figures(study)))
+    return filled(
+        "notebook.html",
+        manifest=study.manifest,
+        extent=_extent(study.manifest),
+        findings=findings(study),
+        overview=coverage_overview(study),
+        figure=figure,
+        verdicts=[name for name in ("comparison", "agreement", "claims") if len(study.table(name))],
     )
 
 
-def _comparison(comparison: pd.DataFrame, factors: list[str]) -> Table:
-    names = [*factors, "estimator", "quantity"]
-    rows = [
-        [
-            *(_text(row[name]) for name in names),
-            plain_number(row["published"], 5),
-            with_error(row["measured"], row["measured_se"]),
-            "" if math.isnan(row["z"]) else f"{row['z']:z.1f}",
-            row["verdict"],
-        ]
-        for row in comparison.to_dict("records")
-    ]
-    return Table(
-        "Every published figure", headings(*names, "published", "measured", "z", "verdict"), rows, len(names)
+def _extent(manifest: Manifest) -> str:
+    return f"The study has {counted(len(manifest.cells), 'cell')} of {replications(manifest.cells)}."
+
+
+def _every_published_figure(study: Tabled) -> Table:
+    manifest, rows = study.manifest, []
+    factors = naming_factors(manifest)
+    detectable, p_value = (result_column(name, manifest.levels) for name in ("detectable", "p_value_holm"))
+    for figure, row in zip(manifest.published, study.table("comparison").to_dict("records"), strict=True):
+        levels = manifest.cells[figure.cells[0] - 1].levels if len(figure.cells) == 1 else figure.keys
+        rows.append(
+            [
+                *(str(levels.get(name, "")) for name in factors),
+                figure.estimator,
+                quantity_name(figure.quantity, figure.measure),
+                with_error(figure.value, row["published_se"]),
+                with_error(row["measured"], row["measured_se"]),
+                "none" if math.isinf(row[detectable]) else plain_number(row[detectable], 2),
+                plain_number(row[p_value], 2),
+                row["verdict"],
+            ]
+        )
+    labels = [*map(in_words, factors), "estimator", "quantity"]
+    columns = headings(*labels, "published", "measured", "detectable gap", "Holm-adjusted p", "verdict")
+    note = (
+        "± is one Monte Carlo standard error. The detectable gap is the smallest that the figure's test "
+        "would find four times in five."
     )
-
-
-def _text(value: Any) -> str:
-    return "" if pd.isna(value) else str(value)
+    return Table("Every published figure", columns, rows, len(labels), [note], 1, "published")

@@ -1,6 +1,5 @@
 """What a report is made from."""
 
-from pathlib import Path
 from typing import Protocol
 
 import pandas as pd
@@ -10,19 +9,20 @@ from harness.engine.manifest import Manifest
 from harness.report.table import Table
 
 
-class Study(Protocol):
-    """An opened results folder. A baseline has only the folder, the manifest and `table`."""
+class Tabled(Protocol):
+    """A manifest and its CSV tables: all that a baseline has."""
 
-    folder: Path
-    manifest: Manifest
+    @property
+    def manifest(self) -> Manifest: ...
+
+    def table(self, name: str) -> pd.DataFrame: ...
+
+
+class Study(Tabled, Protocol):
+    """A results folder with its rows."""
 
     @property
     def rows(self) -> Rowset: ...
 
     @property
-    def failures(self) -> pd.DataFrame: ...
-
-    @property
     def shown_tables(self) -> list[Table]: ...
-
-    def table(self, name: str) -> pd.DataFrame: ...

@@ -1,92 +1,189 @@
-"""What the figures have in common."""
+"""What the figures have in common. Lengths are in ems, so a figure suits any width and font size."""
 
 import io
 import math
+import re
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 
+from generators.core.output import Floats
 from harness.errors import printable
 
+Look = dict[str, Any]  # the keywords of a Line2D
+Key = tuple[str, Look]  # an entry of a legend
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers; the markers carry the rest.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#8A8A8A"
+_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
 _MARKERS = "os^DvP<X>*p"
-COVERS, MISSES, BAND = "#8FA8BC", "#D55E00", "#E4E4E4"
-WIDTH = 9.0
+REFERENCE: Look = {"color": "#444444", "linewidth": 0.7, "linestyle": "--", "zorder": 1}
+CHARACTER, LINE = 0.58, 1.25  # the usual width of a character, and the height of a line
 _SETTINGS: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9,
+    **dict.fromkeys(("axes.titlesize", "axes.labelsize", "figure.labelsize", "legend.fontsize"), "medium"),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), "medium"),
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.limits": (-4, 5),
+    "axes.linewidth": 0.6,
+    "axes.titley": 1.0,  # spares a search for the title's place at every draw
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.4,
+    "legend.borderaxespad": 0,
+    "savefig.bbox": "standard",
+    "savefig.dpi": 300,
     "text.parse_math": False,  # a dollar sign in a label is a dollar sign
     "text.usetex": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "coverage-harness",
     "pdf.fonttype": 42,
 }
+_UNDATED: dict[str, dict[str, Any]] = {
+    "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
+    "pdf": {"CreationDate": None},
+}
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # an SVG viewer uses its own fonts
+def house_style(width: float = 10, font_size: float = 9) -> Iterator[None]:
+    """The figures made within are `width` inches wide, with all their text at `font_size` points."""
+    size = {"figure.figsize": (width, 1), "font.size": font_size, "lines.markersize": 0.5 * font_size}
+    with matplotlib.rc_context(_SETTINGS | size), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # an export names them, once
         yield
 
 
-def look(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+def inches(ems: float) -> float:
+    return float(ems * matplotlib.rcParams["font.size"] / 72)
 
 
-def panels(count: int, height: float, per_row: int = 4, **sharing: Any) -> tuple[Figure, list[Axes]]:
-    rows = math.ceil(count / per_row)
-    columns = math.ceil(count / rows)
-    figure = Figure(
-        figsize=(WIDTH if columns > 1 else 0.75 * WIDTH, height * rows + 0.3), layout="constrained"
-    )
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
-    for unused in axes[count:]:
-        unused.remove()
-    return figure, axes[:count]
+def figure_width() -> float:
+    return float(matplotlib.rcParams["figure.figsize"][0] / inches(1))
 
 
-def estimator_legend(figure: Figure, estimators: Sequence[str], first: int = 0) -> None:
-    handles = [Line2D([], [], linestyle="", **look(index)) for index in range(first, len(estimators))]
-    legend = figure.legend(
-        handles, ["label"] * len(handles), loc="outside upper center", ncols=min(len(handles), 5)
-    )
+def estimator_looks(estimators: Sequence[str]) -> dict[str, Look]:
+    return {
+        name: {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+        | {"linestyle": "", "markeredgewidth": 0}
+        for index, name in enumerate(estimators)
+    }
+
+
+class Grid:
+    """Room for `count` panels, as many to a row as leaves each `least_width`, after a `margin` for labels."""
+
+    def __init__(self, count: int, least_width: float, margin: float = 2) -> None:
+        room = figure_width() - margin
+        self.count = count
+        self.rows = math.ceil(count / max(1, room // least_width))
+        self.columns = math.ceil(count / self.rows)
+        self.panel_width = room / self.columns
+
+    def draw(self, panel_height: float, **sharing: Any) -> tuple[Figure, list[Axes]]:
+        figure = Figure((inches(figure_width()), inches(self.rows * panel_height)), layout="constrained")
+        places = figure.add_gridspec(self.rows, self.columns)
+        grid = [figure.add_subplot(places[0])]
+        shared = {name: grid[0] for name, wanted in sharing.items() if wanted}
+        for index in range(1, self.count):
+            grid.append(figure.add_subplot(places[index], **shared))
+            if "sharey" in shared and index % self.columns:
+                grid[-1].tick_params(labelleft=False)
+        return figure, grid
+
+
+def label_axes(figure: Figure, across: str = "", up: str = "") -> None:
+    """Labels that hold for every panel. Those of a lone panel stay beside it."""
+    lone = figure.axes[0] if len(figure.axes) == 1 else None
+    if across:
+        text = fitted(across, figure_width() - 8)
+        _grow(figure, LINE * lines_of(text))
+        (lone.set_xlabel if lone else figure.supxlabel)(text)
+    if up:
+        text = fitted(up, figure.get_figheight() / inches(1) - 2)
+        (lone.set_ylabel if lone else figure.supylabel)(text)
+
+
+def add_legend(figure: Figure, keys: Sequence[Key]) -> None:
+    """Above the panels, in as few rows as fit."""
+    texts = [fitted(label, min(figure_width() - 4, 28)) for label, _ in keys]
+    widths = np.array([3.3 + max(map(_text_width, text.split("\n"))) for text in texts])
+    for rows in range(1, len(keys) + 1):
+        columns = math.ceil(len(keys) / rows)
+        if sum(part.max() for part in np.array_split(widths, columns)) <= figure_width():
+            break
+    heights = np.array([LINE * lines_of(text) + 0.3 for text in texts])
+    _grow(figure, 0.8 + max(part.sum() for part in np.array_split(heights, columns)))
+    handles = [Line2D([], [], **look) for _, look in keys]
+    legend = figure.legend(handles, ["label"] * len(keys), loc="outside upper center", ncols=columns)
     # Set afterwards, since matplotlib drops labels that start with an underscore.
-    for text, label in zip(legend.get_texts(), estimators[first:], strict=True):
-        text.set_text(short(label))
+    for shown, text in zip(legend.get_texts(), texts, strict=True):
+        shown.set_text(text)
 
 
-def log_ticks(axis: Any) -> None:
-    """Plain numbers on a logarithmic axis."""
-    low, high = axis.get_view_interval()
-    decades = math.log10(high / low)
-    axis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else "all"))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+def draw_segments(axes: Axes, x: Sequence[Any] | Floats, y: Sequence[Any] | Floats, **look: Any) -> None:
+    """From (x[0], y[0]) to (x[1], y[1]) for each entry. One broken line is far cheaper than many."""
+    points = (np.column_stack([*ends, np.full(len(ends[0]), np.nan)]).ravel() for ends in (x, y))
+    axes.plot(*points, **{"linewidth": 0.8, "solid_capstyle": "butt", **look})
 
 
-def short(label: object, most: int = 28) -> str:
-    text = " ".join(printable(str(label)).splitlines())
-    return text if len(text) <= most else text[: most - 3] + "..."
+def fitted(label: object, width: float, most_lines: int = 3) -> str:
+    """Wrapped to `width`. Too long a label loses its middle, since names often differ only at the end."""
+    text, across = " ".join(printable(str(label)).splitlines()), max(6, int(width / CHARACTER))
+    lines: list[str] = []
+    for phrase in re.split(
+        r"(?<=[,:·]) | (?=[(\N{MULTIPLICATION SIGN}])", text
+    ):  # kept whole, if they can be
+        if lines and len(lines[-1]) + len(phrase) < across:
+            lines[-1] += f" {phrase}"
+        else:
+            lines += textwrap.wrap(phrase, across)
+    if len(lines) > most_lines:
+        lines = textwrap.wrap(text, across)
+    if len(lines) > most_lines:
+        lines[most_lines - 1 :] = [f"…{text[1 - across :]}"]
+    return "\n".join(lines)
+
+
+def lines_of(*texts: str) -> int:
+    return max(text.count("\n") + 1 for text in texts)
 
 
 def rendered(figure: Figure, file_format: str) -> bytes:
+    # Left with its engine, a figure is drawn twice for each file.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     buffer = io.BytesIO()
-    undated = {
-        "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
-        "pdf": {"CreationDate": None},
-    }
-    figure.savefig(buffer, format=file_format, metadata=undated.get(file_format))
+    figure.savefig(buffer, format=file_format, metadata=_UNDATED.get(file_format))
     return buffer.getvalue()
+
+
+def missing_glyphs(figure: Figure) -> set[str]:
+    """The characters of a rendered figure that none of its font families has."""
+    families = matplotlib.rcParams["font.family"]
+    fonts = [get_font(findfont(FontProperties(family=[family]))) for family in families]
+    characters = {character for text in figure.findobj(Text) for character in text.get_text()} - {"\n"}
+    return {each for each in characters if not any(font.get_char_index(ord(each)) for font in fonts)}
+
+
+def _grow(figure: Figure, height: float) -> None:
+    figure.set_figheight(figure.get_figheight() + inches(height))
+
+
+def _text_width(line: str) -> float:
+    font = FontProperties()
+    return float(text_to_path.get_text_width_height_descent(line, font, False)[0] / font.get_size())

@@ -1,0 +1,139 @@
+"""What a study found, in a few sentences and one table. They need its CSV tables, but no rows."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+from harness.analysis.claims import FAILS, HOLDS, NOT_REFUTED, UNDECIDED
+from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
+from harness.design.vocabulary import SIZES, result_column
+from harness.report.names import cell_name, counted, listed, naming_factors, quantity_name
+from harness.report.numbers import plain_number, with_error
+from harness.report.study import Tabled
+from harness.report.table import Table, headings
+from harness.report.verdict_tables import overall_verdict, pooled_gap
+
+_PLURALS = {AGREES: "agree", DIFFERS: "differ", HOLDS: "hold", FAILS: "fail"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    tone: str = ""  # good, bad, or neither
+
+
+def findings(study: Tabled) -> list[Finding]:
+    """What differs stands beside what agrees, and so does the strength of the test."""
+    failing = [
+        Finding(f"This claim fails: {claim}", "bad") for claim, verdict in _claims(study) if verdict == FAILS
+    ]
+    return [*_figure_counts([study]), *_pooled_gaps(study), *_claim_counts([study]), *failing]
+
+
+def totals(studies: Mapping[str, Tabled]) -> list[Finding]:
+    """The same, over several studies."""
+    return [*_figure_counts(studies.values()), *_pooled_counts(studies), *_claim_counts(studies.values())]
+
+
+def coverage_overview(study: Tabled) -> Table:
+    manifest, rows = study.manifest, []
+    factors = naming_factors(manifest)
+    for estimator, own in study.table("summary").groupby("estimator", sort=False):
+        worst = own.loc[(own.coverage - own.nominal).idxmin()]
+        below, above = (own.coverage_high < own.nominal).sum(), (own.coverage_low > own.nominal).sum()
+        rows.append(
+            [
+                str(estimator),
+                ", ".join(f"{level:g}" for level in sorted(set(own.nominal))),
+                *(f"{count:,}" for count in (below, len(own) - below - above, above, own.failures.sum())),
+                with_error(worst.coverage, worst.coverage_se),
+                *[cell_name(manifest.cells[worst.cell - 1].levels, factors)] * bool(factors),
+            ]
+        )
+    columns = [
+        *headings("estimator", "nominal"),
+        *(("cells", side) for side in ("below", "at", "above")),
+        *headings("no region", "lowest coverage", *["found at"] * bool(factors)),
+    ]
+    note = (
+        "A cell is below or above the nominal level if its 95% Wilson interval excludes that level, which "
+        "happens by chance in one cell of twenty. A replication with no region counts as a miss."
+    )
+    return Table("Coverage against the nominal level", columns, rows, 1, [note], int(bool(factors)))
+
+
+def _tally(counts: Mapping[str, int]) -> str:
+    def phrase(verdict: str, count: int) -> str:
+        words = "merely " * (verdict == NOT_REFUTED) + verdict
+        one, several = (
+            (verdict, _PLURALS[verdict]) if verdict in _PLURALS else (f"is {words}", f"are {words}")
+        )
+        return f"{count:,} {several}" if count > 1 else f"{count or 'none'} {one}"
+
+    return listed(phrase(name, count) for name, count in counts.items() if count or name in _PLURALS)
+
+
+def _figure_counts(studies: Collection[Tabled]) -> Iterator[Finding]:
+    if verdicts := [verdict for study in studies for verdict in study.table("comparison").get("verdict", ())]:
+        counts = {name: verdicts.count(name) for name in (AGREES, DIFFERS, NOT_COMPARABLE)}
+        text = f"Of {counted(len(verdicts), 'published figure')}, {_tally(counts)}.{_strength(studies)}"
+        yield Finding(text, "bad" if counts[DIFFERS] else "good" * (counts[AGREES] == len(verdicts)))
+
+
+def _strength(studies: Collection[Tabled]) -> str:
+    """Of the tests of coverage, or else of the first quantity tested."""
+    gaps: dict[str, list[float]] = {}
+    for study in studies:
+        column = result_column("detectable", study.manifest.levels)
+        for row in study.table("comparison").to_dict("records"):
+            if not math.isnan(row[column]):
+                unit = abs(row["published"]) / 100 if row["quantity"] in SIZES else 1
+                gaps.setdefault(row["quantity"], []).append(row[column] / unit if unit else math.inf)
+    if not gaps:
+        return ""
+    quantity = "coverage" if "coverage" in gaps else next(iter(gaps))
+    gap, name = median(gaps[quantity]), quantity_name(quantity)
+    if math.isinf(gap):
+        return f" There are too few replications for the test of a single {name} to find any gap."
+    size = plain_number(gap, 2) + "%" * (quantity in SIZES)
+    return f" A single {name} would typically have to be off by {size} to be found out four times in five."
+
+
+def _pooled_gaps(study: Tabled) -> Iterator[Finding]:
+    for verdict, tone in ((DIFFERS, "bad"), (AGREES, "good")):
+        pooled = [row for row in study.table("agreement").to_dict("records") if row["verdict"] == verdict]
+        if gaps := [f"{quantity_name(row['quantity'])} ({pooled_gap(row)})" for row in pooled]:
+            yield Finding(
+                f"Taken together, the figures {_PLURALS[verdict]} in {listed(gaps)}. "
+                f"{'The' if len(gaps) == 1 else 'Each'} gap is measured less published.",
+                tone,
+            )
+
+
+def _pooled_counts(studies: Mapping[str, Tabled]) -> Iterator[Finding]:
+    verdicts, differing = Counter[str](), []
+    for place, study in studies.items():
+        pooled = study.table("agreement")
+        verdicts.update(pooled.verdict)
+        if names := list(pooled.quantity[pooled.verdict == DIFFERS]):
+            differing.append(f"{listed(map(quantity_name, names))} in {place}")
+    if counts := {name: verdicts[name] for name in (AGREES, DIFFERS) if verdicts}:
+        text = f"Of the quantities pooled over a whole study, {_tally(counts)}"
+        yield Finding(f"{text}: {'; '.join(differing)}.", "bad") if differing else Finding(f"{text}.", "good")
+
+
+def _claims(study: Tabled) -> list[tuple[Any, str]]:
+    return [
+        (claim, overall_verdict(checks))
+        for claim, checks in study.table("claims").groupby("claim", sort=False)
+    ]
+
+
+def _claim_counts(studies: Collection[Tabled]) -> Iterator[Finding]:
+    if verdicts := [verdict for study in studies for _, verdict in _claims(study)]:
+        counts = {name: verdicts.count(name) for name in (HOLDS, NOT_REFUTED, UNDECIDED, FAILS)}
+        tone = "bad" if counts[FAILS] else "good" * (counts[HOLDS] == len(verdicts))
+        yield Finding(f"Of {counted(len(verdicts), 'claim')}, {_tally(counts)}.", tone)

@@ -1,0 +1,224 @@
+"""Tables and figures as LaTeX floats, each with a caption and a label. They need booktabs and graphicx."""
+
+import math
+import re
+import textwrap
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate
+
+from harness.report.latex_text import CODE_POINT_MACRO, latex_figure, latex_text, unprintable
+from harness.report.numbers import split_figure
+from harness.report.table import Table
+
+# Widths are counted in characters of the tables' type, which are about half an em each.
+_CHARACTERS_AN_INCH, _PADDING = 17, 2
+_WRAPPED_LABEL, _WRAPPED_HEADING, _LEAST_PROSE = 44, 14, 28
+_LINES_A_PAGE = 42
+_MOST_SHRINKING = 1.3
+_SPLIT = "r@{}l"
+_WAITING_FLOATS = 16  # LaTeX stops if too many floats wait for a page
+
+
+def latex_tables(tables: Iterable[Table], study: str, width: float, reproduces: bool) -> str:
+    """`width` is that of the text, in inches. A study that `reproduces` a paper uses its table numbers."""
+    blocks, seen = [], Counter[str]()
+    for table in tables:
+        if table.rows:
+            name = _slug(table.title) or "table"
+            seen[name] += 1
+            label = f"tab:{_slug(study)}:{name}" + f":{seen[name]}" * (seen[name] > 1)
+            blocks += _floats(replace(table, title=_caption(table.title, reproduces)), label, width)
+        else:
+            blocks.append("".join(f"% {latex_text(text)}\n" for text in (table.title, *table.notes)))
+    return _file(blocks)
+
+
+def latex_figures(captions: Mapping[str, str], study: str) -> str:
+    """`captions` is by file name. A figure keeps its size unless it would overflow the page."""
+    blocks = []
+    for name, caption in captions.items():
+        picture = _shrunk(rf"\includegraphics{{{name}.pdf}}")
+        lines = [
+            r"\begin{figure}[htbp]",
+            r"\centering",
+            rf"\sbox0{{{picture}}}%",
+            r"\ifdim\ht0>0.85\textheight\resizebox{!}{0.85\textheight}{\usebox0}\else\usebox0\fi",
+            rf"\caption{{{latex_text(caption)}}}",
+            rf"\label{{fig:{_slug(study)}:{name}}}",
+            "\\end{figure}\n",
+        ]
+        blocks.append("\n".join(lines))
+    return _file(blocks)
+
+
+def _file(blocks: Sequence[str]) -> str:
+    text = "\n".join(
+        "\\clearpage\n" * (index > 0 and index % _WAITING_FLOATS == 0) + block
+        for index, block in enumerate(blocks)
+    )
+    return (
+        "% Needs \\usepackage{booktabs,graphicx}\n" + f"{CODE_POINT_MACRO}\n" * bool(unprintable(text)) + text
+    )
+
+
+def _slug(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return "-".join(re.findall(r"[a-z0-9]+", plain.lower())[:10])
+
+
+def _caption(title: str, reproduces: bool) -> str:
+    """LaTeX numbers the tables, so a title's own number would stand beside another."""
+    if numbered := re.fullmatch(r"(Table [\w.-]+): (.+)", title, re.S):
+        text = re.sub(r"^[a-z](?=[a-z]{3})", lambda first: first[0].upper(), numbered[2])
+        return text + f" ({numbered[1]} of the original study)" * reproduces
+    return title
+
+
+def _floats(table: Table, label: str, width: float) -> Iterator[str]:
+    """A float cannot break across pages, so a long or wide table becomes several under one number."""
+    room = width * _CHARACTERS_AN_INCH
+    parts = _evenly(table, room)
+    pages: list[list[str]] = []
+    free = 0
+    for part in parts:
+        widths = _widths(part, room)
+        for rows, lines in _row_groups(part, widths):
+            if lines > free:
+                pages.append([])
+                free = _LINES_A_PAGE
+            pages[-1].append(_tabular(replace(part, rows=rows), widths))
+            free -= lines + 2
+    for number, tabulars in enumerate(pages):
+        caption = rf"\caption{{{latex_text(table.title)}{', continued' * (number > 0)}}}"
+        notes = [
+            rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {latex_text(n)}}}" for n in table.notes
+        ]
+        yield "\n".join(
+            [
+                r"\begin{table}[htbp]",
+                *([r"\addtocounter{table}{-1}", caption] if number else [caption, rf"\label{{{label}}}"]),
+                r"\centering\small\setlength{\tabcolsep}{4pt}\smallskip",
+                "\n\\par\\medskip\n".join(tabulars),
+                *notes * (number == len(pages) - 1),
+                "\\end{table}\n",
+            ]
+        )
+
+
+def _evenly(table: Table, room: float) -> list[Table]:
+    """The fewest parts that fit, allowing for a little shrinking, with the columns shared evenly."""
+    widths = [width + _PADDING for width in _widths(table, 0)]
+    fewest = list(table.fitting(widths, _MOST_SHRINKING * room))
+    narrower = (
+        list(table.fitting(widths, each)) for each in range(int(room / 2), int(_MOST_SHRINKING * room), 2)
+    )
+    return next((parts for parts in narrower if len(parts) <= len(fewest)), fewest)
+
+
+def _widths(table: Table, room: float) -> list[int]:
+    """The widest column of sentences takes what room is left."""
+    lengths = [
+        max(_length(row[index], table.is_number_column(index)) for row in table.rows)
+        for index in range(len(table.columns))
+    ]
+    wrapped = _LEAST_PROSE if sum(length > _WRAPPED_LABEL for length in lengths) > 1 else _WRAPPED_LABEL
+    widths = []
+    for index, (heading, cells) in enumerate(zip(table.heading_rows[-1], lengths, strict=True)):
+        longest = max(map(_length, _heading_lines(heading, cells)), default=0)
+        widths.append(max(longest, cells if table.is_number_column(index) else min(cells, wrapped)))
+    prose = range(len(widths) - table.prose_columns, len(widths))
+    if prose and widths[widest := max(prose, key=widths.__getitem__)] > _LEAST_PROSE:
+        left = int(room) - sum(widths) - _PADDING * len(widths) + widths[widest]
+        widths[widest] = max(_LEAST_PROSE, min(left, lengths[widest]))
+    return widths
+
+
+def _length(text: str, is_number: bool = False) -> int:
+    if is_number:  # an interval is in smaller type
+        figure, _, limits = text.partition("[")
+        return len(figure) + round(0.75 * len(limits)) + 3 * text.count("e")
+    return len(text) + (0 if text.isascii() else 8 * latex_text(text).count(r"\harnesschar"))
+
+
+def _row_groups(table: Table, widths: list[int]) -> Iterator[tuple[list[list[str]], int]]:
+    """As many rows as fill a page, with their height in lines. A row without a label stays with the last."""
+    rows: list[list[str]] = []
+    lines = heading = len(table.heading_rows) + 1
+    for row in table.rows:
+        height = max(
+            math.ceil(_length(text) / max(width, _LEAST_PROSE))
+            for text, width in zip(row, widths, strict=True)
+        )
+        if rows and lines + height > _LINES_A_PAGE - 2 * (not table.continues(row)):
+            yield rows, lines
+            rows, lines = [], heading
+        rows.append(row)
+        lines += height
+    yield rows, lines
+
+
+def _tabular(table: Table, widths: list[int]) -> str:
+    """A column of figures with errors is two of LaTeX's, so that the estimates line up."""
+    kinds = [_kind(table, index) for index in range(len(widths))]
+    starts = [0, *accumulate(1 + (kind == _SPLIT) for kind in kinds)]
+
+    def spanning(content: str, first: int, count: int = 1) -> str:
+        columns = starts[first + count] - starts[first]
+        return rf"\multicolumn{{{columns}}}{{c}}{{{content}}}" if columns > 1 else content
+
+    def cell(text: str, index: int) -> str:
+        if kinds[index] != "l":
+            parts = split_figure(text)
+            if parts is None:
+                return spanning(latex_text(text), index)
+            return (" & " * (kinds[index] == _SPLIT)).join(latex_figure(*parts))
+        if _length(text) > widths[index]:
+            return rf"\parbox[t]{{{widths[index] / 2:g}em}}{{\raggedright\strut {_breakable(text)}\strut}}"
+        return r"\quad " * text.startswith("  ") + latex_text(text.strip())
+
+    def heading(text: str, first: int, count: int) -> str:
+        room = sum(widths[first : first + count]) + _PADDING * (count - 1)
+        lines = [latex_text(line) for line in _heading_lines(text, room)]
+        stacked = r" \\ ".join(lines)
+        if len(lines) > 1:
+            side = kinds[first] if count == 1 and kinds[first] != _SPLIT else "c"
+            stacked = rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}"
+        return spanning(stacked, first, count)
+
+    lines = [rf"\begin{{tabular}}{{{''.join(kinds)}}}", r"\toprule"]
+    for spans in table.heading_spans:
+        joined = [(starts[first] + 1, starts[first + count]) for _, first, count in spans if count > 1]
+        rules = "".join(rf"\cmidrule(lr){{{first}-{last}}}" for first, last in joined)
+        lines.append(" & ".join(heading(*span) for span in spans) + r" \\" + rules)
+    body = [" & ".join(cell(text, index) for index, text in enumerate(row)) + r" \\" for row in table.rows]
+    spaced = any(map(table.continues, table.rows)) or any(r"\parbox" in line for line in body)
+    lines += [r"\midrule", body[0]]
+    for row, line in zip(table.rows[1:], body[1:], strict=True):
+        lines += [r"\addlinespace[2pt]"] * (spaced and not table.continues(row)) + [line]
+    return _shrunk("%\n" + "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]))
+
+
+def _kind(table: Table, index: int) -> str:
+    if not table.is_number_column(index):
+        return "l"
+    return _SPLIT if any((parts := split_figure(row[index])) and parts[1] for row in table.rows) else "r"
+
+
+def _heading_lines(text: str, room: int) -> list[str]:
+    return textwrap.wrap(text, max(room, _WRAPPED_HEADING), break_long_words=False, break_on_hyphens=False)
+
+
+def _breakable(text: str) -> str:
+    """A line may break within a very long word, or one of a script that has no spaces."""
+    pieces = (
+        re.findall(r"[\0-\u03ff\u1e00-\u1eff]{1,20}|.{1,2}", word)
+        for word in unicodedata.normalize("NFC", text).split()
+    )
+    return " ".join(r"\allowbreak{}".join(map(latex_text, word)) for word in pieces)
+
+
+def _shrunk(content: str) -> str:
+    return rf"\resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{{content}}}"
