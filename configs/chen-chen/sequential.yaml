@@ -113,7 +113,8 @@ tables:
 
 claims:  # section 5. The paper's own test passes a coverage of 0.851 or more.
   - {claim: At precision 0.1 the Bonferroni intervals pass the paper's test., quantity: coverage,
-     where: &usual {precision: 0.1}, of: bonferroni, greater_than: 0.851}
+     where: &usual {precision: 0.1, model: [mm1, tandem, priority, inventory]},  # our central server is another
+     of: bonferroni, greater_than: 0.851}
   - {claim: At precision 0.1 the Roy-Bose intervals cover over 0.95 on average., quantity: coverage,
      where: *usual, average: true, of: roy_bose, greater_than: 0.95}
   - {claim: Roy-Bose needs a longer run than Bonferroni., quantity: observations,
