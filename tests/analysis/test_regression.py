@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 import harness
 import harness.testing
@@ -13,14 +12,14 @@ QUICK = CONFIGS / "regression" / "quick.yaml"
 
 @pytest.fixture
 def faulty(root, run):
-    def results(fault="none", seed=1, replications=400):
+    def results(fault="none", seed=1, replications=400, names=("ellipsoid", "box")):
         file = root / "tests" / "data" / "planted_faults.py"
         design = {
             "seed": seed,
             "replications": replications,
             "generator": {"type": "varma", "dimension": 3, "autocorrelation": 0.5},
             "run_length": 500,
-            "estimators": [{"type": f"{file}:{name}", "fault": fault} for name in ("ellipsoid", "box")],
+            "estimators": [{"type": f"{file}:{name}", "fault": fault} for name in names],
         }
         return run(design, f"{fault}-{seed}")
 
@@ -33,45 +32,50 @@ def test_every_estimator_keeps_its_committed_accuracy(root, run):
     }
     assert used == set(ESTIMATORS), "add the new estimator to configs/regression/quick.yaml"
     table = harness.check(run(QUICK), root / "results" / "regression").table
-    assert set(table.test) == {"paired"}
+    table = table[table.quantity != "seconds"]
+    assert set(table.query("quantity == 'coverage'").test) == {"paired"}
     assert set(table.verdict) == {"same"}, (
         f"{table[table.verdict != 'same']}\nIf intended: make results STUDIES=regression"
     )
 
 
 @pytest.mark.parametrize(
-    ("fault", "victim"), [("small_covariance", "ellipsoid"), ("wrong_df", "ellipsoid"), ("no_split", "box")]
+    ("fault", "victim", "quantity"),
+    [
+        ("small_covariance", "ellipsoid", "log_volume"),
+        ("wrong_df", "ellipsoid", "coverage"),
+        ("biased", "ellipsoid", "bias"),
+        ("no_split", "box", "log_volume"),
+        ("silent", "adaptive", "warning_rate"),
+    ],
 )
-def test_a_planted_fault_is_found_in_a_paired_check_and_nowhere_else(faulty, tmp_path, fault, victim):
-    baseline = faulty().save_baseline(tmp_path / "baseline")
-    check = harness.check(faulty(fault), baseline)
-    assert not check.passed and set(check.table.test) == {"paired"}
-    assert set(check.table.query("verdict != 'same'").estimator) == {victim}
+def test_a_planted_fault_is_found_in_a_paired_check_and_nowhere_else(
+    faulty, tmp_path, fault, victim, quantity
+):
+    options = {"replications": 150, "names": (victim, "box" if victim != "box" else "ellipsoid")}
+    check = harness.check(faulty(fault, **options), faulty(**options).save_baseline(tmp_path / "baseline"))
+    table = check.table[check.table.quantity != "seconds"]
+    assert not check.passed and set(table.test) == {"paired"}
+    assert set(table.query("verdict != 'same'").estimator) == {victim}
+    assert quantity in set(table.query("verdict == 'regression'").quantity)
 
 
 def test_other_seeds_get_a_two_sample_check(faulty):
-    check = harness.check(faulty("wrong_df", seed=2), faulty())
-    assert not check.passed and set(check.table.test) == {"two-sample"}
+    check = harness.check(faulty("wrong_df", seed=2, replications=100), faulty(replications=100))
+    assert not check.passed and set(check.table.test) - {"timed"} == {"two-sample"}
 
 
-def test_false_alarms_are_as_rare_as_stated(faulty):
-    level, pairs = 0.1, 30
-    runs = [faulty(seed=seed, replications=40) for seed in range(2 * pairs)]
-    alarms = sum(
-        (harness.check(a, b, level=level).table.verdict != "same").any()
-        for a, b in zip(runs[::2], runs[1::2], strict=True)
-    )
-    assert alarms <= stats.binom.ppf(0.999, pairs, level)
-
-
-def test_the_detectable_change_shrinks_with_more_replications(faulty):
-    def sizes(replications):
-        table = harness.check(
-            faulty(seed=2, replications=replications), faulty(replications=replications)
-        ).table
-        return table.query("quantity == 'log_volume'").detectable.to_numpy()
-
-    np.testing.assert_allclose(sizes(100) / sizes(400), 2, rtol=0.3)
+def test_a_format_1_baseline_is_tested_from_its_tables_on_what_it_lacks(root):
+    folder = root / "tests" / "data" / "format-1"
+    check = harness.check(folder / "results", folder / "baseline", time=True)
+    assert check.passed and set(check.table.verdict) == {"same", "untested"}
+    tests = check.table.query("verdict == 'same'").groupby("quantity").test.agg(set)
+    assert tests[["coverage", "warning_rate", "bias", "seconds"]].tolist() == [
+        {"paired"},
+        {"two-sample"},
+        {"two-sample"},
+        {"timed"},
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,178 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import harness
+from harness.analysis import intervals
+from harness.analysis.claims import claims_table, verdict_on
+from harness.analysis.statistic import exact, mean, rate
+from harness.design.located import plain
+from harness.design.studies import CONFIGS
+from harness.design.yaml_reader import read_yaml
+from harness.report.verdict_tables import overall_verdict
+
+
+@pytest.fixture
+def judge(synthetic):
+    def table(*claims, replications=1000, cells=1, **options):
+        claims = [{"claim": str(number), "of": "s20"} | claim for number, claim in enumerate(claims)]
+        manifest = synthetic.manifest_of(replications, cells, claims=claims)
+        return claims_table(synthetic.Synthetic(manifest, 1, **options))
+
+    return table
+
+
+@pytest.mark.parametrize(
+    ("relation", "low", "high", "margin", "verdict"),
+    [
+        ("less_than", -2, -1, None, "holds"),
+        ("less_than", -2, 1, None, "undecided"),
+        ("less_than", 0, 0, None, "undecided"),
+        ("less_than", 1, 2, None, "fails"),
+        ("greater_than", 1, 2, None, "holds"),
+        ("greater_than", -2, -1, None, "fails"),
+        ("equal_to", -1, 1, None, "not refuted"),
+        ("equal_to", 1, 2, None, "fails"),
+        ("equal_to", -2, 2, 3, "holds"),
+        ("equal_to", 1, 4, 3, "undecided"),
+        ("equal_to", -4, 1, 3, "undecided"),
+        ("equal_to", -5, -4, 3, "fails"),
+        ("at_least", 1, 2, None, "holds"),
+        ("at_least", -1, 2, None, "not refuted"),
+        ("at_least", 5, 9, 3, "holds"),
+        ("at_least", -9, -5, 3, "fails"),
+        ("at_most", 5, 9, 3, "fails"),
+        ("at_most", -9, -5, 3, "holds"),
+        ("equal_to", np.nan, np.nan, None, "undecided"),
+    ],
+)
+def test_a_claims_verdict_follows_from_its_interval(relation, low, high, margin, verdict):
+    assert verdict_on(relation, low, high, margin)[0] == verdict
+
+
+def test_a_claim_has_the_worst_verdict_of_its_checks(judge):
+    checks = judge(
+        {"quantity": "bias", "less_than": 1},
+        {"quantity": "bias", "equal_to": 0},
+        {"quantity": "bias", "less_than": 0},
+        {"quantity": "bias", "less_than": -1},
+    )
+    order = ["holds", "not refuted", "undecided", "fails"]
+    assert list(checks.verdict) == order == [overall_verdict(checks[:stop]) for stop in (1, 2, 3, 4)]
+
+
+@pytest.mark.parametrize(("replications", "seeds"), [(10, 100), (30, 100), (1000, 40)])
+def test_no_false_claim_holds_more_often_than_one_time_in_twenty(synthetic, replications, seeds):
+    held = synthetic.times_held(synthetic.false_claims(), replications, seeds)
+    assert max(held.values()) <= stats.binom.isf(0.01, seeds, 0.05), held
+
+
+def test_plainly_true_claims_hold_on_thirty_replications(judge):
+    checks = judge(
+        {"quantity": "volume", "less_than": "wide"},
+        {"quantity": "radius", "of": "wide", "at_most": "s20", "within": "40%"},
+        {"quantity": "coverage", "equal_to": "wide", "within": 0.3},
+        {"quantity": "variance", "greater_than": 0.2},
+        replications=30,
+    )
+    assert set(checks.verdict) == {"holds"}
+
+
+def test_the_interval_for_two_rates_keeps_its_level_at_every_pair_of_chances():
+    count, places = 12, np.arange(12)
+    tallies = np.array([(b, c, count - b - c) for b in range(count + 1) for c in range(count + 1 - b)])
+    low, high = np.transpose(
+        [
+            intervals.rate_gap_limits(rate(places < b), rate(places >= count - c), count, 0.05)
+            for b, c, _ in tallies
+        ]
+    )
+    for gained, lost in np.random.default_rng(1).dirichlet([0.4, 0.4, 0.4], 300)[:, :2] * 0.999:
+        chances = stats.multinomial.pmf(tallies, count, [gained, lost, 1 - gained - lost])
+        assert max(chances[high < gained - lost].sum(), chances[low > gained - lost].sum()) <= 0.025
+
+
+def test_a_designs_intervals_share_one_level(judge):
+    checks = judge({"quantity": "coverage", "at_least": "nominal"}, {"quantity": "bias", "equal_to": 0})
+    exactly = stats.binomtest(round(1000 * checks.measured[0]), 1000).proportion_ci(0.975)
+    assert (checks.gap_low[0], checks.gap_high[0]) == pytest.approx(np.subtract(exactly, 0.95))
+    assert (checks.gap_high[1] - checks.gap_low[1]) / 2 == pytest.approx(2.245 * checks.gap_se[1], rel=0.01)
+
+
+def test_an_interval_is_stretched_towards_the_longer_tail():
+    figure = mean(np.random.default_rng(1).exponential(size=50))
+    low, high = intervals.gap_limits(figure, exact(0), 50, 0.05)
+    assert figure.value - low == pytest.approx(stats.t.isf(0.025, 49) * figure.se)
+    assert high - figure.value > 1.15 * (figure.value - low)
+    assert intervals.gap_limits(exact(0), figure, 50, 0.05) == pytest.approx((-high, -low))
+
+
+def test_a_margin_in_percent_allows_for_the_error_of_its_base(judge):
+    def steady(columns, cell, label):
+        columns["observations"] = np.full(1000, 200.0) if label == "s20" else 100 + 30 * columns["center_1"]
+
+    check = judge({"quantity": "observations", "at_most": "wide", "within": "100%"}, change=steady).iloc[0]
+    assert check.gap_high - check.gap == pytest.approx(1.96 * 2 * check.reference_se, rel=0.03)
+
+
+def test_only_the_regions_formed_count_towards_an_interval(judge):
+    def failing(columns, cell, label):
+        columns["status"][3:], columns["center_1"][3:] = ["error"] * 997, np.nan
+
+    check = judge({"quantity": "bias", "equal_to": 0}, change=failing).iloc[0]
+    assert check.gap - check.gap_low > stats.t.isf(0.025, 2) * check.gap_se
+
+
+def test_runs_that_all_stopped_at_the_first_check_show_little(small, run):
+    stop = {"precision": 100, "absolute": True}
+    claim = {"claim": "Short.", "quantity": "observations", "of": "mbm", "where": {"phi": 0}}
+    design = small(
+        replications=10, estimators=[{"type": "mbm", "stop": stop}], claims=[claim | {"equal_to": 1}]
+    )
+    check = run(design).claims.iloc[0]
+    assert check.measured_se == 0 and check.gap_high - check.gap > 0.3 * check.measured
+
+
+def test_a_bias_is_not_shown_to_be_smaller_while_its_sign_is_in_doubt():
+    noise = np.random.default_rng(1).normal(size=100)
+    noise -= noise.mean()
+    assert intervals.size_gap_limits(mean(noise + 0.01), mean(noise + 0.05), 100, 0.05)[1] > 0
+    assert intervals.size_gap_limits(mean(noise + 0.01), mean(noise + 1), 100, 0.05)[1] < 0
+
+
+def test_a_claim_on_a_long_tail_says_so(judge):
+    reasons = judge({"quantity": "volume", "of": ["s20", "wild"], "greater_than": 1}).reason
+    assert ["long tail" in reason for reason in reasons] == [False, True]
+
+
+def test_claims_are_judged_from_paired_replications_in_a_cell_or_a_mean_of_cells(small, run):
+    wider = {"claim": "wider", "quantity": "volume", "of": "wide", "greater_than": "mbm", "where": {"phi": 0}}
+    longer = {"claim": "longer", "quantity": "volume", "of": "mbm", "where": {"n": 600}, "average": True}
+    results = run(
+        small(
+            factors={"phi": [0.0, 0.5], "n": [100, 600]},
+            run_length="$n",
+            replications=60,
+            estimators=["mbm", {"type": "mbm", "confidence": 0.951, "label": "wide"}],
+            claims=[wider, longer | {"greater_than": {"at": {"n": 100}}}],
+        )
+    )
+    claims, effect = results.claims, results.effects.query("quantity == 'volume' and term == 'n'").iloc[0]
+    assert list(claims.verdict) == ["holds", "holds", "fails"] and list(claims.cells_averaged) == [1, 1, 2]
+    rows = results.replications.query("cell == 1").pivot(index="replication", columns="estimator")
+    volumes = np.exp(rows.log_volume)
+    assert claims.gap_se[0] == pytest.approx((volumes.wide - volumes.mbm).sem())
+    assert (claims.gap[2], claims.gap_se[2]) == pytest.approx((effect.effect, effect.se))
+    assert claims.n[2] == 600 and claims[["cell", "phi"]].iloc[2].isna().all()
+
+
+def test_seilas_claims_tell_the_jackknife_from_tins_formula(tmp_path):
+    def verdicts(design):
+        claims = harness.run(design, tmp_path, replications=300, jobs=1, report=False).claims
+        return [overall_verdict(checks) for _, checks in claims.groupby("claim", sort=False)][1:]
+
+    design = plain(read_yaml(CONFIGS / "seila" / "bias.yaml"))
+    assert "fails" not in verdicts(design)
+    _, jackknife, tin = design["estimators"]
+    jackknife["label"], tin["label"] = tin["label"], jackknife["label"]
+    assert verdicts(design) == ["fails"] * 4
