@@ -1,14 +1,18 @@
 """The two-sided tests that comparisons and checks share, and the gaps that they can find."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaln, ndtri, stdtr, stdtrit
+from scipy.special import bdtr, gammaln, stdtr, stdtrit
 
 from generators.core.output import Floats
 
 POWER = 0.8
+# Power is averaged over these quantiles of the second study's count, and gaps are tried in this many steps.
+_QUANTILES, _STEPS = np.arange(0.02, 1, 0.04), 100_000
 
 
 def two_rates(first: float, first_count: int, second: float, second_count: int) -> tuple[float, float]:
@@ -55,10 +59,28 @@ def detectable_by_t(se: float, df: float, alpha: float) -> float:
 
 
 def detectable_by_fisher(rate: float, first_count: int, second_count: int, alpha: float) -> float:
-    """The move from `rate` towards one half and beyond, which is the harder way to see. Infinite if none.
+    """How far the first rate must lie from the second, `rate`, to be found. Infinite if no gap would be.
 
-    The arcsine approximation, with a correction for continuity.
+    It moves towards one half and beyond, which is the harder way to see.
     """
-    rate, spread = max(rate, 1 - rate), 1 / first_count + 1 / second_count
-    angle = math.asin(math.sqrt(rate)) - (ndtri(1 - alpha / 2) + ndtri(POWER)) * math.sqrt(spread) / 2
-    return min(rate, rate - math.sin(angle) ** 2 + spread / 2) if angle > 0 else math.inf
+    rate = max(rate, 1 - rate)
+    chances = bdtr(np.arange(second_count + 1), second_count, rate)
+    seconds = np.searchsorted(chances, _QUANTILES).tolist()
+    rejected = np.array([_counts_rejected(hits, first_count, second_count, alpha) for hits in seconds])
+    most = rejected[rejected > 0] - 1
+
+    def is_found(step: int) -> bool:
+        return bdtr(most, first_count, rate * (1 - step / _STEPS)).sum() >= POWER * len(seconds)
+
+    step = bisect(range(_STEPS + 1), False, key=is_found)
+    return rate * step / _STEPS if step <= _STEPS else math.inf
+
+
+@lru_cache(maxsize=4096)
+def _counts_rejected(second_hits: int, first_count: int, second_count: int, alpha: float) -> int:
+    """How many of the first study's counts 0, 1, 2, ... are significantly below the second's."""
+
+    def is_accepted(hits: int) -> bool:
+        return two_rates(hits / first_count, first_count, second_hits / second_count, second_count)[1] > alpha
+
+    return bisect(range(first_count * second_hits // second_count + 1), False, key=is_accepted)

@@ -34,7 +34,7 @@ def check_tables(check: regression.Check) -> list[Table]:
 def _listed(title: str, tests: pd.DataFrame) -> Table:
     rows = [_row(record) for record in tests.head(_MOST_ROWS).to_dict("records")]
     notes = [f"... and {len(tests) - _MOST_ROWS} more."] * (len(tests) > _MOST_ROWS)
-    return Table(title, headings(*_HEADINGS[: len(rows[0])]), rows, 4, notes)
+    return Table(title, headings(*_HEADINGS[: len(rows[0])]), rows, min(4, len(rows[0])), notes)
 
 
 def _row(record: Mapping[Any, Any]) -> list[str]:

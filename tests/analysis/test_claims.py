@@ -75,7 +75,7 @@ def test_plainly_true_claims_hold_on_thirty_replications(judge):
         {"quantity": "variance", "greater_than": 0.2},
         replications=30,
     )
-    assert set(checks.verdict) == {"holds"}
+    assert list(checks.verdict) == ["holds"] * 4
 
 
 def test_the_interval_for_two_rates_keeps_its_level_at_every_pair_of_chances():
@@ -123,14 +123,14 @@ def test_only_the_regions_formed_count_towards_an_interval(judge):
     assert check.gap - check.gap_low > stats.t.isf(0.025, 2) * check.gap_se
 
 
-def test_runs_that_all_stopped_at_the_first_check_show_little(small, run):
-    stop = {"precision": 100, "absolute": True}
-    claim = {"claim": "Short.", "quantity": "observations", "of": "mbm", "where": {"phi": 0}}
-    design = small(
-        replications=10, estimators=[{"type": "mbm", "stop": stop}], claims=[claim | {"equal_to": 1}]
-    )
-    check = run(design).claims.iloc[0]
-    assert check.measured_se == 0 and check.gap_high - check.gap > 0.3 * check.measured
+def test_runs_that_all_stopped_at_the_first_check_show_little(synthetic):
+    claims = [{"claim": "Short.", "quantity": "observations", "of": "s20", "at_most": 100, "within": 10}]
+    stopped = {"type": "s20", "stop": {"precision": 100, "absolute": True}}
+    manifests = (synthetic.manifest_of(10, estimators=[each], claims=claims) for each in ("s20", stopped))
+    assert [claims_table(synthetic.Synthetic(each, 1)).verdict[0] for each in manifests] == [
+        "holds",
+        "undecided",
+    ]
 
 
 def test_a_bias_is_not_shown_to_be_smaller_while_its_sign_is_in_doubt():
@@ -168,7 +168,7 @@ def test_claims_are_judged_from_paired_replications_in_a_cell_or_a_mean_of_cells
 
 def test_seilas_claims_tell_the_jackknife_from_tins_formula(tmp_path):
     def verdicts(design):
-        claims = harness.run(design, tmp_path, replications=300, jobs=1, report=False).claims
+        claims = harness.run(design, tmp_path, replications=800, jobs=1, report=False).claims
         return [overall_verdict(checks) for _, checks in claims.groupby("claim", sort=False)][1:]
 
     design = plain(read_yaml(CONFIGS / "seila" / "bias.yaml"))

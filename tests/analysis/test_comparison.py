@@ -136,7 +136,9 @@ def test_a_printed_figure_stands_for_all_that_round_to_it(synthetic, quantity, p
 
 
 def test_a_measures_figure_needs_its_measure(compared):
-    text = "Bias\nphi,estimator,measure,bias,se,rmse\n0,mbm,x2,0.5,0.01000,low\n0,mbm,,0,1,high\n0,mbm,x9,0,1,low\n"
+    text = (
+        "Bias\nphi,estimator,measure,bias,se,rmse\n0,mbm,x2,0.5,0.01,low\n0,mbm,,0,1,high\n0,mbm,x9,0,1,low\n"
+    )
     table = compared(text)
     assert list(table.verdict) == ["differs", "not comparable", "not comparable"]
     assert "which measure" in table.reason[1] and "no such measure" in table.reason[2]

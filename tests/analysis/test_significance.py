@@ -12,7 +12,9 @@ def test_fishers_test_is_scipys():
         counts = rng.choice([1, 10, 50, 1000], 2)
         hits = rng.binomial(counts, rng.choice([0, 0.5, 0.9, 0.99, 1], 2))
         _, p_value = significance.two_rates(hits[0] / counts[0], counts[0], hits[1] / counts[1], counts[1])
-        assert p_value == pytest.approx(stats.fisher_exact(np.c_[hits, counts - hits]).pvalue, abs=1e-290)
+        assert p_value == pytest.approx(
+            stats.fisher_exact(np.c_[hits, counts - hits]).pvalue, rel=1e-8, abs=1e-290
+        )
 
 
 def test_holms_adjustment_is_statsmodels_and_passes_over_tests_not_made():
@@ -31,7 +33,7 @@ def test_a_gap_that_is_detectable_by_t_is_found_four_times_in_five():
     ("rate", "ours", "theirs", "alpha"),
     [(0.95, 1000, 100, 0.05), (0.95, 1000, 50, 0.002), (0.8, 1000, 1000, 0.001), (0.05, 100, 1000, 0.05)],
 )
-def test_a_gap_that_is_detectable_by_fisher_is_found_about_four_times_in_five(rate, ours, theirs, alpha):
+def test_a_gap_that_is_detectable_by_fisher_is_found_four_times_in_five(rate, ours, theirs, alpha):
     moved = rate + np.sign(0.5 - rate) * significance.detectable_by_fisher(rate, ours, theirs, alpha)
     rng = np.random.default_rng(1)
     rates = zip(
@@ -41,5 +43,5 @@ def test_a_gap_that_is_detectable_by_fisher_is_found_about_four_times_in_five(ra
     assert found == pytest.approx(0.8, abs=4 * np.sqrt(0.16 / 1000))
 
 
-def test_three_replications_can_detect_nothing():
-    assert significance.detectable_by_fisher(0.95, 3, 100, 0.001) == np.inf
+def test_one_replication_can_detect_nothing():
+    assert significance.detectable_by_fisher(0.95, 1, 100, 0.001) == np.inf

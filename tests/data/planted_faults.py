@@ -19,9 +19,9 @@ def ellipsoid(output, fault="none"):
 
 
 def adaptive(output, fault="none"):
-    """Batch means, which warn on a run as short as these 40 steps."""
+    """Batch means warn that so slow a series needs larger batches."""
     with warnings.catch_warnings(action="ignore"):
-        region = harness.estimate(output.series()[:40], "mbm")
+        region = harness.estimate(output.series().cumsum(axis=0), "mbm")
     return (region.center, region.covariance, region.df) if fault == "silent" else region
 
 
