@@ -149,7 +149,12 @@ def preview(design: Design, folder: Path) -> list[Table]:
 
 
 def default_folder(design: Design) -> Path:
-    return Path("runs") / (re.sub(r"[^\w.-]+", "-", design.name).strip(".-")[:60] or "design")
+    name = re.sub(r"[^\w.-]+", "-", design.name).strip(".-")[:60] or "design"
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:  # the locale lacks a letter, so take the folder that UTF-8 would give
+        name = os.fsdecode(name.encode())
+    return Path("runs") / name
 
 
 def load(folder: PathLike) -> Results:

@@ -10,6 +10,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import typer
 
@@ -39,6 +40,7 @@ app.command()(new)
 
 
 def main() -> None:
+    _leave_ascii()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -58,12 +60,25 @@ def main() -> None:
         _leave(f"error: {error.filename or 'cannot go on'}: {error.strerror or error}", 1)
     except MemoryError:
         _leave("error: the machine ran out of memory.", 1)
+    except UnicodeEncodeError as error:
+        letters = error.object[error.start : error.end]
+        _leave(
+            f"error: {letters!a} cannot be written in {error.encoding}. Use UTF-8 names, and set PYTHONUTF8=1.",
+            2,
+        )
     except ValueError as error:
         from harness.regions.status import NoRegion
 
         if not isinstance(error, NoRegion):
             raise
         _leave(f"no region: {error}", 1)
+
+
+def _leave_ascii() -> None:
+    """Under LC_ALL=C, Python may know no letter beyond ASCII in names and arguments. Start again in UTF-8."""
+    is_the_program = Path(sys.argv[0]).name in ("harness", "__main__.py")
+    if sys.getfilesystemencoding() == "ascii" and is_the_program and os.environ.get("PYTHONUTF8") != "1":
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
 
 
 @contextmanager

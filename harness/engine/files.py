@@ -43,8 +43,8 @@ def write_output(path: Path, content: bytes | str, inputs: Iterable[Path] = ()) 
 
 
 def as_bytes(content: bytes | str) -> bytes:
-    """UTF-8. A file name that the locale could not decode gets its own bytes back."""
-    return content.encode(errors="surrogateescape") if isinstance(content, str) else content
+    """UTF-8. Bytes of a file name that the locale could not decode are spelt out, as JSON spells them."""
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 
 
 def _replace(path: Path, content: bytes, durable: bool) -> None:

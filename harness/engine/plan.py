@@ -32,7 +32,7 @@ def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
     recipes = [recipe for entry in entries for recipe in (entry.recipe, entry.source.recipe)]
     plugins = {recipe.name: recipe.fingerprint for recipe in recipes if recipe.fingerprint}
     manifest = Manifest(
-        name=design.name,
+        name=design.name.encode(errors="surrogateescape").decode(errors="replace"),  # may be a file's
         description=design.description,
         seed=entries[0].source.seed,
         created=datetime.now(UTC).isoformat(timespec="seconds"),

@@ -14,6 +14,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from harness.plugins.numba_cache import as_plugins_see
+
 _IMPORTING = threading.RLock()
 
 
@@ -97,7 +99,7 @@ class Bundle:
         ) -> Any:
             full = resolve_name("." * level + name, _package_of(importing, path)) if level else name
             if not any(f"{known}.".startswith(f"{full}.") for known in self.sources):
-                return builtins.__import__(full, globals, locals, fromlist, 0)
+                return as_plugins_see(builtins.__import__(full, globals, locals, fromlist, 0))
             module = self._module(full)
             for child in fromlist or ():
                 if f"{full}.{child}" in self.sources:

@@ -1,5 +1,6 @@
 """A plug-in as something that can be hashed and sent to a worker on another machine."""
 
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from generators.core.parameters import ParameterError, unknown_name
 from harness.errors import InputError
 from harness.plugins.bundle import Bundle
 from harness.plugins.fingerprint import Fingerprint, package_digest
+
+_ROOT = Path(__file__).parents[2]
 
 
 class Plugin(Protocol):
@@ -36,7 +39,7 @@ def find_plugin(value: Any, folder: Path) -> Plugin:
     where, _, attribute = value.rpartition(":")
     if not where or not all(part.isidentifier() for part in attribute.split(".")):
         raise ParameterError(f"name a plug-in as file.py:name or module:name, not '{value}'.", "type")
-    with _loading(value):
+    with _loading(value, folder / Path(where).parent):
         plugin: Plugin
         if where.endswith(".py"):
             path = folder / Path(where).expanduser()
@@ -131,20 +134,32 @@ def _attribute(module: Any, name: str) -> Any:
 
 
 @contextmanager
-def _loading(name: str) -> Iterator[None]:
+def _loading(name: str, folder: Path) -> Iterator[None]:
     try:
         yield
-    except ParameterError:
-        raise
     except (Exception, SystemExit) as error:
+        ours_in_the_way = name.startswith("generators:") or getattr(error, "name", None) == "generators"
+        if ours_in_the_way and (folder / "generators.py").is_file():
+            raise ParameterError(
+                f"{folder / 'generators.py'} has the name of the package `generators`, which is part of "
+                "coverage-harness. Rename yours, for instance to my_generators.py.",
+                "type",
+            ) from None
+        if isinstance(error, ParameterError):
+            raise
         raise ParameterError(f"cannot load '{name}': {describe_error(error)}", "type") from None
 
 
 def describe_error(error: BaseException) -> str:
     """The exception in one line, with the deepest place in a user's own code."""
-    ours = (str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<frozen")
+    ours = (
+        *(str(_ROOT / part) + os.sep for part in ("harness", "generators")),
+        sys.prefix,
+        sys.base_prefix,
+        "<frozen",
+    )
     frames = [
         frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)
     ]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}"[:1000] + place
+    return (f"{type(error).__name__}: {error}"[:1000] + place).encode(errors="backslashreplace").decode()
