@@ -2,14 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUDIES ?=
 ALL_STUDIES := $(notdir $(patsubst %/,%,$(wildcard configs/*/)))
+BENCHMARKS := $(filter-out benchmarks/timing.py,$(wildcard benchmarks/*.py))
 
-.PHONY: reproduce test lint results benchmarks
+.PHONY: reproduce test test-lowest lint results benchmarks
 
 reproduce: .venv/.installed
 	$(BIN)/harness reproduce $(STUDIES)
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# The same tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -22,8 +27,8 @@ results: .venv/.installed
 	for study in $(or $(STUDIES),$(ALL_STUDIES)); do $(BIN)/harness baseline runs/$$study results/$$study || exit; done
 
 benchmarks: .venv/.installed-dev
-	status=0; for name in replication sequential scaling large_file check_power; do \
-		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+	status=0; for script in $(BENCHMARKS); do echo "== $$script"; \
+		$(BIN)/python $$script || status=1; done; exit $$status
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -35,3 +40,9 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.installed
+
+.venv-lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[dev]"
+	touch $@

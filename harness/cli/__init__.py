@@ -62,10 +62,7 @@ def main() -> None:
         _leave("error: the machine ran out of memory.", 1)
     except UnicodeEncodeError as error:
         letters = error.object[error.start : error.end]
-        _leave(
-            f"error: {letters!a} cannot be written in {error.encoding}. Use UTF-8 names, and set PYTHONUTF8=1.",
-            2,
-        )
+        _leave(f"error: {error.encoding} has no {letters!a}. Set PYTHONUTF8=1, or change that name.", 2)
     except ValueError as error:
         from harness.regions.status import NoRegion
 

@@ -38,7 +38,8 @@ class CellRecord(Record):
     generator: dict[str, Any]
     seed: int
     warmup: int
-    run_length: int | None
+    run_length: int | None  # of all runs together
+    runs: int | None = None  # if every estimator is given this many
     replications: int
     pairing: str
     series: list[SeriesRecord]

@@ -83,6 +83,7 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
         seed=source.seed,
         warmup=source.warmup,
         run_length=next((entry.source.run_length for entry in entries if entry.source.run_length), None),
+        runs=source.runs if all(entry.source.runs == source.runs for entry in entries) else None,
         replications=cell.replications,
         pairing=pairing_key(source),
         series=series,

@@ -34,13 +34,19 @@ def cells_table(manifest: Manifest) -> Table:
                 *level_texts(cell, factors),
                 cell.generator["type"],
                 f"{cell.warmup:,}",
-                f"{cell.run_length:,}" if cell.run_length else "sequential",
+                _steps(cell),
                 f"{cell.replications:,}",
                 ", ".join(f"{name} = {plain_number(truth, 6)}" for name, truth in truths.items()),
             ]
         )
     columns = headings("cell", *factors, "model", "warm-up", "steps", "replications", "true means")
     return Table("Cells", columns, rows, 1 + len(factors), prose_columns=1)
+
+
+def _steps(cell: CellRecord) -> str:
+    runs = cell.runs or 1
+    each = f"{cell.run_length // runs:,}" if cell.run_length else "sequential"
+    return each if runs == 1 else f"{runs} x {each}"
 
 
 def estimators_table(manifest: Manifest) -> Table:
