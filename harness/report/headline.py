@@ -126,10 +126,8 @@ def _pooled_counts(studies: Mapping[str, Tabled]) -> Iterator[Finding]:
 
 
 def _claims(study: Tabled) -> list[tuple[Any, str]]:
-    return [
-        (claim, overall_verdict(checks))
-        for claim, checks in study.table("claims").groupby("claim", sort=False)
-    ]
+    checks = study.table("claims").groupby("claim", sort=False) if study.manifest.claims else ()
+    return [(claim, overall_verdict(own)) for claim, own in checks]
 
 
 def _claim_counts(studies: Collection[Tabled]) -> Iterator[Finding]:

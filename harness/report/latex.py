@@ -24,7 +24,8 @@ _WAITING_FLOATS = 16  # LaTeX stops if too many floats wait for a page
 
 def latex_tables(tables: Iterable[Table], study: str, width: float, reproduces: bool) -> str:
     """`width` is that of the text, in inches. A study that `reproduces` a paper uses its table numbers."""
-    blocks, seen = [], Counter[str]()
+    blocks: list[str] = []
+    seen = Counter[str]()
     for table in tables:
         if table.rows:
             name = _slug(table.title) or "table"

@@ -73,7 +73,7 @@ def _character(character: str) -> str:
     """One character, with any accents that follow it."""
     if character in _SPELLINGS or character.isascii():
         return _SPELLINGS.get(character, character)
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     if accents and (spelt := _accented(base, accents)):
         return spelt
     if len(character) > 1:

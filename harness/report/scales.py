@@ -88,8 +88,8 @@ class Scale:
             return [value for value in values if round(math.log10(value)) % stride == 0]
         low, high = (10**low, 10**high) if self.log else (low, high)
         unit = 10.0 ** math.floor(math.log10(high - low))
-        values = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low / unit, high / unit)
-        return [round(value, 6) * unit for value in values if low <= value * unit <= high]
+        multiples = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low / unit, high / unit)
+        return [round(each, 6) * unit for each in multiples if low <= each * unit <= high]
 
 
 def _finite(values: ArrayLike) -> Floats:

@@ -61,7 +61,11 @@ _UNDATED: dict[str, dict[str, Any]] = {
 @contextmanager
 def house_style(width: float = 10, font_size: float = 9) -> Iterator[None]:
     """The figures made within are `width` inches wide, with all their text at `font_size` points."""
-    size = {"figure.figsize": (width, 1), "font.size": font_size, "lines.markersize": 0.5 * font_size}
+    size: dict[Any, Any] = {
+        "figure.figsize": (width, 1),
+        "font.size": font_size,
+        "lines.markersize": 0.5 * font_size,
+    }
     with matplotlib.rc_context(_SETTINGS | size), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # an export names them, once
         yield

@@ -1,8 +1,6 @@
 import base64
 import csv
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -10,7 +8,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import harness
-from harness.report.numbers import with_error
+from harness.report.numbers import split_figure, with_error, with_limits
 
 NASTY = [
     "<script>alert(1)</script>",
@@ -89,25 +87,11 @@ def test_markdown_renders_to_the_same_text(nasty):
     assert all(text in page.text for text in NASTY[:3])
 
 
-def test_latex_is_escaped_and_compiles_where_there_is_a_compiler(nasty):
-    (path,) = nasty.export("latex")
-    text = path.read_text(encoding="utf-8")
-    assert r"50\% \& \$\textbackslash{}bad\{x\}\_1\textasciicircum{}2\$ \#\textasciitilde{}" in text
-    assert r"\toprule" in text and "\x1b" not in text
-    if shutil.which("pdflatex"):
-        paper = r"\documentclass{article}\usepackage{booktabs,graphicx}"
-        paper += r"\begin{document}\input{tables}\end{document}"
-        done = subprocess.run(
-            ["pdflatex", "-halt-on-error", paper], cwd=path.parent, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stdout[-1000:]
-
-
-def test_figures_export_as_pdf_and_svg(nasty):
-    starts = {path.name: path.read_bytes()[:5] for path in nasty.export("pdf", "svg")}
-    assert starts["zip.pdf"] == b"%PDF-" and starts["coverage.svg"] == b"<?xml" and len(starts) == 14
-    with pytest.raises(harness.InputError, match="Did you mean 'latex'"):
-        nasty.export("latx")
+def test_a_notebook_shows_results_and_baselines_with_text_as_text(nasty, tmp_path):
+    for results in (nasty, harness.load(nasty.save_baseline(tmp_path / "baseline"))):
+        page = Page(results._repr_html_())
+        assert {"table", "img"} <= page.tags and not page.tags & {"script", "b", "body"}
+        assert NASTY[0] in page.text and NASTY[2] in page.text and "lowest coverage" in page.text
 
 
 @pytest.mark.parametrize(
@@ -146,3 +130,18 @@ def test_an_odd_study_still_gets_its_report(small, run, changes):
 )
 def test_a_figure_is_printed_to_its_error(value, se, text):
     assert with_error(value * (1 + 1e-9), se) == text
+
+
+@pytest.mark.parametrize(
+    ("limits", "text"),
+    [
+        ((0.5651, 0.5603, 0.5699), "0.565 [0.560, 0.570]"),
+        ((3.1, 0.04, 240.3), "3.1 [0.040, 240]"),
+        ((1234.5, 1200.1, 1269.9), "1,234 [1,200, 1,270]"),
+        ((2e-9, 1e-9, 4e-9), "2.0e-09 [1.0e-09, 4.0e-09]"),
+        ((1.0, 1.0, 1.0), "1"),
+    ],
+)
+def test_a_ratio_never_prints_a_limit_of_zero(limits, text):
+    assert with_limits(*limits) == text
+    assert "".join(split_figure(text)) == text

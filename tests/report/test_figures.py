@@ -1,0 +1,170 @@
+import re
+from itertools import product
+from types import SimpleNamespace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from matplotlib.text import Text
+
+import harness
+from harness.analysis.rowset import SeriesRows
+from harness.report import replication_plots
+from harness.report.arrangement import arrange
+from harness.report.figures import study_figures
+from harness.report.scales import Scale
+from harness.report.style import fitted, house_style, rendered
+from harness.results import contents_of
+
+WIDTH, FONT_SIZE = 3.3, 7
+
+
+@pytest.fixture(scope="module")
+def figures(judged):
+    """As narrow as a journal's column, and laid out."""
+    with house_style(WIDTH, FONT_SIZE):
+        drawn = {each.name: each.figure for each in study_figures(contents_of(judged))}
+        for figure in drawn.values():
+            rendered(figure, "svg")
+    return drawn
+
+
+def marks(axes):
+    return [line for line in axes.lines if line.get_marker() != "None"]
+
+
+def bars(axes):
+    """Each broken line, as segments x ends x (x, y)."""
+    broken = (line.get_xydata() for line in axes.lines if line.get_marker() == "None")
+    return [points.reshape(-1, 3, 2)[:, :2] for points in broken if len(points) % 3 == 0 < len(points)]
+
+
+def manifest_of(points, declared):
+    cells = [SimpleNamespace(number=n, levels=levels, series=[0, 0]) for n, levels in enumerate(points, 1)]
+    levels = {name: list(dict.fromkeys(point[name] for point in points)) for name in points[0]}
+    return SimpleNamespace(cells=cells, levels=levels, design={"factors": dict.fromkeys(declared)})
+
+
+def crossed(**factors):
+    return manifest_of([dict(zip(factors, row, strict=True)) for row in product(*factors.values())], factors)
+
+
+def sheets_of(manifest):
+    return arrange(manifest, {cell.number: cell.number for cell in manifest.cells})
+
+
+def test_every_figure_has_a_legend_the_size_asked_for_and_nothing_cut_off(figures):
+    assert list(figures) == ["published", "coverage", "size", "pairs", "effects", "zip", "regions", "timings"]
+    for name, figure in figures.items():
+        assert figure.legends and figure.get_figwidth() == pytest.approx(WIDTH), name
+        assert {text.get_fontsize() for text in figure.findobj(Text) if text.get_text()} == {FONT_SIZE}, name
+        inked = figure.get_tightbbox()
+        assert min(inked.x0, inked.y0) > -0.01 and inked.x1 < WIDTH + 0.01, name
+        assert inked.y1 < figure.get_figheight() + 0.01, name
+
+
+def test_each_cell_is_a_mark_with_its_interval_at_its_levels_value(figures, judged):
+    for axes, kind in zip(figures["coverage"].axes, ("calm", "wild"), strict=True):
+        assert axes.get_title() == f"kind = {kind}"
+        for line, segments, estimator in zip(marks(axes), bars(axes), ("mbm", "bbm"), strict=True):
+            own = judged.summary[(judged.summary.kind == kind) & (judged.summary.estimator == estimator)]
+            assert line.get_xydata() == pytest.approx(np.column_stack([np.log10(own.n), own.coverage]))
+            assert segments[..., 1] == pytest.approx(own[["coverage_low", "coverage_high"]].to_numpy())
+
+
+def test_a_published_figure_has_both_errors_and_its_verdicts_mark(figures, judged):
+    (axes,) = figures["published"].axes
+    assert "2 of 3 agree" in axes.get_title()
+    (figure,) = judged.comparison.query("verdict == 'differs'").itertuples()
+    assert marks(axes)[-1].get_xydata().tolist() == [[0.3, figure.measured]]
+    across, up = bars(axes)[-1]
+    assert across[:, 0] == pytest.approx(0.3 + np.array([-1.96, 1.96]) * np.sqrt(0.3 * 0.7 / 100))
+    assert up[0, 1] == pytest.approx(figure.measured - 1.96 * figure.measured_se)
+
+
+def test_an_effect_on_volume_is_the_ratio_of_geometric_means(figures, judged):
+    logs = np.log(judged.summary.query("estimator == 'mbm'").set_index("kind").volume)
+    ratio = np.exp(logs["wild"].mean() - logs["calm"].mean())
+    names, volumes = figures["effects"].axes
+    row = [" ".join(text.get_text().split()) for text in names.get_yticklabels()].index("kind: wild vs calm")
+    assert 10 ** marks(volumes)[0].get_xdata()[row] == pytest.approx(ratio)
+    table = next(table for table in contents_of(judged).shown_tables if table.title == "Effects")
+    shown, low, high = map(float, re.findall(r"[\d.]+", table.rows[0][2]))
+    assert shown == pytest.approx(ratio, rel=0.02) and 0 < low < shown < high
+
+
+def test_replications_are_drawn_from_their_limits_and_not_about_their_centres(judged):
+    rows = contents_of(judged).rows[1, "mbm"]
+    columns = {name: rows[name] for name in rows.table.column_names}
+    columns |= {"low_1": np.full(40, -1.0), "high_1": np.full(40, 3.0)}
+    skewed = [SeriesRows(rows.cell, rows.series, pa.table(columns))]
+    with house_style():
+        for plot in (replication_plots.zip_plot, replication_plots.sample_regions):
+            across = plot(skewed).axes[0].lines[0].get_xdata()
+            assert (np.nanmin(across), np.nanmax(across)) == pytest.approx((-1, 3))
+
+
+@pytest.mark.parametrize(
+    "manifest",
+    [
+        crossed(),
+        crossed(a=["x", "y", "z"]),
+        crossed(a=["x", "y"], b=[True, False]),
+        crossed(**dict.fromkeys("abcdef", (1, 2))),
+    ],
+    ids=["no factors", "unordered", "unordered twice", "six of two levels"],
+)
+def test_cells_on_no_useful_curve_get_named_rows(manifest):
+    sheets = sheets_of(manifest)
+    assert not any(sheet.curves for sheet in sheets)
+    names = {
+        (panel.title, name) for sheet in sheets for panel in sheet.panels for name in panel.cells.values()
+    }
+    assert len(names) == len(manifest.cells)
+
+
+def test_listed_points_are_curves_where_they_can_be_and_are_named_by_their_factors():
+    points = [("queue", 0.3), ("queue", 0.1), ("queue", 0.2), ("stock", 0.1), ("server", 0.1)]
+    levels = [{"point": n, "model": model, "precision": p} for n, (model, p) in enumerate(points)]
+    curves, rows = sheets_of(manifest_of(levels, ["model", "precision"]))
+    assert (curves.axis, curves.panels[0].title, curves.cells) == ("precision", "model = queue", [1, 2, 3])
+    assert (rows.panels[0].title, rows.panels[0].cells) == ("precision = 0.1", {4: "stock", 5: "server"})
+
+
+def test_a_design_too_large_to_show_keeps_the_cells_of_most_interest():
+    shown = [number for sheet in sheets_of(crossed(a=range(30), b=range(40))) for number in sheet.cells]
+    assert shown == list(range(6 * 40 + 1, 1201))
+
+
+@pytest.mark.parametrize(
+    ("levels", "log"),
+    [([0.5, 0.7, 0.9], False), ([30, 100, 1000], True), ([0, 10, 1000], False), (range(1, 11), False)],
+)
+def test_levels_are_on_a_log_scale_only_if_that_spreads_them(levels, log):
+    assert Scale.for_levels(list(levels)).log == log
+
+
+def test_long_names_that_differ_at_the_end_stay_apart():
+    first, second = (fitted("word " * 40 + end, 12) for end in "12")
+    assert first != second and first.count("\n") == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"width": "wide"}, "as in 3.3in"),
+        ({"width": -3}, "cannot read the width"),
+        ({"width": 240}, "Give its unit"),
+        ({"width": "3cm"}, "at least 2.8in"),
+        ({"font_size": 0}, "from 4 to 40"),
+        ({"font_size": float("nan")}, "from 4 to 40"),
+    ],
+)
+def test_a_bad_size_is_refused_with_its_cure(judged, options, message):
+    with pytest.raises(harness.InputError, match=message):
+        judged.export("pdf", **options)
+
+
+def test_a_misspelt_format_is_refused(judged):
+    with pytest.raises(harness.InputError, match="Did you mean 'latex'"):
+        judged.export("latx")

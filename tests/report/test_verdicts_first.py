@@ -1,0 +1,47 @@
+import html
+import re
+import shutil
+from urllib.parse import unquote
+
+import pytest
+
+from harness.cli.index import write_index
+from harness.report.headline import findings
+from harness.results import contents_of
+
+
+@pytest.fixture
+def studies(judged, tmp_path):
+    shutil.copytree(judged.folder, tmp_path / "studies" / "paper" / judged.folder.name)
+    return tmp_path / "studies"
+
+
+def test_the_report_opens_on_what_agrees_what_differs_and_how_strong_the_test_was(judged):
+    figures, pooled, claims, failing = findings(contents_of(judged))
+    assert figures.text.startswith("Of 3 published figures, 2 agree and 1 differs.") and figures.tone == "bad"
+    assert f"off by {judged.comparison.detectable.median():.2g} " in figures.text
+    gap = (judged.comparison.measured - judged.comparison.published).mean()
+    assert float(re.search(r"differ in coverage \((\S+) ±", pooled.text)[1]) == pytest.approx(gap, abs=0.0051)
+    assert claims.text == "Of 1 claim, none holds and 1 fails." and failing.text.endswith("Regions are huge.")
+    page = (judged.folder / "report.html").read_text(encoding="utf-8")
+    order = [page.index(text) for text in (figures.text, 'alt="Published against measured"', 'id="coverage"')]
+    assert order == sorted(order)
+
+
+def test_the_index_links_every_study_and_says_which_it_cannot_read(studies, judged):
+    unfinished = shutil.copytree(judged.folder, studies / "unfinished")
+    next((unfinished / "replications").glob("*.parquet")).unlink()
+    write_index(studies)
+    page = html.unescape((studies / "index.html").read_text(encoding="utf-8"))
+    (link,) = set(re.findall(r'href="([^"]*)"', page))
+    assert "#" not in link and (studies / unquote(link)).is_file()
+    assert all(each.text in page for each in findings(contents_of(judged)))
+    assert "unfinished is left out" in page
+
+
+def test_report_on_a_folder_of_studies_exports_their_plot_and_spares_a_users_index(studies, cli):
+    (studies / "index.html").write_text("mine", encoding="utf-8")
+    status, _, errors = cli("report", studies, "--format", "svg")
+    assert status == 0 and "there is no index page" in errors
+    assert (studies / "index.html").read_text(encoding="utf-8") == "mine"
+    assert "2 of 3 agree" in (studies / "exports" / "published.svg").read_text(encoding="utf-8")
