@@ -3,11 +3,9 @@
 import os
 from pathlib import Path
 
-from harness.analysis.evidence import Evidence, gather_evidence
 from harness.analysis.regression import Check, check_regressions
 from harness.contents import Contents
 from harness.engine.manifest import MANIFEST, results_folders
-from harness.engine.store import ROWS
 from harness.errors import InputError
 from harness.results import Results, contents_of
 
@@ -74,14 +72,9 @@ def check(
     for old in results_folders(theirs):
         place = old.relative_to(theirs)
         old_results = _opened(baseline, old)
-        new = _evidence(_opened(folder, ours / place)) if (ours / place / MANIFEST).is_file() else {}
-        pairs[place.as_posix() if place.name else old_results.manifest.name] = (new, _evidence(old_results))
+        new = _opened(folder, ours / place).evidence() if (ours / place / MANIFEST).is_file() else {}
+        pairs[place.as_posix() if place.name else old_results.manifest.name] = (new, old_results.evidence())
     return check_regressions(pairs, level, time)
-
-
-def _evidence(contents: Contents) -> Evidence:
-    rows = contents.rows if (contents.folder / ROWS).is_dir() else None
-    return gather_evidence(contents.folder, contents.manifest, contents.table, rows)
 
 
 def _opened(given: PathLike | Results, folder: Path) -> Contents:

@@ -11,8 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from harness.analysis.csv_files import csv_text
-from harness.analysis.outcomes import outcomes_of, read_outcomes
-from harness.analysis.regression import Evidence
+from harness.analysis.evidence import Evidence, gather_evidence
 from harness.analysis.rowset import Rowset
 from harness.analysis.summary import failures_table
 from harness.analysis.tables import TABLES, stored_table
@@ -88,21 +87,4 @@ class Contents:
 
     def evidence(self) -> Evidence:
         """What a check compares."""
-        summary = self.table("summary")
-        if self._rows is not None:
-            return Evidence(self.manifest, summary, outcomes_of(self._rows))
-        expected = sum(len(cell.series) for cell in self.manifest.cells)
-        needed = {
-            "replications",
-            "failures",
-            "nominal",
-            "coverage",
-            "failure_rate",
-            "log_volume_se",
-            "observations_se",
-        }
-        if len(summary) != expected or not needed <= set(summary):
-            raise InputError(
-                f"{self.folder / 'summary.csv'} does not match its manifest. Write the baseline again."
-            )
-        return Evidence(self.manifest, summary, read_outcomes(self.folder, self.manifest))
+        return gather_evidence(self.folder, self.manifest, self.table, self._rows)

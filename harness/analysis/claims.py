@@ -17,7 +17,7 @@ LEVEL = 0.05
 HOLDS, NOT_REFUTED, UNDECIDED, FAILS = "holds", "not refuted", "undecided", "fails"
 COLUMNS = (
     "estimator measure quantity measured measured_se relation against reference reference_se "
-    "gap gap_se gap_low gap_high verdict reason cells_averaged"
+    "gap gap_se gap_low gap_high verdict reason verdict_low verdict_high cells_averaged"
 )
 _LIMITS = {
     "absolute_bias": intervals.size_gap_limits,
@@ -31,7 +31,7 @@ _MARGIN_SIDES = {"at_least": [-1], "at_most": [1], "equal_to": [-1, 1]}
 
 
 def claims_table(rowset: Rowset) -> pd.DataFrame:
-    """A row for each claim and cell. The intervals `gap_low` to `gap_high` hold together at 95%."""
+    """A row for each claim and cell. The intervals `verdict_low` to `verdict_high` hold together at 95%."""
     manifest = rowset.manifest
     places = [_place(rowset, check) for check in manifest.claims]
     results = [judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
@@ -56,6 +56,8 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
         reference = exact(check.reference)
     difference = measured - reference
     low, high = _limits(check, measured, reference, count, alpha)
+    has_no_t = check.quantity in RATES or check.quantity == "absolute_bias"
+    plain = (low, high) if has_no_t else intervals.student_limits(difference, count, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
     verdict, reason = verdict_on(check.relation, low, high, margin)
     if measured.doubtful or reference.doubtful:
@@ -72,8 +74,10 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
         "reference_se": reference.se,
         "gap": difference.value,
         "gap_se": difference.se,
-        "gap_low": low,
-        "gap_high": high,
+        "gap_low": plain[0],
+        "gap_high": plain[1],
+        "verdict_low": low,
+        "verdict_high": high,
         "verdict": verdict,
         "reason": reason,
         "cells_averaged": len(check.subject.cells),

@@ -5,14 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from harness.engine.files import write_atomically
 from harness.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
-    write_atomically(path, csv_text(table, digits))
 
 
 def csv_text(table: pd.DataFrame, digits: int | None = None) -> str:

@@ -12,6 +12,11 @@ Limits = tuple[float, float]
 _SKEWNESS_OF_SQUARES = 4.5  # doubled, this is a little over that of exponential data
 
 
+def student_limits(figure: Statistic, count: int, alpha: float) -> Limits:
+    reach = float(stdtrit(count - 1, 1 - alpha / 2)) * figure.se
+    return figure.value - reach, figure.value + reach
+
+
 def gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Limits:
     """For first - second: Student's interval, stretched on each side for what the sample may have missed."""
     gap = first - second

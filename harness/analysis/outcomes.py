@@ -8,7 +8,6 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from harness.analysis.rowset import Rowset, SeriesRows
-from harness.engine.files import write_atomically
 from harness.engine.manifest import Manifest
 from harness.errors import InputError
 
@@ -46,10 +45,6 @@ def _rounded(values: NDArray) -> NDArray:
     """To five binary digits, which compress to about a byte in any unit."""
     mantissas, exponents = np.frexp(values)
     return np.ldexp(np.rint(mantissas * 32) / 32, exponents)
-
-
-def write_outcomes(outcomes: Outcomes, folder: Path) -> None:
-    write_atomically(folder / OUTCOMES, outcomes_file(outcomes))
 
 
 def outcomes_file(outcomes: Outcomes) -> bytes:

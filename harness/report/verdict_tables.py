@@ -33,9 +33,9 @@ def verdict_tables(
     comparison: pd.DataFrame, agreement: pd.DataFrame, claims: pd.DataFrame, factors: list[str]
 ) -> list[Table]:
     """The reasons and the single checks, and then the two overviews, whose section is `verdicts`."""
-    details, overviews = claim_tables(claims, factors), []
+    details, overviews = _claim_tables(claims, factors), []
     if len(comparison):
-        details.insert(0, comparison_overview(comparison))
+        details.insert(0, _reasons(comparison))
         overviews.append(_figures_overview(comparison, agreement, factors))
     if len(claims):
         overviews.append(_claims_overview(claims))
@@ -106,7 +106,7 @@ def _claims_overview(claims: pd.DataFrame) -> Table:
     return Table("Claims", columns, rows, 1, [note], 1, "verdicts")
 
 
-def comparison_overview(comparison: pd.DataFrame) -> Table:
+def _reasons(comparison: pd.DataFrame) -> Table:
     reasons = comparison.assign(reason=comparison.reason.fillna(""))
     rows = [
         [
@@ -123,7 +123,7 @@ def comparison_overview(comparison: pd.DataFrame) -> Table:
     )
 
 
-def claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
+def _claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
     tables = []
     for claim, checks in claims.groupby("claim", sort=False) if len(claims) else ():
         named = [
@@ -187,11 +187,10 @@ def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
 def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
     """`verdicts` holds each design's comparison, claims and agreement. An empty one may lack its columns."""
     rows = []
-    for place, (comparison, claims, *agreement) in verdicts.items():
+    for place, (comparison, claims, agreement) in verdicts.items():
         judged = [overall_verdict(checks) for _, checks in claims.groupby("claim")] if len(claims) else []
-        pooled = [record for table in agreement for record in table.to_dict("records")]
         shown = min(
-            pooled,
+            agreement.to_dict("records"),
             key=lambda record: (
                 record["verdict"] != figure_verdicts.DIFFERS,
                 record["quantity"] != "coverage",

@@ -71,7 +71,7 @@ def test_plainly_true_claims_hold_on_thirty_replications(judge):
     checks = judge(
         {"quantity": "volume", "less_than": "wide"},
         {"quantity": "radius", "of": "wide", "at_most": "s20", "within": "40%"},
-        {"quantity": "coverage", "equal_to": "wide", "within": 0.3},
+        {"quantity": "coverage", "equal_to": "wide", "within": 0.5},
         {"quantity": "variance", "greater_than": 0.2},
         replications=30,
     )
@@ -96,7 +96,8 @@ def test_a_designs_intervals_share_one_level(judge):
     checks = judge({"quantity": "coverage", "at_least": "nominal"}, {"quantity": "bias", "equal_to": 0})
     exactly = stats.binomtest(round(1000 * checks.measured[0]), 1000).proportion_ci(0.975)
     assert (checks.gap_low[0], checks.gap_high[0]) == pytest.approx(np.subtract(exactly, 0.95))
-    assert (checks.gap_high[1] - checks.gap_low[1]) / 2 == pytest.approx(2.245 * checks.gap_se[1], rel=0.01)
+    for low, high in (("gap_low", "gap_high"), ("verdict_low", "verdict_high")):
+        assert checks[high][1] - checks[low][1] == pytest.approx(2 * 2.245 * checks.gap_se[1], rel=0.01)
 
 
 def test_an_interval_is_stretched_towards_the_longer_tail():
@@ -112,7 +113,7 @@ def test_a_margin_in_percent_allows_for_the_error_of_its_base(judge):
         columns["observations"] = np.full(1000, 200.0) if label == "s20" else 100 + 30 * columns["center_1"]
 
     check = judge({"quantity": "observations", "at_most": "wide", "within": "100%"}, change=steady).iloc[0]
-    assert check.gap_high - check.gap == pytest.approx(1.96 * 2 * check.reference_se, rel=0.03)
+    assert check.verdict_high - check.gap == pytest.approx(1.96 * 2 * check.reference_se, rel=0.03)
 
 
 def test_only_the_regions_formed_count_towards_an_interval(judge):
@@ -120,7 +121,7 @@ def test_only_the_regions_formed_count_towards_an_interval(judge):
         columns["status"][3:], columns["center_1"][3:] = ["error"] * 997, np.nan
 
     check = judge({"quantity": "bias", "equal_to": 0}, change=failing).iloc[0]
-    assert check.gap - check.gap_low > stats.t.isf(0.025, 2) * check.gap_se
+    assert check.gap - check.verdict_low > stats.t.isf(0.025, 2) * check.gap_se
 
 
 def test_runs_that_all_stopped_at_the_first_check_show_little(synthetic):

@@ -1,3 +1,5 @@
+import runpy
+
 import numpy as np
 import pytest
 
@@ -12,14 +14,15 @@ QUICK = CONFIGS / "regression" / "quick.yaml"
 
 @pytest.fixture
 def faulty(root, run):
+    planted = runpy.run_path(str(root / "tests" / "data" / "planted_faults.py"))
+
     def results(fault="none", seed=1, replications=400, names=("ellipsoid", "box")):
-        file = root / "tests" / "data" / "planted_faults.py"
         design = {
             "seed": seed,
             "replications": replications,
             "generator": {"type": "varma", "dimension": 3, "autocorrelation": 0.5},
             "run_length": 500,
-            "estimators": [{"type": f"{file}:{name}", "fault": fault} for name in names],
+            "estimators": [{"type": planted[name], "fault": fault} for name in names],
         }
         return run(design, f"{fault}-{seed}")
 
