@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from generators.core.base import Generator
+from generators.core.parameters import Parameters
 from generators.registry import generator_class
 from harness.components.method import Method
 from harness.plugins.estimator import plugin_method
@@ -49,6 +50,8 @@ def stable_hash(*values: Any) -> str:
 
 
 def jsonable(value: Any) -> Any:
+    if isinstance(value, Parameters):
+        return jsonable(value.model_dump())
     if isinstance(value, dict):
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -174,3 +174,8 @@ KEYS = ["run_length", "replications", "warmup", "dimension", "ar", "ma", "m", "m
 def test_only_a_near_name_is_suggested(typed, meant):
     message = unknown_name("key", typed, KEYS)
     assert f"Did you mean '{meant}'" in message if meant else "Did you mean" not in message
+
+
+def test_estimators_that_differ_only_within_an_option_keep_their_own_rows(small, run):
+    lugsails = [{"type": "mbm", "batch_size": 6, "lugsail": {"r": r, "c": 0.5}, "label": r} for r in (2, 3)]
+    assert run(small(estimators=lugsails)).summary["volume"].nunique() == 2
