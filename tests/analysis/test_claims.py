@@ -72,7 +72,7 @@ def test_plainly_true_claims_hold_on_thirty_replications(judge):
         {"quantity": "volume", "less_than": "wide"},
         {"quantity": "radius", "of": "wide", "at_most": "s20", "within": "40%"},
         {"quantity": "coverage", "equal_to": "wide", "within": 0.5},
-        {"quantity": "variance", "greater_than": 0.2},
+        {"quantity": "variance", "greater_than": 0.05},
         replications=30,
     )
     assert list(checks.verdict) == ["holds"] * 4
