@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.arguments import Folder
+from harness.errors import InputError
 from harness.report.waiting import waiting
 
 
@@ -34,15 +35,21 @@ def report(
         from harness.study import load
 
     wanted = [name.strip() for given in formats or () for name in given.split(",")]
-    export, opened = Export.checked(wanted, width, font_size), {}
+    export, opened, faults = Export.checked(wanted, width, font_size), {}, []
     for each in results_folders(folder):
-        with waiting(f"Making the report of {each}"):
-            results = load(each)
-            written = [*results.export(*wanted, width=width, font_size=font_size), results.report()]
+        try:
+            with waiting(f"Making the report of {each}"):
+                results = load(each)
+                written = [*results.export(*wanted, width=width, font_size=font_size), results.report()]
+        except InputError as error:  # one unfinished study should not hold up the others
+            faults.append(str(error))
+            continue
         opened[each] = contents_of(results)
         terminal.heading(results.name, "")
         terminal.show(opened[each].shown_tables)
         for path in written:
             terminal.say(f"Wrote {path}")
-    if folder not in opened:
+    if opened and folder not in opened:
         write_index(folder, opened, export)
+    if faults:
+        raise InputError("\n".join(faults))

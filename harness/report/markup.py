@@ -12,7 +12,7 @@ def as_markdown(tables: Iterable[Table]) -> str:
     for table in tables:
         blocks.append(f"### {_markdown(table.title)}")
         if table.rows:
-            header = [", ".join(filter(None, column)) for column in table.columns]
+            header = [": ".join(filter(None, column)) for column in table.columns]
             lines = ["| " + " | ".join(map(_markdown, row)) + " |" for row in (header, *table.rows)]
             alignment = ("--:" if table.is_number_column(index) else ":--" for index in range(len(header)))
             lines.insert(1, "|" + "|".join(alignment) + "|")

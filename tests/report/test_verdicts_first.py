@@ -13,6 +13,8 @@ from harness.results import contents_of
 @pytest.fixture
 def studies(judged, tmp_path):
     shutil.copytree(judged.folder, tmp_path / "studies" / "paper" / judged.folder.name)
+    unfinished = shutil.copytree(judged.folder, tmp_path / "studies" / "broken")
+    next((unfinished / "replications").glob("*.parquet")).unlink()
     return tmp_path / "studies"
 
 
@@ -29,19 +31,17 @@ def test_the_report_opens_on_what_agrees_what_differs_and_how_strong_the_test_wa
 
 
 def test_the_index_links_every_study_and_says_which_it_cannot_read(studies, judged):
-    unfinished = shutil.copytree(judged.folder, studies / "unfinished")
-    next((unfinished / "replications").glob("*.parquet")).unlink()
     write_index(studies)
     page = html.unescape((studies / "index.html").read_text(encoding="utf-8"))
     (link,) = set(re.findall(r'href="([^"]*)"', page))
     assert "#" not in link and (studies / unquote(link)).is_file()
     assert all(each.text in page for each in findings(contents_of(judged)))
-    assert "unfinished is left out" in page
+    assert "broken is left out" in page
 
 
 def test_report_on_a_folder_of_studies_exports_their_plot_and_spares_a_users_index(studies, cli):
     (studies / "index.html").write_text("mine", encoding="utf-8")
     status, _, errors = cli("report", studies, "--format", "svg")
-    assert status == 0 and "there is no index page" in errors
+    assert status == 2 and "broken is unfinished" in errors and "there is no index page" in errors
     assert (studies / "index.html").read_text(encoding="utf-8") == "mine"
     assert "2 of 3 agree" in (studies / "exports" / "published.svg").read_text(encoding="utf-8")
