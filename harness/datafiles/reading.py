@@ -9,16 +9,16 @@ import pyarrow as pa
 
 from generators.core.output import Floats, Output, Steps
 from harness.datafiles import groups
-from harness.datafiles.arrays import read_npy, read_parquet
 from harness.datafiles.column import Column
 from harness.datafiles.delimited import read_delimited
+from harness.datafiles.dialects.npy import read_npy, read_parquet
+from harness.datafiles.dialects.workbook import read_workbook
 from harness.datafiles.footer import drop_footer
 from harness.datafiles.grid import Grid
 from harness.datafiles.measures import find_measures
 from harness.datafiles.notices import warn_of
 from harness.datafiles.source import FileFormat, Source, open_source
 from harness.datafiles.table import Table, gather
-from harness.datafiles.workbook import read_workbook
 from harness.errors import InputError
 
 # Files are known by their first bytes, since names lie and a pipe has none.

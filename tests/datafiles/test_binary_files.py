@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from harness.datafiles import arrays
+from harness.datafiles.dialects import npy as arrays
 from harness.errors import InputError
 
 VALUES = [[1.5, 3], [-2.125, 1000], [0.1 + 0.2, 7]]
