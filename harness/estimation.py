@@ -1,43 +1,83 @@
 """Regions from a user's own data."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.components.method import Method
-from harness.datafiles.notices import warn_of
+from harness.datafiles.notices import Notify, warn_of
 from harness.datafiles.objects import as_output
 from harness.errors import InputError, RegionWarning
-from harness.plugins.estimator import plugin_method
-from harness.plugins.reference import find_plugin, names_plugin
 from harness.procedures.estimator import Estimator
 from harness.regions.region import Region
-from harness.regions.status import NoRegion
+from harness.regions.status import NoRegion, Status
 from harness.validation import plain_errors
+
+# Measures that are dependent but for rounding may give either.
+_NO_ELLIPSOID = (Status.DEPENDENT, Status.NOT_POSITIVE_DEFINITE)
 
 
 def estimate(
     data: Any, method: str | Callable[..., Any] = "auto", confidence: float = 0.95, **options: Any
 ) -> Region:
-    """A joint confidence region for the means of `data`: an array, DataFrame or Output, a row per step.
+    """Form a joint confidence region for the means of one run, or of several independent runs.
 
-    `method` is an estimator's name, `file.py:name`, `module:name` or a function; `options` are its own
-    and the common ones. Raises InputError for bad options and NoRegion for degenerate data, and issues
-    a RegionWarning for each of the region's warnings.
+    Parameters
+    ----------
+    data : array, data frame, list, mapping, xarray Dataset or Output
+        One run is an array or a pandas or polars DataFrame, with a row for each step and a column for each
+        measure. Several runs are any of these:
+
+        - an array of runs x steps x measures;
+        - a list of runs, which may differ in length (but equally long lists of numbers are a table's rows);
+        - a mapping from each measure's name to an array of steps, or of runs x steps;
+        - an xarray Dataset with the dimensions `chain` and `draw`;
+        - a DataFrame with a column such as `chain` or `run`.
+    method : str or callable
+        An estimator's name from `harness list`, a plug-in as "file.py:name" or "module:name", or a function.
+    confidence : float
+        The probability that the region covers all the means at once.
+    **options
+        The estimator's own options, and those that all estimators share, such as `region`, `warmup`,
+        `measures` and `compounds`.
+
+    Returns
+    -------
+    Region
+        Linearly dependent measures have no ellipsoid. For them `auto` gives a Bonferroni box and issues a
+        `harness.datafiles.DataNotice`, unless `region` names a shape.
+
+    Raises
+    ------
+    InputError
+        For data that are not numbers in one of these forms, and for a bad option.
+    NoRegion
+        If the data give no region, as when a measure is constant or the run is too short.
+
+    Warns
+    -----
+    RegionWarning
+        For each reason to distrust the region.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import harness
+    >>> rng = np.random.default_rng(1)
+    >>> chains = {"mu": rng.normal(2, 1, (4, 500)), "sigma": rng.normal(5, 1, (4, 500))}
+    >>> region = harness.estimate(chains)
+    >>> region.names, region.observations
+    (('mu', 'sigma'), 2000)
+    >>> region.contains([2, 5])
+    True
     """
-    output = as_output(data, warn_of)
-    with _as_input_errors():
-        estimator = _estimator(method, {**options, "confidence": confidence}, output.names)
-        if estimator.settings.stop:
-            from harness.procedures.stopping.sequential import stop_within
-
-            return _announced(stop_within(output, estimator))
-        return _announced(estimator(output))
+    return _announced(form_region([as_output(data, warn_of)], method, {**options, "confidence": confidence}))
 
 
 def compare(
@@ -48,51 +88,139 @@ def compare(
     confidence: float = 0.95,
     **options: Any,
 ) -> Region:
-    """A joint region for the first system's means less the second's. `region.test(0)` tests equality.
+    """Form a joint confidence region for the first system's means less the second's.
 
-    Paired runs share their random numbers step by step, and so have equal lengths.
+    Parameters
+    ----------
+    first, second : array, data frame, list, mapping, xarray Dataset or Output
+        Each system's output, in any form that `estimate` takes. They must have the same measures.
+    method : str or callable
+        The estimator, as for `estimate`.
+    paired : bool
+        Whether the systems share their random numbers step by step, and so have equal lengths. Otherwise
+        they are taken to be independent.
+    confidence : float
+        The probability that the region covers all the differences at once.
+    **options
+        As for `estimate`, except `stop` and `difference`.
+
+    Returns
+    -------
+    Region
+        Its `test(0)` tests that the systems have equal means.
+
+    Raises
+    ------
+    InputError, NoRegion
+        As `estimate` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import harness
+    >>> rng = np.random.default_rng(1)
+    >>> today, planned = {"wait": rng.normal(5, 1, 2000)}, {"wait": rng.normal(4.5, 1, 3000)}
+    >>> region = harness.compare(today, planned)
+    >>> region.center.round(1).tolist(), region.test(0).rejected
+    ([0.5], True)
     """
+    outputs = [as_output(first, warn_of), as_output(second, warn_of)]
+    return _announced(form_region(outputs, method, {**options, "confidence": confidence}, paired=paired))
+
+
+def form_region(
+    outputs: Sequence[Output],
+    method: Any,
+    options: Mapping[str, Any],
+    *,
+    paired: bool = False,
+    by_default: bool = False,
+    notify: Notify = warn_of,
+) -> Region:
+    """For one output, or for the difference of two. A default gives a box where it has no ellipsoid."""
+
+    def form(options: Mapping[str, Any]) -> Region:
+        with _as_input_errors():
+            return (
+                _single(outputs[0], method, options)
+                if len(outputs) == 1
+                else _difference(outputs, method, options, paired)
+            )
+
+    try:
+        return form(options)
+    except NoRegion as failure:
+        if (
+            failure.status not in _NO_ELLIPSOID
+            or options.get("region")
+            or not (by_default or method == "auto")
+        ):
+            raise
+        try:
+            region = form({**options, "region": "bonferroni"})
+        except NoRegion:
+            raise failure from None
+        cause = failure.message.rpartition(". ")[0] or failure.message.rstrip(".")
+        notify(f"there is no ellipsoid, so the region is a Bonferroni box: {cause}.")
+        return region
+
+
+def _single(output: Output, method: Any, options: Mapping[str, Any]) -> Region:
+    estimator = _estimator(method, options, output.names)
+    if estimator.settings.stop:
+        from harness.procedures.stopping.sequential import stop_within
+
+        return stop_within(output, estimator)
+    return estimator(output)
+
+
+def _difference(outputs: Sequence[Output], method: Any, options: Mapping[str, Any], paired: bool) -> Region:
     from harness.procedures.two_samples import compare_independent, side_by_side
 
-    left, right = as_output(first, warn_of), as_output(second, warn_of)
+    left, right = outputs
     if sorted(left.names) != sorted(right.names):
         raise InputError(
             f"the systems must have the same measures, but the first has {', '.join(left.names)} "
             f"and the second has {', '.join(right.names)}."
         )
     right = right.select(left.names)
-    options = {**options, "confidence": confidence}
-    with _as_input_errors():
-        estimator = _estimator(method, options, left.names)
-        if estimator.settings.stop or estimator.settings.difference:
-            raise InputError("compare takes neither stop nor difference. Use paired=True or False.")
-        if not paired:
-            return _announced(compare_independent(estimator, left, right))
-        if len(left) != len(right):
-            raise InputError(f"paired runs must be equally long, but have {len(left)} and {len(right)} rows.")
-        measures = estimator.target.measures
-        both = side_by_side(left.select(measures), right.select(measures))
-        paired_options = {**options, "measures": None, "difference": "paired"}
-        return _announced(_estimator(method, paired_options, both.names)(both))
+    estimator = _estimator(method, options, left.names)
+    if estimator.settings.stop or estimator.settings.difference:
+        raise InputError("compare takes neither stop nor difference. Use paired=True or False.")
+    if not paired:
+        return compare_independent(estimator, left, right)
+    if len(left) != len(right):
+        raise InputError(f"paired runs must be equally long, but have {len(left)} and {len(right)} rows.")
+    measures = estimator.target.measures
+    both = side_by_side(left.select(measures), right.select(measures))
+    return _estimator(method, {**options, "measures": None, "difference": "paired"}, both.names)(both)
 
 
 def _estimator(method: Any, options: Mapping[str, Any], names: tuple[str, ...]) -> Estimator:
     for key, call in (("test_mean", "region.test(mean)"), ("acceptable", "region.within(ranges)")):
         if key in options:
             raise InputError(f"{key} is for design files. Call {call} on the result.")
-    chosen: Method | str = method
-    if callable(method):
-        chosen = plugin_method(getattr(method, "__name__", "estimator"), method)
-    elif not isinstance(method, str):
+    if not (callable(method) or isinstance(method, str)):
         raise InputError(f"name the estimator or give a function, not {method!r}.")
-    elif names_plugin(method):
-        plugin = find_plugin(method, Path.cwd())
-        chosen = plugin_method(plugin.name, plugin.load())
+    chosen = method if isinstance(method, str) and method.isidentifier() else _plugin(method)
     plain = {
         key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in options.items()
     }
     with plain_errors(plain, *Estimator.option_models(chosen)):
         return Estimator(chosen, plain, names)
+
+
+def _plugin(method: Any) -> Method | str:
+    # These bring in joblib, which a built-in estimator should not wait for.
+    from harness.plugins.estimator import plugin_method
+    from harness.plugins.reference import find_plugin, names_plugin
+
+    if callable(method):
+        return plugin_method(getattr(method, "__name__", "estimator"), method)
+    if not names_plugin(method):
+        return str(method)
+    plugin = find_plugin(method, Path.cwd())
+    return plugin_method(plugin.name, plugin.load())
 
 
 @contextmanager

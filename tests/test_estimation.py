@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import harness
+from harness.datafiles import DataNotice
 
 DATA = np.random.default_rng(1).normal(size=(400, 2))
 
@@ -16,6 +17,14 @@ def test_arrays_frames_and_outputs_give_one_region():
     assert [region.log_volume for region in regions] == pytest.approx([regions[0].log_volume] * 4)
     assert harness.estimate(pd.DataFrame(DATA, columns=["a", "b"])).names == ("a", "b")
     assert harness.estimate(DATA).log_volume == harness.estimate(DATA, "auto").log_volume
+
+
+def test_dependent_measures_get_a_box_with_a_notice():
+    data = np.column_stack([DATA, DATA.sum(axis=1)])
+    with pytest.warns(DataNotice, match="Bonferroni box.*'x3'"):
+        assert harness.estimate(data).shape == harness.compare(data, data[:300]).shape == "bonferroni"
+    with pytest.raises(harness.NoRegion, match="dependent"):
+        harness.estimate(data, region="hotelling")
 
 
 def test_a_regions_warning_is_a_python_warning():

@@ -11,9 +11,13 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 def analyze(
-    file: Annotated[
-        str,
-        typer.Argument(metavar="FILE", help="CSV, TSV, aligned text, xlsx, Parquet, .npy, or - for stdin."),
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="A table (CSV, xlsx, Parquet, NumPy, JSON Lines), the output of CmdStan, JAGS, OMNeT++, "
+            "JaamSim, GROMACS, PLUMED or LAMMPS, or - for stdin. Several files are independent runs.",
+        ),
     ],
     method: Annotated[
         str | None,
@@ -21,7 +25,12 @@ def analyze(
     ] = None,
     confidence: Annotated[float, typer.Option(metavar="C", help="The joint level.")] = 0.95,
     columns: Annotated[
-        list[str] | None, _option("A,B", "The measures, by name or position. Default: all that hold numbers.")
+        list[str] | None,
+        _option("A,B", "The measures, by name, position or pattern. Default: all that vary."),
+    ] = None,
+    exclude: Annotated[list[str] | None, _option("A,B", "Columns that are not measures.")] = None,
+    time: Annotated[
+        str | None, _option("COLUMN", "Take time averages: each row holds until the next row's time.")
     ] = None,
     warmup: Annotated[str, _option("N|auto", "Rows to delete from the start of each run.")] = "0",
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
@@ -45,10 +54,19 @@ def analyze(
         str | None, _option("A=P,B=Q", "The strata's known shares, for the overall mean.")
     ] = None,
     replication: Annotated[str | None, _option("COLUMN", "Labels of independent runs.")] = None,
+    single_run: Annotated[
+        bool, typer.Option("--single-run", help="Take all the rows as one run, and look for no others.")
+    ] = False,
+    names_from: Annotated[
+        str | None, _option("COLUMN", "In a long table, the column that names each row's series.")
+    ] = None,
     contrast: Annotated[
         list[str] | None, _option("[NAME=]SUM", "Estimate a compound, such as gap=a-0.5*b. Repeatable.")
     ] = None,
-    compare: Annotated[str | None, _option("FILE2", "Estimate FILE's means less those of FILE2.")] = None,
+    compare: Annotated[
+        list[str] | None,
+        _option("FILE2", "Estimate FILE's means less those of FILE2. Repeat it for several runs."),
+    ] = None,
     paired: Annotated[
         bool, typer.Option("--paired", help="The two files share random numbers, row by row.")
     ] = False,
@@ -57,6 +75,7 @@ def analyze(
         list[str] | None, _option("NAME=LOW:HIGH", "Say whether the region lies in this range. Repeatable.")
     ] = None,
     sheet: Annotated[str | None, _option("SHEET", "A spreadsheet's sheet, by name or position.")] = None,
+    block: Annotated[str | None, _option("N|N-M", "The blocks of a LAMMPS log. Default: the last.")] = None,
     encoding: Annotated[str | None, _option("CODE", "The text's encoding, such as cp1251.")] = None,
     delimiter: Annotated[str | None, _option("MARK", "What parts the cells: a mark, tab or space.")] = None,
     decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None,
@@ -65,28 +84,31 @@ def analyze(
     ] = None,
     skip_rows: Annotated[int, _option("N", "Lines to pass over at the top of the file.")] = 0,
 ) -> None:
-    """Form a joint confidence region from your own output file."""
+    """Form a joint confidence region from your own output."""
     from harness.cli import analyze_options as parse
     from harness.cli.analyze_steps import Request, analysis_of
+    from harness.datafiles.roles import Roles
+    from harness.datafiles.source import FileFormat
     from harness.report import region_text
+    from harness.report.waiting import waiting
 
-    parse.check_plot_path(plot)
+    inputs = [Path(file) for file in [*files, *(compare or [])]]
+    parse.check_plot_path(plot, inputs)
     request = Request(
-        files=[file] if compare is None else [file, compare],
-        reading={
-            "columns": parse.items(columns or []),
-            "weight": parse.weights(weight or []),
-            "totals": totals,
-            "cycle": cycle,
-            "stratum": stratum,
-            "replication": replication,
-            "sheet": sheet,
-            "encoding": encoding,
-            "delimiter": delimiter,
-            "decimal": decimal,
-            "header": header,
-            "skip_rows": skip_rows,
-        },
+        systems=[files, compare] if compare else [files],
+        roles=Roles(
+            columns=parse.items(columns or []),
+            exclude=parse.items(exclude or []),
+            weight=parse.weights(weight or []),
+            totals=totals,
+            time=time,
+            cycle=cycle,
+            stratum=stratum,
+            replication=replication,
+            names_from=names_from,
+            single_run=single_run,
+        ),
+        file_format=FileFormat(sheet, encoding, delimiter, decimal, header, skip_rows, block),
         method=method,
         confidence=confidence,
         options=parse.estimator_options(option or []) | ({"region": region} if region else {}),
@@ -104,6 +126,7 @@ def analyze(
     for warning in analysis.region.warnings:
         typer.echo(region_text.remark("warning", warning), err=True)
     if plot:
-        from harness.report.region_plot import save_plot
+        with waiting(f"Drawing {plot}"):
+            from harness.report.region_plot import save_plot
 
-        save_plot(analysis, plot)
+            save_plot(analysis, plot, inputs)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-import yaml
-
 from generators.core.parameters import unknown_name
+from harness.datafiles.cells import as_typed
+from harness.engine.files import check_output
 from harness.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -19,7 +19,7 @@ _HAVE_THEIR_OWN_FLAGS = ("method", "confidence", "paired", "warmup", "test_mean"
 
 def items(texts: Sequence[str]) -> list[str]:
     """The items of comma-separated lists. One that holds a comma goes in double quotes."""
-    rows = csv.reader((" ".join(text.splitlines()) for text in texts), skipinitialspace=True)
+    rows = csv.reader((" ".join(as_typed(text).splitlines()) for text in texts), skipinitialspace=True)
     return [item.strip() for row in rows for item in row if item.strip()]
 
 
@@ -41,13 +41,15 @@ def weights(texts: Sequence[str]) -> str | dict[str, str] | None:
 def estimator_options(texts: Sequence[str]) -> dict[str, Any]:
     options = {}
     for key, text in _pairs(texts, "--option", "KEY=VALUE").items():
+        import yaml
+
         name = key.replace("-", "_")
         if name in _HAVE_THEIR_OWN_FLAGS:
             raise InputError(f"give {key} as --{name.replace('_', '-')}, not as an --option.")
         if name in ("data", "first", "second"):
             raise InputError(f"--option: unknown key '{key}'.")
         try:
-            options[name] = yaml.safe_load(text)
+            options[name] = yaml.safe_load(as_typed(text))
         except (yaml.YAMLError, ValueError):
             raise InputError(f"--option {key}: write '{text}' as a number, a word or [a, b].") from None
     return options
@@ -85,7 +87,7 @@ def ranges(texts: Sequence[str], names: Sequence[str]) -> dict[str, tuple[float 
 def contrasts(texts: Sequence[str], names: Sequence[str]) -> dict[str, dict[str, float]]:
     """Each contrast's coefficients by measure, under its label, or else under its own text."""
     result = {}
-    for text in texts:
+    for text in map(as_typed, texts):
         label, _, expression = text.partition("=")
         label = " ".join(label.split())
         if not label or label in result:
@@ -94,9 +96,12 @@ def contrasts(texts: Sequence[str], names: Sequence[str]) -> dict[str, dict[str,
     return result
 
 
-def check_plot_path(path: Path | None) -> None:
+def check_plot_path(path: Path | None, inputs: Sequence[Path]) -> None:
     """Before a long read, not after it."""
-    if path is not None and path.suffix.lower() not in PLOT_SUFFIXES:
+    if path is None:
+        return
+    check_output(path, inputs)
+    if path.suffix.lower() not in PLOT_SUFFIXES:
         raise InputError(f"--plot {path}: end the name with one of {', '.join(PLOT_SUFFIXES)}.")
 
 

@@ -1,25 +1,30 @@
 """From what `harness analyze` was asked to the calls of the Python API that answer it."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from generators.core.output import Output
 from harness.cli import analyze_options as parse
-from harness.datafiles import read_output
-from harness.errors import InputError, RegionWarning
-from harness.estimation import compare, estimate
+from harness.datafiles.notices import Notify, first_of
+from harness.datafiles.reading import Reading, read_systems
+from harness.datafiles.roles import Roles
+from harness.datafiles.source import FileFormat, display_name
+from harness.errors import InputError
+from harness.estimation import form_region
+from harness.estimators.registry import ESTIMATORS
 from harness.procedures.warmup import mser5
+from harness.regions.region import Region
+from harness.regions.status import NoRegion, Status
 from harness.report.region_text import Analysis
+from harness.report.waiting import waiting
 
 
 @dataclass(frozen=True)
 class Request:
     """Options that refer to the measures stay as text until the file has given their names."""
 
-    files: list[str]
-    reading: dict[str, Any]
+    systems: list[list[str]]  # the files of one system, or of two that are compared
+    roles: Roles
+    file_format: FileFormat
     method: str | None
     confidence: float
     options: dict[str, Any]
@@ -33,43 +38,37 @@ class Request:
     def __post_init__(self) -> None:
         if not 0 < self.confidence < 1:
             raise InputError(f"--confidence is between 0 and 1, such as 0.95, not {self.confidence:g}.")
-        if self.paired and len(self.files) == 1:
+        if self.paired and len(self.systems) == 1:
             raise InputError("--paired needs a second file. Name it with --compare.")
-        if self.files == ["-", "-"]:
-            raise InputError("only one of the two files can be standard input.")
-        if self.proportions and self.reading["replication"] and not self.method:
+        if sum(files.count("-") for files in self.systems) > 1:
+            raise InputError("only one of the files can be standard input.")
+        if self.proportions and self.roles.replication and not self.method:
             raise InputError("--proportions and --replication call for different estimators. Give --method.")
 
 
-def analysis_of(request: Request, notify: Callable[[str], None]) -> Analysis:
+def analysis_of(request: Request, notify: Notify) -> Analysis:
     notices: list[str] = []
 
     def notice(text: str) -> None:
         notices.append(text)
         notify(text)
 
-    outputs = [read_output(file, **request.reading, notify=notice) for file in request.files]
-    method = request.method or _natural_method(request)
-    options = _options(request, method, outputs[0].names)
-    # One length for both files keeps paired rows together.
-    warmup = max(map(mser5, outputs)) if request.warmup == "auto" else request.warmup
-    _explain(request, method, outputs[0], notice)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RegionWarning)  # they are printed below the results
-        if len(outputs) == 1:
-            region = estimate(outputs[0], method, request.confidence, warmup=warmup, **options)
-        else:
-            first, second = outputs
-            region = compare(
-                first, second, method, request.paired, request.confidence, warmup=warmup, **options
-            )
+    with waiting(f"Reading {first_of([display_name(file) for files in request.systems for file in files])}"):
+        readings = read_systems(request.systems, request.roles, request.file_format, notice)
+    outputs = [reading.output for reading in readings]
+    with waiting(
+        f"Forming the region from {sum(map(len, outputs)):,} rows of {outputs[0].dimension:,} measures"
+    ):
+        # One length for both systems keeps paired rows together.
+        warmup = max(map(mser5, outputs)) if request.warmup == "auto" else request.warmup
+        method, region = _method_and_region(request, readings, warmup, notice)
     mean = (
         parse.numbers_by_name(request.test_mean, region.names, "--test-mean") if request.test_mean else None
     )
     return Analysis(
         region=region,
         method=method,
-        files=request.files,
+        systems=request.systems,
         outputs=outputs,
         paired=request.paired,
         warmup=warmup,
@@ -79,12 +78,42 @@ def analysis_of(request: Request, notify: Callable[[str], None]) -> Analysis:
     )
 
 
-def _natural_method(request: Request) -> str:
+def _method_and_region(
+    request: Request, readings: list[Reading], warmup: int, notice: Notify
+) -> tuple[str, Region]:
+    outputs = [reading.output for reading in readings]
+
+    def region_by(method: str) -> Region:
+        options = _options(request, method, outputs[0].names) | {
+            "confidence": request.confidence,
+            "warmup": warmup,
+        }
+        return form_region(
+            outputs, method, options, paired=request.paired, by_default=not request.method, notify=notice
+        )
+
+    method = request.method or _natural_method(request, readings)
+    _explain(request, method, readings[0], notice)
+    try:
+        return method, region_by(method)
+    except NoRegion as failure:
+        replicated = all(each.rows_are_runs or each.output.restarts is not None for each in readings)
+        if request.method or method != "auto" or failure.status != Status.TOO_FEW or not replicated:
+            raise
+        try:
+            region = region_by("replications")
+        except (NoRegion, InputError):
+            raise failure from None
+    notice("there are too few rows for auto, so the region comes from the spread of the runs' means.")
+    return "replications", region
+
+
+def _natural_method(request: Request, readings: list[Reading]) -> str:
     if request.proportions:
         return "stratified"
-    if request.reading["cycle"]:
+    if request.roles.cycle:
         return "regenerative"
-    return "replications" if request.reading["replication"] else "auto"
+    return "replications" if request.roles.replication or all(each.stated for each in readings) else "auto"
 
 
 def _options(request: Request, method: str, names: tuple[str, ...]) -> dict[str, Any]:
@@ -98,18 +127,20 @@ def _options(request: Request, method: str, names: tuple[str, ...]) -> dict[str,
             options["proportions"] = parse.numbers_by_name(request.proportions, names, "--proportions")
         except InputError as error:
             raise InputError(f"{error} Strata come from --stratum and one measure in --columns.") from None
-    if method.lower() == "stratified" and request.reading["cycle"]:
+    if method.lower() == "stratified" and request.roles.cycle:
         options.setdefault("over", "cycles")
     return options
 
 
-def _explain(request: Request, method: str, output: Output, notice: Callable[[str], None]) -> None:
+def _explain(request: Request, method: str, reading: Reading, notice: Notify) -> None:
     """Say what was assumed, wherever the options could be meant in another way."""
-    if request.reading["weight"] and not request.reading["totals"]:
+    output, method = reading.output, method.lower()
+    if request.roles.weight and not request.roles.totals:
         notice("weighted values are taken as levels. If they are already times the weight, give --totals.")
-    if output.restarts is not None and method.lower() != "replications":
+    if output.restarts is not None and ESTIMATORS.get(method, {}).get("one_run"):
         notice(f"{method} treats the {len(output.restarts)} runs as one, joined end to end.")
-    if method.lower() == "regenerative" and output.regenerations is None:
+    if method == "regenerative" and output.regenerations is None:
         raise InputError("regenerative needs the cycles. Name their column with --cycle.")
-    if method.lower() == "replications" and output.restarts is None and "runs" not in request.options:
+    unmarked = output.restarts is None and not reading.rows_are_runs
+    if method == "replications" and unmarked and "runs" not in request.options:
         notice("each row is taken as an independent run. If a run has many rows, give --replication.")

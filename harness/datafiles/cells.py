@@ -32,7 +32,7 @@ _CURRENCY = "[$€£¥₹]"
 # The unit goes before the number if it is a currency, and otherwise after it.
 QUANTITY = re.compile(
     rf"(?P<sign>[-+{MINUS}]?)(?P<before>{_CURRENCY}\s?)?(?P<number>-?{_UNSIGNED})"
-    rf"(?P<after>\s?(?:{_CURRENCY}|%|°[CF]?|[mµnu]?s|min|h)|\s[^\W\d_][\w/]{{0,9}})?"
+    rf"(?P<after>\s?(?:{_CURRENCY}|%|°[CF]?|[mµnu]?s|min|h)|\s[^\W\d_][\w/]{{0,9}}|\s?\[[^\W\d_][\w/]{{0,9}}\])?"
 )
 _ACCOUNTING = re.compile(rf"\({_UNSIGNED}\)|{_UNSIGNED}-")
 _MISSING = re.compile(MISSING)
@@ -61,6 +61,11 @@ def one_line(text: str) -> str:
     plain = unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text))
     kept = (" " if unicodedata.category(each) in ("Cc", "Cf", "Cs") else each for each in plain)
     return " ".join("".join(kept).split())
+
+
+def as_typed(argument: str) -> str:
+    """Under an ASCII locale, the UTF-8 of a command line arrives as escaped bytes."""
+    return argument.encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
 def quoted(cell: str) -> str:

@@ -1,4 +1,4 @@
-"""One column, gathered block by block into numbers or labels."""
+"""One column, gathered block by block into numbers, times or labels."""
 
 from array import array
 
@@ -6,12 +6,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.output import Floats
+from generators.core.output import Floats, Steps
+from harness.datafiles import vocabulary
+from harness.datafiles.arrow import EMPTY, mask, picked, texts, to_numpy
 from harness.datafiles.cells import MISSING, is_missing
 from harness.datafiles.numerals import common_unit, parse_numbers
+from harness.datafiles.timestamps import AmbiguousDates, Timestamps
 
 TRUTH_VALUES = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 _SAMPLE_CELLS = 200
+_MOST_LABELS = 1000  # in one block of a column that nothing marks as labels
 
 
 class Column:
@@ -19,12 +23,13 @@ class Column:
 
     def __init__(self, name: str, *, named: bool) -> None:
         self.name, self.named = name, named
-        self.wanted = self.ignored = self.holds_labels = False
+        self.wanted = self.ignored = self.holds_labels = self.holds_times = False
         self.unit = ""
         self.text_example: str | None = None  # set once it is known to be a column of text
-        self.labels: list[pa.Array] = []
+        self.timestamps: Timestamps | None = None  # set if that text is read as seconds
         self.first_word: tuple[int, str] | None = None  # neither a number nor a mark for a missing one
         self.first_gap: tuple[int, str] | None = None
+        self._labels: list[pa.DictionaryArray] | None = []  # None once they are given up
         self._numbers = array("d")  # grows in place, where a list of blocks would need twice the memory
         self._judged = self._truth_values = False
 
@@ -37,42 +42,62 @@ class Column:
     def may_hold_numbers(self) -> bool:
         return not (self.ignored or self.holds_labels) and self.text_example is None
 
+    @property
+    def has_labels(self) -> bool:
+        return bool(self._labels)
+
+    def labels(self, length: int) -> tuple[Steps, pa.Array]:
+        """The first rows' codes, which count up in order of appearance, and the label for each code."""
+        encoded = pa.chunked_array(self._labels).unify_dictionaries().combine_chunks()
+        codes = to_numpy(encoded.indices, np.int32)[:length]
+        return codes, encoded.dictionary[: codes.max() + 1]
+
     def release(self) -> None:
-        self._numbers, self.labels = array("d"), []
+        self._numbers, self._labels = array("d"), None
 
     def add(self, cells: pa.Array, decimal: str) -> None:
-        if self.holds_labels:
-            self.labels.append(pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null("")))
-        if not self.may_hold_numbers:
-            return
-        if pa.types.is_string(cells.type):
-            values = self._parse(cells, decimal)
-        else:
-            values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        if self.text_example is not None:
-            self.release()
-            return
+        if self.may_hold_numbers and not self._judged and pa.types.is_string(cells.type):
+            self._judge(cells)
+        if self.timestamps:
+            try:
+                self._add_numbers(cells, self.timestamps.seconds(cells.cast(pa.string())))
+            except AmbiguousDates:
+                if self.holds_times:
+                    raise
+                self.timestamps = None
+                self.release()
+        elif self.may_hold_numbers:
+            self._add_numbers(cells, self._parse(cells, decimal))
+        elif self._labels is not None and (self.holds_labels or not self.ignored):
+            self._labels.append(pc.utf8_trim_whitespace(_as_text(cells)).dictionary_encode())
+            if len(self._labels[-1].dictionary) > _MOST_LABELS and not self._may_have_many_labels:
+                self.release()
+
+    @property
+    def _may_have_many_labels(self) -> bool:
+        patterns = vocabulary.RUN, vocabulary.SURE_NAME, *vocabulary.NAMES_OF_VALUES
+        return self.holds_labels or any(each.fullmatch(self.name) for each in patterns)
+
+    def _add_numbers(self, cells: pa.Array, values: Floats) -> None:
         bad = ~np.isfinite(values)
         if bad.any():
             self._note_bad(cells, np.flatnonzero(bad))
             values = np.where(bad, np.nan, values)
-        self._numbers.frombytes(values.data.cast("B"))
+        self._numbers.frombytes(values.tobytes())
 
     def _parse(self, cells: pa.Array, decimal: str) -> Floats:
-        if not self._judged:
-            self._judge(cells)
+        if not pa.types.is_string(cells.type):
+            return to_numpy(cells)
         if self._truth_values:
-            found = pc.index_in(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), pa.array(list(TRUTH_VALUES)))
-            return np.asarray(
-                pa.array(list(TRUTH_VALUES.values())).take(found).to_numpy(zero_copy_only=False)
-            )
+            found = pc.index_in(pc.utf8_lower(pc.utf8_trim_whitespace(cells)), texts(list(TRUTH_VALUES)))
+            return np.array([*TRUTH_VALUES.values(), np.nan])[to_numpy(found, np.int32, -1)]
         return parse_numbers(cells, decimal, self.unit)
 
     def _judge(self, cells: pa.Array) -> None:
         """Numbers or text? It goes by the majority, so that one bad cell is an error."""
         trimmed = pc.utf8_trim_whitespace(cells.drop_null())
-        filled = trimmed.filter(pc.invert(pc.match_substring_regex(trimmed, MISSING)))
-        sample = filled[:: max(1, len(filled) // _SAMPLE_CELLS)].to_pylist()
+        filled = np.flatnonzero(~mask(pc.match_substring_regex(trimmed, MISSING)))
+        sample = picked(trimmed, filled[:: max(1, len(filled) // _SAMPLE_CELLS)]).to_pylist()
         if not sample:
             return
         self._judged = True
@@ -80,16 +105,31 @@ class Column:
         if 2 * sum(cell.lower() in TRUTH_VALUES for cell in sample) > len(sample):
             self._truth_values = self.wanted
         # Either mark counts here, so that the wrong one is reported and not left out as text.
-        numbers = max(np.isfinite(parse_numbers(pa.array(sample), mark, self.unit)).sum() for mark in ".,")
-        if 2 * numbers < len(sample) and not self.wanted:
+        if any(
+            2 * np.isfinite(parse_numbers(texts(sample), mark, self.unit)).sum() >= len(sample)
+            for mark in ".,"
+        ):
+            return
+        may_be_clock = not self.wanted and (
+            vocabulary.CLOCK.fullmatch(self.name) or vocabulary.DATE.fullmatch(self.name)
+        )
+        if (self.holds_times or may_be_clock) and Timestamps.fit(sample):
+            self.timestamps = Timestamps()
+        if not self.wanted:
             self.text_example = sample[0]
+            if len(self._numbers) and not self.timestamps:
+                self.release()  # its first labels are gone
 
     def _note_bad(self, cells: pa.Array, positions: np.ndarray) -> None:
-        texts = pc.utf8_trim_whitespace(cells.take(positions).cast(pa.string()).fill_null(""))
+        found = pc.utf8_trim_whitespace(_as_text(picked(cells, positions)))
         offset = len(self._numbers)
-        if self.first_gap is None and is_missing(first := texts[0].as_py()):
+        if self.first_gap is None and is_missing(first := found[0].as_py()):
             self.first_gap = offset + int(positions[0]), first
         if self.first_word is None:
-            at = pc.index(pc.match_substring_regex(texts, MISSING), False).as_py()
-            if at >= 0:
-                self.first_word = offset + int(positions[at]), texts[at].as_py()
+            words = np.flatnonzero(~mask(pc.match_substring_regex(found, MISSING)))
+            if len(words):
+                self.first_word = offset + int(positions[words[0]]), found[int(words[0])].as_py()
+
+
+def _as_text(cells: pa.Array) -> pa.Array:
+    return cells.cast(pa.string()).fill_null(EMPTY)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from harness.datafiles.source import Source
 
 PIECE_SIZE = 1 << 21
+_OPENING_BYTES = 1 << 18
 _LONGEST_QUOTE = 100  # lines
 # The UTF-32 marks come first, since one of them starts with a UTF-16 mark.
 _BYTE_ORDER_MARKS = {
@@ -22,6 +23,7 @@ _ESCAPED_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for b
 def text_pieces(source: Source) -> Iterator[bytes]:
     """The file as UTF-8 with \\n ending every line."""
     encoding = source.format.encoding or _marked_encoding(source)
+    source.stream.seek(0)
     try:
         # Code pages agree on digits and delimiters, so a wrong guess can only garble names.
         errors = "strict" if encoding else "surrogateescape"
@@ -41,7 +43,19 @@ def text_pieces(source: Source) -> Iterator[bytes]:
     except UnicodeError as error:
         raise source.error(f"it is not {encoding} text ({error}). Give the right --encoding.") from None
     finally:
-        reader.close()
+        if not source.stream.closed:
+            reader.detach()  # so that the file can be read again
+
+
+def opening_text(source: Source) -> str:
+    """Enough to know a dialect by, from below the rows that the user skips."""
+    encoding = source.format.encoding or _marked_encoding(source) or "utf-8"
+    try:
+        text = source.opening(_OPENING_BYTES).decode(encoding, "replace")
+    except (LookupError, UnicodeError):
+        return ""  # reading the file will say so
+    lines = io.StringIO(text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", ""), newline=None).readlines()
+    return "".join(lines[source.format.skip_rows :])
 
 
 def _read_piece(reader: io.TextIOWrapper) -> str:

@@ -4,13 +4,17 @@ import re
 
 import numpy as np
 
+from generators.core.output import Floats
 from harness.datafiles.cells import is_missing, is_number, is_word, quoted
 from harness.datafiles.table import Table
 
+_MOST_REPLICATIONS = 100_000
 _SUMMARY = re.compile(
     r"(?i)((grand|overall|column) )?(totals?|subtotal|totale|totaal|sum|summe|suma|somme|gesamt\w*"
     r"|итого|合计|合計|mean|average|avg|mittelwert|moyenne"
-    r"|(?P<weak>median|std|sd|st(d|andard)?[. ]*dev\w*|variance|min|max|minimum|maximum|count))"
+    r"|(?P<weak>median|std|sd|st(d|andard)?[. ]*dev\w*|variance|min|max|minimum|maximum|count"
+    r"|s\.?e\.?m?|st(d|andard)?[._ ]*err\w*|half[-_ ]?width"
+    r"|(\d\d ?% ?)?(ci|conf\w*\.? int\w*)( ?\d\d ?%?)?([_ ](low|up|high)\w*)?))"
     r"\.?:?( \(.*\))?"
 )
 
@@ -32,6 +36,9 @@ def drop_footer(table: Table) -> None:
     if start == len(tail) and _last_row_is_total(table):
         table.length -= 1
         table.source.notice(f"left out row {tail[-1][0]}: it is the total of the rows above.")
+    elif start == len(tail) and _last_row_is_mean(table):
+        table.length -= 1
+        table.source.notice(f"left out row {tail[-1][0]}: it is the mean of the rows above.")
 
 
 def _summary_label(cells: list[str]) -> str:
@@ -84,3 +91,30 @@ def _last_row_is_total(table: Table) -> bool:
             return False
         convincing |= bool(towers or last != round(last))
     return convincing
+
+
+def _last_row_is_mean(table: Table) -> bool:
+    """Whether each number in it is its column's mean, more closely than chance would give."""
+    if not 4 <= table.length <= _MOST_REPLICATIONS:
+        return False
+    chance, lacks_label = 1.0, False
+    for column in table.columns:
+        values = table.values(column)
+        if not len(values) or np.isnan(values[:-1]).any():
+            continue
+        last, above = values[-1], values[:-1]
+        if np.isnan(last):
+            lacks_label |= bool((np.diff(above) == 1).all())
+            continue
+        with np.errstate(all="ignore"):
+            # The mean was rounded, and the rows may have been after they were averaged.
+            slack = _last_place(values[-1:]) + (_last_place(above) % 1) / np.sqrt(len(above))
+            if not abs(last - above.mean()) <= slack:
+                return False
+            chance *= min(1.0, slack / above.std())
+    return chance < (0.1 if lacks_label else 1e-5)
+
+
+def _last_place(values: Floats) -> float:
+    places = next((each for each in range(12) if (np.round(values, each) == values).all()), None)
+    return 10.0**-places if places is not None else 1e-12 * float(np.abs(values).max())

@@ -1,15 +1,17 @@
 """What every kind of file is first turned into: named columns of cells, a block of rows at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from generators.core.output import Steps
+from harness.datafiles.arrow import Mask, picked, texts
 
 # A row's number in the file, from 1, and its trimmed cells.
 Row = tuple[int, list[str]]
+BLOCK_ROWS = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,14 @@ class Block:
     @staticmethod
     def of(rows: Sequence[Row], width: int) -> "Block":
         columns = [
-            pa.array([cells[at] if at < len(cells) else None for _, cells in rows], pa.string())
-            for at in range(width)
+            texts([cells[at] if at < len(cells) else None for _, cells in rows]) for at in range(width)
         ]
         return Block(columns, np.array([number for number, _ in rows], dtype=np.int64))
+
+    def where(self, kept: Mask) -> "Block":
+        if kept.all():
+            return self
+        return Block([picked(column, kept) for column in self.columns], np.asarray(self.rows)[kept])
 
 
 @dataclass(frozen=True)
@@ -33,3 +39,8 @@ class Grid:
     decimal: str | None = None  # None until the cells have shown it
     delimiter: str | None = None
     typed: bool = False  # written by a program with its types, so it has no footer
+    # What a dialect knows, where a plain table leaves it to be guessed.
+    bookkeeping: Collection[str] = ()
+    run_starts: Steps | None = None
+    names_from: str | None = None
+    replications: bool = False  # each row is an independent run

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from generators.core.output import Floats
+from harness.datafiles.arrow import NULL, to_numpy
 from harness.datafiles.cells import MINUS, QUANTITY, grouping_marks, quoted, unsigned_pattern
 from harness.datafiles.source import Source
 
@@ -34,7 +34,7 @@ def parse_numbers(cells: pa.Array, decimal: str, unit: str = "") -> Floats:
         try:
             # A cast that fails is slow for every bad cell, so the first few are tried alone.
             pc.cast(plain[:50], pa.float64())
-            return _floats(plain)
+            return to_numpy(plain)
         except pa.ArrowInvalid:
             pass
     return _parse_carefully(cells, decimal)
@@ -105,19 +105,15 @@ def _parse_carefully(cells: pa.Array, decimal: str) -> Floats:
     if not pc.all(valid).as_py():
         cells = pc.replace_substring_regex(cells, rf"^(?:\(({unsigned})\)|({unsigned})-)$", r"-\1\2")
         valid = pc.match_substring_regex(cells, f"^[-+]?{unsigned}$")
-    cells = pc.if_else(valid, cells, None)
+    cells = pc.if_else(valid, cells, NULL)
     changes = dict.fromkeys(grouping_marks(decimal)[1:-1], "") | {decimal: ".", "d": "e", "D": "e"}
     for old, new in changes.items():
         if old != new and _holds(cells, old):
             cells = pc.replace_substring(cells, old, new)
-    return _floats(cells)
+    return to_numpy(cells)
 
 
 def _holds(cells: pa.Array, character: str) -> bool:
     """A quick search of all the text at once. It may also see cells that were sliced away."""
     text = cells.buffers()[2]
     return text is not None and character.encode() in text.to_pybytes()
-
-
-def _floats(cells: pa.Array) -> Floats:
-    return np.asarray(pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False))

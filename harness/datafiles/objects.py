@@ -1,6 +1,6 @@
 """Arrays, lists, mappings and data frames as Output. No library but NumPy is imported for them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -9,10 +9,9 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
 from harness.datafiles import vocabulary
+from harness.datafiles.notices import Notify, listed
 from harness.datafiles.series import Series, on_common_rows
 from harness.errors import InputError
-
-Notify = Callable[[str], None]
 
 
 def as_output(data: Any, notify: Notify) -> Output:
@@ -71,8 +70,8 @@ def by_run_and_step(arrays: Mapping[str, np.ndarray], notify: Notify) -> dict[st
                 )
     if not kept:
         raise InputError("there is no array of steps. Give one for each measure.")
-    if others := [f"'{name}'" for name in arrays if name not in kept]:
-        notify(f"left out {', '.join(others)}: a measure has a value for every run and step.")
+    if others := [name for name in arrays if name not in kept]:
+        notify(f"left out {listed(others)}: a measure has a value for every run and step.")
     return {
         label: values
         for name, array in kept.items()
@@ -160,9 +159,7 @@ def _from_frame(frame: Any, notify: Notify) -> Output:
         order, restarts = grouped_rows(
             np.unique(list(codes.values()), axis=1, return_inverse=True)[1].ravel()
         )
-        notify(
-            f"took {', '.join(map(repr, [*codes, *steps]))} to label runs and their steps, not as measures."
-        )
+        notify(f"took {listed([*codes, *steps])} to label runs and their steps, not as measures.")
     for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
         if not (
             dtype.kind in "biuf"

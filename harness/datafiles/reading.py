@@ -1,159 +1,183 @@
-"""A user's file in, Output out."""
+"""A user's files in, Output out."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from generators.core.output import Floats, Output, Steps
-from harness.datafiles import groups
-from harness.datafiles.column import Column
-from harness.datafiles.delimited import read_delimited
-from harness.datafiles.dialects.npy import read_npy, read_parquet
-from harness.datafiles.dialects.workbook import read_workbook
+from generators.core.output import Output
+from harness.components.runs import with_restarts
+from harness.datafiles import dialects
+from harness.datafiles.constants import without_constants
+from harness.datafiles.dialects.coda import unread_chains, with_indexes
 from harness.datafiles.footer import drop_footer
-from harness.datafiles.grid import Grid
-from harness.datafiles.measures import find_measures
-from harness.datafiles.notices import warn_of
-from harness.datafiles.source import FileFormat, Source, open_source
-from harness.datafiles.table import Table, gather
+from harness.datafiles.long_tables import long_recording, name_column, series_roles
+from harness.datafiles.measures import one_row_to_a_run
+from harness.datafiles.notices import Notify, first_of, gathered, warn_of
+from harness.datafiles.objects import pooled
+from harness.datafiles.recording import Recording, recorded_output
+from harness.datafiles.roles import Roles
+from harness.datafiles.source import FileFormat, FilePath, Source, display_name, open_source
+from harness.datafiles.table import gather
+from harness.datafiles.wide_tables import wide_output
 from harness.errors import InputError
 
-# Files are known by their first bytes, since names lie and a pipe has none.
-_READERS = {
-    b"PAR1\x15": read_parquet,
-    b"\x93NUMPY": read_npy,
-    b"PK\x03\x04": read_workbook,
-    b"\xd0\xcf\x11\xe0": read_workbook,
-}
+
+@dataclass(frozen=True)
+class Reading:
+    output: Output
+    rows_are_runs: bool = False  # each row is labelled as a replication
+    stated: bool = False  # and the file's format leaves no doubt of it
 
 
 def read_output(
-    path: str | os.PathLike[str],
+    path: FilePath | Sequence[FilePath],
     *,
     columns: Sequence[str] | None = None,
+    exclude: Sequence[str] | None = None,
     weight: str | Mapping[str, str] | None = None,
     totals: bool = False,
+    time: str | None = None,
     cycle: str | None = None,
     stratum: str | None = None,
     replication: str | None = None,
+    names_from: str | None = None,
+    single_run: bool = False,
     notify: Callable[[str], None] | None = None,
     **file_format: Any,
 ) -> Output:
-    """Read delimited text, a spreadsheet, Parquet or .npy, with a row per step. `-` is standard input.
+    """Read a simulator's or a sampler's output, as `harness analyze` does.
 
-    columns      the measures; by default every column of numbers that is not a row number or a clock
-    weight       a column of weights for all the measures, or a mapping from measures to such columns
-    totals       the values are already multiplied by their weights
-    cycle        a column of cycle labels, or of flags that are 1 where a cycle starts
-    stratum      a column of classes: each class's mean becomes a measure
-    replication  a column that labels independent runs
-    notify       takes each notice; by default they are issued as DataNotice warnings
-    file_format  sheet, encoding, delimiter, decimal, header and skip_rows, where detection needs help
+    The kind of file is found from its content: delimited text, a spreadsheet, Parquet, NumPy, JSON Lines,
+    or the output of CmdStan, JAGS or BUGS, OMNeT++, JaamSim, GROMACS, PLUMED or LAMMPS. Independent runs
+    are found and kept apart, and bookkeeping is left out. Each such choice is reported in a notice.
 
-    Raises InputError, with the row and the column, for a value that is missing or ambiguous.
+    Parameters
+    ----------
+    path : str or path, or a list of them
+        The file, or "-" for standard input. Several files are independent runs.
+    columns : list of str, optional
+        The measures, by name, by position from 1, or by a pattern such as "theta.*". By default, every
+        column of numbers that is not bookkeeping, a clock or a constant.
+    exclude : list of str, optional
+        Columns that are not measures, named in the same ways.
+    weight : str or mapping, optional
+        A column of weights for all the measures, or a mapping from measures to such columns.
+    totals : bool
+        Whether the values are already multiplied by their weights.
+    time : str, optional
+        A column of numbers or timestamps. Each row's values hold until the next row's time, so that the
+        means are time averages.
+    cycle : str, optional
+        A column that labels regeneration cycles, or that is 1 on the first row of each.
+    stratum : str, optional
+        A column of classes. The mean within each class becomes a measure.
+    replication : str, optional
+        A column that labels independent runs, where its name does not show that.
+    names_from : str, optional
+        In a long table, the column that names the series to which each row belongs.
+    single_run : bool
+        Take all the rows, in their order, as one run.
+    notify : callable, optional
+        Takes the text of each notice. By default they are issued as `harness.datafiles.DataNotice` warnings.
+    **file_format
+        `sheet`, `block`, `encoding`, `delimiter`, `decimal`, `header` and `skip_rows`, where detection
+        needs help. They mean what the options of `harness analyze` do.
+
+    Returns
+    -------
+    Output
+        A row for each step, with the runs one after another and their first rows in `restarts`.
+
+    Raises
+    ------
+    InputError
+        For a value that is missing or ambiguous. The message names the file, the row and the cure.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import harness
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     log = pathlib.Path(folder, "log.csv")
+    ...     _ = log.write_text("time,queue\\n0,0\\n3,1\\n4,2\\n6,1\\n10,0\\n")
+    ...     output = harness.read_output(log, time="time", notify=lambda notice: None)
+    >>> output.names, output.ratio().tolist()
+    (('queue',), [0.9])
     """
-    if totals and not weight:
-        raise InputError("--totals needs --weight, the column that the totals are divided by.")
-    if cycle and replication:
-        raise InputError("give --cycle or --replication, not both: a cycle cannot span two runs.")
-    columns = [columns] if isinstance(columns, str) else list(columns or ())
-    by_measure = dict(weight) if isinstance(weight, Mapping) else {}
-    weight_names = [weight] if isinstance(weight, str) else list(by_measure.values())
-    labels = [name for name in (cycle, stratum, replication) if name]
-    with open_source(path, FileFormat(**file_format), notify or warn_of) as source:
-        grid = _read_grid(source)
-        table = gather(source, grid, wanted=[*columns, *weight_names], labels=labels, others=not columns)
-    if not grid.typed:
-        drop_footer(table)
-    _check_distinct(table, [*columns, *labels], weight_names, labels)
+    columns, exclude = ([each] if isinstance(each, str) else list(each or ()) for each in (columns, exclude))
+    roles = Roles(columns, exclude, weight, totals, time, cycle, stratum, replication, names_from, single_run)
+    paths = [path] if isinstance(path, str | bytes | os.PathLike) else list(path)
+    return read_systems([paths], roles, FileFormat(**file_format), notify or warn_of)[0].output
 
-    order, restarts = groups.runs(table, table.column(replication)) if replication else (None, None)
-    measures = [table.column(name) for name in columns] or find_measures(
-        table,
-        [table.column(name) for name in [*weight_names, *labels]],
-        order,
-        np.zeros(1, np.int64) if restarts is None else restarts,
+
+def read_systems(
+    systems: Sequence[Sequence[FilePath]], roles: Roles, file_format: FileFormat, notify: Notify
+) -> list[Reading]:
+    """The runs of each system. Systems that are to be compared must lose the same constant columns."""
+    with gathered(notify) as remark:
+        readings = [_read_system(paths, roles, file_format, remark) for paths in systems]
+    files = first_of([display_name(path) for paths in systems for path in paths])
+    outputs = without_constants(
+        [reading.output for reading in readings], roles, lambda text: notify(f"{files}: {text}")
     )
-    sums, weights = _ratio_form(table, measures, _weight_columns(table, measures, weight), totals)
-    names = [column.name for column in measures]
-    if stratum:
-        sums, weights, names = _by_stratum(sums, weights, names, *groups.strata(table, table.column(stratum)))
-    if order is not None:
-        sums, weights = sums[order], None if weights is None else weights[order]
-    regenerations = groups.cycle_starts(table, table.column(cycle)) if cycle else None
     pa.default_memory_pool().release_unused()
-    return Output(sums, weights, regenerations, names, restarts=restarts)
+    return [replace(reading, output=output) for reading, output in zip(readings, outputs, strict=True)]
 
 
-def _read_grid(source: Source) -> Grid:
-    start = source.opening(8)
-    reader = next((each for magic, each in _READERS.items() if start.startswith(magic)), read_delimited)
-    if source.format.sheet is not None and reader is not read_workbook:
-        raise source.error("it is not a spreadsheet, so leave --sheet out.")
-    return reader(source)
+def _read_system(
+    paths: Sequence[FilePath], roles: Roles, file_format: FileFormat, remark: Callable[[str, str], None]
+) -> Reading:
+    files = with_indexes(paths)
+    _check_distinct([path for path, _ in files])
+    readings = []
+    for path, index in files:
+        with open_source(path, file_format, remark, index) as source:
+            readings.append(_read_file(source, roles))
+    names = [display_name(path) for path, _ in files]
+    if unread := unread_chains(files):
+        remark(first_of(names), unread)
+    if len(readings) == 1:
+        return readings[0]
+    output = pooled([each.output for each in readings], names)
+    rows_are_runs = all(each.rows_are_runs for each in readings)
+    if roles.single_run or rows_are_runs:
+        return Reading(with_restarts(output, None), rows_are_runs, all(each.stated for each in readings))
+    remark(first_of(names), "read as independent runs. If they are parts of one run, give --single-run.")
+    return Reading(output)
 
 
-def _check_distinct(table: Table, names: list[str], weight_names: list[str], labels: list[str]) -> None:
-    """A measure may also be a weight, but no other column has two uses."""
-    for group in (names, [*labels, *dict.fromkeys(weight_names)]):
-        chosen = [table.column(name) for name in group]
-        for at, column in enumerate(chosen):
-            if column in chosen[:at]:
-                raise table.source.error(f"column '{column.name}' is named twice. Give it one use.")
-
-
-def _weight_columns(
-    table: Table, measures: list[Column], weight: str | Mapping[str, str] | None
-) -> list[Column | None]:
-    if isinstance(weight, str):
-        return [table.column(weight)] * len(measures)
-    pairs = {table.column(measure): table.column(name) for measure, name in (weight or {}).items()}
-    for column in pairs:
-        if column not in measures:
-            raise table.source.error(
-                f"'{column.name}' has a weight but is not a measure. Add it to --columns."
+def _check_distinct(paths: Sequence[FilePath]) -> None:
+    if not paths:
+        raise InputError("name at least one file.")
+    seen = set()
+    for path in paths:
+        if (real := os.path.realpath(path)) in seen:
+            raise InputError(
+                f"{display_name(path)} is given twice, and is not independent of itself. Give it once."
             )
-    return [pairs.get(column) for column in measures]
+        seen.add(real)
 
 
-def _ratio_form(
-    table: Table, measures: list[Column], weight_columns: list[Column | None], totals: bool
-) -> tuple[Floats, Floats | None]:
-    """The sums, and the weights as one column if all measures share it."""
-    weights = {column: _weights(table, column) for column in dict.fromkeys(weight_columns) if column}
-    sums = np.empty((table.length, len(measures)))
-    for at, (column, weight_column) in enumerate(zip(measures, weight_columns, strict=True)):
-        weight = weights[weight_column] if weight_column else None
-        sums[:, at] = table.complete_values(column, weight)
-        if weight is not None and not totals:
-            with np.errstate(over="ignore"):  # the estimator reports what is not finite
-                sums[:, at] *= weight
-        column.release()
-    if not weights:
-        return sums, None
-    distinct = weight_columns[:1] if len(set(weight_columns)) == 1 else weight_columns
-    return sums, np.column_stack([weights[each] if each else np.ones(table.length) for each in distinct])
-
-
-def _weights(table: Table, column: Column) -> Floats:
-    weights = table.complete_values(column)
-    if (weights < 0).any():
-        at = int((weights < 0).argmax())
-        raise table.error(f"the weight {weights[at]:g} is negative. Weights are 0 or more.", at, column)
-    return weights
-
-
-def _by_stratum(
-    sums: Floats, weights: Floats | None, names: list[str], codes: Steps, labels: list[str]
-) -> tuple[Floats, Floats, list[str]]:
-    """A measure for each column and stratum, which counts only in that stratum's rows."""
-    member = (codes[:, None] == np.arange(len(labels)))[:, None, :]
-    full_weights = np.broadcast_to(1.0 if weights is None else weights, sums.shape)
-    split_sums, split_weights = (
-        np.where(member, each[:, :, None], 0.0).reshape(len(sums), -1) for each in (sums, full_weights)
+def _read_file(source: Source, roles: Roles) -> Reading:
+    content = dialects.read(source)
+    if isinstance(content, Recording):
+        for option in ("replication", "names_from"):
+            if getattr(roles, option):
+                raise source.error(
+                    f"it names its own runs and series. Leave --{option.replace('_', '-')} out."
+                )
+        return Reading(recorded_output(source, content, roles))
+    table = gather(source, content, roles)
+    if not content.typed:
+        drop_footer(table)
+    if names := name_column(table, roles):
+        recording = long_recording(table, names, roles)
+        single = recording.one_value_to_a_run and not roles.replication
+        return Reading(recorded_output(source, recording, series_roles(table, roles)), single, single)
+    rows_are_runs = not roles.replication and (
+        content.replications or any(one_row_to_a_run(table, column) for column in table.columns)
     )
-    split_names = labels if len(names) == 1 else [f"{name}.{label}" for name in names for label in labels]
-    return split_sums, split_weights, split_names
+    return Reading(wide_output(table, roles), rows_are_runs, content.replications)

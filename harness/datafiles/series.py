@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from generators.core.output import Floats, Output
+from generators.core.output import Floats, Output, Steps
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Series:
     values: Floats
     times: Floats | None = None
     level: bool = False
+    rows: Steps | None = None  # where the values stand in their file
 
 
 def on_common_rows(series: Sequence[Series]) -> Output:

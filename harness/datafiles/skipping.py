@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from harness.datafiles.arrow import EMPTY, Mask, mask
 from harness.datafiles.cells import COMMENT_MARKS, is_comment, is_number
 from harness.datafiles.grid import Block
 from harness.datafiles.layout import Layout
@@ -18,15 +18,13 @@ def without_blanks(source: Source, blocks: Iterable[Block], layout: Layout) -> I
     blank_rows, last_row = [np.empty(0, np.int64)], 0
     for block in blocks:
         first = _trimmed(block.columns[0])
-        blank = _mask(pc.equal(first, ""))
+        blank = _empty(first)
         for column in block.columns[1:]:
             if blank.any():
-                blank &= _mask(pc.equal(_trimmed(column), ""))
-        kept = ~(blank | _comments(block, first, layout))
-        if not kept.all():
-            rows = np.asarray(block.rows)
-            blank_rows.append(rows[blank])
-            block = Block([column.filter(kept) for column in block.columns], rows[kept])
+                blank &= _empty(_trimmed(column))
+        if blank.any():
+            blank_rows.append(np.asarray(block.rows)[blank])
+        block = block.where(~(blank | _comments(block, first, layout)))
         if len(block.rows):
             last_row = block.rows[-1]
             yield block
@@ -36,8 +34,8 @@ def without_blanks(source: Source, blocks: Iterable[Block], layout: Layout) -> I
         source.notice(f"skipped blank row {within[0]}{more}. If a value is missing there, fill it in.")
 
 
-def _comments(block: Block, first: pa.Array, layout: Layout) -> NDArray[np.bool_]:
-    found = np.logical_or.reduce([_mask(pc.starts_with(first, mark)) for mark in COMMENT_MARKS])
+def _comments(block: Block, first: pa.Array, layout: Layout) -> Mask:
+    found = np.logical_or.reduce([mask(pc.starts_with(first, mark)) for mark in COMMENT_MARKS])
     for at in np.flatnonzero(found):
         rest = ((column[at].as_py() or "").strip() for column in block.columns[1:])
         found[at] = is_comment(first[at].as_py()) and not (layout.labelled and any(map(is_number, rest)))
@@ -45,8 +43,8 @@ def _comments(block: Block, first: pa.Array, layout: Layout) -> NDArray[np.bool_
 
 
 def _trimmed(cells: pa.Array) -> pa.Array:
-    return pc.utf8_trim_whitespace(cells.fill_null(""))
+    return pc.utf8_trim_whitespace(cells.fill_null(EMPTY))
 
 
-def _mask(flags: pa.Array) -> NDArray[np.bool_]:
-    return np.array(flags.to_numpy(zero_copy_only=False))
+def _empty(cells: pa.Array) -> Mask:
+    return mask(pc.equal(cells, EMPTY))

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -11,15 +12,18 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO, Any
 
-from harness.datafiles.cells import one_line
+from harness.datafiles.cells import as_typed, one_line
 from harness.errors import InputError
 
+FilePath = str | os.PathLike[str]
+
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,  # the level, then a block or the end
+    rb"\xfd7zXZ|\]\0\0": lzma.open,  # xz, or the older lzma
 }
 
 
@@ -33,6 +37,7 @@ class FileFormat:
     decimal: str | None = None
     header: bool | None = None
     skip_rows: int = 0
+    block: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -46,15 +51,17 @@ class Source:
     name: str
     stream: IO[bytes]
     format: FileFormat
-    notify: Callable[[str], None]
+    remark: Callable[[str, str], None]
+    index: Path | None = None  # of a CODA chain
 
     def opening(self, size: int) -> bytes:
+        self.stream.seek(0)
         start = self.stream.read(size)
         self.stream.seek(0)
         return start
 
     def notice(self, message: str) -> None:
-        self.notify(f"{self.name}: {message}")
+        self.remark(self.name, message)
 
     def error(self, message: str, row: int | None = None, column: str | None = None) -> InputError:
         place = self.name
@@ -65,12 +72,16 @@ class Source:
         return InputError(f"{place}: {message}")
 
 
+def display_name(path: FilePath) -> str:
+    return "standard input" if path == "-" else one_line(as_typed(os.fsdecode(path)))
+
+
 @contextmanager
 def open_source(
-    path: str | os.PathLike[str], file_format: FileFormat, notify: Callable[[str], None]
+    path: FilePath, file_format: FileFormat, remark: Callable[[str, str], None], index: Path | None = None
 ) -> Iterator[Source]:
     """Open a file, a pipe or `-`, compressed or not. Failures to read it become InputError."""
-    name = "standard input" if path == "-" else one_line(os.fspath(path))
+    name = display_name(path)
     try:
         with ExitStack() as stack:
             stream: IO[bytes] = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
@@ -80,11 +91,11 @@ def open_source(
                 shutil.copyfileobj(stream, copy)
                 copy.seek(0)
                 stream = copy
-            start = stream.read(8)
+            start = stream.read(10)
             stream.seek(0)
             for magic, decompress in _DECOMPRESSORS.items():
-                if start.startswith(magic):
+                if re.match(magic, start):
                     stream = stack.enter_context(decompress(stream))
-            yield Source(name, stream, file_format, notify)
+            yield Source(name, stream, file_format, remark, index)
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}.") from error

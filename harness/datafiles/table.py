@@ -1,6 +1,7 @@
 """A whole file as columns, each cell traceable to its row."""
 
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,11 +10,15 @@ import pyarrow.compute as pc
 
 from generators.core.output import Floats, Steps
 from generators.core.parameters import unknown_name
+from harness.datafiles import vocabulary
+from harness.datafiles.arrow import EMPTY, mask, picked
 from harness.datafiles.cells import one_line, quoted
 from harness.datafiles.column import Column
 from harness.datafiles.grid import Block, Grid, Row
 from harness.datafiles.numerals import ColumnSample, find_decimal
+from harness.datafiles.roles import Roles, positions
 from harness.datafiles.source import Source
+from harness.datafiles.timestamps import AmbiguousDates
 from harness.errors import InputError
 
 TAIL_ROWS = 30
@@ -23,35 +28,43 @@ _DECIMAL_SAMPLE = 500
 @dataclass
 class Table:
     source: Source
+    grid: Grid
     columns: list[Column]
     decimal: str | None
     length: int = 0  # may be cut back, to leave a footer out
     tail: list[Row] = field(default_factory=list)  # the last rows as text, without their missing ends
     _rows: list[range | Steps] = field(default_factory=list)
 
+    def find(self, names: Sequence[str], *, strict: bool = True) -> list[Column]:
+        """The columns that the names stand for. Unless `strict`, a name may stand for none."""
+        headings = [column.name for column in self.columns]
+        found = []
+        for name in names:
+            places = positions(headings, name)
+            if not places and self.grid.bookkeeping:
+                # x2 is the second column, though the dialect has a better name for it.
+                places = positions(headings, re.sub(r"^x(?=\d+$)", "", name))
+            if strict and not places:
+                raise self.source.error(unknown_name("column", one_line(name), headings))
+            found += [self.columns[at] for at in places]
+        return found
+
     def column(self, name: str) -> Column:
-        """By name, in any letter case if that is clear, or else by position from 1."""
-        wanted = one_line(name)
-        exact = [each for each in self.columns if each.name == wanted]
-        loose = [each for each in self.columns if each.name.casefold() == wanted.casefold()]
-        if exact or len(loose) == 1:
-            return (exact or loose)[0]
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns):
-            return self.columns[int(wanted) - 1]
-        raise self.source.error(unknown_name("column", wanted, [each.name for each in self.columns]))
+        first, *others = self.find([name])
+        if others:
+            raise self.source.error(f"'{one_line(name)}' stands for several columns. Name one of them.")
+        return first
 
     def values(self, column: Column) -> Floats:
         return column.values[: self.length]
 
-    def row_number(self, position: int) -> int:
-        for rows in self._rows:
-            if position < len(rows):
-                return int(rows[position])
-            position -= len(rows)
-        raise IndexError(position)
+    def row_numbers(self) -> Steps:
+        return np.concatenate(
+            [np.arange(rows.start, rows.stop) if isinstance(rows, range) else rows for rows in self._rows]
+        )
 
     def error(self, message: str, position: int, column: Column) -> InputError:
-        return self.source.error(message, self.row_number(position), column.name)
+        return self.source.error(message, int(self.row_numbers()[position]), column.name)
 
     def complete_values(self, column: Column, weights: Floats | None = None) -> Floats:
         """The column's numbers. A cell may be missing only where its weight is zero."""
@@ -70,7 +83,7 @@ class Table:
                 (f"{quoted(text)} is not a finite number" if text else "the value is missing")
                 + (f" (the first of {count} such cells)" if count > 1 else "")
                 + ". Dropping the row would change the series, so fill the value in, or leave the column "
-                "out with --columns.",
+                "out with --exclude or --columns.",
                 first_gap,
                 column,
             )
@@ -79,7 +92,11 @@ class Table:
         return values
 
     def _not_a_number(self, column: Column, position: int, text: str) -> InputError:
-        cure = "Mend the cell, or leave the column out with --columns."
+        cure = "Mend the cell, or leave the column out with --exclude or --columns."
+        if column.holds_times:
+            return self.error(
+                f"{quoted(text)} is not a time. Write a number, or 2024-01-31 08:30:00.", position, column
+            )
         if ("," if self.decimal != "," else ".") in text and text[-1].isdigit():
             cure = (
                 f"The decimal mark was taken to be '{self.decimal or '.'}'. Mend the cell or give --decimal."
@@ -88,16 +105,19 @@ class Table:
             cure += " If this row holds the column names, give --header."
         elif one_line(text) == column.name:
             cure = (
-                "The header is repeated here. Remove it, and number separate runs in a --replication column."
+                "The header is repeated here. If it starts another run, give each run as a file of its own."
             )
         in_unit = f" in units of {quoted(column.unit)}" if column.unit else ""
         return self.error(f"{quoted(text)} is not a number{in_unit}. {cure}", position, column)
 
-    def append(self, block: Block, delimiter: str | None) -> None:
+    def append(self, block: Block) -> None:
         if self.decimal is None:
-            self.decimal = find_decimal(self.source, self._marked_cells(block), delimiter)
+            self.decimal = find_decimal(self.source, self._marked_cells(block), self.grid.delimiter)
         for column, cells in zip(self.columns, block.columns, strict=True):
-            column.add(cells, self.decimal or ".")
+            try:
+                column.add(cells, self.decimal or ".")
+            except AmbiguousDates as doubt:
+                raise self.source.error(str(doubt), column=column.name) from None
         self._rows.append(block.rows)
         self.length += len(block.rows)
         ends = zip(*(cells[-TAIL_ROWS:].to_pylist() for cells in block.columns), strict=True)
@@ -113,9 +133,9 @@ class Table:
         for column, cells in zip(self.columns, block.columns, strict=True):
             if column.may_hold_numbers and pa.types.is_string(cells.type):
                 marked = pc.or_(pc.match_substring(cells, "."), pc.match_substring(cells, ","))
-                found = pc.indices_nonzero(marked)[:_DECIMAL_SAMPLE].to_numpy().astype(np.int64)
+                found = np.flatnonzero(mask(marked))[:_DECIMAL_SAMPLE]
                 chosen = np.union1d(found, np.arange(min(len(cells), TAIL_ROWS))) if len(found) else found
-                texts = pc.utf8_trim_whitespace(cells.take(chosen).fill_null("")).to_pylist()
+                texts = pc.utf8_trim_whitespace(picked(cells, chosen).fill_null(EMPTY)).to_pylist()
                 samples.append(
                     (
                         column.name,
@@ -125,20 +145,29 @@ class Table:
         return samples
 
 
-def gather(
-    source: Source, grid: Grid, *, wanted: Collection[str], labels: Collection[str], others: bool
-) -> Table:
-    """Read the `wanted` columns as numbers, the `labels` as they are, and `others` if they hold numbers."""
-    table = Table(source, _columns(source, grid.names), grid.decimal)
-    for column in table.columns:
-        column.ignored = not others
-    for name in wanted:
-        column = table.column(name)
+def gather(source: Source, grid: Grid, roles: Roles) -> Table:
+    """Read the columns as their roles ask, and pass over those that can have no use."""
+    table = Table(source, grid, _columns(source, grid.names), grid.decimal)
+    # In a long table a name may be that of a series, which only the rows will show.
+    may_be_long = bool(roles.names_from or grid.names_from) or any(
+        vocabulary.VALUE.fullmatch(column.name) or vocabulary.SURE_NAME.fullmatch(column.name)
+        for column in table.columns
+    )
+    named, excluded = (table.find(names, strict=not may_be_long) for names in (roles.columns, roles.exclude))
+    for column in table.columns[1:]:
+        may_show_runs = any(
+            each.fullmatch(column.name) for each in (vocabulary.RUN, vocabulary.CLOCK, vocabulary.DATE)
+        )
+        column.ignored = bool(named or column in excluded) and not (may_be_long or may_show_runs)
+    for column in [*named, *table.find(roles.weights), *table.find([roles.time] if roles.time else [])]:
         column.wanted, column.ignored = True, False
-    for name in labels:
+    if roles.time:
+        table.column(roles.time).holds_times = True
+    for name in [*roles.labels, *filter(None, [grid.names_from])]:
         table.column(name).holds_labels = True
     for block in grid.blocks:
-        table.append(block, grid.delimiter)
+        if len(block.rows):
+            table.append(block)
     if not table.length:
         raise source.error("it has no rows of data.")
     return table

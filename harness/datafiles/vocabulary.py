@@ -16,13 +16,15 @@ SAMPLER = re.compile(r"[A-Za-z]\w*__|\.(chain|iteration|draw)")
 
 DRAW = re.compile(r"(?i)\.?(draw|iteration|iter)")
 TIME = re.compile(
-    rf"(?i)(t|now|env[._]now|elapsed|date_?time|((sim\w*?|event|elapsed|current|model)[_ .]?)?(time|clock)"
-    rf"|time[_ ]?stamp){_UNIT}"
+    r"(?i)(t|(env[._])?now|elapsed|date_?time"
+    r"|(this\.)?((sim\w*?|event|elapsed|current|model)[_ .]?)?(time|clock)"
+    rf"|time[_ ]?stamp)(/1)?{_UNIT}"
 )
+CUSTOMER_CLOCK = re.compile(r"(?i).*(arriv|depart|start|begin|finish|end|entr|exit).*")
 # These start again only with a new run. A calendar's columns also come round within one.
 CLOCK = re.compile(
-    rf"{TIME.pattern}|(\.?(draw|iteration|iter)|\[?(time_?)?step\]?|tick|sample|obs|observation|customer|job"
-    rf"|arrival([_ ]?time)?){_NUMBERED}"
+    rf"{TIME.pattern}|(\.?(draw|iteration|iter)|\[?(time_?)?step\]?|tick|trial|sample|obs|observation"
+    rf"|customer|job|(arrival|departure)([_ ]?time)?){_NUMBERED}"
 )
 COUNTER = re.compile(
     r"(?i)#|i|n|t|no\.?|nr\.?|row|obs|observation|step|tick|iter|iteration|draw|period|customer|job|sample"
@@ -34,9 +36,14 @@ DATE = re.compile(r"(?i)(.*[_ ])?(date|datum|timestamp|datetime)([_ ].*)?")
 LEVEL = re.compile(
     r"(?i).*(queue|in.?system|level|inventory|stock|busy|in.?use|wip|occup|backlog|on.?hand).*"
 )
-PER_CUSTOMER = re.compile(r"(?i).*(wait(?!ing$)|delay|service|sojourn|latency|duration|response|time).*")
+PER_CUSTOMER = re.compile(
+    r"(?i).*(wait(?!ing$)|delay|(?<!in.)service|sojourn|latency|duration|response|time).*"
+)
 
 # The two halves of a long table. The surer names come first.
 SURE_NAME = re.compile(r"(?i)\.?(variable|var|metric|parameter|param|measure|statistic|stat|kpi)([_ ]?name)?")
-NAME = re.compile(r"(?i)key|tag|(quantity|output|indicator|signal|series|vector|attribute)([_ ]?name)?|name")
-VALUE = re.compile(r"(?i)\.?((\w+[_ ])?values?|val)")
+NAMES_OF_VALUES = (
+    re.compile(r"(?i)key|tag|(quantity|output|indicator|signal|series|vector|attribute)([_ ]?name)?"),
+    re.compile(r"(?i)\.?name"),
+)
+VALUE = re.compile(r"(?i)\.?((variable|metric|parameter|measure)[_ ]?)?(values?|val)")

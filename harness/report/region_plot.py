@@ -1,6 +1,8 @@
 """One analysis as a picture: the course of each measure, beside the region."""
 
+import io
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from textwrap import fill
 
@@ -10,12 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from generators.core.output import Floats, Output
-from harness.errors import InputError, printable
+from harness.components.runs import marked_edges
+from harness.engine.files import write_output
+from harness.errors import printable
 from harness.regions.region import Region
 from harness.report.region_text import Analysis
 
 MOST_PANELS = 6
 _TRACE_POINTS = 400
+_MOST_RUNS_MARKED = 50
 _FILE_COLOURS = ("#0072B2", "#009E73")
 _REGION_COLOUR = "#D55E00"
 # A user's $ is a dollar.
@@ -27,14 +32,12 @@ _STYLE = {
 }
 
 
-def save_plot(analysis: Analysis, path: Path) -> None:
+def save_plot(analysis: Analysis, path: Path, inputs: Iterable[Path]) -> None:
+    picture = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            _draw(analysis).savefig(path, dpi=130)
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
+        _draw(analysis).savefig(picture, format=path.suffix[1:].lower(), dpi=130)
+    write_output(path, picture.getvalue(), inputs)
 
 
 def region_outline(region: Region) -> Floats:
@@ -45,7 +48,7 @@ def region_outline(region: Region) -> Floats:
         unit = np.array([np.cos(angles), np.cos(angles - lag)])
     else:
         unit = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
-    return region.center[:2, None] + region.half_widths[:2, None] * unit
+    return region.intervals[:2].mean(axis=1, keepdims=True) + region.half_widths[:2, None] * unit
 
 
 def _draw(analysis: Analysis) -> Figure:
@@ -59,7 +62,7 @@ def _draw(analysis: Analysis) -> Figure:
         _draw_trace(axes, analysis, name)
     part = f" (the first {len(shown)} of {len(measures)} measures)" if shown != measures else ""
     panels[-1].set_xlabel(f"row{part}")
-    left.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    left.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     _draw_region(right.subplots(), analysis)
     return figure
 
@@ -75,9 +78,20 @@ def _draw_trace(axes: Axes, analysis: Analysis, name: str) -> None:
         at = region.names.index(name)
         axes.axhspan(*region.intervals[at], color=_REGION_COLOUR, alpha=0.25, lw=0, label="interval")
         axes.axhline(region.center[at], color=_REGION_COLOUR, lw=1)
+    starts = marked_edges(analysis.outputs[0])[:-1]
+    if 1 < len(starts) <= _MOST_RUNS_MARKED:
+        axes.vlines(
+            starts[1:] + 0.5,
+            0,
+            1,
+            colors="0.3",
+            ls=":",
+            label="new run",
+            transform=axes.get_xaxis_transform(),
+            lw=0.8,
+        )
     if analysis.warmup:
-        restarts = analysis.outputs[0].restarts
-        spans = [(start, analysis.warmup) for start in ([0] if restarts is None else restarts.tolist())]
+        spans = [(start, analysis.warmup) for start in starts.tolist()]
         axes.broken_barh(
             spans, (0, 1), transform=axes.get_xaxis_transform(), color="0.85", zorder=0, label="warm-up"
         )
@@ -98,7 +112,7 @@ def _draw_region(axes: Axes, analysis: Analysis) -> None:
     region = analysis.region
     count = len(region.names)
     if count == 1:
-        axes.errorbar(region.center, [0], xerr=region.half_widths, color=_REGION_COLOUR, capsize=8)
+        axes.plot(region.intervals[0], [0, 0], "|-", color=_REGION_COLOUR, ms=16)
         axes.set_yticks([])
     else:
         outline = region_outline(region)

@@ -9,6 +9,10 @@ import numpy as np
 from rich.cells import cell_len
 
 from generators.core.output import Output
+from harness.components.runs import marked_edges
+from harness.datafiles.cells import as_typed
+from harness.datafiles.notices import first_of
+from harness.datafiles.source import display_name
 from harness.errors import printable
 from harness.regions.region import Region
 
@@ -28,7 +32,7 @@ class Analysis:
 
     region: Region
     method: str
-    files: list[str]
+    systems: list[list[str]]  # the files of each
     outputs: list[Output]
     paired: bool = False
     warmup: int = 0
@@ -38,12 +42,17 @@ class Analysis:
 
     @property
     def labels(self) -> list[str]:
-        return ["standard input" if file == "-" else printable(file) for file in self.files]
+        return [first_of(list(map(display_name, files))) for files in self.systems]
+
+    @property
+    def runs(self) -> int:
+        """Like the observations, those of paired systems count once."""
+        return sum(len(marked_edges(each)) - 1 for each in self.outputs[: 1 if self.paired else 2])
 
     @property
     def title(self) -> str:
         level, shape = 100 * self.region.confidence, _SHAPES[self.region.shape]
-        pairing = "" if len(self.files) == 1 else ", paired" if self.paired else ", independent"
+        pairing = "" if len(self.systems) == 1 else ", paired" if self.paired else ", independent"
         return f"{' less '.join(self.labels)}{pairing}: {level:.10g}% {shape} by {printable(self.method)}"
 
 
@@ -67,7 +76,7 @@ def as_text(analysis: Analysis) -> str:
 def as_json(analysis: Analysis) -> str:
     region = analysis.region
     fields: dict[str, Any] = {
-        "files": analysis.files,
+        "files": [as_typed(file) for files in analysis.systems for file in files],
         "method": analysis.method,
         "region": region.shape,
         "confidence": region.confidence,
@@ -81,6 +90,7 @@ def as_json(analysis: Analysis) -> str:
         "log_volume": region.log_volume,
         "df": region.df,
         "observations": region.observations,
+        "runs": analysis.runs,
         "cycles": region.cycles,
         "warmup": analysis.warmup,
         "effective_sample_size": region.effective_sample_size,
@@ -89,7 +99,7 @@ def as_json(analysis: Analysis) -> str:
         "warning_codes": region.warning_codes,
         "notices": analysis.notices,
     }
-    if len(analysis.files) == 2:
+    if len(analysis.systems) == 2:
         fields["paired"] = analysis.paired
     if analysis.test_mean is not None:
         fields["test"] = {"mean": analysis.test_mean, **vars(region.test(analysis.test_mean))}
@@ -102,8 +112,10 @@ def _facts(analysis: Analysis) -> dict[str, str]:
     region = analysis.region
     size = region.effective_sample_size
     facts = {"Observations": f"{region.observations:,}"}
+    if any(output.restarts is not None for output in analysis.outputs):
+        facts["Independent runs"] = f"{analysis.runs:,}"
     if analysis.warmup:
-        each = " of each run" if analysis.outputs[0].restarts is not None or len(analysis.files) > 1 else ""
+        each = " of each run" if analysis.runs > 1 or analysis.paired else ""
         facts["Warm-up deleted"] = f"{analysis.warmup:,} rows{each}"
     if region.cycles is not None:
         facts["Cycles"] = f"{region.cycles:,}"

@@ -1,6 +1,8 @@
 import json
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -55,6 +57,97 @@ def assert_same(result, region):
     assert result["observations"] == region.observations
 
 
+CASES = Path(__file__).parents[1] / "data" / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("command", EXPECTED)
+def test_the_files_of_simulators_and_samplers(command, monkeypatch):
+    monkeypatch.chdir(CASES)
+    result, expected = analyze(command), dict(EXPECTED[command])
+    notices = " ".join(result["notices"])
+    assert notices and expected.pop("says", "") in notices
+    assert ("--time" in notices) == (command == "event_log.csv")
+    expected.pop("warning", None)
+    for key, value in expected.items():
+        assert result[key] == (pytest.approx(value, abs=1e-6) if key == "center" else value)
+
+
+@pytest.mark.xfail(reason="auto does not yet compare its runs")
+@pytest.mark.parametrize("command", [command for command in EXPECTED if "warning" in EXPECTED[command]])
+def test_their_warnings(command, monkeypatch):
+    monkeypatch.chdir(CASES)
+    assert EXPECTED[command]["warning"] in analyze(command)["warning_codes"]
+
+
+def test_found_runs_go_to_auto_and_are_counted():
+    result = analyze("all.csv --columns a,b-c")
+    assert (result["method"], result["runs"], result["observations"]) == ("auto", 10, ROWS)
+    assert_same(result, harness.estimate([run for _, run in MEASURES.groupby(DATA.run)]))
+    assert_same(analyze("all.csv --columns a,b-c --single-run"), harness.estimate(MEASURES))
+    assert "Independent runs: 10" in invoke("all.csv", "--columns", "a").stdout
+
+
+def test_a_few_replications_get_students_interval():
+    DATA.a[:6].set_axis(pd.RangeIndex(1, 7, name="rep")).to_csv("few.csv")
+    result = analyze("few.csv")
+    assert result["method"] == "replications"
+    assert result["intervals"][0] == pytest.approx(
+        stats.t.interval(0.95, 5, DATA.a[:6].mean(), DATA.a[:6].sem())
+    )
+
+
+def test_dependent_measures_get_a_box_unless_a_shape_is_asked_for():
+    MEASURES.assign(total=MEASURES.sum(axis=1)).to_csv("sum.csv", index=False)
+    result = analyze("sum.csv")
+    assert (result["region"], result["names"]) == ("bonferroni", ["a", "b-c", "total"])
+    assert "box" in result["notices"][0] and "'total'" in result["notices"][0]
+    for flags in ("--region hotelling", "--method mbm"):
+        with pytest.raises(harness.NoRegion, match="dependent"):
+            analyze(f"sum.csv {flags}")
+
+
+def test_compared_systems_lose_only_the_constants_that_they_share():
+    for name, rows in (("one", slice(200)), ("two", slice(200, 400)), ("three", slice(400, 600))):
+        MEASURES[rows].assign(servers=len(name), lost=DATA.w * (name == "three")).to_csv(name, index=False)
+    result = analyze("one --compare three --paired")
+    assert (result["names"], result["files"]) == (["a", "b-c", "lost"], ["one", "three"])
+    assert analyze("three --compare one --compare two --exclude lost")["runs"] == 3
+
+
+@pytest.mark.parametrize("command", ["x.svg", "plain.csv x.svg", "plain.csv --compare x.svg", "link"])
+def test_the_plot_never_overwrites_an_input(command):
+    MEASURES.to_csv("x.svg")
+    os.link("x.svg", "link")
+    with pytest.raises(harness.InputError, match="would overwrite the input"):
+        invoke(*command.split(), "--plot", "x.svg")
+    assert Path("x.svg").read_bytes() == Path("plain.csv").read_bytes()
+
+
+def test_an_ascii_locale_and_only_light_imports():
+    MEASURES.to_csv("données.csv", header=["délai", "待ち"])
+    script = (
+        "import atexit, sys, harness.cli; atexit.register(lambda: print(*sys.modules)); harness.cli.main()"
+    )
+    arguments = ["analyze", "données.csv", "--columns", "待ち,délai", "--acceptable", "délai=0:9"]
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script, *arguments], env=os.environ | locale, text=True
+    )
+    assert "acceptable range: yes" in printed
+    heavy = {
+        "numba",
+        "pandas",
+        "scipy.stats",
+        "matplotlib",
+        "statsmodels",
+        "yaml",
+        "joblib",
+        "python_calamine",
+    }
+    assert not heavy & set(printed.split())
+
+
 def test_the_default_is_auto_on_the_columns_of_measures():
     result = analyze("plain.csv")
     assert result["method"] == "auto"
@@ -79,7 +172,7 @@ def test_a_short_run_is_warned_of_in_both_forms():
 
 def test_estimator_options():
     result = analyze(
-        "all.csv --columns b-c,a --method mbm --confidence 0.8 --warmup 100"
+        "all.csv --columns b-c,a --method mbm --confidence 0.8 --warmup 100 --single-run"
         " --region sidak --option batch-size=25"
     )
     assert_same(result, harness.estimate(DATA[["b-c", "a"]][100:], "mbm", 0.8, region="sidak", batch_size=25))
@@ -233,6 +326,9 @@ def test_the_plotted_outline_is_the_regions_boundary(shape):
         ("plain.csv --acceptable a=3", "LOW:HIGH"),
         ("plain.csv --acceptable a=3:1", "low end"),
         ("plain.csv --acceptable z=1:2", "unknown name 'z'"),
+        ("plain.csv ./plain.csv", "given twice"),
+        ("plain.csv all.csv", "plain.csv has a, b-c and all.csv has"),
+        ("plain.csv --block 2", "not a LAMMPS log"),
         ("plain.csv --plot x.bmp", ".png"),
         ("plain.csv --plot plain.csv/x.png", "cannot write"),
         ("all.csv --stratum kind --proportions 0.5,0.5", "one measure"),
@@ -249,7 +345,7 @@ def test_bad_input(command, message):
     ("text", "status", "words"),
     [
         (MEASURES.to_csv(index=False, sep=";", decimal=","), 0, '"names": ["a", "b-c"]'),
-        (MEASURES.assign(same=1).to_csv(index=False), 1, "'same'"),
+        ("same\n" + "1\n" * 50, 1, "'same'"),
         ("a,b\n1,2\n3,\n0,1\n", 2, "standard input, row 3, column 'b'"),
     ],
     ids=["done", "no region", "bad input"],

@@ -1,14 +1,17 @@
-"""Spreadsheets, Parquet and .npy. All are saved under a wrong name, since the content decides."""
+"""Spreadsheets, Parquet and NumPy's files. All are saved under a wrong name, since the content decides."""
 
+import bz2
 import datetime
+import gzip
 import io
+import lzma
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
-from harness.datafiles.dialects import npy as arrays
+from harness.datafiles import typed
 from harness.errors import InputError
 
 VALUES = [[1.5, 3], [-2.125, 1000], [0.1 + 0.2, 7]]
@@ -81,20 +84,45 @@ def test_parquet(read, notices):
     ],
 )
 def test_npy(read, monkeypatch, array, names, values):
-    monkeypatch.setattr(arrays, "_BLOCK_ROWS", 2)
+    monkeypatch.setattr(typed, "BLOCK_ROWS", 2)
     output = read(npy(array))
     assert (output.names, output.sums.tolist()) == (names, values)
+
+
+def test_an_archive_has_an_array_for_each_measure(read, notices):
+    runs = np.array(VALUES).T
+    content = saved(lambda file: np.savez_compressed(file, a=runs, late=runs > 1, seed=7, notes=np.array({})))
+    output = read(content)
+    assert (output.names, output.restarts.tolist()) == (("a", "late"), [0, 3])
+    assert output.sums.T.tolist() == [runs.ravel().tolist(), [1, 0, 0, 1, 1, 1]]
+    assert "'notes'" in notices[0] and "'seed'" in notices[1]
+
+
+def test_an_archive_of_unequal_arrays_or_of_one_table(read):
+    assert read(saved(lambda file: np.savez(file, a=[1, 5, 3], b=[4, 2]))).ratio().tolist() == [3, 3]
+    assert read(saved(lambda file: np.savez(file, VALUES))).sums.tolist() == VALUES
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_compressed_binary_files(read, compress):
+    frame = pd.DataFrame(EXACT_IN_A_SHEET, columns=["a", "b"])
+    archive = saved(lambda file: np.savez(file, **frame))
+    for content in (npy(frame), archive, saved(frame.to_parquet), workbook(data=EXACT_IN_A_SHEET)):
+        assert read(compress(content)).sums.tolist() == EXACT_IN_A_SHEET
 
 
 FAULTS = {
     "row 4, column 'b': the value is missing": workbook(data=[[], ["a", "b"], [1, 2], [3, None], [0, 1]]),
     "row 3, column 'A'.*--decimal": workbook(data=[["a"], [5], ["1,234"]]),
-    "not a spreadsheet that can be read": saved(lambda file: np.savez(file, a=VALUES)),
+    "not a spreadsheet that can be read": b"PK\x03\x04" + bytes(99),
+    "archive is damaged": saved(lambda file: np.savez(file, a=VALUES))[:-30],
+    "'a' has the shape .3, 2.*order": saved(lambda file: np.savez(file, a=VALUES)),
+    "data.csv: the array.*9 runs of 2 steps.*emcee": npy(np.ones((9, 2, 2))),
     "row 2, column 'a': the value is missing": saved(pd.DataFrame({"a": [1, None, 0]}).to_parquet),
     "Parquet file is damaged": saved(pd.DataFrame(VALUES).to_parquet)[:-20],
     "row 3, column 'x2': 'inf'": npy([[1, 2], [5, 1], [3, np.inf]]),
     "not of objects": npy(np.array([{}, 1], object)),
-    "shape is": npy(np.ones((2, 2, 2))),
+    "shape is": npy(np.ones((2, 2, 2, 2))),
     "real numbers": npy([1j, 2]),
     "no rows": npy(np.ones((0, 2))),
     "cannot load it": npy(VALUES).replace(b"}", b" ", 1),

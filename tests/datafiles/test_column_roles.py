@@ -15,9 +15,12 @@ WAIT = RNG.exponential(size=60)
     [
         ("k", np.arange(60), "numbers the rows"),
         ("arrival", WAIT.cumsum(), "rises steadily"),
-        ("time", np.tile(WAIT[:20].cumsum(), 3), "rises steadily"),
+        ("hour", np.arange(60) % 24, "rises steadily"),
+        ("same", np.ones(60), "1 in every row"),
+        ("lp__", WAIT[::-1], "bookkeeping"),
+        ("scenario", np.repeat([1, 2, 3], 20), "--names-from"),
         ("left", -WAIT.cumsum(), "falls steadily"),
-        ("rep", np.repeat([1, 2, 3], 20), "--replication"),
+        ("batch", np.repeat([1, 2, 3], 20), "--replication"),
         ("customer_id", RNG.permutation(60), "labels the rows"),
         ("date", 45000 + RNG.permutation(60), "dates"),
         ("server", RNG.choice(["A1", "B2"], 60), "text"),
@@ -37,7 +40,7 @@ def test_other_columns_are_left_out_with_the_reason(read, notices, name, values,
         ("time", WAIT[::-1]),
         ("failed", np.arange(60) // 58),
         ("paid", np.arange(60) % 7),
-        ("same", np.ones(60)),
+        ("age", np.arange(60) % 25 * (1 + np.arange(60) // 25)),
     ],
 )
 def test_measures_that_resemble_them_are_kept(read, name, values):
@@ -49,6 +52,31 @@ def test_named_columns_are_read_in_order_whatever_they_look_like(read, notices):
     assert output.names == ("a", "Late", "n")
     assert output.sums.tolist() == [[5, 1, 1], [3, 0, 2], [4, 1, 3]]
     assert notices == []
+
+
+def test_exclusions_and_patterns(read, notices):
+    text = "t.1,t.2,y.1,y.2,same\n1,5,x,2,0\n4,2,3,,0\n2,3,1,1,0\n"
+    assert read(text, exclude=["y.*", "same"]).names == ("t.1", "t.2")
+    assert read(text, columns=["t.*", "same"], exclude=["2"]).names == ("t.1", "same")
+    assert notices == []
+
+
+def test_a_constant_stays_if_it_is_a_total_or_if_nothing_else_is_left(read):
+    assert read("n,a,w\n1,5,2\n1,3,4\n1,4,1\n", weight="w", totals=True).names == ("n", "a")
+    assert read("n,a,w\n0.1,5,3\n0.1,3,7\n0.1,4,1\n", weight="w").names == ("a",)
+    assert read("n,a\n1,5\n1,5\n").names == ("n", "a")
+
+
+@pytest.mark.parametrize("below", ["Mean,{}\n95% CI,0.5,0.5\n", ",{}\n", "{}\n"])
+def test_a_summary_row_below_the_replications(read, notices, below):
+    table = pd.DataFrame({"a": WAIT[:10], "b": WAIT[10:20]}, pd.RangeIndex(1, 11, name="rep"))
+    means = f"{table.a.mean():.4f},{table.b.mean():.4f}"
+    assert len(read(table.round(4).to_csv(index=below != "{}\n") + below.format(means))) == 10
+    assert "left out row 12" in notices[0]
+
+
+def test_a_last_row_that_is_the_mean_by_chance_stays(read):
+    assert len(read("a\n1\n3\n0\n4\n2\n")) == 5
 
 
 WEIGHTED = "a,b,u,v\n2,10,1,3\n6,20,3,1\nNA,5,0,0\n"
@@ -98,6 +126,10 @@ def test_strata_become_measures_in_sorted_order(read):
         (WEIGHTED, {"columns": ["b", "2"]}, "named twice"),
         (WEIGHTED, {"weight": "u", "cycle": "u"}, "named twice"),
         (WEIGHTED, {"weight": {"a": "u"}, "columns": ["b"]}, "not a measure"),
+        (WEIGHTED, {"exclude": ["aa"]}, "Did you mean 'a'"),
+        (WEIGHTED, {"columns": ["a"], "exclude": ["a"]}, "leaves none"),
+        (WEIGHTED, {"weight": "*"}, "several columns"),
+        (WEIGHTED, {"weight": "u", "time": "v"}, "not both"),
         (WEIGHTED, {"totals": True}, "needs --weight"),
         (WEIGHTED, {"cycle": "u", "replication": "v"}, "not both"),
         ("a,w\n1,1\n5,-2\n", {"weight": "w"}, "row 3, column 'w'.*negative"),

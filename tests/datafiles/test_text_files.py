@@ -4,6 +4,7 @@ import bz2
 import csv
 import gzip
 import io
+import lzma
 
 import numpy as np
 import pytest
@@ -29,8 +30,11 @@ SAVED_AS = {
     **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "decomposed accent": CLEAN.replace("é", "e\N{COMBINING ACUTE ACCENT}"),
     "coloured header": CLEAN.replace("cost", "\x1b[1mcost\x1b[0m"),
-    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
-    "bzip2": bz2.compress(CLEAN.encode()),
+    **{f"gzip -{level}": gzip.compress(CLEAN.encode(), level, mtime=0) for level in (0, 1, 9)},
+    **{f"bzip2 -{level}": bz2.compress(CLEAN.encode(), level) for level in range(1, 10)},
+    **{f"xz -{level}": lzma.compress(CLEAN.encode(), preset=level) for level in (0, 6)},
+    "lzma": lzma.compress(CLEAN.encode(), lzma.FORMAT_ALONE, preset=1),
+    "joined archives": bz2.compress(CLEAN[:20].encode(), 1) + bz2.compress(CLEAN[20:].encode(), 5),
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "doubled lines": CLEAN.replace("\n", "\r\r\n"),
@@ -114,6 +118,7 @@ def test_without_a_header_no_row_is_lost(read, above, delimiter):
         ("0,1\n1.5,2.5\n0.5,1.5\n", {"header": False}, ["x1", "x2"], [[0, 1], [1.5, 2.5], [0.5, 1.5]]),
         ("7,7\na,b\n3,5\n2,8\n", {"skip_rows": 1}, ["a", "b"], [[3, 5], [2, 8]]),
         ("a:b\n3:5\n2:8\n", {"delimiter": ":"}, ["a", "b"], [[3, 5], [2, 8]]),
+        ("BZh9\n3\n1\n", {}, ["BZh9"], [[3], [1]]),
         ("a,a\n3,5\n2,8\n", {}, ["a", "a_2"], [[3, 5], [2, 8]]),
         ("a;b\n1,234;2\n5;1\n", {}, ["a", "b"], [[1.234, 2], [5, 1]]),
         ("a;b\n1.234;2\n5;1\n", {"decimal": ","}, ["a", "b"], [[1234, 2], [5, 1]]),

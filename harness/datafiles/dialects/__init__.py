@@ -1,1 +1,52 @@
-"""The kinds of file, one to a module."""
+"""The kinds of file, one to a module. Each has `recognises`, for the file's opening, and `read`.
+
+Files are known by their content, since names lie and a pipe has none. One that no module knows is read
+as delimited text.
+"""
+
+from types import ModuleType
+
+from harness.datafiles.decoding import opening_text
+from harness.datafiles.delimited import read_delimited
+from harness.datafiles.dialects import (
+    cmdstan,
+    coda,
+    jaamsim,
+    json_lines,
+    lammps,
+    npy,
+    npz,
+    omnetpp,
+    parquet,
+    plumed,
+    workbook,
+    xvg,
+)
+from harness.datafiles.grid import Grid
+from harness.datafiles.recording import Recording
+from harness.datafiles.source import Source
+
+_BINARY = (parquet, npy, npz, workbook)  # given the first bytes
+_TEXT = (cmdstan, json_lines, omnetpp, plumed, xvg, jaamsim, lammps)  # given the first lines
+
+
+def read(source: Source) -> Grid | Recording:
+    dialect, given = _dialect(source), source.format
+    if given.sheet is not None and dialect is not workbook:
+        raise source.error("it is not a spreadsheet, so leave --sheet out.")
+    if given.block is not None and dialect is not lammps:
+        raise source.error("it is not a LAMMPS log, so leave --block out.")
+    return dialect.read(source) if dialect else read_delimited(source)
+
+
+def _dialect(source: Source) -> ModuleType | None:
+    start = source.opening(1024)
+    if binary := next((each for each in _BINARY if each.recognises(start)), None):
+        return binary
+    opening = opening_text(source)
+    # A user who describes the layout wants a plain table. CmdStan's is one.
+    if source.format.delimiter is not None or source.format.header is not None:
+        return cmdstan if cmdstan.recognises(opening) else None
+    if coda.recognises(source, opening):
+        return coda
+    return next((each for each in _TEXT if each.recognises(opening)), None)

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook
-
 from generators.core.parameters import unknown_name
-from harness.datafiles.cells import one_line
+from harness.datafiles.cells import as_typed, one_line
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.layout import SAMPLE_ROWS, find_layout
 from harness.datafiles.numerals import find_decimal
@@ -17,7 +15,13 @@ from harness.datafiles.source import Source
 Sheet = list[list[Any]]
 
 
-def read_workbook(source: Source) -> Grid:
+def recognises(start: bytes) -> bool:
+    return start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read(source: Source) -> Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
     try:
         sheet = _chosen_sheet(source, CalamineWorkbook.from_filelike(source.stream))
     except CalamineError as error:
@@ -34,11 +38,11 @@ def read_workbook(source: Source) -> Grid:
     return Grid(layout.names, without_blanks(source, [block], layout), decimal)
 
 
-def _chosen_sheet(source: Source, book: CalamineWorkbook) -> Sheet:
+def _chosen_sheet(source: Source, book: Any) -> Sheet:
     def cells(name: str) -> Sheet:
         return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
-    names, wanted = book.sheet_names, source.format.sheet
+    names, wanted = book.sheet_names, source.format.sheet and as_typed(source.format.sheet)
     if wanted is not None:
         by_number = {str(number): name for number, name in enumerate(names, 1)}
         if wanted not in names and wanted not in by_number:

@@ -1,0 +1,65 @@
+"""JSON Lines: an object on each line. Nested keys are joined by points, and lists are spread out."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from harness.datafiles.arrow import picked, to_numpy
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid
+from harness.datafiles.lines import Lines
+from harness.datafiles.source import Source
+from harness.datafiles.typed import plain
+
+
+def recognises(opening: str) -> bool:
+    return bool(re.match(r'\s*(\[\s*)?\{\s*"|\s*\[[-+\d.eE, ]+\]\n\s*\[', opening))
+
+
+def read(source: Source) -> Grid:
+    lines = Lines.read(source)
+    if len(lines) > 1 and not lines[-1:].match(r".*[}\]]$")[0]:
+        source.notice(f"left out row {lines.rows[-1]}: it is cut short.")
+        lines = lines[:-1]
+    if len(odd := lines.rows[~lines.match(r"\{.*\}$|\[[^{]*\]$")]):
+        raise source.error("it is not a whole JSON object. Write one object on each line.", int(odd[0]))
+    parts = [lines[start : start + BLOCK_ROWS] for start in range(0, len(lines), BLOCK_ROWS)]
+    tables = list(map(_columns, parts))
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    blocks = (
+        Block([table.get(name, pa.nulls(len(part), pa.string())) for name in names], part.rows)
+        for table, part in zip(tables, parts, strict=True)
+    )
+    return Grid(names, blocks, source.format.decimal, typed=True)
+
+
+def _columns(lines: Lines) -> dict[str, pa.Array]:
+    from pyarrow import json
+
+    text = "\n".join(f'{{"x": {line}}}' if line[0] == "[" else line for _, line in lines).encode()
+    try:
+        table = json.read_json(pa.py_buffer(text), json.ReadOptions(block_size=len(text) + 1))
+    except pa.ArrowInvalid as error:
+        cause, _, row = str(error).removeprefix("JSON parse error: ").partition(" in row ")
+        place = int(lines.rows[min(int(row), len(lines) - 1)]) if row.isdecimal() else None
+        raise lines.source.error(
+            f"cannot read the JSON ({cause.rstrip('.')}). Mend the line.", place
+        ) from None
+    if len(table) != len(lines):
+        raise lines.source.error("some line holds several JSON objects. Write one on each line.")
+    columns = zip(table.column_names, table.columns, strict=True)
+    return dict(pair for name, column in columns for pair in _spread(name, column.combine_chunks()))
+
+
+def _spread(name: str, column: pa.Array) -> Iterator[tuple[str, pa.Array]]:
+    if pa.types.is_struct(column.type):
+        for key, inner in zip(column.type, column.flatten(), strict=True):
+            yield from _spread(f"{name}.{key.name}", inner)
+    elif pa.types.is_list(column.type) and np.ptp(sizes := to_numpy(pc.list_value_length(column))) == 0:
+        flat, size = column.flatten(), int(sizes[0])
+        for at in range(size):
+            yield from _spread(f"{name}[{at}]", picked(flat, np.arange(at, len(flat), size)))
+    else:
+        yield name, plain(column)
