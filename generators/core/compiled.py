@@ -40,12 +40,22 @@ class _Kernel(CPUDispatcher):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._twins: list[CPUDispatcher] = []
+        self._building = 0
+
+    @property
+    def is_compiling(self) -> bool:
+        """How Numba knows a call for a recursive one."""
+        return self._building > 0
 
     def compile(self, sig: Any) -> Any:
         arguments = tuple(normalize_signature(sig)[0])
         with global_compiler_lock:
             if arguments not in self.overloads:
-                self._twins.append(self._built(sig, arguments))
+                self._building += 1
+                try:
+                    self._twins.append(self._built(sig, arguments))
+                finally:
+                    self._building -= 1
                 self.add_overload(self._twins[-1].overloads[arguments])
             return self.overloads[arguments].entry_point
 

@@ -21,6 +21,8 @@ Width = PositiveInt | WidthRule
 
 # Automatic widths leave at least this many batches.
 FEWEST_BATCHES = 8
+# In one equation of an autoregression. The fit's time grows as the cube of their number.
+MOST_COEFFICIENTS = 3000
 
 
 class Tradeoff(NamedTuple):
@@ -78,7 +80,8 @@ def automatic_frequencies(series: Series, pool: Pool) -> tuple[int, dict[str, st
 
 def longest_order(steps: int, dimension: int) -> int:
     """The highest autoregressive order to try. It leaves about four steps for each coefficient."""
-    return int(min(steps ** (1 / 3) + 1e-9, 10 * math.log10(steps), (steps - 1) // (4 * (dimension + 1))))
+    affordable = min((steps - 1) // (4 * (dimension + 1)), max(1, MOST_COEFFICIENTS // dimension))
+    return int(min(steps ** (1 / 3) + 1e-9, 10 * math.log10(steps), affordable))
 
 
 def memory(series: Series, power: int, pool: Pool = "replicated") -> tuple[float, str]:

@@ -17,7 +17,7 @@ from harness.numerics.lags import lag_products, own_lag_products
 from harness.regions.estimate import Estimate
 
 # Lags are computed in stretches that grow, up to this many values.
-_FIRST_STRETCH, _LARGEST_STRETCH = 16, 2**22
+_FIRST_STRETCH, _LARGEST_STRETCH = 8, 2**22
 
 
 def initial_sequence(
@@ -96,12 +96,13 @@ def _partial_sums(runs: Runs) -> Iterator[tuple[int, Floats]]:
     first, count, total = 0, _FIRST_STRETCH, None
     while first < end:
         count = min(count, end - first, max(2, _LARGEST_STRETCH // len(runs[0]) ** 2 // 2 * 2))
-        lags = np.add.reduce([lag_products(run, count, first) for run in runs]) / steps
+        start = 0 if first < count // 8 else first  # from lag 0, one transform serves both factors
+        lags = np.add.reduce([lag_products(run, count, start) for run in runs])[first - start :] / steps
         total = -lags[0] if total is None else total
         for index, pair in enumerate(lags[::2] + lags[1::2]):
             total = total + pair + pair.T
             yield first + 2 * index + 1, total
-        first, count = first + count, 32 * count
+        first, count = start + count, 32 * count
 
 
 def _geyer_variances(runs: Runs) -> tuple[Floats, int]:

@@ -7,6 +7,8 @@ from generators.core.output import Floats
 
 # Up to this many lags, plain products beat a transform.
 FEW_LAGS = 32
+# Blocks are transformed some at a time, to stay within the processor's cache.
+_CACHED_VALUES = 2**15
 
 
 def lag_products(values: Floats, count: int, first: int = 0) -> Floats:
@@ -19,12 +21,17 @@ def lag_products(values: Floats, count: int, first: int = 0) -> Floats:
     if count <= FEW_LAGS and (len(values) <= 32 or count <= 4):
         return np.array([later[:, lag:] @ values[:, : max(steps - lag, 0)].T for lag in range(count)])
     size = next_fast_len(count, real=True)
-    blocks = steps // size + 1
-    early = _block_spectra(values[:, :steps], size, blocks + 1)
-    late = _block_spectra(later, size, blocks + 1) if first else early
-    # A block's partners lie in the same block and the next, which is half a period on.
-    late = late[:, :, :-1] + late[:, :, 1:] * (-1.0) ** np.arange(size + 1)[:, None, None]
-    return irfft(late @ early[:, :, :-1].conj().transpose(0, 2, 1), axis=0)[:count]
+    signs, total = (-1.0) ** np.arange(size + 1)[:, None, None], np.zeros((size + 1, 1, 1))
+    blocks = max(2 * len(values), _CACHED_VALUES // (size * len(values)))
+    for start in range(0, max(steps, 1), blocks * size):
+        blocks = min(blocks, (steps - start) // size + 1)
+        early = _block_spectra(values[:, start:steps], size, blocks + 1)
+        late = _block_spectra(later[:, start:], size, blocks + 1) if first else early
+        # A block's partners lie in the same block and the next, which is half a period on.
+        partners = late[:, :, 1:] * signs
+        partners += late[:, :, :-1]
+        total = total + partners @ early[:, :, :-1].conj().transpose(0, 2, 1)
+    return irfft(total, axis=0)[:count]
 
 
 def own_lag_products(values: Floats, count: int) -> Floats:
@@ -49,6 +56,7 @@ def weighted_lag_products(values: Floats, weights: Floats) -> Floats:
 
 def _block_spectra(values: Floats, size: int, blocks: int) -> np.ndarray:
     """frequencies x measures x blocks, each block padded to twice its size."""
-    padded = np.zeros((len(values), blocks * size))
-    padded[:, : values.shape[1]] = values
-    return np.ascontiguousarray(rfft(padded.reshape(len(values), blocks, size), 2 * size).transpose(2, 0, 1))
+    values = values[:, : blocks * size]
+    if values.shape[1] < blocks * size:
+        values = np.pad(values, ((0, 0), (0, blocks * size - values.shape[1])))
+    return np.ascontiguousarray(rfft(values.reshape(len(values), blocks, size), 2 * size).transpose(2, 0, 1))

@@ -5,6 +5,9 @@ import numpy as np
 from generators.core.output import Floats
 from harness.numerics.linear import gram
 
+# A table is turned over in blocks of about this many values, which stay within the processor's cache.
+_CACHED_VALUES = 2**16
+
 
 def standardized(sums: Floats, weights: Floats | None) -> tuple[Floats, Floats, Floats, Floats]:
     """measures x steps with mean 0 and variance 1, and their centres, scales and correlations.
@@ -28,7 +31,9 @@ def standardized(sums: Floats, weights: Floats | None) -> tuple[Floats, Floats, 
 
 def _centred(sums: Floats) -> tuple[Floats, Floats]:
     """The first step comes off first, so that a large offset costs no accuracy."""
-    values = np.subtract(sums.T, sums[0][:, None], order="C")
+    values, block = np.empty(sums.shape[::-1]), max(256, _CACHED_VALUES // sums.shape[1])
+    for start in range(0, len(sums), block):
+        np.subtract(sums[start : start + block].T, sums[0][:, None], out=values[:, start : start + block])
     rest = values.sum(axis=1) / len(sums)
     values -= rest[:, None]
     return values, sums[0] + rest

@@ -107,3 +107,13 @@ def test_processes_that_start_together_keep_their_signatures_apart(tmp_path):
         printed(process)
     assert printed(python("script.py", "0", "3", "3j", **options)) == ["1.5", "1.5j"]
     assert len({file.parent for file in tmp_path.rglob("*.nbc")}) == 2
+
+
+@policy.compiled
+def factorial(n):
+    return 1 if n < 2 else n * factorial(n - 1)
+
+
+def test_a_kernel_may_call_itself(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert factorial(5) == 120
