@@ -2,16 +2,22 @@
 
 python   is executed
 sh       has its `harness` and `pytest` lines run, studies at a few replications
+pycon    is checked by doctest
 yaml     is merged into a minimal design and validated
 A block whose first line is a comment that names a file is written to that file.
 """
 
+import doctest
+import inspect
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pytest
 
+import generators
+import harness
 from harness.design.located import plain
 from harness.design.reader import read_design
 from harness.design.yaml_reader import read_yaml
@@ -45,6 +51,10 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
             Path(named[1]).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(compile(text, page.name, "exec"), namespace)
+        elif language == "pycon":
+            names = {"generators": generators, "harness": harness}
+            example = doctest.DocTestParser().get_doctest(text, names, page.name, page.name, 0)
+            assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example).failed, text
         elif language == "sh":
             for line in text.splitlines():
                 run_line(line, cli)
@@ -64,3 +74,11 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def test_the_python_reference_is_current_and_whole():
+    reference = runpy.run_path(ROOT / "docs" / "make_reference.py")
+    assert reference["PAGE"].read_text(encoding="utf-8") == reference["page"](), "run docs/make_reference.py"
+    for name, documented in reference["public_objects"]():
+        if inspect.isfunction(documented) and name.startswith(("harness.", "generators.")):
+            assert {"Parameters", "Returns", "Examples"} <= set(inspect.getdoc(documented).split("\n")), name
