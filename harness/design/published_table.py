@@ -12,6 +12,11 @@ from harness.design.yaml_reader import scalar
 from harness.errors import InputError
 
 _NOT_PUBLISHED = ("", "-", "na", "n/a", "nan")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's error value is none
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[ -]", "_", name.lower())
 
 
 class PublishedTable:
@@ -23,12 +28,15 @@ class PublishedTable:
     def __init__(self, path: Path, wanted: list[str], other_names: list[str]) -> None:
         self._path, self._lines = path, read_text(path).split("\n")
         self._has_decimal_commas = any(re.search(r"(^|;)\d+,\d+(;|$)", line) for line in self._lines)
-        spellings = {name.lower(): name for name in (*wanted, *other_names)}
+        spellings = {_plain(name): name for name in (*wanted, *other_names)}
         for fewest_names in (2, 1):
             for number, line in enumerate(self._lines):
                 self._start = number
                 self._delimiter = max(",;\t|", key=line.count)
-                self.header = [spellings.get(name.lower(), name) for name in next(self._split([line]))[1]]
+                self.header = [
+                    name if name in (*wanted, *other_names) else spellings.get(_plain(name), name)
+                    for name in next(self._split([line]))[1]
+                ]
                 names = list(filter(None, self.header))
                 if set(names) & set(wanted) and len(names) >= fewest_names and not line.startswith("#"):
                     if repeated := [name for name in names if names.count(name) > 1]:
@@ -51,7 +59,7 @@ class PublishedTable:
             raise InputError(f"{self._path}: this is not a CSV file: {error}. Save it as one.") from None
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        body = ["" if line.startswith("#") else line for line in self._lines[self._start + 1 :]]
+        body = ["" if _COMMENT.match(line) else line for line in self._lines[self._start + 1 :]]
         for count, fields in self._split(body):
             number = self._start + 1 + count
             if not any(fields) or fields == self.header:

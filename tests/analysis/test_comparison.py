@@ -76,6 +76,11 @@ def test_a_bad_published_figure_is_located(compared, cell, words):
         compared(f"phi,estimator,coverage\n0,mbm,{cell}\n")
 
 
+def test_neither_a_heading_in_words_nor_a_spreadsheets_error_drops_a_figure(compared):
+    table = compared("phi,estimator,Failure rate\n0,mbm,0\n#REF!,mbm,0\n")
+    assert list(table.verdict) == ["agrees", "not comparable"]
+
+
 def test_grouped_thousands_match_a_level_and_an_unmatched_row_is_noted(small, tmp_path):
     (tmp_path / "paper.csv").write_text('n,coverage,note\n"5,000",0.9,"two\nlines"\n6000,0.9,\n')
     factors = {"phi": [0], "n": [5000]}
