@@ -31,7 +31,7 @@ def public_objects() -> Iterator[tuple[str, Any]]:
     for module, exported in names.items():
         for name in exported:
             yield f"{module.__name__}.{name}", (found := getattr(module, name))
-            for member, value in vars(found).items() if inspect.isclass(found) else ():
+            for member, value in list(vars(found).items()) if inspect.isclass(found) else ():
                 value = value.func if isinstance(value, cached_property) else value
                 is_own = inspect.isfunction(inspect.unwrap(value)) or isinstance(value, property)
                 if is_own and value.__doc__ and not member.startswith(("_", "model_")):
