@@ -12,7 +12,7 @@ MISSING = (
 _GROUPING = "'\N{RIGHT SINGLE QUOTATION MARK} \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 MINUS = "\N{MINUS SIGN}\N{EN DASH}"
 COMMENT_MARKS = ("#", "//", "% ", "```")
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
 def grouping_marks(decimal: str) -> str:
@@ -58,7 +58,7 @@ def is_comment(first_cell: str) -> bool:
 
 def one_line(text: str) -> str:
     """On one line and without the codes that would steer a terminal."""
-    plain = unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text))
+    plain = unicodedata.normalize("NFC", COLOUR_CODE.sub("", text))
     kept = (" " if unicodedata.category(each) in ("Cc", "Cf", "Cs") else each for each in plain)
     return " ".join("".join(kept).split())
 

@@ -2,8 +2,10 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 
+from harness.datafiles.cells import COLOUR_CODE
 from harness.datafiles.source import Source
 
 PIECE_SIZE = 1 << 21
@@ -55,7 +57,14 @@ def opening_text(source: Source) -> str:
     except (LookupError, UnicodeError):
         return ""  # reading the file will say so
     lines = io.StringIO(text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", ""), newline=None).readlines()
-    return "".join(lines[source.format.skip_rows :])
+    return unpasted("".join(lines[source.format.skip_rows :]))
+
+
+def unpasted(text: str) -> str:
+    """Without what a terminal or a web page adds to text that is copied from it. No line is lost."""
+    if "\x1b" in text or "```" in text:
+        text = re.sub("(?m)^```.*", "", COLOUR_CODE.sub("", text))
+    return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _read_piece(reader: io.TextIOWrapper) -> str:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from generators.core.output import Floats, Steps
 from harness.datafiles.arrow import Mask, from_numpy, mask, picked, texts, to_numpy
-from harness.datafiles.decoding import text_pieces
+from harness.datafiles.decoding import text_pieces, unpasted
 from harness.datafiles.grid import BLOCK_ROWS, Block
 from harness.datafiles.numerals import parse_numbers
 from harness.datafiles.source import Source
@@ -27,7 +27,7 @@ class Lines:
 
     @staticmethod
     def read(source: Source) -> "Lines":
-        content = b"".join(text_pieces(source))
+        content = b"".join(unpasted(piece.decode()).encode() for piece in text_pieces(source))
         ends = np.append(0, np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")) + 1)
         buffers = [None, from_numpy(ends).buffers()[1], pa.py_buffer(content)]
         trimmed = pc.utf8_trim_whitespace(pa.Array.from_buffers(pa.large_string(), len(ends) - 1, buffers))

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
 
 _SETTING = re.compile(r'^[ \t"]*#\s*(\w+)\s*=\s*(\w*)', re.M)
+# They come first, and are known even where their two underscores have been tidied away.
+_SAMPLER_COLUMN = re.compile(r"(?i)\w+__|lp|accept.stat|step.?size|tree.?depth|n.leapfrog|divergent")
 
 
 def recognises(opening: str) -> bool:
@@ -45,7 +48,8 @@ def read(source: Source) -> Grid:
         source = replace(source, format=replace(source.format, delimiter=","))
     grid = read_delimited(source)
     what = "the mean of the approximation" if method == "variational" else "Stan's warm-up"
-    return replace(grid, blocks=_after(source, grid.blocks, last_row or 0, count, what))
+    blocks = _after(source, grid.blocks, last_row or 0, count, what)
+    return replace(grid, blocks=blocks, bookkeeping=list(takewhile(_SAMPLER_COLUMN.fullmatch, grid.names)))
 
 
 def _end_of_adaptation(source: Source) -> int | None:

@@ -15,11 +15,13 @@ from harness.datafiles.typed import plain
 
 
 def recognises(opening: str) -> bool:
-    return bool(re.match(r'\s*(\[\s*)?\{\s*"|\s*\[[-+\d.eE, ]+\]\n\s*\[', opening))
+    start = re.sub(r"(?m)^(#|//).*", "", opening).lstrip()
+    return bool(re.match(r'(\[\s*)?\{\s*"|\[[-+\d.eE, ]+\]\n\s*\[', start))
 
 
 def read(source: Source) -> Grid:
     lines = Lines.read(source)
+    lines = lines[~lines.match("#|//")]
     if len(lines) > 1 and not lines[-1:].match(r".*[}\]]$")[0]:
         source.notice(f"left out row {lines.rows[-1]}: it is cut short.")
         lines = lines[:-1]

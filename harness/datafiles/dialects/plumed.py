@@ -13,14 +13,14 @@ from harness.datafiles.lines import Lines
 from harness.datafiles.notices import listed
 from harness.datafiles.source import Source
 
-_FIELDS = r"#!\s*FIELDS\s"
+_FIELDS = r"#![ \t]*FIELDS[ \t]+\S"
 
 # The names of the columns, and the rows below them.
 Part = tuple[list[str], Lines]
 
 
 def recognises(opening: str) -> bool:
-    return bool(re.search(rf"^\s*{_FIELDS}", opening, re.M))
+    return bool(re.search(rf"^[ \t]*{_FIELDS}", opening, re.M))
 
 
 def read(source: Source) -> Grid:
