@@ -10,13 +10,28 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-# For each case: the delimiter, the decimal mark, the last line, and the exit status that is due.
+
+class Case(NamedTuple):
+    delimiter: str = ","
+    decimal: str = "."
+    labels: str = ""  # the columns before the measures
+    options: tuple[str, ...] = ()
+    last_line: str = ""
+    status: int = 0
+
+
 CASES = {
-    "csv": (",", ".", "", 0),
-    "decimal-comma": (";", ",", "", 0),
-    "whitespace": (" ", ".", "", 0),
-    "bad-last-row": (",", ".", "1,2,oops,4\n", 2),
+    "csv": Case(),
+    "decimal-comma": Case(";", ","),
+    "whitespace": Case(" "),
+    "bad-last-row": Case(last_line="1,2,oops,4\n", status=2),
+    "chains": Case(labels="chain draw"),
+    "restarts": Case(labels="step"),
+    "time": Case(labels="time", options=("--time", "time")),
+    "chains-time": Case(labels="chain time", options=("--time", "time")),
+    "timestamps": Case(labels="stamp", options=("--time", "stamp")),
 }
 BARE_READ = """
 import sys
@@ -30,7 +45,7 @@ csv.read_csv(
 BLOCK_ROWS = 250_000
 
 
-def write_file(path: Path, rows: int, delimiter: str, decimal: str) -> None:
+def write_file(path: Path, rows: int, case: Case) -> None:
     """Four autoregressive measures at full precision, a block at a time so that this process stays small."""
     import numpy as np
     import pyarrow as pa
@@ -39,16 +54,24 @@ def write_file(path: Path, rows: int, delimiter: str, decimal: str) -> None:
 
     rng = np.random.default_rng(1)
     state = np.zeros((4, 1))
-    spelling = bytes.maketrans(b",.", (delimiter + decimal).encode())
+    spelling = bytes.maketrans(b",.", (case.delimiter + case.decimal).encode())
     with path.open("wb") as file:
-        file.write(b"a,b,c,d\n".translate(spelling))
+        names = [*case.labels.split(), *"abcd"]
+        file.write(f"{case.delimiter.join(names)}\n".encode())
         for start in range(0, rows, BLOCK_ROWS):
-            noise = rng.standard_normal((4, min(BLOCK_ROWS, rows - start)))
-            values, state = lfilter([1], [1, -0.9], noise, zi=state)
+            row = np.arange(start, min(start + BLOCK_ROWS, rows))
+            values, state = lfilter([1], [1, -0.9], rng.standard_normal((4, len(row))), zi=state)
+            clock = row + rng.random(len(row))
+            labels = {
+                "chain": row % 4,  # interleaved, so that the rows must be sorted
+                "draw": row // 4,
+                "step": row % (rows // 4),
+                "time": clock,
+                "stamp": (1e6 * clock).astype("datetime64[us]"),
+            }
+            table = pa.table([*map(labels.get, case.labels.split()), *values], names=names)
             text = pa.BufferOutputStream()
-            csv.write_csv(
-                pa.table(list(values), names=list("abcd")), text, csv.WriteOptions(include_header=False)
-            )
+            csv.write_csv(table, text, csv.WriteOptions(include_header=False))
             file.write(text.getvalue().to_pybytes().translate(spelling))
 
 
@@ -76,17 +99,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "output.txt")
         command = ["-m", "harness", "analyze", str(path), "--json"]
-        write_file(path, 5000, ",", ".")
-        measure(command)  # fills numba's cache, which is paid for once
-        for case in given.cases or CASES:
-            delimiter, decimal, last_line, status = CASES[case]
-            write_file(path, given.rows, delimiter, decimal)
-            bare, _ = measure(["-c", BARE_READ, str(path), delimiter, decimal])
+        for name in given.cases or CASES:
+            case = CASES[name]
+            write_file(path, given.rows, case)
+            bare, _ = measure(["-c", BARE_READ, str(path), case.delimiter, case.decimal])
             with path.open("a") as file:
-                file.write(last_line)
-            seconds, peak = measure(command, status)
+                file.write(case.last_line)
+            seconds, peak = measure([*command, *case.options], case.status)
             size = path.stat().st_size / 1e6
-            print(f"{case:<15}{size:>9.0f}{bare:>11.1f}{seconds:>11.1f}{seconds / bare:>7.1f}{peak:>9.0f}")
+            print(f"{name:<15}{size:>9.0f}{bare:>11.1f}{seconds:>11.1f}{seconds / bare:>7.1f}{peak:>9.0f}")
 
 
 if __name__ == "__main__":

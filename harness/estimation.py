@@ -20,7 +20,7 @@ from harness.regions.status import NoRegion, Status
 from harness.validation import plain_errors
 
 # Measures that are dependent but for rounding may give either.
-_NO_ELLIPSOID = (Status.DEPENDENT, Status.NOT_POSITIVE_DEFINITE)
+_DEPENDENCE = (Status.DEPENDENT, Status.NOT_POSITIVE_DEFINITE)
 
 
 def estimate(
@@ -137,32 +137,26 @@ def form_region(
     by_default: bool = False,
     notify: Notify = warn_of,
 ) -> Region:
-    """For one output, or for the difference of two. A default gives a box where it has no ellipsoid."""
+    """For one output, or for the difference of two.
+
+    With no shape named, dependent measures get a box from `auto`, and from a method chosen `by_default`.
+    """
 
     def form(options: Mapping[str, Any]) -> Region:
         with _as_input_errors():
-            return (
-                _single(outputs[0], method, options)
-                if len(outputs) == 1
-                else _difference(outputs, method, options, paired)
-            )
+            if len(outputs) == 1:
+                return _single(outputs[0], method, options)
+            return _difference(outputs, method, options, paired)
 
     try:
         return form(options)
     except NoRegion as failure:
-        if (
-            failure.status not in _NO_ELLIPSOID
-            or options.get("region")
-            or not (by_default or method == "auto")
-        ):
+        if failure.status not in _DEPENDENCE or options.get("region") or not (by_default or method == "auto"):
             raise
-        try:
-            region = form({**options, "region": "bonferroni"})
-        except NoRegion:
-            raise failure from None
         cause = failure.message.rpartition(". ")[0] or failure.message.rstrip(".")
-        notify(f"there is no ellipsoid, so the region is a Bonferroni box: {cause}.")
-        return region
+    region = form({**options, "region": "bonferroni"})
+    notify(f"there is no ellipsoid, so the region is a Bonferroni box: {cause}.")
+    return region
 
 
 def _single(output: Output, method: Any, options: Mapping[str, Any]) -> Region:

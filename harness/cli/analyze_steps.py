@@ -84,10 +84,8 @@ def _method_and_region(
     outputs = [reading.output for reading in readings]
 
     def region_by(method: str) -> Region:
-        options = _options(request, method, outputs[0].names) | {
-            "confidence": request.confidence,
-            "warmup": warmup,
-        }
+        options = _options(request, method, outputs[0].names)
+        options |= {"confidence": request.confidence, "warmup": warmup}
         return form_region(
             outputs, method, options, paired=request.paired, by_default=not request.method, notify=notice
         )
@@ -97,8 +95,13 @@ def _method_and_region(
     try:
         return method, region_by(method)
     except NoRegion as failure:
-        replicated = all(each.rows_are_runs or each.output.restarts is not None for each in readings)
-        if request.method or method != "auto" or failure.status != Status.TOO_FEW or not replicated:
+        if request.method or method != "auto" or failure.status != Status.TOO_FEW:
+            raise
+        if not all(each.rows_are_runs or each.output.restarts is not None for each in readings):
+            notice(
+                "auto needs more rows, or fewer measures (see --columns). If each row is an independent "
+                "replication, give --method replications."
+            )
             raise
         try:
             region = region_by("replications")

@@ -11,7 +11,7 @@ from harness.errors import InputError
 # So many moves in one direction and none in the other are not steady-state output.
 STEADY_MOVES = 19
 _NONE = np.empty(0, np.int64)
-_SAMPLE_ROWS = 20_000
+SAMPLE_ROWS = 20_000
 
 
 def restarts(times: Floats, starts: Steps, rises_per_run: int) -> Steps:
@@ -56,20 +56,24 @@ def logged_level(clock: str, times: Floats, measures: Mapping[str, Floats]) -> s
     The rows must come at uneven times. Customers do too, but the count that each finds on arrival does not
     move by one from nearly every row to the next, and their measures have names such as 'wait'.
     """
-    gaps = np.diff(times[:_SAMPLE_ROWS])
+    gaps = np.diff(times[:SAMPLE_ROWS])
     passing = gaps[gaps > 0]
     if len(passing) < 5 or (gaps < 0).any() or vocabulary.CUSTOMER_CLOCK.fullmatch(clock):
         return None
     if np.mean(np.abs(passing / np.median(passing) - 1) > 0.1) < 0.2:
         return None
-    named_clock = bool(vocabulary.TIME.fullmatch(clock) or vocabulary.DATE.fullmatch(clock))
+    named_clock = clock == "x1" or vocabulary.TIME.fullmatch(clock) or vocabulary.DATE.fullmatch(clock)
     of_customers = any(map(vocabulary.PER_CUSTOMER.fullmatch, measures))
     for name, values in measures.items():
-        moves = np.abs(np.diff(values[:_SAMPLE_ROWS]))
+        moves, spread = np.abs(np.diff(values[:SAMPLE_ROWS])), np.ptp(values[:SAMPLE_ROWS])
         by_one, changes = np.mean(moves == 1), np.mean(moves > 0)
-        counts = by_one >= 0.9 * changes and np.ptp(values[:_SAMPLE_ROWS]) > 1
-        suggestive = changes and (counts or vocabulary.LEVEL.fullmatch(name))
-        if by_one >= 0.9 or (suggestive and named_clock and not of_customers):
+        if of_customers:
+            suggestive = by_one >= 0.99 * changes and spread > 3
+        else:
+            suggestive = (by_one >= 0.9 * changes and spread > 1) or (
+                changes and vocabulary.LEVEL.fullmatch(name)
+            )
+        if by_one >= 0.9 or (suggestive and named_clock):
             return name
     return None
 

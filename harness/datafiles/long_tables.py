@@ -107,15 +107,16 @@ def _clock(table: Table, roles: Roles, parts: Runs) -> Column | None:
     if roles.time:
         return table.column(roles.time)
     free = [
-        column
-        for column in table.columns
-        if len(column.values) and not column.wanted and column not in parts.columns
+        each for each in table.columns if len(each.values) and not each.wanted and each not in parts.columns
     ]
-    for column in sorted(free, key=lambda each: not vocabulary.TIME.fullmatch(each.name)):
-        likely = column.timestamps or vocabulary.CLOCK.fullmatch(column.name) or not column.named
-        if likely and _keeps_time(parts.ordered(table.values(column)), parts.starts):
-            return column
-    return None
+    candidates = [
+        *(each for each in free if each.timestamps or vocabulary.TIME.fullmatch(each.name)),
+        *(each for each in free if vocabulary.CLOCK.fullmatch(each.name)),
+        *(each for each in free if not each.named),
+    ]
+    return next(
+        (each for each in candidates if _keeps_time(parts.ordered(table.values(each)), parts.starts)), None
+    )
 
 
 def _keeps_time(values: Floats, starts: Steps) -> bool:

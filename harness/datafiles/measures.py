@@ -62,44 +62,59 @@ def trend(name: str, values: Floats, starts: Steps) -> str | None:
     return None
 
 
+def one_row_to_a_run(table: Table, column: Column) -> bool:
+    values = table.values(column)
+    if not vocabulary.RUN.fullmatch(column.name) or len(values) < 2:
+        return False
+    opening = values[:_SAMPLE_ROWS]  # most labels that repeat do so at once
+    return all(_whole(each) and len(np.unique(each)) == len(each) for each in (opening, values))
+
+
 def _reason_to_leave_out(table: Table, column: Column, runs: Runs) -> str | None:
     """None for a measure. The reason is empty if it goes without saying."""
-    name, values = column.name, table.values(column)
+    values = table.values(column)
     if column.text_example is not None:
-        classes = column.has_labels and 1 < len(column.labels(table.length)[1]) <= min(
-            MOST_STRATA, table.length / 2
-        )
-        return f"it holds text or dates, such as {quoted(column.text_example)}." + (
-            " Its rows are averaged together. For a mean of each kind, give it as --stratum or --names-from."
-            * classes
-        )
+        kinds = len(column.labels(table.length)[1]) if column.has_labels else 0
+        hint = " Its kinds are averaged together. To keep them apart, give it as --stratum or --names-from."
+        classifies = 1 < kinds <= min(MOST_STRATA, table.length / 2)
+        return f"it holds text or dates, such as {quoted(column.text_example)}.{hint * classifies}"
     if np.isnan(values).all() and not (column.first_word and column.first_word[0] < table.length):
         return "it has no values." if column.named or (column.first_gap or (0, ""))[1] else ""
-    if vocabulary.DATE.fullmatch(name) and np.nanmin(values) > 10_000:
-        return f"it holds dates. {HOW_TO_KEEP}"
     if one_row_to_a_run(table, column):
-        return "it numbers the rows. If they are independent replications, --method replications is exact."
+        return "it labels the rows. If they are independent replications, --method replications is exact."
     unlabelled = column is table.columns[0] and not column.named and table.columns[-1].named
-    for applies, reason in (
-        (vocabulary.GROUP.fullmatch(name), "it numbers groups of rows, for --replication or --cycle."),
-        (
-            vocabulary.SCENARIO.fullmatch(name),
-            "it numbers scenarios. To keep them apart, give it as --names-from.",
-        ),
-    ):
-        if applies and _whole(values) and np.nanmin(values) < np.nanmax(values):
-            return f"{reason} {HOW_TO_KEEP}"
-    opening = np.diff(runs.first_run(values, _SAMPLE_ROWS))
-    wanders = (opening > 0).any() and (opening < 0).any() and not vocabulary.COUNTER.fullmatch(name)
-    kind = None if wanders else trend(name, runs.ordered(values), runs.starts)
-    if not kind and (unlabelled or vocabulary.IDENTIFIER.fullmatch(name) or vocabulary.RUN.fullmatch(name)):
-        kind = "it labels the rows" if _whole(values) else None
+    kind = _bookkeeping(column.name, values, runs, unlabelled)
     return kind and f"{kind}. {HOW_TO_KEEP}"
 
 
-def one_row_to_a_run(table: Table, column: Column) -> bool:
-    values = table.values(column)
-    return bool(vocabulary.RUN.fullmatch(column.name) and len(values) > 1 and (np.diff(values) == 1).all())
+def _bookkeeping(name: str, values: Floats, runs: Runs, unlabelled: bool) -> str | None:
+    if vocabulary.DATE.fullmatch(name) and np.nanmin(values) > 10_000:
+        return "it holds dates"
+    if vocabulary.GROUP.fullmatch(name) and _whole(values) and np.nanmin(values) < np.nanmax(values):
+        return "it numbers groups of rows, for --replication or --cycle"
+    if vocabulary.SCENARIO.fullmatch(name) and _whole(values) and np.nanmin(values) < np.nanmax(values):
+        return "it numbers scenarios, which --names-from would keep apart"
+    opening = runs.first_run(values, _SAMPLE_ROWS)
+    wanders = (opening[1:] > opening[:-1]).any() and (opening[1:] < opening[:-1]).any()
+    if (not wanders or vocabulary.COUNTER.fullmatch(name)) and (
+        kind := trend(name, runs.ordered(values), runs.starts)
+    ):
+        return kind
+    if (unlabelled or vocabulary.IDENTIFIER.fullmatch(name) or vocabulary.RUN.fullmatch(name)) and _whole(
+        values
+    ):
+        return "it labels the rows"
+    names_a_clock = any(
+        each.fullmatch(name) for each in (vocabulary.CLOCK, vocabulary.CUSTOMER_CLOCK, vocabulary.DATE)
+    )
+    return "it rises with the rows, like a clock" if names_a_clock and _nearly_sorted(opening) else None
+
+
+def _nearly_sorted(values: Floats) -> bool:
+    """As customers' numbers and arrival times are, in a table that is sorted by their departures."""
+    ranks = np.argsort(np.argsort(values, kind="stable"))
+    varied = len(np.unique(values)) > STEADY_MOVES
+    return varied and bool(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] > 0.98)
 
 
 def _whole(values: Floats) -> bool:

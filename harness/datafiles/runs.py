@@ -43,12 +43,14 @@ def find_runs(table: Table, roles: Roles, taken: Collection[Column]) -> Runs:
     if roles.replication or roles.single_run:
         return runs
     if columns:
-        announce_labels(table, len(runs.starts), columns)
+        _check_one_scenario(table, runs, [*taken, *table.find(roles.exclude)])
     for column in [table.column(roles.time)] if roles.time else table.columns:
         if len(again := _restarts(table, column, runs, taken)):
             runs = Runs(runs.order, np.union1d(runs.starts, again), [*columns, column])
             announce_restarts(table, len(runs.starts), column)
-            break
+            return runs
+    if columns:
+        announce_labels(table, len(runs.starts), columns)
     return runs
 
 
@@ -83,6 +85,24 @@ def announce_restarts(table: Table, count: int, clock: Column) -> None:
         f"read {count:,} independent runs, since '{clock.name}' starts again. {_HOW_TO_JOIN}"
         + " If they are the variables of a CODA chain, give its index file too." * bare
     )
+
+
+def _check_one_scenario(table: Table, runs: Runs, taken: Collection[Column]) -> None:
+    """Replication 1 of one scenario and replication 1 of another are not one run."""
+    for column in table.columns:
+        if (
+            column in taken
+            or not vocabulary.SCENARIO.fullmatch(column.name)
+            or not (column.has_labels or len(column.values))
+        ):
+            continue
+        labels = runs.ordered(column.labels(table.length)[0] if column.has_labels else table.values(column))
+        changes = np.setdiff1d(np.flatnonzero(labels[1:] != labels[:-1]) + 1, runs.starts)
+        if len(changes) == len(runs.starts) * (len(np.unique(labels)) - 1) > 0:
+            raise table.source.error(
+                f"each run's label is used once for each value of '{column.name}'. For the means of each, "
+                f"give --names-from {column.name}. To average over them, give --exclude {column.name}"
+            )
 
 
 def _codes(table: Table, column: Column) -> Steps | None:

@@ -155,9 +155,7 @@ def gather(source: Source, grid: Grid, roles: Roles) -> Table:
     )
     named, excluded = (table.find(names, strict=not may_be_long) for names in (roles.columns, roles.exclude))
     for column in table.columns[1:]:
-        may_show_runs = any(
-            each.fullmatch(column.name) for each in (vocabulary.RUN, vocabulary.CLOCK, vocabulary.DATE)
-        )
+        may_show_runs = any(each.fullmatch(column.name) for each in vocabulary.SHOWING_RUNS)
         column.ignored = bool(named or column in excluded) and not (may_be_long or may_show_runs)
     for column in [*named, *table.find(roles.weights), *table.find([roles.time] if roles.time else [])]:
         column.wanted, column.ignored = True, False

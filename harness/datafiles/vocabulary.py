@@ -10,7 +10,9 @@ RUN = re.compile(
 )
 GROUP = re.compile(r"(?i)(rep|replication|replicate|run|chain|trial|cycle|batch)([_ ]?(no|number))?")
 SCENARIO = re.compile(rf"(?i)(scenario|config|configuration|policy){_NUMBERED}")
-IDENTIFIER = re.compile(r"(?i:(.*[_. -])?id|index|unnamed: \d+|__index_level_\d+__|seed)|.*[a-z]I[dD]")
+IDENTIFIER = re.compile(
+    r"(?i:(.*[_. -])?id([_ ]?(no|number))?|index|unnamed: \d+|__index_level_\d+__|seed)|.*[a-z]I[dD]"
+)
 # What samplers write beside the draws: lp__ and its kin from Stan, and the dotted columns of R's posterior.
 SAMPLER = re.compile(r"[A-Za-z]\w*__|\.(chain|iteration|draw)")
 
@@ -24,7 +26,7 @@ CUSTOMER_CLOCK = re.compile(r"(?i).*(arriv|depart|start|begin|finish|end|entr|ex
 # These start again only with a new run. A calendar's columns also come round within one.
 CLOCK = re.compile(
     rf"{TIME.pattern}|(\.?(draw|iteration|iter)|\[?(time_?)?step\]?|tick|trial|sample|obs|observation"
-    rf"|customer|job|(arrival|departure)([_ ]?time)?){_NUMBERED}"
+    rf"|customer|job|entity|(arrival|departure)([_ ]?time)?){_NUMBERED}"
 )
 COUNTER = re.compile(
     r"(?i)#|i|n|t|no\.?|nr\.?|row|obs|observation|step|tick|iter|iteration|draw|period|customer|job|sample"
@@ -32,6 +34,7 @@ COUNTER = re.compile(
 )
 CALENDAR = re.compile(r"(?i).*(second|minute|hour|day|week|month|quarter|season|year|period|phase|slot).*")
 DATE = re.compile(r"(?i)(.*[_ ])?(date|datum|timestamp|datetime)([_ ].*)?")
+SHOWING_RUNS = RUN, SCENARIO, CLOCK, DATE
 
 LEVEL = re.compile(
     r"(?i).*(queue|in.?system|level|inventory|stock|busy|in.?use|wip|occup|backlog|on.?hand).*"

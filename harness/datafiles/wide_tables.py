@@ -10,8 +10,6 @@ from harness.datafiles.roles import Roles
 from harness.datafiles.runs import Runs, find_runs
 from harness.datafiles.table import Table
 
-_SAMPLE_ROWS = 20_000
-
 
 def wide_output(table: Table, roles: Roles) -> Output:
     named, excluded = table.find(roles.columns), table.find(roles.exclude)
@@ -76,7 +74,7 @@ def _durations(table: Table, clock: Column, runs: Runs) -> Floats:
 
 def _point_out_event_log(table: Table, measures: list[Column], runs: Runs) -> None:
     opening = {
-        column: runs.first_run(table.values(column), _SAMPLE_ROWS)
+        column: runs.first_run(table.values(column), clocks.SAMPLE_ROWS)
         for column in table.columns
         if len(column.values)
     }

@@ -15,6 +15,7 @@ WAIT = RNG.exponential(size=60)
     [
         ("k", np.arange(60), "numbers the rows"),
         ("arrival", WAIT.cumsum(), "rises steadily"),
+        ("arrival_time", WAIT.cumsum() + 3 * WAIT[::-1], "like a clock"),
         ("hour", np.arange(60) % 24, "rises steadily"),
         ("same", np.ones(60), "1 in every row"),
         ("lp__", WAIT[::-1], "bookkeeping"),

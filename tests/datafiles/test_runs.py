@@ -82,6 +82,14 @@ def test_the_user_has_the_last_word(read):
     assert read(text, exclude=["chain", "step"]).restarts.tolist() == [0, 30, 60]
 
 
+def test_scenarios_that_share_their_labels_are_not_one_run(read):
+    text = csv(policy=np.where(RUN, "new", "old"), rep=STEP // 10, a=A)
+    with pytest.raises(InputError, match="--names-from policy"):
+        read(text, columns=["a"])
+    assert read(text, names_from="policy").ratio() == pytest.approx([A[:30].mean(), A[30:].mean()])
+    assert read(text, exclude=["policy"]).ratio() == pytest.approx([A.mean()])
+
+
 def test_several_files(tmp_path, notices):
     paths = [tmp_path / name for name in "xyz"]
     for path, text in zip(
