@@ -20,7 +20,7 @@ _TABLE_FORMATS, _FIGURE_FORMATS = ("markdown", "latex"), ("pdf", "svg", "png")
 _OTHER_SPELLINGS = {"md": "markdown", "tex": "latex"}
 _UNITS_AN_INCH = {"in": 1, "cm": 2.54, "mm": 25.4, "pt": 72.27}
 _FONT_SIZES, _LEAST_EMS, _MOST_INCHES = (4, 40), 22, 40
-_MOST_NAMED = 8
+_PAGE_INCHES, _MOST_NAMED = 9, 8
 
 Files = dict[str, str | bytes]
 
@@ -78,11 +78,13 @@ class Export:
         """With each figure's caption. `figures` must be lazy, so as to be drawn in this size."""
         formats = [name for name in _FIGURE_FORMATS if name in self.formats]
         files: Files = {}
-        captions, missing = {}, set()
+        captions, missing, tall = {}, set(), []
         with house_style(self.width, self.font_size):
             for each in figures if formats else ():
                 files |= {f"{each.name}.{name}": rendered(each.figure, name) for name in formats}
                 captions[each.name] = each.caption
+                if each.figure.get_figheight() > max(_PAGE_INCHES, 1.4 * self.width):
+                    tall.append(each.name)
                 if formats != ["svg"]:  # which is shown in its viewer's fonts
                     missing |= missing_glyphs(each.figure)
         _warn(
@@ -90,6 +92,9 @@ class Export:
             "the figures' font has no {}, so PDF and PNG files show boxes instead. "
             "Export svg, or name a font that has them as font.family in a matplotlibrc file.",
         )
+        if tall:
+            message = f"these figures are taller than a page: {', '.join(tall)}."
+            warnings.warn(f"{message} A larger width or a smaller font makes them shorter.", stacklevel=1)
         return files, captions
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from harness.analysis.effects import STAR_STANDARD_ERRORS
+from harness.analysis.intervals import rate_gap_limits
 from harness.analysis.pairs import base_estimator, paired_table
 from harness.report import cost_plots, published_plot, replication_plots
 from harness.report.arrangement import arrange, most_interesting, most_rows, named_rows
@@ -33,7 +34,7 @@ class Captioned:
 
 
 def study_figures(study: Study) -> Iterator[Captioned]:
-    if compared := published_plot.compared_quantities(study.table("comparison"), study.table("agreement")):
+    if compared := published_plot.compared_quantities(study):
         yield published_figure(compared)
     yield from coverage_figures(study)
     for figures in (_size, _pairs, _effects, _hardest_cell, _timings):
@@ -89,18 +90,16 @@ def _pairs(study: Study) -> Iterator[Captioned]:
     cells = most_interesting(paired, _departures(study), most_rows(manifest))
     sheet, base = named_rows(cells, naming_factors(manifest)), _base_name(list(pairs.base))
     pairs = pairs[pairs.cell.isin(sheet.cells)].rename(columns={"cell": "key"})
-
-    def estimates(quantity: str, label: str, is_ratio: bool) -> Estimates:
-        value, reach = pairs[quantity], Z95 * pairs[f"{quantity}_se"]
-        low, high = (value * np.exp(r / value) if is_ratio else value + r for r in (-reach, reach))
-        table = pairs.assign(value=value, low=low, high=high)
-        return Estimates(table, label, float(is_ratio), f"same as {base}", Scale(log=is_ratio))
-
-    columns = [
-        estimates("coverage", "difference in coverage", False),
-        estimates("radius", "ratio of median radii", True),
-        estimates("calibrated_radius", "ratio of calibrated radii", True),
-    ]
+    low, high = zip(
+        *(_paired_limits(study, *names) for names in pairs[["key", "estimator", "base"]].values), strict=True
+    )
+    table = pairs.assign(value=pairs.coverage, low=np.maximum(low, -1), high=np.minimum(high, 1))
+    columns = [Estimates(table, "difference in coverage", 0, f"same as {base}")]
+    for quantity, kind in (("radius", "median"), ("calibrated_radius", "calibrated")):
+        ratio = pairs[quantity]
+        spread = np.exp(Z95 * pairs[f"{quantity}_se"] / ratio)
+        table = pairs.assign(value=ratio, low=ratio / spread, high=ratio * spread)
+        columns.append(Estimates(table, f"ratio of {kind} radii", 1, f"same as {base}", Scale(log=True)))
     (panel,) = sheet.panels
     caption = (
         f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, with "
@@ -111,6 +110,12 @@ def _pairs(study: Study) -> Iterator[Captioned]:
     )
     figure = side_by_side(panel.cells, sheet.axis, columns, _looks(study))
     yield Captioned("pairs", "coverage", "Paired differences between estimators", caption, figure)
+
+
+def _paired_limits(study: Study, cell: int, estimator: str, base: str) -> tuple[float, float]:
+    """Two coverages that never disagreed have an estimated error of 0, but an interval all the same."""
+    first, second = (study.rows.figure(cell, label, "coverage") for label in (estimator, base))
+    return rate_gap_limits(first, second, study.manifest.cells[cell - 1].replications, 0.05)
 
 
 def _effects(study: Study) -> Iterator[Captioned]:

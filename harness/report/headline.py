@@ -99,7 +99,9 @@ def _strength(studies: Collection[Tabled]) -> str:
     if math.isinf(gap):
         return f" There are too few replications for the test of a single {name} to find any gap."
     size = plain_number(gap, 2) + "%" * (quantity in SIZES)
-    return f" A single {name} would typically have to be off by {size} to be found out four times in five."
+    return (
+        f" A single {name} must typically be off by {size} before its test finds the gap four times in five."
+    )
 
 
 def _pooled_gaps(study: Tabled) -> Iterator[Finding]:

@@ -30,10 +30,6 @@ def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str,
 
 
 def index_figures(studies: Studies) -> Iterator[Captioned]:
-    compared = [
-        each
-        for place, study in studies.items()
-        for each in compared_quantities(study.table("comparison"), study.table("agreement"), place)
-    ]
+    compared = [each for place, study in studies.items() for each in compared_quantities(study, place)]
     if compared:
         yield published_figure(compared)

@@ -41,7 +41,10 @@ class Estimates:
 
     @property
     def limits(self) -> tuple[float, float]:
-        return self.scale.limits(self.table[["value", "low", "high"]], self.reference)
+        """A ratio's interval may be vast, so the widest few run off the edge."""
+        share = 0.05 * self.scale.log
+        low, high = self.table.low.quantile(share, "lower"), self.table.high.quantile(1 - share, "higher")
+        return self.scale.limits(self.table.value, low, high, self.reference)
 
     def among(self, places: Mapping[int, float], estimator: str) -> tuple[np.ndarray, ...]:
         """The places of the estimator's keys in order, then its values and their limits on the scale."""

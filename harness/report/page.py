@@ -53,6 +53,8 @@ def report_page(study: Study) -> str:
     for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
         if table.rows or table.section == "notes":
             parts[table.section].append(table)
+    if not parts["failures"]:
+        parts["failures"].append(Table("Replications without a region", [], [], notes=["There were none."]))
     design = yaml.safe_dump(
         as_written(manifest.design), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )

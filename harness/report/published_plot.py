@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from generators.core.output import Floats
-from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
+from harness.analysis.comparison import AGREES, ASSUMED_REPLICATIONS, DIFFERS, NOT_COMPARABLE
+from harness.analysis.summary import wilson
 from harness.design.vocabulary import RATES
 from harness.report.names import quantity_name
 from harness.report.numbers import Z95
 from harness.report.scales import Scale
+from harness.report.study import Tabled
 from harness.report.style import (
     BLUE,
     GREY,
@@ -32,9 +34,9 @@ from harness.report.verdict_tables import pooled_gap
 
 CAPTION = (
     "Published figures against those measured here. A mark is one figure, with a 95% interval for the "
-    "published value (across) and for the measured one (up). A figure that is reproduced lies on the dashed "
-    "line, to within these errors. Above a panel are the number of figures that agree when tested singly, "
-    "and their pooled gap: the mean of measured less published, ± one standard error."
+    "published value (across) and for the measured one (up). A panel's title gives how many figures "
+    "agree when tested one by one, and their pooled gap: the mean of measured less published, ± one standard "
+    "error. The title is orange if that gap is more than Monte Carlo error explains."
 )
 _MINUS, _WARNING = "\N{MINUS SIGN}", "#B23C00"
 _LOOKS: dict[str, Look] = {
@@ -54,14 +56,20 @@ class Compared:
     differs: bool  # when pooled
 
 
-def compared_quantities(comparison: pd.DataFrame, agreement: pd.DataFrame, study: str = "") -> list[Compared]:
+def compared_quantities(study: Tabled, name: str = "") -> list[Compared]:
     """Those that have a comparable figure."""
-    found = []
-    for pooled in agreement.to_dict("records"):
+    found, published, cells = [], study.manifest.published, study.manifest.cells
+    comparison = study.table("comparison").assign(
+        published_count=[figure.replications or ASSUMED_REPLICATIONS for figure in published],
+        measured_count=[
+            sum(cells[number - 1].replications for number in figure.cells) for figure in published
+        ],
+    )
+    for pooled in study.table("agreement").to_dict("records"):
         figures = comparison[comparison.quantity == pooled["quantity"]]
         agree = (figures.verdict == AGREES).sum()
         heading = [
-            *filter(None, [study]),
+            *filter(None, [name]),
             f"{quantity_name(pooled['quantity'])}: {agree} of {pooled['figures']} agree",
             f"pooled: {pooled_gap(pooled).replace('-', _MINUS)}, {pooled['verdict']}",
         ]
@@ -72,7 +80,7 @@ def compared_quantities(comparison: pd.DataFrame, agreement: pd.DataFrame, study
 def published_against_measured(quantities: Sequence[Compared]) -> Figure:
     quantities = sorted(quantities, key=lambda each: each.quantity != "coverage")
     grid = Grid(len(quantities), 20.5)
-    side = min(grid.panel_width - 4, 20)
+    side = min(grid.panel_width - 4, 26 if grid.rows == 1 else 18)
     titles = ["\n".join(fitted(line, grid.panel_width) for line in each.heading) for each in quantities]
     figure, panels = grid.draw(side + 3.5 + LINE * lines_of(*titles))
     for axes, each, title in zip(panels, quantities, titles, strict=True):
@@ -94,12 +102,13 @@ def _draw(axes: Axes, compared: Compared, side: float) -> None:
     scale = Scale() if is_rate else Scale.for_sizes(figures[["published", "measured"]])
 
     def with_limits(name: str) -> Floats:
-        """Rates stay between 0 and 1, and sizes on a logarithmic scale stay positive."""
+        """Rates have Wilson intervals, and sizes on a logarithmic scale stay positive."""
         values, reach = figures[name].to_numpy(float), Z95 * figures[f"{name}_se"].to_numpy(float)
-        steps = np.array([np.zeros(len(values)), -reach, reach])
-        with np.errstate(over="ignore"):
-            limits = values * np.exp(steps / values) if scale.log else values + steps
-        return np.clip(limits, 0, 1) if is_rate else limits
+        with np.errstate(all="ignore"):
+            if is_rate:
+                return np.array([values, *wilson(values, figures[f"{name}_count"].to_numpy(float))])
+            steps = np.array([np.zeros(len(values)), -reach, reach])
+            return values * np.exp(steps / values) if scale.log else values + steps
 
     published, measured = with_limits("published"), with_limits("measured")
     limits = scale.limits(published, measured, margin=0.04)

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from matplotlib.text import Text
+from statsmodels.stats.proportion import proportion_confint
 
 import harness
 from harness.analysis.rowset import SeriesRows
@@ -78,8 +79,8 @@ def test_a_published_figure_has_both_errors_and_its_verdicts_mark(figures, judge
     (figure,) = judged.comparison.query("verdict == 'differs'").itertuples()
     assert marks(axes)[-1].get_xydata().tolist() == [[0.3, figure.measured]]
     across, up = bars(axes)[-1]
-    assert across[:, 0] == pytest.approx(0.3 + np.array([-1.96, 1.96]) * np.sqrt(0.3 * 0.7 / 100))
-    assert up[0, 1] == pytest.approx(figure.measured - 1.96 * figure.measured_se)
+    assert across[:, 0] == pytest.approx(proportion_confint(30, 100, method="wilson"))
+    assert up[:, 1] == pytest.approx(proportion_confint(40 * figure.measured, 40, method="wilson"))
 
 
 def test_an_effect_on_volume_is_the_ratio_of_geometric_means(figures, judged):
