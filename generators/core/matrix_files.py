@@ -2,12 +2,16 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from generators.core.parameters import ParameterError
 from generators.core.text import decoded
+
+# A blank line or a comment, but not a spreadsheet's #DIV/0! or #N/A.
+_SKIPPED = re.compile(r"\s*($|#(?![A-Z/0]+[!?]|N/A))")
 
 
 def with_files_read(parameters: Mapping[str, Any], read: Callable[[Path], str] = decoded) -> dict[str, Any]:
@@ -29,12 +33,12 @@ def _replaced(value: Any, read: Callable[[Path], str], *key: str | int) -> Any:
 
 
 def _matrix(text: str, name: str) -> list[list[float]]:
-    """Names of rows and columns are dropped. An empty first cell shows that they are there, if numbers."""
+    """The numbers, without any title or names of rows and columns."""
     records = _records(text, name)
     header: list[str] = []
     while records and all(_is_name(cell) or not cell for cell in records[0][1]):
         header = records.pop(0)[1]
-    if records and not records[0][1][0] and all(cells[0] for _, cells in records[1:]):
+    if records and records[0][1] == ["", *map(str, range(len(records[0][1]) - 1))]:  # as pandas numbers them
         header = records.pop(0)[1]
     if not records:
         raise ParameterError(f"{name} holds no matrix. Give it a line of numbers for each row.")
@@ -58,7 +62,7 @@ def _matrix(text: str, name: str) -> list[list[float]]:
 
 def _records(text: str, name: str) -> list[tuple[int, list[str]]]:
     """The cells of each line that has any, with the line's number."""
-    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in "#"}
+    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line)}
     common = (
         mark for mark in ";\t|," if 2 * sum(mark in line.strip() for line in lines.values()) >= len(lines)
     )

@@ -178,4 +178,4 @@ def test_only_a_near_name_is_suggested(typed, meant):
 
 def test_estimators_that_differ_only_within_an_option_keep_their_own_rows(small, run):
     lugsails = [{"type": "mbm", "batch_size": 6, "lugsail": {"r": r, "c": 0.5}, "label": r} for r in (2, 3)]
-    assert run(small(estimators=lugsails)).summary["volume"].nunique() == 2
+    assert run(small(estimators=lugsails)).summary["volume"].is_unique

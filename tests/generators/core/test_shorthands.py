@@ -64,7 +64,8 @@ def test_a_matrix_file_is_read_as_other_programs_write_it(tmp_path, text, encodi
         ("", "holds no matrix"),
         ("0.5,0\n0", "line 2: this row has 1 entries"),
         ("0.5,0\n\n0,NA", "line 3: 'NA' is not a number"),
-        (",0.1\n,0.5", "is not a number"),
+        (",0.1\n0.2,0.5", "line 1: '' is not a number"),
+        ("#DIV/0!,0.1\n0.2,0.5", "line 1: '#DIV/0!' is not a number"),
         ("0,1\n0.5,0\n0,0.5", "3 rows of 3"),
     ],
 )
