@@ -47,7 +47,7 @@ def fault_note(manifest: Manifest, tables: Iterable[pa.Table]) -> str | None:
     if not faults:
         return None
     return (
-        f"{sum(faults.values()):,} rows record a fault of the machine ({', '.join(faults)}), not a result. "
-        "They count as misses here, so coverage may be too low. "
-        "Run the design into this folder again to compute them."
+        f"A fault of the machine ({', '.join(faults)}) stands in {sum(faults.values()):,} of the rows. "
+        "Such a row is no result, but it counts as a miss here, so coverage may be too low. "
+        "Run the design into this folder again to compute it."
     )

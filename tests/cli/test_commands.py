@@ -1,3 +1,5 @@
+import json
+import os
 import subprocess
 import sys
 
@@ -72,6 +74,7 @@ def test_every_study_runs_and_ends_with_one_table(cli, tmp_path):
         (["reproduce", "chen-chan"], "Did you mean 'chen-chen'"),
         (["reproduce", "chen-seila", "--jobs", 0], "jobs must be"),
         (["reproduce", "chen-seila", "--out", "file"], "cannot keep results in"),
+        (["reproduce", "chen-seila", "--time-limit", "nan"], "time limit must be"),
         (["reproduce", "chen-seila", "--scheduler", "nonsense://127.0.0.1:1"], "no Dask scheduler answers"),
         (["report", "."], "holds no results"),
         (["check", ".", "--baseline", "."], "holds no results"),
@@ -83,3 +86,24 @@ def test_bad_input_exits_2_with_a_message(cli, tmp_path, arguments, words):
     (tmp_path / "file").touch()
     status, output, errors = cli(*arguments)
     assert (status, output) == (2, "") and words in errors
+
+
+@pytest.mark.parametrize("arguments", [["-m", "harness", "list"], ["-c", "import harness"]], ids=str)
+def test_a_users_generators_file_is_named_in_plain_words(tmp_path, arguments):
+    (tmp_path / "generators.py").write_text("raise SystemExit('it was run')")
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    assert done.returncode and "generators.py hides the package" in done.stderr
+    assert ("Traceback" in done.stderr) == ("-c" in arguments)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does the locale decide on file names")
+def test_names_outside_ascii_work_in_the_c_locale(tmp_path, small):
+    design = small(name="größe", estimators=[{"type": "mbm", "label": "λ"}], replications=3)
+    (tmp_path / "d.yaml").write_text(json.dumps(design))
+    done = subprocess.run(
+        [sys.executable, "-m", "harness", "run", "d.yaml", "--jobs", "1", "--no-report"],
+        env=os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0"},
+        capture_output=True,
+    )
+    assert done.returncode == 0 and "λ" in done.stdout.decode()
+    assert os.listdir(b"runs") == ["größe".encode()]

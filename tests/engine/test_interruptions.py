@@ -2,35 +2,36 @@
 
 import json
 import os
-import signal
+import runpy
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from pathlib import Path
+from types import SimpleNamespace
 
-import psutil
 import pytest
 from distributed import Client
 from pandas.testing import assert_frame_equal
 
-import harness
 from harness.design.reader import read_design
 from harness.engine.runner import Means
 from harness.study import run_design
 
 PLUGIN = """
-import os, pathlib, time
+import os, time
+from numba import njit
 import numpy as np
 from neighbour import PAUSE_VARIABLE
 
+@njit(cache=True)
+def same(value):
+    return value
+
 def slow(output):
     time.sleep(float(os.environ.get(PAUSE_VARIABLE, 0)))
-    if (fuse := os.environ.get("FUSE")) and output.sums[0, 0] > 1.5 and not os.path.exists(fuse):
-        if fuse != "always":
-            pathlib.Path(fuse).touch()
-        os._exit(1)
-    return output.ratio(), np.cov(output.sums.T) / len(output), len(output) - 1
+    return output.ratio(), np.cov(output.sums.T) / len(output), same(len(output) - 1)
 """
 SLOW = {**os.environ, "PAUSE": "0.02"}
 
@@ -42,7 +43,7 @@ def design(tmp_path, small):
     (folder / "mine.py").write_text(PLUGIN)
     (folder / "neighbour.py").write_text("PAUSE_VARIABLE = 'PAUSE'")
     (folder / "design.yaml").write_text(
-        json.dumps(small(estimators=["mine.py:slow", "mbm"], replications=200))
+        json.dumps(small(estimators=["mine.py:slow", "mbm"], replications=100))
     )
     return folder / "design.yaml"
 
@@ -58,46 +59,15 @@ def chunks(folder):
     return set((folder / "replications").glob("*.parquet"))
 
 
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "SIGKILL"])
-def test_a_killed_run_carries_on_to_the_same_results(command, design, tmp_path, run, untimed, cli, blow):
-    out = tmp_path / "killed"
-    process = subprocess.Popen(
-        [command, "run", design, "--out", out, "--jobs", "2"],
-        env={**SLOW, "PAUSE": "0.2"},
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    wait_for(lambda: chunks(out))
-    status, _, refusal = cli("run", design, "--out", out)
-    assert status == 2 and "busy" in refusal
-    workers = psutil.Process(process.pid).children()
-    (os.killpg if blow == signal.SIGINT else os.kill)(process.pid, blow)
-    _, errors = process.communicate(timeout=60)
-    wait_for(lambda: all(map(is_gone, workers)), 30)
-    if blow == signal.SIGINT:
-        assert process.returncode == 130 and "carries on" in errors and "Traceback" not in errors
-    kept = chunks(out)
-    assert not (out / "summary.csv").exists()
-    assert_frame_equal(untimed(run(design, "killed")), untimed(run(design, "unbroken")), check_exact=True)
-    assert kept < chunks(out)
-
-
-def test_a_dead_workers_replications_are_run_again(command, design, tmp_path, run, untimed):
-    arguments = [command, "run", design, "--out", tmp_path / "hit", "--jobs", "2", "--no-report"]
-    done = subprocess.run(
-        arguments, env={**os.environ, "FUSE": str(tmp_path / "fuse")}, capture_output=True, text=True
-    )
-    assert done.returncode == 0 and "tried again" in done.stderr
-    assert_frame_equal(untimed(harness.load(tmp_path / "hit")), untimed(run(design)), check_exact=True)
+def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(root, tmp_path):
+    benchmark = SimpleNamespace(**runpy.run_path(root / "benchmarks" / "interruptions.py"))
+    design = benchmark.write_design(tmp_path)
+    unbroken = benchmark.finished(design, tmp_path / "unbroken")
+    found = [
+        benchmark.faults_of(trial, design, tmp_path / str(number), unbroken)
+        for number, trial in enumerate(islice(benchmark.trials(seed=2), 6))
+    ]
+    assert not any(found) and [] in found
 
 
 def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_path, run, untimed):

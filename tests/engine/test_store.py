@@ -1,4 +1,5 @@
 import errno
+import hashlib
 import json
 import os
 import shutil
@@ -117,15 +118,6 @@ def test_a_busy_folder_is_refused(small, run, tmp_path):
         run(small())
 
 
-@pytest.mark.parametrize("name", ["summary.csv", "manifest.json"])
-def test_someone_elses_file_is_not_overwritten(small, run, tmp_path, name):
-    (tmp_path / "out").mkdir()
-    (tmp_path / "out" / name).write_text("mine")
-    with pytest.raises(harness.InputError, match="would overwrite"):
-        run(small())
-    assert (tmp_path / "out" / name).read_text() == "mine"
-
-
 def test_a_later_format_is_refused_and_left_alone(small, run):
     path = run(small()).folder / "manifest.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
@@ -153,3 +145,27 @@ def test_a_stored_design_still_draws_the_same_data(root, run):
     folder = root / "tests" / "data" / "format-1"
     now, then = run(folder / "design.yaml").replications, harness.load(folder / "results").replications
     assert_frame_equal(now[["center_1", "covered"]], then[["center_1", "covered"]], rtol=1e-9)
+
+
+def test_a_run_into_a_format_1_folder_loses_nothing(root, tmp_path, run):
+    folder = shutil.copytree(root / "tests" / "data" / "format-1", tmp_path / "stored")
+    before = {path.read_bytes() for path in (folder / "results").rglob("*") if path.is_file()}
+    results = run(folder / "design.yaml", "stored/results")
+    assert before <= {path.read_bytes() for path in (results.folder / "superseded").iterdir()}
+    assert harness.check(results, folder / "baseline").passed
+
+
+def test_a_fault_that_format_1_stored_is_pointed_out_and_computed_again(root, tmp_path, run):
+    folder = shutil.copytree(root / "tests" / "data" / "format-1", tmp_path / "stored") / "results"
+    chunk = min((folder / "replications").iterdir())
+    rows = pd.read_parquet(chunk)
+    rows.loc[0, ["status", "message", "covered"]] = ["error", "MemoryError: no room", False]
+    content = rows.to_parquet()
+    chunk.unlink()
+    checksum = hashlib.sha256(content).hexdigest()[:12]
+    chunk.with_name(f"{chunk.name.rpartition('-')[0]}-{checksum}.parquet").write_bytes(content)
+    with pytest.warns(UserWarning, match=r"fault of the machine \(MemoryError\) stands in 1 of"):
+        stored = harness.load(folder)
+    assert "MemoryError: no room" in set(stored.replications.message)
+    assert "fault of the machine" in stored.export("markdown")[0].read_text(encoding="utf-8")
+    assert "MemoryError: no room" not in set(run(folder.parent / "design.yaml", folder).replications.message)

@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 import generators
 import harness
 from harness.plugins.fingerprint import Fingerprint
+from harness.plugins.reference import find_plugin
 
 FILE = """
 import numpy as np
@@ -161,3 +162,58 @@ def test_opening_results_runs_no_plug_in(project, run, tmp_path):
     folder = run(project(estimators=["mine.py:iid"])).folder
     (tmp_path / "mine.py").write_text("raise SystemExit")
     assert len(harness.load(folder).summary) == 2
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        (lambda rng: np.random.default_rng(), "different data from the same seed"),
+        (lambda rng: np.random.default_rng(42), "same data from different seeds"),
+        (lambda rng: rng, None),
+        (lambda rng: rng.spawn(1)[0], None),
+    ],
+    ids=["unseeded", "own seed", "rng", "spawned"],
+)
+def test_a_generator_that_ignores_rng_is_pointed_out(small, run, capsys, source, words):
+    def noise(rng, steps):
+        return source(rng).normal(size=(steps, 2))
+
+    for _ in ("computed", "stored"):
+        results = run(small(generator={"type": noise, "true_mean": [0, 0]}, replications=3))
+        errors = capsys.readouterr().err
+        assert errors.count(words) == 1 if words else not errors
+    assert ("Take all randomness" in results.export("markdown")[0].read_text(encoding="utf-8")) == bool(words)
+
+
+CACHED = """
+import numba
+from numba import njit
+
+@njit("i8(i8)", cache=True)
+def same(value):
+    return value
+
+@numba.njit(cache=True)
+def twice(value):
+    return 2 * same(value)
+"""
+
+
+def test_a_plug_in_that_caches_compiled_code_leaves_its_authors_cache_alone(tmp_path, monkeypatch):
+    (tmp_path / "fast.py").write_text(CACHED)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "ours"))
+    assert find_plugin("fast.py:twice", tmp_path).load()(4) == 8
+    caches = {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbi")}
+    assert caches == {"ours"}
+    (tmp_path / "file").touch()
+    (tmp_path / "fast.py").write_text(CACHED.replace("2 *", "3 *"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file" / "no folder can be made here"))
+    assert find_plugin("fast.py:twice", tmp_path).load()(4) == 12
+
+
+def test_a_plug_ins_neighbour_named_generators_gets_plain_words(project, run, tmp_path):
+    (tmp_path / "generators.py").write_text("def shop(rng, steps): ...")
+    (tmp_path / "other.py").write_text("from generators import shop")
+    for name in ("other.py:shop", "generators:shop"):
+        with pytest.raises(harness.InputError, match="Rename yours"):
+            run(project(generator=name))
