@@ -5,6 +5,7 @@ import os
 import shutil
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -160,7 +161,7 @@ def test_a_fault_that_format_1_stored_is_pointed_out_and_computed_again(root, tm
     chunk = min((folder / "replications").iterdir())
     rows = pd.read_parquet(chunk)
     rows.loc[0, ["status", "message", "covered"]] = ["error", "MemoryError: no room", False]
-    content = rows.to_parquet()
+    content = rows.to_parquet(schema=pq.read_schema(chunk))
     chunk.unlink()
     checksum = hashlib.sha256(content).hexdigest()[:12]
     chunk.with_name(f"{chunk.name.rpartition('-')[0]}-{checksum}.parquet").write_bytes(content)

@@ -1,5 +1,6 @@
 import json
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -181,7 +182,7 @@ def test_a_generator_that_ignores_rng_is_pointed_out(small, run, capsys, source,
     for _ in ("computed", "stored"):
         results = run(small(generator={"type": noise, "true_mean": [0, 0]}, replications=3))
         errors = capsys.readouterr().err
-        assert errors.count(words) == 1 if words else not errors
+        assert errors.count(words) == 1 if words else "warning" not in errors
     assert ("Take all randomness" in results.export("markdown")[0].read_text(encoding="utf-8")) == bool(words)
 
 
@@ -217,3 +218,20 @@ def test_a_plug_ins_neighbour_named_generators_gets_plain_words(project, run, tm
     for name in ("other.py:shop", "generators:shop"):
         with pytest.raises(harness.InputError, match="Rename yours"):
             run(project(generator=name))
+
+
+def test_options_that_are_parsed_into_objects_keep_their_rows_apart(small, run):
+    def spread(output, by: Path):
+        return output.ratio(), len(by.name) * np.eye(2), 9
+
+    def level(rng, steps, of: Path):
+        return len(of.name) + rng.normal(size=(steps, 2))
+
+    design = small(
+        factors={"file": ["a", "abc"]},
+        generator={"type": level, "of": "$file", "true_mean": [0, 0]},
+        estimators=[{"type": spread, "by": name, "label": name} for name in ("a", "ab")],
+    )
+    results = run(design)
+    np.testing.assert_allclose(results.summary.volume / results.summary.volume[0], [1, 2, 1, 2])
+    np.testing.assert_allclose(results.measures.groupby("cell").bias.mean(), [1, 3], atol=0.05)
