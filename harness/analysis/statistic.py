@@ -171,7 +171,7 @@ def quantile(values: Floats, share: float) -> Statistic:
     first, last = max(0, share - reach), min(ranks[-1], share + reach)
     low, value, high = np.interp([first, share, last], ranks, known[np.isfinite(known)])
     slope = (high - low) / (last - first) if last > first else math.nan
-    unbounded = share + reach > ranks[-1]  # the true quantile may well lie beyond the whole sample
-    return Statistic(
-        float(value), mean(np.sign(values - value) / 2).influence * slope, math.inf if unbounded else 0.0
-    )
+    # Beside k larger values a high quantile has a skewness near 1 / sqrt(k). It may lie beyond them all.
+    unbounded = share + reach > ranks[-1]
+    tail = math.inf if unbounded else (2 * share - 1) / math.sqrt(len(known) * (1 - share))
+    return Statistic(float(value), mean(np.sign(values - value) / 2).influence * slope, tail)

@@ -17,7 +17,8 @@ def test_thirty_figures_that_agree_singly_differ_when_pooled(synthetic, thirty):
     assert set(comparison.verdict) == {"agrees"} and (comparison.detectable > 0.04).all()
     assert (pooled.quantity, pooled.figures, pooled.verdict) == ("coverage", 30, "differs")
     assert pooled.gap == pytest.approx(comparison.measured.mean() - 0.91)
-    assert pooled.gap_se == pytest.approx(np.sqrt(0.946 * 0.054 * (1 / 1000 + 1 / 100) / 30), rel=0.05)
+    common = (1000 * comparison.measured + 91) / 1100
+    assert pooled.gap_se == pytest.approx(np.sqrt((common * (1 - common)).sum() * (1 / 1000 + 1 / 100)) / 30)
     assert pooled.detectable == pytest.approx(2.8 * pooled.gap_se, rel=0.01)
 
 
@@ -73,4 +74,5 @@ def test_sizes_count_alike_and_the_quantities_share_one_level(synthetic):
         2 * stats.t.sf(near.relative_gap[0] / near.relative_gap_se[0], 999)
     )
     assert near.p_value_unadjusted[0] < 0.05 < near.p_value_holm[0]
+    assert near.detectable[0] == pytest.approx((2.245 + 0.842) * near.relative_gap_se[0], rel=1e-3)
     assert (near.verdict[0], far.verdict[0]) == ("agrees", "differs")

@@ -131,6 +131,22 @@ def test_the_detectable_change_allows_for_all_seven_tests(evidence):
     assert table.se["bias"] == pytest.approx(np.sqrt(2 / 400), rel=0.1)
 
 
+def test_an_exact_test_needs_some_replications_to_change_however_little_noise_there_is(evidence):
+    size = checked(evidence(), evidence()).table.detectable[0]
+    fewest = next(k for k in range(1, 99) if stats.binomtest(0, k).pvalue <= 0.01 / 7)
+    assert stats.binom.sf(fewest - 1, 400, size) == pytest.approx(0.8, abs=0.03)
+
+
+def test_what_only_the_baseline_has_fails_and_what_is_new_passes(evidence):
+    lost, gained = checked({}, evidence()), checked(evidence(), {})
+    assert (lost.table.verdict[0], lost.passed, gained.table.verdict[0], gained.passed) == (
+        "missing",
+        False,
+        "new",
+        True,
+    )
+
+
 def test_false_alarms_are_as_rare_as_stated(evidence):
     level, pairs = 0.1, 60
     alarms = sum(

@@ -4,7 +4,7 @@ from scipy import stats
 
 import harness
 from harness.analysis import intervals
-from harness.analysis.claims import claims_table, verdict_on
+from harness.analysis.claims import claims_table, judged, verdict_on
 from harness.analysis.statistic import exact, mean, rate
 from harness.design.located import plain
 from harness.design.studies import CONFIGS
@@ -108,20 +108,34 @@ def test_an_interval_is_stretched_towards_the_longer_tail():
     assert intervals.gap_limits(exact(0), figure, 50, 0.05) == pytest.approx((-high, -low))
 
 
-def test_a_margin_in_percent_allows_for_the_error_of_its_base(judge):
+@pytest.mark.parametrize(("relation", "factor"), [("at_most", 1.5), ("at_least", 0.5)])
+def test_a_margin_in_percent_allows_for_the_error_of_its_base(judge, relation, factor):
     def steady(columns, cell, label):
-        columns["observations"] = np.full(1000, 200.0) if label == "s20" else 100 + 30 * columns["center_1"]
+        columns["observations"] = np.full(1000, 100.0) if label == "s20" else 100 + 30 * columns["center_1"]
 
-    check = judge({"quantity": "observations", "at_most": "wide", "within": "100%"}, change=steady).iloc[0]
-    assert check.verdict_high - check.gap == pytest.approx(1.96 * 2 * check.reference_se, rel=0.03)
+    check = judge({"quantity": "observations", relation: "wide", "within": "50%"}, change=steady).iloc[0]
+    assert check.verdict_high - check.gap == pytest.approx(1.96 * factor * check.reference_se, rel=0.03)
 
 
-def test_only_the_regions_formed_count_towards_an_interval(judge):
+@pytest.mark.parametrize("victim", ["s20", "wide"])
+def test_only_the_regions_formed_count_towards_an_interval(judge, victim):
     def failing(columns, cell, label):
-        columns["status"][3:], columns["center_1"][3:] = ["error"] * 997, np.nan
+        if label == victim:
+            columns["status"][3:], columns["center_1"][3:] = ["error"] * 997, np.nan
 
-    check = judge({"quantity": "bias", "equal_to": 0}, change=failing).iloc[0]
-    assert check.gap - check.verdict_low > stats.t.isf(0.025, 2) * check.gap_se
+    check = judge({"quantity": "bias", "equal_to": "wide"}, change=failing).iloc[0]
+    assert check.gap - check.gap_low == pytest.approx(stats.t.isf(0.025, 2) * check.gap_se)
+
+
+def test_a_variance_is_not_taken_for_small_on_a_sample_that_missed_its_tail(synthetic):
+    claims = [{"claim": "Small.", "quantity": "variance", "of": "s20", "less_than": 1}]
+    manifest, rng = synthetic.manifest_of(10, estimators="s20", claims=claims), np.random.default_rng(1)
+
+    def skewed(columns, cell, label):
+        columns["center_1"] = rng.exponential(size=10)
+
+    rows = (synthetic.Synthetic(manifest, seed, change=skewed) for seed in range(200))
+    assert sum(judged(each, manifest.claims[0], 0.05)["verdict"] == "holds" for each in rows) <= 10
 
 
 def test_runs_that_all_stopped_at_the_first_check_show_little(synthetic):
@@ -134,11 +148,17 @@ def test_runs_that_all_stopped_at_the_first_check_show_little(synthetic):
     ]
 
 
-def test_a_bias_is_not_shown_to_be_smaller_while_its_sign_is_in_doubt():
-    noise = np.random.default_rng(1).normal(size=100)
-    noise -= noise.mean()
-    assert intervals.size_gap_limits(mean(noise + 0.01), mean(noise + 0.05), 100, 0.05)[1] > 0
-    assert intervals.size_gap_limits(mean(noise + 0.01), mean(noise + 1), 100, 0.05)[1] < 0
+def test_a_bias_is_not_shown_to_be_smaller_while_its_sign_is_in_doubt(judge):
+    def check(other_bias):
+        def biased(columns, cell, label):
+            columns["center_1"] += (0.001 if label == "s20" else other_bias) - columns["center_1"].mean()
+
+        return judge({"quantity": "absolute_bias", "less_than": "wide"}, change=biased).iloc[0]
+
+    assert (check(0.01).verdict, check(1).verdict) == ("undecided", "holds")
+    # Either sign may be the true one, so each gets half the level.
+    alone = judge({"quantity": "absolute_bias", "less_than": 1}).iloc[0]
+    assert alone.verdict_high - alone.gap == pytest.approx(2.245 * alone.gap_se, rel=0.02)
 
 
 def test_a_claim_on_a_long_tail_says_so(judge):

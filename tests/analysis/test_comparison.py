@@ -4,6 +4,7 @@ from scipy import stats
 
 import harness
 from harness.analysis.comparison import comparison_table
+from harness.analysis.significance import detectable_by_fisher
 from harness.design.located import plain
 from harness.design.reader import read_design
 from harness.design.studies import CONFIGS
@@ -40,7 +41,11 @@ def test_the_papers_own_error_is_allowed_for(compared):
         "agrees",
         "differs",
     ]
-    assert "assumed to be 100" in compared(text).reason[0]
+    assumed = compared(text).iloc[0]
+    assert "assumed to be 100." in assumed.reason
+    assert assumed.published_se == pytest.approx(np.sqrt(0.85 * 0.15 / 100))
+    common = (20 * assumed.measured + 85) / 120
+    assert assumed.detectable == detectable_by_fisher(common, 20, 100, 0.05)
 
 
 def test_a_mean_is_judged_by_welchs_test(compared):

@@ -3,9 +3,12 @@ import pytest
 from scipy import stats
 
 import harness
+from harness.analysis.intervals import gap_limits
+from harness.analysis.statistic import exact, mean_of_exponentials, quantile
 from harness.analysis.summary import summary_table
 from harness.design.vocabulary import QUANTITIES
 
+EVEN = np.arange(0.5, 100) / 100
 NEW_IN_SUMMARY = ["covariance_bias", "covariance_error", "effective_sample_size"]
 NEW_IN_SUMMARY += ["calibrated_radius", "silent_miss_rate"]
 NEW_IN_MEASURES = ["interval_score", "miss_above", "miss_below"]
@@ -59,6 +62,31 @@ def test_width_buys_no_calibrated_radius(synthetic):
 def test_only_a_long_tail_makes_a_volumes_error_doubtful(synthetic):
     summary = summary_table(synthetic.Synthetic(synthetic.manifest_of(1000), 1))
     assert list(summary.volume_se_doubtful) == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("logs", "doubtful"),
+    [
+        (0.4 * stats.norm.ppf(EVEN), False),
+        (np.r_[0.1 * stats.norm.ppf(EVEN), 1], True),  # one huge region
+        (0.9 * np.sign(EVEN - 0.5) * (abs(EVEN - 0.5) > 0.1), True),  # a wide spread, and no tail in sight
+        (np.r_[np.zeros(950), np.ones(50)], True),  # a top that is far above the rest
+    ],
+)
+def test_each_sign_of_a_long_tail_is_enough(logs, doubtful):
+    assert mean_of_exponentials(logs).doubtful == doubtful
+
+
+def test_a_high_quantile_of_a_small_sample_has_no_upper_limit():
+    few, many = (quantile(np.linspace(0, 1, count), 0.95) for count in (30, 1000))
+    assert gap_limits(few, exact(0), 30, 0.05)[1] == np.inf and few.doubtful and not many.doubtful
+
+
+def test_an_interval_score_allows_for_a_miss_that_never_happened(synthetic):
+    rows = synthetic.Synthetic(synthetic.manifest_of(10), 1)
+    score = rows.figure(1, "wide", "interval_score", "x1")
+    assert score.value == pytest.approx(rows.figure(1, "wide", "volume").value)
+    assert gap_limits(score, exact(0), 10, 0.05)[1] > 2 * score.value
 
 
 def test_every_quantity_serves_in_tables_effects_claims_and_comparisons(small, run, tmp_path):

@@ -5,6 +5,7 @@ from scipy import stats
 
 from harness.analysis import statistic
 from harness.analysis.contrasts import contrasts
+from harness.analysis.effects import effects_table
 from harness.design.studies import CONFIGS
 
 
@@ -73,6 +74,18 @@ def test_table_2_gives_the_papers_table_4_and_its_aliases(run):
         "autocorrelation:cross_correlation",
         "minus autocorrelation:cross_correlation",
     ]
+
+
+def test_a_star_marks_two_standard_errors(synthetic):
+    def effect_of(errors):
+        def shifted(columns, cell, label):
+            noise = stats.zscore(columns["center_1"], ddof=1)
+            columns["log_volume"] = noise + errors / 10 if cell == 2 else 0 * noise
+
+        manifest = synthetic.manifest_of(100, 2, estimators="s20", effects={"quantities": "log_volume"})
+        return effects_table(synthetic.Synthetic(manifest, 1, change=shifted)).iloc[0]
+
+    assert [effect_of(errors).stars for errors in (1.9, 2.1, -2.1)] == ["", "*", "*"]
 
 
 def test_unbalanced_points_are_marked_and_each_level_meets_the_first():
