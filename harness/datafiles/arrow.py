@@ -35,7 +35,9 @@ def to_numpy(values: pa.Array, dtype: type = np.float64, missing: float = np.nan
     values = values.cast(pa.from_numpy_dtype(dtype), safe=False)
     if not len(values):
         return np.empty(0, dtype)
-    result = np.frombuffer(values.buffers()[1], dtype, values.offset + len(values))[values.offset :]
+    result: np.ndarray = np.frombuffer(values.buffers()[1], dtype, values.offset + len(values))[
+        values.offset :
+    ]
     return np.where(mask(values.is_valid()), result, missing) if values.null_count else result
 
 

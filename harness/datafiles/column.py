@@ -83,7 +83,7 @@ class Column:
         if bad.any():
             self._note_bad(cells, np.flatnonzero(bad))
             values = np.where(bad, np.nan, values)
-        self._numbers.frombytes(values.tobytes())
+        self._numbers.frombytes(values.data.cast("B"))
 
     def _parse(self, cells: pa.Array, decimal: str) -> Floats:
         if not pa.types.is_string(cells.type):

@@ -41,8 +41,8 @@ def read_delimited(source: Source) -> Grid:
         rows = _with_spaced_names(rows, lines)
     layout = find_layout(source, rows, delimiter)
     body = "".join(lines[layout.first_row - 1 :]).encode()
-    blocks = _read_ahead(_blocks(source, chain([body], pieces), delimiter, layout))
-    return Grid(layout.names, without_blanks(source, blocks, layout), source.format.decimal, delimiter)
+    blocks = without_blanks(source, _blocks(source, chain([body], pieces), delimiter, layout), layout)
+    return Grid(layout.names, _read_ahead(blocks), source.format.decimal, delimiter)
 
 
 def _sample(lines: list[str]) -> list[str]:

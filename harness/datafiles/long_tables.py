@@ -11,9 +11,9 @@ from harness.datafiles.cells import one_line
 from harness.datafiles.column import Column
 from harness.datafiles.measures import find_measures
 from harness.datafiles.notices import listed
-from harness.datafiles.objects import grouped_rows
 from harness.datafiles.recording import Recording
 from harness.datafiles.roles import Roles, positions
+from harness.datafiles.run_codes import grouped_rows
 from harness.datafiles.runs import Runs, announce_labels, announce_restarts, run_labels
 from harness.datafiles.series import Series
 from harness.datafiles.table import Table
@@ -121,7 +121,8 @@ def _clock(table: Table, roles: Roles, parts: Runs) -> Column | None:
 
 def _keeps_time(values: Floats, starts: Steps) -> bool:
     falls = np.flatnonzero(~(values[1:] >= values[:-1])) + 1
-    return len(starts) < len(values) and np.isin(falls, [*starts, *clocks.restarts(values, starts, 3)]).all()
+    explained = np.isin(falls, np.append(starts, clocks.restarts(values, starts, 3)))
+    return len(starts) < len(values) and bool(explained.all())
 
 
 def _chosen_columns(table: Table, roles: Roles, parts: Runs, clock: Column | None) -> list[Column]:

@@ -10,6 +10,7 @@ from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
 from harness.datafiles import vocabulary
 from harness.datafiles.notices import Notify, listed
+from harness.datafiles.run_codes import grouped_rows, joint_codes, run_codes
 from harness.datafiles.series import Series, on_common_rows
 from harness.errors import InputError
 
@@ -79,17 +80,6 @@ def by_run_and_step(arrays: Mapping[str, np.ndarray], notify: Notify) -> dict[st
     }
 
 
-def grouped_rows(codes: Steps) -> tuple[Steps | None, Steps]:
-    """The order that brings each run's rows together, if they are not already, and where each then starts."""
-    order = None
-    if (codes[1:] < codes[:-1]).any():
-        # NumPy sorts small integers by radix, which is several times quicker.
-        order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
-    sizes = np.bincount(codes)
-    sizes = sizes[sizes > 0]
-    return order, np.cumsum(sizes) - sizes
-
-
 def _output(data: Any, notify: Notify) -> Output:
     if isinstance(data, Output):
         return data
@@ -104,8 +94,7 @@ def _output(data: Any, notify: Notify) -> Output:
     if "draw" in [*getattr(data, "dims", ()), *getattr(data, "coords", ())]:
         return _from_measures(_draws(data, notify))
     if isinstance(data, Mapping):
-        arrays = {str(name): _numbers(values, f"'{name}'") for name, values in data.items()}
-        return _from_measures(by_run_and_step(arrays, notify))
+        return _from_mapping(data, notify)
     if isinstance(data, list | tuple) and _holds_runs(data):
         labels = [f"run {number}" for number in range(1, len(data) + 1)]
         return pooled([_output(run, notify) for run in data], labels)
@@ -143,48 +132,46 @@ def _numbers(values: Any, what: str) -> Floats:
 
 
 def _from_frame(frame: Any, notify: Notify) -> Output:
-    """A column or index level such as `chain` labels runs. One such as `draw` then numbers their steps."""
-    levels = [name for name in getattr(getattr(frame, "index", None), "names", ()) if name]
-    labels = {
-        name: frame.index.get_level_values(name) for name in levels if vocabulary.RUN.fullmatch(str(name))
-    }
-    labels |= {name: frame[name] for name in frame.columns if vocabulary.RUN.fullmatch(str(name))}
-    codes = {
-        name: found for name, cells in labels.items() if (found := _run_codes(np.asarray(cells))) is not None
-    }
-    order = restarts = None
-    if codes:
-        steps = [name for name in frame.columns if vocabulary.DRAW.fullmatch(str(name))]
-        frame = frame[[name for name in frame.columns if name not in codes and name not in steps]]
-        order, restarts = grouped_rows(
-            np.unique(list(codes.values()), axis=1, return_inverse=True)[1].ravel()
-        )
-        notify(f"took {listed([*codes, *steps])} to label runs and their steps, not as measures.")
+    index = getattr(frame, "index", None)
+    levels = {name: index.get_level_values(name) for name in index.names if name} if index is not None else {}
+    kept, order, restarts = _labelled_runs(
+        {**levels, **{name: frame[name] for name in frame.columns}}, notify
+    )
+    if restarts is not None:
+        frame = frame[[name for name in frame.columns if name in kept]]
+    is_pandas = index is not None
     for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
-        if not (
-            dtype.kind in "biuf"
-            if hasattr(dtype, "kind")
-            else dtype.is_numeric() or dtype.to_python() is bool
-        ):
+        if not (dtype.kind in "biuf" if is_pandas else dtype.is_numeric() or dtype.to_python() is bool):
             raise ValueError(f"column '{name}' holds {dtype}, not numbers. Leave it out")
-    values = (
-        frame.cast(float).to_numpy()
-        if hasattr(frame, "cast")
-        else frame.to_numpy(np.float64, na_value=np.nan)
-    )
-    several = restarts is not None and len(restarts) > 1
-    return Output(
-        values if order is None else values[order],
-        names=frame.columns,
-        restarts=restarts if several else None,
-    )
+    values = frame.to_numpy(np.float64, na_value=np.nan) if is_pandas else frame.cast(float).to_numpy()
+    return Output(values[order], names=frame.columns, restarts=restarts)
 
 
-def _run_codes(labels: np.ndarray) -> Steps | None:
-    if labels.dtype.kind == "f" and (labels != np.rint(labels)).any():
-        return None
-    distinct, codes = np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
-    return codes if 2 * len(distinct) <= len(labels) else None
+def _from_mapping(data: Mapping[Any, Any], notify: Notify) -> Output:
+    if len({np.shape(values) for values in data.values()}) == 1 and np.ndim(next(iter(data.values()))) == 1:
+        kept, order, restarts = _labelled_runs(data, notify)
+        table = np.column_stack([_numbers(data[name], f"'{name}'") for name in kept])
+        return Output(table[order], names=kept, restarts=restarts)
+    arrays = {str(name): _numbers(values, f"'{name}'") for name, values in data.items()}
+    return _from_measures(by_run_and_step(arrays, notify))
+
+
+def _labelled_runs(
+    columns: Mapping[Any, Any], notify: Notify
+) -> tuple[list[Any], Steps | slice, Steps | None]:
+    """The measures, the order of the rows and the runs' starts. Beside `chain`, `draw` is no measure."""
+    found = {
+        name: run_codes(str(name), np.asarray(columns[name]))
+        for name in columns
+        if vocabulary.RUN.fullmatch(str(name))
+    }
+    codes, labels = joint_codes({name: each for name, each in found.items() if each is not None})
+    if codes is None:
+        return list(columns), slice(None), None
+    labels += [name for name in columns if vocabulary.DRAW.fullmatch(str(name))]
+    notify(f"took {listed(labels)} to label runs and their steps, not as measures.")
+    order, starts = grouped_rows(codes)
+    return [name for name in columns if name not in labels], slice(None) if order is None else order, starts
 
 
 def _draws(data: Any, notify: Notify) -> dict[str, np.ndarray]:
@@ -193,7 +180,7 @@ def _draws(data: Any, notify: Notify) -> dict[str, np.ndarray]:
         data = data.unstack()
     variables = data.data_vars if hasattr(data, "data_vars") else {data.name or "x": data}
     axes = [axis for axis in ("chain", "draw") if axis in data.dims]
-    measures = {}
+    measures: dict[str, np.ndarray] = {}
     for name, variable in variables.items():
         if not set(axes) <= set(variable.dims):
             notify(f"left out '{name}': a measure has a value for every chain and draw.")

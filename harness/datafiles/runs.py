@@ -9,8 +9,8 @@ from generators.core.output import Floats, Steps
 from harness.datafiles import clocks, groups, vocabulary
 from harness.datafiles.column import Column
 from harness.datafiles.notices import listed
-from harness.datafiles.objects import grouped_rows
 from harness.datafiles.roles import Roles
+from harness.datafiles.run_codes import grouped_rows, joint_codes, run_codes
 from harness.datafiles.table import Table
 
 _HOW_TO_JOIN = "If the rows are one run, give --single-run."
@@ -59,19 +59,10 @@ def run_labels(table: Table, roles: Roles, taken: Collection[Column]) -> tuple[S
     if roles.replication:
         column = table.column(roles.replication)
         return groups.encode(table, column)[0], [column]
-    candidates = [
-        (codes, column)
-        for column in table.columns
-        if vocabulary.RUN.fullmatch(column.name) and column not in taken and not roles.single_run
-        if (codes := _codes(table, column)) is not None
-    ]
-    joint, columns = None, []
-    for codes, column in sorted(candidates, key=lambda each: each[0].max()):
-        if joint is not None:
-            codes = np.unique(joint * (int(codes.max()) + 1) + codes, return_inverse=True)[1]
-        if 2 * np.count_nonzero(np.bincount(codes)) <= table.length:
-            joint, columns = codes.astype(np.int64, copy=False), [*columns, column]
-    return joint, columns
+    if roles.single_run:
+        return None, []
+    named = [each for each in table.columns if vocabulary.RUN.fullmatch(each.name) and each not in taken]
+    return joint_codes({column: codes for column in named if (codes := _codes(table, column)) is not None})
 
 
 def announce_labels(table: Table, count: int, columns: Collection[Column]) -> None:
@@ -106,31 +97,16 @@ def _check_one_scenario(table: Table, runs: Runs, taken: Collection[Column]) -> 
 
 
 def _codes(table: Table, column: Column) -> Steps | None:
-    """If the column's values can be the labels of several runs."""
-    if column.has_labels:
-        codes = groups.encode(table, column)[0]
-    else:
-        values = table.values(column)
-        if not len(values) or np.isnan(values).mean() > 0.5 or (np.abs(values - np.rint(values)) > 0).any():
-            return None
-        if np.isnan(values).any():
-            raise table.error(
-                f"the run's label is missing. Fill it in. {_HOW_TO_JOIN}",
-                int(np.isnan(values).argmax()),
-                column,
-            )
-        if np.ptp(values) < table.length:
-            codes = (values - values.min()).astype(np.int64)
-        else:
-            codes = np.unique(values, return_inverse=True)[1]
-    sizes = np.bincount(codes)
-    sizes = sizes[sizes > 0]
-    stacked = 2 * np.count_nonzero(codes[1:] != codes[:-1]) < table.length
-    # A count that varies at random has some rare values, and trials 1, 2, 3, ... may be the steps of a run.
-    in_turn = 4 * sizes.min() >= sizes.max() and not (
-        vocabulary.CLOCK.fullmatch(column.name) and len(sizes) > sizes.max()
+    labels = groups.encode(table, column)[0] if column.has_labels else table.values(column)
+    missing = np.isnan(labels)
+    codes = run_codes(column.name, labels[~missing] if missing.any() else labels)
+    if codes is None or not missing.any():
+        return codes
+    if joint_codes({column: codes})[0] is None:
+        return None
+    raise table.error(
+        f"the run's label is missing. Fill it in. {_HOW_TO_JOIN}", int(missing.argmax()), column
     )
-    return codes if len(sizes) > 1 and (stacked or in_turn) else None
 
 
 def _restarts(table: Table, column: Column, runs: Runs, taken: Collection[Column]) -> Steps:

@@ -42,17 +42,19 @@ def on_common_rows(series: Sequence[Series]) -> Output:
     return Output(sums, weights, names=names)
 
 
-def _totals(values: Floats, times: Floats, starts: Floats) -> tuple[Floats, Floats]:
-    if np.array_equal(times, starts):
-        return values, np.ones(len(values))
-    rows = np.searchsorted(starts[1:], times, side="right")
-    return np.bincount(rows, values, len(starts)), np.bincount(rows, minlength=len(starts)).astype(float)
+def _totals(values: Floats, times: Floats, starts: Floats) -> list[Floats]:
+    counts = np.ones(len(values))
+    return [values, counts] if np.array_equal(times, starts) else _by_row(starts, times, values, counts)
 
 
-def _integrals(values: Floats, times: Floats, starts: Floats, end: float) -> tuple[Floats, Floats]:
+def _integrals(values: Floats, times: Floats, starts: Floats, end: float) -> list[Floats]:
     """A level is unknown before its first record, and its last one holds to the `end` of the run."""
     cuts = np.union1d(times, starts[starts > times[0]])
     durations = np.diff(cuts, append=end)
     held = values[np.searchsorted(times, cuts, side="right") - 1]
-    rows = np.searchsorted(starts[1:], cuts, side="right")
-    return np.bincount(rows, held * durations, len(starts)), np.bincount(rows, durations, len(starts))
+    return _by_row(starts, cuts, held * durations, durations)
+
+
+def _by_row(starts: Floats, times: Floats, *amounts: Floats) -> list[Floats]:
+    rows = np.searchsorted(starts[1:], times, side="right")
+    return [np.bincount(rows, each, len(starts)).astype(float) for each in amounts]

@@ -244,7 +244,7 @@ class TestLammps:
         return self.block(rows("{n}00 {a} {b}", start, stop, first=start + 1), command)
 
     def test_production_is_the_last_block_of_dynamics(self, read, notices):
-        noise = "WARNING: Bond too long (x.cpp:1)\nSHAKE stats (type/ave/delta) on step 9\n  1 0.97 1e-6\n"
+        noise = "WARNING: too far (x.cpp:1)\nSHAKE stats (type/ave) on step 9\n  1 0.97 1e-6\nStep done\n"
         log = self.log(
             self.block("0 0 9\n7 0 8\n9 0 7\n", "minimize 0 0 9 9"),
             self.block(rows("{n} {a}"), names="Step Press"),

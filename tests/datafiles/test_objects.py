@@ -27,6 +27,7 @@ SEVERAL = {
     "a mapping": ({"a": A, "b": B.tolist()}, NAMED),
     "a mapping with a clock and a seed": ({"t": np.arange(8), "a": A, "seed": 1, "b": B}, NAMED),
     "a mapping with a vector": ({"v": RUNS}, ("v[0]", "v[1]")),
+    "a mapping with chains": ({"a": A.T.ravel(), "chain": list("uvw") * 8, "b": B.T.ravel()}, NAMED),
     "xarray": (DATASET, NAMED),
     "xarray, stacked": (DATASET.stack(sample=("chain", "draw")), NAMED),
     "xarray with labels": (
@@ -74,6 +75,11 @@ def test_lists_of_numbers_are_rows_but_long_arrays_are_runs():
     assert as_output(A.tolist(), len).sums.shape == (3, 8)
     assert as_output(list(A), len).restarts.tolist() == [0, 8, 16]
     assert as_output([A[0, :5].tolist(), A[1].tolist()], len).restarts.tolist() == [0, 5]
+
+
+def test_a_count_that_is_called_run_stays_a_measure():
+    frame = pd.DataFrame({"run": np.random.default_rng(2).geometric(0.5, 24), "a": A.ravel()})
+    assert as_output(frame, pytest.fail).names == ("run", "a")
 
 
 def test_polars_flags_and_gaps():

@@ -96,16 +96,17 @@ def _stem(pattern: re.Pattern[str], path: Path, *, numbered: bool = False) -> st
     return match and (match[1] + (match[2] if numbered else "")).lower()
 
 
-def _neighbours(path: Path) -> list[Path]:
+def _neighbours(path: Path, part_of_name: str = "") -> list[Path]:
     try:
-        return sorted(path.parent.iterdir(), key=lambda each: (len(each.name), each.name))
+        names = [name for name in os.listdir(path.parent) if part_of_name in name.lower()]
     except OSError:
         return []
+    return [path.parent / name for name in sorted(names, key=lambda name: (len(name), name))]
 
 
 def _index_beside(chain: Path) -> Path | None:
     stems = [_stem(_CHAIN_NAME, chain, numbered=True), _stem(_CHAIN_NAME, chain)]
-    named = {_stem(_INDEX_NAME, each): each for each in _neighbours(chain) if "ind" in each.name.lower()}
+    named = {_stem(_INDEX_NAME, each): each for each in _neighbours(chain, "ind")}
     return next(
         (named[stem] for stem in stems if stem is not None and stem in named and _is_index(named[stem])), None
     )

@@ -110,12 +110,19 @@ def _overview(blocks: list[_Block]) -> str:
     return ", ".join(parts if len(parts) <= 6 else [*parts[:3], "...", *parts[-2:]])
 
 
+def _headers(lines: Lines) -> Lines:
+    lines = lines[~lines.match("WARNING")]
+    after_memory = np.append(False, lines.match(_MEMORY)[:-1])
+    named = np.flatnonzero((after_memory | lines.match(r"(.*\s)?Step(\s|$)"))[:-1])
+    headers, below = lines[named], lines[named + 1]
+    # A line that the user prints, such as "Step done", does not fit the numbers below it.
+    fits = below.match(NUMBER) & (headers.widths() == below.widths())
+    return headers[headers.match(rf"({_NAME}\s*)+$") & (after_memory[named] | fits)]
+
+
 def _blocks(lines: Lines) -> list[_Block]:
     numeric = lines.match(NUMBER)
-    words, numbers = lines[~numeric], lines[numeric]
-    words = words[~words.match("WARNING")]
-    after_memory = np.append(False, words.match(_MEMORY)[:-1])
-    headers = words[words.match(rf"({_NAME}\s*)+$") & (after_memory | words.match(r"(.*\s)?Step(\s|$)"))]
+    words, numbers, headers = lines[~numeric], lines[numeric], _headers(lines)
     ends = np.append(words.rows[words.match("Loop time|ERROR")], np.inf)
     blocks, previous_end = [], 0.0
     for (row, header), following in zip(headers, [*headers.rows[1:], np.inf], strict=False):
@@ -126,7 +133,7 @@ def _blocks(lines: Lines) -> list[_Block]:
             inside, before = lines.between(row, end), words.between(previous_end, row)
             commands = [text for _, text in before[before.match(r"(run|minimize)\s")]]
             minimizes = any(text.startswith("minimize") for text in commands[-1:])
-            minimizes |= words.between(end, following).match("Minimization stats").any()
+            minimizes |= bool(words.between(end, following).match("Minimization stats").any())
             repeats = bool(commands) and not before.match(_CHANGE).any()
             blocks.append(_Block(names, rows, inside[~np.isin(inside.rows, rows.rows)], minimizes, repeats))
             previous_end = end

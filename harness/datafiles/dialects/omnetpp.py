@@ -15,8 +15,8 @@ from harness.datafiles.arrow import to_numpy
 from harness.datafiles.cells import one_line
 from harness.datafiles.lines import Lines
 from harness.datafiles.notices import listed
-from harness.datafiles.objects import grouped_rows
 from harness.datafiles.recording import Recording
+from harness.datafiles.run_codes import grouped_rows
 from harness.datafiles.series import Series
 from harness.datafiles.source import Source
 
