@@ -62,7 +62,8 @@ def _draw(analysis: Analysis) -> Figure:
         _draw_trace(axes, analysis, name)
     part = f" (the first {len(shown)} of {len(measures)} measures)" if shown != measures else ""
     panels[-1].set_xlabel(f"row{part}")
-    left.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    handles, labels = panels[0].get_legend_handles_labels()
+    left.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False)
     _draw_region(right.subplots(), analysis)
     return figure
 
