@@ -94,6 +94,8 @@ def _figure(rowset: Rowset, side: Side, quantity: str) -> tuple[Statistic, int]:
 def _limits(
     check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float
 ) -> intervals.Limits:
+    if math.isnan(measured.value):
+        return math.nan, math.nan
     if check.quantity in RATES and len(check.subject.cells) == 1 and not isinstance(check.reference, Side):
         low, high = intervals.exact_limits(measured.value, count, alpha)
         return low - reference.value, high - reference.value

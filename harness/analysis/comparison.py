@@ -42,6 +42,7 @@ class Gap:
     common: float  # the figure that both studies estimate, if there is no true gap
     errors: tuple[float, float]  # ours and the paper's, if there is no true gap
     published_se: float
+    z: float
     p_value: float
     detectable: Callable[[float], float]  # at a given level
 
@@ -74,12 +75,7 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
             "source": figure.source,
         }
         if gap:
-            se = math.hypot(*gap.errors)
-            results |= {
-                "z": gap.value / se if se else 0.0,
-                "detectable": gap.detectable(alpha),
-                "p_value_unadjusted": gap.p_value,
-            }
+            results |= {"z": gap.z, "detectable": gap.detectable(alpha), "p_value_unadjusted": gap.p_value}
         cell = manifest.cells[figure.cells[0] - 1] if len(figure.cells) == 1 else None
         places.append({"cell": cell.number, **cell.levels} if cell else figure.keys)
         records.append(results)
@@ -103,6 +99,7 @@ def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic
     nearest = figure.value + max(-slack, min(slack, measured.value - figure.value))
     common = (measured.value * ours + nearest * theirs) / (ours + theirs)
     variance = common * (1 - common)
+    se, p_value = two_rates(measured.value, ours, nearest, theirs)
     return Gap(
         figure,
         cell,
@@ -110,7 +107,8 @@ def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic
         common,
         errors=(math.sqrt(variance / ours), math.sqrt(variance / theirs + slack**2 / 3)),
         published_se=_published_se(figure),
-        p_value=two_rates(measured.value, ours, nearest, theirs)[1],
+        z=(measured.value - figure.value) / se if se else 0.0,
+        p_value=p_value,
         detectable=lambda alpha: slack + detectable_by_fisher(common, ours, theirs, alpha),
     )
 
@@ -128,6 +126,7 @@ def _gap_in_means(figure: PublishedFigure, cell: CellRecord, measured: Statistic
         common=(measured.value * ours + figure.value * theirs) / (ours + theirs),
         errors=(measured.se, published_se),
         published_se=published_se,
+        z=(measured.value - figure.value) / se,
         p_value=t_test(measured.value - figure.value, se, df),
         detectable=partial(detectable_by_t, se, df),
     )
@@ -151,10 +150,8 @@ def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tu
     if not figure.comparable:
         return NOT_COMPARABLE, figure.remark
     if not figure.cells:
-        return (
-            NOT_COMPARABLE,
-            f"The design has no such cell and estimator{', or no such measure' * bool(figure.measure)}.",
-        )
+        measure = ", or no such measure" if figure.measure else ""
+        return NOT_COMPARABLE, f"The design has no such cell and estimator{measure}."
     if figure.quantity in MEASURE_QUANTITIES and not figure.measure:
         return NOT_COMPARABLE, "Say which measure this is: add a measure column, or measure to the figure."
     if len(figure.cells) > 1:

@@ -18,7 +18,7 @@ from generators.core.output import Floats
 
 # By Edgeworth's expansion, a 95% interval then falls short of the truth twice as often as it should.
 DOUBTFUL_SKEWNESS = 0.3
-_SKEWNESS_WITHOUT_VARIANCE = 1.0
+_SKEWNESS_WITHOUT_VARIANCE = 1.0  # as when one replication decides the mean
 
 
 @dataclass(frozen=True, eq=False)

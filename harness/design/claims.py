@@ -13,6 +13,10 @@ from harness.design.vocabulary import MEASURE_QUANTITIES
 
 def resolve_claim(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimCheck]:
     """A list of estimators on either side stands for each of them."""
+    labels = dict.fromkeys(label for cell in cells for label in cell.entries)
+    for key in ("of", spec.relation):
+        if isinstance(given := getattr(spec, key), list):
+            check_names("estimator", given, labels, key)
     return [
         check
         for subject, other in product(listed(spec.of), listed(getattr(spec, spec.relation)))
@@ -74,9 +78,8 @@ def _reference(
     if isinstance(given, float):
         return given, ""
     if given == "nominal":
-        return fmean(
-            cell.entries[subject.estimator].estimator.settings.confidence for cell in group
-        ), "nominal"
+        estimators = (cell.entries[subject.estimator].estimator for cell in group)
+        return fmean(each.settings.confidence for each in estimators), "nominal"
     operand = Operand(estimator=given) if isinstance(given, str) else given
     if operand.at:
         group = select(cells, levels, where | _only(operand.at), key, "at")[: None if spec.average else 1]

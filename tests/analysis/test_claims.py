@@ -161,6 +161,10 @@ def test_a_bias_is_not_shown_to_be_smaller_while_its_sign_is_in_doubt(judge):
     assert alone.verdict_high - alone.gap == pytest.approx(2.245 * alone.gap_se, rel=0.02)
 
 
+def test_a_rate_that_the_design_does_not_measure_decides_nothing(judge):
+    assert judge({"quantity": "rejection_rate", "less_than": 0.5}).verdict[0] == "undecided"
+
+
 def test_a_claim_on_a_long_tail_says_so(judge):
     reasons = judge({"quantity": "volume", "of": ["s20", "wild"], "greater_than": 1}).reason
     assert ["long tail" in reason for reason in reasons] == [False, True]
