@@ -2,14 +2,47 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from generators.core.output import Floats
+from harness.regions.critical import critical_value
 from harness.regions.fixed_b import FixedB
 from harness.regions.status import NoRegion
+
+USUAL_ALPHA = 0.05  # a widening is stated at this level
+
+
+def growth_at(alpha: float) -> float:
+    """The square of the two-sided normal quantile, over that at the usual level."""
+    quantile, usual = (critical_value("individual", each, 1, 1, math.inf) for each in (alpha, USUAL_ALPHA))
+    return (quantile / usual) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Widening:
+    """What a region adds to an estimate's covariance C, and how far it leans to one side.
+
+    Let r be the critical value, and u = `growth_at` the level. The region's midpoint lies
+    s = (r / r at 0.95)^2 lean from the centre, and r^2 C becomes r^2 (C + fixed + u growth) + s s'.
+    Any compound of the measures then has limits s +/- sqrt(a + s^2), as in Wilson's interval, where a grows
+    at least as fast as s. So the region contains the centre, and regions are nested in the level.
+    """
+
+    fixed: Floats
+    growth: Floats
+    lean: Floats
+
+    def mapped(self, matrix: Floats) -> Widening:
+        """For matrix @ mean."""
+        return Widening(matrix @ self.fixed @ matrix.T, matrix @ self.growth @ matrix.T, matrix @ self.lean)
+
+    def __add__(self, other: Widening) -> Widening:
+        """For the sum of two independent means."""
+        return Widening(self.fixed + other.fixed, self.growth + other.growth, self.lean + other.lean)
 
 
 @dataclass(eq=False)
@@ -32,6 +65,7 @@ class Estimate:
     root: Floats | None = None  # covariance = root root', where the covariance itself has too few digits
     fixed_b: FixedB | None = None  # gives the critical values, in place of df
     dependence: NoRegion | None = None  # why these measures have no ellipsoid
+    widening: Widening | None = None  # in units of `scale` too
 
     def compounded(self, matrix: Floats, offset: Floats | float = 0.0) -> Estimate:
         """The estimate of matrix @ mean + offset."""
@@ -48,4 +82,5 @@ class Estimate:
             step_covariance=None if step is None else unit @ step @ unit.T,
             root=None if self.root is None else unit @ self.root,
             dependence=None,
+            widening=self.widening and self.widening.mapped(unit),
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -14,7 +15,7 @@ from generators.core.output import Floats
 from generators.core.parameters import unknown_name
 from harness.numerics.linear import cholesky, solve_lower, triangular_root
 from harness.regions.critical import Shape, critical_value
-from harness.regions.estimate import Estimate
+from harness.regions.estimate import USUAL_ALPHA, Estimate, growth_at
 from harness.regions.status import NoRegion, Status
 
 SINGULAR_TOLERANCE = 1e-13
@@ -30,13 +31,37 @@ class JointTest:
 
 
 class Region:
-    """A confidence region for a vector of means.
+    """A confidence region for a vector of means: an ellipsoid, or a box of intervals.
 
-    names, center, half_widths, intervals   by measure; an ellipsoid's intervals are its projections
-    volume, log_volume                      `volume` may overflow to infinity or 0; its logarithm does not
-    shape, confidence, df                   how it was formed
-    observations, cycles, details           what it was formed from, and the estimator's choices
-    warnings                                reasons to distrust it
+    `harness.estimate` and `harness.compare` return one. It always contains the point estimate, but need not
+    be symmetric about it: `auto` reaches further on the side to which the output is skewed.
+
+    Attributes
+    ----------
+    names, center
+        The measures and their point estimates.
+    intervals, half_widths
+        Each measure's limits, and half the distance between them. An ellipsoid's are its projections.
+    standard_errors
+        The half-widths over the critical value. Those of `auto` include its widening.
+    volume, log_volume
+        The size of the region. The volume may overflow to infinity or 0; its logarithm does not.
+    shape, confidence, df
+        How the region was formed, and the degrees of freedom of its covariance.
+    observations, cycles, details
+        What it was formed from, and the choices that the estimator made.
+    warnings, warning_codes
+        Reasons to distrust it, as sentences and as short codes.
+
+    Examples
+    --------
+    >>> import harness
+    >>> region = harness.estimate([[1, 5], [2, 3], [4, 4], [3, 8], [5, 5]], "replications")
+    >>> region.center
+    array([3., 5.])
+    >>> region.intervals.round(1)
+    array([[-0.6,  6.6],
+           [ 0.8,  9.2]])
     """
 
     def __init__(
@@ -51,7 +76,8 @@ class Region:
         self.warnings = list(estimate.warnings.values())
         self.warning_codes = list(estimate.warnings)
         self._check()
-        self._deviations = np.sqrt(estimate.covariance.diagonal())
+        self._matrix, self._deviations = estimate.covariance, np.sqrt(estimate.covariance.diagonal())
+        self._shift: Floats | None = None  # from the centre to the midpoint
         self._radius = self._critical(1 - confidence)
         self.standard_errors = self._deviations * estimate.scale
         self.half_widths = self.standard_errors * self._radius
@@ -65,10 +91,19 @@ class Region:
                 f"the estimated covariance is not positive definite at measure '{names[self._explained]}'. "
                 "Leave it out, or try a longer run or another estimator.",
             )
+        self._plain_factor = self._factor
+        if estimate.widening:
+            plain, self._usual_radius = self._log_volume(), self._critical(USUAL_ALPHA)
+            self._widen(1 - confidence)
+            self.details = {"widening": math.exp((self.log_volume - plain) / len(names)), **self.details}
 
     def __repr__(self) -> str:
-        spans = zip(self.names, self.center, self.half_widths, strict=True)
-        text = ", ".join(f"{name} = {mean:.6g} +/- {width:.3g}" for name, mean, width in spans)
+        if self._shift is None:
+            limits = [f"+/- {width:.3g}" for width in self.half_widths]
+        else:
+            limits = [f"({low:.6g} to {high:.6g})" for low, high in self.intervals]
+        spans = zip(self.names, self.center, limits, strict=True)
+        text = ", ".join(f"{name} = {mean:.6g} {limit}" for name, mean, limit in spans)
         return f"<Region {self.shape} {100 * self.confidence:g}%: {text}>"
 
     def _repr_html_(self) -> str:
@@ -86,35 +121,35 @@ class Region:
 
     @cached_property
     def log_volume(self) -> float:
-        size = len(self.names)
-        if self.shape != "hotelling":
-            return size * math.log(2) + _log_product(self.half_widths)
-        ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
-        return ball + _log_product(self._factor.diagonal() * self._estimate.scale * self._radius)
+        """The natural logarithm of the volume."""
+        return self._log_volume()
 
     @property
     def volume(self) -> float:
+        """The length, area or volume of the region."""
         return math.exp(self.log_volume) if self.log_volume < 709 else math.inf
 
     @property
     def intervals(self) -> Floats:
         """A row (low, high) for each measure."""
-        return np.array([self.center - self.half_widths, self.center + self.half_widths]).T
+        midpoint = self.center if self._shift is None else self.center + self._shift
+        return np.array([midpoint - self.half_widths, midpoint + self.half_widths]).T
 
     @property
     def covariance(self) -> Floats:
-        """The estimated covariance of the centre."""
-        return self._estimate.covariance * self._estimate.scale * self._estimate.scale[:, None]
+        """The estimated covariance of the centre. That of `auto` includes its widening."""
+        return self._matrix * self._estimate.scale * self._estimate.scale[:, None]
 
     @property
     def correlation(self) -> Floats:
-        """The estimated correlation of the centre's coordinates."""
-        return self._estimate.covariance / self._deviations / self._deviations[:, None]
+        """The correlations of `covariance`."""
+        return self._matrix / self._deviations / self._deviations[:, None]
 
     @property
     def long_run_covariance(self) -> Floats:
-        """The number of observations times `covariance`."""
-        return self.covariance * (self.observations or math.nan)
+        """The number of observations times the estimated covariance of the centre, without any widening."""
+        scale = self._estimate.scale
+        return self._estimate.covariance * scale * scale[:, None] * (self.observations or math.nan)
 
     @property
     def effective_sample_size(self) -> float:
@@ -127,21 +162,86 @@ class Region:
         factor, explained = cholesky(self._estimate.step_covariance, SINGULAR_TOLERANCE)
         if explained >= 0:
             return math.nan
-        return math.exp(2 * _log_product(factor.diagonal() / self._factor.diagonal()) / len(factor))
+        return math.exp(2 * _log_product(factor.diagonal() / self._plain_factor.diagonal()) / len(factor))
 
     def distance(self, point: ArrayLike) -> float:
-        """The factor by which the region must grow about its centre to reach the point."""
+        """The factor by which the region must grow about `center` to reach a point.
+
+        Parameters
+        ----------
+        point
+            A number for each measure, or one for all.
+
+        Returns
+        -------
+        float
+            0 at the centre, 1 on the boundary, and more outside.
+
+        Examples
+        --------
+        >>> import harness
+        >>> region = harness.estimate([1, 2, 3, 4, 5], "replications")
+        >>> round(region.distance(7), 2)
+        2.04
+        """
         offset = self._vector(point) - self.center
-        if self.shape == "hotelling":
-            whitened = solve_lower(self._factor, offset / self._estimate.scale)
-            return math.hypot(*whitened.tolist()) / float(self._radius)
-        return float(np.maximum.reduce(np.abs(offset / self.half_widths)))
+        if self.shape != "hotelling":
+            reach = self.half_widths
+            if self._shift is not None:
+                reach = reach + np.sign(offset) * self._shift
+            return float(np.maximum.reduce(np.abs(offset / reach)))
+        whitened = solve_lower(self._factor, offset / self._estimate.scale)
+        length = math.hypot(*whitened.tolist())
+        if self._shift is None or not 0 < length < math.inf:
+            return length / float(self._radius)
+        # Along the ray to the point, the boundary is where |t direction - midpoint| = radius.
+        midpoint = solve_lower(self._factor, self._shift / self._estimate.scale)
+        along = whitened @ midpoint / length
+        return float(length / (along + np.sqrt(along**2 + self._radius**2 - midpoint @ midpoint)))
 
     def contains(self, point: ArrayLike) -> bool:
+        """Whether a point lies in the region.
+
+        Parameters
+        ----------
+        point
+            A number for each measure, or one for all.
+
+        Returns
+        -------
+        bool
+            True on the boundary too. An ellipsoid leaves out the corners of its intervals.
+
+        Examples
+        --------
+        >>> import harness
+        >>> region = harness.estimate([1, 2, 3, 4, 5], "replications")
+        >>> region.contains(4), region.contains(7)
+        (True, False)
+        """
         return self.distance(point) <= 1
 
     def test(self, mean: ArrayLike) -> JointTest:
-        """Test jointly that the true mean is `mean`. The p-value is 1 less the level that just reaches it."""
+        """Test jointly that the true mean is a given vector.
+
+        Parameters
+        ----------
+        mean
+            A number for each measure, or one for all.
+
+        Returns
+        -------
+        JointTest
+            `rejected` says that this region leaves the vector out. `p_value` is 1 less the confidence level
+            whose region just reaches it, so it does not depend on this region's level. It is at least 1e-30.
+
+        Examples
+        --------
+        >>> import harness
+        >>> result = harness.estimate([1, 2, 3, 4, 5], "replications").test(0)
+        >>> result.rejected, round(result.p_value, 4)
+        (True, 0.0132)
+        """
         from scipy.optimize import brentq
 
         distance = self.distance(mean)
@@ -154,18 +254,41 @@ class Region:
         )
 
         def excess(log_alpha: float) -> float:
-            return float(np.max(reach - self._critical(math.exp(log_alpha))))
+            if self._shift is None:
+                return float(np.max(reach - self._critical(math.exp(log_alpha))))
+            other = copy(self)
+            other._widen(math.exp(log_alpha))
+            return other.distance(mean) - 1
 
-        lowest, highest = math.log(SMALLEST_P_VALUE), -1e-9
-        if excess(highest) <= 0:
+        # The bracket grows step by step, since the widest regions are the least accurate.
+        lowest, inner, outer = math.log(SMALLEST_P_VALUE), -1e-9, -4.0
+        if excess(inner) <= 0:
             return JointTest(False, 1.0)
-        log_p_value = lowest if excess(lowest) >= 0 else brentq(excess, lowest, highest)
-        return JointTest(distance > 1, math.exp(log_p_value))
+        while not excess(outer) < 0:
+            if outer == lowest:
+                return JointTest(distance > 1, SMALLEST_P_VALUE)
+            inner, outer = outer, max(2 * outer, lowest)
+        return JointTest(distance > 1, math.exp(brentq(excess, outer, inner)))
 
     def within(self, ranges: Mapping[str, tuple[float | None, float | None]] | ArrayLike) -> bool:
         """Whether the whole region lies in an acceptable range.
 
-        Give (low, high) for each measure in order, or by name for some of them. None leaves a side open.
+        Parameters
+        ----------
+        ranges
+            (low, high) for each measure in order, or by name for some of them. None leaves a side open.
+
+        Returns
+        -------
+        bool
+            True if every interval lies within its range.
+
+        Examples
+        --------
+        >>> import harness
+        >>> region = harness.estimate({"delay": [1, 2, 3, 4, 5]}, "replications")
+        >>> region.within({"delay": (None, 5)}), region.within([(2, 5)])
+        (True, False)
         """
         if not isinstance(ranges, Mapping):
             pairs = np.asarray(ranges, dtype=object)
@@ -180,6 +303,27 @@ class Region:
             (low is None or low <= intervals[name][0]) and (high is None or intervals[name][1] <= high)
             for name, (low, high) in ranges.items()
         )
+
+    def _widen(self, alpha: float) -> None:
+        """Take the shape that the estimate's widening gives at the level 1 - alpha."""
+        estimate, widening = self._estimate, self._estimate.widening
+        assert widening
+        radius = self._critical(alpha)
+        shift = widening.lean * (radius / self._usual_radius) ** 2
+        added = widening.fixed + growth_at(alpha) * widening.growth + shift * shift[:, None] / radius**2
+        self._matrix, self._radius, self._shift = estimate.covariance + added, radius, shift * estimate.scale
+        self._deviations = np.sqrt(self._matrix.diagonal())
+        self.standard_errors = self._deviations * estimate.scale
+        self.half_widths = self.standard_errors * radius
+        if self.shape == "hotelling":
+            self._factor = cholesky(self._matrix, 0)[0]
+
+    def _log_volume(self) -> float:
+        size = len(self.names)
+        if self.shape != "hotelling":
+            return size * math.log(2) + _log_product(self.half_widths)
+        ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
+        return ball + _log_product(self._factor.diagonal() * self._estimate.scale * self._radius)
 
     def _vector(self, point: ArrayLike) -> Floats:
         vector = np.asarray(point, dtype=np.float64)
@@ -198,7 +342,9 @@ class Region:
         if self.shape == "max_t":
             from harness.regions.max_t import max_t_critical
 
-            return max_t_critical(alpha, self.correlation, self.df)
+            covariance = self._estimate.covariance
+            deviations = np.sqrt(covariance.diagonal())
+            return max_t_critical(alpha, covariance / deviations / deviations[:, None], self.df)
         value = critical_value(
             self.shape, alpha, len(self.names), self._span, self._estimate.fixed_b or self.df
         )

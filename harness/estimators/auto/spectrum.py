@@ -1,109 +1,144 @@
-"""The second step of `auto`: the posterior of one series' spectrum at frequency zero.
+"""The third step of `auto`: the posterior of a series' long-run variance.
 
-Cosine coefficient k is taken as normal with variance s g(k), where s is the long-run variance and the
-shape g is 1 at frequency zero. A shape need only hold on a band of the lowest frequencies. Above it the
-spectrum may break off and start again, so that a season or an echo there does not bend the fit.
+Cosine coefficient k is taken as normal with variance s g(k), where s is n times the variance of the mean.
+A shape g need only hold on a band of the lowest frequencies. Above it the spectrum may break off and start
+again, so that a season or an echo there does not bend the fit.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammaln, polygamma
+from scipy.special import digamma, gamma, gammaln, zeta
 
 from generators.core.output import Floats, Steps
+from harness.estimators.auto.cosines import Cosines, Grid
 
 # A knee is the frequency, counted in cosines, at which an AR(1) spectrum has fallen by half.
 LOWEST_KNEE = 2.0
-KNEES_PER_OCTAVE = 3
-KNEE_PRIOR_POWER = 0.7
-FLAT_PRIOR = 1.5  # against 1 for all AR(1) shapes and 1 for all ARMA(1, 1) shapes
+PER_OCTAVE = 3  # knees, and bins of frequencies within which a shape is constant
 FLOOR_RATIOS = (2, 4, 8)  # an ARMA(1, 1) shape levels off again at these multiples of its knee
+HURST_INDICES = np.arange(0.6, 0.96, 0.05)
+MOST_FINENESS = 4
 NARROWEST_BAND = 8
-BREAK_COST = 4.5  # in log likelihood
-BINS_PER_OCTAVE = 3  # a shape is constant within a bin
+# Prior odds, by convention: about even on white noise, and least on long memory.
+PRIORS = {"white": 4.0, "AR(1)": 1.0, "ARMA(1, 1)": 1.0, "negative AR(1)": 1.0, "fractional": 0.5}
+BREAK_COST = math.log(100)
+
+
+class Posterior(NamedTuple):
+    """Each field has a value for each series."""
+
+    long_run: Floats  # exp of the mean of log s
+    uncertainty: Floats  # the variance of log s, beyond what the count of coefficients alone leaves
+    long_memory: Floats  # the probability that the shape is fractional noise
 
 
 class Shapes(NamedTuple):
     """The candidate shapes on a grid of frequencies, with all that does not depend on the data."""
 
-    frequencies: Floats
-    bin_edges: Steps
-    band_bins: Steps  # band b is the first band_bins[b] bins; band 0 is empty
-    precisions: Floats  # 1 / g, bins x shapes
+    bin_starts: Steps
+    in_band: Floats  # bands x bins
+    sizes: Steps  # the coefficients in each band
+    precisions: Floats  # 1 / g, bins x shapes; those of fractional noise are last
     log_roots: Floats  # half the sum of log(1 / g), bands x shapes
     log_priors: Floats
     upper_shapes: Steps  # the few that are tried above a break
-    log_gammas: Floats  # these three are of half the index
-    digammas: Floats
-    trigammas: Floats
 
 
-@lru_cache(maxsize=128)
-def candidate_shapes(batches: int, cosines: int) -> Shapes:
-    """White noise, AR(1) and ARMA(1, 1) shapes for the first `cosines` coefficients of `batches` values."""
-    frequencies = 2 * batches / np.pi * np.sin(np.pi * np.arange(1, cosines + 1) / (2 * batches))
-    octaves = np.log2(4 * cosines / LOWEST_KNEE)
-    knees = LOWEST_KNEE * 2 ** (np.arange(KNEES_PER_OCTAVE * octaves)[::-1] / KNEES_PER_OCTAVE)
-    floor_knees = knees[knees <= cosines][::2]
-    squares = frequencies[:, None] ** 2
-    floored = [(1 + squares / floor_knees**2) / (1 + squares / (r * floor_knees) ** 2) for r in FLOOR_RATIOS]
-    precisions = np.hstack([np.ones((cosines, 1)), 1 + squares / knees**2, *floored])
-    families = knees**KNEE_PRIOR_POWER, np.tile(floor_knees**KNEE_PRIOR_POWER, len(FLOOR_RATIOS))
-    priors = np.hstack([FLAT_PRIOR, *(weights / weights.sum() for weights in families)])
-
-    powers = 2 ** (np.arange(BINS_PER_OCTAVE * np.log2(cosines)) / BINS_PER_OCTAVE)
-    bin_edges = np.unique([0, *powers.round(), cosines]).astype(np.int64)
-    widths = np.diff(bin_edges)[:, None]
-    precisions = np.add.reduceat(precisions, bin_edges[:-1]) / widths
-    # The last break leaves at least half an octave above it.
-    breaks = NARROWEST_BAND * 2 ** np.arange(np.log2(cosines / NARROWEST_BAND) - 0.5)
-    band_bins = np.searchsorted(bin_edges, [0, *breaks, cosines])
-    log_roots = np.vstack([np.zeros(len(priors)), np.cumsum(widths * np.log(precisions), axis=0) / 2])
-    halves = np.arange(cosines + 1).clip(1) / 2
-    return Shapes(
-        frequencies,
-        bin_edges,
-        band_bins,
-        precisions,
-        log_roots[band_bins],
-        np.log(priors),
-        np.arange(0, len(knees) + 1, KNEES_PER_OCTAVE),
-        gammaln(halves),
-        digamma(halves),
-        polygamma(1, halves),
-    )
-
-
-def log_variance_posterior(cosines: Floats, shapes: Shapes) -> tuple[Floats, Floats]:
-    """The posterior mean and variance of log s for each row of coefficients, whose squares sum to 1.
+def posterior(powers: Floats, worth: Floats, grid: Grid) -> Posterior:
+    """From rows of squared coefficients that sum to 1, each as precise as a mean of `worth` series' squares.
 
     With the prior ds / s, a shape on a band of m coefficients c has evidence
     Gamma(m / 2) Q^(-m / 2) prod g^(-1 / 2), where Q = sum c^2 / g, and s is Q / chi-square(m).
     """
-    sizes = shapes.bin_edges[shapes.band_bins]
+    shapes = candidate_shapes(grid, min(round(math.sqrt(worth.max())), MOST_FINENESS))
     # The floor keeps the logarithms finite for a series with no power in some band.
-    powers = np.add.reduceat(cosines * cosines, shapes.bin_edges[:-1], axis=1) + 1e-12
-    in_band = np.arange(powers.shape[1]) < shapes.band_bins[1:, None]
-    sums = (powers[:, None] * in_band) @ shapes.precisions  # Q, rows x bands x shapes
-    sizes, log_sums = sizes[1:, None], np.log(sums / 2)
-    evidence = shapes.log_roots[1:] + shapes.log_priors + shapes.log_gammas[sizes] - sizes / 2 * log_sums
-    evidence += _evidence_above(sums, sizes, shapes)[:, :, None]
-    weights = np.exp(evidence - evidence.max(axis=(1, 2), keepdims=True))
+    binned = (np.add.reduceat(powers, shapes.bin_starts, axis=1) + 1e-12) * worth[:, None] / 2
+    sums = (binned[:, None] * shapes.in_band) @ shapes.precisions  # Q / 2, series x bands x shapes
+    worth = worth[:, None, None]
+    halves, log_sums = worth * shapes.sizes[:, None] / 2, np.log(sums)
+    evidence = worth * shapes.log_roots - halves * log_sums + shapes.log_priors
+    evidence += gammaln(halves) + _evidence_above(sums, halves, worth, shapes)[:, :, None]
+    weights = np.exp((evidence - evidence.max(axis=(1, 2), keepdims=True)).clip(-50))
     weights /= weights.sum(axis=(1, 2), keepdims=True)
-    means = log_sums - shapes.digammas[sizes]
-    mean = (weights * means).sum(axis=(1, 2))
-    return mean, (weights * (means**2 + shapes.trigammas[sizes])).sum(axis=(1, 2)) - mean**2
+    means, variances = log_sums - digamma(halves), zeta(2, halves[:, :, 0])
+    mean = np.vecdot(weights, means).sum(axis=1)
+    variance = (np.vecdot(weights, means**2) + weights.sum(axis=2) * variances).sum(axis=1) - mean**2
+    # White noise then gets its sample variance, whose error the critical value already allows for.
+    whole = halves[:, -1, 0]
+    return Posterior(
+        np.exp(mean + digamma(whole)) / whole,
+        np.maximum(variance - variances[:, -1], 0),
+        weights[:, :, -len(HURST_INDICES) :].sum(axis=(1, 2)),
+    )
 
 
-def _evidence_above(sums: Floats, sizes: Steps, shapes: Shapes) -> Floats:
-    """For each row and band, the log evidence of the best piecewise fit to the frequencies above it."""
-    sums, log_roots = sums[:, :, shapes.upper_shapes], shapes.log_roots[1:, shapes.upper_shapes]
+def _evidence_above(sums: Floats, halves: Floats, worth: Floats, shapes: Shapes) -> Floats:
+    """For each series and band, the log evidence of the best piecewise fit to the frequencies above it."""
     above = np.zeros(sums.shape[:2])
-    for low in range(len(sizes) - 2, -1, -1):
-        higher = slice(low + 1, None)
-        size = sizes[higher] - sizes[low]
-        fit = log_roots[higher] - log_roots[low] + shapes.log_gammas[size]
-        fit = fit - size / 2 * np.log((sums[:, higher] - sums[:, low, None]) / 2)
-        above[:, low] = (fit.max(axis=2) + above[:, higher]).max(axis=1) - BREAK_COST
+    lows, highs = _pieces(len(shapes.sizes))
+    sums, log_roots = sums[:, :, shapes.upper_shapes], shapes.log_roots[:, shapes.upper_shapes]
+    half = halves[:, highs] - halves[:, lows]
+    fits = worth * (log_roots[highs] - log_roots[lows]) - half * np.log(sums[:, highs] - sums[:, lows])
+    best = np.empty(above.shape + above.shape[1:])
+    best[:, lows, highs] = fits.max(axis=2) + gammaln(half[:, :, 0]) - BREAK_COST
+    for low in range(above.shape[1] - 2, -1, -1):
+        above[:, low] = (best[:, low, low + 1 :] + above[:, low + 1 :]).max(axis=1)
     return above
+
+
+@lru_cache
+def _pieces(bands: int) -> tuple[Steps, ...]:
+    return np.triu_indices(bands, 1)
+
+
+@lru_cache(maxsize=128)
+def candidate_shapes(grid: Grid, fineness: int) -> Shapes:
+    """Pooled series can tell more AR(1) shapes apart, so they get `fineness` times as many."""
+    frequencies = grid.frequencies
+    count, families = len(frequencies), _families(grid, fineness)
+    precisions = np.hstack([shapes for shapes, _ in families.values()])
+    priors = np.hstack([PRIORS[name] * weights / weights.sum() for name, (_, weights) in families.items()])
+    # No bin parts equal frequencies, so that the order of the runs does not matter.
+    ends = (2 ** (np.arange(PER_OCTAVE * np.log2(count)) / PER_OCTAVE)).round().astype(int)
+    edges = np.unique([0, *np.searchsorted(frequencies, frequencies[ends - 1], side="right"), count])
+    widths = np.diff(edges)[:, None]
+    precisions = np.add.reduceat(precisions, edges[:-1]) / widths
+    # The last break leaves at least half an octave above it.
+    breaks = NARROWEST_BAND * 2 ** np.arange(np.log2(count / NARROWEST_BAND) - 0.5)
+    sizes = np.unique(edges[np.searchsorted(edges, [*breaks, count])])
+    in_band = (edges[1:] <= sizes[:, None]).astype(float)
+    log_roots = in_band @ (widths * np.log(precisions)) / 2
+    upper_shapes = np.arange(0, len(families["AR(1)"][1]) + 1, PER_OCTAVE * fineness)
+    return Shapes(edges[:-1], in_band, sizes, precisions, log_roots, np.log(priors), upper_shapes)
+
+
+def _families(grid: Grid, fineness: int) -> dict[str, tuple[Floats, Floats]]:
+    """Each family's 1 / g, frequencies x shapes, and their prior weights, which are uniform in the knee."""
+    frequencies, per_octave = grid.frequencies[:, None], PER_OCTAVE * fineness
+    count, squares = len(frequencies), frequencies**2
+    knees = LOWEST_KNEE * 2 ** (np.arange(per_octave * np.log2(4 * count / LOWEST_KNEE))[::-1] / per_octave)
+    low = knees[knees <= count][:: 2 * fineness]
+    floored = np.hstack([(1 + squares / low**2) / (1 + squares / (r * low) ** 2) for r in FLOOR_RATIOS])
+    negative = -np.arange(1, 7 * fineness) / (10 * fineness)
+    rising = 1 + negative / (1 - negative) ** 2 * squares * (np.pi / sum(grid.batches)) ** 2
+    # A run's k-th cosine has sin(pi H) Gamma(2H + 1) (pi k)^(1 - 2H) times the variance of its constant.
+    level = np.sin(np.pi * HURST_INDICES) * gamma(2 * HURST_INDICES + 1)
+    fractional = (np.pi * frequencies / len(grid.batches)) ** (2 * HURST_INDICES - 1) / level
+    return {
+        "white": (np.ones((count, 1)), np.ones(1)),
+        "AR(1)": (1 + squares / knees**2, knees),
+        "ARMA(1, 1)": (floored, np.tile(low, len(FLOOR_RATIOS))),
+        "negative AR(1)": (rising, np.ones(len(negative))),
+        "fractional": (np.where(frequencies > 0, fractional, 1.0), np.ones(len(HURST_INDICES))),
+    }
+
+
+def long_run_of(cosines: Cosines) -> Posterior:
+    """The posterior of each measure by itself."""
+    powers = cosines.coefficients**2
+    totals = powers.sum(axis=1).clip(1e-300)
+    found = posterior(powers / totals[:, None], np.ones(len(powers)), cosines.grid)
+    return found._replace(long_run=found.long_run * totals)
