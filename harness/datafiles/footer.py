@@ -27,8 +27,9 @@ def drop_footer(table: Table) -> None:
     while start > 1 and (labels[start - 1] or _is_note(table, start - 1)):
         start -= 1
     found = set(filter(None, labels[start:]))
-    # A label that is also among the data is a category, and a lone "Max" may be a customer.
-    if start == 1 or found & set(labels[:start]) or (len(found) == 1 and _is_weak(*found)):
+    # A label that recurs is a category, and a lone "Max" may be a customer.
+    recurs = any(label in labels[:start] or labels.count(label) > 2 for label in found)
+    if start == 1 or recurs or (len(found) == 1 and _is_weak(*found)):
         start = len(tail) - _count_notes(table)
     for number, cells in tail[start:]:
         table.source.notice(f"left out row {number} ({quoted(' '.join(cells).strip())}): it is a footer.")
@@ -108,7 +109,8 @@ def _last_row_is_mean(table: Table) -> bool:
             continue
         with np.errstate(all="ignore"):
             # The mean was rounded, and the rows may have been after they were averaged.
-            slack = _last_place(values[-1:]) + (_last_place(above) % 1) / np.sqrt(len(above))
+            rounding = _last_place(above)
+            slack = _last_place(values[-1:]) + (0 if rounding == 1 else rounding / np.sqrt(len(above)))
             if not abs(last - above.mean()) <= slack:
                 return False
             chance *= min(1.0, slack / above.std())

@@ -25,14 +25,14 @@ def as_output(data: Any, notify: Notify) -> Output:
         raise InputError(f"the data must be numbers, with a row per step: {error}.") from None
 
 
-def pooled(runs: Sequence[Output], labels: Sequence[str]) -> Output:
+def pooled(runs: Sequence[Output], labels: Sequence[str], cure: str) -> Output:
     """Independent runs as one Output. Each may itself hold several, and order its measures in its own way."""
     names = runs[0].names
     for run, label in zip(runs, labels, strict=True):
         if sorted(run.names) != sorted(names):
             raise InputError(
                 f"runs must have the same measures, but {labels[0]} has {', '.join(names)} "
-                f"and {label} has {', '.join(run.names)}. Choose those that they share."
+                f"and {label} has {', '.join(run.names)}. {cure}"
             )
         if not len(run):
             raise InputError(f"{label} has no rows. Leave it out.")
@@ -97,7 +97,7 @@ def _output(data: Any, notify: Notify) -> Output:
         return _from_mapping(data, notify)
     if isinstance(data, list | tuple) and _holds_runs(data):
         labels = [f"run {number}" for number in range(1, len(data) + 1)]
-        return pooled([_output(run, notify) for run in data], labels)
+        return pooled([_output(run, notify) for run in data], labels, "Keep those that they share.")
     array = _numbers(data, "the array")
     if array.ndim != 3:
         return Output(array)

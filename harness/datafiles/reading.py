@@ -141,7 +141,7 @@ def _read_system(
         remark(first_of(names), unread)
     if len(readings) == 1:
         return readings[0]
-    output = pooled([each.output for each in readings], names)
+    output = pooled([each.output for each in readings], names, "Name those that they share in --columns.")
     rows_are_runs = all(each.rows_are_runs for each in readings)
     if roles.single_run or rows_are_runs:
         return Reading(with_restarts(output, None), rows_are_runs, all(each.stated for each in readings))

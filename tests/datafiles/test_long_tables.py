@@ -53,6 +53,11 @@ def test_a_value_for_each_replication_is_a_row(read):
     assert output.restarts is None and output.sums.tolist() == WIDE.to_numpy().tolist()
 
 
+def test_a_series_called_total_is_no_footer(read):
+    text = WIDE[:8].assign(total=WIDE.wait + WIDE.cost).melt().to_csv(index=False)
+    assert read(text).names == ("wait", "cost", "total")
+
+
 def test_classes_of_customers_are_still_averaged(read, notices):
     kinds = RNG.choice(["rush", "normal"], 60, p=[0.2, 0.8])
     for table in (WIDE.assign(name=kinds), pd.DataFrame({"kind": kinds, "value": WIDE.wait})):
