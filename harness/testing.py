@@ -27,11 +27,50 @@ def assert_coverage(
     seed: int = 1,
     level: float = 0.001,
 ) -> float:
-    """Fail if the estimator's coverage is shown to lie below `at_least` or above `at_most`; else return it.
+    """Fail a test if an estimator's coverage is shown to lie outside the bounds given.
 
-    The estimator and generator are given as in a design. The defaults are a two-measure VAR(1) with
-    autocorrelation 0.5, 2,000 steps unless the estimator has a stop, and `at_least` equal to the confidence.
-    The test is exact: an estimator within the bounds fails with a chance of at most `level`.
+    This runs a study of one cell in a temporary folder and applies an exact binomial test to its count of
+    regions that cover. A replication without a region counts as a miss.
+
+    Parameters
+    ----------
+    estimator : str, callable or dict
+        The estimator, as in a design: a name, your own function or class, or a mapping with options.
+    generator : str, callable or dict, optional
+        The model, likewise. The default is a VAR(1) of two measures, with autocorrelation and
+        cross-correlation 0.5.
+    run_length : int, optional
+        The steps in a replication. The default is 2,000, unless the estimator has a ``stop``.
+    confidence : float, default 0.95
+        The regions' nominal level.
+    at_least : float, optional
+        The lowest true coverage that is acceptable. The default is the nominal level.
+    at_most : float, default 1
+        The highest. Lower it to catch regions that are needlessly large.
+    replications : int, default 2000
+        More replications find a smaller shortfall.
+    warmup : int, default 0
+        The steps to discard at the start of each run.
+    seed : int, default 1
+        The study's seed. With the same seed the test gives the same answer.
+    level : float, default 0.001
+        The largest chance that an estimator within the bounds fails.
+
+    Returns
+    -------
+    float
+        The coverage observed.
+
+    Raises
+    ------
+    AssertionError
+        If the coverage is shown to be out of bounds. The message gives it with its interval.
+
+    Examples
+    --------
+    >>> from harness.testing import assert_coverage
+    >>> assert_coverage("mbm", at_least=0.9, replications=100) > 0.8
+    True
     """
     __tracebackhide__ = True
     sequential = isinstance(estimator, Mapping) and estimator.get("stop") is not None

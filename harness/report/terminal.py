@@ -23,7 +23,7 @@ _STARTING = "loading and compiling"
 _STYLES = {
     r"\bagrees$|^holds\b": "green",
     r"\bdiffers$|^fails\b": "bold red",
-    r"\bnot comparable$|^undecided\b": "yellow",
+    r"\bnot comparable$|^undecided\b|^not refuted\b": "yellow",
 }
 
 
@@ -43,8 +43,8 @@ def show(tables: Iterable[Table]) -> None:
     console = _console()
     for table in tables:
         console.print(_text(table.title, "bold"))
-        for columns in _panels(table, console.width) if table.rows else ():
-            console.print(_grid(table, columns))
+        for panel in _panels(table, console.width) if table.rows else ():
+            console.print(_grid(panel))
         for note in table.notes:
             console.print(_text(note, "dim" if table.rows else ""))
         console.print()
@@ -59,7 +59,7 @@ def _text(content: str, style: str = "") -> Text:
     return Text(printable(content), style)
 
 
-def _panels(table: Table, width: int) -> Iterator[list[int]]:
+def _panels(table: Table, width: int) -> Iterator[Table]:
     """A table too wide for the terminal is cut into panels that each repeat the row labels."""
     widths = [
         2 + max(map(cell_len, (*column, *(row[index] for row in table.rows))))
@@ -67,24 +67,17 @@ def _panels(table: Table, width: int) -> Iterator[list[int]]:
     ]
     for index in range(len(widths) - table.prose_columns, len(widths)):
         widths[index] = min(widths[index], _PROSE_WIDTH)
-    labels = list(range(table.label_columns))
-    panel = list(labels)
-    for index in range(table.label_columns, len(widths)):
-        if len(panel) > len(labels) and sum(widths[each] for each in (*panel, index)) > width + 2:
-            yield panel
-            panel = list(labels)
-        panel.append(index)
-    yield panel
+    return table.fitting(widths, width + 2)
 
 
-def _grid(table: Table, columns: list[int]) -> RichTable:
+def _grid(table: Table) -> RichTable:
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for index in columns:
+    for index in range(len(table.columns)):
         title = _text("\n".join(row[index] for row in table.heading_rows))
         numbers = table.is_number_column(index)
         grid.add_column(title, justify="right" if numbers else "left", no_wrap=numbers, overflow="fold")
     for row in table.rows:
-        cells = [_text(row[index]) for index in columns]
+        cells = [_text(cell) for cell in row]
         for cell in cells:
             for pattern, style in _STYLES.items():
                 cell.highlight_regex(pattern, style)
