@@ -4,7 +4,7 @@ STUDIES ?=
 ALL_STUDIES := $(notdir $(patsubst %/,%,$(wildcard configs/*/)))
 BENCHMARKS := $(filter-out benchmarks/timing.py,$(wildcard benchmarks/*.py))
 
-.PHONY: reproduce test test-lowest lint results benchmarks
+.PHONY: reproduce test test-lowest lint results benchmarks calibrate
 
 reproduce: .venv/.installed
 	$(BIN)/harness reproduce $(STUDIES)
@@ -29,6 +29,10 @@ results: .venv/.installed
 benchmarks: .venv/.installed-dev
 	status=0; for script in $(BENCHMARKS); do echo "== $$script"; \
 		$(BIN)/python $$script || status=1; done; exit $$status
+
+# Fits the constants of `auto` again, and fails if the code's differ.
+calibrate: .venv/.installed-dev
+	$(BIN)/python calibration/fit_auto.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
