@@ -15,7 +15,7 @@ generator:
   measures: [delay_1, delay_2, time_in_system]
 
 warmup: 2000                  # steps to discard first, or auto
-run_length: $n
+run_length: $n                # $(...) does arithmetic, as in $(2 * n)
 
 estimators:                   # all see the same data, so their differences are paired
   - bbm

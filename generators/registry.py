@@ -32,7 +32,25 @@ def generator_class(name: object) -> type[Generator]:
 
 
 def create(type: str, **parameters: Any) -> Generator:
-    """The generator that a design file names as {type: ..., **parameters}."""
+    """Make a built-in model, as a design file would with {type: ..., **parameters}.
+
+    Parameters
+    ----------
+    type : str
+        The model's name, such as "mm1" or "varma".
+    **parameters
+        Its parameters, which `harness list NAME` prints. A bad one raises a ValueError.
+
+    Returns
+    -------
+    Generator
+
+    Examples
+    --------
+    >>> model = generators.create("mm1", load=0.5, measures=["delay", "utilization"])
+    >>> model.true_mean.tolist()
+    [0.5, 0.5]
+    """
     return generator_class(type)(**parameters)
 
 

@@ -16,6 +16,12 @@ estimators:
   - {type: bartlett, bandwidth: $bandwidth, critical: chi_square, label: zero lugsail chi_square,
      lugsail: {r: 2, c: 0.5}, repair: nearest}
 
-published: {file: coverages.csv, source: Kurtz-Garcia and Flegal, replications: 1000}
+published:
+  file: coverages.csv
+  source: Kurtz-Garcia and Flegal
+  replications: 1000
+  remarks:
+    - where: {estimator: zero lugsail chi_square, bandwidth: [100, 250]}
+      reason: Many matrices need repair, and the authors' floor for eigenvalues is lower, so ours cover more often.
 tables:
   - {title: Coverage at a nominal 0.95, show: coverage}

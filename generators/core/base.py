@@ -19,7 +19,16 @@ class Stream(Protocol):
 
 
 class Generator(Parameters):
-    """A model. Its fields are its parameters in a design file; `harness list` prints their descriptions."""
+    """A model whose steady-state means are known. `generators.create` makes the built-in ones.
+
+    A subclass gives `names`, `true_mean` and `start`. Its fields are its parameters in a design file.
+
+    Examples
+    --------
+    >>> model = generators.create("varma", ar=[0.5], mean=[3])
+    >>> model.names, model.true_mean.tolist(), model.long_run_covariance.tolist()
+    (('x1',), [3.0], [[4.0]])
+    """
 
     def __eq__(self, other: object) -> bool:
         """By the parameters alone. Pydantic's own test would stumble over cached arrays."""
@@ -38,7 +47,25 @@ class Generator(Parameters):
 
     @abstractmethod
     def start(self, rng: np.random.Generator) -> Stream:
-        """A new run that takes all its randomness from `rng`."""
+        """Begin a run, to be drawn in pieces.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all the run's randomness.
+
+        Returns
+        -------
+        Stream
+            Its `draw(steps)` gives the next steps as an Output.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> stream = generators.create("inventory").start(np.random.default_rng(1))
+        >>> len(stream.draw(100)), len(stream.draw(50))
+        (100, 50)
+        """
 
     @property
     def regenerates(self) -> bool:
@@ -99,7 +126,6 @@ class Generator(Parameters):
 
         Examples
         --------
-        >>> import generators
         >>> model = generators.create("varma", ar=[0.5], start={"spread": [-4, 4]})
         >>> [model.for_run(run, 3).simulate(1).sums.item() for run in range(3)]
         [-4.0, 0.0, 4.0]
@@ -107,16 +133,44 @@ class Generator(Parameters):
         return self
 
     def identity(self) -> dict[str, Any]:
-        """The parameters that key the random numbers.
+        """The parameters that decide which random numbers a design gives this model.
 
         Defaults are left out, so that a parameter added to a model leaves existing designs' paths alone.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> generators.create("mm1", load=0.8, arrival_rate=1).identity()
+        {'load': 0.8}
         """
         return self.model_dump(mode="json", exclude_defaults=True)
 
     def simulate(
         self, steps: int, rng: np.random.Generator | int | None = None, *, warmup: int = 0
     ) -> Output:
-        """One run of `steps` steps, after `warmup` discarded ones."""
+        """Simulate one run.
+
+        Parameters
+        ----------
+        steps : int
+            The number of steps to keep.
+        rng : numpy.random.Generator, int or None
+            The source of randomness, or a seed for it.
+        warmup : int
+            The number of steps to simulate and discard first.
+
+        Returns
+        -------
+        Output
+
+        Examples
+        --------
+        >>> generators.create("mm1", load=0.8).simulate(1000, rng=1, warmup=200).sums.shape
+        (1000, 3)
+        """
         stream = self.start(np.random.default_rng(rng))
         if not self.streams:
             return stream.draw(warmup + steps)[warmup:]

@@ -19,15 +19,31 @@ def default_names(dimension: int) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Output:
-    """A stretch of output. The true mean of a measure is E[sum] / E[weight].
+    """Simulation output, as a sum and a weight for each step and measure.
 
-    sums           steps x measures
-    weights        the same shape, or None when all are 1
-    regenerations  the steps at which a cycle starts, or None. A cycle is complete once the next
-                   start is known, so the value len(output) marks the last one as complete.
-    names          one for each measure
-    durations      the simulated time that each step spans, or None
-    restarts       the steps at which an independent run starts, or None for a single run
+    The mean of a measure is E(sum) / E(weight). A slice such as `output[1000:]` is an Output too.
+
+    Parameters
+    ----------
+    sums : array
+        A row for each step and a column for each measure. One measure may be a plain vector.
+    weights : array, optional
+        Of the same shape, or one for each step. By default all are 1.
+    regenerations : array, optional
+        The steps at which a cycle starts. A cycle is complete once the next start is known, so the
+        value len(output) marks the last one as complete.
+    names : sequence of str, optional
+        One for each measure. The default is x1, x2 and so on.
+    durations : array, optional
+        The simulated time that each step spans.
+    restarts : array, optional
+        The steps at which an independent run starts, if there are several.
+
+    Examples
+    --------
+    >>> output = generators.Output([2.0, 0.0, 7.0], weights=[1.0, 1.5, 2.0], names=["queue"])
+    >>> len(output), output.ratio().tolist()
+    (3, [2.0])
     """
 
     sums: Floats
@@ -98,22 +114,69 @@ class Output:
         return self.sums.shape[1]
 
     def full_weights(self) -> Floats:
-        """The weights, with ones in place of None."""
+        """The weights, with ones in place of None.
+
+        Returns
+        -------
+        array
+            Of the shape of `sums`.
+
+        Examples
+        --------
+        >>> generators.Output([4, 6]).full_weights().tolist()
+        [[1.0], [1.0]]
+        """
         return np.broadcast_to(1.0, self.sums.shape) if self.weights is None else self.weights
 
     def ratio(self) -> Floats:
-        """Each measure's total sum over its total weight."""
+        """Each measure's estimate: its total sum over its total weight.
+
+        Returns
+        -------
+        array
+
+        Examples
+        --------
+        >>> generators.Output([4, 6], weights=[1, 3]).ratio().tolist()
+        [2.5]
+        """
         return self.sums.sum(axis=0) / self.full_weights().sum(axis=0)
 
     def series(self) -> Floats:
-        """A plain steps x measures series, by the delta method: r + (sum - r weight) / mean weight."""
+        """A plain series whose mean is the ratio r, by the delta method: r + (sum - r weight) / mean weight.
+
+        Returns
+        -------
+        array
+            Of the shape of `sums`.
+
+        Examples
+        --------
+        >>> generators.Output([4, 6], weights=[1, 3]).series().tolist()
+        [[3.25], [1.75]]
+        """
         if self.weights is None:
             return self.sums
         ratio = self.ratio()
         return ratio + (self.sums - ratio * self.weights) / self.weights.mean(axis=0)
 
     def select(self, names: Sequence[str]) -> Output:
-        """The named measures, in the order given."""
+        """Keep some of the measures.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The measures, in the order wanted.
+
+        Returns
+        -------
+        Output
+
+        Examples
+        --------
+        >>> generators.Output([[1, 2], [3, 4]]).select(["x2"]).sums.tolist()
+        [[2.0], [4.0]]
+        """
         columns = [self.names.index(name) for name in names]
         return Output(
             self.sums.take(columns, axis=1),
@@ -125,7 +188,23 @@ class Output:
         )
 
     def grouped(self, edges: ArrayLike) -> Output:
-        """One step for each span edges[i]:edges[i + 1], holding its totals: a cycle or a batch."""
+        """Add up consecutive steps, as into cycles or batches.
+
+        Parameters
+        ----------
+        edges : array of int
+            Group i runs from step edges[i] up to, but not including, edges[i + 1].
+
+        Returns
+        -------
+        Output
+            With one step for each group.
+
+        Examples
+        --------
+        >>> generators.Output([1, 2, 3, 4, 5]).grouped([0, 2, 5]).sums.tolist()
+        [[3.0], [12.0]]
+        """
         bounds = np.asarray(edges, dtype=np.int64)
         lengths = np.diff(bounds)
         filled = lengths > 0
@@ -145,7 +224,21 @@ class Output:
 
     @staticmethod
     def concatenate(pieces: Sequence[Output]) -> Output:
-        """Consecutive pieces of one run, joined."""
+        """Join consecutive pieces of one run.
+
+        Parameters
+        ----------
+        pieces : sequence of Output
+
+        Returns
+        -------
+        Output
+
+        Examples
+        --------
+        >>> len(generators.Output.concatenate([generators.Output([1, 2]), generators.Output([3])]))
+        3
+        """
         offsets = np.cumsum([0, *map(len, pieces)])
         starts = [
             piece.regenerations + offset

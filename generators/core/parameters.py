@@ -49,14 +49,14 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> str:
     """A message for a name that is not among the valid ones, with the nearest of them if any is near."""
     choices = list(valid)
     message = f"unknown {kind} '{name}'."
-    if isinstance(name, str) and (nearest := _nearest(name, choices)):
+    if isinstance(name, str) and (nearest := nearest_name(name, choices)):
         message += f" Did you mean '{nearest}'?"
     if not choices:
         return f"{message} There are none here."
     return f"{message} Choose from: {', '.join(choices[:40])}{', ...' if len(choices) > 40 else ''}."
 
 
-def _nearest(name: str, choices: Sequence[str]) -> str | None:
+def nearest_name(name: str, choices: Sequence[str]) -> str | None:
     """A choice that the name abbreviates, misses by one slip of the fingers, or nearly spells."""
     typed, ranks = _letters(name), {}
     for choice in choices:

@@ -85,7 +85,7 @@ class Inventory(Measured):
             for name, (sums, weights) in self.columns(levels).items()
         }
 
-    @property
+    @cached_property
     def long_run_covariance(self) -> Floats:
         """E(f h') + E(h f') - E(f f'): f is a period's centred values, and h their sum to the cycle's end."""
         levels, chances = self._end_of_period

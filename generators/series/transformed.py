@@ -31,7 +31,10 @@ class Transformed(Generator):
     )
     margin: Literal["exponential", "lognormal", "pareto"] = Field(description="Each value's distribution.")
     scale: float = Field(
-        1.0, gt=0, description="The exponential's mean, the lognormal's median or the Pareto's least value."
+        1.0,
+        gt=0,
+        le=1e100,
+        description="The exponential's mean, the lognormal's median or the Pareto's least value.",
     )
     sigma: float | None = Field(
         None, gt=0, le=10, description="The standard deviation of a lognormal's logarithm. Default: 1."

@@ -6,7 +6,7 @@ from typing import Any
 
 from generators.core.base import Generator
 from generators.core.matrix_files import with_files_read
-from generators.core.parameters import ParameterError
+from generators.core.parameters import ParameterError, nearest_name
 from generators.core.shorthands import matrix
 from generators.core.text import decoded
 from harness.design.cells import Cell, Entry, Source
@@ -111,6 +111,9 @@ class CellBuilder:
         written = self._recipe(given, "estimator")
         options = {"confidence": settings.confidence, **written.options}
         label = options.pop("label", written.name.rpartition(":")[2])
+        for option in options if isinstance(written.kind, str) else ():
+            if nearest_name(option, ["label"]):  # the estimator itself knows nothing of labels
+                raise ParameterError(f"unknown key '{option}'. Did you mean 'label'?", option)
         if isinstance(label, dict | list) or label in (None, ""):
             raise ParameterError("should be text.", "label")
         if isinstance(settings.warmup, str):

@@ -89,6 +89,8 @@ def _levels(factors: LocatedDict, name: str) -> list[Level]:
 
 
 def _check_name(name: str, place: Place) -> None:
+    if not isinstance(name, str):
+        raise place.error("a factor's name must be text. Rename it.")
     if is_result_column(name):
         raise place.error(f"'{name}' is a column of the results. Give the factor another name.")
     if not name or "." in name:
@@ -168,7 +170,9 @@ def _listed_points(points: LocatedList, factors: dict[str, list[Level]], named: 
 def _is_column(name: str, points: LocatedList) -> bool:
     """Whether the tables show a further value, even though the points could be told apart without it."""
     values = [point.get(name) for point in points]
-    return not is_result_column(name) and all(isinstance(v, Label) and not is_expression(v) for v in values)
+    return not is_result_column(str(name)) and all(
+        isinstance(v, Label) and not is_expression(v) for v in values
+    )
 
 
 def _point_levels(point: LocatedDict, name: str, declared: list[Level] | None) -> list[Level]:

@@ -73,6 +73,7 @@ def test_a_level_may_be_a_generator_that_refers_to_other_factors(small):
         ("0.9]", "1.2]", r"line 2, factors.load\[1\] \(used as generator.load on line 6\).*Cell 3"),
         ("- mbm", "- mmb", r"line 9, estimators\[0\]: .*Did you mean 'mbm'"),
         ("m: 5", "mm: 5", r"line 10, estimators\[1\].mm: .*Did you mean 'm'"),
+        ("m: 5", "lable: S", r"line 10, estimators\[1\].lable: .*Did you mean 'label'"),
         ("m: 5", "m: 0", r"line 10, estimators\[1\].m: should be greater than 0"),
         ("m: 5", "label: mbm", "line 10.*two estimators are labelled 'mbm'"),
         ("m: 5", "measures: [dealy]", "line 10.*Did you mean 'delay'"),

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -47,18 +48,18 @@ class SingleServer(SingleStation):
     @property
     def long_run_covariance(self) -> Floats | None:
         """Over a cycle, each measure's error adds up to a combination of the delays, services and gaps."""
-        rate, delay = self.arrival_rate, self.mean_delay()
+        queue_length, load = self.arrival_rate * self.mean_delay(), self.load
         combinations = {
-            "delay": np.array([1, 0, 0]),
-            "time_in_system": np.array([1, 1, 0]),
-            "queue_length": rate * np.array([1, 0, -rate * delay]),
-            "number_in_system": rate * np.array([1, 1, -rate * delay - self.load]),
-            "utilization": rate * np.array([0, 1, -self.load]),
+            "delay": np.array([1, 0, 0]) / self.arrival_rate,
+            "time_in_system": np.array([1, 1, 0]) / self.arrival_rate,
+            "queue_length": np.array([1, 0, -queue_length]),
+            "number_in_system": np.array([1, 1, -queue_length - load]),
+            "utilization": np.array([0, 1, -load]),
         }
         if not set(self.names) <= set(combinations):
             return None
         chosen = np.array([combinations[name] for name in self.names])
-        return chosen @ _customer_covariance(self.distribution(), 1 / rate) @ chosen.T
+        return chosen @ _customer_covariance(replace(self.distribution(), mean=load)) @ chosen.T
 
     def stream(self, arrivals: PoissonArrivals, streams: Substreams) -> Stream:
         service = self.distribution().sampler(streams)
@@ -67,20 +68,20 @@ class SingleServer(SingleStation):
         return FirstComeStream(arrivals, service, self.chosen)
 
 
-def _customer_covariance(service: Service, mean_gap: float) -> Floats:
+def _customer_covariance(service: Service) -> Floats:
     """The long-run covariance of a customer's delay W, service time S and gap A to the next arrival.
 
-    With a = E(A) and s = E(S), the function (W^2 + 2 a W) / (2 (a - s)) solves Poisson's equation for
+    The unit of time is E(A). The function (W^2 + 2 W) / (2 (1 - E(S))) solves Poisson's equation for
     Lindley's recursion, which gives the entry for W. Its covariance with S, or A, is the derivative of
-    E(W) = E(S^2) / (2 (a - s)) as that variable's density is tilted by 1 + t (value - mean).
+    E(W) = E(S^2) / (2 (E(A) - E(S))) as that variable's density is tilted by 1 + t (value - mean).
     """
-    a, s = mean_gap, [service.moment(order) for order in range(5)]
-    slack, spread = a - s[1], s[2] - s[1] ** 2
+    s = [service.moment(order) for order in range(5)]
+    slack, spread = 1 - s[1], s[2] - s[1] ** 2
     w = [1.0]
     for k in range(1, 4):  # Takacs's recursion for the moments of W
         w.append(sum(math.comb(k, j) * s[j + 1] / (j + 1) * w[k - j] for j in range(1, k + 1)) / slack)
     variance = w[2] - w[1] ** 2
-    delay = (w[3] - w[1] * w[2] + 2 * a * variance) / slack - variance
+    delay = (w[3] - w[1] * w[2] + 2 * variance) / slack - variance
     with_service = ((s[3] - s[1] * s[2]) / 2 + w[1] * spread) / slack
-    with_gap = -(a**2) * w[1] / slack
-    return np.array([[delay, with_service, with_gap], [with_service, spread, 0], [with_gap, 0, a**2]])
+    with_gap = -w[1] / slack
+    return np.array([[delay, with_service, with_gap], [with_service, spread, 0], [with_gap, 0, 1]])
