@@ -14,7 +14,7 @@ def analyze(
     files: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="A table (CSV, xlsx, Parquet, NumPy, JSON Lines), the output of CmdStan, JAGS, OMNeT++, "
             "JaamSim, GROMACS, PLUMED or LAMMPS, or - for stdin. Several files are independent runs.",
         ),

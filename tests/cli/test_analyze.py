@@ -68,16 +68,10 @@ def test_the_files_of_simulators_and_samplers(command, monkeypatch):
     notices = " ".join(result["notices"])
     assert notices and expected.pop("says", "") in notices
     assert ("--time" in notices) == (command == "event_log.csv")
-    expected.pop("warning", None)
+    if "warning" in expected:
+        assert expected.pop("warning") in result["warning_codes"]
     for key, value in expected.items():
         assert result[key] == (pytest.approx(value, abs=1e-6) if key == "center" else value)
-
-
-@pytest.mark.xfail(reason="auto does not yet compare its runs")
-@pytest.mark.parametrize("command", [command for command in EXPECTED if "warning" in EXPECTED[command]])
-def test_their_warnings(command, monkeypatch):
-    monkeypatch.chdir(CASES)
-    assert EXPECTED[command]["warning"] in analyze(command)["warning_codes"]
 
 
 def test_found_runs_go_to_auto_and_are_counted():
@@ -295,6 +289,18 @@ def test_plot_formats(tmp_path, flags, name, start):
 @pytest.mark.parametrize("shape", ["hotelling", "bonferroni"])
 def test_the_plotted_outline_is_the_regions_boundary(shape):
     region = harness.estimate(MEASURES @ np.array([[1, -2], [0, 1]]), "mbm", region=shape)
+    np.testing.assert_allclose([region.distance(point) for point in region_outline(region).T], 1)
+
+
+@pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+def test_an_asymmetric_region_is_shown_by_its_intervals():
+    skewed = np.exp(1.5 * (MEASURES - MEASURES.mean()))
+    skewed.to_csv("skewed.csv", index=False)
+    region = harness.estimate(skewed)
+    assert (region.intervals.mean(axis=1) > region.center + 0.01 * region.half_widths).all()
+    assert_same(analyze("skewed.csv"), region)
+    row = next(line.split() for line in invoke("skewed.csv").stdout.splitlines() if line.startswith("a "))
+    np.testing.assert_allclose(np.array(row[2:4], float), region.intervals[0], atol=1e-3)
     np.testing.assert_allclose([region.distance(point) for point in region_outline(region).T], 1)
 
 
