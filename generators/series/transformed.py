@@ -122,4 +122,4 @@ class TransformedStream:
 def _covariances(series: Floats, correlations: Floats) -> Floats:
     sizes = series * np.abs(correlations).max() ** np.arange(len(series))
     needed = np.flatnonzero(sizes > 1e-17 * series.sum()).max(initial=1)
-    return np.polynomial.polynomial.polyval(correlations, series[: needed + 1])
+    return np.asarray(np.polynomial.polynomial.polyval(correlations, series[: needed + 1]), np.float64)

@@ -41,7 +41,7 @@ def _with_commas_hidden(text: str) -> str:
     """Between braces or brackets, YAML would end a value at the comma in $(min(a, b))."""
 
     def hide(found: re.Match[str]) -> str:
-        depth, characters = 0, []
+        depth, characters = 0, [""]
         for character in found[0]:
             if depth or (character == "(" and characters[-1] == "$"):
                 depth += (character == "(") - (character == ")")
