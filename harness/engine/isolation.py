@@ -3,6 +3,7 @@
 Each process has a joblib (loky) executor to itself: in a shared one, a death takes all the others' work.
 """
 
+import atexit
 import multiprocessing
 import os
 import re
@@ -10,11 +11,11 @@ import signal
 import sys
 import threading
 import time
-import weakref
 from collections.abc import Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager
 from multiprocessing.shared_memory import SharedMemory
+from multiprocessing.util import Finalize
 from typing import Any, cast
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
@@ -85,8 +86,7 @@ class _Process:
     def __init__(self) -> None:
         self.surroundings = _surroundings()
         memory = SharedMemory(create=True, size=8 * POSITION_SIZE)
-        self.position = _position_in(memory, self)
-        weakref.finalize(self, memory.unlink)
+        self.position = _position_in(memory)
         self.executor = ProcessPoolExecutor(
             1,
             timeout=_IDLE_SECONDS,
@@ -94,16 +94,23 @@ class _Process:
             initargs=(memory.name, os.getpid()),
             env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONFAULTHANDLER": ""},
         )
+        # This also runs at exit, where a parent that is itself a child would wait for an idle worker.
+        self.kill = Finalize(self, _kill, (self.executor, self.position, memory), exitpriority=30)
 
-    def kill(self) -> None:
-        self.executor.shutdown(kill_workers=True)
+
+def _kill(executor: ProcessPoolExecutor, position: memoryview, memory: SharedMemory) -> None:
+    executor.shutdown(kill_workers=True)
+    _let_go(position, memory)
+    memory.unlink()
 
 
-def _position_in(memory: SharedMemory, owner: object) -> Any:
-    """A view of the memory that lasts as long as its owner."""
-    position = cast(memoryview, memory.buf).cast("q")
-    weakref.finalize(owner, lambda: (position.release(), memory.close()))
-    return position
+def _position_in(memory: SharedMemory) -> Any:
+    return cast(memoryview, memory.buf).cast("q")
+
+
+def _let_go(position: memoryview, memory: SharedMemory) -> None:
+    position.release()
+    memory.close()
 
 
 def _free_process() -> _Process:
@@ -136,7 +143,9 @@ def _free_to_start_processes() -> Iterator[None]:
 
 def _start_worker(memory: str, parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed outright."""
-    _own_position.append(_position_in(SharedMemory(memory), multiprocessing.current_process()))
+    shared = SharedMemory(memory)
+    _own_position.append(position := _position_in(shared))
+    atexit.register(_let_go, position, shared)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:

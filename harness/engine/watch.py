@@ -13,7 +13,7 @@ SETTING_UP, REHEARSING, RUNNING = range(3)
 GENERATOR = -1  # as a PART; an estimator is its index in the task
 
 SLOW_SECONDS, SLOW_FACTOR = 10.0, 20
-SLOW_FIRST_SECONDS = 30.0  # with nothing to compare it to
+SLOW_FIRST_SECONDS = 30.0  # with nothing to compare it to, or while a worker starts
 IMPORT_SECONDS = 5.0  # what a rehearsal may take beyond the time limit
 
 Notice = Callable[[Mishap], None]
@@ -44,15 +44,12 @@ class Watch:
         if limit and phase != SETTING_UP and seconds > limit + IMPORT_SECONDS * (phase == REHEARSING):
             return mishap_at(position, task, "cut", f"ran past the time limit of {limit:g} s")
         finished = replication - task.start
-        usual = task.usual_seconds or ((self._since - self._began) / finished if finished else None)
-        patience = SLOW_FIRST_SECONDS if usual is None else max(SLOW_SECONDS, SLOW_FACTOR * usual)
-        if seconds > patience and not self._noticed:
+        # The watcher's own clock is too coarse for quick replications, and so only bounds their time.
+        usual = task.usual_seconds or (max(self._since - self._began, 0.1) / finished if finished else None)
+        least = SLOW_SECONDS if usual and phase == RUNNING else SLOW_FIRST_SECONDS
+        if seconds > max(least, SLOW_FACTOR * (usual or 0)) and not self._noticed:
             self._noticed = True
-            if usual is None:
-                others = "no other has finished"
-            else:
-                others = f"the others took {usual:.2g} s each" if usual > 0.1 else "the others took a moment"
-            self._notice(
-                mishap_at(position, task, "slow", f"is still running after {seconds:.0f} s; {others}")
-            )
+            others = f"the others took about {usual:.2g} s each" if usual else "no other has finished"
+            what = f"is still running after {seconds:.0f} s; {others}"
+            self._notice(mishap_at(position, task, "slow", what))
         return None
