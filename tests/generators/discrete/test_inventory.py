@@ -59,10 +59,10 @@ def test_the_initial_state_is_a_cycle_of_its_own_before_the_usual_path():
     np.testing.assert_array_equal(output.sums[1:], usual.sums)
 
 
-@pytest.mark.parametrize(("demand", "low", "high"), [(18, 17, 57), (0.7, -1, 3), (200, 0, 450)])
+@pytest.mark.parametrize(("demand", "low", "high"), [(18, 17, 57), (0.7, -1, 3), (150, 0, 170)])
 def test_the_long_run_covariance_is_that_of_the_chain_of_levels(demand, low, high):
     model = create("inventory", demand=demand, reorder_point=low, order_up_to=high)
-    levels = np.arange(low - 20 - 2 * int(demand + 20), high + 1)
+    levels = np.arange(low - 30 - int(1.7 * demand + 30), high + 1)
     transition = stats.poisson.pmf(np.where(levels < low, high, levels)[:, None] - levels, demand)
     values = {name: model.columns(levels)[name][0] for name in model.names}
     chain = create("markov_chain", transition=transition, values=values)
