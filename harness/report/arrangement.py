@@ -73,19 +73,25 @@ def most_interesting(
 def _best_curves(manifest: Manifest, factors: list[str]) -> tuple[str, list[list[CellRecord]]]:
     """The numeric factor that joins most cells to a neighbour, and the groups that differ in it alone."""
     choices: dict[str, list[list[CellRecord]]] = {}
-    for name in factors:
-        if all(
-            type(level) in (int, float) and math.isfinite(float(level)) for level in manifest.levels[name]
-        ):
-            groups = _grouped(manifest.cells, [other for other in factors if other != name])
-            curves = [group for group in groups if len(group) > 1]
-            joined = sum(map(len, curves))
-            # Many panels of two points each are harder to read than rows.
-            if 2 * joined >= len(manifest.cells) and (len(curves) <= MOST_PANELS or joined > 2 * len(curves)):
-                choices[name] = curves
+    for name in (name for name in factors if _is_an_amount(manifest, name, alone=len(factors) == 1)):
+        groups = _grouped(manifest.cells, [other for other in factors if other != name])
+        curves = [group for group in groups if len(group) > 1]
+        joined = sum(map(len, curves))
+        # Many panels of two points each are harder to read than rows.
+        if 2 * joined >= len(manifest.cells) and (len(curves) <= MOST_PANELS or joined > 2 * len(curves)):
+            choices[name] = curves
     # Of two that do equally well, the later varies faster in the tables.
     best = max(reversed(choices), key=lambda name: sum(len(c) - 1 for c in choices[name]), default="")
     return best, choices.get(best, [])
+
+
+def _is_an_amount(manifest: Manifest, factor: str, *, alone: bool) -> bool:
+    """Its levels are numbers, and do not merely count the listed points."""
+    levels = manifest.levels[factor]
+    if not all(type(level) in (int, float) and math.isfinite(float(level)) for level in levels):
+        return False
+    is_declared = factor in (manifest.design.get("factors") or ())
+    return levels != list(range(1, len(manifest.cells) + 1)) or (alone and is_declared)
 
 
 def _in_groups(cells: list[CellRecord], factors: list[str]) -> Sheet:

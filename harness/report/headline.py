@@ -27,10 +27,11 @@ class Finding:
 
 def findings(study: Tabled) -> list[Finding]:
     """What differs stands beside what agrees, and so does the strength of the test."""
-    failing = [
-        Finding(f"This claim fails: {claim}", "bad") for claim, verdict in _claims(study) if verdict == FAILS
-    ]
-    return [*_figure_counts([study]), *_pooled_gaps(study), *_claim_counts([study]), *failing]
+    found = [*_figure_counts([study]), *_pooled_gaps(study), *_claim_counts([study])]
+    if failing := [f"“{claim}”" for claim, verdict in _claims(study) if verdict == FAILS]:
+        subject = "This claim fails" if len(failing) == 1 else "These claims fail"
+        found.append(Finding(f"{subject}: {' '.join(failing)}", "bad"))
+    return found
 
 
 def totals(studies: Mapping[str, Tabled]) -> list[Finding]:

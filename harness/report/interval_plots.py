@@ -46,6 +46,10 @@ class Estimates:
         low, high = self.table.low.quantile(share, "lower"), self.table.high.quantile(1 - share, "higher")
         return self.scale.limits(self.table.value, low, high, self.reference)
 
+    @property
+    def most_in_a_row(self) -> int:
+        return int(self.table.key.value_counts().max())
+
     def among(self, places: Mapping[int, float], estimator: str) -> tuple[np.ndarray, ...]:
         """The places of the estimator's keys in order, then its values and their limits on the scale."""
         keys = self.table.key.to_numpy()
@@ -74,7 +78,7 @@ def side_by_side(
     texts, margin = row_texts(names)
     grid = Grid(len(columns), 10, margin + 2)
     labels = [fitted(each.scale.titled(each.label), grid.panel_width - 1, 4) for each in columns]
-    height = max(len(texts) * _row_height(texts, looks), _LEAST_HEIGHT) + 2.5 + LINE * lines_of(*labels)
+    height = max(len(texts) * _row_height(texts, columns[0]), _LEAST_HEIGHT) + 2.5 + LINE * lines_of(*labels)
     figure, panels = grid.draw(height, sharey=True)
     name_rows(panels[0], texts)
     for axes, estimates, label in zip(panels, columns, labels, strict=True):
@@ -118,7 +122,7 @@ def _grouped_rows(sheet: Sheet, estimates: Estimates, looks: Mapping[str, Look])
     grid = Grid(len(sheet.panels), margin + 14)
     length = grid.panel_width - margin - 1
     titles = [fitted(panel.title, length, 5) for panel in sheet.panels]
-    height = max(len(texts) * _row_height(texts, looks) for texts, _ in named)
+    height = max(len(texts) * _row_height(texts, estimates) for texts, _ in named)
     figure, panels = grid.draw(max(height, _LEAST_HEIGHT) + 2.5 + LINE * lines_of(*titles))
     for axes, (texts, _), title in zip(panels, named, titles, strict=True):
         name_rows(axes, texts)
@@ -134,8 +138,8 @@ def row_texts(names: Mapping[int, object]) -> tuple[dict[int, str], float]:
     return texts, 1 + CHARACTER * max(len(line) for text in texts.values() for line in text.split("\n"))
 
 
-def _row_height(texts: Mapping[int, str], looks: Mapping[str, Look]) -> float:
-    return max(LINE * lines_of(*texts.values()), 0.45 * len(looks)) + 0.4
+def _row_height(texts: Mapping[int, str], estimates: Estimates) -> float:
+    return max(LINE * lines_of(*texts.values()), 0.42 * estimates.most_in_a_row) + 0.35
 
 
 def name_rows(axes: Axes, texts: Mapping[int, str]) -> None:
@@ -150,9 +154,13 @@ def _draw_rows(
     ends = [np.full(len(between), limit) for limit in limits]
     draw_segments(axes, ends, (between, between), color="#E2E2E2", linewidth=0.5, zorder=0)
     axes.axvline(float(estimates.scale(estimates.reference)), **REFERENCE)
-    for index, (estimator, look) in enumerate(looks.items()):
-        rows, value, low, high = estimates.among({key: row for row, key in enumerate(keys)}, estimator)
-        y = rows + 0.75 * (index - (len(looks) - 1) / 2) / len(looks)
+    table = estimates.table[estimates.table.key.isin(keys)]
+    in_row = table.groupby("key").key
+    offsets = (in_row.cumcount() - (in_row.transform("size") - 1) / 2) / estimates.most_in_a_row
+    heights = table.key.map(keys.index) + 0.75 * offsets
+    for estimator, look in looks.items():
+        own = (table.estimator == estimator).to_numpy()
+        y, value, low, high = estimates.among(dict(zip(table.key[own], heights[own], strict=True)), estimator)
         draw_segments(axes, (low, high), (y, y), color=look["color"])
         axes.plot(value, y, **look)
     axes.tick_params(axis="y", length=0)

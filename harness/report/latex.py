@@ -92,8 +92,9 @@ def _floats(table: Table, label: str, width: float) -> Iterator[str]:
                 free = _LINES_A_PAGE
             pages[-1].append(_tabular(replace(part, rows=rows), widths))
             free -= lines + 2
+    continued = f"{table.title.removesuffix('.')}, continued"
     for number, tabulars in enumerate(pages):
-        caption = rf"\caption{{{latex_text(table.title)}{', continued' * (number > 0)}}}"
+        caption = rf"\caption{{{latex_text(continued if number else table.title)}}}"
         notes = [
             rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {latex_text(n)}}}" for n in table.notes
         ]

@@ -80,7 +80,7 @@ def compared_quantities(study: Tabled, name: str = "") -> list[Compared]:
 def published_against_measured(quantities: Sequence[Compared]) -> Figure:
     quantities = sorted(quantities, key=lambda each: each.quantity != "coverage")
     grid = Grid(len(quantities), 20.5)
-    side = min(grid.panel_width - 4, 26 if grid.rows == 1 else 18)
+    side = min(grid.panel_width - 4, 26 if grid.rows == 1 else 16)
     titles = ["\n".join(fitted(line, grid.panel_width) for line in each.heading) for each in quantities]
     figure, panels = grid.draw(side + 3.5 + LINE * lines_of(*titles))
     for axes, each, title in zip(panels, quantities, titles, strict=True):

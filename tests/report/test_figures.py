@@ -112,8 +112,9 @@ def test_replications_are_drawn_from_their_limits_and_not_about_their_centres(ju
         crossed(a=["x", "y", "z"]),
         crossed(a=["x", "y"], b=[True, False]),
         crossed(**dict.fromkeys("abcdef", (1, 2))),
+        manifest_of([{"point": point, "d": 2 + point // 3} for point in (1, 2, 3, 4)], ["d"]),
     ],
-    ids=["no factors", "unordered", "unordered twice", "six of two levels"],
+    ids=["no factors", "unordered", "unordered twice", "six of two levels", "numbered points"],
 )
 def test_cells_on_no_useful_curve_get_named_rows(manifest):
     sheets = sheets_of(manifest)

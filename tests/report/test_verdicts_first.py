@@ -24,7 +24,7 @@ def test_the_report_opens_on_what_agrees_what_differs_and_how_strong_the_test_wa
     assert f"off by {judged.comparison.detectable.median():.2g} " in figures.text
     gap = (judged.comparison.measured - judged.comparison.published).mean()
     assert float(re.search(r"differ in coverage \((\S+) ±", pooled.text)[1]) == pytest.approx(gap, abs=0.0051)
-    assert claims.text == "Of 1 claim, none holds and 1 fails." and failing.text.endswith("Regions are huge.")
+    assert claims.text == "Of 1 claim, none holds and 1 fails." and "Regions are huge." in failing.text
     page = (judged.folder / "report.html").read_text(encoding="utf-8")
     order = [page.index(text) for text in (figures.text, 'alt="Published against measured"', 'id="coverage"')]
     assert order == sorted(order)
