@@ -8,7 +8,7 @@ from harness.engine.tasks import Mishap, Task
 
 # A position is a few integers that the worker keeps up to date, in memory that its watcher can read.
 Position = MutableSequence[int]
-PHASE, REPLICATION, PART, COMPILING = range(POSITION_SIZE := 4)
+PHASE, REPLICATION, TRIAL, PART, COMPILING = range(POSITION_SIZE := 5)
 SETTING_UP, REHEARSING, RUNNING = range(3)
 GENERATOR = -1  # as a PART; an estimator is its index in the task
 
@@ -22,6 +22,8 @@ Notice = Callable[[Mishap], None]
 def mishap_at(position: Position, task: Task, kind: Literal["fault", "cut", "slow"], what: str) -> Mishap:
     part = position[PART]
     work = list(task.estimators)[0 if part == GENERATOR else part]
+    if position[PHASE] == SETTING_UP:
+        what = f"could not begin, as the worker that was loading the code {what}"
     return Mishap(kind, task.data, position[REPLICATION], work, part == GENERATOR, what)
 
 
@@ -29,13 +31,13 @@ class Watch:
     def __init__(self, task: Task, position: Position, notice: Notice) -> None:
         position[PHASE], position[REPLICATION], position[PART] = SETTING_UP, task.start, GENERATOR
         self._task, self._position, self._notice = task, position, notice
-        self._place, self._noticed = (SETTING_UP, task.start), False
+        self._place, self._noticed = (SETTING_UP, task.start, position[TRIAL]), False
         self._began = self._since = time.monotonic()
 
     def look(self) -> Mishap | None:
         """Call this several times a second. It gives the mishap once a replication is over its limit."""
         task, position, now = self._task, self._position, time.monotonic()
-        place = phase, replication = position[PHASE], position[REPLICATION]
+        place = phase, replication, _ = position[PHASE], position[REPLICATION], position[TRIAL]
         if place != self._place or position[COMPILING]:
             if phase != self._place[0]:
                 self._began = now

@@ -22,6 +22,7 @@ from harness.engine.watch import (
     REHEARSING,
     REPLICATION,
     RUNNING,
+    TRIAL,
     Position,
     mishap_at,
 )
@@ -100,12 +101,15 @@ def _prepare(task: Task, generator: Generator, estimators: list[Estimator], posi
 
     A plug-in generator is also tried for its use of `rng`; the result says what is wrong with that.
     """
+
+    def next_trial() -> None:
+        position[PART], position[TRIAL] = GENERATOR, position[TRIAL] + 1  # each has the whole time limit
+
     caution = None
     if any((task.run, key) not in _built for key in task.estimators):
         _rehearse(task, generator, estimators, position)
     if task.source.recipe.fingerprint and (task.run, task.data) not in _built:
-        position[PART] = GENERATOR
-        caution = unrepeatable(generator, task.source.run_length)
+        caution = unrepeatable(generator, task.source.run_length, next_trial)
     raise_if_interrupted()
     _built[task.run, task.data] = generator
     _built.update({(task.run, key): each for key, each in zip(task.estimators, estimators, strict=True)})

@@ -1,5 +1,7 @@
 """Whether a user's generator takes its randomness from the `rng` that it is given."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from generators.core.base import Generator
@@ -8,14 +10,18 @@ from harness.procedures.outcome import as_result
 _TRIAL_STEPS = 500
 
 
-def unrepeatable(generator: Generator, run_length: int | None) -> str | None:
+def unrepeatable(generator: Generator, run_length: int | None, next_trial: Callable[[], None]) -> str | None:
     """What is wrong, judged from a few short runs, or None if they show nothing."""
     steps = min(run_length or _TRIAL_STEPS, _TRIAL_STEPS)
+    trials = []
     try:
-        (first, drew), (again, _), (other, _) = (_trial(generator, steps, seed) for seed in (1, 1, 2))
+        for seed in (1, 1, 2):
+            next_trial()
+            trials.append(_trial(generator, steps, seed))
     except (Exception, SystemExit) as error:
         as_result(error)
         return None  # the rows will say what it raises
+    (first, drew), (again, _), (other, _) = trials
     if not np.allclose(first, again, rtol=1e-9, atol=0, equal_nan=True):
         return (
             "gives different data from the same seed, so its runs cannot be repeated, replayed or paired. "
