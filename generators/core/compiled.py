@@ -11,7 +11,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numba
@@ -39,7 +39,7 @@ class _Kernel(CPUDispatcher):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._twins: list[CPUDispatcher] = []
+        self._twins: list[Any] = []
         self._building = 0
 
     @property
@@ -59,7 +59,7 @@ class _Kernel(CPUDispatcher):
                 self.add_overload(self._twins[-1].overloads[arguments])
             return self.overloads[arguments].entry_point
 
-    def _built(self, signature: Any, arguments: tuple[Any, ...]) -> CPUDispatcher:
+    def _built(self, signature: Any, arguments: tuple[Any, ...]) -> Any:
         machine = (numba.__version__, np.__version__, self.targetctx.codegen().magic_tuple())
         parts = (machine, list(map(str, arguments)), list(_ingredients(self, set())))
         digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
@@ -79,7 +79,7 @@ class _Kernel(CPUDispatcher):
         twin.compile(signature)
         return twin
 
-    def _twin(self) -> CPUDispatcher:
+    def _twin(self) -> Any:
         return CPUDispatcher(self.py_func, self.locals, self.targetoptions)
 
 
@@ -92,7 +92,7 @@ def _cache_places() -> Iterator[Path]:
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "coverage-harness")
 
 
-def _keep_in(dispatcher: CPUDispatcher, folder: Path) -> bool:
+def _keep_in(dispatcher: Any, folder: Path) -> bool:
     """Whether the folder can be the cache. Left to itself, Numba would fall back on one with no digest."""
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
@@ -130,7 +130,7 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[Any]:
         yield repr(value)
 
 
-def _reached(function: FunctionType) -> list[Any]:
+def _reached(function: Any) -> list[Any]:
     """The function's code and defaults, and the values that its names stand for, as in `module.kernel`."""
     names = sorted(_names(function.__code__))
     values = [function.__globals__[name] for name in names if name in function.__globals__]

@@ -117,4 +117,6 @@ class Rows:
             figures["covariance_error"] = np.linalg.norm(errors / unit, axis=(1, 2)) / np.linalg.norm(
                 truth / unit
             )
+            for name in ("covariance_bias", "covariance_error"):
+                figures[name] = figures[name].round(12)  # so that an exact estimate shows no error
         return figures

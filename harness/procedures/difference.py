@@ -28,6 +28,10 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
     step_covariance = None
     if first.step_covariance is not None and second.step_covariance is not None:
         step_covariance = first.step_covariance * factors[0] + second.step_covariance * factors[1]
+    widening = None
+    if first.widening and second.widening:
+        widening = first.widening.mapped(np.diag(first.scale / scale))
+        widening += second.widening.mapped(np.diag(-second.scale / scale))
     sides = {"first": first, "second": second}
     warnings: dict[str, str] = {}
     for side, estimate in sides.items():
@@ -42,6 +46,7 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
         observations=_total(first.observations, second.observations),
         cycles=_total(first.cycles, second.cycles),
         warnings=warnings,
+        widening=widening,
         dependence=first.dependence and second.dependence,
         details={
             f"{side}.{key}": value for side, each in sides.items() for key, value in each.details.items()

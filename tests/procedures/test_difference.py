@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import generators
 import harness
 from generators.core.output import Output
 from harness.estimators.bbm import bbm
@@ -78,3 +79,14 @@ def test_side_by_side_measures_give_both_kinds_of_difference(region_of, correlat
     assert paired.names == apart.names == ("a", "b")
     assert_allclose(paired.intervals, region_of(first - second, method).intervals)
     assert_allclose(apart.covariance, sum(region_of(each, method).covariance for each in (first, second)))
+
+
+@pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+def test_a_difference_keeps_the_widening_and_the_lean_of_auto():
+    busy = generators.create("mm1", load=0.8, measures=["delay"]).simulate(3000, 1).sums
+    nearly_zero = 1e-6 * np.random.default_rng(1).normal(size=(3000, 1))
+    alone = harness.estimate(busy, critical="chi_square").intervals
+    assert_allclose(harness.compare(busy, nearly_zero, critical="chi_square").intervals, alone, rtol=1e-4)
+    assert_allclose(
+        harness.compare(nearly_zero, busy, critical="chi_square").intervals, -alone[:, ::-1], rtol=1e-4
+    )

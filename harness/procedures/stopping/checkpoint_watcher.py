@@ -19,6 +19,8 @@ from harness.regions.status import NoRegion, Status
 GROWTH = 1.25
 # The first run to shake off a warning is a calm one, and covers too seldom. So it must grow on.
 GROWTH_AFTER_WARNING = 2
+# These do not end as the run grows, so they are passed on and not waited out.
+LASTING_WARNINGS = {"long_memory", "heavy_tails"}
 # Beyond this many values, neighbouring steps are averaged in pairs, so that memory stays bounded.
 MOST_VALUES = 2**21
 # An estimator that must see every step gives up at this many values: some 4 GiB with its working copies.
@@ -93,11 +95,11 @@ class CheckpointWatcher:
             output = estimator.prepare(output)
         estimate = _in_steps(estimator.estimate(output), self._runs[0].fold)
         precise = is_precise(estimator, estimate, output)
-        if estimate.warnings:
+        if estimate.warnings.keys() - LASTING_WARNINGS:
             self._warned_at = self._steps
         if not precise or self._steps < GROWTH_AFTER_WARNING * self._warned_at:
             return None
-        estimate.warnings = early_stop_warning(estimator, estimate, output)
+        estimate.warnings |= early_stop_warning(estimator, estimate, output)
         return estimator.region(estimate)
 
     def _verdict(self, result: Region | NoRegion) -> Verdict:

@@ -56,14 +56,15 @@ def early_stop_warning(estimator: Estimator, estimate: Estimate, output: Output)
     """A rule stops soonest where the estimator has understated the variance, so `auto` is asked too."""
     if estimator.method.name in ("auto", "oracle"):
         return {}
+    target, confidence = estimator.target, estimator.settings.confidence
     try:
-        second = auto(output, confidence=estimator.settings.confidence)
+        second = auto(output) if target.matrix is None else auto(output).compounded(target.matrix)
+        ours, theirs = (
+            Region(each, "individual", confidence, target.names, 1) for each in (estimate, second)
+        )
     except NoRegion:
         return {}
-    if estimator.target.matrix is not None:
-        second = second.compounded(estimator.target.matrix)
-    ours, theirs = (np.sqrt(each.covariance.diagonal()) * each.scale for each in (estimate, second))
-    ratio = float((theirs / ours).max())
+    ratio = float((theirs.standard_errors / ours.standard_errors).max())
     if ratio <= EARLY_RATIO and "short_run" not in second.warnings:
         return {}
     finding = f"a standard error {ratio:.1f} times as large" if ratio > EARLY_RATIO else "the run too short"

@@ -117,3 +117,9 @@ def test_intervals_wider_than_were_asked_for_are_pointed_out():
     ):
         region = harness.estimate(output, "regenerative", **options)
         assert not region.warnings and (region.half_widths <= 0.1 * region.center).all()
+
+
+def test_a_warning_that_would_never_end_is_passed_on():
+    output = generators.create("fractional_noise", hurst=0.85).simulate(2**16, 1)
+    region = harness.estimate(output, stop={"precision": 10, "absolute": True, "min_observations": 2**15})
+    assert "long_memory" in region.warning_codes
