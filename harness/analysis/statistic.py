@@ -146,7 +146,7 @@ def mean_of_exponentials(logs: Floats) -> Statistic:
         return UNKNOWN
     largest, middle = float(known.max()), np.median(known)
     figure = mean(np.exp(logs - largest))
-    excess = math.expm1(min(np.mean((known[known >= middle] - middle) ** 2), 100))
+    excess = math.expm1(min(float(np.mean((known[known >= middle] - middle) ** 2)), 100))
     top = known[-int(min(len(known) / 5, 3 * math.sqrt(len(known)))) - 1 :]
     no_variance = (top - top[0]).sum() > (len(top) - 1) / 2
     lognormal = (excess + 3) * math.sqrt(excess / len(known))
