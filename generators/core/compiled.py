@@ -43,7 +43,7 @@ class _Kernel(CPUDispatcher):
         self._building = 0
 
     @property
-    def is_compiling(self) -> bool:
+    def is_compiling(self) -> Any:
         """How Numba knows a call for a recursive one."""
         return self._building > 0
 
@@ -57,10 +57,10 @@ class _Kernel(CPUDispatcher):
                 finally:
                     self._building -= 1
                 self.add_overload(self._twins[-1].overloads[arguments])
-            return self.overloads[arguments].entry_point
+            return self.get_overload(arguments)
 
     def _built(self, signature: Any, arguments: tuple[Any, ...]) -> Any:
-        machine = (numba.__version__, np.__version__, self.targetctx.codegen().magic_tuple())
+        machine = (numba.__version__, np.__version__, self.targetctx.codegen().magic_tuple())  # type: ignore[attr-defined]
         parts = (machine, list(map(str, arguments)), list(_ingredients(self, set())))
         digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
         for place in _cache_places():

@@ -164,5 +164,5 @@ def _limit(window: Window, terms: Terms, steps: int, runs: int, pool: Pool) -> F
         return np.linalg.eigvalsh(half - centred * half.mean(axis=1, keepdims=True))
 
     # Replicated runs lose one mean between them; averaged ones lose one each.
-    others = np.tile(eigenvalues(pool == "averaged"), runs - 1) if runs > 1 else []
+    others = np.tile(eigenvalues(pool == "averaged"), runs - 1) if runs > 1 else np.empty(0)
     return FixedB(np.append(eigenvalues(True), others) / (steps * runs))

@@ -32,7 +32,7 @@ def cholesky(matrix: Floats, tolerance: float) -> tuple[Floats, int]:
 def triangular_root(root: Floats, tolerance: float) -> tuple[Floats, int]:
     """The same for root @ root.T without forming it, which keeps twice the digits."""
     factor = np.zeros((len(root), len(root)))
-    upper = np.linalg.qr(root.T, mode="r")
+    upper = np.asarray(np.linalg.qr(root.T, mode="r"))
     factor[:, : len(upper)] = upper.T * np.copysign(1, upper.diagonal())
     explained = np.flatnonzero(~(factor.diagonal() > tolerance * np.linalg.norm(root, axis=1)))
     return factor, int(explained[0]) if len(explained) else -1

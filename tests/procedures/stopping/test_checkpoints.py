@@ -9,9 +9,14 @@ from numpy.testing import assert_allclose
 import generators
 import harness
 from generators import Output
+from generators.core.parameters import Parameters
+from harness.components.method import Method
 from harness.components.runs import join_runs
+from harness.estimators.mbm import mbm
+from harness.procedures.estimator import Estimator
 from harness.procedures.stopping import checkpoint_watcher
 from harness.procedures.stopping.rules import fewest_effective_steps
+from harness.procedures.stopping.sequential import run_to_precision
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 
@@ -119,7 +124,15 @@ def test_intervals_wider_than_were_asked_for_are_pointed_out():
         assert not region.warnings and (region.half_widths <= 0.1 * region.center).all()
 
 
-def test_a_warning_that_would_never_end_is_passed_on():
-    output = generators.create("fractional_noise", hurst=0.85).simulate(2**16, 1)
-    region = harness.estimate(output, stop={"precision": 10, "absolute": True, "min_observations": 2**15})
-    assert "long_memory" in region.warning_codes
+@pytest.mark.parametrize(
+    ("code", "stops"), [("long_memory", True), ("heavy_tails", True), ("short_run", False)]
+)
+def test_a_warning_that_would_never_end_is_passed_on(correlated, code, stops):
+    def doubtful(output):
+        estimate = mbm(output, batches=20)
+        estimate.warnings[code] = "a doubt"
+        return estimate
+
+    estimator = Estimator(Method("doubtful", doubtful, Parameters), {"stop": {"precision": 100}}, ("x1",))
+    (outcome,) = run_to_precision([Output(correlated(3000, 1) + 5)], [estimator])
+    assert getattr(outcome.result, "warning_codes", None) == ([code] if stops else None)
