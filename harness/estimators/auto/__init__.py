@@ -3,7 +3,7 @@
 from generators.core.output import Output
 from harness.components.series import standardize
 from harness.estimators.auto.cosines import slow_cosines
-from harness.estimators.auto.diagnosis import diagnosis
+from harness.estimators.auto.diagnosis import diagnose
 from harness.estimators.auto.fit import fitted
 from harness.estimators.auto.widening import widening
 from harness.numerics.linear import gram
@@ -13,7 +13,7 @@ from harness.regions.status import require
 FEWEST_ROWS = 12
 
 
-def auto(output: Output, *, confidence: float = 0.95) -> Estimate:
+def auto(output: Output) -> Estimate:
     """No settings: a fitted spectrum, widened where the run is persistent or skewed; warns when in doubt.
 
     The runs become a few hundred cosine coefficients (cosines.py), and the measures become directions from
@@ -26,7 +26,7 @@ def auto(output: Output, *, confidence: float = 0.95) -> Estimate:
     require(series.steps, max(FEWEST_ROWS, 2 * series.dimension + 2), "rows", series.names)
     cosines = slow_cosines(series.runs)
     fit = fitted(cosines, series.names)
-    warnings, details = diagnosis(series, cosines, fit)
+    warnings, details = diagnose(series, cosines, fit)
     return series.estimate(
         gram(fit.root), fit.cosines, widening=widening(fit, series.steps), warnings=warnings, details=details
     )

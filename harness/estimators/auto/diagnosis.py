@@ -16,21 +16,21 @@ from harness.estimators.auto.widening import FITTED, Constants, skew_allowance
 FEWEST_EFFECTIVE = 20.0
 FEWEST_FOR_TAILS = 100  # a tail of the distribution or of the spectrum needs this many steps or cosines
 NOTABLE_SKEWNESS = 0.1  # of the mean
-INFINITE_VARIANCE = 0.5  # the reciprocal of the tail index 2
+TAIL_INDEX = 2.0  # below it the variance is infinite
+LASTING_TAIL_INDEX = 2.5  # a queue's variance is infinite below 3, but Hill's estimate runs low
 
 
 class Limits(NamedTuple):
     """Fitted by calibration/fit_auto.py."""
 
-    skew_allowance: float = 0.5
-    long_memory_odds: float = 0.35
-    persistent_tail: float = 0.4
+    skew_allowance: float = 0.4
+    long_memory_odds: float = 0.3
 
 
 LIMITS = Limits()
 
 
-def diagnosis(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str], dict[str, int]]:
+def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str], dict[str, int]]:
     """The warnings by code, and the numbers that they advise."""
     if start := transient(series, cosines):
         # It would set off the other warnings too, and their advice would be wrong.
@@ -56,10 +56,9 @@ def diagnosis(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str
             "rising at the lowest frequencies. The region may cover less often than stated, and narrow more "
             "slowly than usual as the run grows. Make several independent runs and use their means."
         )
-    tails = tail_weights(series, fit)
-    if (heavy := heavy_tails(tails, fit, LIMITS)).any():
+    if (heavy := heavy_tailed(series, fit)) is not None:
         warnings["heavy_tails"] = (
-            f"measure '{series.names[(tails * heavy).argmax()]}' has heavy tails: its mean depends on rare, "
+            f"measure '{series.names[heavy]}' has heavy tails: its mean depends on rare, "
             "large values that a run can miss, so the region may cover less often than stated. A longer run "
             "helps only slowly. If you can, estimate a bounded measure, such as the share above a limit."
         )
@@ -76,8 +75,10 @@ def diagnosis(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str
 
 def shortfall(fit: Fit, constants: Constants, limits: Limits) -> Floats:
     """Above 1, the run is too short for its persistence or for its skewness."""
-    skew = skew_allowance(fit.measures, constants) / limits.skew_allowance
-    return np.maximum(FEWEST_EFFECTIVE * fit.directions.persistence, skew).max(axis=-1)
+    skew = np.maximum(skew_allowance(fit.measures, constants), skew_allowance(fit.directions, constants))
+    return np.maximum(FEWEST_EFFECTIVE * fit.directions.persistence, skew / limits.skew_allowance).max(
+        axis=-1
+    )
 
 
 def long_memory_odds(series: Series, fit: Fit) -> Floats:
@@ -88,29 +89,34 @@ def long_memory_odds(series: Series, fit: Fit) -> Floats:
     return odds * fit.worth / len(odds)
 
 
-def tail_weights(series: Series, fit: Fit) -> Floats:
-    """For each skewed measure, 1 / (the tail index of its jumps), less one standard error. Otherwise 0.
+def heavy_tailed(series: Series, fit: Fit) -> int | None:
+    """The first skewed measure whose jumps toward its long tail have a low tail index, if there is one.
 
-    This is Hill's estimator on the sqrt(n) largest steps toward the long tail. In a queue they are the long
-    service times. The widest spacing is left out, since a rare event of a fixed size makes one.
+    In a queue those jumps are the long service times. One that is not undone at once also lasts long, so
+    a lighter tail is then enough.
     """
-    weights, skewness = np.zeros(series.dimension), fit.measures.skewness
     if series.steps - len(series.runs) < FEWEST_FOR_TAILS - 1:
-        return weights
-    count = math.isqrt(series.steps - len(series.runs))
-    for j in np.flatnonzero(skewness**2 > NOTABLE_SKEWNESS**2 * fit.measures.effective):
+        return None
+    skewness = fit.measures.skewness
+    for j in np.flatnonzero(skewness**2 > NOTABLE_SKEWNESS**2 * fit.measures.effective).tolist():
         jumps = np.concatenate([np.diff(run[j]) for run in series.runs]) * np.sign(skewness[j])
-        largest = np.sort(np.partition(jumps, -count - 1)[-count - 1 :])
-        if largest[0] > 0:
-            spacings = np.diff(np.log(largest)) * np.arange(count, 0, -1)
-            weights[j] = (spacings.sum() - spacings.max()) / (count - 1) * (1 - count**-0.5)
-    return weights
+        lasting = jumps.max() > -2 * jumps.min()
+        if _tail_weight(jumps) * (LASTING_TAIL_INDEX if lasting else TAIL_INDEX) > 1:
+            return j
+    return None
 
 
-def heavy_tails(weights: Floats, fit: Fit, limits: Limits) -> Floats:
-    """A lighter tail is enough where the jumps persist, since a large one then also lasts long."""
-    persistent = fit.measures.skewness**2 * fit.measures.persistence > NOTABLE_SKEWNESS**2
-    return weights > np.where(persistent, limits.persistent_tail, INFINITE_VARIANCE)
+def _tail_weight(values: Floats) -> float:
+    """Hill's estimate of 1 / (tail index) from the sqrt(n) largest values, less one standard error.
+
+    The widest spacing is left out, since a rare event of a fixed size makes one.
+    """
+    count = math.isqrt(len(values))
+    largest = np.sort(np.partition(values, -count - 1)[-count - 1 :])
+    if largest[0] <= 0:
+        return 0.0
+    spacings = np.diff(np.log(largest)) * np.arange(count, 0, -1)
+    return (spacings.sum() - spacings.max()) / (count - 1) * (1 - count**-0.5)
 
 
 def _rounded_up(length: float) -> int:

@@ -22,13 +22,13 @@ CORNISH_FISHER = (2 * QUANTILE**2 + 1) / 6
 class Constants(NamedTuple):
     """Fitted by calibration/fit_auto.py."""
 
-    leakage: float = 3.3
-    leakage_if_alike: float = 2.4
-    skewness: float = 2.9
-    half_saturation: float = 0.55
-    own_excursions: float = 31.0
+    leakage: float = 3.9
+    leakage_if_alike: float = 1.8
+    skewness: float = 2.6
+    half_saturation: float = 0.66
+    own_excursions: float = 29.0
     shared_excursions: float = 200.0
-    lean: float = 31.0
+    lean: float = 28.0
 
 
 FITTED = Constants()
