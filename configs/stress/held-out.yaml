@@ -1,9 +1,9 @@
 name: stress/held-out
 description: >
-  Cells that played no part in fitting the constants of auto: other models and parameters, 1 to 10
+  Cells that played no part in fitting the constants of auto: other models and parameters, 1 to 30
   measures, and levels from 0.8 to 0.99. One, M/M/1 0.85 d2, did prompt a change to the rule for skewness.
 seed: 1
-replications: 2000
+replications: 1500
 
 factors:
   model:
@@ -30,10 +30,15 @@ factors:
     central server d4: {type: central_server, jobs: 8, rates: [0.45, 0.05], routing: [0.9, 0.1]}
     inventory d3: {type: inventory, demand: 25, measures: [cost, shortage_cost, orders]}
     rare bursts d1: {type: arrivals, rate: 1, probability: 0.02, persistence: 0.5}
+    VAR 0.4 d30: {type: varma, dimension: 30, autocorrelation: 0.4, cross_correlation: 0.5}
+    fractional 0.8 d2: {type: fractional_noise, hurst: 0.8, dimension: 2, cross_correlation: 0.5}
+    Pareto 1.8 d1:
+      {type: transformed, margin: pareto, shape: 1.8, source: {type: varma, dimension: 1, autocorrelation: 0.5}}
+    sticky chain d1: {type: markov_chain, transition: [[0.995, 0.005], [0.05, 0.95]], values: [0, 1]}
   n: [150, 400, 1000, 1500, 3001, 4000, 8000]
   level: [0.8, 0.9, 0.95, 0.99]
 
-points:  # the VARMA models and the bursts start in steady state
+points:  # the time series and the bursts start in steady state
   - {model: white d7, n: 150, level: 0.95, warmup: 0}
   - {model: VAR 0.6 d9 collinear, n: 1500, level: 0.95, warmup: 0}
   - {model: VAR 0.85 d10, n: 3001, level: 0.95, warmup: 0}
@@ -54,6 +59,10 @@ points:  # the VARMA models and the bursts start in steady state
   - {model: central server d4, n: 4000, level: 0.95, warmup: 2000}
   - {model: inventory d3, n: 400, level: 0.95, warmup: 100}
   - {model: rare bursts d1, n: 3001, level: 0.95, warmup: 0}
+  - {model: VAR 0.4 d30, n: 1000, level: 0.95, warmup: 0}
+  - {model: fractional 0.8 d2, n: 8000, level: 0.95, warmup: 0}
+  - {model: Pareto 1.8 d1, n: 3001, level: 0.95, warmup: 0}
+  - {model: sticky chain d1, n: 4000, level: 0.95, warmup: 100}
   - {model: VAR 0.85 d10, n: 3001, level: 0.8, warmup: 0}
   - {model: VAR 0.97 d1, n: 1500, level: 0.8, warmup: 0}
   - {model: tandem of 3 d4, n: 4000, level: 0.8, warmup: 2000}
@@ -73,3 +82,4 @@ tables:
   - {title: Coverage, by: [level, model, n]}
   - {title: Median radius relative to MBM, by: [level, model, n], show: radius, relative_to: mbm}
   - {title: Share of runs with a warning, by: [level, model, n], show: warning_rate}
+  - {title: Share of runs that miss with no warning, by: [level, model, n], show: silent_miss_rate}

@@ -3,7 +3,7 @@ description: >
   Short, skewed and strongly correlated runs, on which the usual estimators cover far less often than
   stated. The constants of auto were fitted on these cells among others, with other random numbers.
 seed: 1
-replications: 4000
+replications: 2000
 confidence: 0.95
 
 factors:
@@ -37,10 +37,11 @@ points:  # the VAR models start in steady state
 generator: $model
 warmup: $warmup
 run_length: $n
-estimators: [bbm, mbm, s20, s100, lugsail, cosine, auto]
+estimators: [bbm, mbm, s20, s100, lugsail, cosine, initial_sequence, auto]
 
 tables:
   - {title: Coverage at a nominal 0.95, by: [model, n]}
   - {title: Median radius relative to MBM, by: [model, n], show: radius, relative_to: mbm}
   - {title: Time relative to S100, by: [model, n], show: seconds, relative_to: s100}
   - {title: Share of runs with a warning, by: [model, n], show: warning_rate}
+  - {title: Share of runs that miss with no warning, by: [model, n], show: silent_miss_rate}
