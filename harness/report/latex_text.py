@@ -6,8 +6,11 @@ import unicodedata
 from harness.errors import printable
 from harness.report.numbers import MISSING
 
-# pdflatex has no glyph for most scripts, so it prints the code point. The other two print the character.
-CODE_POINT_MACRO = r'\providecommand{\harnesschar}[1]{\ifdefined\Umathcode\symbol{"#1}\else[U+#1]\fi}'
+# A character that the font lacks is printed as its code point. Under pdflatex that is most scripts.
+CODE_POINT_MACRO = (
+    r"\DeclareRobustCommand{\harnesschar}[1]"
+    r'{\ifdefined\Umathcode\iffontchar\font"#1 \symbol{"#1}\else[U+#1]\fi\else[U+#1]\fi}'
+)
 _IN_T1 = r"{\fontencoding{T1}\selectfont%s}"  # for the letters that the default encoding lacks
 
 
