@@ -24,7 +24,7 @@ class Limits(NamedTuple):
     """Fitted by calibration/fit_auto.py."""
 
     skew_allowance: float = 0.4
-    long_memory_odds: float = 0.3
+    long_memory_odds: float = 0.25
 
 
 LIMITS = Limits()
