@@ -32,22 +32,22 @@ LIMITS = Limits()
 
 def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str], dict[str, int]]:
     """The warnings by code, and the numbers that they advise."""
-    if start := transient(series, cosines):
-        # It would set off the other warnings too, and their advice would be wrong.
-        warmup = _rounded_up(start.steps)
-        rows = f"the first {warmup:,} rows" + (" of each run" if len(series.runs) > 1 else "")
-        message = (
-            f"measure '{series.names[start.measure]}' starts far from where it settles, which biases the "
-            f"estimate and widens the region. Delete {rows}, with a warm-up of {warmup}."
-        )
-        return {"transient": message}, {"warmup_needed": warmup}
-
     warnings, details = {}, {}
     if finding := disagreement(series):
         warnings["runs_disagree"] = (
             f"{finding}. The runs may not have reached one steady state. Look at their traces, then lengthen "
             "the warm-up or the runs, or mend the one that is stuck."
         )
+    if start := transient(series, cosines):
+        # It would set off the warnings below, and their advice would be wrong.
+        warmup = _rounded_up(start.steps)
+        rows = f"the first {warmup:,} rows" + (" of each run" if len(series.runs) > 1 else "")
+        warnings["transient"] = (
+            f"measure '{series.names[start.measure]}' starts far from where it settles, which biases the "
+            f"estimate and widens the region. Delete {rows}, with a warm-up of {warmup}."
+        )
+        return warnings, {"warmup_needed": warmup}
+
     odds = long_memory_odds(series, fit)
     if odds.max() > LIMITS.long_memory_odds and not finding:
         nearest = (fit.root[:, odds.argmax()] ** 2 / np.vecdot(fit.root, fit.root)).argmax()
@@ -58,9 +58,9 @@ def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str]
         )
     if (heavy := heavy_tailed(series, fit)) is not None:
         warnings["heavy_tails"] = (
-            f"measure '{series.names[heavy]}' has heavy tails: its mean depends on rare, "
-            "large values that a run can miss, so the region may cover less often than stated. A longer run "
-            "helps only slowly. If you can, estimate a bounded measure, such as the share above a limit."
+            f"measure '{series.names[heavy]}' has heavy tails: its mean depends on rare, large values that a "
+            "run can miss, so the region may cover less often than stated. A longer run helps only slowly. "
+            "If you can, estimate a bounded measure, such as the share above a limit."
         )
     if (short := float(shortfall(fit, FITTED, LIMITS))) > 1:
         # The length outgrows the shortfall, as a short run hides some of its persistence.
@@ -76,9 +76,8 @@ def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str]
 def shortfall(fit: Fit, constants: Constants, limits: Limits) -> Floats:
     """Above 1, the run is too short for its persistence or for its skewness."""
     skew = np.maximum(skew_allowance(fit.measures, constants), skew_allowance(fit.directions, constants))
-    return np.maximum(FEWEST_EFFECTIVE * fit.directions.persistence, skew / limits.skew_allowance).max(
-        axis=-1
-    )
+    persistence = FEWEST_EFFECTIVE * fit.directions.persistence
+    return np.maximum(persistence, skew / limits.skew_allowance).max(axis=-1)
 
 
 def long_memory_odds(series: Series, fit: Fit) -> Floats:

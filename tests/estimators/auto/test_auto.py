@@ -220,3 +220,34 @@ def test_data_that_give_no_region_have_a_named_status(data, status):
     with pytest.raises(NoRegion) as raised:
         auto(Output(data))
     assert raised.value.status == status
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_odd_runs_give_a_sound_region_or_a_status():
+    rng = np.random.default_rng(1)
+    makers = [
+        lambda shape: rng.standard_cauchy(shape),
+        lambda shape: 1.0 * (rng.random(shape) < 0.03),
+        lambda shape: np.full(shape, rng.integers(3, size=shape[1]), dtype=float),
+        lambda shape: rng.normal(size=shape).cumsum(axis=0),
+        lambda shape: rng.normal(size=shape) * (np.arange(shape[0]) < 5)[:, None] * 1e9,
+        lambda shape: np.indices(shape).sum(axis=0) % 3 * 1.0,
+    ]
+    for _ in range(300):
+        dimension, make = rng.choice([1, 2, 5]), rng.choice(makers)
+        lengths = rng.choice([1, 2, 13, 30, 200, 1100], size=rng.choice([1, 2, 3, 12]))
+        output = join_runs([Output(make((n, dimension))) for n in lengths])
+        try:
+            region = Estimator("auto", {}, output.names)(output)
+        except NoRegion:
+            continue
+        assert math.isfinite(region.log_volume)
+        assert ((region.intervals[:, 0] < region.center) & (region.center < region.intervals[:, 1])).all()
+
+
+def test_a_difference_keeps_the_widening_and_leans_the_other_way_for_the_second_system():
+    queue = create("mm1", load=0.8, measures=["delay"]).simulate(2000, 1, warmup=1000).series()
+    quiet = 1e-6 * np.random.default_rng(1).normal(size=(2000, 1))
+    limits = harness.estimate(queue).intervals
+    np.testing.assert_allclose(harness.compare(queue, quiet).intervals, limits, rtol=1e-5)
+    np.testing.assert_allclose(harness.compare(quiet, queue).intervals, -limits[:, ::-1], rtol=1e-5)

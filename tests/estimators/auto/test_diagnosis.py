@@ -80,6 +80,10 @@ def test_output_that_defeats_the_fit_is_named(generator, steps, code):
     assert all(f"'{generator.names[0]}'" in each.warnings[code] for each in found if code in each.warnings)
 
 
+def test_the_spikes_of_a_time_average_are_not_heavy_tails():
+    assert share(estimates(create("mm1", load=0.6), 5000), "heavy_tails") < 0.05
+
+
 def test_the_measure_with_long_memory_is_the_one_named():
     slow, rng = create("fractional_noise", hurst=0.85), np.random.default_rng(1)
     tables = (np.hstack([rng.normal(size=(4096, 2)), slow.simulate(4096, rng).series()]) for _ in range(20))
@@ -103,7 +107,7 @@ def test_a_transient_is_named_with_a_warm_up_that_ends_it(generators):
         runs = [generator.simulate(4000, rng) for generator in generators]
         before = auto(join_runs(runs))
         warmup = before.details["warmup_needed"]
-        assert list(before.warnings) == ["transient"]
+        assert before.warnings.keys() - {"runs_disagree"} == {"transient"}
         assert f"{warmup:,} rows" in before.warnings["transient"]
         assert "transient" not in auto(join_runs([run[warmup:] for run in runs])).warnings
 
