@@ -29,7 +29,7 @@ class Plugin(Protocol):
 
 
 def names_plugin(value: Any) -> bool:
-    return callable(value) or (isinstance(value, str) and (":" in value or value.endswith(".py")))
+    return callable(value) or (isinstance(value, str) and (":" in value or value.lower().endswith(".py")))
 
 
 def find_plugin(value: Any, folder: Path) -> Plugin:
@@ -41,7 +41,7 @@ def find_plugin(value: Any, folder: Path) -> Plugin:
         raise ParameterError(f"name a plug-in as file.py:name or module:name, not '{value}'.", "type")
     with _loading(value, folder / Path(where).parent):
         plugin: Plugin
-        if where.endswith(".py"):
+        if where.lower().endswith(".py"):
             path = folder / Path(where).expanduser()
             if not path.is_file():
                 raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "type")
