@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -32,6 +33,8 @@ def guarded() -> Iterator[None]:
         for number in (signal.SIGINT, signal.SIGTERM):
             if callable(handler := signal.getsignal(number)):
                 undo.callback(signal.signal, number, signal.signal(number, partial(_remember, handler)))
+        undo.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
+        sys.unraisablehook = partial(_unless_remembered, sys.unraisablehook)
         undo.callback(setattr, os, "_exit", os._exit)
         os._exit = partial(_exit, os._exit, os.getpid())  # type: ignore[assignment]
         try:
@@ -53,6 +56,12 @@ def _remember(handler: Any, *arguments: Any) -> None:
     except BaseException as error:
         _raised.append(error)
         raise
+
+
+def _unless_remembered(hook: Any, unraisable: Any) -> None:
+    """Python prints a traceback for an interrupt that it had to ignore in a callback."""
+    if unraisable.exc_value not in _raised:
+        hook(unraisable)
 
 
 def _exit(really: Any, guarded_process: int, status: int) -> NoReturn:

@@ -1,5 +1,6 @@
 """Faults of the machine, crashes and hangs: none becomes a row, and each is named."""
 
+import ctypes
 import errno
 import json
 import os
@@ -61,7 +62,11 @@ def wrapped(error):
         raise ValueError("the solver failed") from None
 
 
-def swallowed_interrupt():
+def in_a_callback():
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+
+
+def in_a_handler():
     with suppress(KeyboardInterrupt):
         signal.raise_signal(signal.SIGINT)
     raise ValueError("left in a bad state")
@@ -108,9 +113,11 @@ def test_a_fault_stops_the_run_and_is_no_row(one_cell, run, untimed, monkeypatch
     assert set(resumed.status) == {"ok"} and len(resumed) == 12
 
 
-def test_an_interrupt_that_is_swallowed_still_stops_the_run(one_cell, run, seventh, tmp_path):
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("swallow", [in_a_handler, in_a_callback])
+def test_an_interrupt_that_is_swallowed_still_stops_the_run(one_cell, run, seventh, tmp_path, swallow):
     def deaf(output):
-        return swallowed_interrupt() if output.sums[0, 0] == seventh else (output.ratio(), np.eye(2), 9)
+        return swallow() if output.sums[0, 0] == seventh else (output.ratio(), np.eye(2), 9)
 
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
