@@ -17,6 +17,10 @@ def test_fishers_test_is_scipys():
         )
 
 
+def test_the_t_test_has_two_sides():
+    assert significance.t_test(-4, 2, 7) == pytest.approx(2 * stats.t.sf(2, 7))
+
+
 def test_holms_adjustment_is_statsmodels_and_passes_over_tests_not_made():
     p_values = [0.011, 0.6, 0.01, 0.002, 0.7]
     adjusted = significance.holm([np.nan, *p_values])
