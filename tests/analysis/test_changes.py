@@ -126,6 +126,7 @@ def test_mcnemars_test_is_exact_and_two_sided_and_the_level_is_the_whole_checks(
 
 def test_the_detectable_change_allows_for_all_seven_tests(evidence):
     table = checked(evidence(pairing=2, seed=2), evidence()).table.set_index("quantity")
+    assert set(table.test) == {"two-sample"}
     errors = stats.norm.isf(0.01 / 7 / 2) + stats.norm.ppf(0.8)
     assert table.detectable["log_volume"] == pytest.approx(errors * table.se["log_volume"], rel=0.01)
     assert table.se["bias"] == pytest.approx(np.sqrt(2 / 400), rel=0.1)
