@@ -5,7 +5,7 @@ description: >
 
 factors:
   n: [5000, 8000, 10000, 30000, 50000, 80000, 100000, 300000, 500000]
-points:  # the two longest runs take four fifths of the work, and so have fewer replications
+points:  # the two longest runs take most of the work, and so have fewer replications
   - {n: [5000, 8000, 10000, 30000, 50000, 80000, 100000], let: {count: 1000}}
   - {n: [300000, 500000], let: {count: 200}}
 replications: $count
