@@ -135,9 +135,8 @@ def with_paper(rows, figures):
 
 def pooled_alarms(quantity, cells, replications, ours, theirs, seeds):
     """How often a sound paper differs. `ours` and `theirs` are the cells' correlations, or None for none."""
-    here, there = (
-        manifest_of(count, cells, ours is not None, estimators="s20") for count in (replications, 100)
-    )
+    here = manifest_of(replications, cells, shared=ours is not None, estimators="s20")
+    there = manifest_of(100, cells, estimators="s20")
     alarms = 0
     for seed in range(seeds):
         paper = Synthetic(there, [seed, 1], theirs or 0)
