@@ -36,12 +36,9 @@ if __name__ == "__main__":
     held = [synthetic.times_held(synthetic.false_claims(), count, seeds) for count in (10, 30, 1000)]
     for claim in held[0]:
         print(*(f"{each[claim] / seeds:.3f}" for each in held), claim, sep="  ")
-    print(
-        "Thirty sound figures differ when pooled: coverages at 30 and 1,000 replications, volumes at 1,000:"
-    )
+    print("Thirty sound coverages differ when pooled, at 30 and 1,000 replications:")
     for name, sharing in SHARING.items():
-        cases = (("coverage", 30), ("coverage", 1000), ("volume", 1000))
-        alarms = [synthetic.pooled_alarms(quantity, 30, count, *sharing, seeds) for quantity, count in cases]
+        alarms = [synthetic.pooled_alarms(30, count, *sharing, seeds) for count in (30, 1000)]
         print(*(f"{count / seeds:.3f}" for count in alarms), name, sep="  ")
     print("A detectable gap is found, from a rate of 0.95 and of 0.8, as one figure and as one of 100:")
     for counts in ((1000, 50), (1000, 100), (1000, 1000), (100, 1000)):

@@ -19,7 +19,7 @@ from harness.analysis.significance import (
     two_rates,
     welch_df,
 )
-from harness.analysis.statistic import mean
+from harness.analysis.statistic import mean, median
 from harness.design.vocabulary import RATES
 
 PAIRED, TWO_SAMPLE, TIMED = "paired", "two-sample", "timed"
@@ -162,10 +162,10 @@ def _time(new: SeriesEvidence, old: SeriesEvidence) -> Change:
 
 
 def _log_time(evidence: SeriesEvidence, name: str, kept: bool) -> tuple[float, float]:
-    """With its standard error. The mean of the logarithms is hardly moved by a pause of the machine."""
+    """With its standard error. A pause of the machine moves no median, but tables have only means."""
     if kept:
         times = evidence.outcomes[name]
-        logs = mean(np.log(times[times > 0]))
+        logs = median(np.log(times[times > 0]))
         return logs.value, logs.se
     time, se = (evidence.figures.get(column, math.nan) for column in (name, f"{name}_se"))
     return (math.log(time), se / time) if time > 0 else (math.nan, math.nan)

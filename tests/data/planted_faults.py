@@ -10,7 +10,7 @@ BATCHES = 10
 
 
 def ellipsoid(output, fault="none"):
-    for _ in range(20 if fault == "slow" else 1):
+    for _ in range(80 if fault == "slow" else 1):  # some 20 times slower, with forming the region
         series = output.series()
         means = series[: len(series) // BATCHES * BATCHES].reshape(BATCHES, -1, series.shape[1]).mean(axis=1)
         covariance = np.cov(means.T) / BATCHES * (0.85 if fault == "small_covariance" else 1)

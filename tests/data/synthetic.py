@@ -133,14 +133,14 @@ def with_paper(rows, figures):
     return rows
 
 
-def pooled_alarms(quantity, cells, replications, ours, theirs, seeds):
+def pooled_alarms(cells, replications, ours, theirs, seeds):
     """How often a sound paper differs. `ours` and `theirs` are the cells' correlations, or None for none."""
     here = manifest_of(replications, cells, shared=ours is not None, estimators="s20")
     there = manifest_of(100, cells, estimators="s20")
     alarms = 0
     for seed in range(seeds):
         paper = Synthetic(there, [seed, 1], theirs or 0)
-        figures = [figure(k, paper.figure(k, "s20", quantity).value, quantity) for k in range(1, cells + 1)]
+        figures = [figure(k, paper.figure(k, "s20", "coverage").value) for k in range(1, cells + 1)]
         alarms += (
             agreement_table(with_paper(Synthetic(here, seed, ours or 0), figures)).verdict[0] == "differs"
         )
