@@ -9,13 +9,14 @@ import os
 import pickle
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
@@ -32,6 +33,23 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     return _Kernel(function, {}, {**options, "nopython": True})
+
+
+def watching_compiler(tell: Callable[[int], None]) -> AbstractContextManager[Any]:
+    """Within this, `tell` is given the number of compilations under way whenever it changes."""
+
+    class Listener(event.Listener):
+        depth = 0
+
+        def on_start(self, _: object) -> None:
+            self.depth += 1
+            tell(self.depth)
+
+        def on_end(self, _: object) -> None:
+            self.depth -= 1
+            tell(self.depth)
+
+    return event.install_listener("numba:compiler_lock", Listener())
 
 
 class _Kernel(CPUDispatcher):

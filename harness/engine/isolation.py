@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager
+from functools import partial
 from multiprocessing.shared_memory import SharedMemory
 from multiprocessing.util import Finalize
 from typing import Any, cast
@@ -162,21 +163,9 @@ def _run_in_worker(task: Task) -> Chunk:
     try:
         if task.time_limit is None:
             return run_task(task, position)
-        with _marking_compilation(position):
+        from generators.core.compiled import watching_compiler
+
+        with watching_compiler(partial(position.__setitem__, COMPILING)):  # its time does not count
             return run_task(task, position)
     finally:
         sys.stdout.flush()  # what a plug-in prints would otherwise be lost with the process
-
-
-def _marking_compilation(position: Position) -> Any:
-    """The time limit does not count the compiler's time."""
-    from numba.core import event
-
-    class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            position[COMPILING] += 1
-
-        def on_end(self, _: object) -> None:
-            position[COMPILING] -= 1
-
-    return event.install_listener("numba:compiler_lock", Listener())

@@ -56,7 +56,8 @@ class Schedule:
                 for part in _cut(span, math.ceil((span[1] - span[0]) / shares))
             ]
         seconds_left = sum(self._cost(data) * (span[1] - span[0]) for data, span, _ in pending)
-        seconds = min(CHUNK_SECONDS, max(FIRST_SECONDS, seconds_left / (self._workers * TASKS_PER_WORKER)))
+        tasks_wanted = self._workers * TASKS_PER_WORKER if self._workers > 1 else 1
+        seconds = min(CHUNK_SECONDS, max(FIRST_SECONDS, seconds_left / tasks_wanted))
         tasks = [
             self._task(data, part, works, 3 * CHUNK_SECONDS)
             for data, span, works in pending
