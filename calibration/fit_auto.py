@@ -38,7 +38,9 @@ SCORE_WEIGHT, FREE_SCORE = 3, 1.05  # for a one-measure queue's interval score b
 EASY_COVERAGE, EASY_WARNINGS = 0.93, 0.05  # where MBM covers this often, warnings should be this rare
 SILENT_WEIGHT = 4  # a silent miss is worse than a needless warning
 START = Constants(3, 3, 3, 0.5, 30, 100, 30)
-CANDIDATE_LIMITS = Limits(np.arange(3, 11) / 10, np.arange(4, 13) / 20)
+CANDIDATE_LIMITS = np.arange(3, 11) / 10, np.arange(4, 13) / 20  # in the order of `Limits`
+
+Flags = np.typing.NDArray[np.bool_]
 
 
 @dataclass
@@ -51,7 +53,7 @@ class Cell:
     errors: Floats  # from the estimate to the truth, in the directions' standard errors
     first_errors: Floats  # the standard error of the first measure, in its own units
     odds: Floats
-    other_warnings: Floats  # those with no fitted limit
+    other_warnings: Flags  # those with no fitted limit
     mbm_coverage: float
     mbm_score: float
     weight: float = 1.0
@@ -80,8 +82,9 @@ def simulated(name: str, steps: int, model: dict[str, Any], extras: dict[str, fl
                 interval_score(low, high),
             )
         )
-    *columns, covered, scores = map(np.array, zip(*rows, strict=True))
-    return Cell(name, is_queue, stacked(fits), *columns, covered.mean(), scores.mean(), **extras or {})
+    errors, first_errors, odds, others, covered, scores = map(np.array, zip(*rows, strict=True))
+    of_mbm = covered.mean(), scores.mean()
+    return Cell(name, is_queue, stacked(fits), errors, first_errors, odds, others, *of_mbm, **extras or {})
 
 
 def stacked(items: Any) -> Any:
@@ -103,7 +106,7 @@ def judged(cell: Cell, parts: tuple[Floats, Floats, Floats], alpha: float) -> tu
     """
     fixed, growth, lean = parts
     squared, usual = (
-        hotelling(each, lean.shape[1], cell.fit.cosines[0]) ** 2 for each in (alpha, USUAL_ALPHA)
+        hotelling(each, lean.shape[1], np.max(cell.fit.cosines)) ** 2 for each in (alpha, USUAL_ALPHA)
     )
     diagonal, shift = squared * (1 + fixed + growth_at(alpha) * growth), squared / usual * lean
     offset = shift - cell.errors
@@ -134,11 +137,11 @@ def fit_widening(cells: list[Cell]) -> Constants:
     return Constants(*(float(f"{value:.2g}") for value in np.exp(logs)))
 
 
-def missed(cell: Cell, constants: Constants) -> Floats:
+def missed(cell: Cell, constants: Constants) -> Flags:
     return judged(cell, allowances(cell.fit, constants), USUAL_ALPHA)[0] > 1
 
 
-def warned(cell: Cell, constants: Constants, limits: Limits) -> Floats:
+def warned(cell: Cell, constants: Constants, limits: Limits) -> Flags:
     short = diagnosis.shortfall(cell.fit, constants, limits) > 1
     return short | (cell.odds > limits.long_memory_odds) | cell.other_warnings
 

@@ -13,10 +13,10 @@ COSINES = 256  # for every 32 measures
 
 
 class Grid(NamedTuple):
-    """Which coefficients are read: the `count` slowest, from runs of these numbers of batches."""
+    """Which coefficients are read: the `wanted` slowest, from runs of these numbers of batches."""
 
     batches: tuple[int, ...]
-    count: int
+    wanted: int
     contrasts: int  # how many differences between the runs' means come first, at frequency zero
 
     @property
@@ -86,6 +86,6 @@ def _layout(grid: Grid) -> tuple[Floats, Steps]:
         [np.zeros(grid.contrasts), *(np.arange(1, count) / count for count in grid.batches)]
     )
     order = np.argsort(shares, kind="stable")
-    order = order[shares[order] <= shares[order[: grid.count][-1]]]
+    order = order[shares[order] <= shares[order[: grid.wanted][-1]]]
     # With the sine, the spectrum of an AR(1) series is exactly 1 / (1 + (frequency / knee)^2).
     return 2 * sum(grid.batches) / np.pi * np.sin(np.pi / 2 * shares[order]), order

@@ -84,7 +84,7 @@ def _evidence_above(sums: Floats, halves: Floats, worth: Floats, shapes: Shapes)
     fits = worth * (log_roots[highs] - log_roots[lows]) - half * np.log(sums[:, highs] - sums[:, lows])
     best = np.empty(above.shape + above.shape[1:])
     best[:, lows, highs] = fits.max(axis=2) + gammaln(half[:, :, 0]) - BREAK_COST
-    for low in range(above.shape[1] - 2, -1, -1):
+    for low in range(len(shapes.sizes) - 2, -1, -1):
         above[:, low] = (best[:, low, low + 1 :] + above[:, low + 1 :]).max(axis=1)
     return above
 
