@@ -129,7 +129,7 @@ def _claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
         named = [
             name for name in factors if claims[name].nunique(dropna=False) > 1 and checks[name].notna().any()
         ]
-        levels = checks[named].astype(object).fillna("all").to_numpy().tolist()
+        levels = checks[named].astype(object).where(checks[named].notna(), "all").to_numpy().tolist()
         rows = [
             [
                 *map(str, labels),

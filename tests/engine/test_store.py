@@ -7,6 +7,7 @@ import shutil
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import harness
@@ -137,6 +138,9 @@ def test_a_stored_folder_of_each_format_opens_whole(root, tmp_path, version):
             pd.read_csv(folder / "results" / f"{name}.csv").select_dtypes("number").dropna(axis=1, how="all")
         )
         assert_frame_equal(getattr(results, name)[stored.columns], stored, check_dtype=False)
+    rows = results.replications.query("status == 'ok'")
+    assert_allclose((rows.high_1 - rows.low_1) / 2, rows.half_width_1)
+    assert results.summary.effective_sample_size.isna().all() == (version == 1)
     assert results.report().stat().st_size > 10_000
     assert harness.check(results, folder / "baseline").passed
 
