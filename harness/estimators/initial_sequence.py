@@ -37,8 +37,9 @@ def initial_sequence(
     positive, and the correlations from batch means at `batch_size`, by default `liu`. It is from Banerjee and
     Vats, "Efficient multivariate initial sequence estimator for MCMC".
 
-    With L the last lag used, there are n / (2L + 1) - 1 degrees of freedom, and at least d. The theory is for
-    reversible chains; where the sum is no covariance matrix, its fallback is batch means at `liu`.
+    With L the last lag used, on average over the measures, there are n / (2L + 1) - 1 degrees of freedom, and
+    at least d. The theory is for reversible chains. Where the sum is no covariance matrix, its fallback is
+    batch means at `liu`.
     """
     series = standardize(output)
     series.require_in_each_run(4, "rows")
@@ -73,7 +74,7 @@ def check_options(*, form: str, batch_size: object, **_: object) -> None:
         raise ParameterError("batch_size belongs to form: correlation. Remove it.", "batch_size")
 
 
-def _df(runs: Runs, last_lag: int) -> float:
+def _df(runs: Runs, last_lag: float) -> float:
     return total_steps(runs) / (2 * last_lag + 1) - 1
 
 
@@ -105,8 +106,8 @@ def _partial_sums(runs: Runs) -> Iterator[tuple[int, Floats]]:
         first, count = start + count, 32 * count
 
 
-def _geyer_variances(runs: Runs) -> tuple[Floats, int]:
-    """Each measure's long-run variance, and the last lag that any of them uses."""
+def _geyer_variances(runs: Runs) -> tuple[Floats, float]:
+    """Each measure's long-run variance, and the mean of the last lags that they use."""
     steps, end = total_steps(runs), max(run.shape[1] for run in runs) // 2 * 2
     for count in (min(end, max(2 * _FIRST_STRETCH, end // 16 * 2)), end):
         g = np.add.reduce([own_lag_products(run, count) for run in runs]) / steps
@@ -114,4 +115,4 @@ def _geyer_variances(runs: Runs) -> tuple[Floats, int]:
         initial = np.logical_and.accumulate(pairs > 0, axis=1)
         if not initial[:, -1].any():
             break
-    return 2 * (pairs * initial).sum(axis=1) - g[:, 0], max(2 * int(initial.sum(axis=1).max()) - 1, 0)
+    return 2 * (pairs * initial).sum(axis=1) - g[:, 0], max(2 * initial.sum(axis=1).mean() - 1, 0)

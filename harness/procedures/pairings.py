@@ -9,7 +9,7 @@ from generators.core.output import Floats
 from generators.core.parameters import ParameterError, unknown_name
 from harness.components.method import Method
 from harness.estimators.registry import ESTIMATORS, find_method
-from harness.procedures.settings import INTERVAL_RULES, Settings, Stop
+from harness.procedures.settings import AXES, INTERVAL_RULES, Settings, Stop
 from harness.procedures.target import Target
 from harness.regions.critical import MARGINAL_SHAPES, Shape
 
@@ -19,7 +19,6 @@ _MISSING_PART = {
     "regenerations": "regeneration points, which this output does not have. Use mbm or auto",
     "durations": "the simulated time of each step, which this output does not have. Batch by count",
 }
-_AXES = ("batch_size", "bandwidth", "lugsail", "repair", "pool")
 
 
 def common_options(method: Method, options: Options) -> dict[str, Any]:
@@ -31,7 +30,7 @@ def common_options(method: Method, options: Options) -> dict[str, Any]:
     for key in options:
         if key not in own and key not in common:
             message = unknown_name(f"{method.name} option", key, dict.fromkeys([*own, *common]))
-            if key in _AXES:
+            if key in AXES:
                 having = [
                     name for name in ESTIMATORS if key in find_method(name)[0].options_model.model_fields
                 ]

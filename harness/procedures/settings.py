@@ -10,6 +10,14 @@ from harness.regions.critical import Shape
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Warmup = NonNegativeInt | Literal["auto", "mser5"]
 INTERVAL_RULES = ("bonferroni", "roy_bose")
+# The options that many estimators offer as their own.
+AXES = {
+    "batch_size": "a number of steps or a rule; by default from the data",
+    "bandwidth": "a number of lags or a rule; by default from the data",
+    "lugsail": "{r: 3, c: 0.5} corrects the estimate S(b) to (S(b) - c S(b / r)) / (1 - c)",
+    "repair": "what to do with a matrix that is not positive definite",
+    "pool": "whether several runs are centred on their common mean or each on its own",
+}
 
 
 class Stop(Parameters):

@@ -11,7 +11,7 @@ from harness.design.studies import study_designs, study_names
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.estimators.registry import ESTIMATORS, SHORTHANDS, find_method
-from harness.procedures.settings import Settings, Stop
+from harness.procedures.settings import AXES, Settings, Stop
 from harness.report.design_tables import describe
 from harness.report.table import Table, headings
 
@@ -44,7 +44,7 @@ def _parameters(title: str, model: type[BaseModel], *notes: str) -> Table:
         [
             field.alias or key,
             _default(field),
-            " ".join(filter(None, [field.description, _choices(field.annotation)])),
+            " ".join(filter(None, [field.description or AXES.get(key), _choices(field.annotation)])),
         ]
         for key, field in model.model_fields.items()
     ]
