@@ -42,7 +42,7 @@ def slow_cosines(runs: list[Floats], *, contrasts: bool = True) -> Cosines:
     if steps > 4 * count:
         batches = [equal_batches(run, math.ceil(2 * count * run.shape[1] / steps)) for run in runs]
     if len(runs) == 1:
-        waves = dct(batches[0], norm="ortho")[:, 1 : count + 1].copy()
+        waves = dct(batches[0], norm="ortho")[:, 1 : count + 1]
         return Cosines(batches[0], waves, Grid((batches[0].shape[1],), count, 0))
     zeros = _contrasts(main_runs(runs) if contrasts else runs[:1])
     grid = Grid(tuple(each.shape[1] for each in batches), count, zeros.shape[1])
@@ -65,10 +65,12 @@ def equal_batches(values: Floats, count: int) -> Floats:
     steps = values.shape[1]
     starts, remainders = np.divmod(np.arange(count) * steps, count)
     batches = np.add.reduceat(values, starts, axis=1)
-    before = values[:, starts] * (remainders / count)
+    before = values.take(starts, axis=1)
+    before *= remainders / count
     batches -= before
     batches[:, :-1] += before[:, 1:]
-    return batches * math.sqrt(count / steps)
+    batches *= math.sqrt(count / steps)
+    return batches
 
 
 def _contrasts(runs: list[Floats]) -> Floats:

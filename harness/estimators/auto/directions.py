@@ -29,7 +29,9 @@ def pooled_powers(coefficients: Floats, frequencies: Floats) -> tuple[Floats, Fl
     powers, worth = coefficients * coefficients, np.ones(len(coefficients))
     for group, chance in _alike(powers, frequencies**2, 0, len(powers)):
         size = group.stop - group.start
-        powers[group] += chance * (powers[group].mean(axis=0) - powers[group])
+        mean = powers[group].mean(axis=0)
+        powers[group] *= 1 - chance
+        powers[group] += chance * mean
         worth[group] = size / (1 + (size - 1) * (1 - chance) ** 2)
     return powers, worth
 

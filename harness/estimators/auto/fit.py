@@ -61,7 +61,7 @@ def fitted(cosines: Cosines, names: tuple[str, ...]) -> Fit:
 
 def _moments(batches: Floats, long_run: Floats) -> Moments:
     count, squares = batches.shape[1], np.vecdot(batches, batches)
-    effective, cubes = squares / long_run, np.vecdot(batches * batches, batches) / squares
+    effective, cubes = squares / long_run, np.einsum("ij,ij,ij->i", batches, batches, batches) / squares
     skewness = np.copysign(np.sqrt(np.maximum(count * cubes**2 / squares - 6 / count, 0)), cubes)
     return Moments(effective, np.maximum(1 - effective / count, 0) ** 2 / effective, skewness)
 

@@ -58,12 +58,19 @@ def posterior(powers: Floats, worth: Floats, grid: Grid) -> Posterior:
     binned = (np.add.reduceat(powers, shapes.bin_starts, axis=1) + 1e-12) * worth[:, None] / 2
     sums = (binned[:, None] * shapes.in_band) @ shapes.precisions  # Q / 2, series x bands x shapes
     worth = worth[:, None, None]
-    halves, log_sums = worth * shapes.sizes[:, None] / 2, np.log(sums)
-    evidence = worth * shapes.log_roots - halves * log_sums + shapes.log_priors
-    evidence += gammaln(halves) + _evidence_above(sums, halves, worth, shapes)[:, :, None]
-    weights = np.exp((evidence - evidence.max(axis=(1, 2), keepdims=True)).clip(-50))
+    halves = worth * shapes.sizes[:, None] / 2
+    above = _evidence_above(sums, halves, worth, shapes)[:, :, None]
+    # With hundreds of measures these arrays are large, so they are worked on in place.
+    means = np.log(sums, out=sums)
+    evidence = worth * shapes.log_roots
+    evidence -= halves * means
+    evidence += shapes.log_priors
+    evidence += gammaln(halves) + above
+    evidence -= evidence.max(axis=(1, 2), keepdims=True)
+    weights = np.exp(np.maximum(evidence, -50, out=evidence), out=evidence)
     weights /= weights.sum(axis=(1, 2), keepdims=True)
-    means, variances = log_sums - digamma(halves), zeta(2, halves[:, :, 0])
+    means -= digamma(halves)
+    variances = zeta(2, halves[:, :, 0])
     mean = np.vecdot(weights, means).sum(axis=1)
     variance = (np.vecdot(weights, means**2) + weights.sum(axis=2) * variances).sum(axis=1) - mean**2
     # White noise then gets its sample variance, whose error the critical value already allows for.
