@@ -99,7 +99,9 @@ class CheckpointWatcher:
             self._warned_at = self._steps
         if not precise or self._steps < GROWTH_AFTER_WARNING * self._warned_at:
             return None
-        estimate.warnings |= early_stop_warning(estimator, estimate, output)
+        estimate.warnings |= early_stop_warning(
+            estimator, estimate, output, self._steps / max(self._warned_at, 1)
+        )
         return estimator.region(estimate)
 
     def _verdict(self, result: Region | NoRegion) -> Verdict:

@@ -16,12 +16,14 @@ from harness.regions.status import NoRegion
 
 # A stop is early when `auto` finds a standard error this many times the estimator's.
 EARLY_RATIO = 1.5
+# A stop of `auto` itself is early until the data have grown this many times since its last warning.
+EARLY_GROWTH = 4
 
 
 def is_precise(estimator: Estimator, estimate: Estimate, output: Output) -> bool:
     """With e the precision, n the steps and S their sample covariance, the rules stop when
 
-    bonferroni, roy_bose    every half-width of that box <= e |estimate|
+    bonferroni, roy_bose    every limit of that box lies within e |estimate| of the estimate
     volume                  volume^(1/d) + 1 / n <= e det(S)^(1 / 2d)
     effective_sample_size   n (det S / det long-run covariance)^(1/d) >= `fewest_effective_steps`
 
@@ -30,7 +32,7 @@ def is_precise(estimator: Estimator, estimate: Estimate, output: Output) -> bool
     stop, confidence, names = stop_of(estimator), estimator.settings.confidence, estimator.target.names
     if stop.rule == "bonferroni" or stop.rule == "roy_bose":
         box = Region(estimate, stop.rule, confidence, names, estimator.span)
-        return bool((box.half_widths <= stop.precision * (1 if stop.absolute else np.abs(box.center))).all())
+        return precision_of(box, stop.absolute) <= stop.precision
     region = estimator.region(estimate)
     log_spread = 0.0 if stop.absolute else _log_spread(estimator, output)
     if stop.rule == "volume":
@@ -46,14 +48,28 @@ def is_precise(estimator: Estimator, estimate: Estimate, output: Output) -> bool
     return effective >= fewest_effective_steps(len(names), confidence, stop.precision)
 
 
+def precision_of(region: Region, absolute: bool) -> float:
+    """The largest half-width, or where an interval leans, its longer side."""
+    sides = region.half_widths + np.abs(region.intervals.mean(axis=1) - region.center)
+    with np.errstate(divide="ignore"):
+        return float((sides if absolute else sides / np.abs(region.center)).max())
+
+
 def fewest_effective_steps(d: int, confidence: float, precision: float) -> float:
     """2^(2/d) pi / (d Gamma(d / 2))^(2/d) chi2(confidence, d) / precision^2."""
     ball = math.pi * math.exp(2 / d * (math.log(2 / d) - math.lgamma(d / 2)))
     return ball * chdtri(d, 1 - confidence) / precision / precision
 
 
-def early_stop_warning(estimator: Estimator, estimate: Estimate, output: Output) -> dict[str, str]:
+def early_stop_warning(
+    estimator: Estimator, estimate: Estimate, output: Output, growth_since_warning: float
+) -> dict[str, str]:
     """A rule stops soonest where the estimator has understated the variance, so `auto` is asked too."""
+    if estimator.method.name == "auto" and growth_since_warning < EARLY_GROWTH:
+        return {
+            "early_stop": "the run stopped soon after it last drew a warning. The calmest runs get there "
+            "first, so the region may cover less often than stated. Ask for a finer precision."
+        }
     if estimator.method.name in ("auto", "oracle"):
         return {}
     target, confidence = estimator.target, estimator.settings.confidence

@@ -10,6 +10,7 @@ from harness.components.runs import split_runs, whole_cycles
 from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import Outcome, as_result
 from harness.procedures.stopping.checkpoint_watcher import CheckpointWatcher
+from harness.procedures.stopping.rules import precision_of
 from harness.procedures.stopping.watcher import Verdict, Watcher, not_converged, stop_of
 from harness.procedures.warmup import delete_warmup
 from harness.regions.region import Region
@@ -69,7 +70,7 @@ def stop_within(output: Output, estimator: Estimator) -> Region:
     if isinstance(result, BaseException):
         raise result
     stop = stop_of(estimator)
-    reached = float((result.half_widths / (1 if stop.absolute else abs(result.center))).max())
+    reached = precision_of(result, stop.absolute)
     if estimator.notes and reached > stop.precision:
         result.warning_codes.append("wider_than_asked")
         result.warnings.append(

@@ -100,12 +100,23 @@ def test_an_estimator_that_needs_every_step_gives_up_before_memory_does(correlat
         harness.estimate(correlated(5000), "initial_sequence", stop={"precision": 1e-6})
 
 
-def test_a_stop_that_came_too_early_warns():
+@pytest.mark.parametrize("method", ["s100", "auto"])
+def test_a_stop_that_came_too_early_warns(method):
     busy, calm = (generators.create("mm1", load=load, measures=["delay"]) for load in (0.9, 0.3))
     for seed in range(5):
-        early = harness.estimate(busy.simulate(200_000, seed), "s100", stop={"precision": 0.3})
+        early = harness.estimate(busy.simulate(600_000, seed), method, stop={"precision": 0.3})
         assert early.warning_codes == ["early_stop"]
-        assert not harness.estimate(calm.simulate(200_000, seed), "s100", stop={"precision": 0.05}).warnings
+        assert not harness.estimate(calm.simulate(200_000, seed), method, stop={"precision": 0.05}).warnings
+
+
+def test_an_interval_that_leans_is_judged_by_its_longer_side():
+    output = generators.create("mm1", load=0.5, measures=["delay"]).simulate(20_000, 1)
+    whole = harness.estimate(output)
+    half_width, longer = whole.half_widths[0], whole.intervals[0, 1] - whole.center[0]
+    stop = {"absolute": True, "min_observations": 20_000}
+    assert harness.estimate(output, stop=stop | {"precision": 1.001 * longer}).observations == 20_000
+    with pytest.raises(harness.NoRegion, match="did not reach"):
+        harness.estimate(output, stop=stop | {"precision": (half_width + longer) / 2})
 
 
 def test_intervals_wider_than_were_asked_for_are_pointed_out():

@@ -176,6 +176,7 @@ def test_other_estimators_stop_at_the_first_precise_checkpoint(most_values, monk
     assert region.observations == pytest.approx(steps, rel=0 if most_values > 2**20 else 0.01)
 
 
+@pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 def test_a_stop_waits_until_the_run_has_doubled_since_the_last_warning():
     output = generators.create("mm1", load=0.8, measures=["delay"]).simulate(300_000, 1)
     steps, estimator = 1000, Estimator("auto", {}, output.names)
