@@ -56,21 +56,20 @@ def doublings_by_measure(
 def log_wilks_lambda(sums: Floats, edges: Steps, products: Floats) -> float:
     """log(det C / (det C11 det C22)), for the covariance C of the pairs (y[i], y[i + 1]) within the runs."""
     d, count = sums.shape
-    runs, following = len(edges) - 1, np.empty((d, count))
+    runs = len(edges) - 1
     # A run's last batch begins no pair and its first ends none. The last row is for the pairs' means.
     spare = np.zeros((2 * runs + 1, 2 * d))
     for j in range(d):
-        row, shifted, total = sums[j], following[j], sums[j, 0]
-        for i in range(count - 1):
-            shifted[i] = row[i + 1]
-            total += row[i + 1]
+        row, total = sums[j], 0.0
+        for i in range(count):
+            total += row[i]
         early = late = total
         for run in range(runs):
             first, last = row[edges[run]], row[edges[run + 1] - 1]
-            spare[2 * run, j], spare[2 * run + 1, d + j], shifted[edges[run + 1] - 1] = last, first, 0.0
+            spare[2 * run, j], spare[2 * run + 1, d + j] = last, first
             early, late = early - last, late - first
         spare[-1, j], spare[-1, d + j] = early / np.sqrt(count - runs), late / np.sqrt(count - runs)
-    joint, lagged, later = np.dot(spare.T, spare), np.dot(sums, following.T), np.empty((d, d))
+    joint, lagged, later = np.dot(spare.T, spare), _lag_one_products(sums, edges), np.empty((d, d))
     for j in range(d):
         for k in range(d):
             joint[j, k] = products[j, k] - joint[j, k]
@@ -84,6 +83,25 @@ def log_wilks_lambda(sums: Floats, edges: Steps, products: Floats) -> float:
     for j in range(d):
         result += 2 * np.log(whole[d + j, d + j] / part[j, j])
     return result
+
+
+@compiled
+def _lag_one_products(sums: Floats, edges: Steps) -> Floats:
+    """Entry [j, k] sums y_j[i] y_k[i + 1] within the runs.
+
+    BLAS needs whole rows, so the memory is read as rows that start one place on, with no copy. What that
+    brings in from the next run or the next row is then taken out again.
+    """
+    d, count = sums.shape
+    flat, products = sums.reshape(d * count), np.empty((d, d))
+    others = np.dot(sums, flat[1 : (d - 1) * count + 1].reshape(d - 1, count).T)
+    for j in range(d):
+        for k in range(d):
+            products[j, k] = others[j, k] if k < d - 1 else np.dot(sums[j][:-1], sums[k][1:])
+            for end in edges[1:]:
+                if k * count + end < len(flat):
+                    products[j, k] -= sums[j, end - 1] * flat[k * count + end]
+    return products
 
 
 @compiled

@@ -73,6 +73,16 @@ def test_wilks_lambda_and_raos_f_match_statsmodels(correlated, count, dimension)
     assert stats.f.sf(critical, df1, df2) == pytest.approx(0.05)
 
 
+@pytest.mark.parametrize("dimension", [1, 3])
+def test_wilks_lambda_pairs_batches_only_within_runs(correlated, dimension):
+    means, edges = correlated(40, dimension), np.array([0, 9, 11, 40])
+    firsts = np.setdiff1d(np.arange(40), edges - 1)
+    joint = np.cov(means[firsts].T, means[firsts + 1].T)
+    halves = joint[:dimension, :dimension], joint[dimension:, dimension:]
+    expected = np.linalg.det(joint) / np.prod(np.linalg.det(halves))
+    assert np.exp(log_wilks_lambda(means.T.copy(), edges, means.T @ means)) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("method", ["bbm", "mbm"])
 def test_ending_at_the_floor_is_reported(region_of, correlated, method):
     noise = correlated(512, 1, persistence=0)
