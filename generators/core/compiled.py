@@ -16,14 +16,17 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import cgutils, event, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
+from numba.extending import intrinsic
 
 # Lets sums be vectorised while NaN and infinity keep their meaning.
 REORDER_SUMS = {"reassoc", "contract"}
+STACK_FLOATS = 36
+_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -33,6 +36,22 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     return _Kernel(function, {}, {**options, "nopython": True})
+
+
+@intrinsic
+def on_stack(typing_context: Any) -> Any:
+    """In compiled code, `view(on_stack(), n)` is an array of at most `STACK_FLOATS` that ends with the call.
+
+    If its loops are unrolled it stays in registers, which an array on the heap never does.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(types.float64), STACK_FLOATS)
+
+    return types.CPointer(types.float64)(), build
+
+
+view: Any = numba.carray
 
 
 def watching_compiler(tell: Callable[[int], None]) -> AbstractContextManager[Any]:
@@ -79,7 +98,7 @@ class _Kernel(CPUDispatcher):
 
     def _built(self, signature: Any, arguments: tuple[Any, ...]) -> Any:
         machine = (numba.__version__, np.__version__, self.targetctx.codegen().magic_tuple())  # type: ignore[attr-defined]
-        parts = (machine, list(map(str, arguments)), list(_ingredients(self, set())))
+        parts = (machine, _OWN_SOURCE, list(map(str, arguments)), list(_ingredients(self, set())))
         digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
         for place in _cache_places():
             twin = self._twin()

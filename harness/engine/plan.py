@@ -4,6 +4,7 @@ import os
 import platform
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
         description=design.description,
         seed=entries[0].source.seed,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
-        versions={"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
+        versions=_versions(),
         code=code_digest(),
         plugins=plugins,
         design=_written(design.document),
@@ -50,6 +51,11 @@ def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
         notes=design.notes + _generator_notes(design.cells),
     )
     return manifest, jobs
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
 
 
 def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from generators.core.compiled import compiled
+from generators.core.compiled import STACK_FLOATS, compiled, on_stack, view
 from generators.core.output import Floats, Output
 from generators.core.unrolled import Unrolled, unrolled
 from generators.series.linear.process import Process
@@ -44,7 +44,7 @@ def _recur(
     factor: Floats,
     scale: Floats,
     mean: Floats,
-    state: Floats,
+    carried: Floats,
     path: Floats,
 ) -> None:
     """Overwrite the unit draws in `path` with the values they cause.
@@ -52,7 +52,12 @@ def _recur(
     The matrices are flat, by row. Unsigned indices spare the test for counting from the end.
     """
     d, lags, index = len(coordinates), len(state_lags), np.uintp
-    shock, value = np.empty(d), np.empty(d)
+    if lags * d <= STACK_FLOATS:
+        shock, value, state = view(on_stack(), d), view(on_stack(), d), view(on_stack(), lags * d)
+    else:
+        shock, value, state = np.empty(d), np.empty(d), np.empty(lags * d)
+    for i in range(lags * d):
+        state[i] = carried[i]
     for step in range(len(path) // d):
         for i in range(d):
             total = 0.0
@@ -70,3 +75,5 @@ def _recur(
         for i in range(d):
             state[i] = total = value[i]
             path[index(step * d + i)] = mean[i] + scale[i] * total
+    for i in range(lags * d):
+        carried[i] = state[i]
