@@ -13,12 +13,16 @@ from timing import Targets, best_times
 
 WITHOUT = {
     "nothing": "",
-    "keeping freed memory": "import harness.engine.heap as m; m.keep_freed_memory = lambda: None",
     "the ziggurat": "import generators.series.linear.normals as m\n"
     "m.standard_normals = lambda rng, n: rng.standard_normal(n)",
     "sharing among estimators": "import harness.components.sharing as m; m.shared = lambda compute: compute",
     "the recursion in registers": "import generators.series.linear.recursion as m; m.STACK_FLOATS = 0",
     "the copy in gram": "import harness.numerics.linear as m; m.gram = lambda rows: rows @ rows.T",
+}
+# Whether freed memory goes back to the system depends on the size of the arrays.
+ON_LONG_RUNS = {
+    "nothing": "",
+    "keeping freed memory": "import harness.engine.heap as m; m.keep_freed_memory = lambda: None",
 }
 WORKER = """
 import sys
@@ -26,15 +30,16 @@ from threadpoolctl import threadpool_limits
 from harness.design.reader import read_design
 from harness.engine.replication import replicate
 
+steps = int(sys.argv[1])
 generator = {"type": "varma", "dimension": 4, "autocorrelation": 0.7}
-design = {"generator": generator, "run_length": 10_000, "estimators": ["bbm", "mbm", "s20", "s100"]}
+design = {"generator": generator, "run_length": steps, "estimators": ["bbm", "mbm", "s20", "s100"]}
 (cell,) = read_design(design).cells
 entries = list(cell.entries.values())
 estimators = [entry.estimator for entry in entries]
 replicate(entries[0].source, cell.generator, estimators, 0)
 with threadpool_limits(1):
     for _ in sys.stdin:
-        for number in range(200):
+        for number in range(2_000_000 // steps):
             replicate(entries[0].source, cell.generator, estimators, number)
         print(flush=True)
 """
@@ -45,15 +50,23 @@ def turn(worker: subprocess.Popen) -> None:
     assert worker.stdout.readline()
 
 
-if __name__ == "__main__":
+def compare(without: dict[str, str], steps: int, targets: Targets) -> None:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with ExitStack() as stack:
         workers = {
-            name: stack.enter_context(subprocess.Popen([sys.executable, "-c", switch + WORKER], **pipes))
-            for name, switch in WITHOUT.items()
+            name: stack.enter_context(
+                subprocess.Popen([sys.executable, "-c", switch + WORKER, str(steps)], **pipes)
+            )
+            for name, switch in without.items()
         }
-        best = best_times({name: partial(turn, worker) for name, worker in workers.items()}, 25)
-    targets, whole = Targets(), best.pop("nothing")
+        best = best_times({name: partial(turn, worker) for name, worker in workers.items()}, 20)
+    whole = best.pop("nothing")
     for name, seconds in best.items():
-        targets.at_least(f"a replication without {name}, over one with it", seconds / whole, 1.05)
+        targets.at_least(f"{steps:,} steps without {name}, over with it", seconds / whole, 1.05)
+
+
+if __name__ == "__main__":
+    targets = Targets()
+    compare(WITHOUT, 10_000, targets)
+    compare(ON_LONG_RUNS, 100_000, targets)
     targets.finish()

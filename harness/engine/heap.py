@@ -9,7 +9,7 @@ import numpy as np
 def keep_freed_memory() -> None:
     """Stop glibc from handing each replication's arrays back to the system, only to fault them in again.
 
-    Those page faults cost more than half a replication. Once glibc has seen a large block freed, it keeps
+    On a long run those page faults double the time. Once glibc has seen a large block freed, it keeps
     up to twice that size in hand (see M_MMAP_THRESHOLD in mallopt(3)). The block's pages are never touched,
     so this costs nothing with other allocators.
     """
