@@ -16,16 +16,17 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba import extending
 from numba.core import cgutils, event, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
-from numba.extending import intrinsic
 
 # Lets sums be vectorised while NaN and infinity keep their meaning.
 REORDER_SUMS = {"reassoc", "contract"}
 STACK_FLOATS = 36
+_intrinsic: Any = extending.intrinsic  # its first argument is supplied by Numba
 _OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
@@ -38,7 +39,7 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     return _Kernel(function, {}, {**options, "nopython": True})
 
 
-@intrinsic
+@_intrinsic
 def on_stack(typing_context: Any) -> Any:
     """In compiled code, `view(on_stack(), n)` is an array of at most `STACK_FLOATS` that ends with the call.
 
