@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from generators.core.output import Output
+from generators.core.output import Floats, Output
 from harness.components.series import standardize
 from harness.estimators.auto import auto
 from harness.procedures.estimator import Estimator
@@ -41,10 +41,7 @@ def is_precise(estimator: Estimator, estimate: Estimate, output: Output) -> bool
         )
     effective = region.effective_sample_size
     if math.isnan(effective):  # a plug-in gives no covariance of one step
-        log_error = (
-            np.linalg.slogdet(estimate.covariance)[1] / (2 * len(names)) + np.log(estimate.scale).mean()
-        )
-        effective = math.exp(2 * (log_spread - log_error))
+        effective = math.exp(2 * (log_spread - _log_deviation(estimate.covariance, estimate.scale)))
     return effective >= fewest_effective_steps(len(names), confidence, stop.precision)
 
 
@@ -97,4 +94,9 @@ def _log_spread(estimator: Estimator, output: Output) -> float:
     if estimator.target.matrix is not None:
         steps = steps.compounded(estimator.target.matrix)
     assert steps.step_covariance is not None
-    return np.linalg.slogdet(steps.step_covariance)[1] / (2 * len(steps.scale)) + np.log(steps.scale).mean()
+    return _log_deviation(steps.step_covariance, steps.scale)
+
+
+def _log_deviation(covariance: Floats, scale: Floats) -> float:
+    """log det^(1 / 2d) of a covariance that is in units of `scale`."""
+    return np.linalg.slogdet(covariance)[1] / (2 * len(scale)) + np.log(scale).mean()
