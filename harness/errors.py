@@ -1,6 +1,7 @@
 """The errors that users are meant to see."""
 
 import re
+import sys
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -67,3 +68,8 @@ class RegionWarning(UserWarning):
 def printable(text: str) -> str:
     """The text with control characters spelt out, so that a user's text cannot steer a terminal."""
     return _CONTROLS.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    """A line for the user, on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)

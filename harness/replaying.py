@@ -23,11 +23,10 @@ from harness.engine.manifest import MANIFEST, read_manifest
 from harness.engine.own_files import LEDGER, ROWS, SUPERSEDED, OwnFiles
 from harness.engine.plan import as_written, plan
 from harness.engine.replication import GeneratorFailure, fixed_run, pieces, replicate
-from harness.errors import InputError, RunError
+from harness.errors import InputError, RunError, say
 from harness.plugins.reference import describe_error
 from harness.procedures.outcome import Outcome
 from harness.regions.region import Region
-from harness.report.terminal import say
 
 PathLike = str | os.PathLike[str]
 _NEVER_DATA = (".yaml", ".yml", ".json", ".py")

@@ -20,9 +20,10 @@ from harness.engine.own_files import REPORT, TABLE_FILES, OwnFiles, table_files
 from harness.engine.plan import plan
 from harness.engine.runner import Means, compute
 from harness.engine.store import Store
+from harness.errors import say
 from harness.report.design_tables import preview_tables
 from harness.report.table import Table
-from harness.report.terminal import progress_bar, say
+from harness.report.terminal import progress_bar
 from harness.report.waiting import waiting
 
 # The analysis libraries take seconds to import, which a bad design or a finished study should not wait for.

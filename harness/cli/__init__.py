@@ -22,7 +22,7 @@ from harness.cli.replay import replay
 from harness.cli.report import report
 from harness.cli.run import reproduce, run
 from harness.engine.interrupts import guarded
-from harness.errors import InputError, RunError, printable
+from harness.errors import InputError, RunError, say
 
 app = typer.Typer(
     help="Coverage studies of joint confidence regions for simulation output.",
@@ -82,17 +82,13 @@ def _leave_ascii() -> None:
 def _as_a_command() -> Iterator[None]:
     """Warnings are plain lines, and the SIGTERM with which a batch system ends a job acts as Ctrl-C."""
     with warnings.catch_warnings(), ExitStack() as undo:
-        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         if threading.current_thread() is threading.main_thread():
             earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
             undo.callback(signal.signal, signal.SIGTERM, earlier)
         yield
 
 
-def _say(message: str) -> None:
-    print(printable(message), file=sys.stderr)
-
-
 def _leave(message: str, status: int) -> None:
-    _say(message)
+    say(message)
     sys.exit(status)

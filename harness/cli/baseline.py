@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.arguments import Folder
+from harness.errors import say
 from harness.report.waiting import waiting
 
 
@@ -16,10 +17,9 @@ def baseline(
     """Save a run's tables as a baseline, small enough to commit."""
     with waiting("Loading the libraries"):
         from harness.engine.manifest import results_folders
-        from harness.report import terminal
         from harness.results import Results
 
     for each in results_folders(folder):
         with waiting(f"Making the tables of {each}"):
             written = Results(each).save_baseline(target / each.relative_to(folder))
-        terminal.say(f"Wrote {written}")
+        say(f"Wrote {written}")

@@ -12,8 +12,7 @@ from harness.contents import Contents
 from harness.derived import basis_of
 from harness.engine.manifest import folders_below, read_manifest
 from harness.engine.own_files import EXPORTS, REPORT, OwnFiles
-from harness.errors import InputError
-from harness.report import terminal
+from harness.errors import InputError, say
 from harness.report.study import Tabled
 from harness.report.waiting import waiting
 
@@ -63,4 +62,4 @@ def write_index(folder: Path, opened: Mapping[Path, Tabled] = {}, export: "Expor
             files, _ = export.figure_files(index_figures(studies))
             written += own.write({f"{EXPORTS}/{name}": content for name, content in files.items()})
     for path in written:
-        terminal.say(f"Wrote {path}")
+        say(f"Wrote {path}")

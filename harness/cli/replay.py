@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from harness.errors import say
 from harness.report.waiting import waiting
 
 
@@ -24,4 +25,4 @@ def replay(
         again = replaying.replay(design, cell=cell, replication=replication, estimator=estimator, out=out)
     terminal.show([replay_table(again.regions, again.errors, again.truths)])
     if out:
-        terminal.say(f"Wrote {out}")
+        say(f"Wrote {out}")

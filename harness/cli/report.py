@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.arguments import Folder
-from harness.errors import InputError
+from harness.errors import InputError, say
 from harness.report.waiting import waiting
 
 
@@ -48,7 +48,7 @@ def report(
         terminal.heading(results.name, "")
         terminal.show(opened[each].shown_tables)
         for path in written:
-            terminal.say(f"Wrote {path}")
+            say(f"Wrote {path}")
     if opened and folder not in opened:
         write_index(folder, opened, export)
     if faults:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harness.errors import say
 from harness.report.waiting import waiting
 
 if TYPE_CHECKING:
@@ -101,8 +102,8 @@ def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) 
     try:
         run_design(design, folder, means, report=report, progress=True, shown=True)
     except KeyboardInterrupt:
-        terminal.say(f"Finished work is kept in {folder}; the same command carries on.")
+        say(f"Finished work is kept in {folder}; the same command carries on.")
         raise
     terminal.heading(design.name, design.description)
     terminal.show(read_shown(folder))
-    terminal.say(f"Results are in {folder}")
+    say(f"Results are in {folder}")

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from harness.errors import printable
+from harness.errors import printable, say
 from harness.report.table import Table
 from harness.report.waiting import PATIENCE_SECONDS
 
@@ -25,10 +25,6 @@ _STYLES = {
     r"\bdiffers$|^fails\b": "bold red",
     r"\bnot comparable$|^undecided\b|^not refuted\b": "yellow",
 }
-
-
-def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
 
 
 def heading(title: str, description: str) -> None:
