@@ -22,7 +22,7 @@ WITHOUT = {
 # Whether freed memory goes back to the system depends on the size of the arrays.
 ON_LONG_RUNS = {
     "nothing": "",
-    "keeping freed memory": "import harness.engine.heap as m; m.keep_freed_memory = lambda: None",
+    "keeping freed memory": "import harness.engine.replication as m; m.keep_freed_memory = lambda: None",
 }
 WORKER = """
 import sys

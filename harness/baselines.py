@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from harness.analysis.outcomes import OUTCOMES, outcomes_file, outcomes_of
-from harness.contents import Contents
-from harness.engine.claim import BASELINE_FILES, is_baseline, refuse_to_hide_others
-from harness.engine.files import write_atomically
-from harness.engine.manifest import MANIFEST, DamagedManifest, read_manifest
-from harness.engine.own_files import LEDGER, ROWS, refuse_foreign, table_files
+from harness.analysis.evidence import OUTCOMES, outcomes_file, outcomes_of
 from harness.errors import InputError
-from harness.report.markup import as_markdown
+from harness.report.contents import Contents
+from harness.report.markdown import as_markdown
+from harness.store.claim import BASELINE_FILES, is_baseline, refuse_to_hide_others
+from harness.store.files import write_atomically
+from harness.store.ledger import LEDGER, ROWS, refuse_foreign, table_files
+from harness.store.manifest import MANIFEST, DamagedManifest, read_manifest
 
 _DIGITS = 7
 

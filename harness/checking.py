@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from harness.analysis.regression import Check, check_regressions
-from harness.contents import Contents
-from harness.engine.manifest import MANIFEST, results_folders
 from harness.errors import InputError
+from harness.report.contents import Contents
 from harness.results import Results, contents_of
+from harness.store.manifest import MANIFEST, results_folders
 
 PathLike = str | os.PathLike[str]
 

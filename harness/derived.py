@@ -8,10 +8,10 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from harness.engine.manifest import Manifest
-from harness.engine.own_files import ROWS, SHOWN, OwnFiles
 from harness.plugins.fingerprint import files_digest
-from harness.report.table import Table
+from harness.report.tables.table import Table
+from harness.store.ledger import ROWS, SHOWN, OwnFiles
+from harness.store.manifest import Manifest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ def written_table(folder: Path, name: str) -> "pd.DataFrame":
     """A table as its CSV file has it, or an empty one if the study has no such table."""
     import pandas as pd
 
-    from harness.analysis.csv_files import read_csv
+    from harness.analysis.tables import read_csv
 
     file = f"{name}.csv"
     return read_csv(folder / file) if file in OwnFiles(folder).names else pd.DataFrame()

@@ -10,6 +10,7 @@ import numpy as np
 
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
+from generators.core.validation import plain_errors
 from harness.components.method import Method
 from harness.datafiles.notices import Notify, warn_of
 from harness.datafiles.objects import as_output
@@ -17,7 +18,6 @@ from harness.errors import InputError, RegionWarning
 from harness.procedures.estimator import Estimator
 from harness.regions.region import Region
 from harness.regions.status import NoRegion, Status
-from harness.validation import plain_errors
 
 # Measures that are dependent but for rounding may give either.
 _DEPENDENCE = (Status.DEPENDENT, Status.NOT_POSITIVE_DEFINITE)
@@ -169,7 +169,7 @@ def _single(output: Output, method: Any, options: Mapping[str, Any]) -> Region:
 
 
 def _difference(outputs: Sequence[Output], method: Any, options: Mapping[str, Any], paired: bool) -> Region:
-    from harness.procedures.two_samples import compare_independent, side_by_side
+    from harness.procedures.difference import compare_independent, side_by_side
 
     left, right = outputs
     if sorted(left.names) != sorted(right.names):

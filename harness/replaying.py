@@ -14,19 +14,18 @@ from generators.core.parameters import unknown_name
 from harness.components.runs import join_runs, split_runs
 from harness.design.cells import Cell, Design, Entry
 from harness.design.limits import MAX_REPLICATION_BYTES
-from harness.design.reader import DesignLike, read_design
-from harness.engine.claim import BASELINE_FILES
-from harness.engine.files import check_output, write_output
-from harness.engine.inputs import design_inputs
+from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.interrupts import guarded
-from harness.engine.manifest import MANIFEST, read_manifest
-from harness.engine.own_files import LEDGER, ROWS, SUPERSEDED, OwnFiles
 from harness.engine.plan import as_written, plan
 from harness.engine.replication import GeneratorFailure, fixed_run, pieces, replicate
 from harness.errors import InputError, RunError, say
 from harness.plugins.reference import describe_error
 from harness.procedures.outcome import Outcome
 from harness.regions.region import Region
+from harness.store.claim import BASELINE_FILES
+from harness.store.files import check_output, write_output
+from harness.store.ledger import LEDGER, ROWS, SUPERSEDED, OwnFiles
+from harness.store.manifest import MANIFEST, read_manifest
 
 PathLike = str | os.PathLike[str]
 _NEVER_DATA = (".yaml", ".yml", ".json", ".py")
@@ -188,7 +187,7 @@ def _check_target(path: Path, inputs: list[Path]) -> None:
 def _save(data: Output, path: Path) -> None:
     import pandas as pd
 
-    from harness.analysis.csv_files import csv_text
+    from harness.analysis.tables import csv_text
 
     steps = np.arange(len(data))
     columns: dict[str, Any] = dict(zip(data.names, data.sums.T, strict=True))

@@ -9,8 +9,8 @@ import pandas as pd
 from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
 from harness.baselines import write_baseline
-from harness.contents import Contents
-from harness.engine.own_files import EXPORTS, REPORT
+from harness.report.contents import Contents
+from harness.store.ledger import EXPORTS, REPORT
 
 
 class Results:
@@ -64,7 +64,7 @@ class Results:
         return f"<Results of {self.name} in {self.folder}: {len(self._contents.manifest.cells)} cells>"
 
     def _repr_html_(self) -> str:
-        from harness.report.page import notebook_view
+        from harness.report.html import notebook_view
 
         return notebook_view(self._contents)
 
@@ -101,7 +101,7 @@ class Results:
         ...     results.report().name
         'report.html'
         """
-        from harness.report.page import report_page
+        from harness.report.html import report_page
 
         return self._contents.write("report", {REPORT: report_page(self._contents)})[0]
 

@@ -10,21 +10,20 @@ from typing import TYPE_CHECKING
 
 from harness.derived import basis_of
 from harness.design.cells import Design
-from harness.design.reader import DesignLike, read_design
-from harness.engine.claim import claim_folder
-from harness.engine.files import check_output
-from harness.engine.inputs import design_inputs
+from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.interrupts import guarded
-from harness.engine.manifest import MANIFEST
-from harness.engine.own_files import REPORT, TABLE_FILES, OwnFiles, table_files
 from harness.engine.plan import plan
 from harness.engine.runner import Means, compute
-from harness.engine.store import Store
 from harness.errors import say
-from harness.report.design_tables import preview_tables
-from harness.report.table import Table
+from harness.report.tables.design import preview_tables
+from harness.report.tables.table import Table
 from harness.report.terminal import progress_bar
 from harness.report.waiting import waiting
+from harness.store.claim import claim_folder
+from harness.store.files import check_output
+from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, table_files
+from harness.store.manifest import MANIFEST
+from harness.store.writer import Store
 
 # The analysis libraries take seconds to import, which a bad design or a finished study should not wait for.
 if TYPE_CHECKING:

@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 
 from generators.core.base import Generator
 from generators.core.compiled import compiled
-from generators.core.counts import LARGEST_MEAN, PoissonCounts
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
-from generators.core.substreams import Substreams
+from generators.core.randomness import LARGEST_MEAN, PoissonCounts, Substreams
 
 
 class Arrivals(Generator):

@@ -7,7 +7,7 @@ from generators.core.compiled import compiled
 from generators.core.measured import Column, Measured, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, require_sum_of_one
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 
 
 class CentralServer(Measured):

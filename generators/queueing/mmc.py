@@ -4,7 +4,7 @@ import math
 
 from pydantic import Field
 
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.queueing.parts.line import Line
 from generators.queueing.parts.measures import Measure, NumberIn, QueueStream, in_service
 from generators.queueing.parts.model import SingleStation

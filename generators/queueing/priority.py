@@ -5,7 +5,7 @@ from pydantic import Field, PositiveFloat
 
 from generators.core.output import Floats
 from generators.core.parameters import ParameterError, require_sum_of_one
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.queueing.parts.measures import IN_SYSTEM, Measure, NumberIn, QueueStream, TimeSpent, waiting
 from generators.queueing.parts.model import SingleStation
 from generators.queueing.parts.poisson import PoissonArrivals

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.queueing.parts.line import Line
 from generators.queueing.parts.measures import (
     IN_SYSTEM,

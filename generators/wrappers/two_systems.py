@@ -10,7 +10,7 @@ from generators.core.base import Generator, Stream
 from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.series.varma import Varma
 
 

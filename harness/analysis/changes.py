@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtr, ndtri
 
-from harness.analysis.evidence import SeriesEvidence
-from harness.analysis.outcomes import LOG_VOLUME_STEP, TIMES
+from harness.analysis.evidence import LOG_VOLUME_STEP, TIMES, SeriesEvidence
 from harness.analysis.significance import (
     POWER,
     detectable_by_fisher,

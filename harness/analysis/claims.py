@@ -10,7 +10,7 @@ from harness.analysis import intervals
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average, exact
 from harness.analysis.summary import placed_table
-from harness.design.sections import ClaimCheck, Side
+from harness.design.schema import ClaimCheck, Side
 from harness.design.vocabulary import RATES
 
 LEVEL = 0.05

@@ -19,9 +19,9 @@ from harness.analysis.significance import (
 )
 from harness.analysis.statistic import UNKNOWN, Statistic, average
 from harness.analysis.summary import placed_table
-from harness.design.sections import PublishedFigure
+from harness.design.schema import PublishedFigure
 from harness.design.vocabulary import MEASURE_QUANTITIES, RATES
-from harness.engine.manifest import CellRecord
+from harness.store.manifest import CellRecord
 
 LEVEL = 0.05
 ASSUMED_REPLICATIONS = 100

@@ -1,5 +1,6 @@
-"""The tables of estimators, measures, failures and replications, cell by cell."""
+"""The tables of estimators, measures, pairs, failures and replications, cell by cell."""
 
+from operator import sub, truediv
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import ndtri
 
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES, result_column
-from harness.engine.manifest import Manifest
+from harness.store.manifest import Manifest
 
 _IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
 # Left out of a summary in which no estimator has them.
@@ -126,3 +127,26 @@ def _figures(
         figure = rowset.figure(rows.cell.number, rows.series.estimator, quantity, measure)
         values[quantity], values[f"{quantity}_se"] = figure.value, figure.se
     return {result_column(name, rows.cell.levels): value for name, value in values.items()}
+
+
+_COMPARED = {"coverage": sub, "radius": truediv, "calibrated_radius": truediv}
+
+
+def base_estimator(rows: SeriesRows) -> str:
+    """The cell's first estimator of the same quantities."""
+    return next(series.estimator for series in rows.cell.series if series.names == rows.series.names)
+
+
+def paired_table(rowset: Rowset) -> pd.DataFrame:
+    """Coverage less the base estimator's, and each kind of radius over the base estimator's."""
+    records = []
+    for rows in rowset:
+        cell, label, base = rows.cell.number, rows.series.estimator, base_estimator(rows)
+        if label != base:
+            record = {"cell": cell, "estimator": label, "base": base}
+            for quantity, compare in _COMPARED.items():
+                figure = compare(rowset.figure(cell, label, quantity), rowset.figure(cell, base, quantity))
+                record |= {quantity: figure.value, f"{quantity}_se": figure.se}
+            records.append(record)
+    figures = [quantity + end for quantity in _COMPARED for end in ("", "_se")]
+    return pd.DataFrame(records, columns=["cell", "estimator", "base", *figures])

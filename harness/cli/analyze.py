@@ -87,7 +87,7 @@ def analyze(
     """Form a joint confidence region from your own output."""
     from harness.cli import analyze_options as parse
     from harness.cli.analyze_steps import Request, analysis_of
-    from harness.datafiles.roles import Roles
+    from harness.datafiles.roles.given import Roles
     from harness.datafiles.source import FileFormat
     from harness.report import region_text
     from harness.report.waiting import waiting
@@ -127,6 +127,6 @@ def analyze(
         typer.echo(region_text.remark("warning", warning), err=True)
     if plot:
         with waiting(f"Drawing {plot}"):
-            from harness.report.region_plot import save_plot
+            from harness.report.plots.region import save_plot
 
             save_plot(analysis, plot, inputs)

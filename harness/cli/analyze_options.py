@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from generators.core.parameters import unknown_name
-from harness.datafiles.cells import as_typed
-from harness.engine.files import check_output
+from harness.datafiles.text.cells import as_typed
 from harness.errors import InputError
+from harness.store.files import check_output
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

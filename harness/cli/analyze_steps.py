@@ -6,7 +6,7 @@ from typing import Any, Literal
 from harness.cli import analyze_options as parse
 from harness.datafiles.notices import Notify, first_of
 from harness.datafiles.reading import Reading, read_systems
-from harness.datafiles.roles import Roles
+from harness.datafiles.roles.given import Roles
 from harness.datafiles.source import FileFormat, display_name
 from harness.errors import InputError
 from harness.estimation import form_region

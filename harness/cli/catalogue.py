@@ -15,7 +15,7 @@ def list_command(
     """Show generators, estimators, studies and their parameters."""
     with waiting("Loading the models and estimators"):
         from harness.report import terminal
-        from harness.report.catalogue import catalogue
+        from harness.report.tables.catalogue import catalogue
 
         tables = catalogue(name)
     terminal.show(tables)

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.analysis.tables import stored_table
-from harness.contents import Contents
 from harness.derived import basis_of
-from harness.engine.manifest import folders_below, read_manifest
-from harness.engine.own_files import EXPORTS, REPORT, OwnFiles
 from harness.errors import InputError, say
+from harness.report.contents import Contents
 from harness.report.study import Tabled
 from harness.report.waiting import waiting
+from harness.store.ledger import EXPORTS, REPORT, OwnFiles
+from harness.store.manifest import folders_below, read_manifest
 
 if TYPE_CHECKING:
     from harness.report.export import Export
@@ -53,11 +53,11 @@ def write_index(folder: Path, opened: Mapping[Path, Tabled] = {}, export: "Expor
             warnings.warn(f"there is no index page, since {error}", stacklevel=1)
             written = []
         if written and not own.is_current(basis):
-            from harness.report.index import index_page
+            from harness.report.html import index_page
 
             own.write({INDEX: index_page(studies, reported, unread)}, basis)
         if export:
-            from harness.report.index import index_figures
+            from harness.report.html import index_figures
 
             files, _ = export.figure_files(index_figures(studies))
             written += own.write({f"{EXPORTS}/{name}": content for name, content in files.items()})

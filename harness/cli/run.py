@@ -73,7 +73,7 @@ def reproduce(
         from harness.design.studies import PAPER_STUDIES, study_designs
         from harness.engine.runner import Means
         from harness.report import terminal
-        from harness.report.verdict_tables import scoreboard
+        from harness.report.tables.verdicts import scoreboard
 
         means = Means(jobs, scheduler, time_limit)
         designs = {

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from generators.core.output import Floats, Steps
-from harness.datafiles import vocabulary
 from harness.datafiles.arrow import EMPTY, mask, picked, texts, to_numpy
-from harness.datafiles.cells import MISSING, is_missing
-from harness.datafiles.numerals import common_unit, parse_numbers
-from harness.datafiles.timestamps import AmbiguousDates, Timestamps
+from harness.datafiles.roles import vocabulary
+from harness.datafiles.text.cells import MISSING, is_missing
+from harness.datafiles.text.numerals import common_unit, parse_numbers
+from harness.datafiles.text.timestamps import AmbiguousDates, Timestamps
 
 TRUTH_VALUES = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 _SAMPLE_CELLS = 200

@@ -1,4 +1,4 @@
-"""What every kind of file is first turned into: named columns of cells, a block of rows at a time."""
+"""What every kind of file is first turned into: named columns of numbers or text, a block at a time."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from generators.core.output import Steps
-from harness.datafiles.arrow import Mask, picked, texts
+from harness.datafiles.arrow import Mask, from_numpy, picked, texts, to_numpy
+
+NUMPY_KINDS = "biufUSMm"
+_TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
 
 # A row's number in the file, from 1, and its trimmed cells.
 Row = tuple[int, list[str]]
@@ -44,3 +48,35 @@ class Grid:
     run_starts: Steps | None = None
     names_from: str | None = None
     replications: bool = False  # each row is an independent run
+
+
+def plain(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_integer(column.type):
+        return column
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        return column.cast(pa.float64())
+    if pa.types.is_duration(column.type):
+        return from_numpy(to_numpy(column.cast(pa.int64())) / _TICKS_PER_SECOND[column.type.unit])
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return pa.repeat(texts([f"<{column.type}>"])[0], len(column))
+
+
+def numpy_blocks(columns: Sequence[np.ndarray]) -> Iterator[Block]:
+    length = len(columns[0]) if len(columns) else 0
+    for start in range(0, length, BLOCK_ROWS):
+        stop = min(start + BLOCK_ROWS, length)
+        yield Block([_from_numpy(column[start:stop]) for column in columns], range(start + 1, stop + 1))
+
+
+def _from_numpy(values: np.ndarray) -> pa.Array:
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "s")
+    if values.dtype.kind == "S":
+        values = np.strings.decode(values, "utf-8", "replace")
+    if kind := {"f": np.float64, "i": np.int64, "u": np.uint64}.get(values.dtype.kind):
+        return from_numpy(values.astype(kind))
+    return texts(values.astype(str).tolist())

@@ -8,10 +8,10 @@ import numpy as np
 
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
-from harness.datafiles import vocabulary
 from harness.datafiles.notices import Notify, listed
-from harness.datafiles.run_codes import grouped_rows, joint_codes, run_codes
-from harness.datafiles.series import Series, on_common_rows
+from harness.datafiles.roles import vocabulary
+from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
+from harness.datafiles.roles.series import Series, on_common_rows
 from harness.errors import InputError
 
 

@@ -10,18 +10,17 @@ import pyarrow as pa
 from generators.core.output import Output
 from harness.components.runs import with_restarts
 from harness.datafiles import dialects
-from harness.datafiles.constants import without_constants
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
-from harness.datafiles.footer import drop_footer
-from harness.datafiles.long_tables import long_recording, name_column, series_roles
-from harness.datafiles.measures import one_row_to_a_run
 from harness.datafiles.notices import Notify, first_of, gathered, warn_of
 from harness.datafiles.objects import pooled
-from harness.datafiles.recording import Recording, recorded_output
-from harness.datafiles.roles import Roles
+from harness.datafiles.roles.given import Roles
+from harness.datafiles.roles.long_tables import long_recording, name_column, series_roles
+from harness.datafiles.roles.measures import one_row_to_a_run, without_constants
+from harness.datafiles.roles.recording import Recording, recorded_output
+from harness.datafiles.roles.wide_tables import wide_output
 from harness.datafiles.source import FileFormat, FilePath, Source, display_name, open_source
 from harness.datafiles.table import gather
-from harness.datafiles.wide_tables import wide_output
+from harness.datafiles.text.footer import drop_footer
 from harness.errors import InputError
 
 

@@ -6,7 +6,7 @@ from statistics import fmean
 from generators.core.parameters import ParameterError
 from harness.design.cell_builder import describe_levels
 from harness.design.cells import Cell
-from harness.design.sections import ClaimCheck, ClaimSpec, Operand, Side, Where, listed
+from harness.design.schema import ClaimCheck, ClaimSpec, Operand, Side, Where, listed
 from harness.design.selection import Levels, check_names, select
 from harness.design.vocabulary import MEASURE_QUANTITIES
 

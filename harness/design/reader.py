@@ -1,10 +1,11 @@
 """Read a design and check all of it, before any work starts."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from generators.core.validation import plain_errors
 from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design
 from harness.design.claims import resolve_claim
@@ -13,13 +14,12 @@ from harness.design.limits import MAX_ROWS
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
 from harness.design.references import Substitution
-from harness.design.schema import CellSettings, DesignSpec
-from harness.design.sections import PublishedFigure, PublishedSpec
+from harness.design.schema import CellSettings, DesignSpec, PublishedFigure, PublishedSpec
 from harness.design.selection import check_table, checked_effects
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
+from harness.plugins.reference import FilePlugin
 from harness.procedures.settings import INTERVAL_RULES
-from harness.validation import plain_errors
 
 DesignLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -132,3 +132,22 @@ def _published(
         with errors_at(root, "published", *([index] if isinstance(given, list) else [])):
             figures += read_published(each, folder, cells, layout.levels)
     return figures
+
+
+def design_inputs(design: Design) -> list[Path]:
+    entries = (entry for cell in design.cells for entry in cell.entries.values())
+    kinds = {recipe.kind for entry in entries for recipe in (entry.recipe, entry.source.recipe)}
+    code = (
+        path for kind in kinds if isinstance(kind, FilePlugin) for path, _ in kind.bundle.sources.values()
+    )
+    named = (design.folder / text for text in _texts(design.document))
+    return [Path(path) for path in (design.path, *code, *named) if path and os.path.isfile(path)]
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """Any text may name a file: published figures, a matrix, or the data of a plug-in."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)

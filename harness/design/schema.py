@@ -1,19 +1,180 @@
-"""The keys of a design file."""
+"""The keys of a design file, and those of its sections as they are resolved for a manifest."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
+    ConfigDict,
     Field,
     NonNegativeInt,
+    PositiveFloat,
     PositiveInt,
     model_validator,
 )
 
-from generators.core.parameters import ParameterError
+from generators.core.parameters import ParameterError, Parameters
 from harness.design.limits import MAX_RUNS
-from harness.design.sections import ClaimSpec, EffectsSpec, PublishedSpec, Section, TableSpec, Texts, listed
+from harness.design.vocabulary import Quantity
 from harness.procedures.settings import Confidence, Warmup
+
+Label = bool | int | float | str
+
+
+def listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Texts = Annotated[list[str], BeforeValidator(listed)]
+Quantities = Annotated[list[Quantity], BeforeValidator(listed)]
+# Selects cells, or rows of a published table, by one or several levels of each factor.
+Where = dict[str, Annotated[list[Label], BeforeValidator(listed)]]
+
+
+class Section(Parameters):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+
+class EffectsSpec(Section):
+    factors: Texts | None = None
+    by: Texts = Field(default_factory=list)
+    quantities: Quantities | None = None
+
+
+class Line(Section):
+    label: str | None = None
+    quantity: Quantity
+    estimator: str
+    measure: str | None = None
+
+
+class TableSpec(Section):
+    title: str
+    kind: Literal["figures", "design", "effects"] = "figures"
+    where: Where = Field(default_factory=dict)
+    by: Texts | None = None
+    show: Quantities = Field(["coverage"], min_length=1)
+    estimators: Texts | None = None
+    measures: Texts | None = None
+    lines: list[Line] | None = None
+    layout: Literal["wide", "long", "transposed"] = "wide"
+    scale: dict[Quantity, PositiveFloat] = Field(default_factory=dict)
+    relative_to: str | None = None
+    average: bool = False
+    stars: PositiveInt | None = None
+    note: str = ""
+
+
+class PublishedColumn(Section):
+    column: str
+    quantity: Quantity | None = None
+    estimator: str | None = None
+    measure: str | None = None
+    scale: PositiveFloat = 1
+    sd: str | None = None
+    se: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> Self:
+        if self.sd and self.se:
+            raise ParameterError("give sd or se, not both.", "se")
+        return self
+
+
+class Remark(Section):
+    reason: str
+    comparable: bool = True
+    where: Where = Field(default_factory=dict)
+    quantities: Quantities | None = None
+
+
+class PublishedSpec(Section):
+    file: str
+    source: str | None = None
+    replications: Annotated[int, Field(ge=2)] | None = None
+    same_replications: bool = False
+    where: Where = Field(default_factory=dict)
+    figures: list[PublishedColumn] | None = None
+    remarks: list[Remark] = Field(default_factory=list)
+
+
+class Operand(Section):
+    estimator: str | None = None
+    measure: str | None = None
+    at: dict[str, Label] = Field(default_factory=dict)
+    theory: str | None = None
+
+
+Labels = Annotated[list[str], Field(min_length=1)]
+Comparand = float | str | Operand | Labels | None
+RELATIONS = ("less_than", "greater_than", "equal_to", "at_least", "at_most")
+
+
+class ClaimSpec(Section):
+    claim: str
+    quantity: Quantity
+    of: str | Operand | Labels
+    measure: str | None = None
+    where: Where = Field(default_factory=dict)
+    average: bool = False
+    less_than: Comparand = None
+    greater_than: Comparand = None
+    equal_to: Comparand = None
+    at_least: Comparand = None
+    at_most: Comparand = None
+    within: PositiveFloat | Annotated[str, Field(pattern=r"^[0-9]+(\.[0-9]+)? ?%$")] | None = None
+
+    @property
+    def relation(self) -> str:
+        return next(name for name in RELATIONS if getattr(self, name) is not None)
+
+    @model_validator(mode="after")
+    def _has_one_relation(self) -> Self:
+        if sum(getattr(self, name) is not None for name in RELATIONS) != 1:
+            raise ParameterError(f"give exactly one of {', '.join(RELATIONS)}.")
+        if self.within and self.relation in ("less_than", "greater_than"):
+            raise ParameterError("within goes with equal_to, at_least or at_most.", "within")
+        return self
+
+
+class PublishedFigure(Section):
+    source: str
+    keys: dict[str, Label]  # the factors that the published row states
+    cells: list[int]  # the cells that match them
+    estimator: str
+    measure: str | None = None  # for a measure's quantity
+    quantity: str
+    value: float
+    resolution: float  # the unit of its last printed digit
+    sd: float | None
+    se: float | None = None
+    replications: int | None
+    same_replications: bool = False  # as the paper's other figures so marked, whatever their cell
+    remark: str
+    comparable: bool
+
+
+class Side(Section):
+    cell: int
+    averaged_with: list[int] = Field(default_factory=list)
+    estimator: str
+    measure: str | None
+
+    @property
+    def cells(self) -> list[int]:
+        return [self.cell, *self.averaged_with]
+
+
+class ClaimCheck(Section):
+    """One claim in one cell, or in the mean of several."""
+
+    claim: str
+    quantity: str
+    subject: Side
+    relation: str
+    reference: Side | float
+    reference_name: str
+    margin: float | None
+    margin_is_relative: bool
 
 
 class CellSettings(Section):

@@ -6,7 +6,7 @@ from typing import Any
 from generators.core.parameters import ParameterError, unknown_name
 from harness.design.cells import Cell
 from harness.design.factors import same_label
-from harness.design.sections import EffectsSpec, Label, TableSpec
+from harness.design.schema import EffectsSpec, Label, TableSpec
 from harness.design.vocabulary import MEASURE_QUANTITIES
 
 Levels = dict[str, list[Label]]

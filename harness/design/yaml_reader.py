@@ -11,9 +11,10 @@ from typing import Any
 
 import yaml
 
+from generators.core.parameters import ParameterError
+from generators.core.text import decoded
 from harness.design.limits import MAX_DEPTH, MAX_VALUES
 from harness.design.located import LocatedDict, LocatedList, Place
-from harness.design.text import read_text
 from harness.errors import InputError
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
@@ -174,3 +175,10 @@ def _syntax_error(error: yaml.YAMLError, text: str, file: str) -> InputError:
         f"this is not valid YAML: {getattr(error, 'problem', error)}{context}. "
         "Check the indentation, brackets and quotes."
     )
+
+
+def read_text(path: Path) -> str:
+    try:
+        return decoded(path)
+    except ParameterError as error:
+        raise InputError(str(error)) from None

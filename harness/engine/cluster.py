@@ -10,8 +10,7 @@ from dataclasses import astuple
 from distributed import Client, KilledWorker, as_completed, get_worker
 
 from harness.engine.isolation import end_run, run_apart, run_here
-from harness.engine.pool import Pool, WorkerLost
-from harness.engine.tasks import Chunk, Mishap, Task
+from harness.engine.tasks import Chunk, Mishap, Pool, Task, WorkerLost
 from harness.engine.watch import Notice
 from harness.errors import InputError, RunError
 

@@ -9,8 +9,7 @@ from itertools import islice
 import joblib
 
 from harness.engine.isolation import end_run, run_apart, run_here
-from harness.engine.pool import Pool
-from harness.engine.tasks import Chunk, Task
+from harness.engine.tasks import Chunk, Pool, Task
 from harness.engine.watch import Notice
 from harness.plugins.reference import ObjectPlugin
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from harness.engine.plan import Job
-from harness.engine.spans import Span, gaps
 from harness.engine.tasks import Mishap
 from harness.errors import RunError
 from harness.plugins.reference import ObjectPlugin
+from harness.store.writer import Span, gaps
 
 MOST_LOSSES = 3  # of one estimator in one cell, after which the rest of it is left for another run
 _MOST_LISTED = 10

@@ -1,18 +1,40 @@
 """One replication: draw the data once, then apply and time each estimator on its own."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from time import perf_counter
+
+import numpy as np
 
 from generators.core.base import Generator, discard
 from generators.core.output import Output
 from harness.components.runs import join_runs
 from harness.components.sharing import Sharing
 from harness.design.cells import Source
-from harness.engine.heap import keep_freed_memory
-from harness.engine.seeds import replication_rng
 from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import Outcome, as_result, attempt
 from harness.procedures.stopping.sequential import Enter, piece_sizes, run_to_precision, unwatched
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each replication's arrays back to the system, only to fault them in again.
+
+    On a long run those page faults double the time. Once glibc has seen a large block freed, it keeps
+    up to twice that size in hand (see M_MMAP_THRESHOLD in mallopt(3)). The block's pages are never touched,
+    so this costs nothing with other allocators.
+    """
+    np.empty(16 * 2**20, np.uint8)
+
+
+def replication_rng(source: Source, replication: int, run: int = 0) -> np.random.Generator:
+    """Keyed by the design's seed, the resolved generator and the replication's number, and by nothing else.
+
+    `run` numbers the further independent runs that one replication may hold.
+    """
+    stream = (int(source.stream[start : start + 8], 16) for start in range(0, 32, 8))
+    sequence = np.random.SeedSequence(source.seed, spawn_key=(*stream, replication, run))
+    return np.random.Generator(np.random.PCG64(sequence))
 
 
 class GeneratorFailure(Exception):

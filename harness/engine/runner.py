@@ -10,11 +10,11 @@ from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.local import local_pool
 from harness.engine.mishaps import Mishaps
 from harness.engine.plan import Job
-from harness.engine.pool import Pool, WorkerLost
 from harness.engine.schedule import Schedule
-from harness.engine.store import Store
+from harness.engine.tasks import Pool, WorkerLost
 from harness.engine.watch import Notice
 from harness.errors import InputError, RunError
+from harness.store.writer import Store
 
 MOST_FRUITLESS_ROUNDS = 3
 

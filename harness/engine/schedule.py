@@ -9,12 +9,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from harness.engine.keys import code_digest
 from harness.engine.mishaps import Mishaps
-from harness.engine.plan import Job
-from harness.engine.spans import Span, overlaps
-from harness.engine.store import Store
+from harness.engine.plan import Job, code_digest
 from harness.engine.tasks import Chunk, Task
+from harness.store.writer import Span, Store, overlaps
 
 FIRST_SECONDS = 0.25
 CHUNK_SECONDS = 2.0

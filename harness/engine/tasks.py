@@ -1,10 +1,10 @@
-"""What is sent to a worker, and what comes back."""
+"""What is sent to a set of workers, and what comes back."""
 
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from harness.design.cells import Source
-from harness.design.specs import Recipe
+from harness.design.cells import Recipe, Source
 from harness.engine.rows import Columns
 
 
@@ -53,3 +53,13 @@ class Chunk:
     columns: dict[str, Columns] = field(default_factory=dict)  # by work key
     mishap: Mishap | None = None
     caution: str | None = None  # a reason to distrust the generator
+
+
+class WorkerLost(Exception):
+    """A cluster lost a task, with no telling where. The round's unfinished tasks may be tried again."""
+
+
+@dataclass(frozen=True)
+class Pool:
+    workers: int
+    run: Callable[[Iterable[Task]], Generator[Chunk, None, None]]  # the chunks come in any order

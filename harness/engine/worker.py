@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from generators.core.base import Generator
 from harness.engine.interrupts import ProcessExit, raise_if_interrupted
-from harness.engine.keys import code_digest
+from harness.engine.plan import code_digest
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
 from harness.engine.tasks import Chunk, Task

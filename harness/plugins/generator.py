@@ -10,8 +10,8 @@ from pydantic import PrivateAttr
 from generators.core.base import Generator, Stream
 from generators.core.output import Floats, Output, default_names
 from generators.core.parameters import ParameterError, Parameters
+from generators.core.validation import plain_errors
 from harness.components.method import signature_model
-from harness.validation import plain_errors
 
 
 class _Declared(Parameters):

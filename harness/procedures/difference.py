@@ -1,12 +1,14 @@
-"""The difference between two estimates from independent runs."""
+"""Two systems' outputs, brought together for the difference of their means."""
 
 import math
 
 import numpy as np
 
-from generators.core.output import Floats
+from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
+from harness.procedures.estimator import Estimator
 from harness.regions.estimate import Estimate
+from harness.regions.region import Region
 
 _RANK_TOLERANCE = 1e-10
 
@@ -76,3 +78,26 @@ def _pooled_df(parts: list[Floats], dfs: list[float | Floats]) -> float | Floats
 
 def _total(first: int | None, second: int | None) -> int | None:
     return None if first is None or second is None else first + second
+
+
+def compare_independent(estimator: Estimator, first: Output, second: Output) -> Region:
+    """Each run is estimated on its own, so their lengths and cycles may differ."""
+    left, right = (estimator.estimate(estimator.prepare(output)) for output in (first, second))
+    return estimator.region(independent_difference(left, right))
+
+
+def side_by_side(first: Output, second: Output) -> Output:
+    """Paired runs as one output. It regenerates, or restarts, where both do."""
+    marks = [
+        None if left is None or right is None else np.intersect1d(left, right)
+        for left, right in ((first.regenerations, second.regenerations), (first.restarts, second.restarts))
+    ]
+    weighted = first.weights is not None or second.weights is not None
+    return Output(
+        np.hstack([first.sums, second.sums]),
+        np.hstack([first.full_weights(), second.full_weights()]) if weighted else None,
+        marks[0],
+        [f"{system}.{name}" for system in ("first", "second") for name in first.names],
+        durations=first.durations,
+        restarts=marks[1],
+    )

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 from generators.core.parameters import unknown_name
 from harness.errors import InputError
-from harness.report.figures import Captioned, study_figures
 from harness.report.latex import latex_figures, latex_tables
 from harness.report.latex_text import unprintable
-from harness.report.markup import as_markdown
+from harness.report.markdown import as_markdown
+from harness.report.plots.study import Captioned, study_figures
+from harness.report.plots.style import house_style, missing_glyphs, rendered
 from harness.report.study import Study
-from harness.report.style import house_style, missing_glyphs, rendered
 
 WIDTH, FONT_SIZE = 6.5, 9.0
 _TABLE_FORMATS, _FIGURE_FORMATS = ("markdown", "latex"), ("pdf", "svg", "png")

@@ -10,11 +10,18 @@ from typing import Any
 from harness.analysis.claims import FAILS, HOLDS, NOT_REFUTED, UNDECIDED
 from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
 from harness.design.vocabulary import SIZES, result_column
-from harness.report.names import cell_name, counted, listed, naming_factors, quantity_name
-from harness.report.numbers import plain_number, with_error
 from harness.report.study import Tabled
-from harness.report.table import Table, headings
-from harness.report.verdict_tables import overall_verdict, pooled_gap
+from harness.report.tables.table import Table, headings
+from harness.report.tables.verdicts import overall_verdict, pooled_gap
+from harness.report.wording import (
+    cell_name,
+    counted,
+    listed,
+    naming_factors,
+    plain_number,
+    quantity_name,
+    with_error,
+)
 
 _PLURALS = {AGREES: "agree", DIFFERS: "differ", HOLDS: "hold", FAILS: "fail"}
 

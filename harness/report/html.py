@@ -1,20 +1,42 @@
-"""The HTML templates, filled. A page needs no network and runs no script."""
+"""A study as report.html or in a notebook, and a folder of studies as index.html. No page runs a script."""
 
 import base64
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
+import yaml
 
 from harness.analysis.claims import FAILS, HOLDS
 from harness.analysis.comparison import AGREES, DIFFERS
+from harness.design.vocabulary import result_column
+from harness.engine.plan import as_written
 from harness.errors import printable
-from harness.report.figures import Captioned
-from harness.report.numbers import split_figure
-from harness.report.style import rendered
-from harness.report.table import Table
+from harness.report.headline import Finding, coverage_overview, findings, totals
+from harness.report.plots.published import compared_quantities
+from harness.report.plots.study import Captioned, coverage_figures, published_figure, study_figures
+from harness.report.plots.style import house_style, rendered
+from harness.report.study import Study, Tabled
+from harness.report.tables.design import cells_table, estimators_table
+from harness.report.tables.effects import all_effects
+from harness.report.tables.table import Table, headings
+from harness.report.tables.verdicts import scoreboard
+from harness.report.wording import (
+    counted,
+    in_words,
+    naming_factors,
+    plain_number,
+    quantity_name,
+    replications,
+    split_figure,
+    with_error,
+)
+from harness.store.manifest import Manifest
 
 _WIDTHS = {**dict.fromkeys(" .,[])", 0.55), "±": 1.3, "%": 1.5}
 
@@ -58,3 +80,124 @@ def _tail_widths(table: Table) -> list[int]:
 
     columns = enumerate(zip(*table.rows, strict=True))
     return [max(map(width, texts)) if table.is_number_column(index) else 0 for index, texts in columns]
+
+
+# In order. A section with nothing in it is left out.
+_SECTIONS = {
+    "verdicts": "Verdicts",
+    "coverage": "Coverage",
+    "results": "Tables",
+    "notes": "Notes",
+    "published": "Published figures",
+    "claims": "Claims",
+    "effects": "Effects",
+    "replications": "Replications",
+    "timings": "Timings",
+    "failures": "Failures",
+}
+_NOTEBOOK_WIDTH = 8
+
+
+@dataclass(frozen=True)
+class _Section:
+    name: str
+    title: str
+    parts: list[Picture | Table]
+    findings: list[Finding] = field(default_factory=list)
+
+
+def report_page(study: Study) -> str:
+    manifest = study.manifest
+    parts: dict[str, list[Picture | Table]] = defaultdict(list, coverage=[coverage_overview(study)])
+    with house_style():
+        for each in study_figures(study):
+            parts[each.section].append(picture(each))
+    for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
+        if table.rows or table.section == "notes":
+            parts[table.section].append(table)
+    if not parts["failures"]:
+        parts["failures"].append(Table("Replications without a region", [], [], notes=["There were none."]))
+    design = yaml.safe_dump(
+        as_written(manifest.design), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+    return filled(
+        "report.html",
+        manifest=manifest,
+        extent=_extent(manifest),
+        sections=[
+            _Section(name, title, parts[name], findings(study) if name == "verdicts" else [])
+            for name, title in _SECTIONS.items()
+            if parts[name]
+        ],
+        design_tables=[estimators_table(manifest), cells_table(manifest)],
+        design_text=design,
+    )
+
+
+def notebook_view(study: Tabled) -> str:
+    with house_style(_NOTEBOOK_WIDTH):
+        figure = picture(next(coverage_figures(study)))
+    return filled(
+        "notebook.html",
+        manifest=study.manifest,
+        extent=_extent(study.manifest),
+        findings=findings(study),
+        overview=coverage_overview(study),
+        figure=figure,
+        verdicts=[name for name in ("comparison", "agreement", "claims") if len(study.table(name))],
+    )
+
+
+def _extent(manifest: Manifest) -> str:
+    return f"The study has {counted(len(manifest.cells), 'cell')} of {replications(manifest.cells)}."
+
+
+def _every_published_figure(study: Tabled) -> Table:
+    manifest, rows = study.manifest, []
+    factors = naming_factors(manifest)
+    detectable, p_value = (result_column(name, manifest.levels) for name in ("detectable", "p_value_holm"))
+    for figure, row in zip(manifest.published, study.table("comparison").to_dict("records"), strict=True):
+        levels = manifest.cells[figure.cells[0] - 1].levels if len(figure.cells) == 1 else figure.keys
+        rows.append(
+            [
+                *(str(levels.get(name, "")) for name in factors),
+                figure.estimator,
+                quantity_name(figure.quantity, figure.measure),
+                with_error(figure.value, row["published_se"]),
+                with_error(row["measured"], row["measured_se"]),
+                "none" if math.isinf(row[detectable]) else plain_number(row[detectable], 2),
+                plain_number(row[p_value], 2),
+                row["verdict"],
+            ]
+        )
+    labels = [*map(in_words, factors), "estimator", "quantity"]
+    columns = headings(*labels, "published", "measured", "detectable gap", "Holm-adjusted p", "verdict")
+    note = (
+        "± is one Monte Carlo standard error. The detectable gap is the smallest that the figure's test "
+        "would find four times in five."
+    )
+    return Table("Every published figure", columns, rows, len(labels), [note], 1, "published")
+
+
+_JUDGED = ("comparison", "claims", "agreement")
+Studies = Mapping[str, Tabled]  # by their folders, relative to the index
+
+
+def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str, str]) -> str:
+    """The `reported` studies have a report.html to link to. `unread` says why any others are left out."""
+    with house_style():
+        pictures = [picture(each) for each in index_figures(studies)]
+    return filled(
+        "index.html",
+        totals=[*totals(studies), *(Finding(f"{place} is left out: {why}") for place, why in unread.items())],
+        scoreboard=scoreboard({place: tuple(map(study.table, _JUDGED)) for place, study in studies.items()}),
+        pictures=pictures,
+        studies={place: (study.manifest.description, findings(study)) for place, study in studies.items()},
+        links={place: f"./{quote(place, errors='surrogateescape')}/report.html" for place in reported},
+    )
+
+
+def index_figures(studies: Studies) -> Iterator[Captioned]:
+    compared = [each for place, study in studies.items() for each in compared_quantities(study, place)]
+    if compared:
+        yield published_figure(compared)

@@ -10,8 +10,8 @@ from dataclasses import replace
 from itertools import accumulate
 
 from harness.report.latex_text import CODE_POINT_MACRO, latex_figure, latex_text, unprintable
-from harness.report.numbers import split_figure
-from harness.report.table import Table
+from harness.report.tables.table import Table
+from harness.report.wording import split_figure
 
 # Widths are counted in characters of the tables' type, which are about half an em each.
 _CHARACTERS_AN_INCH, _PADDING = 17, 2

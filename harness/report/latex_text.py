@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from harness.errors import printable
-from harness.report.numbers import MISSING
+from harness.report.wording import MISSING
 
 # A character that the font lacks is printed as its code point. Under pdflatex that is most scripts.
 CODE_POINT_MACRO = (

@@ -10,9 +10,9 @@ from rich.cells import cell_len
 
 from generators.core.output import Output
 from harness.components.runs import marked_edges
-from harness.datafiles.cells import as_typed
 from harness.datafiles.notices import first_of
 from harness.datafiles.source import display_name
+from harness.datafiles.text.cells import as_typed
 from harness.errors import printable
 from harness.regions.region import Region
 

@@ -5,8 +5,8 @@ from typing import Protocol
 import pandas as pd
 
 from harness.analysis.rowset import Rowset
-from harness.engine.manifest import Manifest
-from harness.report.table import Table
+from harness.report.tables.table import Table
+from harness.store.manifest import Manifest
 
 
 class Tabled(Protocol):

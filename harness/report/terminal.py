@@ -13,7 +13,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from harness.errors import printable, say
-from harness.report.table import Table
+from harness.report.tables.table import Table
 from harness.report.waiting import PATIENCE_SECONDS
 
 _PIPED_WIDTH = 160

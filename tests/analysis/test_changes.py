@@ -7,7 +7,7 @@ from scipy import stats
 from harness.analysis.evidence import gather_evidence
 from harness.analysis.regression import check_regressions
 from harness.analysis.tables import TABLES
-from harness.report.check_tables import check_tables
+from harness.report.tables.check import check_tables
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from harness.analysis.statistic import exact, mean, rate
 from harness.design.located import plain
 from harness.design.studies import CONFIGS
 from harness.design.yaml_reader import read_yaml
-from harness.report.verdict_tables import overall_verdict
+from harness.report.tables.verdicts import overall_verdict
 
 
 @pytest.fixture

@@ -4,8 +4,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from harness.analysis import statistic
-from harness.analysis.contrasts import contrasts
-from harness.analysis.effects import effects_table
+from harness.analysis.effects import contrasts, effects_table
 from harness.design.studies import CONFIGS
 
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import harness
 from harness.cli import app
-from harness.report.region_plot import region_outline
+from harness.report.plots.region import region_outline
 
 ROWS = 600
 RNG = np.random.default_rng(3)

@@ -15,7 +15,7 @@ from harness.analysis.agreement import agreement_table
 from harness.analysis.claims import LEVEL, judged
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.design.reader import read_design
-from harness.design.sections import PublishedFigure
+from harness.design.schema import PublishedFigure
 from harness.engine.plan import plan
 
 DF, WILD_SIGMA = 20, 1.5

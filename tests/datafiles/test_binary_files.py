@@ -11,7 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from harness.datafiles import typed
+from harness.datafiles import grid as typed
 from harness.errors import InputError
 
 VALUES = [[1.5, 3], [-2.125, 1000], [0.1 + 0.2, 7]]

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
-from harness.datafiles import DataNotice, decoding, read_output
+from harness.datafiles import DataNotice, read_output
+from harness.datafiles.text import decoding
 from harness.errors import InputError
 
 NAMES = ("délai", "cost")

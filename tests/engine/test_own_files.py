@@ -9,7 +9,7 @@ import pytest
 
 import harness
 from harness import derived
-from harness.report import page
+from harness.report import html as page
 
 
 @pytest.fixture(autouse=True)

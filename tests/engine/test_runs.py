@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 import harness
 from harness.design.reader import read_design
 from harness.engine import schedule
-from harness.engine.seeds import replication_rng
+from harness.engine.replication import replication_rng
 
 
 def test_rows_are_identical_for_any_workers_and_chunks(small, run, untimed, monkeypatch):

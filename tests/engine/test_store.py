@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import harness
-from harness.engine import keys, runner, worker
-from harness.engine.claim import claim_folder
-from harness.engine.manifest import FORMAT_VERSION
+from harness.engine import plan as keys
+from harness.engine import runner, worker
+from harness.store.claim import claim_folder
+from harness.store.manifest import FORMAT_VERSION
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ from statsmodels.stats.proportion import proportion_confint
 
 import harness
 from harness.analysis.rowset import SeriesRows
-from harness.report import replication_plots
-from harness.report.arrangement import arrange
-from harness.report.figures import study_figures
-from harness.report.scales import Scale
-from harness.report.style import fitted, house_style, rendered
+from harness.report.plots import replications as replication_plots
+from harness.report.plots.arrangement import arrange
+from harness.report.plots.scales import Scale
+from harness.report.plots.study import study_figures
+from harness.report.plots.style import fitted, house_style, rendered
 from harness.results import contents_of
 
 WIDTH, FONT_SIZE = 3.3, 7

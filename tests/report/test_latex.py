@@ -7,7 +7,7 @@ import pytest
 
 from harness.report.latex import latex_tables
 from harness.report.latex_text import latex_text, unprintable
-from harness.report.table import Table, headings
+from harness.report.tables.table import Table, headings
 
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 

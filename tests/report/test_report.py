@@ -8,7 +8,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 import harness
-from harness.report.numbers import split_figure, with_error, with_limits
+from harness.report.wording import split_figure, with_error, with_limits
 
 NASTY = [
     "<script>alert(1)</script>",

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field
 from generators.core.base import Stream, discard
 from generators.core.measured import Measured
 from generators.core.parameters import ParameterError
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.queueing.parts.measures import (
     IN_SYSTEM,
     DelayAtMost,

@@ -4,7 +4,7 @@ import numpy as np
 
 from generators.core.compiled import compiled
 from generators.core.output import Floats
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 
 
 class PoissonArrivals:

@@ -4,7 +4,7 @@ import numpy as np
 
 from generators.core.compiled import compiled
 from generators.core.output import Floats, Steps
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.queueing.parts.look_ahead import LookAheadServer
 from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.service import Exponential

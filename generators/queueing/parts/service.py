@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from generators.core.output import Floats
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 
 Sampler = Callable[[int], Floats]
 

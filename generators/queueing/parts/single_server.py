@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from generators.core.base import Stream
 from generators.core.output import Floats
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.queueing.parts.first_come_server import FirstComeStream
 from generators.queueing.parts.last_come_server import LastComeServer
 from generators.queueing.parts.measures import QueueStream

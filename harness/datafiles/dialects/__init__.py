@@ -6,8 +6,6 @@ as delimited text.
 
 from types import ModuleType
 
-from harness.datafiles.decoding import opening_text
-from harness.datafiles.delimited import read_delimited
 from harness.datafiles.dialects import (
     cmdstan,
     coda,
@@ -23,8 +21,10 @@ from harness.datafiles.dialects import (
     xvg,
 )
 from harness.datafiles.grid import Grid
-from harness.datafiles.recording import Recording
+from harness.datafiles.roles.recording import Recording
 from harness.datafiles.source import Source
+from harness.datafiles.text.decoding import opening_text
+from harness.datafiles.text.delimited import read_delimited
 
 _BINARY = (parquet, npy, npz, workbook)  # given the first bytes
 _TEXT = (cmdstan, json_lines, omnetpp, plumed, xvg, jaamsim, lammps)  # given the first lines

@@ -8,12 +8,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from harness.datafiles.cells import one_line
-from harness.datafiles.lines import Lines
 from harness.datafiles.notices import listed
-from harness.datafiles.recording import Recording
-from harness.datafiles.series import Series
+from harness.datafiles.roles.recording import Recording
+from harness.datafiles.roles.series import Series
 from harness.datafiles.source import FileFormat, FilePath, Source, open_source
+from harness.datafiles.text.cells import one_line
+from harness.datafiles.text.lines import Lines
 from harness.errors import InputError
 
 _ENTRY = re.compile(r'"?(.*[^\d\s"].*?)"?\s+(\d+)\s+(\d+)')

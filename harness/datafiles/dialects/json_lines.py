@@ -8,10 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from harness.datafiles.arrow import picked, to_numpy
-from harness.datafiles.grid import BLOCK_ROWS, Block, Grid
-from harness.datafiles.lines import Lines
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain
 from harness.datafiles.source import Source
-from harness.datafiles.typed import plain
+from harness.datafiles.text.lines import Lines
 
 
 def recognises(opening: str) -> bool:

@@ -10,8 +10,8 @@ from itertools import chain, pairwise
 import numpy as np
 
 from harness.datafiles.grid import Grid
-from harness.datafiles.lines import NUMBER, Lines
 from harness.datafiles.source import Source
+from harness.datafiles.text.lines import NUMBER, Lines
 
 _MEMORY = "Per MPI rank memory|Memory usage per processor"
 _NAME = r"[A-Za-z][\w/\[\]().+^-]*"

@@ -4,10 +4,9 @@ from tokenize import TokenError
 
 import numpy as np
 
-from harness.datafiles.grid import Grid
+from harness.datafiles.grid import NUMPY_KINDS, Grid, numpy_blocks
 from harness.datafiles.objects import check_order
 from harness.datafiles.source import Source
-from harness.datafiles.typed import NUMPY_KINDS, numpy_blocks
 
 LOAD_ERRORS = (ValueError, TypeError, SyntaxError, TokenError, MemoryError)
 

@@ -5,12 +5,11 @@ import re
 import numpy as np
 
 from harness.datafiles.dialects.npy import LOAD_ERRORS, array_grid
-from harness.datafiles.grid import Grid
+from harness.datafiles.grid import NUMPY_KINDS, Grid, numpy_blocks
 from harness.datafiles.objects import by_run_and_step
-from harness.datafiles.recording import Recording
-from harness.datafiles.series import Series
+from harness.datafiles.roles.recording import Recording
+from harness.datafiles.roles.series import Series
 from harness.datafiles.source import Source
-from harness.datafiles.typed import NUMPY_KINDS, numpy_blocks
 from harness.errors import InputError
 
 

@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from harness.datafiles.arrow import to_numpy
-from harness.datafiles.cells import one_line
-from harness.datafiles.lines import Lines
 from harness.datafiles.notices import listed
-from harness.datafiles.recording import Recording
-from harness.datafiles.run_codes import grouped_rows
-from harness.datafiles.series import Series
+from harness.datafiles.roles.recording import Recording
+from harness.datafiles.roles.run_codes import grouped_rows
+from harness.datafiles.roles.series import Series
 from harness.datafiles.source import Source
+from harness.datafiles.text.cells import one_line
+from harness.datafiles.text.lines import Lines
 
 _DATA = r"[0-9]{1,18}\s"
 

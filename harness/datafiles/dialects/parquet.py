@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from harness.datafiles.grid import BLOCK_ROWS, Block, Grid
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain
 from harness.datafiles.source import Source
-from harness.datafiles.typed import plain
 
 
 def recognises(start: bytes) -> bool:

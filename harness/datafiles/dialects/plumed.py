@@ -9,9 +9,9 @@ from itertools import chain, pairwise
 import numpy as np
 
 from harness.datafiles.grid import Grid
-from harness.datafiles.lines import Lines
 from harness.datafiles.notices import listed
 from harness.datafiles.source import Source
+from harness.datafiles.text.lines import Lines
 
 _FIELDS = r"#![ \t]*FIELDS[ \t]+\S"
 

@@ -5,12 +5,11 @@ from itertools import islice
 from typing import Any
 
 from generators.core.parameters import unknown_name
-from harness.datafiles.cells import as_typed, one_line
 from harness.datafiles.grid import Block, Grid
-from harness.datafiles.layout import SAMPLE_ROWS, find_layout
-from harness.datafiles.numerals import find_decimal
-from harness.datafiles.skipping import without_blanks
 from harness.datafiles.source import Source
+from harness.datafiles.text.cells import as_typed, one_line
+from harness.datafiles.text.layout import SAMPLE_ROWS, find_layout, without_blanks
+from harness.datafiles.text.numerals import find_decimal
 
 Sheet = list[list[Any]]
 

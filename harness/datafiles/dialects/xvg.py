@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from harness.datafiles.cells import one_line
 from harness.datafiles.grid import Grid
-from harness.datafiles.lines import Lines
-from harness.datafiles.recording import Recording
-from harness.datafiles.series import Series
+from harness.datafiles.roles.recording import Recording
+from harness.datafiles.roles.series import Series
 from harness.datafiles.source import Source
+from harness.datafiles.text.cells import one_line
+from harness.datafiles.text.lines import Lines
 
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')
 _LABEL = re.compile(r'@\s*(title|[xy]axis)\s+(?:label\s+)?"(.*)"')

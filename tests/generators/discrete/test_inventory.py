@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from generators import create
-from generators.core.counts import PoissonCounts
+from generators.core.randomness import PoissonCounts
 
 
 @pytest.mark.parametrize(("demand", "cost", "cycle"), [(18, 89.34215, 2.80), (25, 112.10763, 2.08)])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from generators import create
-from generators.core.substreams import Substreams
+from generators.core.randomness import Substreams
 from generators.queueing.parts.service import Erlang, Exponential, Hyperexponential, Lognormal
 
 CUSTOMERS, SEED = 600, 11

@@ -1,0 +1,109 @@
+"""The commands that start from a results folder: `report`, `check`, `baseline` and `replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.errors import InputError, say
+from harness.report.waiting import waiting
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a folder of them.")]
+
+
+def report(
+    folder: Folder,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format", metavar="F", help="Also export: markdown, latex, pdf, svg or png. May be repeated."
+        ),
+    ] = None,
+    width: Annotated[
+        str | None,
+        typer.Option(metavar="LENGTH", help="Of the exports, as in 3.3in, 85mm or 240pt. Default: 6.5in."),
+    ] = None,
+    font_size: Annotated[
+        float | None, typer.Option(metavar="POINTS", help="Of the exported figures' text. Default: 9.")
+    ] = None,
+) -> None:
+    """Print a run's tables and write its report.html. A folder of studies gets an index.html too."""
+    with waiting("Loading the libraries"):
+        from harness.cli.index import write_index
+        from harness.report import terminal
+        from harness.report.export import Export
+        from harness.results import contents_of
+        from harness.store.manifest import results_folders
+        from harness.study import load
+
+    wanted = [name.strip() for given in formats or () for name in given.split(",")]
+    export, opened, faults = Export.checked(wanted, width, font_size), {}, []
+    for each in results_folders(folder):
+        try:
+            with waiting(f"Making the report of {each}"):
+                results = load(each)
+                written = [*results.export(*wanted, width=width, font_size=font_size), results.report()]
+        except InputError as error:  # one unfinished study should not hold up the others
+            faults.append(str(error))
+            continue
+        opened[each] = contents_of(results)
+        terminal.heading(results.name, "")
+        terminal.show(opened[each].shown_tables)
+        for path in written:
+            say(f"Wrote {path}")
+    if opened and folder not in opened:
+        write_index(folder, opened, export)
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def check(
+    folder: Folder,
+    baseline: Annotated[Path, typer.Option(metavar="DIR", help="The results to hold it to.")],
+    level: Annotated[float, typer.Option(help="The chance of any false alarm in the whole check.")] = 0.01,
+    time: Annotated[
+        bool, typer.Option("--time", help="Fail also if an estimator has become over three times slower.")
+    ] = False,
+) -> None:
+    """Test results against a baseline. Exits 1 on a regression or a missing cell."""
+    from harness import checking
+    from harness.report import terminal
+    from harness.report.tables.check import check_tables
+
+    outcome = checking.check(folder, baseline, level=level, time=time)
+    terminal.show(check_tables(outcome))
+    raise typer.Exit(0 if outcome.passed else 1)
+
+
+def baseline(
+    folder: Folder,
+    target: Annotated[Path, typer.Argument(metavar="TARGET", help="Where to write the baseline.")],
+) -> None:
+    """Save a run's tables as a baseline, small enough to commit."""
+    with waiting("Loading the libraries"):
+        from harness.results import Results
+        from harness.store.manifest import results_folders
+
+    for each in results_folders(folder):
+        with waiting(f"Making the tables of {each}"):
+            written = Results(each).save_baseline(target / each.relative_to(folder))
+        say(f"Wrote {written}")
+
+
+def replay(
+    design: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a design file.")],
+    replication: Annotated[int, typer.Option(min=0, metavar="R", help="Its number, counted from 0.")],
+    cell: Annotated[int, typer.Option(min=1, metavar="C", help="The number in the `cell` column.")] = 1,
+    estimator: Annotated[str | None, typer.Option(metavar="LABEL", help="Only this estimator.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the data here.")] = None,
+) -> None:
+    """Run one replication again and hand back its data."""
+    with waiting(f"Running replication {replication} of cell {cell}"):
+        from harness import replaying
+        from harness.report import terminal
+        from harness.report.tables.check import replay_table
+
+        again = replaying.replay(design, cell=cell, replication=replication, estimator=estimator, out=out)
+    terminal.show([replay_table(again.regions, again.errors, again.truths)])
+    if out:
+        say(f"Wrote {out}")

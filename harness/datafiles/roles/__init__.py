@@ -1,0 +1,1 @@
+"""Which columns are measures, runs, clocks and weights."""

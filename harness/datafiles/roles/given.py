@@ -1,0 +1,58 @@
+"""The uses that the user gave to columns, and how a name finds its columns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from harness.datafiles.text.cells import as_typed, one_line
+from harness.errors import InputError
+
+
+@dataclass(frozen=True)
+class Roles:
+    """See `read_output`."""
+
+    columns: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    weight: str | Mapping[str, str] | None = None
+    totals: bool = False
+    time: str | None = None
+    cycle: str | None = None
+    stratum: str | None = None
+    replication: str | None = None
+    names_from: str | None = None
+    single_run: bool = False
+
+    def __post_init__(self) -> None:
+        if self.totals and not self.weight:
+            raise InputError("--totals needs --weight, the column that the totals are divided by.")
+        for first, second, reason in (
+            ("cycle", "replication", "a cycle cannot span two runs"),
+            ("time", "weight", "the time for which a level holds is its weight"),
+            ("single_run", "replication", "one joins the runs and the other parts them"),
+            ("names_from", "stratum", "each splits the measures by a column"),
+        ):
+            if getattr(self, first) and getattr(self, second):
+                raise InputError(f"give --{first} or --{second}, not both: {reason}.".replace("_", "-"))
+
+    @property
+    def weights(self) -> list[str]:
+        return [self.weight] if isinstance(self.weight, str) else list((self.weight or {}).values())
+
+    @property
+    def labels(self) -> list[str]:
+        return [name for name in (self.cycle, self.stratum, self.replication, self.names_from) if name]
+
+
+def positions(names: Sequence[str], given: str) -> list[int]:
+    """By name, in any letter case if that is clear; or by position from 1; or by a pattern with *."""
+    wanted = one_line(as_typed(given))
+    if wanted in names:
+        return [names.index(wanted)]
+    loose = [at for at, name in enumerate(names) if name.casefold() == wanted.casefold()]
+    if len(loose) == 1:
+        return loose
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return [int(wanted) - 1]
+    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))))
+    return [at for at, name in enumerate(names) if pattern.fullmatch(name)]

@@ -1,0 +1,127 @@
+"""Named series, each of its own length, as Output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from generators.core.output import Output
+from generators.core.parameters import unknown_name
+from harness.components.runs import join_runs
+from harness.datafiles.notices import listed
+from harness.datafiles.roles import clocks
+from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles.measures import HOW_TO_KEEP, trend
+from harness.datafiles.roles.series import Series, on_common_rows
+from harness.datafiles.source import Source
+from harness.errors import InputError
+
+# Beside much longer series, so few values would get an interval that is far too narrow.
+_FEWEST_VALUES = 12
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a file gives in place of a Grid, if it does not keep its measures in rows."""
+
+    runs: Sequence[Sequence[Series]]
+    clock: str | None = None  # the name for the series' times
+    bookkeeping: Sequence[str] = ()
+
+    @property
+    def one_value_to_a_run(self) -> bool:
+        return len(self.runs) > 1 and all(len(series.values) == 1 for run in self.runs for series in run)
+
+
+def recorded_output(source: Source, recording: Recording, roles: Roles) -> Output:
+    for option in ("weight", "cycle", "stratum"):
+        if getattr(roles, option):
+            raise source.error(
+                f"its measures are separate series, which share no column for --{option}. Leave it out."
+            )
+    if roles.time and not recording.clock:
+        raise source.error("its series have no times. Leave --time out.")
+    by_name = [{series.name: series for series in run} for run in recording.runs]
+    names = _chosen_names(source, recording, by_name, roles)
+    runs = [[_checked(source, run[name], level=bool(roles.time)) for name in names] for run in by_name]
+    _explain(source, runs, recording.clock)
+    parts = list(map(on_common_rows, runs))
+    if roles.single_run or (recording.one_value_to_a_run and not roles.replication):
+        return Output.concatenate(parts)
+    return join_runs(parts)
+
+
+def _chosen_names(
+    source: Source, recording: Recording, runs: list[dict[str, Series]], roles: Roles
+) -> list[str]:
+    names = list(dict.fromkeys(name for run in runs for name in run))
+    for given in [*roles.columns, *roles.exclude]:
+        if not positions(names, given):
+            raise source.error(unknown_name("series", given, names))
+    named, excluded = (
+        [names[at] for given in each for at in positions(names, given)]
+        for each in (roles.columns, roles.exclude)
+    )
+    longest = sum(max(len(series.values) for series in run.values()) for run in runs)
+    chosen: list[str] = []
+    left_out: dict[str, list[str]] = {}
+    for name in dict.fromkeys(named or names):
+        if name in excluded:
+            continue
+        own = [run[name].values for run in runs if name in run]
+        lengths = np.array([len(values) for values in own])
+        if len(own) < len(runs):
+            if named:
+                raise source.error(f"'{name}' has no values in some of the runs. Leave it out.")
+            reason: str | None = "it has no values in some of the runs."
+        elif named:
+            reason = None
+        elif name in recording.bookkeeping:
+            reason = f"its numbers are codes. {HOW_TO_KEEP}"
+        elif lengths.sum() < _FEWEST_VALUES <= longest / 2:
+            reason = f"it has fewer than {_FEWEST_VALUES} values. {HOW_TO_KEEP}"
+        else:
+            kind = trend(name, np.concatenate(own), np.cumsum(lengths) - lengths)
+            reason = kind and f"{kind}. {HOW_TO_KEEP}"
+        (left_out.setdefault(reason, []) if reason else chosen).append(name)
+    for reason, some in left_out.items():
+        source.notice(f"left out {'each of ' * (len(some) > 1)}{listed(some)}: {reason}")
+    if not chosen:
+        raise source.error("no series is left to be a measure. Name some with --columns.")
+    return chosen
+
+
+def _checked(source: Source, series: Series, *, level: bool) -> Series:
+    def error(message: str, at: int) -> InputError:
+        return source.error(message, None if series.rows is None else int(series.rows[at]))
+
+    if not (finite := np.isfinite(series.values)).all():
+        raise error(
+            f"a value of '{series.name}' is missing or is not a finite number. Mend it, or leave the series "
+            "out with --exclude.",
+            int(finite.argmin()),
+        )
+    if series.times is not None and not (rising := np.diff(series.times, prepend=-np.inf) >= 0).all():
+        raise error(
+            f"the time of '{series.name}' is missing or goes back. Sort its rows by time.",
+            int(rising.argmin()),
+        )
+    return replace(series, level=True) if level else series
+
+
+def _explain(source: Source, runs: list[list[Series]], clock: str | None) -> None:
+    if levels := [series.name for series in runs[0] if series.level]:
+        source.notice(f"took time averages (--time) of {listed(levels)}: each value holds until the next.")
+    counted = [series for series in runs[0] if not series.level]
+    if any(len({len(series.values) for series in run}) > 1 for run in runs) and counted:
+        longest = max(runs[0], key=lambda series: len(series.values))
+        source.notice(
+            "the series differ in length. Each mean uses all of its own values, and a row is the span from "
+            f"one value of the longest series ('{longest.name}') to the next."
+        )
+    for series in counted:
+        # What comes before a point names a module, such as a queue, and not the quantity.
+        alone = {series.name.rpartition(".")[2]: series.values}
+        if clock and series.times is not None and clocks.logged_level(clock, series.times, alone):
+            source.notice(f"{clocks.event_log_notice(clock, series.name)} --columns '{series.name}'")
+            break

@@ -1,0 +1,59 @@
+"""From the labels in a column such as `chain` to the runs that they stand for."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from generators.core.output import Steps
+from harness.datafiles.roles import vocabulary
+
+Key = TypeVar("Key")
+
+
+def run_codes(name: str, labels: np.ndarray) -> Steps | None:
+    """A small integer for each row, if the labels of a column so named can be those of several runs."""
+    if labels.dtype.kind not in "iuf":
+        codes = np.unique(labels.astype(str), return_inverse=True)[1]
+    elif not len(labels) or (labels != np.rint(labels)).any():
+        return None
+    elif float(labels.max()) - float(labels.min()) < len(labels):
+        codes = (labels - labels.min()).astype(np.int64)
+    else:
+        codes = np.unique(labels, return_inverse=True)[1]
+    sizes = _sizes(codes)
+    if len(sizes) < 2:
+        return None
+    stacked = np.count_nonzero(codes[1:] != codes[:-1]) < len(sizes)
+    # A count that varies at random has some rare values, and trials 1, 2, 3, ... may be the steps of a run.
+    in_turn = 4 * sizes.min() >= sizes.max() and not (
+        vocabulary.CLOCK.fullmatch(name) and len(sizes) > sizes.max()
+    )
+    return codes if stacked or in_turn or "chain" in name.lower() else None
+
+
+def joint_codes(candidates: Mapping[Key, Steps]) -> tuple[Steps | None, list[Key]]:
+    """Several columns may share the work. One is passed over if it would leave runs of a single row."""
+    joint: Steps | None = None
+    used: list[Key] = []
+    for key, codes in sorted(candidates.items(), key=lambda each: int(each[1].max())):
+        if joint is not None:
+            codes = np.unique(joint * (int(codes.max()) + 1) + codes, return_inverse=True)[1]
+        if 2 * len(_sizes(codes)) <= len(codes):
+            joint, used = codes, [*used, key]
+    return joint, used
+
+
+def grouped_rows(codes: Steps) -> tuple[Steps | None, Steps]:
+    """The order that brings each code's rows together, if they are not yet, and where each then starts."""
+    order = None
+    if (codes[1:] < codes[:-1]).any():
+        # NumPy sorts small integers by radix, which is several times quicker.
+        order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    sizes = _sizes(codes)
+    return order, np.cumsum(sizes) - sizes
+
+
+def _sizes(codes: Steps) -> Steps:
+    sizes = np.bincount(codes)
+    return sizes[sizes > 0]

@@ -1,0 +1,89 @@
+"""What a results folder or a baseline holds, each part worked out when it is first asked for.
+
+`Results` shows users a part of this. The commands use the rest.
+"""
+
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from harness.analysis.evidence import Evidence, gather_evidence
+from harness.analysis.rowset import Rowset
+from harness.analysis.summary import failures_table
+from harness.analysis.tables import TABLES, csv_text, stored_table
+from harness.derived import basis_of, shown_text
+from harness.errors import InputError
+from harness.report.tables.study import study_tables
+from harness.report.tables.table import Table
+from harness.store.ledger import ROWS, SHOWN, OwnFiles
+from harness.store.manifest import read_manifest
+from harness.store.reader import fault_note
+
+
+class Contents:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        manifest = read_manifest(folder)
+        has_rows = (folder / ROWS).is_dir() or not (folder / "summary.csv").is_file()
+        self._basis = basis_of(folder, manifest)
+        self._rows = Rowset(folder, manifest) if has_rows else None
+        self._computed: dict[str, pd.DataFrame] = {}
+        doubts = manifest.current_cautions
+        if fault := fault_note(manifest, (rows.table for rows in self._rows or ())):
+            warnings.warn(f"{folder}: {fault}", stacklevel=4)
+            doubts.append(fault)
+        # As notes, these reach the printed tables, the report and a baseline.
+        notes = list(dict.fromkeys([*manifest.notes, *doubts]))
+        self.manifest = manifest.model_copy(update={"notes": notes})
+        if self._rows is not None:
+            self._rows.manifest = self.manifest
+
+    @property
+    def rows(self) -> Rowset:
+        if self._rows is None:
+            raise InputError(
+                f"{self.folder} is a baseline: it has tables but no rows. Run its design to get them."
+            )
+        return self._rows
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of `TABLES`."""
+        if name not in self._computed:
+            if self._rows is None:
+                self._computed[name] = stored_table(self.folder, name, self.manifest)
+            else:
+                self._computed[name] = TABLES[name](self._rows)
+        return self._computed[name]
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        return failures_table(self.rows)
+
+    @cached_property
+    def shown_tables(self) -> list[Table]:
+        """The tables as they are laid out for a reader."""
+        return study_tables(self, self.rows, self.failures)
+
+    def table_texts(self, digits: int | None = None) -> dict[str, str]:
+        """The CSV files, by name."""
+        filled = (name for name in TABLES if name == "effects" or len(self.table(name)))
+        return {f"{name}.csv": csv_text(self.table(name), digits) for name in filled}
+
+    def write_tables(self) -> None:
+        texts = self.table_texts()
+        OwnFiles(self.folder).remove(f"{name}.csv" for name in TABLES if f"{name}.csv" not in texts)
+        self.write("tables", texts)
+
+    def write_shown(self) -> None:
+        self.write("shown", {SHOWN: shown_text(self.shown_tables)})
+
+    def write(self, part: str, files: Mapping[str, bytes | str]) -> list[Path]:
+        """Write into the folder, and record what this part of it was made from."""
+        return OwnFiles(self.folder).write(files, f"{self._basis} {part}")
+
+    def evidence(self) -> Evidence:
+        """What a check compares."""
+        return gather_evidence(self.folder, self.manifest, self.table, self._rows)

@@ -1,0 +1,241 @@
+"""The figures that suit a study, each with its caption. They are drawn within `house_style`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from harness.analysis.effects import STAR_STANDARD_ERRORS
+from harness.analysis.intervals import rate_gap_limits
+from harness.analysis.summary import base_estimator, paired_table
+from harness.report.plots import intervals as cost_plots
+from harness.report.plots import published as published_plot
+from harness.report.plots import replications as replication_plots
+from harness.report.plots.arrangement import arrange, most_interesting, most_rows, named_rows
+from harness.report.plots.intervals import Estimates, by_cell, side_by_side
+from harness.report.plots.scales import Scale
+from harness.report.plots.style import Look, estimator_looks
+from harness.report.study import Study, Tabled
+from harness.report.tables.effects import RATIO_QUANTITIES, effect_records, subject_name, term_name
+from harness.report.wording import Z95, cell_name, naming_factors, replications
+
+MOST_ESTIMATORS, MOST_EFFECTS, MOST_EFFECT_PANELS = 8, 12, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Captioned:
+    name: str  # of its file
+    section: str  # where the report puts it
+    title: str
+    caption: str
+    figure: Figure
+
+
+def study_figures(study: Study) -> Iterator[Captioned]:
+    if compared := published_plot.compared_quantities(study):
+        yield published_figure(compared)
+    yield from coverage_figures(study)
+    for figures in (_size, _pairs, _effects, _hardest_cell, _timings):
+        yield from figures(study)
+
+
+def published_figure(compared: Sequence[published_plot.Compared]) -> Captioned:
+    figure = published_plot.published_against_measured(compared)
+    return Captioned("published", "verdicts", "Published against measured", published_plot.CAPTION, figure)
+
+
+def coverage_figures(study: Tabled) -> Iterator[Captioned]:
+    """These need no rows, so a baseline has them too."""
+    manifest = study.manifest
+    sheets = arrange(manifest, _departures(study))
+    shown = sum(len(sheet.cells) for sheet in sheets)
+    for number, sheet in enumerate(sheets, 1):
+        subject = f"against {sheet.axis}" if sheet.curves else "in each cell" * (len(manifest.cells) > 1)
+        part = f", part {number} of {len(sheets)}" * (len(sheets) > 1)
+        caption = (
+            f"{f'Coverage {subject}'.strip()}{part}. A mark is one estimator in one cell, with its 95% "
+            f"Wilson interval from {replications(manifest.cells)}.{_left_out(study, shown)}"
+        )
+        figure = by_cell(sheet, _coverage(study), _looks(study))
+        name = "coverage" + f"-{number}" * (number > 1)
+        yield Captioned(name, "coverage", f"Coverage {subject}".strip() + part, caption, figure)
+
+
+def _size(study: Study) -> Iterator[Captioned]:
+    summary = study.table("summary")
+    radii = summary.set_index(["cell", "estimator"]).radius.to_dict()
+    bases = [base_estimator(rows) for rows in study.rows]
+    compared = summary.estimator[summary.estimator != bases]
+    sizes, label = summary.radius, "median radius"
+    if len(compared):
+        sizes = sizes / [radii[key] for key in zip(summary.cell, bases, strict=True)]
+        label += f", relative to {_base_name(bases)}"
+    if np.isfinite(sizes).any():
+        caption = (
+            "Coverage against the size of the region. A mark is one estimator in one cell, with its 95% "
+            "Wilson interval. The radius is the d-th root of the volume, for d measures. Of the estimators "
+            "that reach the nominal level, the one furthest left has the smallest regions."
+        )
+        figure = cost_plots.coverage_against_size(_coverage(study), sizes, label, _looks(study))
+        yield Captioned("size", "coverage", "Coverage against size", caption, figure)
+
+
+def _pairs(study: Study) -> Iterator[Captioned]:
+    pairs, manifest = paired_table(study.rows), study.manifest
+    if pairs.empty:
+        return
+    paired = [manifest.cells[number - 1] for number in pairs.cell.unique()]
+    cells = most_interesting(paired, _departures(study), most_rows(manifest))
+    sheet, base = named_rows(cells, naming_factors(manifest)), _base_name(list(pairs.base))
+    pairs = pairs[pairs.cell.isin(sheet.cells)].rename(columns={"cell": "key"})
+    low, high = zip(
+        *(_paired_limits(study, *names) for names in pairs[["key", "estimator", "base"]].values), strict=True
+    )
+    table = pairs.assign(value=pairs.coverage, low=np.maximum(low, -1), high=np.minimum(high, 1))
+    columns = [Estimates(table, "difference in coverage", 0, f"same as {base}")]
+    for quantity, kind in (("radius", "median"), ("calibrated_radius", "calibrated")):
+        ratio = pairs[quantity]
+        spread = np.exp(Z95 * pairs[f"{quantity}_se"] / ratio)
+        table = pairs.assign(value=ratio, low=ratio / spread, high=ratio * spread)
+        columns.append(Estimates(table, f"ratio of {kind} radii", 1, f"same as {base}", Scale(log=True)))
+    (panel,) = sheet.panels
+    caption = (
+        f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, with "
+        "paired 95% intervals. A calibrated radius is the median after scaling the regions to cover at "
+        "exactly the nominal level, so it cannot be improved by giving up coverage."
+        + _left_out(study, len(cells))
+        * (len(cells) < len(paired))
+    )
+    figure = side_by_side(panel.cells, sheet.axis, columns, _looks(study))
+    yield Captioned("pairs", "coverage", "Paired differences between estimators", caption, figure)
+
+
+def _paired_limits(study: Study, cell: int, estimator: str, base: str) -> tuple[float, float]:
+    """Two coverages that never disagreed have an estimated error of 0, but an interval all the same."""
+    first, second = (study.rows.figure(cell, label, "coverage") for label in (estimator, base))
+    return rate_gap_limits(first, second, study.manifest.cells[cell - 1].replications, 0.05)
+
+
+def _effects(study: Study) -> Iterator[Captioned]:
+    known = [record for record in effect_records(study) if np.isfinite(record["effect"])]
+    records = [record for record in known if not _repeats_a_main_effect(record)]
+    if not records:
+        return
+    keys, names = pd.factorize(pd.Series(map(_effect_name, records)))
+    effects = pd.DataFrame(records).assign(key=keys, subject=list(map(subject_name, records)))
+    subjects = list(dict.fromkeys(effects.subject))[:MOST_EFFECT_PANELS]
+    first = effects[effects.subject == subjects[0]]
+    shown = first.effect.abs().groupby(first.key).max().nlargest(MOST_EFFECTS).index
+    columns = []
+    for subject in subjects:
+        own = effects[(effects.subject == subject) & effects.key.isin(shown)]
+        if own.quantity.isin(RATIO_QUANTITIES).any():
+            table = own.assign(value=own.ratio, low=own.ratio_low, high=own.ratio_high)
+            columns.append(Estimates(table, f"ratio in {subject}", 1, "no effect", Scale(log=True)))
+        else:
+            reach = STAR_STANDARD_ERRORS * own.se
+            table = own.assign(value=own.effect, low=own.effect - reach, high=own.effect + reach)
+            columns.append(Estimates(table, f"difference in {subject}", 0, "no effect"))
+    crossed = bool(effects.term[effects.key.isin(shown)].str.contains(":").any())
+    title = "Main effects" + " and two-factor interactions" * crossed
+    choice = f": the {len(shown)} of {len(names)} that change {subjects[0]} most" * (len(shown) < len(names))
+    caption = (
+        f"{title}{choice}. A main effect compares the cells at the first level named with those at the "
+        "second."
+        + " An interaction is half the change in one factor's effect over the range of the other." * crossed
+        + " Bars reach two standard errors to either side."
+        + " The design confounds some of these effects with others." * bool(effects.aliases.any())
+    )
+    figure = side_by_side({key: names[key] for key in shown}, "", columns, _looks(study))
+    yield Captioned("effects", "effects", title, caption, figure)
+
+
+def _repeats_a_main_effect(effect: dict[Any, Any]) -> bool:
+    """In a fraction, an interaction may be the very contrast that measures one factor."""
+    aliases = filter(None, effect["aliases"].split("; "))
+    return ":" in effect["term"] and any(":" not in alias for alias in aliases)
+
+
+def _effect_name(effect: dict[Any, Any]) -> str:
+    levels = f": {effect['contrast']}" * (":" not in effect["term"])
+    within = f" ({cell_name(effect['within'], effect['within'])})" * bool(effect["within"])
+    return f"{term_name(effect['term'])}{levels}{within}"
+
+
+def _hardest_cell(study: Study) -> Iterator[Captioned]:
+    summary = study.table("summary").query("failures < replications")
+    if summary.empty:
+        return
+    number = int((summary.coverage - summary.nominal).groupby(summary.cell).mean().idxmin())
+    labels = list(summary.estimator[summary.cell == number])
+    chosen = [study.rows[number, label] for label in labels[:MOST_ESTIMATORS]]
+    levels = cell_name(chosen[0].cell.levels, naming_factors(study.manifest))
+    place = f" at {levels}, the cell whose mean coverage is lowest against its nominal level" * bool(levels)
+    cut = f" The first {len(chosen)} of {len(labels)} estimators are shown." * (len(chosen) < len(labels))
+    most = replication_plots.ZIP_INTERVALS
+    caption = (
+        f"Zip plot of the replications{place}. A line is one replication's interval for the first measure. "
+        "The lines are ranked by how much the joint region would have to grow to reach the true mean, so at "
+        "the nominal coverage the misses begin at the dashed line."
+        + f" {most} evenly spaced ranks are drawn." * (chosen[0].cell.replications > most)
+        + " Replications without a region leave a gap at the top." * any(r.failed.any() for r in chosen)
+    )
+    yield Captioned("zip", "replications", "Zip plot", caption + cut, replication_plots.zip_plot(chosen))
+    if planar := [rows for rows in chosen if len(rows.series.names) > 1]:
+        hidden = any(len(rows.series.names) > 2 for rows in planar)
+        caption = (
+            f"The first {min(replication_plots.SAMPLE_REGIONS, chosen[0].cell.replications)} regions{place}."
+            + " They are projected on the first two measures, so a region that seems to cover may miss in "
+            "another direction." * hidden
+        )
+        figure = replication_plots.sample_regions(planar)
+        yield Captioned("regions", "replications", "Sample regions", caption + cut, figure)
+
+
+def _timings(study: Study) -> Iterator[Captioned]:
+    summary = study.table("summary")
+    if (summary.seconds > 0).any():
+        caption = (
+            "Mean time for one replication. A mark is one cell. Each estimator is timed alone, without "
+            "compilation and without the time taken to draw its data."
+        )
+        figure = cost_plots.timings(summary, _looks(study))
+        yield Captioned("timings", "timings", "Time for one replication", caption, figure)
+
+
+def _coverage(study: Tabled) -> Estimates:
+    summary = study.table("summary")
+    table = summary[["coverage", "coverage_low", "coverage_high"]].set_axis(["value", "low", "high"], axis=1)
+    # A baseline's labels are read from CSV, where one may pass for a number.
+    labels = [series.estimator for cell in study.manifest.cells for series in cell.series]
+    keys = {"key": summary.cell, "estimator": labels}
+    if summary.nominal.nunique() > 1:
+        excess = table.sub(summary.nominal, axis=0).assign(**keys)
+        return Estimates(excess, "coverage less the nominal level", 0, "nominal level")
+    nominal = float(summary.nominal.iloc[0])
+    return Estimates(table.assign(**keys), "coverage", nominal, f"nominal {nominal:g}")
+
+
+def _looks(study: Tabled) -> dict[str, Look]:
+    labels = dict.fromkeys(series.estimator for cell in study.manifest.cells for series in cell.series)
+    return estimator_looks(list(labels))
+
+
+def _departures(study: Tabled) -> dict[Any, float]:
+    """By cell, the largest distance of a coverage from its nominal level."""
+    summary = study.table("summary")
+    return (summary.coverage - summary.nominal).abs().groupby(summary.cell).max().to_dict()
+
+
+def _left_out(study: Tabled, shown: int) -> str:
+    total = len(study.manifest.cells)
+    return (
+        f" Only {shown:,} of the {total:,} cells are shown, chosen for a coverage far from the nominal level."
+    ) * (shown < total)
+
+
+def _base_name(bases: list[str]) -> str:
+    return bases[0] if len(set(bases)) == 1 else "the first estimator of the same measures"

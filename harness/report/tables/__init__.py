@@ -1,0 +1,1 @@
+"""Tables of plain text cells, for any writer to set."""

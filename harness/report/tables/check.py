@@ -1,0 +1,107 @@
+"""The outcome of a regression check or of a replay, as tables."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from generators.core.output import Floats
+from harness.analysis import regression
+from harness.analysis.changes import TIMED
+from harness.analysis.significance import POWER
+from harness.engine.rows import status_of
+from harness.regions.region import Region
+from harness.report.tables.table import Table, headings
+from harness.report.wording import plain_number, quantity_name, with_error
+
+_MOST_ROWS = 40
+_HEADINGS = ("design", "cell", "estimator", "quantity", "baseline", "now", "change", "p (Holm)")
+
+
+def check_tables(check: regression.Check) -> list[Table]:
+    table = check.table
+    changed, timed = table.verdict == regression.CHANGED, table.test == TIMED
+    lists = {
+        "Changes that are no regression": changed & ~timed,
+        "Slowdowns, which fail the check only with --time": changed & timed,
+        "Regressions": table.verdict == regression.REGRESSION,
+        "In the baseline but not in the results": table.verdict == regression.MISSING,
+    }
+    tables = [_listed(title, table[chosen]) for title, chosen in lists.items() if chosen.any()]
+    tally = ", ".join(f"{count} {verdict}" for verdict, count in table.verdict.value_counts().items())
+    return [*tables, _power(check), Table(f"{'Passed' if check.passed else 'FAILED'}: {tally}", [], [])]
+
+
+def _listed(title: str, tests: pd.DataFrame) -> Table:
+    rows = [_row(record) for record in tests.head(_MOST_ROWS).to_dict("records")]
+    notes = [f"... and {len(tests) - _MOST_ROWS} more."] * (len(tests) > _MOST_ROWS)
+    return Table(title, headings(*_HEADINGS[: len(rows[0])]), rows, min(4, len(rows[0])), notes)
+
+
+def _row(record: Mapping[Any, Any]) -> list[str]:
+    names = [record["design"], record["levels"], record["estimator"]]
+    if record["verdict"] == regression.MISSING:
+        return names
+    quantity, levels = record["quantity"], [record["baseline"], record["current"]]
+    change = with_error(record["change"], record["se"])
+    if quantity == "log_volume":
+        levels = [math.exp(level) if level < 709 else math.inf for level in levels]
+    if quantity in ("log_volume", "seconds"):
+        growth = math.exp(min(record["change"], 700))
+        change = f"x {with_error(growth, growth * record['se'])}"
+    name = " of ".join(filter(None, [_name(quantity), record["measure"]]))
+    return [*names, name, *map(plain_number, levels), change, f"{record['p_value_holm']:.1g}"]
+
+
+def _power(check: regression.Check) -> Table:
+    rows = [
+        [
+            _name(str(quantity)),
+            str(test),
+            str(len(group)),
+            *(_size(str(quantity), size) for size in group.detectable.agg(["median", "max"])),
+        ]
+        for (quantity, test), group in check.table.dropna(subset="p_value").groupby(
+            ["quantity", "test"], sort=False
+        )
+    ]
+    note = (
+        f"Sizes found with {POWER:.0%} power; a bias is in its measure's unit. The chance of any false alarm "
+        f"is at most {check.level:g} (Holm). A paired size holds for a change that moves all replications "
+        "the same way."
+    )
+    columns = headings("quantity", "test", "tests", "typical", "worst")
+    return Table("The smallest change that this check could have seen", columns, rows, 2, [note])
+
+
+def _name(quantity: str) -> str:
+    return quantity_name(quantity.removeprefix("log_"))
+
+
+def _size(quantity: str, size: float) -> str:
+    if size == math.inf:
+        return "none"
+    if quantity == "log_volume":
+        return f"{math.expm1(min(size, 700)):.1%}"
+    if quantity == "seconds":
+        return f"x {plain_number(math.exp(min(size, 700)), 2)}"
+    return plain_number(size, 2) if size else "any"
+
+
+def replay_table(
+    regions: Mapping[str, Region], errors: Mapping[str, BaseException], truths: Mapping[str, Floats]
+) -> Table:
+    rows, notes = [], []
+    for label, region in regions.items():
+        outcome = "covers" if region.contains(truths[label]) else "misses"
+        for name, truth, center, (low, high) in zip(
+            region.names, truths[label], region.center, region.intervals, strict=True
+        ):
+            rows.append(
+                [label, outcome, name, *(plain_number(value, 6) for value in (truth, center, low, high))]
+            )
+        notes += [f"{label}: {warning}" for warning in region.warnings]
+    notes += [": ".join([f"{label} gave no region", *status_of(error)]) for label, error in errors.items()]
+    columns = headings("estimator", "region", "measure", "truth", "estimate", "low", "high")
+    return Table("Replay", columns, rows, 3, notes)

@@ -1,0 +1,81 @@
+"""Tables that describe a design, before or after it is run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from harness.report.tables.table import Table, headings
+from harness.report.wording import plain_number
+from harness.store.manifest import CellRecord, Manifest
+
+
+def level_texts(cell: CellRecord, factors: Sequence[str]) -> list[str]:
+    return [str(cell.levels[name]) for name in factors]
+
+
+def describe(settings: Any) -> str:
+    """A mapping in YAML's one-line style."""
+    if isinstance(settings, dict):
+        pairs = (f"{key}: {describe(value)}" for key, value in settings.items() if value is not None)
+        return "{" + ", ".join(pairs) + "}"
+    return "[" + ", ".join(map(describe, settings)) + "]" if isinstance(settings, list) else str(settings)
+
+
+def cells_table(manifest: Manifest) -> Table:
+    factors = list(manifest.levels)
+    rows = []
+    for cell in manifest.cells:
+        truths = {
+            name: truth for each in cell.series for name, truth in zip(each.names, each.truth, strict=True)
+        }
+        rows.append(
+            [
+                str(cell.number),
+                *level_texts(cell, factors),
+                cell.generator["type"],
+                f"{cell.warmup:,}",
+                _steps(cell),
+                f"{cell.replications:,}",
+                ", ".join(f"{name} = {plain_number(truth, 6)}" for name, truth in truths.items()),
+            ]
+        )
+    columns = headings("cell", *factors, "model", "warm-up", "steps", "replications", "true means")
+    return Table("Cells", columns, rows, 1 + len(factors), prose_columns=1)
+
+
+def _steps(cell: CellRecord) -> str:
+    runs = cell.runs or 1
+    each = f"{cell.run_length // runs:,}" if cell.run_length else "sequential"
+    return each if runs == 1 else f"{runs} x {each}"
+
+
+def estimators_table(manifest: Manifest) -> Table:
+    """An option that differs between cells shows each of its values."""
+    options: dict[str, dict[str, dict[str, None]]] = {}
+    for series in (series for cell in manifest.cells for series in cell.series):
+        for key, value in {**series.method, "region": series.shape}.items():
+            if value is not None:
+                options.setdefault(series.estimator, {}).setdefault(key, {})[describe(value)] = None
+    rows = [
+        [
+            label,
+            ", ".join(
+                f"{key}: {' | '.join(list(values)[:6])}{' | ...' * (len(values) > 6)}"
+                for key, values in each.items()
+            ),
+        ]
+        for label, each in options.items()
+    ]
+    return Table("Estimators", headings("label", "settings"), rows, prose_columns=1)
+
+
+def preview_tables(manifest: Manifest, folder: Path, stored: int, total: int) -> list[Table]:
+    notes = [
+        f"{len(manifest.cells):,} cells and {total:,} result rows, of which {folder} has {stored:,}.",
+        *manifest.notes,
+    ]
+    return [
+        cells_table(manifest),
+        estimators_table(manifest),
+        Table(f"{manifest.name} is valid", [], [], notes=notes),
+    ]

@@ -1,0 +1,246 @@
+"""A design's `figures` table: any quantities by any factors, with the published figures beneath."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+from scipy.special import ndtri
+
+from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
+from harness.analysis.rowset import Rowset
+from harness.analysis.statistic import Statistic, average
+from harness.analysis.summary import wilson
+from harness.design.schema import Line, TableSpec
+from harness.design.selection import matches
+from harness.design.vocabulary import MEASURE_QUANTITIES
+from harness.report.tables.design import level_texts
+from harness.report.tables.table import Table, headings
+from harness.report.wording import (
+    MISSING,
+    in_words,
+    plain_number,
+    quantity_name,
+    replications,
+    with_error,
+    with_interval,
+)
+from harness.store.manifest import CellRecord
+
+STAR_LEVEL = 0.05
+MEASURED, PUBLISHED, VERDICT = "measured", "published", "verdict"
+DOUBTFUL = "\N{DAGGER}"
+_VERDICT_NOTES: dict[tuple[str, ...], str] = {
+    (AGREES,): "Tested one by one, every published figure agrees with the measured one.",
+    (DIFFERS,): "Every published figure differs from the measured one by more than Monte Carlo error.",
+    (NOT_COMPARABLE,): "The published figures are not comparable with the measured ones.",
+}
+_MIXED_VERDICTS = "Tested one by one, the published figures agree except where a verdict says otherwise."
+Group = tuple[list[str], list[CellRecord]]  # the labels of a set of cells, whose figures are averaged
+
+
+@dataclass(frozen=True)
+class Entry:
+    measured: str
+    published: str = ""
+    verdict: str = ""
+
+
+def quantity_heading(quantity: str, spec: TableSpec) -> str:
+    scale = spec.scale.get(quantity)  # type: ignore[call-overload]
+    name = quantity_name(quantity)
+    if spec.relative_to:
+        return f"{name.removesuffix(' (s)')} relative to {spec.relative_to}"
+    if scale == 1000 and name.endswith("(s)"):
+        return name.replace("(s)", "(ms)")
+    return f"{name} \N{MULTIPLICATION SIGN} {plain_number(scale)}" if scale else name
+
+
+class FigureTables:
+    def __init__(self, rowset: Rowset, comparison: pd.DataFrame) -> None:
+        self._rowset = rowset
+        verdicts = zip(rowset.manifest.published, comparison.get("verdict", ()), strict=True)
+        self._published = {
+            (tuple(figure.cells), figure.estimator, figure.quantity, figure.measure): (figure, verdict)
+            for figure, verdict in verdicts
+        }
+
+    def build(self, spec: TableSpec) -> Table:
+        cells = [cell for cell in self._rowset.manifest.cells if matches(cell.levels, spec.where)]
+        varying = [name for name in self._rowset.manifest.levels if len({c.levels[name] for c in cells}) > 1]
+        by = varying if spec.by is None else spec.by
+        grouped: dict[tuple[str, ...], list[CellRecord]] = {}
+        for cell in cells:
+            grouped.setdefault(tuple(level_texts(cell, by)), []).append(cell)
+        groups = [(list(labels), members) for labels, members in grouped.items()]
+        if spec.average and by:
+            groups.append((["average", *[""] * (len(by) - 1)], cells))
+        lines = spec.lines or _default_lines(spec, cells)
+        layout = {"wide": self._wide, "long": self._long, "transposed": self._transposed}[spec.layout]
+        table = layout(spec, by, groups, lines)
+        table.notes = _notes(spec, table, cells)
+        return table
+
+    def _wide(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
+        columns = [_line_names(line, spec) for line in lines]
+        rows = [(labels, [self._entry(spec, cells, line) for line in lines]) for labels, cells in groups]
+        return _assembled(spec.title, list(map(in_words, by)), columns, rows)
+
+    def _transposed(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
+        columns = [_level_headings(by, labels) for labels, _ in groups]
+        rows = [
+            ([", ".join(_line_names(line, spec))], [self._entry(spec, cells, line) for _, cells in groups])
+            for line in lines
+        ]
+        return _assembled(spec.title, [""], columns, rows)
+
+    def _long(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
+        quantities = list(dict.fromkeys(line.quantity for line in lines))
+        by_measure = any(line.measure for line in lines)
+        subjects = dict.fromkeys(
+            (line.estimator, line.measure) for line in lines if line.measure or not by_measure
+        )
+        rows = []
+        for labels, cells in groups:
+            for estimator, measure in subjects:
+                if self._has(cells, estimator, measure):
+                    own = [
+                        Line(quantity=quantity, estimator=estimator, measure=measure)
+                        for quantity in quantities
+                    ]
+                    names = [*labels, estimator, *filter(None, [in_words(measure or "")])]
+                    rows.append((names, [self._entry(spec, cells, line) for line in own]))
+        columns = headings(*(quantity_heading(quantity, spec) for quantity in quantities))
+        names = [*map(in_words, by), "estimator", *["measure"] * by_measure]
+        return _assembled(spec.title, names, columns, rows)
+
+    def _has(self, cells: Sequence[CellRecord], estimator: str, measure: str | None) -> list[CellRecord]:
+        having = [cell for cell in cells if (cell.number, estimator) in self._rowset]
+        return [
+            c for c in having if measure is None or measure in self._rowset[c.number, estimator].series.names
+        ]
+
+    def _entry(self, spec: TableSpec, cells: Sequence[CellRecord], line: Line) -> Entry:
+        cells = self._has(cells, line.estimator, line.measure)
+        if not cells:
+            return Entry(MISSING)
+        figures = [
+            self._rowset.figure(cell.number, line.estimator, line.quantity, line.measure) for cell in cells
+        ]
+        if spec.relative_to:
+            bases = (
+                self._rowset.figure(cell.number, spec.relative_to, line.quantity, line.measure)
+                for cell in cells
+            )
+            ratio = average([figure / base for figure, base in zip(figures, bases, strict=True)])
+            return Entry(_with_doubt(ratio))
+        scale = spec.scale.get(line.quantity, 1)
+        figure = average(figures).times(scale)
+        star: Callable[[float], str] = lambda value: ""  # noqa: E731
+        if line.quantity == "coverage" and len(cells) == 1 and scale == 1:
+            star = _star_rule(self._rowset[cells[0].number, line.estimator].series.nominal, spec.stars)
+            low, high = wilson(figure.value, cells[0].replications)
+            measured = with_interval(figure.value, low, high, star(figure.value))
+        else:
+            measured = _with_doubt(figure)
+        return Entry(measured, *self._in_paper(cells, line, scale, star))
+
+    def _in_paper(
+        self, cells: Sequence[CellRecord], line: Line, scale: float, star: Callable[[float], str]
+    ) -> tuple[str, str]:
+        """The published figure and its verdict. A mean of published figures has no verdict."""
+        numbers = tuple(cell.number for cell in cells)
+        subject = (
+            line.estimator,
+            line.quantity,
+            line.measure if line.quantity in MEASURE_QUANTITIES else None,
+        )
+        if found := self._published.get((numbers, *subject)):
+            figure, verdict = found
+            decimals = max(0, -round(math.log10(figure.resolution * scale)))
+            # A printed figure earns a star only if all that rounds to it would.
+            return (
+                f"{figure.value * scale:,.{decimals}f}{star(figure.value + figure.resolution / 2)}",
+                verdict,
+            )
+        each = [self._published.get(((number,), *subject)) for number in numbers]
+        values = [found[0].value for found in each if found]
+        return plain_number(scale * sum(values) / len(values)) if len(values) == len(numbers) else "", ""
+
+
+def _with_doubt(figure: Statistic) -> str:
+    return with_error(figure.value, figure.se) + (DOUBTFUL if figure.doubtful else "")
+
+
+def _star_rule(nominal: float, replications: int | None) -> Callable[[float], str]:
+    """A one-sided 5% test of the nominal level, as if on this many replications."""
+    spread = math.sqrt(nominal * (1 - nominal) / replications) if replications else math.inf
+    return lambda coverage: "*" if coverage < nominal + ndtri(STAR_LEVEL) * spread else ""
+
+
+def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[Line]:
+    measures: dict[str, dict[str, None]] = {}
+    for series in (series for cell in cells for series in cell.series):
+        measures.setdefault(series.estimator, {}).update(dict.fromkeys(series.names))
+    return [
+        Line(quantity=quantity, estimator=estimator, measure=measure)
+        for quantity in spec.show
+        for estimator in spec.estimators or measures
+        for measure in (measures[estimator] if quantity in MEASURE_QUANTITIES else [None])
+        if measure is None or measure in (spec.measures or [measure])
+    ]
+
+
+def _line_names(line: Line, spec: TableSpec) -> tuple[str, ...]:
+    if line.label:
+        return (line.label,)
+    return (
+        quantity_heading(line.quantity, spec),
+        line.estimator,
+        *filter(None, [in_words(line.measure or "")]),
+    )
+
+
+def _level_headings(factors: list[str], labels: list[str]) -> tuple[str, ...]:
+    """A lone factor's name spans its levels."""
+    if labels[:1] == ["average"] or not labels:
+        return tuple(labels[:1]) or ("",)
+    if len(factors) == 1:
+        return in_words(factors[0]), labels[0]
+    return tuple(f"{in_words(factor)} = {label}" for factor, label in zip(factors, labels, strict=True))
+
+
+def _assembled(
+    title: str,
+    label_names: list[str],
+    columns: list[tuple[str, ...]],
+    rows: list[tuple[list[str], list[Entry]]],
+) -> Table:
+    """Verdicts get a row of their own, unless a note can say them."""
+    compared = any(entry.published for _, entries in rows for entry in entries)
+    verdicts = {entry.verdict for _, entries in rows for entry in entries} - {""}
+    body = []
+    for labels, entries in rows:
+        blanks = [""] * len(labels)
+        body.append([*labels, *[MEASURED] * compared, *(entry.measured for entry in entries)])
+        if any(entry.published for entry in entries):
+            body.append([*blanks, PUBLISHED, *(entry.published for entry in entries)])
+        exceptions = [entry.verdict * (entry.verdict != AGREES) for entry in entries]
+        if len(verdicts) > 1 and any(exceptions):
+            body.append([*blanks, VERDICT, *exceptions])
+    names = [*label_names, *[""] * compared]
+    notes = [_VERDICT_NOTES.get(tuple(verdicts), _MIXED_VERDICTS)] * bool(verdicts)
+    return Table(title, headings(*names) + columns, body, len(names), notes)
+
+
+def _notes(spec: TableSpec, table: Table, cells: Sequence[CellRecord]) -> list[str]:
+    text = "".join(cell for row in table.rows for cell in row[table.label_columns :])
+    legend = [
+        f"Measured on {replications(cells)} at each design point." if cells else "",
+        "Brackets hold 95% Wilson intervals." * ("[" in text),
+        "± is one Monte Carlo standard error." * ("±" in text),
+        f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications." * ("*" in text),
+        f"{DOUBTFUL} marks a mean with so long a tail that its error is doubtful." * (DOUBTFUL in text),
+        *table.notes,
+    ]
+    return list(filter(None, [spec.note.strip(), " ".join(filter(None, legend))]))

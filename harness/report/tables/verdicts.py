@@ -1,0 +1,216 @@
+"""Tables of verdicts: on published figures, claims and failures."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from harness.analysis import claims as claim_verdicts
+from harness.analysis import comparison as figure_verdicts
+from harness.design.vocabulary import SIZES, result_column
+from harness.report.tables.table import Table, headings
+from harness.report.wording import MISSING, in_words, plain_number, quantity_name, with_error
+
+# Each verdict, with the heading of its count.
+_FIGURE_VERDICTS = {
+    figure_verdicts.AGREES: "agree",
+    figure_verdicts.DIFFERS: "differ",
+    figure_verdicts.NOT_COMPARABLE: "not comparable",
+}
+_CLAIM_VERDICTS = {
+    claim_verdicts.HOLDS: "hold",
+    claim_verdicts.NOT_REFUTED: "not refuted",
+    claim_verdicts.UNDECIDED: "undecided",
+    claim_verdicts.FAILS: "fail",
+}
+_RELATION_SIGNS = {"less_than": "<", "greater_than": ">", "equal_to": "=", "at_least": ">=", "at_most": "<="}
+_MOST_FAILURES = 10
+
+
+def verdict_tables(
+    comparison: pd.DataFrame, agreement: pd.DataFrame, claims: pd.DataFrame, factors: list[str]
+) -> list[Table]:
+    """The reasons and the single checks, and then the two overviews, whose section is `verdicts`."""
+    details, overviews = _claim_tables(claims, factors), []
+    if len(comparison):
+        details.insert(0, _reasons(comparison))
+        overviews.append(_figures_overview(comparison, agreement, factors))
+    if len(claims):
+        overviews.append(_claims_overview(claims))
+    return details + overviews
+
+
+def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, factors: list[str]) -> Table:
+    pooled = {record["quantity"]: record for record in agreement.to_dict("records")}
+    rows = []
+    for quantity, figures in comparison.groupby("quantity", sort=False):
+        record = pooled.get(quantity)
+        sizes = figures[result_column("detectable", factors)]
+        if quantity in SIZES:
+            sizes = sizes / figures.published.abs()
+        typical = sizes.median() if sizes.notna().any() else math.nan
+        rows.append(
+            [
+                quantity_name(str(quantity)),
+                *_counts(figures.verdict, _FIGURE_VERDICTS),
+                _gap_size(typical, quantity in SIZES),
+                pooled_gap(record) if record else MISSING,
+                record["verdict"] if record else figure_verdicts.NOT_COMPARABLE,
+            ]
+        )
+    columns = [
+        ("quantity",),
+        *(("figures", word) for word in _FIGURE_VERDICTS.values()),
+        ("detectable gap",),
+        ("pooled", "gap"),
+        ("pooled", "verdict"),
+    ]
+    note = (
+        "The detectable gap is the median of the gaps that the single figures' tests would find four times "
+        "in five. The pooled gap is the mean of measured less published, ± one standard error. Each kind of "
+        f"verdict has a {figure_verdicts.LEVEL:.0%} chance of any false alarm (Holm)."
+    )
+    title = f"Comparison with {'; '.join(dict.fromkeys(comparison.source))}"
+    return Table(title, columns, rows, 1, [note], 1, "verdicts")
+
+
+def _gap_size(size: float, relative: bool) -> str:
+    if not math.isfinite(size):
+        return MISSING if math.isnan(size) else "none"
+    return f"{plain_number(100 * size, 2)}%" if relative else plain_number(size, 2)
+
+
+def pooled_gap(record: Mapping[Any, Any]) -> str:
+    if math.isnan(record["relative_gap"]):
+        return with_error(record["gap"], record["gap_se"])
+    return f"{with_error(100 * record['relative_gap'], 100 * record['relative_gap_se'])}%"
+
+
+def _counts(verdicts: Iterable[str], names: Iterable[str]) -> list[str]:
+    found = list(verdicts)
+    return [str(found.count(name)) if found else MISSING for name in names]
+
+
+def _claims_overview(claims: pd.DataFrame) -> Table:
+    rows = [
+        [str(claim), *_counts(checks.verdict, _CLAIM_VERDICTS), overall_verdict(checks)]
+        for claim, checks in claims.groupby("claim", sort=False)
+    ]
+    columns = [("claim",), *(("checks", word) for word in _CLAIM_VERDICTS.values()), ("verdict",)]
+    note = (
+        'A claim holds if every check shows it to be true. "Not refuted" is weaker: the data allow it, '
+        "and allow it to be false."
+    )
+    return Table("Claims", columns, rows, 1, [note], 1, "verdicts")
+
+
+def _reasons(comparison: pd.DataFrame) -> Table:
+    reasons = comparison.assign(reason=comparison.reason.fillna(""))
+    rows = [
+        [
+            str(verdict),
+            str(len(group)),
+            f"{', '.join(map(quantity_name, dict.fromkeys(group.quantity)))}. {reason}".strip(),
+        ]
+        for wanted in _FIGURE_VERDICTS
+        for (verdict, reason), group in reasons.groupby(["verdict", "reason"], sort=False)
+        if verdict == wanted
+    ]
+    return Table(
+        "The published figures, by reason", headings("verdict", "figures", "of"), rows, 1, [], 1, "published"
+    )
+
+
+def _claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
+    tables = []
+    for claim, checks in claims.groupby("claim", sort=False) if len(claims) else ():
+        named = [
+            name for name in factors if claims[name].nunique(dropna=False) > 1 and checks[name].notna().any()
+        ]
+        levels = checks[named].astype(object).where(checks[named].notna(), "all").to_numpy().tolist()
+        rows = [
+            [
+                *map(str, labels),
+                _subject(check, check[result_column("cells_averaged", factors)]),
+                with_error(check["measured"], check["measured_se"]),
+                f"{_RELATION_SIGNS[check['relation']]} {check['against']}".strip(),
+                with_error(check["reference"], check["reference_se"]),
+                with_error(check["gap"], check["gap_se"]),
+                check["verdict"],
+                check["reason"],
+            ]
+            for labels, check in zip(levels, checks.to_dict("records"), strict=True)
+        ]
+        names = ("figure", "measured", "claimed", "reference", "difference", "verdict", "reason")
+        columns = headings(*map(in_words, named), *names)
+        title = f"Claim {overall_verdict(checks)}: {claim}"
+        tables.append(Table(title, columns, rows, len(named) + 1, prose_columns=2, section="claims"))
+    if tables:
+        tables[-1].notes = [
+            "± is one Monte Carlo standard error; a difference is paired by replication. Verdicts use "
+            f"intervals that hold together with {1 - claim_verdicts.LEVEL:.0%} confidence over all "
+            "the claims."
+        ]
+    return tables
+
+
+def _subject(check: Mapping[Any, Any], cells: int) -> str:
+    words = " ".join(filter(None, [check["estimator"], check["measure"], quantity_name(check["quantity"])]))
+    return f"{words}, mean of {cells} cells" if cells > 1 else words
+
+
+def overall_verdict(checks: pd.DataFrame) -> str:
+    """A claim has the worst verdict of its checks."""
+    return next(verdict for verdict in reversed(_CLAIM_VERDICTS) if (checks.verdict == verdict).any())
+
+
+def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
+    names = ["cell", *factors, "estimator", "status"]
+    worst = failures.nlargest(_MOST_FAILURES, "failures").sort_index()
+    rows = [
+        [str(row[name]) for name in (*names, "failures", "replication", "message")]
+        for row in worst.to_dict("records")
+    ]
+    notes = [
+        f"{len(failures) - len(worst)} more lines are in `harness.load(DIR).failures`."
+        * (len(worst) < len(failures)),
+        "Each counts as a miss. To see one again: harness replay DIR --cell C --replication R",
+    ]
+    columns = headings(*map(in_words, names), "count", "first at", "message")
+    return Table(
+        "Replications without a region", columns, rows, len(names), list(filter(None, notes)), 1, "failures"
+    )
+
+
+def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
+    """`verdicts` holds each design's comparison, claims and agreement. An empty one may lack its columns."""
+    rows = []
+    for place, (comparison, claims, agreement) in verdicts.items():
+        judged = [overall_verdict(checks) for _, checks in claims.groupby("claim")] if len(claims) else []
+        shown = min(
+            agreement.to_dict("records"),
+            key=lambda record: (
+                record["verdict"] != figure_verdicts.DIFFERS,
+                record["quantity"] != "coverage",
+            ),
+            default=None,
+        )
+        rows.append(
+            [
+                place,
+                *_counts(comparison.get("verdict", ()), _FIGURE_VERDICTS),
+                *_counts(judged, _CLAIM_VERDICTS),
+                f"{quantity_name(shown['quantity'])} {pooled_gap(shown)}" if shown else MISSING,
+                shown["verdict"] if shown else "",
+            ]
+        )
+    columns = [
+        ("study",),
+        *(("figures", words) for words in _FIGURE_VERDICTS.values()),
+        *(("claims", words) for words in _CLAIM_VERDICTS.values()),
+        ("pooled", "gap"),
+        ("pooled", "verdict"),
+    ]
+    note = "A pooled gap is measured less published. It is coverage's, unless only another quantity differs."
+    return Table("All studies", columns, rows, 1, [note], 1)

@@ -1,0 +1,1 @@
+"""The results folder: its chunks of rows, manifest, ledger and baselines, in every released format."""

@@ -1,0 +1,72 @@
+"""Take a folder for a run, unless that would harm what is in it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from harness.errors import InputError
+from harness.store.chunks import list_chunks
+from harness.store.ledger import LEDGER, ROWS, SUPERSEDED, OwnFiles, refuse_foreign
+from harness.store.manifest import MANIFEST, DamagedManifest, folders_below, read_manifest
+
+LOCK = ".lock"
+BASELINE_FILES = ("outcomes.parquet", "tables.md")
+
+
+@contextmanager
+def claim_folder(folder: Path, outputs: Iterable[str] = ()) -> Iterator[None]:
+    """Hold the folder for one run, which will write `outputs`. The system frees it however that ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _refuse_harm(folder, outputs)
+        lock = FileLock(folder / LOCK)
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{folder} is busy: another run is writing to it. Wait, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"cannot keep results in {folder}: {error.strerror}. Choose another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def is_baseline(folder: Path) -> bool:
+    marked = any((folder / name).is_file() for name in BASELINE_FILES)
+    return marked and (folder / MANIFEST).is_file() and not (folder / ROWS).is_dir()
+
+
+def refuse_to_hide_others(folder: Path) -> None:
+    """A manifest makes a folder that of one design, and commands then look no deeper."""
+    if not (folder / MANIFEST).exists() and (inside := folders_below(folder)):
+        raise InputError(
+            f"{folder} holds other results, such as {inside[0]}, which results of its own would hide. "
+            f"Choose a new folder, such as {folder / 'NAME'}."
+        )
+
+
+def _refuse_harm(folder: Path, outputs: Iterable[str]) -> None:
+    if is_baseline(folder):
+        raise InputError(f"{folder} is a baseline, which a run would overwrite. Choose another --out.")
+    if not (list_chunks(folder / ROWS) or list_chunks(folder / SUPERSEDED) or _has_sound_manifest(folder)):
+        refuse_to_hide_others(folder)
+        if not (folder / LEDGER).exists():
+            refuse_foreign(folder, [MANIFEST, *[LOCK] * _has_content(folder / LOCK)])
+    OwnFiles(folder).check(outputs)
+
+
+def _has_sound_manifest(folder: Path) -> bool:
+    try:
+        return (folder / MANIFEST).is_file() and bool(read_manifest(folder))
+    except DamagedManifest:
+        return False
+
+
+def _has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0

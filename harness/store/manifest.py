@@ -1,0 +1,147 @@
+"""manifest.json: all that is needed to read a folder's rows, without the design's code or files."""
+
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, Field, ValidationError
+
+from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, Section, TableSpec
+from harness.errors import InputError
+
+FORMAT_VERSION = 2
+MANIFEST = "manifest.json"
+
+
+class Record(Section):
+    model_config = ConfigDict(extra="ignore")
+
+
+class SeriesRecord(Record):
+    """One estimator in one cell."""
+
+    estimator: str
+    method: dict[str, Any]
+    shape: str
+    nominal: float
+    names: list[str]
+    truth: list[float]
+    work: str  # keys the rows' values
+    naming: str  # keys the columns that name the rows
+
+
+class CellRecord(Record):
+    number: int
+    levels: dict[str, Label]
+    generator: dict[str, Any]
+    seed: int
+    warmup: int
+    run_length: int | None  # of all runs together
+    runs: int | None = None  # if every estimator is given this many
+    replications: int
+    pairing: str
+    series: list[SeriesRecord]
+
+
+class Manifest(Record):
+    format_version: int = FORMAT_VERSION
+    name: str
+    description: str
+    seed: int
+    created: str
+    versions: dict[str, str]
+    code: str
+    plugins: dict[str, str]
+    design: dict[str, Any]
+    design_folder: str | None  # relative to the results; needed only to replay a plug-in
+    levels: dict[str, list[Label]]
+    cells: list[CellRecord]
+    effects: EffectsSpec
+    tables: list[TableSpec]
+    published: list[PublishedFigure]
+    claims: list[ClaimCheck]
+    notes: list[str]
+    cautions: dict[str, str] = Field(default_factory=dict)  # reasons to distrust rows, by work key
+
+    @property
+    def current_cautions(self) -> list[str]:
+        works = (series.work for cell in self.cells for series in cell.series)
+        return list(dict.fromkeys(self.cautions[work] for work in works if work in self.cautions))
+
+    def text(self) -> str:
+        """JSON with a line for each key and for each item of a list, which keeps differences readable."""
+
+        def compact(value: Any) -> str:
+            return json.dumps(value, ensure_ascii=False)
+
+        def lines(value: Any) -> str:
+            if not isinstance(value, list) or not value:
+                return compact(value)
+            return "[\n" + ",\n".join(f"    {compact(item)}" for item in value) + "\n  ]"
+
+        fields = self.model_dump(mode="json").items()
+        return "{\n" + ",\n".join(f"  {compact(key)}: {lines(value)}" for key, value in fields) + "\n}\n"
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        inside = sorted(str(each.parent) for each in folder.glob(f"*/{MANIFEST}"))
+        hint = (
+            f"Choose one of: {', '.join(inside)}." if inside else "Give the folder that `harness run` wrote."
+        )
+        raise InputError(f"{folder} is not a results folder: it has no {MANIFEST}. {hint}")
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        refuse_later_format(path, content["format_version"])
+        return Manifest.model_validate(content)
+    except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError):
+        raise DamagedManifest(
+            f"{path} is damaged. Run the design into this folder again to rewrite it."
+        ) from None
+
+
+class DamagedManifest(InputError):
+    pass
+
+
+def refuse_later_format(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this coverage-harness reads up to {FORMAT_VERSION}. "
+            "Upgrade it."
+        )
+
+
+def results_folders(folder: Path) -> list[Path]:
+    """The folder itself if it holds results, or else those up to two levels down, as in a study."""
+    found = folders_below(folder)
+    if (folder / MANIFEST).is_file():
+        if found:
+            others = ", ".join(map(str, found))
+            warnings.warn(
+                f"{folder} has results of its own, so these are passed over: {others}", stacklevel=1
+            )
+        return [folder]
+    if not found:
+        raise InputError(
+            f"{folder} holds no results: there is no {MANIFEST}. Give the folder that a run wrote."
+        )
+    return found
+
+
+def folders_below(folder: Path) -> list[Path]:
+    """Many programs write a manifest.json; only ours count."""
+    paths = (path for pattern in ("*", "*/*") for path in folder.glob(f"{pattern}/{MANIFEST}"))
+    return sorted(path.parent for path in paths if _is_ours(path))
+
+
+def _is_ours(manifest: Path) -> bool:
+    """Even a damaged one, so that a check cannot pass by overlooking it."""
+    if any(manifest.with_name(name).exists() for name in ("replications", "outcomes.parquet")):
+        return True
+    return (
+        os.access(manifest, os.R_OK) and manifest.is_file() and b'"format_version"' in manifest.read_bytes()
+    )

@@ -1,0 +1,178 @@
+"""A results folder under a run: which rows it has, which it lacks, and where new ones go.
+
+replications/ holds exactly the current design's rows. All others move to superseded/, from where
+they come back when a design asks for them again.
+"""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.engine.rows import Columns
+from harness.store.chunks import ChunkFile, as_columns, list_chunks, write_chunk
+from harness.store.files import PARTIAL_FILES, write_atomically
+from harness.store.ledger import REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
+from harness.store.manifest import (
+    MANIFEST,
+    CellRecord,
+    DamagedManifest,
+    Manifest,
+    SeriesRecord,
+    read_manifest,
+)
+
+Span = tuple[int, int]
+
+
+def gaps(covered: Iterable[Span], start: int, stop: int) -> list[Span]:
+    """The parts of start..stop that none of the spans covers."""
+    missing = []
+    for low, high in sorted(covered):
+        if min(low, stop) > start:
+            missing.append((start, min(low, stop)))
+        start = max(start, high)
+    return [*missing, (start, stop)] if start < stop else missing
+
+
+def overlaps(spans: Iterable[Span], start: int, stop: int) -> list[Span]:
+    return [(max(low, start), min(high, stop)) for low, high in spans if low < stop and high > start]
+
+
+def size(spans: Iterable[Span]) -> int:
+    return sum(high - low for low, high in spans)
+
+
+@dataclass(eq=False)
+class Slot:
+    """One estimator in one cell, with the replications that the folder has for it."""
+
+    cell: CellRecord
+    series: SeriesRecord
+    stored: list[Span] = field(default_factory=list)
+
+    @property
+    def missing(self) -> list[Span]:
+        return gaps(self.stored, 0, self.cell.replications)
+
+
+class Store:
+    def __init__(self, folder: Path, manifest: Manifest, tell: Callable[[str], None]) -> None:
+        self.folder, self.manifest, self._tell = folder, manifest, tell
+        self._slots: dict[str, list[Slot]] = defaultdict(list)
+        for cell in manifest.cells:
+            for series in cell.series:
+                self._slots[series.work].append(Slot(cell, series))
+        self._width = max(len(series.names) for cell in manifest.cells for series in cell.series)
+
+    def open(self) -> None:
+        """Make the folder that of this design, reusing every stored row that is still right."""
+        self._replace_manifest()
+        (self.folder / ROWS).mkdir(exist_ok=True)
+        for place in (self.folder, self.folder / ROWS, self.folder / SUPERSEDED):
+            for partial in place.glob(PARTIAL_FILES):
+                partial.unlink()
+        spare = [chunk for chunk in list_chunks(self.folder / ROWS) if not self._keep(chunk)]
+        for chunk in spare:
+            self._set_aside(chunk.path)
+        for chunk in list_chunks(self.folder / SUPERSEDED):
+            self._keep(chunk)
+        if any(map(self.missing, self._slots)):
+            for chunk in list_chunks(self.folder / ROWS) + list_chunks(self.folder / SUPERSEDED):
+                self._copy_from(chunk)
+        if stale := [chunk for chunk in spare if chunk.work not in self._slots]:
+            self._tell(
+                f"{size((c.start, c.stop) for c in stale):,} stored rows come from another design or "
+                "other code. "
+                f"They are kept in {self.folder / SUPERSEDED} and are not used."
+            )
+
+    def survey(self) -> None:
+        """Count what `open` could reuse, and touch nothing."""
+        for chunk in list_chunks(self.folder / ROWS) + list_chunks(self.folder / SUPERSEDED):
+            if chunk.work in self._slots and chunk.content():
+                for slot in self._slots[chunk.work]:
+                    slot.stored += overlaps(slot.missing, chunk.start, chunk.stop)
+
+    def missing(self, work: str) -> list[Span]:
+        return [span for slot in self._slots[work] for span in slot.missing]
+
+    def row_counts(self) -> tuple[int, int]:
+        """The rows stored, and the rows that the design has in all."""
+        slots = [slot for group in self._slots.values() for slot in group]
+        return sum(size(slot.stored) for slot in slots), sum(slot.cell.replications for slot in slots)
+
+    def add(self, work: str, columns: Columns) -> int:
+        """Store these rows for every cell that lacks them, and return how many were new."""
+        first, added = int(columns["replication"][0]), 0
+        for slot in self._slots[work]:
+            for low, high in overlaps(slot.missing, first, first + len(columns["replication"])):
+                part = {name: values[low - first : high - first] for name, values in columns.items()}
+                write_chunk(self.folder / ROWS, slot.cell, slot.series, part, self._width)
+                slot.stored.append((low, high))
+                added += high - low
+        return added
+
+    def caution(self, works: Iterable[str], text: str) -> None:
+        """Keep a reason to distrust these rows with them, and tell it once."""
+        cautions = self.manifest.cautions
+        if text not in cautions.values():
+            self._tell(f"warning: {text}")
+        if new := {work: text for work in works if work not in cautions}:
+            self.manifest = self.manifest.model_copy(update={"cautions": cautions | new})
+            write_atomically(self.folder / MANIFEST, self.manifest.text())
+
+    def _keep(self, chunk: ChunkFile) -> bool:
+        """Take the file as it is, if a cell lacks all of its rows."""
+        span = (chunk.start, chunk.stop)
+        for slot in self._slots.get(chunk.work, ()):
+            if slot.series.naming == chunk.naming and overlaps(slot.missing, *span) == [span]:
+                if chunk.content() is None:
+                    self._discard(chunk)
+                else:
+                    if chunk.path.parent.name != ROWS:
+                        chunk.path.replace(self.folder / ROWS / chunk.path.name)
+                    slot.stored.append(span)
+                return True
+        return False
+
+    def _copy_from(self, chunk: ChunkFile) -> None:
+        """Reuse rows that are right but are named otherwise, or run past the replications asked for."""
+        if chunk.work in self._slots and overlaps(self.missing(chunk.work), chunk.start, chunk.stop):
+            table = chunk.read()
+            if table is None:
+                self._discard(chunk)
+            else:
+                self.add(chunk.work, as_columns(table))
+
+    def _discard(self, chunk: ChunkFile) -> None:
+        self._tell(
+            f"{chunk.path} is damaged. Replications {chunk.start} to {chunk.stop - 1} are computed again."
+        )
+        self._set_aside(chunk.path, f"{chunk.path.name}.damaged")
+
+    def _set_aside(self, path: Path, name: str | None = None) -> None:
+        (self.folder / SUPERSEDED).mkdir(exist_ok=True)
+        path.replace(self.folder / SUPERSEDED / (name or path.name))
+
+    def _replace_manifest(self) -> None:
+        path, files = self.folder / MANIFEST, OwnFiles(self.folder)
+        try:
+            earlier: Manifest | None = read_manifest(self.folder) if path.exists() else None
+        except DamagedManifest:
+            earlier = None
+        if earlier:
+            self.manifest = self.manifest.model_copy(update={"cautions": earlier.cautions})
+            if self.manifest.model_copy(update={"created": earlier.created}).text() == earlier.text():
+                self.manifest = earlier
+                return
+        content = path.read_bytes() if path.exists() else b""
+        prefix = hashlib.sha256(content).hexdigest()[:8]
+        # Tables can be made again from rows that come back. Those of other code never do.
+        same_code = earlier is not None and earlier.code == self.manifest.code
+        files.remove([*TABLE_FILES, REPORT], keep_as=None if same_code else prefix)
+        if content:  # the earlier manifest says what the superseded rows were
+            (self.folder / SUPERSEDED).mkdir(exist_ok=True)
+            write_atomically(self.folder / SUPERSEDED / f"{prefix}-{MANIFEST}", content)
+        write_atomically(path, self.manifest.text())
