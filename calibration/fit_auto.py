@@ -21,7 +21,7 @@ from generators.core.output import Floats
 from harness.components.series import standardize
 from harness.estimators.auto import diagnosis
 from harness.estimators.auto.cosines import slow_cosines
-from harness.estimators.auto.diagnosis import LIMITS, Limits
+from harness.estimators.auto.diagnosis import THRESHOLDS, Thresholds
 from harness.estimators.auto.fit import Fit, Moments, fitted
 from harness.estimators.auto.transient import transient
 from harness.estimators.auto.widening import FITTED, Constants, allowances
@@ -38,7 +38,7 @@ SCORE_WEIGHT, FREE_SCORE = 3, 1.05  # for a one-measure queue's interval score b
 EASY_COVERAGE, EASY_WARNINGS = 0.93, 0.05  # where MBM covers this often, warnings should be this rare
 SILENT_WEIGHT = 4  # a silent miss is worse than a needless warning
 START = Constants(3, 3, 3, 0.5, 30, 100, 30)
-CANDIDATE_LIMITS = np.arange(3, 11) / 10, np.arange(4, 13) / 20  # in the order of `Limits`
+CANDIDATE_LIMITS = np.arange(3, 11) / 10, np.arange(4, 13) / 20  # in the order of `Thresholds`
 
 Flags = np.typing.NDArray[np.bool_]
 
@@ -141,16 +141,16 @@ def missed(cell: Cell, constants: Constants) -> Flags:
     return judged(cell, allowances(cell.fit, constants), USUAL_ALPHA)[0] > 1
 
 
-def warned(cell: Cell, constants: Constants, limits: Limits) -> Flags:
+def warned(cell: Cell, constants: Constants, limits: Thresholds) -> Flags:
     short = diagnosis.shortfall(cell.fit, constants, limits) > 1
     return short | (cell.odds > limits.long_memory_odds) | cell.other_warnings
 
 
-def fit_limits(cells: list[Cell], constants: Constants) -> Limits:
+def fit_limits(cells: list[Cell], constants: Constants) -> Thresholds:
     """Keeps silent misses and needless warnings within their bounds. The high power heeds the worst cells."""
     misses = [missed(cell, constants) for cell in cells]
 
-    def loss(limits: Limits) -> float:
+    def loss(limits: Thresholds) -> float:
         total = 0.0
         for cell, miss in zip(cells, misses, strict=True):
             warning = warned(cell, constants, limits)
@@ -158,10 +158,10 @@ def fit_limits(cells: list[Cell], constants: Constants) -> Limits:
             total += (cell.mbm_coverage >= EASY_COVERAGE) * (warning.mean() / EASY_WARNINGS) ** 6
         return total
 
-    return min((Limits(*map(float, each)) for each in itertools.product(*CANDIDATE_LIMITS)), key=loss)
+    return min((Thresholds(*map(float, each)) for each in itertools.product(*CANDIDATE_LIMITS)), key=loss)
 
 
-def report(cells: list[Cell], constants: Constants, limits: Limits) -> None:
+def report(cells: list[Cell], constants: Constants, limits: Thresholds) -> None:
     print(f"\nAt 0.95, from {REPLICATIONS:,} replications. A share's standard error is at most 0.013.")
     print(f"{'cell':22}    MBM   auto warned silent score / MBM's")
     for cell in cells:
@@ -182,10 +182,10 @@ def main() -> int:
     limits = fit_limits(cells, constants)
     report(cells, constants, limits)
     print(f"\n{constants}\n{limits}")
-    if (constants, limits) == (FITTED, LIMITS):
+    if (constants, limits) == (FITTED, THRESHOLDS):
         print("These are the values in the code.")
         return 0
-    print(f"The code has other values, in widening.py and diagnosis.py:\n{FITTED}\n{LIMITS}")
+    print(f"The code has other values, in widening.py and diagnosis.py:\n{FITTED}\n{THRESHOLDS}")
     return 1
 
 

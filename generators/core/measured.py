@@ -14,7 +14,7 @@ from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, unknown_name
 
 # A measure's sums, and its weights unless all are 1.
-Column = tuple[NDArray[Any], NDArray[Any] | None]
+MeasureColumn = tuple[NDArray[Any], NDArray[Any] | None]
 
 
 class Measured(Generator):
@@ -72,7 +72,7 @@ class Measured(Generator):
 
 
 def assemble(
-    names: Sequence[str], columns: Sequence[Column], regenerations: Steps, durations: Floats
+    names: Sequence[str], columns: Sequence[MeasureColumn], regenerations: Steps, durations: Floats
 ) -> Output:
     shape = len(durations), len(columns)
     sums = np.empty(shape)

@@ -17,7 +17,7 @@ LARGEST_DIMENSION = 1000
 MATRIX_FORMS = "its rows, a number (times the identity), {diagonal: [...]}, {decay: r} or {file: a.csv}"
 
 
-def is_number(value: Any) -> bool:
+def is_real(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
@@ -53,15 +53,15 @@ def dimension_of(stated: Any, values: Iterable[Any]) -> int | None:
 
 def vector(value: Any, dimension: int | None) -> Any:
     """A number stands for itself in every coordinate."""
-    return [value] * (dimension or 1) if is_number(value) else value
+    return [value] * (dimension or 1) if is_real(value) else value
 
 
 def matrix(value: Any, dimension: int | None, *key: str | int) -> Any:
     """The rows of a matrix given in any of MATRIX_FORMS but a file. Numbers alone are of one dimension."""
-    if is_number(value):
+    if is_real(value):
         value = {"diagonal": value}
     if not isinstance(value, Mapping):
-        if isinstance(value, str) or (is_list(value) and any(map(is_number, value))):
+        if isinstance(value, str) or (is_list(value) and any(map(is_real, value))):
             raise ParameterError(f"a matrix stands here. Give {MATRIX_FORMS}.", *key)
         return value
     for form in value:
@@ -74,11 +74,11 @@ def matrix(value: Any, dimension: int | None, *key: str | int) -> Any:
         if (
             not is_list(entries)
             or not 0 < len(entries) <= LARGEST_DIMENSION
-            or not all(map(is_number, entries))
+            or not all(map(is_real, entries))
         ):
             raise ParameterError(f"should be a list of 1 to {LARGEST_DIMENSION} numbers.", *key, "diagonal")
         return np.diag(entries).tolist()
-    if not is_number(value["decay"]) or not abs(value["decay"]) <= 1:
+    if not is_real(value["decay"]) or not abs(value["decay"]) <= 1:
         raise ParameterError("should be a number r from -1 to 1. Entry [i, j] is r^|i - j|.", *key, "decay")
     if dimension is None:
         raise ParameterError("nothing shows the size of this matrix. Add dimension to the model.", *key)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from generators.core.compiled import compiled
-from generators.core.measured import Column, Measured, assemble
+from generators.core.measured import MeasureColumn, Measured, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
 from generators.core.randomness import LARGEST_MEAN, PoissonCounts
@@ -58,7 +58,7 @@ class Inventory(Measured):
     def default_measures(self) -> tuple[str, ...]:
         return "cost", "holding_cost", "order_quantity"
 
-    def columns(self, levels: Steps) -> dict[str, Column]:
+    def columns(self, levels: Steps) -> dict[str, MeasureColumn]:
         """Every measure, for periods that end at these levels."""
         orders = levels < self.reorder_point
         quantity = (self.order_up_to - levels) * orders

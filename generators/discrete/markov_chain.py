@@ -12,7 +12,7 @@ from generators.core.compiled import compiled
 from generators.core.matrix_files import with_files_read
 from generators.core.output import Floats, Output, Steps, default_names
 from generators.core.parameters import ParameterError
-from generators.core.shorthands import Matrix, dimension_of, is_list, is_number, matrix
+from generators.core.shorthands import Matrix, dimension_of, is_list, is_real, matrix
 
 SHORTHANDS = {"diagonal", "decay"}
 
@@ -47,7 +47,7 @@ class MarkovChain(WithStart):
             return given
         values, states = given.get("values"), dimension_of(None, [given["transition"]])
         if is_list(values):
-            values = [[value] if is_number(value) else value for value in values]
+            values = [[value] if is_real(value) else value for value in values]
         elif not isinstance(values, Mapping) or (len(values) == 1 and set(values) < SHORTHANDS):
             values = matrix(values, states, "values")
         return given | {"transition": matrix(given["transition"], states, "transition"), "values": values}

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from generators.core.compiled import compiled
-from generators.core.measured import Column, Measured, assemble
+from generators.core.measured import MeasureColumn, Measured, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, require_sum_of_one
 from generators.core.randomness import Substreams
@@ -99,7 +99,7 @@ class CentralServerStream:
         durations, busy, areas, all_at_cpu = _run(
             self._rng, self._rates, self._route_limits, self._present, steps
         )
-        columns: dict[str, Column] = {
+        columns: dict[str, MeasureColumn] = {
             "response_time": (model.jobs * durations, None),
             "throughput": (np.ones(steps), durations),
         }

@@ -6,7 +6,14 @@ from pydantic import Field, PositiveFloat
 from generators.core.output import Floats
 from generators.core.parameters import ParameterError, require_sum_of_one
 from generators.core.randomness import Substreams
-from generators.queueing.parts.measures import IN_SYSTEM, Measure, NumberIn, QueueStream, TimeSpent, waiting
+from generators.queueing.parts.measures import (
+    IN_SYSTEM,
+    Measure,
+    NumberIn,
+    QueueStream,
+    TimeSpent,
+    number_waiting,
+)
 from generators.queueing.parts.model import SingleStation
 from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.priority_server import PriorityServer
@@ -79,9 +86,9 @@ class Priority(SingleStation):
         delays = self.class_delays()
         stays, rates = delays + self.class_service_means, self.arrival_rate * self.class_shares
         for index, (delay, stay, rate) in enumerate(zip(delays, stays, rates, strict=True)):
-            measures[f"delay_{index + 1}"] = TimeSpent(delay, waiting(), index)
+            measures[f"delay_{index + 1}"] = TimeSpent(delay, number_waiting(), index)
             measures[f"time_in_system_{index + 1}"] = TimeSpent(stay, IN_SYSTEM, index)
-            measures[f"queue_length_{index + 1}"] = NumberIn(rate * delay, waiting(), index)
+            measures[f"queue_length_{index + 1}"] = NumberIn(rate * delay, number_waiting(), index)
             measures[f"number_in_system_{index + 1}"] = NumberIn(rate * stay, IN_SYSTEM, index)
         return measures
 

@@ -11,7 +11,7 @@ from generators.queueing.parts.measures import (
     QueueStream,
     TimeSpent,
     in_service,
-    waiting,
+    number_waiting,
 )
 from generators.queueing.parts.model import Load, OpenQueue
 from generators.queueing.parts.poisson import PoissonArrivals
@@ -36,8 +36,10 @@ class Tandem(OpenQueue):
         measures: dict[str, Measure] = {}
         for station, load in enumerate(self.loads, start=1):
             queue_length = load**2 / (1 - load)
-            measures[f"delay_{station}"] = TimeSpent(queue_length / self.arrival_rate, waiting(station))
-            measures[f"queue_length_{station}"] = NumberIn(queue_length, waiting(station))
+            measures[f"delay_{station}"] = TimeSpent(
+                queue_length / self.arrival_rate, number_waiting(station)
+            )
+            measures[f"queue_length_{station}"] = NumberIn(queue_length, number_waiting(station))
             measures[f"utilization_{station}"] = NumberIn(load, in_service(station))
         present = sum(load / (1 - load) for load in self.loads)
         measures["time_in_system"] = TimeSpent(present / self.arrival_rate, IN_SYSTEM)

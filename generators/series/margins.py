@@ -13,7 +13,7 @@ HERMITE_TERMS = 500
 
 
 @dataclass(frozen=True)
-class Exponential:
+class ExponentialMargin:
     mean = variance = 1.0
 
     def __call__(self, normals: Floats) -> Floats:
@@ -21,7 +21,7 @@ class Exponential:
 
 
 @dataclass(frozen=True)
-class Lognormal:
+class LognormalMargin:
     sigma: float
 
     @property
@@ -54,7 +54,7 @@ class Pareto:
         return np.exp(-log_ndtr(-normals) / self.shape)
 
 
-Margin = Exponential | Lognormal | Pareto
+Margin = ExponentialMargin | LognormalMargin | Pareto
 
 
 @cache

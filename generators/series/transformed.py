@@ -14,7 +14,7 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, refuse_unused
 from generators.series.fractional_noise import FractionalNoise
 from generators.series.linear.process import LONGEST_MEMORY
-from generators.series.margins import Exponential, Lognormal, Margin, Pareto, covariance_series
+from generators.series.margins import ExponentialMargin, LognormalMargin, Margin, Pareto, covariance_series
 from generators.series.varma import Varma
 
 LAGS_AT_ONCE = 64
@@ -58,8 +58,8 @@ class Transformed(Generator):
     @property
     def distribution(self) -> Margin:
         if self.margin == "exponential":
-            return Exponential()
-        return Lognormal(self.sigma or 1.0) if self.margin == "lognormal" else Pareto(self.shape or 3.0)
+            return ExponentialMargin()
+        return LognormalMargin(self.sigma or 1.0) if self.margin == "lognormal" else Pareto(self.shape or 3.0)
 
     @property
     def names(self) -> tuple[str, ...]:

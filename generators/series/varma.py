@@ -11,13 +11,13 @@ from generators.core.base import Stream, WithStart, discard
 from generators.core.matrix_files import with_files_read
 from generators.core.output import Floats, default_names
 from generators.core.parameters import ParameterError, refuse_unused
-from generators.core.shorthands import MATRIX_FORMS, Matrix, dimension_of, is_list, is_number, matrix, vector
+from generators.core.shorthands import MATRIX_FORMS, Matrix, dimension_of, is_list, is_real, matrix, vector
 from generators.series.linear.correlations import attainable, yule_walker
 from generators.series.linear.matrices import coordinates, equicorrelation, split_covariance, square
 from generators.series.linear.normals import standard_normals
 from generators.series.linear.process import Process
 from generators.series.linear.recursion import Recursion
-from generators.series.linear.shocks import Sampler, skewed, student_t
+from generators.series.linear.shocks import Shocks, skewed, student_t
 from generators.series.linear.starts import FromFirstRow, Spread, Start, first_row, parts_of, written_out
 
 FORMS = {
@@ -173,7 +173,7 @@ class Varma(WithStart):
     def _burn_in(self) -> int:
         return self.process.memory if self.shocks != "gaussian" and self.initial == "steady" else 0
 
-    def _sampler(self) -> Sampler:
+    def _sampler(self) -> Shocks:
         if self.shocks == "student_t":
             return partial(student_t, df=self.df or 5.0)
         skewness = 2.0 if self.skewness is None else self.skewness
@@ -241,9 +241,9 @@ class Varma(WithStart):
 
 def _by_lag(value: Any, key: str) -> list[Any]:
     """A lone matrix, in any form, is that of the first lag."""
-    if is_number(value) or isinstance(value, Mapping):
+    if is_real(value) or isinstance(value, Mapping):
         return [value]
     if not is_list(value):
         raise ParameterError(f"should list a matrix for each lag, each as {MATRIX_FORMS}.", key)
-    are_rows = len(value) and all(is_list(row) and any(map(is_number, row)) for row in value)
+    are_rows = len(value) and all(is_list(row) and any(map(is_real, row)) for row in value)
     return [value] if are_rows else list(value)

@@ -93,7 +93,7 @@ def _figure(rowset: Rowset, side: Side, quantity: str) -> tuple[Statistic, int]:
 
 def _limits(
     check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float
-) -> intervals.Limits:
+) -> intervals.Bounds:
     if math.isnan(measured.value):
         return math.nan, math.nan
     if check.quantity in RATES and len(check.subject.cells) == 1 and not isinstance(check.reference, Side):

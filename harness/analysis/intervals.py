@@ -8,16 +8,16 @@ from scipy.special import betaincinv, stdtrit
 
 from harness.analysis.statistic import Statistic, skewness
 
-Limits = tuple[float, float]
+Bounds = tuple[float, float]
 _SKEWNESS_OF_SQUARES = 4.5  # doubled, this is a little over that of exponential data
 
 
-def student_limits(figure: Statistic, count: int, alpha: float) -> Limits:
+def student_limits(figure: Statistic, count: int, alpha: float) -> Bounds:
     reach = float(stdtrit(count - 1, 1 - alpha / 2)) * figure.se
     return figure.value - reach, figure.value + reach
 
 
-def gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Limits:
+def gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Bounds:
     """For first - second: Student's interval, stretched on each side for what the sample may have missed."""
     gap = first - second
     if count < 2 or not math.isfinite(gap.se):
@@ -50,27 +50,27 @@ def _unseen(count: int, alpha: float) -> float:
     return exact_limits(0, count, alpha)[1]
 
 
-def spread_gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Limits:
+def spread_gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Bounds:
     """For variances and their roots. Squared deviations have a long tail even when the data are normal."""
     least = _SKEWNESS_OF_SQUARES / math.sqrt(max(count, 1))
     first, second = (replace(each, tail_skewness=max(least, skewness(each))) for each in (first, second))
     return gap_limits(first, second, count, alpha)
 
 
-def rate_gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Limits:
+def rate_gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Bounds:
     """Two rates may never disagree in a sample. A replication unlike all those seen has a gap of 1 or -1."""
     gap = first.value - second.value
     return gap_limits(replace(first, rare_jump=1 - gap), replace(second, rare_jump=1 + gap), count, alpha)
 
 
-def size_gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Limits:
+def size_gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Bounds:
     """For |a| - |b| = max over s of min over t of (s a - t b), which holds though a sign be in doubt."""
     limits = [[gap_limits(a, b, count, alpha / 2) for b in (second, -second)] for a in (first, -first)]
     low, high = np.array(limits).min(axis=1).max(axis=0)
     return low, high
 
 
-def exact_limits(rate: float, count: int, alpha: float) -> Limits:
+def exact_limits(rate: float, count: int, alpha: float) -> Bounds:
     """Clopper and Pearson's, for one rate."""
     hits = round(rate * count)
     low = betaincinv(hits, count - hits + 1, alpha / 2) if hits else 0.0

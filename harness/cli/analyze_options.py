@@ -84,7 +84,7 @@ def ranges(texts: Sequence[str], names: Sequence[str]) -> dict[str, tuple[float 
     return result
 
 
-def contrasts(texts: Sequence[str], names: Sequence[str]) -> dict[str, dict[str, float]]:
+def compounds(texts: Sequence[str], names: Sequence[str]) -> dict[str, dict[str, float]]:
     """Each contrast's coefficients by measure, under its label, or else under its own text."""
     result = {}
     for text in map(as_typed, texts):

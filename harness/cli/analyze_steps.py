@@ -122,7 +122,7 @@ def _natural_method(request: Request, readings: list[Reading]) -> str:
 def _options(request: Request, method: str, names: tuple[str, ...]) -> dict[str, Any]:
     options = dict(request.options)
     if request.contrasts:
-        options["compounds"] = parse.contrasts(request.contrasts, names)
+        options["compounds"] = parse.compounds(request.contrasts, names)
     if request.proportions:
         if method.lower() != "stratified":
             raise InputError(f"--proportions is for the stratified estimator, not {method}. Leave one out.")

@@ -9,7 +9,7 @@ from pydantic import Field
 from generators.core.output import Steps
 from generators.core.parameters import ParameterError
 from harness.components.lugsail import Lugsail, Terms, lugsail_terms, variance_factor
-from harness.components.pooling import LongRun, Pool, Runs, pooled, side_by_side
+from harness.components.pooling import LongRun, Pool, Runs, end_to_end, pooled
 from harness.components.repair import Repair, Repaired, repaired
 from harness.components.series import Series
 from harness.numerics.batches import batch_means
@@ -31,7 +31,7 @@ def batch_long_run(runs: Runs, terms: Terms, most: int | None = None) -> LongRun
     parts, counts = [], []
     for coefficient, size in terms:
         kept = None if most is None else int(most * terms[0][1])
-        means = side_by_side([batch_means(run[:, :kept], int(size)) for run in runs])
+        means = end_to_end([batch_means(run[:, :kept], int(size)) for run in runs])
         counts.append(count := means.shape[1])
         parts.append(
             gram(means - means.sum(axis=1, keepdims=True) / count) * (coefficient * size / (count - 1))

@@ -20,7 +20,7 @@ from harness.numerics.lags import weighted_lag_products
 from harness.regions.estimate import Estimate
 from harness.regions.fixed_b import FixedB
 
-Shape = Callable[[Floats], Floats]
+Taper = Callable[[Floats], Floats]
 Bandwidth = Width | Annotated[float, Field(ge=1)]
 
 # The fixed-b limit is taken on at most this many points, of which a bandwidth should span the second number.
@@ -36,7 +36,7 @@ class Window:
     """
 
     name: str
-    shape: Shape
+    shape: Taper
     tradeoff: Tradeoff
     reach: float = 1.0
     substitute: "Window | None" = None
@@ -74,10 +74,10 @@ def window_long_run(runs: Runs, window: Window, terms: Terms) -> LongRun:
     return LongRun(products / steps, equivalent_df(weights, steps))
 
 
-def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Shape], Callable[..., Estimate]]:
+def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Callable[..., Estimate]]:
     """Turns a shape into its estimator, which keeps the shape's docstring. See `Window` for the traits."""
 
-    def decorate(shape: Shape) -> Callable[..., Estimate]:
+    def decorate(shape: Taper) -> Callable[..., Estimate]:
         window = Window(shape.__name__.replace("_", " ").capitalize(), shape, tradeoff, **traits)
 
         def estimator(

@@ -49,14 +49,14 @@ def total_steps(runs: Runs) -> int:
     return sum(run.shape[1] for run in runs)
 
 
-def side_by_side(parts: Runs) -> Floats:
+def end_to_end(parts: Runs) -> Floats:
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def joined(series: Series, runs: Runs) -> tuple[Floats, Steps]:
     """The runs in one array, and their edges."""
     edges = np.array([0, *accumulate(run.shape[1] for run in runs)])
-    return series.values if runs is series.runs else side_by_side(runs), edges
+    return series.values if runs is series.runs else end_to_end(runs), edges
 
 
 def from_contrasts(runs: Runs, contrasts: Runs) -> LongRun:
@@ -67,4 +67,4 @@ def from_contrasts(runs: Runs, contrasts: Runs) -> LongRun:
     if len(runs) > 1:
         contrasts = [*contrasts, *(run.sum(axis=1, keepdims=True) / math.sqrt(run.shape[1]) for run in runs)]
     df = total_steps(contrasts) - (len(runs) > 1)
-    return LongRun(gram(side_by_side(contrasts)) / df, df)
+    return LongRun(gram(end_to_end(contrasts)) / df, df)

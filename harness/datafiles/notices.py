@@ -31,6 +31,6 @@ def first_of(files: Sequence[str]) -> str:
     return " and ".join(files) if len(files) < 3 else f"{files[0]} and {len(files) - 1} more files"
 
 
-def listed(names: Sequence[str]) -> str:
+def quoted_names(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(f"'{name}'" for name in names[:_MOST_LISTED]) + more

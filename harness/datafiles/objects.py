@@ -8,10 +8,10 @@ import numpy as np
 
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
-from harness.datafiles.notices import Notify, listed
+from harness.datafiles.notices import Notify, quoted_names
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
-from harness.datafiles.roles.series import Series, on_common_rows
+from harness.datafiles.roles.series import Trace, on_common_rows
 from harness.errors import InputError
 
 
@@ -25,7 +25,7 @@ def as_output(data: Any, notify: Notify) -> Output:
         raise InputError(f"the data must be numbers, with a row per step: {error}.") from None
 
 
-def pooled(runs: Sequence[Output], labels: Sequence[str], cure: str) -> Output:
+def as_runs(runs: Sequence[Output], labels: Sequence[str], cure: str) -> Output:
     """Independent runs as one Output. Each may itself hold several, and order its measures in its own way."""
     names = runs[0].names
     for run, label in zip(runs, labels, strict=True):
@@ -72,7 +72,7 @@ def by_run_and_step(arrays: Mapping[str, np.ndarray], notify: Notify) -> dict[st
     if not kept:
         raise InputError("there is no array of steps. Give one for each measure.")
     if others := [name for name in arrays if name not in kept]:
-        notify(f"left out {listed(others)}: a measure has a value for every run and step.")
+        notify(f"left out {quoted_names(others)}: a measure has a value for every run and step.")
     return {
         label: values
         for name, array in kept.items()
@@ -97,7 +97,7 @@ def _output(data: Any, notify: Notify) -> Output:
         return _from_mapping(data, notify)
     if isinstance(data, list | tuple) and _holds_runs(data):
         labels = [f"run {number}" for number in range(1, len(data) + 1)]
-        return pooled([_output(run, notify) for run in data], labels, "Keep those that they share.")
+        return as_runs([_output(run, notify) for run in data], labels, "Keep those that they share.")
     array = _numbers(data, "the array")
     if array.ndim != 3:
         return Output(array)
@@ -169,7 +169,7 @@ def _labelled_runs(
     if codes is None:
         return list(columns), slice(None), None
     labels += [name for name in columns if vocabulary.DRAW.fullmatch(str(name))]
-    notify(f"took {listed(labels)} to label runs and their steps, not as measures.")
+    notify(f"took {quoted_names(labels)} to label runs and their steps, not as measures.")
     order, starts = grouped_rows(codes)
     return [name for name in columns if name not in labels], slice(None) if order is None else order, starts
 
@@ -205,7 +205,7 @@ def _from_measures(measures: Mapping[str, np.ndarray]) -> Output:
         raise ValueError("no variable has them")
     return join_runs(
         [
-            on_common_rows([Series(name, values) for name, values in zip(measures, run, strict=True)])
+            on_common_rows([Trace(name, values) for name, values in zip(measures, run, strict=True)])
             for run in zip(*measures.values(), strict=True)
         ]
     )

@@ -12,7 +12,7 @@ from harness.components.runs import with_restarts
 from harness.datafiles import dialects
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
 from harness.datafiles.notices import Notify, first_of, gathered, warn_of
-from harness.datafiles.objects import pooled
+from harness.datafiles.objects import as_runs
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.long_tables import long_recording, name_column, series_roles
 from harness.datafiles.roles.measures import one_row_to_a_run, without_constants
@@ -140,7 +140,7 @@ def _read_system(
         remark(first_of(names), unread)
     if len(readings) == 1:
         return readings[0]
-    output = pooled([each.output for each in readings], names, "Name those that they share in --columns.")
+    output = as_runs([each.output for each in readings], names, "Name those that they share in --columns.")
     rows_are_runs = all(each.rows_are_runs for each in readings)
     if roles.single_run or rows_are_runs:
         return Reading(with_restarts(output, None), rows_are_runs, all(each.stated for each in readings))

@@ -26,7 +26,7 @@ _DECIMAL_SAMPLE = 500
 
 
 @dataclass
-class Table:
+class DataTable:
     source: Source
     grid: Grid
     columns: list[Column]
@@ -145,9 +145,9 @@ class Table:
         return samples
 
 
-def gather(source: Source, grid: Grid, roles: Roles) -> Table:
+def gather(source: Source, grid: Grid, roles: Roles) -> DataTable:
     """Read the columns as their roles ask, and pass over those that can have no use."""
-    table = Table(source, grid, _columns(source, grid.names), grid.decimal)
+    table = DataTable(source, grid, _columns(source, grid.names), grid.decimal)
     # In a long table a name may be that of a series, which only the rows will show.
     may_be_long = bool(roles.names_from or grid.names_from) or any(
         vocabulary.VALUE.fullmatch(column.name) or vocabulary.SURE_NAME.fullmatch(column.name)

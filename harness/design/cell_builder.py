@@ -10,7 +10,7 @@ from generators.core.parameters import ParameterError, nearest_name
 from generators.core.shorthands import matrix
 from generators.core.text import decoded
 from generators.core.validation import plain_errors
-from harness.design.cells import Cell, Entry, Recipe, Source, stable_hash
+from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.limits import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
 from harness.design.located import LocatedDict, errors_at, plain
 from harness.design.schema import CellSettings, Label
@@ -52,7 +52,7 @@ class CellBuilder:
                     )
                 length, runs = extent(estimator, settings, generator)
             warmup = settings.warmup if isinstance(settings.warmup, int) else 0
-            source = Source(recipe, settings.seed, stream, warmup, length, runs)
+            source = DataSpec(recipe, settings.seed, stream, warmup, length, runs)
             with errors_at(section, suffix=suffix):
                 check_memory(source, generator)
                 check_duration(source, estimator, generator, "estimators", *position)
@@ -179,7 +179,7 @@ def extent(
     return settings.run_length, runs
 
 
-def check_memory(source: Source, generator: Generator) -> None:
+def check_memory(source: DataSpec, generator: Generator) -> None:
     runs = source.runs or 1
     held = source.run_length or (runs - 1) * PIECE_STEPS
     if not generator.streams:
@@ -194,7 +194,7 @@ def check_memory(source: Source, generator: Generator) -> None:
         )
 
 
-def check_duration(source: Source, estimator: Estimator, generator: Generator, *key: str | int) -> None:
+def check_duration(source: DataSpec, estimator: Estimator, generator: Generator, *key: str | int) -> None:
     """Only steps that are certain count, so a stop may have any cap. `key` leads to the estimator."""
     runs, own = source.runs or 1, estimator.settings
     steps: dict[tuple[str | int, ...], int] = {

@@ -68,7 +68,7 @@ def jsonable(value: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class DataSpec:
     """All that decides a replication's data."""
 
     recipe: Recipe
@@ -86,7 +86,7 @@ class Entry:
     label: str
     recipe: Recipe
     estimator: Estimator
-    source: Source
+    source: DataSpec
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from generators.core.parameters import ParameterError, unknown_name
-from generators.core.shorthands import is_number, tidy
+from generators.core.shorthands import is_real, tidy
 from harness.errors import InputError
 
 LONGEST = 300
@@ -49,10 +49,10 @@ def evaluate(text: str, value_of: Callable[[str], Any]) -> int | float:
 
     def work_out(node: ast.expr) -> Any:
         match node:
-            case ast.Constant(value) if is_number(value):
+            case ast.Constant(value) if is_real(value):
                 result: Any = value
             case ast.Name(id=placeholder) if placeholder in names:
-                if not is_number(result := value_of(names[placeholder])):
+                if not is_real(result := value_of(names[placeholder])):
                     raise ParameterError(f"{names[placeholder]} is no number here, so {text} has no value.")
             case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
                 result = OPERATORS[type(op)](work_out(operand))

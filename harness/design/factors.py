@@ -23,12 +23,12 @@ class Level:
     place: Place
 
 
-Row = dict[str, Level]
+LevelRow = dict[str, Level]
 
 
 @dataclass(frozen=True)
-class Layout:
-    rows: list[Row]
+class Expansion:
+    rows: list[LevelRow]
     levels: dict[str, list[Label]]  # the columns that tell rows apart, each with its labels from low to high
 
 
@@ -36,7 +36,7 @@ def same_label(first: Any, second: Any) -> bool:
     return first == second or str(first) == str(second)
 
 
-def expand(root: LocatedDict, spec: DesignSpec) -> Layout:
+def expand(root: LocatedDict, spec: DesignSpec) -> Expansion:
     factors = {name: _levels(root["factors"], name) for name in root.get("factors") or {}}
     if spec.fraction and spec.points:
         raise root.places["fraction"].error("give fraction or points, not both.")
@@ -50,10 +50,10 @@ def expand(root: LocatedDict, spec: DesignSpec) -> Layout:
     else:
         rows = _crossed([{}], factors, root.places.get("factors", root.place))
     rows = [named | row for row in rows]
-    return Layout(rows, {name: [level.label for level in levels] for name, levels in factors.items()})
+    return Expansion(rows, {name: [level.label for level in levels] for name, levels in factors.items()})
 
 
-def _named_values(owner: LocatedDict, factors: Container[str]) -> Row:
+def _named_values(owner: LocatedDict, factors: Container[str]) -> LevelRow:
     """What the `let` of a design, or of one point, defines."""
     given = owner.get("let")
     if not isinstance(given, LocatedDict):
@@ -127,7 +127,9 @@ def _one_type(levels: list[Level]) -> list[Level]:
     return [replace(level, label=convert(level.label)) for level in levels]
 
 
-def _crossed(rows: list[Row], factors: dict[str, list[Level]], place: Place, earlier: int = 0) -> list[Row]:
+def _crossed(
+    rows: list[LevelRow], factors: dict[str, list[Level]], place: Place, earlier: int = 0
+) -> list[LevelRow]:
     count = earlier + len(rows) * math.prod(map(len, factors.values()))
     if count > MAX_CELLS:
         raise place.error(
@@ -137,9 +139,9 @@ def _crossed(rows: list[Row], factors: dict[str, list[Level]], place: Place, ear
     return [row | dict(zip(factors, levels, strict=True)) for row in rows for levels in combinations]
 
 
-def _listed_points(points: LocatedList, factors: dict[str, list[Level]], named: Row) -> Layout:
+def _listed_points(points: LocatedList, factors: dict[str, list[Level]], named: LevelRow) -> Expansion:
     names = list(dict.fromkeys(name for point in points for name in point))
-    rows: list[Row] = []
+    rows: list[LevelRow] = []
     places: list[Place] = []
     for point in points:
         choices = {name: _point_levels(point, name, factors.get(name)) for name in point}
@@ -163,7 +165,7 @@ def _listed_points(points: LocatedList, factors: dict[str, list[Level]], named: 
         levels[name] = labels if name in factors or isinstance(labels[0], str) else sorted(labels)
     others = {name: given for name, given in factors.items() if name not in names}
     levels |= {name: [level.label for level in given] for name, given in others.items()}
-    return Layout(_crossed(rows, others, points.place), levels)
+    return Expansion(_crossed(rows, others, points.place), levels)
 
 
 def _is_column(name: str, points: LocatedList) -> bool:
@@ -192,7 +194,7 @@ def _point_levels(point: LocatedDict, name: str, declared: list[Level] | None) -
     return levels
 
 
-def _first_repeat(rows: list[Row], columns: list[str]) -> int | None:
+def _first_repeat(rows: list[LevelRow], columns: list[str]) -> int | None:
     seen = set()
     for index, row in enumerate(rows):
         key = tuple(row[name].label if name in row else None for name in columns)

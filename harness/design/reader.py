@@ -9,7 +9,7 @@ from generators.core.validation import plain_errors
 from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design
 from harness.design.claims import resolve_claim
-from harness.design.factors import Layout, expand
+from harness.design.factors import Expansion, expand
 from harness.design.limits import MAX_ROWS
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
@@ -68,7 +68,7 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
     )
 
 
-def _cells(root: LocatedDict, layout: Layout, builder: CellBuilder) -> tuple[list[Cell], list[str]]:
+def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[list[Cell], list[str]]:
     section = LocatedDict(root.place)
     for key in CellSettings.model_fields:
         if key in root:
@@ -124,7 +124,7 @@ def _hopeless_stops(cells: list[Cell]) -> list[str]:
 
 
 def _published(
-    root: LocatedDict, spec: DesignSpec, folder: Path, cells: list[Cell], layout: Layout
+    root: LocatedDict, spec: DesignSpec, folder: Path, cells: list[Cell], layout: Expansion
 ) -> list[PublishedFigure]:
     given = PublishedSpec(file=spec.published) if isinstance(spec.published, str) else spec.published
     figures = []

@@ -5,7 +5,7 @@ from typing import Any
 
 from generators.core.parameters import ParameterError, unknown_name
 from harness.design.expressions import evaluate, is_expression
-from harness.design.factors import Row
+from harness.design.factors import LevelRow
 from harness.design.limits import MAX_DEPTH, MAX_EXPANDED_VALUES, MAX_VALUES
 from harness.design.located import LocatedDict, LocatedList, Place, entries
 
@@ -19,14 +19,14 @@ class Substitution:
         self.used: set[str] = set()
         self._in_all_cells = self._in_this_cell = 0
 
-    def apply(self, value: Any, place: Place, row: Row) -> Any:
+    def apply(self, value: Any, place: Place, row: LevelRow) -> Any:
         self._in_this_cell = 0
         try:
             return self._copy(value, place, row, ())[0]
         except RecursionError:
             raise place.error("the expressions nest too deeply. Simplify them.") from None
 
-    def _copy(self, value: Any, place: Place, row: Row, trail: Trail) -> tuple[Any, Place]:
+    def _copy(self, value: Any, place: Place, row: LevelRow, trail: Trail) -> tuple[Any, Place]:
         self._in_this_cell += 1
         self._in_all_cells += 1
         if (
@@ -54,7 +54,7 @@ class Substitution:
         except ParameterError as error:
             raise place.error(str(error)) from None
 
-    def _referred_to(self, reference: str, place: Place, row: Row, trail: Trail) -> tuple[Any, Place]:
+    def _referred_to(self, reference: str, place: Place, row: LevelRow, trail: Trail) -> tuple[Any, Place]:
         if reference in trail:
             raise place.error(f"{reference} refers to itself. Break the loop.")
         name, *keys = reference[1:].split(".")

@@ -40,7 +40,7 @@ class EffectsSpec(Section):
     quantities: Quantities | None = None
 
 
-class Line(Section):
+class TableLine(Section):
     label: str | None = None
     quantity: Quantity
     estimator: str
@@ -55,7 +55,7 @@ class TableSpec(Section):
     show: Quantities = Field(["coverage"], min_length=1)
     estimators: Texts | None = None
     measures: Texts | None = None
-    lines: list[Line] | None = None
+    lines: list[TableLine] | None = None
     layout: Literal["wide", "long", "transposed"] = "wide"
     scale: dict[Quantity, PositiveFloat] = Field(default_factory=dict)
     relative_to: str | None = None

@@ -10,7 +10,7 @@ from dataclasses import astuple
 from distributed import Client, KilledWorker, as_completed, get_worker
 
 from harness.engine.isolation import end_run, run_apart, run_here
-from harness.engine.tasks import Chunk, Mishap, Pool, Task, WorkerLost
+from harness.engine.tasks import Chunk, Mishap, Task, WorkerLost, Workers
 from harness.engine.watch import Notice
 from harness.errors import InputError, RunError
 
@@ -18,7 +18,7 @@ CONNECT_SECONDS = 10
 
 
 @contextmanager
-def cluster_pool(address: str, run: str, notice: Notice, tell: Callable[[str], None]) -> Iterator[Pool]:
+def cluster_pool(address: str, run: str, notice: Notice, tell: Callable[[str], None]) -> Iterator[Workers]:
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -46,7 +46,7 @@ def cluster_pool(address: str, run: str, notice: Notice, tell: Callable[[str], N
             client.wait_for_workers(1)
         client.subscribe_topic(run, lambda event: notice(Mishap(*event[1])))
         try:
-            yield Pool(max(1, sum(client.nthreads().values())), chunks)
+            yield Workers(max(1, sum(client.nthreads().values())), chunks)
         except BaseException:
             with suppress(Exception):  # a replication that never returns would hold its worker for good
                 client.run(end_run, run, on_error="ignore", callback_timeout=CONNECT_SECONDS)

@@ -9,7 +9,7 @@ from itertools import islice
 import joblib
 
 from harness.engine.isolation import end_run, run_apart, run_here
-from harness.engine.tasks import Chunk, Pool, Task
+from harness.engine.tasks import Chunk, Task, Workers
 from harness.engine.watch import Notice
 from harness.plugins.reference import ObjectPlugin
 
@@ -17,7 +17,7 @@ _WAKE_SECONDS = 0.2  # a signal that another thread took is handled only when th
 
 
 @contextmanager
-def local_pool(jobs: int | None, run: str, notice: Notice) -> Iterator[Pool]:
+def local_pool(jobs: int | None, run: str, notice: Notice) -> Iterator[Workers]:
     """Each thread waits on one worker process."""
     workers = joblib.cpu_count() if jobs is None else joblib.effective_n_jobs(jobs)
 
@@ -40,7 +40,7 @@ def local_pool(jobs: int | None, run: str, notice: Notice) -> Iterator[Pool]:
 
     with ThreadPoolExecutor(workers) as threads:
         try:
-            yield Pool(workers, chunks)
+            yield Workers(workers, chunks)
         finally:
             end_run(run)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import generators
 from generators.core.base import Generator
-from harness.design.cells import Cell, Design, Entry, Recipe, Source, jsonable, stable_hash
+from harness.design.cells import Cell, DataSpec, Design, Entry, Recipe, jsonable, stable_hash
 from harness.plugins.fingerprint import files_digest
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
@@ -33,7 +33,7 @@ def code_digest() -> str:
     return files_digest(files)
 
 
-def data_key(source: Source, generator: Generator) -> str:
+def data_key(source: DataSpec, generator: Generator) -> str:
     """Equal for two estimators exactly when they see the same data."""
     parts = (source.seed, source.stream, source.warmup, source.run_length, source.runs)
     return stable_hash(*parts, _as_given(source.recipe), generator.model_dump())[:KEY_LENGTH]
@@ -47,7 +47,7 @@ def work_key(entry: Entry, data: str) -> str:
     return stable_hash(code_digest(), data, method, settings, estimator.target.names)[:KEY_LENGTH]
 
 
-def pairing_key(source: Source) -> str:
+def pairing_key(source: DataSpec) -> str:
     """Equal for two runs whose replications draw the same random numbers."""
     return stable_hash(source.seed, source.stream)[:KEY_LENGTH]
 
@@ -64,7 +64,7 @@ _PACKAGES = ("coverage-harness", "numpy", "scipy", "numba", "statsmodels", "pand
 class Job:
     """One data source, with the estimators to apply to it by work key."""
 
-    source: Source
+    source: DataSpec
     estimators: dict[str, Recipe] = field(default_factory=dict)
     places: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell and a label for each
 
@@ -139,7 +139,7 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
     )
 
 
-def _sources(entries: list[Entry]) -> dict[tuple[int | None, int | None], Source]:
+def _sources(entries: list[Entry]) -> dict[tuple[int | None, int | None], DataSpec]:
     return {(entry.source.run_length, entry.source.runs): entry.source for entry in entries}
 
 

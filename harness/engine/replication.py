@@ -10,7 +10,7 @@ from generators.core.base import Generator, discard
 from generators.core.output import Output
 from harness.components.runs import join_runs
 from harness.components.sharing import Sharing
-from harness.design.cells import Source
+from harness.design.cells import DataSpec
 from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import Outcome, as_result, attempt
 from harness.procedures.stopping.sequential import Enter, piece_sizes, run_to_precision, unwatched
@@ -27,7 +27,7 @@ def keep_freed_memory() -> None:
     np.empty(16 * 2**20, np.uint8)
 
 
-def replication_rng(source: Source, replication: int, run: int = 0) -> np.random.Generator:
+def replication_rng(source: DataSpec, replication: int, run: int = 0) -> np.random.Generator:
     """Keyed by the design's seed, the resolved generator and the replication's number, and by nothing else.
 
     `run` numbers the further independent runs that one replication may hold.
@@ -42,7 +42,7 @@ class GeneratorFailure(Exception):
 
 
 def replicate(
-    source: Source,
+    source: DataSpec,
     generator: Generator,
     estimators: Sequence[Estimator],
     replication: int,
@@ -69,7 +69,7 @@ def replicate(
     return outcomes
 
 
-def fixed_run(source: Source, generator: Generator, replication: int) -> Output:
+def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Output:
     """One run, or several independent ones that share the run length, each with its own warm-up."""
     assert source.run_length is not None
     length = source.run_length // (source.runs or 1)
@@ -85,7 +85,7 @@ def fixed_run(source: Source, generator: Generator, replication: int) -> Output:
     return join_runs(runs)
 
 
-def pieces(source: Source, generator: Generator, replication: int) -> Iterator[Output]:
+def pieces(source: DataSpec, generator: Generator, replication: int) -> Iterator[Output]:
     """An endless run. With several runs, each piece holds the next steps of them all."""
     try:
         streams = [

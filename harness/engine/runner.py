@@ -11,7 +11,7 @@ from harness.engine.local import local_pool
 from harness.engine.mishaps import Mishaps
 from harness.engine.plan import Job
 from harness.engine.schedule import Schedule
-from harness.engine.tasks import Pool, WorkerLost
+from harness.engine.tasks import WorkerLost, Workers
 from harness.engine.watch import Notice
 from harness.errors import InputError, RunError
 from harness.store.writer import Store
@@ -77,7 +77,7 @@ def compute(
 
 def _pool(
     means: Means, run: str, notice: Notice, tell: Callable[[str], None]
-) -> AbstractContextManager[Pool]:
+) -> AbstractContextManager[Workers]:
     if not means.scheduler:
         return local_pool(means.jobs, run, notice)
     try:

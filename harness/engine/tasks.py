@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from harness.design.cells import Recipe, Source
+from harness.design.cells import DataSpec, Recipe
 from harness.engine.rows import Columns
 
 
@@ -13,7 +13,7 @@ class Task:
     """A range of replications of one data source, under the estimators that lack them."""
 
     data: str  # the data key
-    source: Source
+    source: DataSpec
     estimators: dict[str, Recipe]  # by work key
     start: int
     stop: int
@@ -60,6 +60,6 @@ class WorkerLost(Exception):
 
 
 @dataclass(frozen=True)
-class Pool:
+class Workers:
     workers: int
     run: Callable[[Iterable[Task]], Generator[Chunk, None, None]]  # the chunks come in any order

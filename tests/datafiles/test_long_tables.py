@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
-from harness.datafiles.roles.series import Series, on_common_rows
+from harness.datafiles.roles.series import Trace, on_common_rows
 from harness.errors import InputError
 
 RNG = np.random.default_rng(5)
@@ -87,8 +87,8 @@ def test_faults_are_named(read, text, options, message):
 
 
 def test_unequal_series_are_lined_up_by_time():
-    often = Series("often", np.array([1.0, 2, 3, 4]), np.array([1.0, 2, 3, 4]))
-    seldom = Series("seldom", np.array([10.0, 20, 40]), np.array([0.5, 3.2, 3.7]))
+    often = Trace("often", np.array([1.0, 2, 3, 4]), np.array([1.0, 2, 3, 4]))
+    seldom = Trace("seldom", np.array([10.0, 20, 40]), np.array([0.5, 3.2, 3.7]))
     output = on_common_rows([often, seldom])
     assert output.sums.T.tolist() == [[1, 2, 3, 4], [10, 0, 60, 0]]
     assert output.weights.T.tolist() == [[1, 1, 1, 1], [1, 0, 2, 0]]
@@ -103,7 +103,7 @@ def test_unequal_series_are_lined_up_by_time():
 )
 def test_lining_up_loses_nothing(records):
     series = [
-        Series(str(at), np.sqrt(np.arange(len(times)) + 1), np.sort(times).astype(float), level)
+        Trace(str(at), np.sqrt(np.arange(len(times)) + 1), np.sort(times).astype(float), level)
         for at, (times, level) in enumerate(records)
     ]
     output, end = on_common_rows(series), max(max(times) for times, _ in records)

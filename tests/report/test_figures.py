@@ -14,7 +14,7 @@ from harness.report.plots import replications as replication_plots
 from harness.report.plots.arrangement import arrange
 from harness.report.plots.scales import Scale
 from harness.report.plots.study import study_figures
-from harness.report.plots.style import fitted, house_style, rendered
+from harness.report.plots.style import fitted_text, house_style, rendered
 from harness.results import contents_of
 
 WIDTH, FONT_SIZE = 3.3, 7
@@ -147,7 +147,7 @@ def test_levels_are_on_a_log_scale_only_if_that_spreads_them(levels, log):
 
 
 def test_long_names_that_differ_at_the_end_stay_apart():
-    first, second = (fitted("word " * 40 + end, 12) for end in "12")
+    first, second = (fitted_text("word " * 40 + end, 12) for end in "12")
     assert first != second and first.count("\n") == 2
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from generators.core.compiled import compiled
-from generators.core.measured import Column, assemble
+from generators.core.measured import MeasureColumn, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.queueing.parts.customers import Customers, System
 from generators.queueing.parts.occupancy import Occupancy
@@ -19,7 +19,7 @@ Stage = tuple[int, int]
 IN_SYSTEM: Stage = (0, -1)
 
 
-def waiting(station: int = 1) -> Stage:
+def number_waiting(station: int = 1) -> Stage:
     return 2 * station - 2, 2 * station - 1
 
 
@@ -81,7 +81,7 @@ class QueueStream:
         columns = [self._column(name, customers, durations, busy) for name in self._measures]
         return assemble(tuple(self._measures), columns, regenerations, durations)
 
-    def _column(self, name: str, customers: Customers, durations: Floats, busy: Floats) -> Column:
+    def _column(self, name: str, customers: Customers, durations: Floats, busy: Floats) -> MeasureColumn:
         measure, moments = self._measures[name], customers.moments
         if isinstance(measure, NotEmpty):
             return busy, durations

@@ -19,7 +19,7 @@ from generators.queueing.parts.measures import (
     NotEmpty,
     NumberIn,
     TimeSpent,
-    waiting,
+    number_waiting,
 )
 from generators.queueing.parts.poisson import PoissonArrivals
 
@@ -111,9 +111,9 @@ class SingleStation(OpenQueue):
         delay = self.mean_delay()
         stay = delay + self.mean_service
         return {
-            "delay": TimeSpent(delay, waiting()),
+            "delay": TimeSpent(delay, number_waiting()),
             "time_in_system": TimeSpent(stay, IN_SYSTEM),
-            "queue_length": NumberIn(self.arrival_rate * delay, waiting()),
+            "queue_length": NumberIn(self.arrival_rate * delay, number_waiting()),
             "number_in_system": NumberIn(self.arrival_rate * stay, IN_SYSTEM),
             "utilization": NotEmpty(self.load),
             **{name: self._share(name) for name in (f"{SHARE_PREFIX}0", *self.names) if SHARE_PREFIX in name},

@@ -38,7 +38,7 @@ def attainable(lag0: Floats, lag1: Floats, floor: float | None) -> tuple[Floats,
             "Correct them, or add `repair: 0.01` to use the nearest valid ones.",
             "lag1" if smallest_eigenvalue(lag0) > SINGULAR else "lag0",
         )
-    repaired = nearest_valid(given, floor)
+    repaired = nearest_correlations(given, floor)
     note = (
         f"The correlations were repaired, since {problem}. The nearest ones with no eigenvalue below "
         f"{floor:g} were used; the largest change is {np.abs(repaired - given).max():.3g}."
@@ -47,7 +47,7 @@ def attainable(lag0: Floats, lag1: Floats, floor: float | None) -> tuple[Floats,
     return lag0, lag1, (note,)
 
 
-def nearest_valid(joint: Floats, floor: float) -> Floats:
+def nearest_correlations(joint: Floats, floor: float) -> Floats:
     """The nearest block-Toeplitz correlation matrix, in Frobenius norm, with no eigenvalue below `floor`.
 
     Alternating projections with Dykstra's correction, which Higham applied to plain correlation matrices.

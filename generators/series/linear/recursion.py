@@ -8,14 +8,14 @@ from generators.core.compiled import STACK_FLOATS, compiled, on_stack, view
 from generators.core.output import Floats, Output
 from generators.core.unrolled import Unrolled, unrolled
 from generators.series.linear.process import Process
-from generators.series.linear.shocks import Sampler
+from generators.series.linear.shocks import Shocks
 
 
 @dataclass(frozen=True)
 class Recursion:
     process: Process
     state: Floats
-    sample: Sampler
+    sample: Shocks
     rng: np.random.Generator
 
     def draw(self, steps: int) -> Output:

@@ -7,7 +7,7 @@ import numpy as np
 
 from generators.core.output import Floats
 
-Sampler = Callable[[np.random.Generator, int], Floats]
+Shocks = Callable[[np.random.Generator, int], Floats]
 
 
 def student_t(rng: np.random.Generator, count: int, *, df: float) -> Floats:

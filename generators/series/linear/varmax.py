@@ -9,13 +9,13 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 
 from generators.core.output import Floats, Output
 from generators.series.linear.process import Process
-from generators.series.linear.shocks import Sampler
+from generators.series.linear.shocks import Shocks
 
 
 class Varmax:
     """VARMAX gets every random number from here, and no intercept, since its intercept is not the mean."""
 
-    def __init__(self, process: Process, state: Floats, sample: Sampler, rng: np.random.Generator) -> None:
+    def __init__(self, process: Process, state: Floats, sample: Shocks, rng: np.random.Generator) -> None:
         self._process = process
         self._state = state
         self._sample = partial(sample, rng)

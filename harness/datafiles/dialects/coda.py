@@ -8,9 +8,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from harness.datafiles.notices import listed
+from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles.recording import Recording
-from harness.datafiles.roles.series import Series
+from harness.datafiles.roles.series import Trace
 from harness.datafiles.source import FileFormat, FilePath, Source, open_source
 from harness.datafiles.text.cells import one_line
 from harness.datafiles.text.lines import Lines
@@ -53,7 +53,7 @@ def read(source: Source) -> Recording:
     source.notice(f"read as a CODA chain, with the variables that {source.index} lists.")
     spans = {name: slice(first - 1, last) for name, first, last in entries}
     series = [
-        Series(name, values[span], iterations[span], rows=lines.rows[span]) for name, span in spans.items()
+        Trace(name, values[span], iterations[span], rows=lines.rows[span]) for name, span in spans.items()
     ]
     return Recording([series], "iteration")
 
@@ -66,7 +66,7 @@ def unread_chains(files: Sequence[tuple[FilePath, Path | None]]) -> str | None:
         each.name for index in indexes for each in _chains(index) if os.path.realpath(each) not in given
     ]
     return (
-        f"did not read {listed(others)}. To pool all the chains, give them all, or just the index."
+        f"did not read {quoted_names(others)}. To pool all the chains, give them all, or just the index."
         if others
         else None
     )

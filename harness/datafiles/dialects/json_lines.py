@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from harness.datafiles.arrow import picked, to_numpy
-from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain_column
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import Lines
 
@@ -63,4 +63,4 @@ def _spread(name: str, column: pa.Array) -> Iterator[tuple[str, pa.Array]]:
         for at in range(size):
             yield from _spread(f"{name}[{at}]", picked(flat, np.arange(at, len(flat), size)))
     else:
-        yield name, plain(column)
+        yield name, plain_column(column)

@@ -8,7 +8,7 @@ from harness.datafiles.dialects.npy import LOAD_ERRORS, array_grid
 from harness.datafiles.grid import NUMPY_KINDS, Grid, numpy_blocks
 from harness.datafiles.objects import by_run_and_step
 from harness.datafiles.roles.recording import Recording
-from harness.datafiles.roles.series import Series
+from harness.datafiles.roles.series import Trace
 from harness.datafiles.source import Source
 from harness.errors import InputError
 
@@ -32,7 +32,7 @@ def read(source: Source) -> Grid | Recording:
     shapes = {values.shape for values in measures.values()}
     if len(shapes) > 1:
         numbers = {name: values[0] for name, values in measures.items() if values.dtype.kind in "biuf"}
-        return Recording([[Series(name, values.astype(float)) for name, values in numbers.items()]])
+        return Recording([[Trace(name, values.astype(float)) for name, values in numbers.items()]])
     ((runs, steps),) = shapes
     if runs > 1:
         source.notice(f"read each array as {runs} independent runs of {steps:,} steps.")

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from harness.datafiles.arrow import to_numpy
-from harness.datafiles.notices import listed
+from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles.recording import Recording
 from harness.datafiles.roles.run_codes import grouped_rows
-from harness.datafiles.roles.series import Series
+from harness.datafiles.roles.series import Trace
 from harness.datafiles.source import Source
 from harness.datafiles.text.cells import one_line
 from harness.datafiles.text.lines import Lines
@@ -45,7 +45,7 @@ def read(source: Source) -> Recording:
     codes = [each.name for _, vectors in runs for each in vectors if "enum" in each.attributes]
     recorded = {each.name for series, _ in runs for each in series}
     if empty := [each.name for each in runs[0][1] if each.name not in recorded]:
-        source.notice(f"left out {listed(empty)}: no values were recorded.")
+        source.notice(f"left out {quoted_names(empty)}: no values were recorded.")
     kept = [series for series, _ in runs if series]
     source.notice(
         "read as OMNeT++ vectors" + (f", in {len(kept)} independent runs." if len(kept) > 1 else ".")
@@ -53,7 +53,7 @@ def read(source: Source) -> Recording:
     return Recording(kept, "time", codes)
 
 
-def _read_run(lines: Lines) -> tuple[list[Series], list[_Vector]]:
+def _read_run(lines: Lines) -> tuple[list[Trace], list[_Vector]]:
     is_data = lines.match(_DATA)
     vectors, data = _declarations(lines[~is_data]), lines[is_data]
     if not len(data):
@@ -74,7 +74,7 @@ def _read_run(lines: Lines) -> tuple[list[Series], list[_Vector]]:
         own = own.whole(width) if own.rows[-1] == last_row else own
         times, values = own.numbers(width, [vector.columns.index(letter) + 1 for letter in "TV"])
         level = vector.attributes.get("interpolationmode") == "sample-hold"
-        series.append(Series(vector.name, values, times, level, own.rows))
+        series.append(Trace(vector.name, values, times, level, own.rows))
     return series, list(vectors.values())
 
 

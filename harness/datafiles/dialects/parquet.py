@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain_column
 from harness.datafiles.source import Source
 
 
@@ -23,7 +23,9 @@ def read(source: Source) -> Grid:
         try:
             for batch in file.iter_batches(BLOCK_ROWS):
                 batch.validate(full=True)
-                yield Block([plain(each) for each in batch.columns], range(first_row, first_row + len(batch)))
+                yield Block(
+                    [plain_column(each) for each in batch.columns], range(first_row, first_row + len(batch))
+                )
                 first_row += len(batch)
         except pa.ArrowException as error:
             raise damaged(error) from None

@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from harness.datafiles.grid import Grid
-from harness.datafiles.notices import listed
+from harness.datafiles.notices import quoted_names
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import Lines
 
@@ -38,7 +38,7 @@ def read(source: Source) -> Grid:
     names = [name for name in parts[0][0] if all(name in fields for fields, _ in parts)]
     source.notice("read as PLUMED's output, with the names in its FIELDS line.")
     if partial := list(dict.fromkeys(name for fields, _ in parts for name in fields if name not in names)):
-        source.notice(f"left out {listed(partial)}: the columns change at a restart.")
+        source.notice(f"left out {quoted_names(partial)}: the columns change at a restart.")
     if "time" in names:
         parts = _without_overlaps(source, parts)
     _warn_of_meaning(source, names, lines)
@@ -71,7 +71,7 @@ def _warn_of_meaning(source: Source, names: list[str], lines: Lines) -> None:
     bounded = {line.split()[2].removeprefix("min_") for _, line in lines[lines.match(r"#!\s+SET\s+min_")]}
     if periodic := [name for name in names if name in bounded]:
         source.notice(
-            f"the mean of a periodic variable depends on where its circle is cut: {listed(periodic)}."
+            f"the mean of a periodic variable depends on where its circle is cut: {quoted_names(periodic)}."
         )
     if biases := [name for name in names if re.search(r"\.r?bias$", name)]:
-        source.notice(f"the run was biased ({listed(biases)}), and these means are not reweighted.")
+        source.notice(f"the run was biased ({quoted_names(biases)}), and these means are not reweighted.")

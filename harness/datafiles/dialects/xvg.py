@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.datafiles.grid import Grid
 from harness.datafiles.roles.recording import Recording
-from harness.datafiles.roles.series import Series
+from harness.datafiles.roles.series import Trace
 from harness.datafiles.source import Source
 from harness.datafiles.text.cells import one_line
 from harness.datafiles.text.lines import Lines
@@ -46,13 +46,13 @@ def read(source: Source) -> Grid | Recording:
         blocks = sets[0].whole(widths[0]).blocks(widths[0])
         return Grid([clock, *names, *spare], blocks, source.format.decimal, " ", bookkeeping=[clock, *spare])
     source.notice(f"read as an xvg file of {len(sets)} sets, each a series of its own.")
-    series: list[Series] = []
+    series: list[Trace] = []
     for each, width, count in zip(sets, widths, counts, strict=True):
         times, *columns = each.numbers(width, range(count + 1))
         for values in columns:
             name = names[len(series)]
             unique = name if names.count(name) == 1 else f"{name} {len(series) + 1}"
-            series.append(Series(unique, values, times, rows=each.rows))
+            series.append(Trace(unique, values, times, rows=each.rows))
     return Recording([series], clock)
 
 

@@ -7,14 +7,14 @@ import pyarrow.compute as pc
 from generators.core.output import Steps
 from harness.datafiles.arrow import mask
 from harness.datafiles.column import TRUTH_VALUES, Column
-from harness.datafiles.table import Table
+from harness.datafiles.table import DataTable
 from harness.datafiles.text.cells import is_missing, one_line, quoted
 
 MOST_STRATA = 50
 _FLAGS = TRUTH_VALUES | {"0": 0.0, "1": 1.0, "0.0": 0.0, "1.0": 1.0, "0,0": 0.0, "1,0": 1.0}
 
 
-def cycle_starts(table: Table, column: Column, order: Steps | None, run_starts: Steps) -> Steps:
+def cycle_starts(table: DataTable, column: Column, order: Steps | None, run_starts: Steps) -> Steps:
     """From flags on the first row of each cycle, or from a label that its rows share.
 
     With labels every cycle is complete, so the last mark is the table's length.
@@ -38,7 +38,7 @@ def cycle_starts(table: Table, column: Column, order: Steps | None, run_starts: 
     return np.append(starts, table.length)
 
 
-def strata(table: Table, column: Column) -> tuple[Steps, list[str]]:
+def strata(table: DataTable, column: Column) -> tuple[Steps, list[str]]:
     """Each row's stratum as a position in the sorted labels, and those labels."""
     codes, found = encode(table, column)
     if len(found) > MOST_STRATA:
@@ -54,7 +54,7 @@ def strata(table: Table, column: Column) -> tuple[Steps, list[str]]:
     return np.array([ordered.index(label) for label in labels])[codes], ordered
 
 
-def encode(table: Table, column: Column) -> tuple[Steps, pa.Array]:
+def encode(table: DataTable, column: Column) -> tuple[Steps, pa.Array]:
     """A code for each row, and the label for each code. None may be missing."""
     codes, labels = column.labels(table.length)
     # "none" and "NA" are plausible names for a class, but not among numbers.

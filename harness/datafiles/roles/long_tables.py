@@ -7,19 +7,19 @@ import numpy as np
 
 from generators.core.output import Floats, Steps
 from harness.datafiles.column import Column
-from harness.datafiles.notices import listed
+from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks, groups, vocabulary
 from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.roles.measures import find_measures
 from harness.datafiles.roles.recording import Recording
 from harness.datafiles.roles.run_codes import grouped_rows
-from harness.datafiles.roles.runs import Runs, announce_labels, announce_restarts, run_labels
-from harness.datafiles.roles.series import Series
-from harness.datafiles.table import Table
+from harness.datafiles.roles.runs import RunLayout, announce_labels, announce_restarts, run_labels
+from harness.datafiles.roles.series import Trace
+from harness.datafiles.table import DataTable
 from harness.datafiles.text.cells import one_line
 
 
-def name_column(table: Table, roles: Roles) -> Column | None:
+def name_column(table: DataTable, roles: Roles) -> Column | None:
     """The column that says which quantity each row is a value of, if the table is a long one."""
     if roles.stratum:
         return None
@@ -44,7 +44,7 @@ def name_column(table: Table, roles: Roles) -> Column | None:
     return None
 
 
-def long_recording(table: Table, names: Column, roles: Roles) -> Recording:
+def long_recording(table: DataTable, names: Column, roles: Roles) -> Recording:
     codes, found = groups.encode(table, names)
     if len(found) == table.length > 1:
         raise table.source.error(
@@ -54,7 +54,7 @@ def long_recording(table: Table, names: Column, roles: Roles) -> Recording:
     labels = [one_line(label) for label in found.to_pylist()]
     run_codes, run_columns = run_labels(table, roles, [names])
     keys = codes if run_codes is None else run_codes.astype(np.int64) * len(labels) + codes
-    parts = Runs(*grouped_rows(keys), [names, *run_columns])
+    parts = RunLayout(*grouped_rows(keys), [names, *run_columns])
     clock = _clock(table, roles, parts)
     chosen = _chosen_columns(table, roles, parts, clock)
     table.source.notice(f"read a long table, with a series for each value of '{names.name}'.")
@@ -68,13 +68,13 @@ def long_recording(table: Table, names: Column, roles: Roles) -> Recording:
     if times is not None and not (roles.replication or roles.single_run):
         again = clocks.restarts(times, parts.starts, 3)
     rows = table.row_numbers()[order]
-    runs: dict[tuple[int, int], list[Series]] = {}
+    runs: dict[tuple[int, int], list[Trace]] = {}
     for start, stop in pairwise([*parts.starts, table.length]):
         run, code = divmod(int(keys[order[start]]), len(labels))
         edges = [start, *again[np.searchsorted(again, start) : np.searchsorted(again, stop)], stop]
         for repeat, span in enumerate(slice(*ends) for ends in pairwise(edges)):
             runs.setdefault((run, repeat), []).extend(
-                Series(
+                Trace(
                     _series_name(column, names, labels[code], alone=len(chosen) == 1),
                     table.values(column)[order[span]],
                     None if times is None else times[span],
@@ -89,7 +89,7 @@ def long_recording(table: Table, names: Column, roles: Roles) -> Recording:
     return Recording(list(runs.values()), clock.name if clock else None)
 
 
-def series_roles(table: Table, roles: Roles) -> Roles:
+def series_roles(table: DataTable, roles: Roles) -> Roles:
     """Without the names that meant columns, so that the rest can choose among the series."""
     headings = [column.name for column in table.columns]
     columns, exclude = (
@@ -99,11 +99,11 @@ def series_roles(table: Table, roles: Roles) -> Roles:
     return replace(roles, columns=columns, exclude=exclude)
 
 
-def _value_columns(table: Table) -> list[Column]:
+def _value_columns(table: DataTable) -> list[Column]:
     return [each for each in table.columns if vocabulary.VALUE.fullmatch(each.name) and len(each.values)]
 
 
-def _clock(table: Table, roles: Roles, parts: Runs) -> Column | None:
+def _clock(table: DataTable, roles: Roles, parts: RunLayout) -> Column | None:
     if roles.time:
         return table.column(roles.time)
     free = [
@@ -125,7 +125,7 @@ def _keeps_time(values: Floats, starts: Steps) -> bool:
     return len(starts) < len(values) and bool(explained.all())
 
 
-def _chosen_columns(table: Table, roles: Roles, parts: Runs, clock: Column | None) -> list[Column]:
+def _chosen_columns(table: DataTable, roles: Roles, parts: RunLayout, clock: Column | None) -> list[Column]:
     excluded = table.find([name for name in roles.exclude if "*" not in name], strict=False)
     taken = [*parts.columns, *excluded, *filter(None, [clock])]
     named = table.find([name for name in roles.columns if "*" not in name], strict=False)
@@ -134,7 +134,9 @@ def _chosen_columns(table: Table, roles: Roles, parts: Runs, clock: Column | Non
     if not (chosen := [column for column in _value_columns(table) if column not in taken]):
         return find_measures(table, taken, parts)
     if others := [column.name for column in table.columns if column not in [*taken, *chosen]]:
-        table.source.notice(f"left out {listed(others)}: rows that differ only there are in the same series.")
+        table.source.notice(
+            f"left out {quoted_names(others)}: rows that differ only there are in the same series."
+        )
     return chosen
 
 

@@ -7,20 +7,20 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import marked_edges
 from harness.datafiles.column import Column
-from harness.datafiles.notices import Notify, listed
+from harness.datafiles.notices import Notify, quoted_names
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.roles.clocks import STEADY_MOVES
 from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.roles.groups import MOST_STRATA
-from harness.datafiles.roles.runs import Runs
-from harness.datafiles.table import Table
+from harness.datafiles.roles.runs import RunLayout
+from harness.datafiles.table import DataTable
 from harness.datafiles.text.cells import quoted
 
 HOW_TO_KEEP = "To keep it, name it in --columns."
 _SAMPLE_ROWS = 1000
 
 
-def find_measures(table: Table, taken: Collection[Column], runs: Runs) -> list[Column]:
+def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout) -> list[Column]:
     """The columns not `taken` for another use, less those that get a notice."""
     free = [column for column in table.columns if column not in taken and column not in runs.columns]
     records = [
@@ -29,7 +29,7 @@ def find_measures(table: Table, taken: Collection[Column], runs: Runs) -> list[C
         if each.name in table.grid.bookkeeping or vocabulary.SAMPLER.fullmatch(each.name)
     ]
     if records:
-        names = listed([column.name for column in records])
+        names = quoted_names([column.name for column in records])
         table.source.notice(f"left out {names} as bookkeeping. To keep a column, name it in --columns.")
     measures = []
     for column in free:
@@ -64,7 +64,7 @@ def trend(name: str, values: Floats, starts: Steps) -> str | None:
     return None
 
 
-def one_row_to_a_run(table: Table, column: Column) -> bool:
+def one_row_to_a_run(table: DataTable, column: Column) -> bool:
     values = table.values(column)
     if not vocabulary.RUN.fullmatch(column.name) or len(values) < 2:
         return False
@@ -72,7 +72,7 @@ def one_row_to_a_run(table: Table, column: Column) -> bool:
     return all(_whole(each) and len(np.unique(each)) == len(each) for each in (opening, values))
 
 
-def _reason_to_leave_out(table: Table, column: Column, runs: Runs) -> str | None:
+def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout) -> str | None:
     """None for a measure. The reason is empty if it goes without saying."""
     values = table.values(column)
     if column.text_example is not None:
@@ -89,7 +89,7 @@ def _reason_to_leave_out(table: Table, column: Column, runs: Runs) -> str | None
     return kind and f"{kind}. {HOW_TO_KEEP}"
 
 
-def _bookkeeping(name: str, values: Floats, runs: Runs, unlabelled: bool) -> str | None:
+def _bookkeeping(name: str, values: Floats, runs: RunLayout, unlabelled: bool) -> str | None:
     if vocabulary.DATE.fullmatch(name) and np.nanmin(values) > 10_000:
         return "it holds dates"
     if vocabulary.GROUP.fullmatch(name) and _whole(values) and np.nanmin(values) < np.nanmax(values):
@@ -148,7 +148,7 @@ def without_constants(outputs: Sequence[Output], roles: Roles, notify: Notify) -
         reason = f"{low} in every row" if low == high else f"constant in each run, from {low} to {high}"
         reasons.setdefault(reason, []).append(name)
     for reason, some in reasons.items():
-        notify(f"left out {listed(some)}: {'it' if len(some) == 1 else 'each'} is {reason}.")
+        notify(f"left out {quoted_names(some)}: {'it' if len(some) == 1 else 'each'} is {reason}.")
     return [output.select([name for name in output.names if name not in constants]) for output in outputs]
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from generators.core.output import Output
 from generators.core.parameters import unknown_name
 from harness.components.runs import join_runs
-from harness.datafiles.notices import listed
+from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks
 from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.roles.measures import HOW_TO_KEEP, trend
-from harness.datafiles.roles.series import Series, on_common_rows
+from harness.datafiles.roles.series import Trace, on_common_rows
 from harness.datafiles.source import Source
 from harness.errors import InputError
 
@@ -24,7 +24,7 @@ _FEWEST_VALUES = 12
 class Recording:
     """What a file gives in place of a Grid, if it does not keep its measures in rows."""
 
-    runs: Sequence[Sequence[Series]]
+    runs: Sequence[Sequence[Trace]]
     clock: str | None = None  # the name for the series' times
     bookkeeping: Sequence[str] = ()
 
@@ -52,7 +52,7 @@ def recorded_output(source: Source, recording: Recording, roles: Roles) -> Outpu
 
 
 def _chosen_names(
-    source: Source, recording: Recording, runs: list[dict[str, Series]], roles: Roles
+    source: Source, recording: Recording, runs: list[dict[str, Trace]], roles: Roles
 ) -> list[str]:
     names = list(dict.fromkeys(name for run in runs for name in run))
     for given in [*roles.columns, *roles.exclude]:
@@ -85,13 +85,13 @@ def _chosen_names(
             reason = kind and f"{kind}. {HOW_TO_KEEP}"
         (left_out.setdefault(reason, []) if reason else chosen).append(name)
     for reason, some in left_out.items():
-        source.notice(f"left out {'each of ' * (len(some) > 1)}{listed(some)}: {reason}")
+        source.notice(f"left out {'each of ' * (len(some) > 1)}{quoted_names(some)}: {reason}")
     if not chosen:
         raise source.error("no series is left to be a measure. Name some with --columns.")
     return chosen
 
 
-def _checked(source: Source, series: Series, *, level: bool) -> Series:
+def _checked(source: Source, series: Trace, *, level: bool) -> Trace:
     def error(message: str, at: int) -> InputError:
         return source.error(message, None if series.rows is None else int(series.rows[at]))
 
@@ -109,9 +109,11 @@ def _checked(source: Source, series: Series, *, level: bool) -> Series:
     return replace(series, level=True) if level else series
 
 
-def _explain(source: Source, runs: list[list[Series]], clock: str | None) -> None:
+def _explain(source: Source, runs: list[list[Trace]], clock: str | None) -> None:
     if levels := [series.name for series in runs[0] if series.level]:
-        source.notice(f"took time averages (--time) of {listed(levels)}: each value holds until the next.")
+        source.notice(
+            f"took time averages (--time) of {quoted_names(levels)}: each value holds until the next."
+        )
     counted = [series for series in runs[0] if not series.level]
     if any(len({len(series.values) for series in run}) > 1 for run in runs) and counted:
         longest = max(runs[0], key=lambda series: len(series.values))

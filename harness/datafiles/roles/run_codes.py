@@ -8,7 +8,7 @@ import numpy as np
 from generators.core.output import Steps
 from harness.datafiles.roles import vocabulary
 
-Key = TypeVar("Key")
+Candidate = TypeVar("Candidate")
 
 
 def run_codes(name: str, labels: np.ndarray) -> Steps | None:
@@ -32,10 +32,10 @@ def run_codes(name: str, labels: np.ndarray) -> Steps | None:
     return codes if stacked or in_turn or "chain" in name.lower() else None
 
 
-def joint_codes(candidates: Mapping[Key, Steps]) -> tuple[Steps | None, list[Key]]:
+def joint_codes(candidates: Mapping[Candidate, Steps]) -> tuple[Steps | None, list[Candidate]]:
     """Several columns may share the work. One is passed over if it would leave runs of a single row."""
     joint: Steps | None = None
-    used: list[Key] = []
+    used: list[Candidate] = []
     for key, codes in sorted(candidates.items(), key=lambda each: int(each[1].max())):
         if joint is not None:
             codes = np.unique(joint * (int(codes.max()) + 1) + codes, return_inverse=True)[1]

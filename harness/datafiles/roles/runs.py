@@ -7,17 +7,17 @@ import numpy as np
 
 from generators.core.output import Floats, Steps
 from harness.datafiles.column import Column
-from harness.datafiles.notices import listed
+from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks, groups, vocabulary
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
-from harness.datafiles.table import Table
+from harness.datafiles.table import DataTable
 
 _HOW_TO_JOIN = "If the rows are one run, give --single-run."
 
 
 @dataclass(frozen=True)
-class Runs:
+class RunLayout:
     order: Steps | None = None  # brings each run's rows together, if they are not already
     starts: Steps = field(default_factory=lambda: np.zeros(1, np.int64))  # in that order
     columns: Collection[Column] = ()  # those that showed them
@@ -34,19 +34,19 @@ class Runs:
         return at if self.order is None else int(self.order[at])
 
 
-def find_runs(table: Table, roles: Roles, taken: Collection[Column]) -> Runs:
+def find_runs(table: DataTable, roles: Roles, taken: Collection[Column]) -> RunLayout:
     """By the column that the user named; or else by labels, and by a clock that starts again."""
     if table.grid.run_starts is not None and not (roles.replication or roles.single_run):
-        return Runs(None, table.grid.run_starts)
+        return RunLayout(None, table.grid.run_starts)
     codes, columns = run_labels(table, roles, taken)
-    runs = Runs() if codes is None else Runs(*grouped_rows(codes), columns)
+    runs = RunLayout() if codes is None else RunLayout(*grouped_rows(codes), columns)
     if roles.replication or roles.single_run:
         return runs
     if columns:
         _check_one_scenario(table, runs, [*taken, *table.find(roles.exclude)])
     for column in [table.column(roles.time)] if roles.time else table.columns:
         if len(again := _restarts(table, column, runs, taken)):
-            runs = Runs(runs.order, np.union1d(runs.starts, again), [*columns, column])
+            runs = RunLayout(runs.order, np.union1d(runs.starts, again), [*columns, column])
             announce_restarts(table, len(runs.starts), column)
             return runs
     if columns:
@@ -54,7 +54,9 @@ def find_runs(table: Table, roles: Roles, taken: Collection[Column]) -> Runs:
     return runs
 
 
-def run_labels(table: Table, roles: Roles, taken: Collection[Column]) -> tuple[Steps | None, list[Column]]:
+def run_labels(
+    table: DataTable, roles: Roles, taken: Collection[Column]
+) -> tuple[Steps | None, list[Column]]:
     """A code for each row's run, and the columns that give it. Several columns may share the work."""
     if roles.replication:
         column = table.column(roles.replication)
@@ -65,12 +67,12 @@ def run_labels(table: Table, roles: Roles, taken: Collection[Column]) -> tuple[S
     return joint_codes({column: codes for column in named if (codes := _codes(table, column)) is not None})
 
 
-def announce_labels(table: Table, count: int, columns: Collection[Column]) -> None:
-    names = listed([column.name for column in columns])
+def announce_labels(table: DataTable, count: int, columns: Collection[Column]) -> None:
+    names = quoted_names([column.name for column in columns])
     table.source.notice(f"read {count:,} independent runs, labelled by {names}. {_HOW_TO_JOIN}")
 
 
-def announce_restarts(table: Table, count: int, clock: Column) -> None:
+def announce_restarts(table: DataTable, count: int, clock: Column) -> None:
     bare = len(table.columns) == 2 and not clock.named
     table.source.notice(
         f"read {count:,} independent runs, since '{clock.name}' starts again. {_HOW_TO_JOIN}"
@@ -78,7 +80,7 @@ def announce_restarts(table: Table, count: int, clock: Column) -> None:
     )
 
 
-def _check_one_scenario(table: Table, runs: Runs, taken: Collection[Column]) -> None:
+def _check_one_scenario(table: DataTable, runs: RunLayout, taken: Collection[Column]) -> None:
     """Replication 1 of one scenario and replication 1 of another are not one run."""
     for column in table.columns:
         if (
@@ -96,7 +98,7 @@ def _check_one_scenario(table: Table, runs: Runs, taken: Collection[Column]) -> 
             )
 
 
-def _codes(table: Table, column: Column) -> Steps | None:
+def _codes(table: DataTable, column: Column) -> Steps | None:
     labels = groups.encode(table, column)[0] if column.has_labels else table.values(column)
     missing = np.isnan(labels)
     codes = run_codes(column.name, labels[~missing] if missing.any() else labels)
@@ -109,7 +111,7 @@ def _codes(table: Table, column: Column) -> Steps | None:
     )
 
 
-def _restarts(table: Table, column: Column, runs: Runs, taken: Collection[Column]) -> Steps:
+def _restarts(table: DataTable, column: Column, runs: RunLayout, taken: Collection[Column]) -> Steps:
     """The surer the name, the fewer rises it takes to make a column a clock."""
     none = np.empty(0, np.int64)
     name, values = column.name, table.values(column)

@@ -9,7 +9,7 @@ from generators.core.output import Floats, Output, Steps
 
 
 @dataclass(frozen=True)
-class Series:
+class Trace:
     """One measure in one run. A `level` holds from each of its times to the next."""
 
     name: str
@@ -19,7 +19,7 @@ class Series:
     rows: Steps | None = None  # where the values stand in their file
 
 
-def on_common_rows(series: Sequence[Series]) -> Output:
+def on_common_rows(series: Sequence[Trace]) -> Output:
     """Series of one length stand side by side. Otherwise the longest sets the rows.
 
     A row then spans the time from one of its records to the next, and holds each measure's total and

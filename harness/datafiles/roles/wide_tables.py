@@ -7,11 +7,11 @@ from harness.datafiles.column import Column
 from harness.datafiles.roles import clocks, groups
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.measures import find_measures
-from harness.datafiles.roles.runs import Runs, find_runs
-from harness.datafiles.table import Table
+from harness.datafiles.roles.runs import RunLayout, find_runs
+from harness.datafiles.table import DataTable
 
 
-def wide_output(table: Table, roles: Roles) -> Output:
+def wide_output(table: DataTable, roles: Roles) -> Output:
     named, excluded = table.find(roles.columns), table.find(roles.exclude)
     others = [table.column(name) for name in [*roles.weights, *roles.labels, *filter(None, [roles.time])]]
     _check_distinct(table, roles, named)
@@ -53,7 +53,7 @@ def wide_output(table: Table, roles: Roles) -> Output:
     )
 
 
-def _check_distinct(table: Table, roles: Roles, named: list[Column]) -> None:
+def _check_distinct(table: DataTable, roles: Roles, named: list[Column]) -> None:
     """A measure may also be a weight, but no other column has two uses."""
     labels = [table.column(name) for name in [*roles.labels, *filter(None, [roles.time])]]
     for chosen in ([*named, *labels], [*labels, *map(table.column, dict.fromkeys(roles.weights))]):
@@ -62,7 +62,7 @@ def _check_distinct(table: Table, roles: Roles, named: list[Column]) -> None:
                 raise table.source.error(f"column '{column.name}' is named twice. Give it one use.")
 
 
-def _durations(table: Table, clock: Column, runs: Runs) -> Floats:
+def _durations(table: DataTable, clock: Column, runs: RunLayout) -> Floats:
     """In the table's own order."""
     times = runs.ordered(table.complete_values(clock))
     spans = clocks.durations(times, runs.starts, lambda text, at: table.error(text, runs.position(at), clock))
@@ -72,7 +72,7 @@ def _durations(table: Table, clock: Column, runs: Runs) -> Floats:
     return spans
 
 
-def _point_out_event_log(table: Table, measures: list[Column], runs: Runs) -> None:
+def _point_out_event_log(table: DataTable, measures: list[Column], runs: RunLayout) -> None:
     opening = {
         column: runs.first_run(table.values(column), clocks.SAMPLE_ROWS)
         for column in table.columns
@@ -85,7 +85,7 @@ def _point_out_event_log(table: Table, measures: list[Column], runs: Runs) -> No
             return
 
 
-def _weights(table: Table, measures: list[Column], roles: Roles) -> list[Floats | None]:
+def _weights(table: DataTable, measures: list[Column], roles: Roles) -> list[Floats | None]:
     """For each measure. Those that share a column share the array."""
     if isinstance(roles.weight, str):
         pairs = dict.fromkeys(measures, table.column(roles.weight))
@@ -105,7 +105,7 @@ def _weights(table: Table, measures: list[Column], roles: Roles) -> list[Floats 
 
 
 def _ratio_form(
-    table: Table, measures: list[Column], weights: list[Floats | None], totals: bool
+    table: DataTable, measures: list[Column], weights: list[Floats | None], totals: bool
 ) -> tuple[Floats, Floats | None]:
     """The sums, and the weights as one column if all measures share it."""
     sums = np.empty((table.length, len(measures)))

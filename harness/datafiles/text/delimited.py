@@ -16,7 +16,7 @@ from harness.datafiles.source import Source
 from harness.datafiles.text.cells import is_comment, is_number
 from harness.datafiles.text.decoding import text_pieces
 from harness.datafiles.text.delimiter import WHITESPACE, find_delimiter, named_delimiter, split_rows
-from harness.datafiles.text.layout import SAMPLE_ROWS, Layout, Shape, find_layout, without_blanks
+from harness.datafiles.text.layout import SAMPLE_ROWS, Layout, RowPattern, find_layout, without_blanks
 
 _SEP_LINE = re.compile(r'(?i)"?sep=(.)"?[,;\t]*\n')
 _SPACE, _NEWLINE = b" \n"
@@ -52,7 +52,7 @@ def _sample(lines: list[str]) -> list[str]:
 
 def _with_spaced_names(rows: list[Row], lines: list[str]) -> list[Row]:
     """In aligned columns a name may hold a space, as long as wider gaps part the names."""
-    shape = Shape.of([row for row in rows if not is_comment(row[1][0])])
+    shape = RowPattern.of([row for row in rows if not is_comment(row[1][0])])
     width = shape.width if shape else 0
     mended = []
     for number, cells in rows:

@@ -8,7 +8,7 @@ from itertools import dropwhile, takewhile
 from harness.datafiles.grid import Row
 from harness.datafiles.source import Source
 from harness.datafiles.text.cells import is_comment, is_number
-from harness.datafiles.text.layout import Shape
+from harness.datafiles.text.layout import RowPattern
 from harness.errors import InputError
 
 WHITESPACE = " "
@@ -73,7 +73,7 @@ def _score(lines: list[str], delimiter: str) -> float:
         rows = [row for row in split_rows(lines, delimiter, 1) if any(row[1])]
     except csv.Error:
         return 0
-    shape = Shape.of(rows)
+    shape = RowPattern.of(rows)
     if shape is None or not shape.numeric or (shape.width == 1) != (delimiter == ONE_COLUMN):
         return 0
     body = list(dropwhile(lambda cells: not _has_number(cells), (cells for _, cells in rows)))

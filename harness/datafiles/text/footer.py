@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from generators.core.output import Floats
-from harness.datafiles.table import Table
+from harness.datafiles.table import DataTable
 from harness.datafiles.text.cells import is_missing, is_number, is_word, quoted
 
 _MOST_REPLICATIONS = 100_000
@@ -19,7 +19,7 @@ _SUMMARY = re.compile(
 )
 
 
-def drop_footer(table: Table) -> None:
+def drop_footer(table: DataTable) -> None:
     """Cut the table back to its last row of data, with a notice for each row that goes."""
     tail = table.tail
     labels = [_summary_label(cells) for _, cells in tail]
@@ -51,12 +51,12 @@ def _is_weak(label: str) -> bool:
     return bool(match and match["weak"])
 
 
-def _count_notes(table: Table) -> int:
+def _count_notes(table: DataTable) -> int:
     last = len(table.tail) - 1
     return next((count for count in range(last) if not _is_note(table, last - count)), 0)
 
 
-def _is_note(table: Table, at: int) -> bool:
+def _is_note(table: DataTable, at: int) -> bool:
     """Words alone, that stop short of the table's width or stand apart from it."""
     tail = table.tail
     cells = tail[at][1]
@@ -69,11 +69,11 @@ def _is_note(table: Table, at: int) -> bool:
     return tail[at][0] > tail[at - 1][0] + 1 or (at > 1 and _stands_below_note(table, at))
 
 
-def _stands_below_note(table: Table, at: int) -> bool:
+def _stands_below_note(table: DataTable, at: int) -> bool:
     return bool(_summary_label(table.tail[at - 1][1])) or _is_note(table, at - 1)
 
 
-def _last_row_is_total(table: Table) -> bool:
+def _last_row_is_total(table: DataTable) -> bool:
     """Whether each number in it is its column's sum, in a way that chance would not give."""
     if table.length < 4:
         return False
@@ -94,7 +94,7 @@ def _last_row_is_total(table: Table) -> bool:
     return convincing
 
 
-def _last_row_is_mean(table: Table) -> bool:
+def _last_row_is_mean(table: DataTable) -> bool:
     """Whether each number in it is its column's mean, more closely than chance would give."""
     if not 4 <= table.length <= _MOST_REPLICATIONS:
         return False

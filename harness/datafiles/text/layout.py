@@ -31,7 +31,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowPattern:
     """What the rows of data look like."""
 
     width: int
@@ -39,7 +39,7 @@ class Shape:
     dated: bool  # the first column holds dates or times
 
     @staticmethod
-    def of(rows: Sequence[Row]) -> "Shape | None":
+    def of(rows: Sequence[Row]) -> "RowPattern | None":
         body = [cells for _, cells in rows if any(map(is_number, cells))]
         if not body:
             return None
@@ -53,7 +53,7 @@ class Shape:
             for at, cells in enumerate(columns)
             if sum(map(is_number, cells[:30])) >= max(1, sum(map(is_word, cells[:30])))
         ]
-        return Shape(width, numeric, 0 not in numeric and all(cell[:1].isdigit() for cell in columns[0]))
+        return RowPattern(width, numeric, 0 not in numeric and all(cell[:1].isdigit() for cell in columns[0]))
 
     def measures(self, cells: list[str]) -> list[str]:
         return [cells[at] if at < len(cells) else "" for at in self.numeric]
@@ -84,12 +84,12 @@ class Shape:
 def find_layout(source: Source, rows: Sequence[Row], delimiter: str | None = None) -> Layout:
     """`rows` are the first that are not blank, comments included."""
     table = [row for row in rows if not is_comment(row[1][0])]
-    if len(table) <= 1 and Shape.of(table) is None:
+    if len(table) <= 1 and RowPattern.of(table) is None:
         # Rows labelled #1, #2, ... are all that is left to be the data.
         table = [row for row in rows if row in table or re.fullmatch(r"#\w+", row[1][0])]
     if not table:
         raise source.error("it holds no data.")
-    shape = Shape.of(table)
+    shape = RowPattern.of(table)
     if shape is None or not shape.numeric:
         return _layout_of_text(source, table)
     if source.format.header is None:
@@ -116,7 +116,7 @@ def _layout_of_text(source: Source, table: Sequence[Row]) -> Layout:
 
 
 def _find_header(
-    source: Source, table: Sequence[Row], shape: Shape, delimiter: str | None
+    source: Source, table: Sequence[Row], shape: RowPattern, delimiter: str | None
 ) -> tuple[Row | None, int]:
     """The header, if there is one, and the position in `table` of the first row of data."""
     if _is_numbered_header(table):
@@ -149,7 +149,7 @@ def _find_header(
     return None, next((at for at in above if _is_spoilt_data(table[at][1], shape)), solid)
 
 
-def _is_subheading(cells: list[str], shape: Shape) -> bool:
+def _is_subheading(cells: list[str], shape: RowPattern) -> bool:
     """A row of units, or a line drawn under the names."""
     values = shape.measures(cells)
     if all(map(_RULER.fullmatch, cells)):
@@ -157,7 +157,7 @@ def _is_subheading(cells: list[str], shape: Shape) -> bool:
     return any(map(is_word, values)) and not (any(map(is_number, cells)) or shape.resembles_data(cells))
 
 
-def _is_spoilt_data(cells: list[str], shape: Shape) -> bool:
+def _is_spoilt_data(cells: list[str], shape: RowPattern) -> bool:
     values = shape.measures(cells)
     if cells[0].endswith(":") or all(map(_RULER.fullmatch, cells)):
         return False
@@ -178,7 +178,7 @@ def _is_numbered_header(table: Sequence[Row]) -> bool:
     )
 
 
-def _lacks_first_name(names: list[str], body: Sequence[Row], shape: Shape) -> bool:
+def _lacks_first_name(names: list[str], body: Sequence[Row], shape: RowPattern) -> bool:
     """R writes no name above its row names."""
     labels = [cells[0] for _, cells in body[:5]]
     counted = all(label.isdecimal() for label in labels) and all(
@@ -187,7 +187,7 @@ def _lacks_first_name(names: list[str], body: Sequence[Row], shape: Shape) -> bo
     return len(names) == shape.width - 1 and (counted or 0 not in shape.numeric)
 
 
-def _commented_header(above: Sequence[Row], shape: Shape) -> Row | None:
+def _commented_header(above: Sequence[Row], shape: RowPattern) -> Row | None:
     """numpy.savetxt and gnuplot put the names in the last comment."""
     if not above or not is_comment(above[-1][1][0]):
         return None
@@ -200,7 +200,7 @@ def _commented_header(above: Sequence[Row], shape: Shape) -> Row | None:
     return (number, names) if fits else None
 
 
-def _names(source: Source, header: Row, body: Sequence[Row], shape: Shape) -> list[str]:
+def _names(source: Source, header: Row, body: Sequence[Row], shape: RowPattern) -> list[str]:
     number, names = header
     if len(names) > shape.numeric[-1]:
         return names if any(names[shape.width :]) else names[: shape.width]

@@ -12,7 +12,7 @@ from generators.core.output import Floats, Steps
 COSINES = 256  # for every 32 measures
 
 
-class Grid(NamedTuple):
+class FrequencyGrid(NamedTuple):
     """Which coefficients are read: the `wanted` slowest, from runs of these numbers of batches."""
 
     batches: tuple[int, ...]
@@ -28,7 +28,7 @@ class Grid(NamedTuple):
 class Cosines(NamedTuple):
     batches: Floats  # measures x batches: totals over the root of the span, one run after another
     coefficients: Floats  # measures x frequencies
-    grid: Grid
+    grid: FrequencyGrid
 
 
 def slow_cosines(runs: list[Floats], *, contrasts: bool = True) -> Cosines:
@@ -43,9 +43,9 @@ def slow_cosines(runs: list[Floats], *, contrasts: bool = True) -> Cosines:
         batches = [equal_batches(run, math.ceil(2 * count * run.shape[1] / steps)) for run in runs]
     if len(runs) == 1:
         waves = dct(batches[0], norm="ortho")[:, 1 : count + 1]
-        return Cosines(batches[0], waves, Grid((batches[0].shape[1],), count, 0))
+        return Cosines(batches[0], waves, FrequencyGrid((batches[0].shape[1],), count, 0))
     zeros = _contrasts(main_runs(runs) if contrasts else runs[:1])
-    grid = Grid(tuple(each.shape[1] for each in batches), count, zeros.shape[1])
+    grid = FrequencyGrid(tuple(each.shape[1] for each in batches), count, zeros.shape[1])
     waves = np.hstack([zeros, *(dct(each, norm="ortho")[:, 1:] for each in batches)])
     return Cosines(np.hstack(batches), waves.take(_layout(grid)[1], axis=1), grid)
 
@@ -82,7 +82,7 @@ def _contrasts(runs: list[Floats]) -> Floats:
 
 
 @lru_cache(maxsize=128)
-def _layout(grid: Grid) -> tuple[Floats, Steps]:
+def _layout(grid: FrequencyGrid) -> tuple[Floats, Steps]:
     """The frequencies that are read, and their places among all. Equal ones are read or left together."""
     shares = np.concatenate(
         [np.zeros(grid.contrasts), *(np.arange(1, count) / count for count in grid.batches)]

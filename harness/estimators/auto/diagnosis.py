@@ -20,14 +20,14 @@ TAIL_INDEX = 2.0  # below it the variance is infinite
 LASTING_TAIL_INDEX = 2.5  # a queue's variance is infinite below 3, but Hill's estimate runs low
 
 
-class Limits(NamedTuple):
+class Thresholds(NamedTuple):
     """Fitted by calibration/fit_auto.py."""
 
     skew_allowance: float = 0.4
     long_memory_odds: float = 0.25
 
 
-LIMITS = Limits()
+THRESHOLDS = Thresholds()
 
 
 def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str], dict[str, int]]:
@@ -49,7 +49,7 @@ def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str]
         return warnings, {"warmup_needed": warmup}
 
     odds = long_memory_odds(series, fit)
-    if odds.max() > LIMITS.long_memory_odds and not finding:
+    if odds.max() > THRESHOLDS.long_memory_odds and not finding:
         nearest = (fit.root[:, odds.argmax()] ** 2 / np.vecdot(fit.root, fit.root)).argmax()
         warnings["long_memory"] = (
             f"measure '{series.names[nearest]}' may have long memory, or a slow drift: its spectrum is still "
@@ -62,7 +62,7 @@ def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str]
             "run can miss, so the region may cover less often than stated. A longer run helps only slowly. "
             "If you can, estimate a bounded measure, such as the share above a limit."
         )
-    if (short := float(shortfall(fit, FITTED, LIMITS))) > 1:
+    if (short := float(shortfall(fit, FITTED, THRESHOLDS))) > 1:
         # The length outgrows the shortfall, as a short run hides some of its persistence.
         needed = details["length_needed"] = _rounded_up(3 * series.steps * short**1.5)
         advice = "a run of about {:,}" if len(series.runs) == 1 else "longer runs, of about {:,} rows in all"
@@ -73,7 +73,7 @@ def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str]
     return warnings, details
 
 
-def shortfall(fit: Fit, constants: Constants, limits: Limits) -> Floats:
+def shortfall(fit: Fit, constants: Constants, limits: Thresholds) -> Floats:
     """Above 1, the run is too short for its persistence or for its skewness."""
     skew = np.maximum(skew_allowance(fit.measures, constants), skew_allowance(fit.directions, constants))
     persistence = FEWEST_EFFECTIVE * fit.directions.persistence

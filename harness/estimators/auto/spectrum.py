@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import digamma, gamma, gammaln, zeta
 
 from generators.core.output import Floats, Steps
-from harness.estimators.auto.cosines import Cosines, Grid
+from harness.estimators.auto.cosines import Cosines, FrequencyGrid
 
 # A knee is the frequency, counted in cosines, at which an AR(1) spectrum has fallen by half.
 LOWEST_KNEE = 2.0
@@ -47,7 +47,7 @@ class Shapes(NamedTuple):
     upper_shapes: Steps  # the few that are tried above a break
 
 
-def posterior(powers: Floats, worth: Floats, grid: Grid) -> Posterior:
+def posterior(powers: Floats, worth: Floats, grid: FrequencyGrid) -> Posterior:
     """From rows of squared coefficients that sum to 1, each as precise as a mean of `worth` series' squares.
 
     With the prior ds / s, a shape on a band of m coefficients c has evidence
@@ -102,7 +102,7 @@ def _pieces(bands: int) -> tuple[Steps, ...]:
 
 
 @lru_cache(maxsize=128)
-def candidate_shapes(grid: Grid, fineness: int) -> Shapes:
+def candidate_shapes(grid: FrequencyGrid, fineness: int) -> Shapes:
     """Pooled series can tell more AR(1) shapes apart, so they get `fineness` times as many."""
     frequencies = grid.frequencies
     count, families = len(frequencies), _families(grid, fineness)
@@ -122,7 +122,7 @@ def candidate_shapes(grid: Grid, fineness: int) -> Shapes:
     return Shapes(edges[:-1], in_band, sizes, precisions, log_roots, np.log(priors), upper_shapes)
 
 
-def _families(grid: Grid, fineness: int) -> dict[str, tuple[Floats, Floats]]:
+def _families(grid: FrequencyGrid, fineness: int) -> dict[str, tuple[Floats, Floats]]:
     """Each family's 1 / g, frequencies x shapes, and their prior weights, which are uniform in the knee."""
     frequencies, per_octave = grid.frequencies[:, None], PER_OCTAVE * fineness
     count, squares = len(frequencies), frequencies**2

@@ -13,7 +13,7 @@ from harness.regions.status import NoRegion, Status
 
 
 @dataclass(eq=False)
-class Block:
+class CycleBlock:
     """New cycles as rows of Y = (X - pivot N) / unit and of N / unit, where X is a sum and N a weight."""
 
     values: Floats
@@ -36,7 +36,7 @@ class CycleSums:
         self._totals, self._products = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
         self._powers = np.zeros((size, 2)) if tails else None
 
-    def scan(self, cycles: Cycles, useful_noise: float) -> Block:
+    def scan(self, cycles: Cycles, useful_noise: float) -> CycleBlock:
         """The precision after each of these cycles, unless none can be as good as `useful_noise`.
 
         `absorb` must follow before the next scan.
@@ -48,13 +48,13 @@ class CycleSums:
         else:
             noise = _measure_noise(*state, useful_noise)
         df = None if self._powers is None else _effective_df(values, self._totals, self._powers)
-        return Block(values, noise, df)
+        return CycleBlock(values, noise, df)
 
-    def absorb(self, block: Block) -> None:
+    def absorb(self, block: CycleBlock) -> None:
         self.count += block.values.shape[1]
         _absorb(block.values, gram(block.values), self._totals, self._products, self._pivot, self._units)
 
-    def estimate(self, block: Block, taken: int, lost_df: int) -> Estimate:
+    def estimate(self, block: CycleBlock, taken: int, lost_df: int) -> Estimate:
         """The regenerative estimate from all earlier cycles and the block's first `taken`."""
         totals, products, center = self._totals.copy(), self._products.copy(), self._pivot.copy()
         values = block.values[:, :taken].copy()

@@ -18,7 +18,7 @@ from generators.core.output import Output, Steps
 from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import attempt
 from harness.procedures.stopping.cycle_cutter import CycleCutter
-from harness.procedures.stopping.cycle_sums import Block, CycleSums
+from harness.procedures.stopping.cycle_sums import CycleBlock, CycleSums
 from harness.procedures.stopping.watcher import Verdict, not_converged, stop_of
 from harness.regions.critical import Shape, critical_value
 from harness.regions.estimate import Estimate
@@ -95,7 +95,7 @@ class CycleWatcher:
         """Every cycle has been checked already."""
         return iter(())
 
-    def _stopping_index(self, rule: _Rule, block: Block) -> int | None:
+    def _stopping_index(self, rule: _Rule, block: CycleBlock) -> int | None:
         index: int | None = max(0, rule.first_cycle - self._sums.count - 1)
         while index is not None and self._stages_passed[rule] < len(rule.stages):
             shape = rule.stages[self._stages_passed[rule]]
@@ -103,7 +103,7 @@ class CycleWatcher:
             self._stages_passed[rule] += index is not None
         return index
 
-    def _first_pass(self, shape: Shape, rule: _Rule, block: Block, start: int) -> int | None:
+    def _first_pass(self, shape: Shape, rule: _Rule, block: CycleBlock, start: int) -> int | None:
         """Critical values fall with the degrees of freedom, so the smallest one screens the cycles."""
         possible = block.noise * self._critical(shape, rule, math.inf) <= rule.precision
         if rule.safe and block.effective_df is not None:
@@ -123,13 +123,13 @@ class CycleWatcher:
     def _critical(self, shape: Shape, rule: _Rule, df: float) -> float:
         return critical_value(shape, rule.alpha, len(self._target.names), self._span, df)
 
-    def _df(self, rule: _Rule, block: Block, index: int) -> float:
+    def _df(self, rule: _Rule, block: CycleBlock, index: int) -> float:
         df = math.inf if rule.chi_square else self._sums.count + index + 1 - self._lost_df
         return (
             min(df, float(block.effective_df[index])) if rule.safe and block.effective_df is not None else df
         )
 
-    def _stop(self, rule: _Rule, block: Block, index: int, ends: Steps) -> Iterator[Verdict]:
+    def _stop(self, rule: _Rule, block: CycleBlock, index: int, ends: Steps) -> Iterator[Verdict]:
         end = int(ends[index])
         known: list[Estimate] = []
 

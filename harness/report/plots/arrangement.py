@@ -21,7 +21,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Plate:
     """One figure: curves against a numeric factor, or else a named row for each cell."""
 
     axis: str  # the factor, or the factors whose levels name the rows
@@ -33,7 +33,7 @@ class Sheet:
         return [number for panel in self.panels for number in panel.cells]
 
 
-def arrange(manifest: Manifest, interest: Mapping[int, float]) -> list[Sheet]:
+def arrange(manifest: Manifest, interest: Mapping[int, float]) -> list[Plate]:
     """Curves where a numeric factor allows them, and rows for the other cells.
 
     Of a design too large to show whole, the cells of most `interest` are kept.
@@ -47,17 +47,17 @@ def arrange(manifest: Manifest, interest: Mapping[int, float]) -> list[Sheet]:
         Panel(cell_name(group[0].levels, others), {cell.number: float(cell.levels[across]) for cell in group})
         for group in sorted(kept[: MOST_PANELS * MOST_FIGURES], key=lambda group: group[0].number)
     ]
-    sheets = [Sheet(in_words(across), True, part) for part in _parts(panels, MOST_PANELS)]
+    sheets = [Plate(in_words(across), True, part) for part in _parts(panels, MOST_PANELS)]
     most = most_rows(manifest)
     rest = most_interesting([c for c in manifest.cells if c.number not in on_curves], interest, most * 2)
     return sheets + [_in_groups(part, factors) for part in _parts(rest, most)]
 
 
-def named_rows(cells: Sequence[CellRecord], factors: Sequence[str]) -> Sheet:
+def named_rows(cells: Sequence[CellRecord], factors: Sequence[str]) -> Plate:
     """Levels that all the cells share go in the title."""
     varying = [name for name in factors if len({cell.levels[name] for cell in cells}) > 1]
     title = cell_name(cells[0].levels, [name for name in factors if name not in varying])
-    return Sheet(_BETWEEN.join(map(in_words, varying)), False, [Panel(title, _names(cells, varying))])
+    return Plate(_BETWEEN.join(map(in_words, varying)), False, [Panel(title, _names(cells, varying))])
 
 
 def most_rows(manifest: Manifest) -> int:
@@ -94,7 +94,7 @@ def _is_an_amount(manifest: Manifest, factor: str, *, alone: bool) -> bool:
     return levels != list(range(1, len(manifest.cells) + 1)) or (alone and is_declared)
 
 
-def _in_groups(cells: list[CellRecord], factors: list[str]) -> Sheet:
+def _in_groups(cells: list[CellRecord], factors: list[str]) -> Plate:
     """A panel for each level of the first factor that splits the cells into a few groups of like size."""
     varying = [name for name in factors if len({cell.levels[name] for cell in cells}) > 1]
     for name in varying:
@@ -104,7 +104,7 @@ def _in_groups(cells: list[CellRecord], factors: list[str]) -> Sheet:
             others = [other for other in varying if other != name]
             fixed = [other for other in factors if other not in others]
             panels = [Panel(cell_name(group[0].levels, fixed), _names(group, others)) for group in groups]
-            return Sheet(_BETWEEN.join(map(in_words, others)), False, panels)
+            return Plate(_BETWEEN.join(map(in_words, others)), False, panels)
     return named_rows(cells, factors)
 
 

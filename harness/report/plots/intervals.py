@@ -9,19 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from harness.report.plots.arrangement import Sheet
+from harness.report.plots.arrangement import Plate
 from harness.report.plots.scales import Scale
 from harness.report.plots.style import (
     CHARACTER,
     GREY,
     LINE,
     REFERENCE,
-    Grid,
     Look,
+    PanelGrid,
     add_legend,
     draw_segments,
     figure_width,
-    fitted,
+    fitted_text,
     inches,
     label_axes,
     lines_of,
@@ -62,7 +62,7 @@ class Estimates:
         )
 
 
-def by_cell(sheet: Sheet, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
+def by_cell(sheet: Plate, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
     """Every panel of every sheet has the same scale."""
     present = set(estimates.table.estimator[estimates.table.key.isin(sheet.cells)])
     looks = {name: look for name, look in looks.items() if name in present}
@@ -71,14 +71,14 @@ def by_cell(sheet: Sheet, estimates: Estimates, looks: Mapping[str, Look]) -> Fi
     return figure
 
 
-def side_by_side(
+def dodged(
     names: Mapping[int, object], axis: str, columns: Sequence[Estimates], looks: Mapping[str, Look]
 ) -> Figure:
     """The same rows in each panel, and a panel for each of `columns`."""
     looks = {name: look for name, look in looks.items() if (columns[0].table.estimator == name).any()}
     texts, margin = row_texts(names)
-    grid = Grid(len(columns), 10, margin + 2)
-    labels = [fitted(each.scale.titled(each.label), grid.panel_width - 1, 4) for each in columns]
+    grid = PanelGrid(len(columns), 10, margin + 2)
+    labels = [fitted_text(each.scale.titled(each.label), grid.panel_width - 1, 4) for each in columns]
     height = max(len(texts) * _row_height(texts, columns[0]), _LEAST_HEIGHT) + 2.5 + LINE * lines_of(*labels)
     figure, panels = grid.draw(height, sharey=True)
     name_rows(panels[0], texts)
@@ -90,10 +90,10 @@ def side_by_side(
     return figure
 
 
-def _curves(sheet: Sheet, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
+def _curves(sheet: Plate, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
     levels = sorted({float(level) for panel in sheet.panels for level in panel.cells.values()})
-    across, grid = Scale.for_levels(levels), Grid(len(sheet.panels), 15, margin=5)
-    titles = [fitted(panel.title, grid.panel_width - 1, 5) for panel in sheet.panels]
+    across, grid = Scale.for_levels(levels), PanelGrid(len(sheet.panels), 15, margin=5)
+    titles = [fitted_text(panel.title, grid.panel_width - 1, 5) for panel in sheet.panels]
     height = float(np.clip(0.8 * grid.panel_width, 11, 18 if grid.rows == 1 else 13))
     figure, panels = grid.draw(height + 2 + LINE * lines_of(*titles), sharex=True, sharey=True)
     # Marks at one level are set a little apart, by less than the levels are.
@@ -117,12 +117,12 @@ def _curves(sheet: Sheet, estimates: Estimates, looks: Mapping[str, Look]) -> Fi
     return figure
 
 
-def _grouped_rows(sheet: Sheet, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
+def _grouped_rows(sheet: Plate, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
     named = [row_texts(panel.cells) for panel in sheet.panels]
     margin = max(width for _, width in named)
-    grid = Grid(len(sheet.panels), margin + 14)
+    grid = PanelGrid(len(sheet.panels), margin + 14)
     length = grid.panel_width - margin - 1
-    titles = [fitted(panel.title, length, 5) for panel in sheet.panels]
+    titles = [fitted_text(panel.title, length, 5) for panel in sheet.panels]
     height = max(len(texts) * _row_height(texts, estimates) for texts, _ in named)
     figure, panels = grid.draw(max(height, _LEAST_HEIGHT) + 2.5 + LINE * lines_of(*titles))
     for axes, (texts, _), title in zip(panels, named, titles, strict=True):
@@ -135,7 +135,7 @@ def _grouped_rows(sheet: Sheet, estimates: Estimates, looks: Mapping[str, Look])
 
 def row_texts(names: Mapping[int, object]) -> tuple[dict[int, str], float]:
     """The names as they are drawn, and the width that they take."""
-    texts = {key: fitted(name, min(26, 0.36 * figure_width()), 4) for key, name in names.items()}
+    texts = {key: fitted_text(name, min(26, 0.36 * figure_width()), 4) for key, name in names.items()}
     return texts, 1 + CHARACTER * max(len(line) for text in texts.values() for line in text.split("\n"))
 
 
@@ -175,7 +175,7 @@ def coverage_against_size(
     coverage: Estimates, sizes: pd.Series, label: str, looks: Mapping[str, Look]
 ) -> Figure:
     """`sizes` has an entry for each row of the coverages."""
-    grid, across = Grid(1, 1, margin=5), Scale.for_sizes(sizes)
+    grid, across = PanelGrid(1, 1, margin=5), Scale.for_sizes(sizes)
     height = float(np.clip(0.55 * grid.panel_width, 12, 20))
     figure, (axes,) = grid.draw(height + 2)
     axes.axhline(coverage.reference, **REFERENCE)
@@ -197,7 +197,7 @@ def timings(summary: pd.DataFrame, looks: Mapping[str, Look]) -> Figure:
     times.append(1000 * summary.groupby("cell").generation_seconds.max())
     keys = [*looks.items(), ("drawing the data", _GENERATOR)]
     texts, margin = row_texts(dict(enumerate(name for name, _ in keys)))
-    grid, across = Grid(1, 1, margin + 2), Scale(log=True)
+    grid, across = PanelGrid(1, 1, margin + 2), Scale(log=True)
     figure, (axes,) = grid.draw(len(keys) * (0.5 + LINE * lines_of(*texts.values())) + 2.5)
     for row, (each, (_, look)) in enumerate(zip(times, keys, strict=True)):
         axes.plot(across(each), np.full(len(each), row), alpha=0.7, **look)

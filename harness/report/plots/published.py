@@ -19,11 +19,11 @@ from harness.report.plots.style import (
     LINE,
     ORANGE,
     REFERENCE,
-    Grid,
     Look,
+    PanelGrid,
     add_legend,
     draw_segments,
-    fitted,
+    fitted_text,
     label_axes,
     lines_of,
 )
@@ -78,9 +78,9 @@ def compared_quantities(study: Tabled, name: str = "") -> list[Compared]:
 
 def published_against_measured(quantities: Sequence[Compared]) -> Figure:
     quantities = sorted(quantities, key=lambda each: each.quantity != "coverage")
-    grid = Grid(len(quantities), 20.5)
+    grid = PanelGrid(len(quantities), 20.5)
     side = min(grid.panel_width - 4, 26 if grid.rows == 1 else 16)
-    titles = ["\n".join(fitted(line, grid.panel_width) for line in each.heading) for each in quantities]
+    titles = ["\n".join(fitted_text(line, grid.panel_width) for line in each.heading) for each in quantities]
     figure, panels = grid.draw(side + 3.5 + LINE * lines_of(*titles))
     for axes, each, title in zip(panels, quantities, titles, strict=True):
         _draw(axes, each, side)

@@ -12,11 +12,11 @@ from harness.report.plots.style import (
     LINE,
     ORANGE,
     REFERENCE,
-    Grid,
     Look,
+    PanelGrid,
     add_legend,
     draw_segments,
-    fitted,
+    fitted_text,
     label_axes,
     lines_of,
 )
@@ -41,9 +41,9 @@ _PLAIN = Scale()
 def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
     """Morris, White and Crowther's zip plot, ranked by the whole region's distance from the truth."""
     alike = len({rows.series.names[0] for rows in estimators}) == 1
-    grid = Grid(len(estimators), 10, margin=5)
+    grid = PanelGrid(len(estimators), 10, margin=5)
     titles = [
-        f"{fitted(rows.series.estimator, grid.panel_width - 1)}\ncoverage {rows['covered'].mean():.3f}"
+        f"{fitted_text(rows.series.estimator, grid.panel_width - 1)}\ncoverage {rows['covered'].mean():.3f}"
         for rows in estimators
     ]
     figure, panels = grid.draw(18 + LINE * lines_of(*titles), sharey=True)
@@ -63,7 +63,7 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
             axes.xaxis, _PLAIN.limits(*usual, rows.series.truth[0], margin=0.12), grid.panel_width - 2
         )
         if not alike:
-            axes.set_xlabel(fitted(_measure(rows, 0), grid.panel_width - 1))
+            axes.set_xlabel(fitted_text(_measure(rows, 0), grid.panel_width - 1))
     _PLAIN.mark(panels[0].yaxis, (0, 101), 16)
     label_axes(figure, _measure(estimators[0], 0) * alike, "percentile of the distance")
     add_legend(figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_LINE), ("nominal level", REFERENCE)])
@@ -72,10 +72,10 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
 
 def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
     alike = len({tuple(rows.series.names[:2]) for rows in estimators}) == 1
-    grid = Grid(len(estimators), 10 if alike else 15, margin=5)
+    grid = PanelGrid(len(estimators), 10 if alike else 15, margin=5)
     side = float(np.clip(grid.panel_width - 1, 9, 18))
     across = min(side, grid.panel_width - (2 if alike else 6))
-    titles = [fitted(rows.series.estimator, grid.panel_width - 1) for rows in estimators]
+    titles = [fitted_text(rows.series.estimator, grid.panel_width - 1) for rows in estimators]
     figure, panels = grid.draw(side + 3 + LINE * lines_of(*titles), sharey=alike)
     chosen = [np.flatnonzero(~rows.failed)[:SAMPLE_REGIONS] for rows in estimators]
     outlines = [_outlines(rows, numbers) for rows, numbers in zip(estimators, chosen, strict=True)]
@@ -88,7 +88,7 @@ def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
             reached = [each[measure] for each in (outlines if alike else [own])]
             _PLAIN.mark(axis, _PLAIN.limits(*reached, rows.series.truth[measure]), length)
             if not alike:
-                axis.set_label_text(fitted(_measure(rows, measure), length))
+                axis.set_label_text(fitted_text(_measure(rows, measure), length))
     if alike:
         label_axes(figure, _measure(estimators[0], 0), _measure(estimators[0], 1))
     add_legend(figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_MARK)])

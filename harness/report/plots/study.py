@@ -15,7 +15,7 @@ from harness.report.plots import intervals as cost_plots
 from harness.report.plots import published as published_plot
 from harness.report.plots import replications as replication_plots
 from harness.report.plots.arrangement import arrange, most_interesting, most_rows, named_rows
-from harness.report.plots.intervals import Estimates, by_cell, side_by_side
+from harness.report.plots.intervals import Estimates, by_cell, dodged
 from harness.report.plots.scales import Scale
 from harness.report.plots.style import Look, estimator_looks
 from harness.report.study import Study, Tabled
@@ -109,7 +109,7 @@ def _pairs(study: Study) -> Iterator[Captioned]:
         + _left_out(study, len(cells))
         * (len(cells) < len(paired))
     )
-    figure = side_by_side(panel.cells, sheet.axis, columns, _looks(study))
+    figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
     yield Captioned("pairs", "coverage", "Paired differences between estimators", caption, figure)
 
 
@@ -149,7 +149,7 @@ def _effects(study: Study) -> Iterator[Captioned]:
         + " Bars reach two standard errors to either side."
         + " The design confounds some of these effects with others." * bool(effects.aliases.any())
     )
-    figure = side_by_side({key: names[key] for key in shown}, "", columns, _looks(study))
+    figure = dodged({key: names[key] for key in shown}, "", columns, _looks(study))
     yield Captioned("effects", "effects", title, caption, figure)
 
 

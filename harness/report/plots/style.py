@@ -22,7 +22,7 @@ from generators.core.output import Floats
 from harness.errors import printable
 
 Look = dict[str, Any]  # the keywords of a Line2D
-Key = tuple[str, Look]  # an entry of a legend
+LegendKey = tuple[str, Look]  # an entry of a legend
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; the markers carry the rest.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#8A8A8A"
@@ -87,7 +87,7 @@ def estimator_looks(estimators: Sequence[str]) -> dict[str, Look]:
     }
 
 
-class Grid:
+class PanelGrid:
     """Room for `count` panels, as many to a row as leaves each `least_width`, after a `margin` for labels."""
 
     def __init__(self, count: int, least_width: float, margin: float = 2) -> None:
@@ -113,17 +113,17 @@ def label_axes(figure: Figure, across: str = "", up: str = "") -> None:
     """Labels that hold for every panel. Those of a lone panel stay beside it."""
     lone = figure.axes[0] if len(figure.axes) == 1 else None
     if across:
-        text = fitted(across, figure_width() - 8)
+        text = fitted_text(across, figure_width() - 8)
         _grow(figure, LINE * lines_of(text))
         (lone.set_xlabel if lone else figure.supxlabel)(text)
     if up:
-        text = fitted(up, figure.get_figheight() / inches(1) - 2)
+        text = fitted_text(up, figure.get_figheight() / inches(1) - 2)
         (lone.set_ylabel if lone else figure.supylabel)(text)
 
 
-def add_legend(figure: Figure, keys: Sequence[Key]) -> None:
+def add_legend(figure: Figure, keys: Sequence[LegendKey]) -> None:
     """Above the panels, in as few rows as fit."""
-    texts = [fitted(label, min(figure_width() - 4, 28)) for label, _ in keys]
+    texts = [fitted_text(label, min(figure_width() - 4, 28)) for label, _ in keys]
     widths = np.array([3.3 + max(map(_text_width, text.split("\n"))) for text in texts])
     for rows in range(1, len(keys) + 1):
         columns = math.ceil(len(keys) / rows)
@@ -144,7 +144,7 @@ def draw_segments(axes: Axes, x: Sequence[Any] | Floats, y: Sequence[Any] | Floa
     axes.plot(*points, **{"linewidth": 0.8, "solid_capstyle": "butt", **look})
 
 
-def fitted(label: object, width: float, most_lines: int = 3) -> str:
+def fitted_text(label: object, width: float, most_lines: int = 3) -> str:
     """Wrapped to `width`. Too long a label loses its middle, since names often differ only at the end."""
     text, across = " ".join(printable(str(label)).splitlines()), max(6, int(width / CHARACTER))
     lines: list[str] = []

@@ -11,7 +11,7 @@ from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average
 from harness.analysis.summary import wilson
-from harness.design.schema import Line, TableSpec
+from harness.design.schema import TableLine, TableSpec
 from harness.design.selection import matches
 from harness.design.vocabulary import MEASURE_QUANTITIES
 from harness.report.tables.design import level_texts
@@ -40,7 +40,7 @@ Group = tuple[list[str], list[CellRecord]]  # the labels of a set of cells, whos
 
 
 @dataclass(frozen=True)
-class Entry:
+class TableEntry:
     measured: str
     published: str = ""
     verdict: str = ""
@@ -81,12 +81,14 @@ class FigureTables:
         table.notes = _notes(spec, table, cells)
         return table
 
-    def _wide(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
+    def _wide(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[TableLine]) -> Table:
         columns = [_line_names(line, spec) for line in lines]
         rows = [(labels, [self._entry(spec, cells, line) for line in lines]) for labels, cells in groups]
         return _assembled(spec.title, list(map(in_words, by)), columns, rows)
 
-    def _transposed(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
+    def _transposed(
+        self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[TableLine]
+    ) -> Table:
         columns = [_level_headings(by, labels) for labels, _ in groups]
         rows = [
             ([", ".join(_line_names(line, spec))], [self._entry(spec, cells, line) for _, cells in groups])
@@ -94,7 +96,7 @@ class FigureTables:
         ]
         return _assembled(spec.title, [""], columns, rows)
 
-    def _long(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[Line]) -> Table:
+    def _long(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[TableLine]) -> Table:
         quantities = list(dict.fromkeys(line.quantity for line in lines))
         by_measure = any(line.measure for line in lines)
         subjects = dict.fromkeys(
@@ -105,7 +107,7 @@ class FigureTables:
             for estimator, measure in subjects:
                 if self._has(cells, estimator, measure):
                     own = [
-                        Line(quantity=quantity, estimator=estimator, measure=measure)
+                        TableLine(quantity=quantity, estimator=estimator, measure=measure)
                         for quantity in quantities
                     ]
                     names = [*labels, estimator, *filter(None, [in_words(measure or "")])]
@@ -120,10 +122,10 @@ class FigureTables:
             c for c in having if measure is None or measure in self._rowset[c.number, estimator].series.names
         ]
 
-    def _entry(self, spec: TableSpec, cells: Sequence[CellRecord], line: Line) -> Entry:
+    def _entry(self, spec: TableSpec, cells: Sequence[CellRecord], line: TableLine) -> TableEntry:
         cells = self._has(cells, line.estimator, line.measure)
         if not cells:
-            return Entry(MISSING)
+            return TableEntry(MISSING)
         figures = [
             self._rowset.figure(cell.number, line.estimator, line.quantity, line.measure) for cell in cells
         ]
@@ -133,7 +135,7 @@ class FigureTables:
                 for cell in cells
             )
             ratio = average([figure / base for figure, base in zip(figures, bases, strict=True)])
-            return Entry(_with_doubt(ratio))
+            return TableEntry(_with_doubt(ratio))
         scale = spec.scale.get(line.quantity, 1)
         figure = average(figures).times(scale)
         star: Callable[[float], str] = lambda value: ""  # noqa: E731
@@ -143,10 +145,10 @@ class FigureTables:
             measured = with_interval(figure.value, low, high, star(figure.value))
         else:
             measured = _with_doubt(figure)
-        return Entry(measured, *self._in_paper(cells, line, scale, star))
+        return TableEntry(measured, *self._in_paper(cells, line, scale, star))
 
     def _in_paper(
-        self, cells: Sequence[CellRecord], line: Line, scale: float, star: Callable[[float], str]
+        self, cells: Sequence[CellRecord], line: TableLine, scale: float, star: Callable[[float], str]
     ) -> tuple[str, str]:
         """The published figure and its verdict. A mean of published figures has no verdict."""
         numbers = tuple(cell.number for cell in cells)
@@ -178,12 +180,12 @@ def _star_rule(nominal: float, replications: int | None) -> Callable[[float], st
     return lambda coverage: "*" if coverage < nominal + ndtri(STAR_LEVEL) * spread else ""
 
 
-def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[Line]:
+def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[TableLine]:
     measures: dict[str, dict[str, None]] = {}
     for series in (series for cell in cells for series in cell.series):
         measures.setdefault(series.estimator, {}).update(dict.fromkeys(series.names))
     return [
-        Line(quantity=quantity, estimator=estimator, measure=measure)
+        TableLine(quantity=quantity, estimator=estimator, measure=measure)
         for quantity in spec.show
         for estimator in spec.estimators or measures
         for measure in (measures[estimator] if quantity in MEASURE_QUANTITIES else [None])
@@ -191,7 +193,7 @@ def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[Line]:
     ]
 
 
-def _line_names(line: Line, spec: TableSpec) -> tuple[str, ...]:
+def _line_names(line: TableLine, spec: TableSpec) -> tuple[str, ...]:
     if line.label:
         return (line.label,)
     return (
@@ -214,7 +216,7 @@ def _assembled(
     title: str,
     label_names: list[str],
     columns: list[tuple[str, ...]],
-    rows: list[tuple[list[str], list[Entry]]],
+    rows: list[tuple[list[str], list[TableEntry]]],
 ) -> Table:
     """Verdicts get a row of their own, unless a note can say them."""
     compared = any(entry.published for _, entries in rows for entry in entries)

@@ -11,7 +11,7 @@ from generators.core.output import Output
 from generators.registry import create
 from harness.components.runs import join_runs
 from harness.estimators.auto import auto
-from harness.estimators.auto.cosines import Grid
+from harness.estimators.auto.cosines import FrequencyGrid
 from harness.estimators.auto.spectrum import posterior
 from harness.estimators.auto.widening import FITTED
 from harness.procedures.estimator import Estimator
@@ -43,7 +43,7 @@ def naive_region(data, confidence):
     rates = cosines * np.sin(np.pi * numbers / (2 * count))
     basis = linalg.eigh(rates.T @ rates, cosines.T @ cosines)[1]
     coefficients = cosines @ basis
-    long_run, uncertainty, _ = posterior(coefficients.T**2, np.ones(d), Grid((count,), 256, 0))
+    long_run, uncertainty, _ = posterior(coefficients.T**2, np.ones(d), FrequencyGrid((count,), 256, 0))
     low = coefficients[: 16 * d] / np.linalg.norm(coefficients[: 16 * d], axis=0)
     root = linalg.inv(basis.T) @ np.diag(np.sqrt(long_run)) @ linalg.sqrtm(low.T @ low)
 

@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 
 from generators.registry import create
-from harness.estimators.auto.diagnosis import LIMITS
+from harness.estimators.auto.diagnosis import THRESHOLDS
 from harness.estimators.auto.widening import FITTED, allowances
 from harness.procedures.estimator import Estimator
 
@@ -23,7 +23,7 @@ def test_the_script_counts_the_misses_and_warnings_of_the_real_regions(monkeypat
     regions = [estimator(model.simulate(2000, rng, warmup=script["WARMUP"])) for _ in range(40)]
     forms = script["judged"](cell, allowances(cell.fit, FITTED), 0.5)[0]
     assert list(forms <= 1) == [region.contains(model.true_mean) for region in regions]
-    assert list(script["warned"](cell, FITTED, LIMITS)) == [bool(region.warnings) for region in regions]
+    assert list(script["warned"](cell, FITTED, THRESHOLDS)) == [bool(region.warnings) for region in regions]
 
 
 def test_no_held_out_model_is_fitted_on():

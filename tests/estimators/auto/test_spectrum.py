@@ -8,10 +8,10 @@ import pytest
 from scipy import linalg, special
 from scipy.fft import dct
 
-from harness.estimators.auto.cosines import Grid, equal_batches, slow_cosines
+from harness.estimators.auto.cosines import FrequencyGrid, equal_batches, slow_cosines
 from harness.estimators.auto.spectrum import candidate_shapes, posterior
 
-GRID = Grid((512,), 256, 0)
+GRID = FrequencyGrid((512,), 256, 0)
 
 
 def naive_posterior(powers, worth, shapes):

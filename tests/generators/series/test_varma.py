@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 from generators import Output, create
-from generators.series.linear.correlations import joint_matrix, nearest_valid
+from generators.series.linear.correlations import joint_matrix, nearest_correlations
 
 AR = np.array([[[0.5, 0.2], [-0.1, 0.3]], [[0.1, 0.0], [0.25, -0.2]]])
 MA = np.array([[[0.4, 0.1], [0.2, -0.3]], [[0.0, 0.3], [-0.2, 0.1]]])
@@ -175,7 +175,7 @@ def test_the_repair_is_what_a_general_optimiser_finds():
         constraints={"type": "ineq", "fun": lambda x: np.linalg.eigvalsh(matrix(x))[0] - 0.005},
         tol=1e-14,
     )
-    np.testing.assert_allclose(nearest_valid(matrix(start), 0.005), matrix(best.x), atol=1e-6)
+    np.testing.assert_allclose(nearest_correlations(matrix(start), 0.005), matrix(best.x), atol=1e-6)
 
 
 @quick
