@@ -35,7 +35,7 @@ generator = {"type": "varma", "dimension": 4, "autocorrelation": 0.7}
 design = {"generator": generator, "run_length": steps, "estimators": ["bbm", "mbm", "s20", "s100"]}
 (cell,) = read_design(design).cells
 entries = list(cell.entries.values())
-estimators = [entry.estimator for entry in entries]
+estimators = [entry.procedure for entry in entries]
 replicate(entries[0].source, cell.generator, estimators, 0)
 with threadpool_limits(1):
     for _ in sys.stdin:

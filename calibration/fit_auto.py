@@ -25,7 +25,7 @@ from harness.estimators.auto.diagnosis import THRESHOLDS, Thresholds
 from harness.estimators.auto.fit import Fit, Moments, fitted
 from harness.estimators.auto.transient import transient
 from harness.estimators.auto.widening import FITTED, Constants, allowances
-from harness.procedures.estimator import Estimator
+from harness.procedures.procedure import Procedure
 from harness.regions.critical import hotelling
 from harness.regions.estimate import USUAL_ALPHA, growth_at
 
@@ -63,7 +63,7 @@ class Cell:
 def simulated(name: str, steps: int, model: dict[str, Any], extras: dict[str, float] | None = None) -> Cell:
     is_queue, rng = model["type"] in QUEUES, np.random.default_rng([SEED, *name.encode()])
     generator = generators.create(model.pop("type"), **model)
-    mbm, truth = Estimator("mbm", {}, generator.names), generator.true_mean
+    mbm, truth = Procedure("mbm", {}, generator.names), generator.true_mean
     fits, rows = [], []
     for _ in range(REPLICATIONS):
         output = generator.simulate(steps, rng, warmup=WARMUP * is_queue)

@@ -3,10 +3,11 @@
 The names below are imported on first use, which keeps `harness --help` and the workers quick to start.
 """
 
+import sys
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-from harness.installation import refuse_hidden_generators
 
 if TYPE_CHECKING:
     from generators import Output
@@ -37,7 +38,6 @@ __all__ = [
     "run",
 ]
 
-refuse_hidden_generators()
 
 _HOMES = {
     "generators": ["Output"],
@@ -66,3 +66,22 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "testing"]
+
+
+def _refuse_hidden_generators() -> None:
+    """Python looks beside a script first, so a user's generators.py there hides our models."""
+    spec = find_spec("generators")
+    if spec is None or spec.origin is None or (Path(spec.origin).parent / "core" / "output.py").is_file():
+        return
+    theirs = Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
+    message = (
+        f"{theirs} hides the package `generators`, which is part of coverage-harness. "
+        f"Rename yours, for instance to my_{theirs.name}."
+    )
+    if sys.argv[:1] == ["-m"] and "harness" in sys.orig_argv:  # `python -m harness` has no caller to tell
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(2)
+    raise ImportError(message)
+
+
+_refuse_hidden_generators()

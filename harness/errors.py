@@ -9,7 +9,7 @@ _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\
 class InputError(ValueError):
     """A design, data file, option or folder cannot be used. The message names the place and the cure.
 
-    It is raised before any file is changed. On the command line it gives the exit status 2.
+    Nothing has been lost when it is raised. On the command line it gives the exit status 2.
 
     Examples
     --------
@@ -20,6 +20,10 @@ class InputError(ValueError):
     ...     print("unknown generator 'mm2'" in str(error))
     True
     """
+
+
+class Refusal(InputError):
+    """A plug-in does not fit its design, which showed only when it was called. It is never a row."""
 
 
 class RunError(RuntimeError):

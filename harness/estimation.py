@@ -14,11 +14,20 @@ from generators.core.validation import plain_errors
 from harness.components.method import Method
 from harness.datafiles.notices import Notify, warn_of
 from harness.datafiles.objects import as_output
+from harness.datafiles.roles.run_codes import GuessedRuns, without_guessed_runs
 from harness.errors import InputError, RegionWarning
-from harness.procedures.estimator import Estimator
+from harness.estimators.registry import find_method
+from harness.procedures import pairings
+from harness.procedures.difference import side_by_side
+from harness.procedures.procedure import Procedure
+from harness.procedures.run import Run, TwoRuns
+from harness.procedures.settings import Settings
+from harness.procedures.stopping.rules import precision_of
+from harness.procedures.target import chosen_measures
 from harness.regions.region import Region
 from harness.regions.status import NoRegion, Status
 
+AS_ONE_RUN = "the rows were read as one run after all, since as several they give no region"
 # Measures that are dependent but for rounding may give either.
 _DEPENDENCE = (Status.DEPENDENT, Status.NOT_POSITIVE_DEFINITE)
 
@@ -141,79 +150,106 @@ def form_region(
 
     With no shape named, dependent measures get a box from `auto`, and from a method chosen `by_default`.
     """
-
-    def form(options: Mapping[str, Any]) -> Region:
-        with _as_input_errors():
-            if len(outputs) == 1:
-                return _single(outputs[0], method, options)
-            return _difference(outputs, method, options, paired)
-
-    try:
-        return form(options)
-    except NoRegion as failure:
-        if failure.status not in _DEPENDENCE or options.get("region") or not (by_default or method == "auto"):
-            raise
-        cause = failure.message.rpartition(". ")[0] or failure.message.rstrip(".")
-    region = form({**options, "region": "bonferroni"})
-    notify(f"there is no ellipsoid, so the region is a Bonferroni box: {cause}.")
+    with _as_input_errors():
+        chosen = _method(method, options)
+        plain = {
+            key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in options.items()
+        }
+        try:
+            return _region(outputs, chosen, plain, paired)
+        except NoRegion as failure:
+            is_unattended = isinstance(chosen, str) and find_method(chosen)[0].unattended
+            cause = failure.message.rpartition(". ")[0] or failure.message.rstrip(".")
+            if failure.status in _DEPENDENCE and not options.get("region") and (by_default or is_unattended):
+                plain["region"], note = (
+                    "bonferroni",
+                    "there is no ellipsoid, so the region is a Bonferroni box",
+                )
+            elif any(isinstance(each, GuessedRuns) for each in outputs):
+                outputs, note = without_guessed_runs(outputs), AS_ONE_RUN
+            else:
+                raise
+            try:
+                region = form_region(
+                    outputs, chosen, plain, paired=paired, by_default=by_default, notify=notify
+                )
+            except NoRegion as again:
+                raise (again if failure.status in _DEPENDENCE else failure) from None
+    notify(f"{note}: {cause}.")
     return region
 
 
-def _single(output: Output, method: Any, options: Mapping[str, Any]) -> Region:
-    estimator = _estimator(method, options, output.names)
-    if estimator.settings.stop:
-        from harness.procedures.stopping.sequential import stop_within
+def _region(outputs: Sequence[Output], method: Method | str, options: dict[str, Any], paired: bool) -> Region:
+    procedure, run = _procedure_and_run(outputs, method, options, paired)
+    region = procedure(run)
+    for code, text in _remarks(procedure, region, outputs):
+        region.warning_codes.append(code)
+        region.warnings.append(text)
+    return region
 
-        return stop_within(output, estimator)
-    return estimator(output)
 
-
-def _difference(outputs: Sequence[Output], method: Any, options: Mapping[str, Any], paired: bool) -> Region:
-    from harness.procedures.difference import compare_independent, side_by_side
-
-    left, right = outputs
-    if sorted(left.names) != sorted(right.names):
+def _procedure_and_run(
+    outputs: Sequence[Output], method: Method | str, options: dict[str, Any], paired: bool
+) -> tuple[Procedure, Run]:
+    first, second = outputs[0], outputs[-1]
+    if len(outputs) == 1:
+        return Procedure(method, options, first.names), Run(first)
+    if sorted(first.names) != sorted(second.names):
         raise InputError(
-            f"the systems must have the same measures, but the first has {', '.join(left.names)} "
-            f"and the second has {', '.join(right.names)}."
+            f"the systems must have the same measures, but the first has {', '.join(first.names)} "
+            f"and the second has {', '.join(second.names)}."
         )
-    right = right.select(left.names)
-    estimator = _estimator(method, options, left.names)
-    if estimator.settings.stop or estimator.settings.difference:
+    if options.get("stop") or options.get("difference"):
         raise InputError("compare takes neither stop nor difference. Use paired=True or False.")
     if not paired:
-        return compare_independent(estimator, left, right)
-    if len(left) != len(right):
-        raise InputError(f"paired runs must be equally long, but have {len(left)} and {len(right)} rows.")
-    measures = estimator.target.measures
-    both = side_by_side(left.select(measures), right.select(measures))
-    return _estimator(method, {**options, "measures": None, "difference": "paired"}, both.names)(both)
+        return Procedure(method, options, first.names, two_runs=True), TwoRuns(
+            first, second.select(first.names)
+        )
+    if len(first) != len(second):
+        raise InputError(f"paired runs must be equally long, but have {len(first)} and {len(second)} rows.")
+    with plain_errors(options, Settings):
+        measures = chosen_measures(
+            Settings.model_validate({"measures": options.get("measures")}), first.names
+        )
+    both = side_by_side(first.select(measures), second.select(measures))
+    return Procedure(method, options | {"measures": None, "difference": "paired"}, both.names), Run(both)
 
 
-def _estimator(method: Any, options: Mapping[str, Any], names: tuple[str, ...]) -> Estimator:
+def _remarks(procedure: Procedure, region: Region, outputs: Sequence[Output]) -> Iterator[tuple[str, str]]:
+    """What a design would say once, as a note."""
+    unused = pairings.unused_options(procedure)
+    if all(output.restarts is None for output in outputs):
+        unused += pairings.unused_on_one_run(procedure)
+    yield from (("unused_option", text) for text in unused)
+    if (stop := procedure.settings.stop) and (
+        reached := precision_of(region, stop.absolute)
+    ) > stop.precision:
+        for text in pairings.wider_than_judged(procedure):
+            yield (
+                "wider_than_asked",
+                f"a half-width is {reached:.3g} where {stop.precision:g} was asked. {text}",
+            )
+
+
+def _method(method: Any, options: Mapping[str, Any]) -> Method | str:
     for key, call in (("test_mean", "region.test(mean)"), ("acceptable", "region.within(ranges)")):
         if key in options:
             raise InputError(f"{key} is for design files. Call {call} on the result.")
     if not (callable(method) or isinstance(method, str)):
         raise InputError(f"name the estimator or give a function, not {method!r}.")
-    chosen = method if isinstance(method, str) and method.isidentifier() else _plugin(method)
-    plain = {
-        key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in options.items()
-    }
-    with plain_errors(plain, *Estimator.option_models(chosen)):
-        return Estimator(chosen, plain, names)
+    is_ready = isinstance(method, Method) or (isinstance(method, str) and method.isidentifier())
+    return method if is_ready else _plugin(method)
 
 
 def _plugin(method: Any) -> Method | str:
-    # These bring in joblib, which a built-in estimator should not wait for.
     from harness.plugins.estimator import plugin_method
-    from harness.plugins.reference import find_plugin, names_plugin
+    from harness.plugins.reference import NamedPlugin, name_of, names_plugin
 
     if callable(method):
-        return plugin_method(getattr(method, "__name__", "estimator"), method)
+        return plugin_method(name_of(method), method)
     if not names_plugin(method):
         return str(method)
-    plugin = find_plugin(method, Path.cwd())
+    plugin = NamedPlugin(method, Path.cwd())
     return plugin_method(plugin.name, plugin.load())
 
 

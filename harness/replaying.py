@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from generators.core.output import Floats, Output
 from generators.core.parameters import unknown_name
-from harness.components.runs import join_runs, split_runs
+from harness.components.runs import join_runs
 from harness.design.cells import Cell, Design, Entry
 from harness.design.limits import MAX_REPLICATION_BYTES
 from harness.design.reader import DesignLike, design_inputs, read_design
@@ -136,7 +136,7 @@ def replay(
         {label: result for label, result in results.items() if isinstance(result, Region)},
         {label: result for label, result in results.items() if not isinstance(result, Region)},
         {
-            entry.label: entry.estimator.target.truth(generator.names, generator.true_mean)
+            entry.label: entry.procedure.target.truth(generator.names, generator.true_mean)
             for entry in entries
         },
         inputs,
@@ -150,13 +150,13 @@ def _run(
 
     def estimated() -> list[Outcome]:
         with threadpool_limits(1):
-            return replicate(source, generator, [entry.estimator for entry in entries], replication)
+            return replicate(source, generator, [entry.procedure for entry in entries], replication)
 
     outcomes = None
     try:
         if source.run_length is None:
             outcomes = estimated()
-            steps = max((o.observations or 0) + _skipped(e) for o, e in zip(outcomes, entries, strict=True))
+            steps = max(outcome.cost.steps for outcome in outcomes)
             data = _first_steps(entries[0], cell, replication, max(steps, 1))
         else:
             data = fixed_run(source, generator, replication)
@@ -205,11 +205,6 @@ def _sharing_first_source(cell: Cell) -> list[Entry]:
     return [entry for label, entry in cell.entries.items() if extents[label] == next(iter(extents.values()))]
 
 
-def _skipped(entry: Entry) -> int:
-    warmup = entry.estimator.settings.warmup
-    return warmup * (entry.source.runs or 1) if isinstance(warmup, int) else 0
-
-
 def _first_steps(entry: Entry, cell: Cell, replication: int, steps: int) -> Output:
     if steps * len(cell.generator.names) * 32 > MAX_REPLICATION_BYTES:
         raise InputError(
@@ -217,8 +212,8 @@ def _first_steps(entry: Entry, cell: Cell, replication: int, steps: int) -> Outp
         )
     drawn, count = [], 0
     for piece in pieces(entry.source, cell.generator, replication):
-        drawn.append(split_runs(piece))
-        count += len(piece)
+        drawn.append(piece)
+        count += sum(map(len, piece))
         if count > steps:  # one step more shows that the last cycle has ended
             break
     runs = [Output.concatenate(parts) for parts in zip(*drawn, strict=True)]
@@ -234,6 +229,6 @@ def _stored_design(folder: Path) -> Design:
     document = {key: value for key, value in as_written(manifest.design).items() if key != "published"}
     design = read_design(document, folder=folder / (manifest.design_folder or "."))
     now, _ = plan(design, folder)
-    if (now.code, now.plugins) != (manifest.code, manifest.plugins):
+    if now.works != manifest.works:
         say(f"The code has changed since {folder} was run, so the replay may differ from the stored row.")
     return design

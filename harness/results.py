@@ -8,8 +8,8 @@ import pandas as pd
 
 from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
-from harness.baselines import write_baseline
 from harness.report.contents import Contents
+from harness.store.baselines import write_baseline
 from harness.store.ledger import EXPORTS, REPORT
 
 
@@ -160,7 +160,7 @@ class Results:
         ...     harness.check(results, results.save_baseline(f"{folder}/baseline")).passed
         True
         """
-        write_baseline(self._contents, Path(target))
+        write_baseline(Path(target), self._contents.baseline_files())
         return Path(target)
 
 

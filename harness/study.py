@@ -8,7 +8,6 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from harness.derived import basis_of
 from harness.design.cells import Design
 from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.interrupts import guarded
@@ -21,7 +20,7 @@ from harness.report.terminal import progress_bar
 from harness.report.waiting import waiting
 from harness.store.claim import claim_folder
 from harness.store.files import check_output
-from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, table_files
+from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, basis_of, table_files
 from harness.store.manifest import MANIFEST
 from harness.store.writer import Store
 

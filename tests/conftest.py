@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import harness
 from generators import Output
-from harness.procedures.estimator import Estimator
+from harness.procedures.procedure import Procedure
 
 ROOT = Path(__file__).parents[1]
 
@@ -75,7 +75,7 @@ def region_of():
 
     def region_of(data, method, **options):
         output = data if isinstance(data, Output) else Output(data)
-        return Estimator(method, options, output.names)(output)
+        return Procedure(method, options, output.names)(output)
 
     return region_of
 

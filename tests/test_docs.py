@@ -5,6 +5,8 @@ sh       has its `harness` and `pytest` lines run, studies at a few replications
 pycon    is checked by doctest
 yaml     is merged into a minimal design and validated
 A block whose first line is a comment that names a file is written to that file.
+
+tests/data/examples holds the blocks of each released manual, which must keep working as they are.
 """
 
 import doctest
@@ -28,6 +30,15 @@ MINIMAL = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 1000, "estim
 QUICK = ["--replications", "8", "--jobs", "1"]
 
 
+def blocks_of(page):
+    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return tuple(block for block in found if block[0] != "text")
+
+
+# A released page whose examples are still today's is run once.
+EXAMPLES = {blocks_of(page): page for page in [*sorted(ROOT.glob("tests/data/examples/*/*.md")), *PAGES]}
+
+
 def run_line(line, cli):
     program, *arguments = shlex.split(line, comments=True) or [""]
     if program == "harness":
@@ -40,13 +51,13 @@ def run_line(line, cli):
         assert [test() for name, test in tests.items() if name.startswith("test_")]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     namespace = {"__name__": "__main__"}
-    for language, text in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
+    for language, text in blocks_of(page):
         if named := re.match(r"# (\S+\.(?:py|yaml|csv))\n", text):
             Path(named[1]).write_text(text, encoding="utf-8")
         elif language == "python":
@@ -58,11 +69,10 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
         elif language == "sh":
             for line in text.splitlines():
                 run_line(line, cli)
-        elif language == "yaml":
+        else:
+            assert language == "yaml", f"a block in {page.name} has no known language"
             Path("example.yaml").write_text(text, encoding="utf-8")
             assert read_design(MINIMAL | plain(read_yaml(Path("example.yaml")))).cells
-        else:
-            assert language == "text", f"a block in {page.name} has no known language"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

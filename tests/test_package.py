@@ -20,6 +20,7 @@ LAYERS = [
     "procedures",
     "plugins",
     "design",
+    "store",
     "engine",
     "analysis",
     "datafiles",
@@ -31,7 +32,7 @@ def test_imports_flow_one_way(root):
     for position, layer in enumerate(LAYERS):
         allowed = {
             *LAYERS[: position + 1],
-            *(["errors", "validation"] if position > LAYERS.index("procedures") else []),
+            *["errors"] * (position >= LAYERS.index("procedures")),
         }
         for file in (root / layer if position == 0 else root / "harness" / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
@@ -64,6 +65,13 @@ def test_no_module_reaches_for_anothers_private_names(root):
         assert not set(filter(is_private, used)), name
 
 
+def test_a_class_name_has_one_meaning(root):
+    names = [
+        node.name for _, nodes in modules(root) for node in nodes[0].body if isinstance(node, ast.ClassDef)
+    ]
+    assert [name for name in names if names.count(name) > 1 and not is_private(name)] == []
+
+
 def test_only_one_module_imports_the_compiler(root):
     importing = {
         name
@@ -77,7 +85,7 @@ def test_only_one_module_imports_the_compiler(root):
 
 def test_each_file_among_the_estimators_is_a_method(root):
     found = {path.stem for path in (root / "harness" / "estimators").iterdir()}
-    assert found - {"__init__", "__pycache__", "registry"} == ESTIMATORS.keys()
+    assert found - {"__init__", "__pycache__", "registry"} == set(ESTIMATORS)
 
 
 def test_the_default_analyze_imports_nothing_slow(root):

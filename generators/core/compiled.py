@@ -4,39 +4,45 @@ Numba's own cache notices an edit only in a function's own file, and lets two pr
 other's entries. Here each entry has a folder to itself, named by a digest of all that went into it.
 """
 
-import hashlib
 import os
-import pickle
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from types import CodeType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
 from numba import extending
 from numba.core import cgutils, event, types
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
-from numba.core.registry import CPUDispatcher
-from numba.core.sigutils import normalize_signature
+
+from generators.core.digest import OUR_PACKAGES, Digest, is_installed
+
+try:  # none of these is public, so `compiled` must do without them if they change
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import CPUDispatcher
+    from numba.core.sigutils import normalize_signature
+except ImportError:
+    CPUDispatcher = object  # type: ignore[assignment, misc]
 
 # Lets sums be vectorised while NaN and infinity keep their meaning.
 REORDER_SUMS = {"reassoc", "contract"}
 STACK_FLOATS = 36
 _intrinsic: Any = extending.intrinsic  # its first argument is supplied by Numba
-_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Numba's `njit`, cached on disk where that is possible and compiled in memory where it is not."""
     if function is None:
         return lambda function: compiled(function, **options)
+    options |= {"nopython": True}
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    return _Kernel(function, {}, {**options, "nopython": True})
+    try:
+        return _Kernel(function, {}, options)
+    except (AttributeError, TypeError):
+        return numba.jit(**options)(function)
 
 
 @_intrinsic
@@ -53,6 +59,8 @@ def on_stack(typing_context: Any) -> Any:
 
 
 view: Any = numba.carray
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    on_stack, view = (lambda: None), (lambda _, length: np.empty(length))
 
 
 def watching_compiler(tell: Callable[[int], None]) -> AbstractContextManager[Any]:
@@ -86,6 +94,12 @@ class _Kernel(CPUDispatcher):
         return self._building > 0
 
     def compile(self, sig: Any) -> Any:
+        try:
+            return self._compile_through_cache(sig)
+        except (AttributeError, TypeError):
+            return super().compile(sig)
+
+    def _compile_through_cache(self, sig: Any) -> Any:
         arguments = tuple(normalize_signature(sig)[0])
         with global_compiler_lock:
             if arguments not in self.overloads:
@@ -99,8 +113,8 @@ class _Kernel(CPUDispatcher):
 
     def _built(self, signature: Any, arguments: tuple[Any, ...]) -> Any:
         machine = (numba.__version__, np.__version__, self.targetctx.codegen().magic_tuple())  # type: ignore[attr-defined]
-        parts = (machine, _OWN_SOURCE, list(map(str, arguments)), list(_ingredients(self, set())))
-        digest = hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+        parts = machine, self.py_func.__module__, list(map(str, arguments)), self
+        digest = Digest(*parts, boundary=_unless_ours).text[:24]
         for place in _cache_places():
             twin = self._twin()
             if _keep_in(twin, place / digest):
@@ -144,40 +158,5 @@ def _keep_in(dispatcher: Any, folder: Path) -> bool:
     return Path(dispatcher.stats.cache_path).is_relative_to(folder)
 
 
-def _ingredients(value: Any, seen: set[int]) -> Iterator[Any]:
-    """The code and constants that compiling `value` would read, in whichever files they stand."""
-    if isinstance(value, set | frozenset):
-        yield sorted(map(repr, value))
-    elif isinstance(value, tuple | list):
-        yield len(value)
-        for item in value:
-            yield from _ingredients(item, seen)
-    elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names
-        yield from _ingredients(value.co_consts, seen)
-    elif isinstance(value, np.ndarray):
-        yield hashlib.sha256(pickle.dumps(value)).hexdigest()
-    elif isinstance(value, CPUDispatcher):
-        yield value.py_func.__module__, value.py_func.__qualname__
-        if id(value) not in seen:
-            seen.add(id(value))
-            yield from _ingredients([sorted(value.targetoptions.items()), *_reached(value.py_func)], seen)
-    elif isinstance(value, ModuleType) or callable(value):
-        yield getattr(value, "__name__", type(value).__name__)
-    else:
-        yield repr(value)
-
-
-def _reached(function: Any) -> list[Any]:
-    """The function's code and defaults, and the values that its names stand for, as in `module.kernel`."""
-    names = sorted(_names(function.__code__))
-    values = [function.__globals__[name] for name in names if name in function.__globals__]
-    values += [cell.cell_contents for cell in function.__closure__ or ()]
-    modules = [vars(value) for value in values if isinstance(value, ModuleType)]
-    members = [module[name] for module in modules for name in names if name in module]
-    return [function.__code__, function.__defaults__, *values, *members]
-
-
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
+def _unless_ours(module: str) -> str | None:
+    return "" if is_installed(module) and module.split(".")[0] not in OUR_PACKAGES else None

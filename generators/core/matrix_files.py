@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from generators.core.delimiter import WHITESPACE, ambiguous_number, best_delimiter, split_rows
 from generators.core.parameters import ParameterError
 from generators.core.text import decoded
 
@@ -62,24 +63,20 @@ def _matrix(text: str, name: str) -> list[list[float]]:
 
 def _records(text: str, name: str) -> list[tuple[int, list[str]]]:
     """The cells of each line that has any, with the line's number."""
-    lines = {number: line for number, line in enumerate(text.split("\n"), 1) if not _SKIPPED.match(line)}
-    common = (
-        mark for mark in ";\t|," if 2 * sum(mark in line.strip() for line in lines.values()) >= len(lines)
-    )
-    delimiter = next(common, " ")
-    records = []
-    for number, line in lines.items():
-        try:
-            cells = next(csv.reader([line.lstrip(" ")], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise ParameterError(f"{name}, line {number}: this is not CSV: {error}. Mend it.") from None
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
+    lines = ["" if _SKIPPED.match(line) else line.lstrip(" ") for line in text.split("\n")]
+    delimiter = best_delimiter(lines, [*";\t|,", WHITESPACE]) or WHITESPACE
+    try:
+        records = [(number, cells) for number, cells in split_rows(lines, delimiter, 1) if any(cells)]
+    except csv.Error as error:
+        raise ParameterError(f"{name}: this is not CSV: {error}. Mend it.") from None
+    for _, cells in records:
+        while not cells[-1]:
             cells.pop()
-        if cells:
-            # In a comma-separated file a comma within a cell may group thousands, so it is refused.
-            records.append((number, cells if delimiter == "," else [c.replace(",", ".") for c in cells]))
-    return records
+    if delimiter == ",":  # a comma within a cell may then group thousands, so it is refused
+        return records
+    if clash := ambiguous_number(records):
+        raise ParameterError(f"{name}, line {clash[0]}: {clash[1]}")
+    return [(number, [cell.replace(",", ".") for cell in cells]) for number, cells in records]
 
 
 def _is_name(cell: str) -> bool:

@@ -31,6 +31,10 @@ class Measured(Generator):
     def default_measures(self) -> tuple[str, ...]:
         """The measures when none are named."""
 
+    def on_offer(self) -> list[str]:
+        """The measures, as a message lists them."""
+        return list(self._means)
+
     def check_parameters(self) -> None:
         """Raise ParameterError for values that do not fit together. Runs before any theory is evaluated."""
 
@@ -41,7 +45,7 @@ class Measured(Generator):
             raise ParameterError("name at least one measure, or leave measures out.", "measures")
         for position, name in enumerate(self.names):
             if name not in self._means:
-                raise ParameterError(unknown_name("measure", name, self._means), "measures", position)
+                raise ParameterError(unknown_name("measure", name, self.on_offer()), "measures", position)
             if name in self.names[:position]:
                 raise ParameterError(f"measure '{name}' is named twice. Remove one.", "measures", position)
         return self

@@ -1,14 +1,53 @@
-"""Pydantic's complaints, put into plain words and tied to the key at fault."""
+"""Validators for a function's parameters, and Pydantic's complaints in plain words and tied to their key."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, get_args
+from typing import Any, get_args, get_type_hints
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
-from generators.core.parameters import ParameterError, keys_of, unknown_name
+from generators.core.parameters import ParameterError, Parameters, keys_of, unknown_name
 
 Key = tuple[str | int, ...]
+
+
+class _AnyParameters(Parameters):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+
+class _OpenParameters(_AnyParameters):
+    model_config = ConfigDict(extra="allow")
+
+
+def signature_model(
+    function: Callable[..., Any], skip: int, supplied: Container[str] = ()
+) -> type[Parameters]:
+    """A validator for a function's parameters, bar the first `skip` and those that the caller supplies."""
+    try:
+        hints = get_type_hints(
+            inspect.getattr_static(function, "__init__") if isinstance(function, type) else function,
+            include_extras=True,
+        )
+    except (NameError, TypeError):  # a user's annotations need not resolve
+        hints = {}
+    parameters = list(inspect.signature(function).parameters.values())[skip:]
+    fields: dict[str, Any] = {}
+    for each in parameters:
+        if each.name not in supplied and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            hint, default = hints.get(each.name, Any), ... if each.default is each.empty else each.default
+            if each.name.startswith(("_", "model_")) or each.name in (*dir(BaseModel), "Config"):
+                fields[f"parameter {each.name}"] = hint, Field(default, alias=each.name)  # Pydantic's names
+            else:
+                fields[each.name] = hint, default
+    is_open = any(each.kind is each.VAR_KEYWORD for each in parameters)
+    return create_model("Options", __base__=_OpenParameters if is_open else _AnyParameters, **fields)
+
+
+def validated(model: type[Parameters], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The values with their defaults, under the names by which they are given."""
+    checked = model.model_validate(given)
+    return dict(zip(keys_of(model), vars(checked).values(), strict=True)) | (checked.model_extra or {})
 
 
 @contextmanager

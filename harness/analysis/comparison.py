@@ -89,7 +89,17 @@ def gap_of(rowset: Rowset, figure: PublishedFigure) -> Gap | None:
     cell, measured = rowset.manifest.cells[figure.cells[0] - 1], _measured(rowset, figure)
     if not math.isfinite(measured.se):
         return None
-    return (_gap_in_rates if figure.quantity in RATES else _gap_in_means)(figure, cell, measured)
+    return (_gap_in_rates if _is_counted(figure) else _gap_in_means)(figure, cell, measured)
+
+
+def _is_counted(figure: PublishedFigure) -> bool:
+    """Whether it is a share of the paper's replications. A stated error may say that it is less sure."""
+    if figure.quantity not in RATES:
+        return False
+    count = figure.replications or ASSUMED_REPLICATIONS
+    stated = figure.se if figure.sd is None else figure.sd / math.sqrt(count)
+    binomial = math.sqrt(figure.value * (1 - figure.value) / count)
+    return not stated or math.isclose(stated, binomial, rel_tol=0.05, abs_tol=figure.resolution / 2)
 
 
 def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
@@ -117,14 +127,18 @@ def _gap_in_means(figure: PublishedFigure, cell: CellRecord, measured: Statistic
     """Without a published spread, theirs is taken to be ours."""
     ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
     published_se = _published_se(figure, measured.se * math.sqrt(ours))
-    se = math.hypot(measured.se, published_se)
-    df = ours - 1 if figure.sd is figure.se is None else welch_df(measured.se, ours, published_se, theirs)
+    our_se = measured.se
+    if figure.quantity in RATES:  # Agresti and Coull's, which is not 0 when every replication agrees
+        share = (measured.value * ours + 2) / (ours + 4)
+        our_se = math.sqrt(share * (1 - share) / (ours + 4))
+    se = math.hypot(our_se, published_se)
+    df = ours - 1 if figure.sd is figure.se is None else welch_df(our_se, ours, published_se, theirs)
     return Gap(
         figure,
         cell,
         measured,
         common=(measured.value * ours + figure.value * theirs) / (ours + theirs),
-        errors=(measured.se, published_se),
+        errors=(our_se, published_se),
         published_se=published_se,
         z=(measured.value - figure.value) / se,
         p_value=t_test(measured.value - figure.value, se, df),
@@ -140,7 +154,7 @@ def _measured(rowset: Rowset, figure: PublishedFigure) -> Statistic:
 def _published_se(figure: PublishedFigure, stand_in_sd: float = math.nan) -> float:
     """Rounding adds a uniform error to a mean's."""
     count = figure.replications or ASSUMED_REPLICATIONS
-    if figure.quantity in RATES:
+    if _is_counted(figure):
         return math.sqrt(figure.value * (1 - figure.value) / count)
     sampling = (stand_in_sd if figure.sd is None else figure.sd) / math.sqrt(count)
     return math.hypot(sampling if figure.se is None else figure.se, figure.resolution / math.sqrt(12))
@@ -162,7 +176,8 @@ def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tu
     cause = figure.remark or "The gap is more than the two studies' Monte Carlo errors allow."
     remarks = [
         cause * (verdict == DIFFERS),
-        f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}." * (not figure.replications),
+        f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}."
+        * (not (figure.replications or figure.se)),
         "Our error is doubtful, because of a long tail." * measured.doubtful,
     ]
     return verdict, " ".join(filter(None, remarks))

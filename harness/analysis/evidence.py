@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.errors import InputError
 from harness.store.manifest import CellRecord, Manifest
+from harness.store.releases import Release, release_of
 
 OUTCOMES = "outcomes.parquet"
 # Log volumes are kept to this step, so that rounding differences between machines are no change.
@@ -97,6 +98,8 @@ class SeriesEvidence:
     """One estimator in one cell. Its outcomes may lack any column, or all."""
 
     cell: CellRecord
+    release: Release
+    parts: list[str]  # the names of its method, model and options
     figures: Mapping[Any, Any]  # its row of the summary
     measures: dict[str, Mapping[Any, Any]]  # its rows of the measures' table, in order
     outcomes: Mapping[str, NDArray]
@@ -123,6 +126,8 @@ def gather_evidence(
     return {
         (frozenset(cell.levels.items()), each.estimator): SeriesEvidence(
             cell,
+            release_of(manifest),
+            [each.method.get("type", ""), cell.generator.get("type", ""), *each.method],
             figures,
             dict(zip(each.names, islice(measures, len(each.names)), strict=False)),
             outcomes.get((cell.number, each.estimator), {}),

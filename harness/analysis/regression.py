@@ -11,12 +11,13 @@ from harness.analysis.changes import TIMED, Change, changes
 from harness.analysis.evidence import Evidence
 from harness.analysis.significance import holm, strictest_level
 from harness.design.cell_builder import describe_levels
+from harness.store.releases import changes_between
 
 REGRESSION, MISSING, CHANGED = "regression", "missing", "changed"
 SAME, NEW, UNTESTED = "same", "new", "untested"
 _COLUMNS = (
     "design levels estimator quantity test baseline current change se p_value detectable verdict "
-    "measure p_value_holm p_value_unadjusted"
+    "measure p_value_holm p_value_unadjusted note"
 )
 
 
@@ -28,6 +29,7 @@ class Check:
     ----------
     table : DataFrame
         A row for each test. `detectable` is the change that the test finds four times in five.
+        `note` says if a built-in estimator or model changed between the two sides' versions.
     level : float
         The greatest chance of any false alarm.
     """
@@ -71,6 +73,8 @@ def _tests(current: Evidence, baseline: Evidence) -> Iterator[tuple[dict[str, An
     for key, evidence in (baseline | current).items():
         place = {"levels": describe_levels(evidence.cell.levels), "estimator": key[1]}
         if key in current and key in baseline:
+            now, before = current[key], baseline[key]
+            place["note"] = " ".join(changes_between(before.release, now.release, now.parts))
             yield from ((place, change) for change in changes(current[key], baseline[key]))
         else:
             yield place | {"verdict": NEW if key in current else MISSING}, None

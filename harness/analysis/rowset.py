@@ -115,6 +115,9 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "covariance_bias": lambda rows: mean(rows["covariance_bias"]),
     "covariance_error": lambda rows: mean(rows["covariance_error"]),
     "effective_sample_size": lambda rows: median(rows["effective_sample_size"]),
+    "second_opinion_rate": lambda rows: (
+        rate(rows["second_opinion"] != "") if rows.series.second_opinion else UNKNOWN
+    ),
 }
 
 _BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {

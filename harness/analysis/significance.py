@@ -1,12 +1,12 @@
 """The two-sided tests that comparisons and checks share, and the gaps that they can find."""
 
 import math
-from bisect import bisect
+from bisect import bisect, bisect_left
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import bdtr, gammaln, stdtr, stdtrit
+from scipy.special import bdtr, betaincc, gammaln, stdtr, stdtrit
 
 from generators.core.output import Floats
 
@@ -64,8 +64,13 @@ def detectable_by_fisher(rate: float, first_count: int, second_count: int, alpha
     It moves towards one half and beyond, which is the harder way to see.
     """
     rate = max(rate, 1 - rate)
-    chances = bdtr(np.arange(second_count + 1), second_count, rate)
-    seconds = np.searchsorted(chances, _QUANTILES).tolist()
+    counts = range(second_count + 1)
+    seconds = [
+        bisect_left(
+            counts, each, key=lambda k: betaincc(k + 1, second_count - k, rate) if k < second_count else 1
+        )
+        for each in _QUANTILES
+    ]
     rejected = np.array([_counts_rejected(hits, first_count, second_count, alpha) for hits in seconds])
     most = rejected[rejected > 0] - 1
 

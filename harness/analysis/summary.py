@@ -15,7 +15,7 @@ from harness.store.manifest import Manifest
 
 _IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
 # Left out of a summary in which no estimator has them.
-_OPTIONAL = ("cycles", "cycles_sd", "rejection_rate", "acceptance_rate")
+_OPTIONAL = ("cycles", "cycles_sd", "rejection_rate", "acceptance_rate", "second_opinion_rate")
 SUMMARY_COLUMNS = [
     *(name + end for name in JOINT_QUANTITIES if name not in _OPTIONAL for end in ("", "_se")),
     "volume_se_doubtful",
@@ -56,9 +56,9 @@ def _is_whole(value: Any) -> bool:
 
 def summary_table(rowset: Rowset) -> pd.DataFrame:
     table = pd.DataFrame(_summary_row(rowset, rows) for rows in rowset)
-    return table.drop(
-        columns=[name + end for name in _OPTIONAL if table[name].isna().all() for end in ("", "_se")]
-    )
+    levels = rowset.manifest.levels
+    empty = [name for name in _OPTIONAL if table[result_column(name, levels)].isna().all()]
+    return table.drop(columns=[result_column(name + end, levels) for name in empty for end in ("", "_se")])
 
 
 def _summary_row(rowset: Rowset, rows: SeriesRows) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 from harness.analysis import agreement, claims, comparison, effects, summary
 from harness.design.vocabulary import result_column
 from harness.errors import InputError
+from harness.store.ledger import OwnFiles
 from harness.store.manifest import Manifest
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -72,3 +73,9 @@ def stored_table(folder: Path, name: str, manifest: Manifest) -> pd.DataFrame:
         if (heading := result_column(column, factors)) not in table
     }
     return table.assign(**lacking)
+
+
+def written_table(folder: Path, name: str) -> pd.DataFrame:
+    """A table as its CSV file has it, or an empty one if the study has no such table."""
+    file = f"{name}.csv"
+    return read_csv(folder / file) if file in OwnFiles(folder).names else pd.DataFrame()

@@ -42,7 +42,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with _as_a_command(), guarded():
+        with _as_a_command(), guarded(exits=True):
             app(prog_name="harness")
     except KeyboardInterrupt:
         _leave("Stopped.", 130)
@@ -66,12 +66,20 @@ def main() -> None:
         if not isinstance(error, NoRegion):
             raise
         _leave(f"no region: {error}", 1)
+    finally:
+        if _is_the_program():
+            # Python is about to wait for its threads, where Ctrl-C gives a traceback. A second one ends it.
+            signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, signal.SIG_DFL))
+
+
+def _is_the_program() -> bool:
+    """As against a call from a test or a script."""
+    return any(Path(each).stem == "harness" for each in sys.orig_argv[:3])
 
 
 def _leave_ascii() -> None:
     """Under LC_ALL=C, Python may know no letter beyond ASCII in names and arguments. Start again in UTF-8."""
-    is_the_program = Path(sys.argv[0]).name in ("harness", "__main__.py")
-    if sys.getfilesystemencoding() == "ascii" and is_the_program and os.environ.get("PYTHONUTF8") != "1":
+    if sys.getfilesystemencoding() == "ascii" and _is_the_program() and os.environ.get("PYTHONUTF8") != "1":
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
 
 

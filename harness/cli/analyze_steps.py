@@ -7,12 +7,11 @@ from harness.cli import analyze_options as parse
 from harness.datafiles.notices import Notify, first_of
 from harness.datafiles.reading import Reading, read_systems
 from harness.datafiles.roles.given import Roles
+from harness.datafiles.roles.run_codes import without_guessed_runs
 from harness.datafiles.source import FileFormat, display_name
 from harness.errors import InputError
-from harness.estimation import form_region
-from harness.estimators.registry import ESTIMATORS
-from harness.procedures.warmup import mser5
-from harness.regions.region import Region
+from harness.estimation import AS_ONE_RUN, form_region
+from harness.regions.region import Region, estimate_behind
 from harness.regions.status import NoRegion, Status
 from harness.report.region_text import Analysis
 from harness.report.waiting import waiting
@@ -59,9 +58,9 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
     with waiting(
         f"Forming the region from {sum(map(len, outputs)):,} rows of {outputs[0].dimension:,} measures"
     ):
-        # One length for both systems keeps paired rows together.
-        warmup = max(map(mser5, outputs)) if request.warmup == "auto" else request.warmup
-        method, region = _method_and_region(request, readings, warmup, notice)
+        method, region = _method_and_region(request, readings, notice)
+    if any(text.startswith(AS_ONE_RUN) for text in notices):
+        outputs = without_guessed_runs(outputs)
     mean = (
         parse.numbers_by_name(request.test_mean, region.names, "--test-mean") if request.test_mean else None
     )
@@ -71,21 +70,19 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
         systems=request.systems,
         outputs=outputs,
         paired=request.paired,
-        warmup=warmup,
+        warmup=estimate_behind(region).warmup,
         notices=notices,
         test_mean=mean,
         acceptable=parse.ranges(request.acceptable, region.names),
     )
 
 
-def _method_and_region(
-    request: Request, readings: list[Reading], warmup: int, notice: Notify
-) -> tuple[str, Region]:
+def _method_and_region(request: Request, readings: list[Reading], notice: Notify) -> tuple[str, Region]:
     outputs = [reading.output for reading in readings]
 
     def region_by(method: str) -> Region:
         options = _options(request, method, outputs[0].names)
-        options |= {"confidence": request.confidence, "warmup": warmup}
+        options |= {"confidence": request.confidence, "warmup": request.warmup}
         return form_region(
             outputs, method, options, paired=request.paired, by_default=not request.method, notify=notice
         )
@@ -140,8 +137,6 @@ def _explain(request: Request, method: str, reading: Reading, notice: Notify) ->
     output, method = reading.output, method.lower()
     if request.roles.weight and not request.roles.totals:
         notice("weighted values are taken as levels. If they are already times the weight, give --totals.")
-    if output.restarts is not None and ESTIMATORS.get(method, {}).get("one_run"):
-        notice(f"{method} treats the {len(output.restarts)} runs as one, joined end to end.")
     if method == "regenerative" and output.regenerations is None:
         raise InputError("regenerative needs the cycles. Name their column with --cycle.")
     unmarked = output.restarts is None and not reading.rows_are_runs

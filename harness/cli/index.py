@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.analysis.tables import stored_table
-from harness.derived import basis_of
 from harness.errors import InputError, say
 from harness.report.contents import Contents
 from harness.report.study import Tabled
 from harness.report.waiting import waiting
-from harness.store.ledger import EXPORTS, REPORT, OwnFiles
+from harness.store.ledger import EXPORTS, REPORT, OwnFiles, basis_of
 from harness.store.manifest import folders_below, read_manifest
 
 if TYPE_CHECKING:

@@ -68,7 +68,7 @@ def reproduce(
 ) -> None:
     """Run the shipped studies and compare them with the papers."""
     with waiting("Reading the designs"):
-        from harness.derived import written_table
+        from harness.analysis.tables import written_table
         from harness.design.reader import read_design
         from harness.design.studies import PAPER_STUDIES, study_designs
         from harness.engine.runner import Means
@@ -95,8 +95,9 @@ def reproduce(
 
 
 def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) -> None:
-    from harness.derived import read_shown
     from harness.report import terminal
+    from harness.report.tables.table import from_stored_form
+    from harness.store.ledger import SHOWN
     from harness.study import run_design
 
     try:
@@ -105,5 +106,5 @@ def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) 
         say(f"Finished work is kept in {folder}; the same command carries on.")
         raise
     terminal.heading(design.name, design.description)
-    terminal.show(read_shown(folder))
+    terminal.show(from_stored_form((folder / SHOWN).read_bytes()))
     say(f"Results are in {folder}")

@@ -12,7 +12,8 @@ from pydantic import Field
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from harness.components.lugsail import Lugsail, Terms, lugsail_terms
-from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
+from harness.components.method import Method, method
+from harness.components.pooling import LongRun, Pool, Runs, pooled, steps_about_a_mean, total_steps
 from harness.components.repair import Repair, repaired
 from harness.components.series import standardize
 from harness.components.widths import TRIANGLE, Tradeoff, Width, chosen_width
@@ -21,7 +22,7 @@ from harness.regions.estimate import Estimate
 from harness.regions.fixed_b import FixedB
 
 Taper = Callable[[Floats], Floats]
-Bandwidth = Width | Annotated[float, Field(ge=1)]
+Bandwidth = Width | Literal["andrews"] | Annotated[float, Field(ge=1)]
 
 # The fixed-b limit is taken on at most this many points, of which a bandwidth should span the second number.
 GRID_POINTS, POINTS_PER_WIDTH = 1024, 16
@@ -74,10 +75,10 @@ def window_long_run(runs: Runs, window: Window, terms: Terms) -> LongRun:
     return LongRun(products / steps, equivalent_df(weights, steps))
 
 
-def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Callable[..., Estimate]]:
+def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Method]:
     """Turns a shape into its estimator, which keeps the shape's docstring. See `Window` for the traits."""
 
-    def decorate(shape: Taper) -> Callable[..., Estimate]:
+    def decorate(shape: Taper) -> Method:
         window = Window(shape.__name__.replace("_", " ").capitalize(), shape, tradeoff, **traits)
 
         def estimator(
@@ -90,14 +91,16 @@ def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Callable[
             pool: Pool = "replicated",
             critical: Literal["f", "chi_square", "fixed_b"] = "f",
         ) -> Estimate:
-            estimate = _estimate(output, window, bandwidth or batch_size, lugsail, repair, pool, critical)
+            given = (
+                None if "andrews" in (bandwidth, batch_size) else bandwidth or batch_size
+            )  # the default rule
+            estimate = _estimate(output, window, given, lugsail, repair, pool, critical)
             if isinstance(batch_size, str):
                 estimate.details["batch_size"] = estimate.details["bandwidth"]
             return estimate
 
-        estimator.__doc__ = shape.__doc__
-        vars(estimator).update(check_options=_check_options, is_lag_window=True)
-        return estimator
+        estimator.__name__, estimator.__doc__ = shape.__name__, shape.__doc__
+        return method(fixed_b=True, indefinite=bool(window.substitute), check=_check_options)(estimator)
 
     return decorate
 
@@ -117,7 +120,9 @@ def _estimate(
     critical: str,
 ) -> Estimate:
     series = standardize(output)
-    width, warnings = chosen_width(series, given, window.tradeoff, pool)
+    width, warnings = chosen_width(
+        series, given, window.tradeoff, pool, steps=steps_about_a_mean(series, pool)
+    )
     if given:  # the F rule rests on the run's holding the width several times
         needed = math.ceil(2 * width if critical == "f" else width)
         series.require_in_each_run(needed, f"rows for a width of {width}")

@@ -28,6 +28,11 @@ def centred_runs(series: Series, pool: Pool) -> Runs:
     return [run - run.mean(axis=1, keepdims=True) for run in series.runs]
 
 
+def steps_about_a_mean(series: Series, pool: Pool) -> int:
+    """A window of width b loses about b over this number, however many such means there are."""
+    return series.steps // (len(series.runs) if pool == "averaged" else 1)
+
+
 def pooled(series: Series, pool: Pool, method: Callable[[Runs], LongRun]) -> LongRun:
     """`method` of all the runs if replicated. If averaged, the mean of each run's own, weighted by length.
 

@@ -53,13 +53,23 @@ def given_width(series: Series, given: int | WidthRule, tradeoff: Tradeoff = BAT
 
 
 def chosen_width(
-    series: Series, given: int | WidthRule | None, tradeoff: Tradeoff, pool: Pool, fewest: int = 0
+    series: Series,
+    given: int | WidthRule | None,
+    tradeoff: Tradeoff,
+    pool: Pool,
+    fewest: int = 0,
+    steps: int = 0,
 ) -> tuple[int, dict[str, str]]:
-    """The given width, or else the best that fits `fewest` times in the data, warning if that binds."""
+    """The given width, or else the best that fits `fewest` times in the data, warning if that binds.
+
+    It is the best for this many `steps`, by default those of all the runs.
+    """
     if given:
         return given_width(series, given, tradeoff), {}
     length, name = memory(series, tradeoff.power, pool)
-    wanted = max(1, round((tradeoff.constant * series.steps * length**2) ** (1 / (2 * tradeoff.power + 1))))
+    wanted = max(
+        1, round((tradeoff.constant * (steps or series.steps) * length**2) ** (1 / (2 * tradeoff.power + 1)))
+    )
     widest = max(1, min(series.steps // max(fewest, fewest_batches(series.dimension)), series.shortest // 2))
     return min(wanted, widest), short_run_warning(name) if wanted > widest else {}
 

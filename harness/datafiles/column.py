@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from generators.core.cells import MISSING, is_missing
 from generators.core.output import Floats, Steps
 from harness.datafiles.arrow import EMPTY, mask, picked, texts, to_numpy
 from harness.datafiles.roles import vocabulary
-from harness.datafiles.text.cells import MISSING, is_missing
 from harness.datafiles.text.numerals import common_unit, parse_numbers
 from harness.datafiles.text.timestamps import AmbiguousDates, Timestamps
 

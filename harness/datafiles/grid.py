@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from generators.core.delimiter import Row
 from generators.core.output import Steps
 from harness.datafiles.arrow import Mask, from_numpy, picked, texts, to_numpy
 
@@ -13,8 +14,6 @@ NUMPY_KINDS = "biufUSMm"
 _TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-# A row's number in the file, from 1, and its trimmed cells.
-Row = tuple[int, list[str]]
 BLOCK_ROWS = 1 << 18
 
 

@@ -10,7 +10,7 @@ from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
 from harness.datafiles.notices import Notify, quoted_names
 from harness.datafiles.roles import vocabulary
-from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
+from harness.datafiles.roles.run_codes import GuessedRuns, grouped_rows, joint_codes, run_codes
 from harness.datafiles.roles.series import Trace, on_common_rows
 from harness.errors import InputError
 
@@ -144,21 +144,27 @@ def _from_frame(frame: Any, notify: Notify) -> Output:
         if not (dtype.kind in "biuf" if is_pandas else dtype.is_numeric() or dtype.to_python() is bool):
             raise ValueError(f"column '{name}' holds {dtype}, not numbers. Leave it out")
     values = frame.to_numpy(np.float64, na_value=np.nan) if is_pandas else frame.cast(float).to_numpy()
-    return Output(values[order], names=frame.columns, restarts=restarts)
+    return _in_runs(values, frame.columns, order, restarts)
 
 
 def _from_mapping(data: Mapping[Any, Any], notify: Notify) -> Output:
     if len({np.shape(values) for values in data.values()}) == 1 and np.ndim(next(iter(data.values()))) == 1:
         kept, order, restarts = _labelled_runs(data, notify)
         table = np.column_stack([_numbers(data[name], f"'{name}'") for name in kept])
-        return Output(table[order], names=kept, restarts=restarts)
+        return _in_runs(table, kept, order, restarts)
     arrays = {str(name): _numbers(values, f"'{name}'") for name, values in data.items()}
     return _from_measures(by_run_and_step(arrays, notify))
 
 
+def _in_runs(table: Floats, names: Sequence[str], order: Steps | None, restarts: Steps | None) -> Output:
+    return GuessedRuns.of(
+        Output(table if order is None else table[order], names=names, restarts=restarts), order
+    )
+
+
 def _labelled_runs(
     columns: Mapping[Any, Any], notify: Notify
-) -> tuple[list[Any], Steps | slice, Steps | None]:
+) -> tuple[list[Any], Steps | None, Steps | None]:
     """The measures, the order of the rows and the runs' starts. Beside `chain`, `draw` is no measure."""
     found = {
         name: run_codes(str(name), np.asarray(columns[name]))
@@ -167,11 +173,11 @@ def _labelled_runs(
     }
     codes, labels = joint_codes({name: each for name, each in found.items() if each is not None})
     if codes is None:
-        return list(columns), slice(None), None
+        return list(columns), None, None
     labels += [name for name in columns if vocabulary.DRAW.fullmatch(str(name))]
     notify(f"took {quoted_names(labels)} to label runs and their steps, not as measures.")
     order, starts = grouped_rows(codes)
-    return [name for name in columns if name not in labels], slice(None) if order is None else order, starts
+    return [name for name in columns if name not in labels], order, starts
 
 
 def _draws(data: Any, notify: Notify) -> dict[str, np.ndarray]:

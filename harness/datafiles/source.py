@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from harness.datafiles.text.cells import as_typed, one_line
+from generators.core.cells import as_typed, one_line
 from harness.errors import InputError
 
 FilePath = str | os.PathLike[str]

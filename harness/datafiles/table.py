@@ -8,15 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from generators.core.cells import one_line, quoted
+from generators.core.delimiter import Row
 from generators.core.output import Floats, Steps
 from generators.core.parameters import unknown_name
 from harness.datafiles.arrow import EMPTY, mask, picked
 from harness.datafiles.column import Column
-from harness.datafiles.grid import Block, Grid, Row
+from harness.datafiles.grid import Block, Grid
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.source import Source
-from harness.datafiles.text.cells import one_line, quoted
 from harness.datafiles.text.numerals import ColumnSample, find_decimal
 from harness.datafiles.text.timestamps import AmbiguousDates
 from harness.errors import InputError

@@ -15,8 +15,10 @@ from harness.design.limits import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_R
 from harness.design.located import LocatedDict, errors_at, plain
 from harness.design.schema import CellSettings, Label
 from harness.estimators.registry import find_method
-from harness.plugins.reference import Plugin, describe_error, find_plugin, names_plugin
-from harness.procedures.estimator import Estimator
+from harness.plugins.fingerprint import FreshImports
+from harness.plugins.reference import NamedPlugin, ObjectPlugin, Plugin, describe_error, names_plugin
+from harness.procedures.pairings import check_parts, check_runs
+from harness.procedures.procedure import Procedure
 
 DEFAULT_RUNS = 10
 
@@ -27,9 +29,10 @@ class CellBuilder:
     def __init__(self, folder: Path, replications: int | None, files: dict[str, str]) -> None:
         self.files = dict(files)  # the text of each matrix file, by its path in the design
         self._folder, self._replications = folder, replications
+        self._imports = FreshImports()
         self._plugins: dict[Any, Plugin] = {}
         self._generators: dict[str, tuple[Generator, str]] = {}
-        self._estimators: dict[str, Estimator] = {}
+        self._estimators: dict[str, Procedure] = {}
 
     def build(self, number: int, levels: dict[str, Label], section: LocatedDict) -> Cell:
         suffix = f" (Cell {number}: {describe_levels(levels)}.)" if levels else ""
@@ -76,7 +79,11 @@ class CellBuilder:
             return Recipe(kind, with_files_read(options, self._file_text))
         known = kind if isinstance(kind, str) else id(kind)
         if known not in self._plugins:
-            self._plugins[known] = find_plugin(kind, self._folder)
+            self._plugins[known] = (
+                NamedPlugin.for_workers(kind, self._folder, self._imports)
+                if isinstance(kind, str)
+                else ObjectPlugin(kind)
+            )
         return Recipe(self._plugins[known], options)
 
     def _file_text(self, path: Path) -> str:
@@ -105,7 +112,7 @@ class CellBuilder:
 
     def _estimator(
         self, given: Any, settings: CellSettings, generator: Generator
-    ) -> tuple[str, Recipe, Estimator]:
+    ) -> tuple[str, Recipe, Procedure]:
         written = self._recipe(given, "estimator")
         options = {"confidence": settings.confidence, **written.options}
         label = options.pop("label", written.name.rpartition(":")[2])
@@ -134,7 +141,7 @@ class CellBuilder:
             )
         )
         if key not in self._estimators:
-            self._estimators[key] = recipe.estimator(generator)
+            self._estimators[key] = recipe.procedure(generator)
         return str(label), recipe, self._estimators[key]
 
 
@@ -156,11 +163,15 @@ def _runs_for(given: Any, settings: CellSettings) -> Any:
 
 
 def extent(
-    estimator: Estimator, settings: CellSettings, generator: Generator
+    estimator: Procedure, settings: CellSettings, generator: Generator
 ) -> tuple[int | None, int | None]:
     """The steps that the estimator is given, and the number of independent runs that share them."""
     runs = settings.runs or 1
-    estimator.check_available(regenerations=generator.regenerates, durations=generator.timed, runs=runs)
+    check_parts(
+        estimator.method, estimator.needs, regenerations=generator.regenerates, durations=generator.timed
+    )
+    if runs > 1:
+        check_runs(estimator, runs)
     if estimator.settings.stop:
         if not generator.streams:
             raise ParameterError(
@@ -194,7 +205,7 @@ def check_memory(source: DataSpec, generator: Generator) -> None:
         )
 
 
-def check_duration(source: DataSpec, estimator: Estimator, generator: Generator, *key: str | int) -> None:
+def check_duration(source: DataSpec, estimator: Procedure, generator: Generator, *key: str | int) -> None:
     """Only steps that are certain count, so a stop may have any cap. `key` leads to the estimator."""
     runs, own = source.runs or 1, estimator.settings
     steps: dict[tuple[str | int, ...], int] = {
@@ -202,8 +213,9 @@ def check_duration(source: DataSpec, estimator: Estimator, generator: Generator,
         ("run_length",): source.run_length or 0,
     }
     if own.stop:
-        first_check = "min_cycles" if "regenerations" in estimator.needs else "min_observations"
-        steps[*key, "stop", first_check] = min(getattr(own.stop, first_check), own.stop.max_observations)
+        for first_check in ("min_observations", *["min_cycles"] * estimator.method.sums_cycles):
+            least = getattr(own.stop, first_check) or 0
+            steps[*key, "stop", first_check] = min(least, own.stop.max_observations)
         steps[*key, "warmup"] = runs * own.warmup if isinstance(own.warmup, int) else 0
     limit = f"over the limit of {MAX_REPLICATION_EVENTS:,}"
     if (total := sum(steps.values())) > MAX_REPLICATION_EVENTS:

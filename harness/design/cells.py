@@ -2,20 +2,23 @@
 
 import hashlib
 import json
+import pickle
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from generators.core.base import Generator
+from generators.core.digest import Digest
 from generators.core.parameters import Parameters
 from generators.core.validation import plain_errors
 from generators.registry import generator_class
-from harness.components.method import Method
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec
 from harness.plugins.estimator import plugin_method
+from harness.plugins.fingerprint import built_ins_named, walk
 from harness.plugins.generator import plugin_generator
-from harness.plugins.reference import Plugin
-from harness.procedures.estimator import Estimator
+from harness.plugins.reference import Plugin, live_fingerprint, packed
+from harness.procedures.procedure import Procedure
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +30,22 @@ class Recipe:
     def name(self) -> str:
         return self.kind if isinstance(self.kind, str) else self.kind.name
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
-        return "" if isinstance(self.kind, str) else self.kind.fingerprint
+        """Of the user's code and objects in it. Empty if there are none."""
+        if isinstance(self.kind, str):
+            return "" if _is_plain(self.options) else live_fingerprint(self._walk)
+        built_ins = built_ins_named([self.kind.walk, self._walk])
+        return stable_hash(self.kind.fingerprint, live_fingerprint(self._walk), built_ins)
+
+    @cached_property
+    def _walk(self) -> Digest:
+        return walk(sorted(self.options.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if _is_plain(self.options):
+            return Recipe, (self.kind, self.options)
+        return _unpacked, (self.kind, packed(self.options, self._walk, f"an option of {self.name}"))
 
     def generator(self) -> Generator:
         if not isinstance(self.kind, str):
@@ -38,12 +54,19 @@ class Recipe:
         with plain_errors(self.options, model):
             return model(**self.options)
 
-    def estimator(self, generator: Generator) -> Estimator:
-        method: Method | str = (
-            self.kind if isinstance(self.kind, str) else plugin_method(self.name, self.kind.load())
-        )
-        with plain_errors(self.options, *Estimator.option_models(method)):
-            return Estimator(method, self.options, generator.names, generator.long_run_covariance)
+    def procedure(self, generator: Generator) -> Procedure:
+        method = self.kind if isinstance(self.kind, str) else plugin_method(self.name, self.kind.load())
+        return Procedure(method, self.options, generator.names, generator.long_run_covariance)
+
+
+def _unpacked(kind: str | Plugin, options: bytes) -> Recipe:
+    return Recipe(kind, pickle.loads(options))
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+    return value is None or isinstance(value, str | int | float)
 
 
 def stable_hash(*values: Any) -> str:
@@ -62,7 +85,7 @@ def jsonable(value: Any) -> Any:
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
     if hasattr(value, "tolist"):
         return jsonable(value.tolist())
-    if callable(value):  # only a plug-in's default can be one, and its fingerprint covers it
+    if callable(value):  # its recipe's fingerprint tells it from others
         return getattr(value, "__name__", type(value).__name__)
     return value if value is None or isinstance(value, str | int) else type(value).__name__
 
@@ -85,7 +108,7 @@ class Entry:
 
     label: str
     recipe: Recipe
-    estimator: Estimator
+    procedure: Procedure
     source: DataSpec
 
 

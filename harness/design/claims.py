@@ -36,7 +36,7 @@ def _checks(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimChe
     for group in [chosen] if spec.average else [[cell] for cell in chosen]:
         check_names("estimator", [subject.estimator], group[0].entries, "of")
         named = subject.measure or spec.measure
-        measures = [named] if named else group[0].entries[subject.estimator].estimator.target.names
+        measures = [named] if named else group[0].entries[subject.estimator].procedure.target.names
         for measure in measures if spec.quantity in MEASURE_QUANTITIES else [None]:
             side = _side(group, subject.estimator, measure, "of")
             reference, name = _reference(
@@ -65,7 +65,7 @@ def _side(group: list[Cell], estimator: str, measure: str | None, key: str) -> S
     for cell in group:
         check_names("estimator", [estimator], cell.entries, key)
         if measure is not None:
-            check_names("measure", [measure], cell.entries[estimator].estimator.target.names, "measure")
+            check_names("measure", [measure], cell.entries[estimator].procedure.target.names, "measure")
     first, *others = (cell.number for cell in group)
     return Side(cell=first, averaged_with=others, estimator=estimator, measure=measure)
 
@@ -78,7 +78,7 @@ def _reference(
     if isinstance(given, float):
         return given, ""
     if given == "nominal":
-        estimators = (cell.entries[subject.estimator].estimator for cell in group)
+        estimators = (cell.entries[subject.estimator].procedure for cell in group)
         return fmean(each.settings.confidence for each in estimators), "nominal"
     operand = Operand(estimator=given) if isinstance(given, str) else given
     if operand.at:

@@ -7,9 +7,10 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
+from generators.core.delimiter import ambiguous_number, best_delimiter, split_rows
 from generators.core.parameters import ParameterError
 from harness.design.cells import Cell
-from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec
+from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark
 from harness.design.selection import Levels, check_names, matches
 from harness.design.vocabulary import MEASURE_QUANTITIES, QUANTITIES, RATES
 from harness.design.yaml_reader import read_text, scalar
@@ -24,27 +25,33 @@ def _plain(name: str) -> str:
 
 
 class PublishedTable:
-    """The header is the first line that names a wanted column, which also settles the delimiter.
+    """The header is the first line that names a wanted column.
 
     A line of that one word is taken for a title if a fuller header follows.
     """
 
-    def __init__(self, path: Path, wanted: list[str], other_names: list[str]) -> None:
-        self._path, self._lines = path, read_text(path).split("\n")
-        self._has_decimal_commas = any(re.search(r"(^|;)\d+,\d+(;|$)", line) for line in self._lines)
+    def __init__(self, path: Path, wanted: list[str], other_names: list[str], notes: list[str]) -> None:
+        self._path = path
+        lines = ["" if _COMMENT.match(line) else line for line in read_text(path, notes).split("\n")]
+        self._delimiter = best_delimiter(lines, ";\t|,") or max(",;\t|", key="".join(lines).count)
+        try:
+            rows = list(split_rows(lines, self._delimiter, 1))
+        except csv.Error as error:
+            raise InputError(f"{path}: this is not a CSV file: {error}. Save it as one.") from None
         spellings = {_plain(name): name for name in (*wanted, *other_names)}
         for fewest_names in (2, 1):
-            for number, line in enumerate(self._lines):
-                self._start = number
-                self._delimiter = max(",;\t|", key=line.count)
+            for position, (line, cells) in enumerate(rows, 1):
                 self.header = [
                     name if name in (*wanted, *other_names) else spellings.get(_plain(name), name)
-                    for name in next(self._split([line]))[1]
+                    for name in cells
                 ]
                 names = list(filter(None, self.header))
-                if set(names) & set(wanted) and len(names) >= fewest_names and not line.startswith("#"):
+                if set(names) & set(wanted) and len(names) >= fewest_names:
                     if repeated := [name for name in names if names.count(name) > 1]:
-                        raise self.error(self._start + 1, f"two columns are named '{repeated[0]}'.")
+                        raise self.error(line, f"two columns are named '{repeated[0]}'.")
+                    self._body = rows[position:]
+                    if self._delimiter == ";" and (clash := ambiguous_number(self._body)):
+                        raise self.error(*clash)
                     return
         raise InputError(
             f"{path}: no line names a column of figures. Add a header with one of: {', '.join(wanted)}."
@@ -53,19 +60,8 @@ class PublishedTable:
     def error(self, line: int, message: str, column: str = "") -> InputError:
         return InputError(f"{self._path}, line {line}{column and ', '}{column}: {message}")
 
-    def _split(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """Each record's fields, with the count of lines read. A quoted field may span lines."""
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for fields in reader:
-                yield reader.line_num, [field.strip() for field in fields]
-        except csv.Error as error:
-            raise InputError(f"{self._path}: this is not a CSV file: {error}. Save it as one.") from None
-
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        body = ["" if _COMMENT.match(line) else line for line in self._lines[self._start + 1 :]]
-        for count, fields in self._split(body):
-            number = self._start + 1 + count
+        for number, fields in self._body:
             if not any(fields) or fields == self.header:
                 continue
             if any(fields[len(self.header) :]) or len(fields) < len([name for name in self.header if name]):
@@ -87,10 +83,6 @@ class PublishedTable:
         text = row.get(column, "")
         if text.lower() in _NOT_PUBLISHED:
             return None
-        if "." in text and self._delimiter == ";" and self._has_decimal_commas:
-            raise self.error(
-                line, f"'{text}' is ambiguous among decimal commas. Write it without the full stop.", column
-            )
         try:
             number = Decimal(self._with_point(text).rstrip("*%").replace("\N{MINUS SIGN}", "-"))
             if number.is_finite() and abs(number.adjusted()) < 300:
@@ -107,14 +99,16 @@ _TEMPLATE = re.compile(r"\{(.*?)\}")
 
 
 def read_published(
-    spec: PublishedSpec, folder: Path, cells: list[Cell], levels: Levels
+    spec: PublishedSpec, folder: Path, cells: list[Cell], levels: Levels, notes: list[str]
 ) -> list[PublishedFigure]:
     """Columns named like factors choose the cells; by default those named like quantities are the figures."""
     path = folder / spec.file
     if not path.is_file():
         raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "file")
     wanted = [each.column for each in spec.figures or ()] or [q for q in QUANTITIES if q not in levels]
-    table = PublishedTable(path, wanted, [*levels, "estimator", "measure", "replications", *spec.where])
+    table = PublishedTable(
+        path, wanted, [*levels, "estimator", "measure", "replications", *spec.where], notes
+    )
     columns = spec.figures or [
         PublishedColumn(column=name) for name in table.header if name in wanted and table.has_digits(name)
     ]
@@ -129,11 +123,18 @@ def read_published(
         for column in columns:
             if not (numbers := _numbers(table, row, line, column)):
                 continue
+            if row.get("estimator") == "" and not column.estimator and len(cells[0].entries) > 1:
+                raise table.error(line, "it is blank, as below a merged cell. Fill it in.", "estimator")
             quantity, estimator = column.quantity or column.column, _estimator(column, row, cells)
             matching = [cell for cell in chosen if estimator in cell.entries]
             measure = None
             if quantity in MEASURE_QUANTITIES:
                 measure, matching = _measure(column, row, estimator, matching)
+            blanks = [
+                name
+                for name in levels
+                if row.get(name) == "" and len({each.levels[name] for each in matching}) > 1
+            ]
             count = spec.replications or table.number(row, "replications", line)
             remarks = [
                 remark
@@ -141,6 +142,10 @@ def read_published(
                 if matches(values, remark.where)
                 and (remark.quantities is None or quantity in remark.quantities)
             ]
+            if blanks:
+                reason = f"'{blanks[0]}' is blank in line {line} of {path.name}, as below a merged cell."
+                remarks.append(Remark(reason=f"{reason} Fill it in.", comparable=False))
+                notes += [] if any("is blank in line" in note for note in notes) else [reason]
             figures.append(
                 PublishedFigure(
                     source=spec.source or path.name,
@@ -225,7 +230,7 @@ def _measure(
     column: PublishedColumn, row: dict[str, str], estimator: str, cells: list[Cell]
 ) -> tuple[str | None, list[Cell]]:
     """The measure, if it can be told, and the cells that have it."""
-    names = {cell.number: cell.entries[estimator].estimator.target.names for cell in cells}
+    names = {cell.number: cell.entries[estimator].procedure.target.names for cell in cells}
     measure = _named(column.measure, row, "measure", (name for each in names.values() for name in each))
     return measure, [cell for cell in cells if measure is None or measure in names[cell.number]]
 

@@ -18,7 +18,8 @@ from harness.design.schema import CellSettings, DesignSpec, PublishedFigure, Pub
 from harness.design.selection import check_table, checked_effects
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
-from harness.plugins.reference import FilePlugin
+from harness.plugins.reference import NamedPlugin
+from harness.procedures import pairings
 from harness.procedures.settings import INTERVAL_RULES
 
 DesignLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -30,15 +31,17 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
         raise InputError(f"replications must be a whole number of at least 1, not {replications!r}.")
     if not isinstance(given, Mapping | str | os.PathLike):
         raise InputError(f"a design is a path or a dict, not a {type(given).__name__}.")
+    notes: list[str] = []
     path, root = (
-        (None, locate(given)) if isinstance(given, Mapping) else (Path(given), read_yaml(Path(given)))
+        (None, locate(given)) if isinstance(given, Mapping) else (Path(given), read_yaml(Path(given), notes))
     )
     folder = folder or (path.parent if path else Path())
     with errors_at(root), plain_errors(root, DesignSpec):
         spec = DesignSpec.model_validate(root)
     layout = expand(root, spec)
     builder = CellBuilder(folder, replications and int(replications), spec.files)
-    cells, notes = _cells(root, layout, builder)
+    cells, remarks = _cells(root, layout, builder)
+    notes += remarks
     with errors_at(root, "effects"):
         effects = checked_effects(spec.effects, layout.levels, spec.factors or ())
     for index, table in enumerate(spec.tables):
@@ -48,7 +51,7 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
     for index, claim in enumerate(spec.claims):
         with errors_at(root, "claims", index):
             claims += resolve_claim(claim, cells, layout.levels)
-    published = _published(root, spec, folder, cells, layout)
+    published = _published(root, spec, folder, cells, layout, notes)
     if unmatched := [figure for figure in published if not figure.cells]:
         first = describe_levels({**unmatched[0].keys, "estimator": unmatched[0].estimator})
         notes.append(f"{len(unmatched)} published figures match no cell. The first has {first}.")
@@ -64,7 +67,7 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
         tables=spec.tables,
         published=published,
         claims=claims,
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
     )
 
 
@@ -102,17 +105,22 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
         e.source.run_length for cell in cells for e in cell.entries.values()
     ):
         notes.append("run_length is not used: every estimator has a stop, whose max_observations caps it.")
-    notes += dict.fromkeys(
-        note for cell in cells for e in cell.entries.values() for note in e.estimator.notes
-    )
-    return cells, notes + _hopeless_stops(cells)
+    return cells, notes + _notes_on_options(cells) + _hopeless_stops(cells)
+
+
+def _notes_on_options(cells: list[Cell]) -> list[str]:
+    entries = [entry for cell in cells for entry in cell.entries.values()]
+    remarks = [pairings.unused_options, pairings.wider_than_judged]
+    remarks += [pairings.unused_on_one_run] * (not any(entry.source.runs for entry in entries))
+    procedures = dict.fromkeys(entry.procedure for entry in entries)
+    return list(dict.fromkeys(note for each in procedures for remark in remarks for note in remark(each)))
 
 
 def _hopeless_stops(cells: list[Cell]) -> list[str]:
     notes = {}
     for cell in cells:
         for entry in cell.entries.values():
-            stop, target = entry.estimator.settings.stop, entry.estimator.target
+            stop, target = entry.procedure.settings.stop, entry.procedure.target
             if stop and stop.rule in INTERVAL_RULES and not stop.absolute:
                 truth = target.truth(cell.generator.names, cell.generator.true_mean)
                 for name in (name for name, mean in zip(target.names, truth, strict=True) if mean == 0):
@@ -124,22 +132,21 @@ def _hopeless_stops(cells: list[Cell]) -> list[str]:
 
 
 def _published(
-    root: LocatedDict, spec: DesignSpec, folder: Path, cells: list[Cell], layout: Expansion
+    root: LocatedDict, spec: DesignSpec, folder: Path, cells: list[Cell], layout: Expansion, notes: list[str]
 ) -> list[PublishedFigure]:
     given = PublishedSpec(file=spec.published) if isinstance(spec.published, str) else spec.published
     figures = []
     for index, each in enumerate(given if isinstance(given, list) else [given] if given else []):
         with errors_at(root, "published", *([index] if isinstance(given, list) else [])):
-            figures += read_published(each, folder, cells, layout.levels)
+            figures += read_published(each, folder, cells, layout.levels, notes)
     return figures
 
 
 def design_inputs(design: Design) -> list[Path]:
     entries = (entry for cell in design.cells for entry in cell.entries.values())
     kinds = {recipe.kind for entry in entries for recipe in (entry.recipe, entry.source.recipe)}
-    code = (
-        path for kind in kinds if isinstance(kind, FilePlugin) for path, _ in kind.bundle.sources.values()
-    )
+    bundles = (kind.bundle for kind in kinds if isinstance(kind, NamedPlugin) and kind.bundle)
+    code = (path for bundle in bundles for path, _ in bundle.sources.values())
     named = (design.folder / text for text in _texts(design.document))
     return [Path(path) for path in (design.path, *code, *named) if path and os.path.isfile(path)]
 

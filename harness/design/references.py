@@ -1,6 +1,6 @@
 """Replace each $name by its value in one cell, and each $(...) by its result."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from generators.core.parameters import ParameterError, unknown_name
@@ -12,28 +12,48 @@ from harness.design.located import LocatedDict, LocatedList, Place, entries
 Trail = tuple[str, ...]  # the references being expanded, and '' for each container entered
 
 
+@dataclass
+class _Deferred(Exception):
+    """A link so far down a chain of values that it is worked out first, lest the stack overflow."""
+
+    reference: str
+    place: Place
+
+
 class Substitution:
     """`$name.key` reaches into a level that is a mapping, and `$$` stands for a dollar sign."""
 
     def __init__(self) -> None:
         self.used: set[str] = set()
         self._in_all_cells = self._in_this_cell = 0
+        self._known: dict[str, tuple[Any, Place]] = {}  # this cell's single values, each worked out once
 
     def apply(self, value: Any, place: Place, row: LevelRow) -> Any:
-        self._in_this_cell = 0
-        try:
-            return self._copy(value, place, row, ())[0]
-        except RecursionError:
-            raise place.error("the expressions nest too deeply. Simplify them.") from None
+        self._in_this_cell, self._known = 0, {}
+        waiting: list[_Deferred] = []
+        while True:
+            try:
+                if not waiting:
+                    return self._copy(value, place, row, ())[0]
+                last = waiting[-1]
+                self._referred_to(last.reference, last.place, row, ())
+                if waiting.pop().reference not in self._known:
+                    raise last.place.error("the values nest too deeply. Simplify them.")
+            except _Deferred as deferred:
+                if any(deferred.reference == each.reference for each in waiting):
+                    raise deferred.place.error(
+                        f"{deferred.reference} refers to itself. Break the loop."
+                    ) from None
+                waiting.append(deferred)
+            except RecursionError:
+                raise place.error("the expressions nest too deeply. Simplify them.") from None
 
     def _copy(self, value: Any, place: Place, row: LevelRow, trail: Trail) -> tuple[Any, Place]:
         self._in_this_cell += 1
         self._in_all_cells += 1
-        if (
-            self._in_this_cell > MAX_VALUES
-            or self._in_all_cells > MAX_EXPANDED_VALUES
-            or len(trail) > 2 * MAX_DEPTH
-        ):
+        if trail.count("") > 2 * MAX_DEPTH:
+            raise place.error("the values nest too deeply. Simplify them.")
+        if self._in_this_cell > MAX_VALUES or self._in_all_cells > MAX_EXPANDED_VALUES:
             raise place.error(
                 f"the design expands beyond the limit of {MAX_VALUES:,} values a cell and "
                 f"{MAX_EXPANDED_VALUES:,} in all. Split it."
@@ -57,6 +77,11 @@ class Substitution:
     def _referred_to(self, reference: str, place: Place, row: LevelRow, trail: Trail) -> tuple[Any, Place]:
         if reference in trail:
             raise place.error(f"{reference} refers to itself. Break the loop.")
+        if reference in self._known:
+            known, known_place = self._known[reference]
+            return known, replace(known_place, used_at=place)
+        if len(trail) - trail.count("") > MAX_DEPTH:
+            raise _Deferred(reference, place)
         name, *keys = reference[1:].split(".")
         if name not in row:
             if set(reference) & set("+*/^") or " - " in reference:
@@ -70,4 +95,7 @@ class Substitution:
                     unknown_name(f"key of ${name}", key, map(str, level) if isinstance(level, dict) else ())
                 )
             level, level_place = level[key], level.places[key]
-        return self._copy(level, replace(level_place, used_at=place), row, (*trail, reference))
+        found = self._copy(level, replace(level_place, used_at=place), row, (*trail, reference))
+        if not isinstance(found[0], dict | list):  # the size of a mapping or list counts at each use
+            self._known[reference] = found
+        return found

@@ -48,7 +48,7 @@ class TableLine(Section):
 
 
 class TableSpec(Section):
-    title: str
+    title: str = ""
     kind: Literal["figures", "design", "effects"] = "figures"
     where: Where = Field(default_factory=dict)
     by: Texts | None = None
@@ -62,6 +62,14 @@ class TableSpec(Section):
     average: bool = False
     stars: PositiveInt | None = None
     note: str = ""
+
+    @model_validator(mode="after")
+    def _titled(self) -> Self:
+        shown = dict.fromkeys([line.quantity for line in self.lines] if self.lines else self.show)
+        words = ", ".join(shown).replace("_", " ")
+        default = {"figures": words, "design": "the design", "effects": f"effects on {words}"}[self.kind]
+        vars(self)["title"] = self.title or default.capitalize()
+        return self
 
 
 class PublishedColumn(Section):

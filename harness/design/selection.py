@@ -49,7 +49,7 @@ def check_table(table: TableSpec, cells: list[Cell], levels: Levels) -> None:
         entry for cell in select(cells, levels, table.where, "where") for entry in cell.entries.values()
     ]
     labels = dict.fromkeys(entry.label for entry in entries)
-    measures = dict.fromkeys(name for entry in entries for name in entry.estimator.target.names)
+    measures = dict.fromkeys(name for entry in entries for name in entry.procedure.target.names)
     check_names("factor", table.by, levels, "by")
     check_names("estimator", table.estimators, labels, "estimators")
     check_names("measure", table.measures, measures, "measures")

@@ -26,6 +26,7 @@ JointQuantity = Literal[
     "covariance_bias",
     "covariance_error",
     "effective_sample_size",
+    "second_opinion_rate",
 ]
 MeasureQuantity = Literal[
     "bias",

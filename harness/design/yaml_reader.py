@@ -26,8 +26,8 @@ _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _HARMLESS_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null", "map", "seq"))
 
 
-def read_yaml(path: Path) -> LocatedDict:
-    text = read_text(path)
+def read_yaml(path: Path, notes: list[str] | None = None) -> LocatedDict:
+    text = read_text(path, notes)
     try:
         events = yaml.parse(_with_commas_hidden(text), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         design = _Builder(events, str(path)).document()
@@ -177,8 +177,8 @@ def _syntax_error(error: yaml.YAMLError, text: str, file: str) -> InputError:
     )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, notes: list[str] | None) -> str:
     try:
-        return decoded(path)
+        return decoded(path, notes)
     except ParameterError as error:
         raise InputError(str(error)) from None

@@ -19,12 +19,15 @@ class ProcessExit(BaseException):
 
 
 @contextmanager
-def guarded() -> Iterator[None]:
+def guarded(*, exits: bool = False) -> Iterator[None]:
     """Whatever a signal handler raises in the block also leaves it, though code in between swallows it.
 
-    Compiled code, the compiler's callbacks and a bare `except` in a plug-in all do that.
+    Compiled code, the compiler's callbacks and a bare `except` in a plug-in all do that. With `exits`,
+    which is for a process that is ours alone, `os._exit` is caught as well.
     """
-    already_guarded = isinstance(os._exit, partial)
+    already_guarded = (
+        isinstance(sys.unraisablehook, partial) and sys.unraisablehook.func is _unless_remembered
+    )
     if already_guarded or threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -35,8 +38,9 @@ def guarded() -> Iterator[None]:
                 undo.callback(signal.signal, number, signal.signal(number, partial(_remember, handler)))
         undo.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
         sys.unraisablehook = partial(_unless_remembered, sys.unraisablehook)
-        undo.callback(setattr, os, "_exit", os._exit)
-        os._exit = partial(_exit, os._exit, os.getpid())  # type: ignore[assignment]
+        if exits:
+            undo.callback(setattr, os, "_exit", os._exit)
+            os._exit = partial(_exit, os._exit, os.getpid())  # type: ignore[assignment]
         try:
             yield
         except ProcessExit as leaving:

@@ -24,6 +24,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from harness.engine.tasks import Chunk, Task
 from harness.engine.watch import COMPILING, POSITION_SIZE, Notice, Position, Watch, mishap_at
 from harness.engine.worker import run_task
+from harness.plugins.fingerprint import forget_users_modules
 
 _LOOK_SECONDS = 0.1
 _IDLE_SECONDS = 300
@@ -35,7 +36,9 @@ _THREAD_VARIABLES = (
 _lock = threading.Lock()
 _idle: list["_Process"] = []  # kept from run to run, since a process takes seconds to start
 _ended_runs: set[str] = set()
-_own_position: list[Position] = []  # in a worker process
+# In a worker process:
+_own_position: list[Position] = []
+_begun_runs: set[str] = set()
 
 
 def run_here(task: Task, notice: Notice) -> Chunk:
@@ -48,7 +51,7 @@ def run_here(task: Task, notice: Notice) -> Chunk:
 
     threading.Thread(target=keep_looking, daemon=True).start()
     try:
-        return run_task(task, position)
+        return _run_watched(task, position)
     finally:
         done.set()
 
@@ -160,12 +163,17 @@ def _start_worker(memory: str, parent: int) -> None:
 
 def _run_in_worker(task: Task) -> Chunk:
     (position,) = _own_position
+    if task.run not in _begun_runs:  # the user's files may have been edited since the last
+        _begun_runs.add(task.run)
+        forget_users_modules()
     try:
-        if task.time_limit is None:
-            return run_task(task, position)
-        from generators.core.compiled import watching_compiler
-
-        with watching_compiler(partial(position.__setitem__, COMPILING)):  # its time does not count
-            return run_task(task, position)
+        return _run_watched(task, position)
     finally:
         sys.stdout.flush()  # what a plug-in prints would otherwise be lost with the process
+
+
+def _run_watched(task: Task, position: Position) -> Chunk:
+    from generators.core.compiled import watching_compiler
+
+    with watching_compiler(partial(position.__setitem__, COMPILING)):
+        return run_task(task, position)

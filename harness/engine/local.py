@@ -33,7 +33,7 @@ def local_pool(jobs: int | None, run: str, notice: Notice) -> Iterator[Workers]:
                 if workers == 1 and _belongs_here(task):
                     yield run_here(task, notice)
                 else:
-                    pickle.dumps(task.plugins)  # one that cannot be sent says so now
+                    pickle.dumps(task)  # one that cannot be sent says so now
                     running.add(threads.submit(run_apart, task, notice))
             done, running = wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
             yield from (future.result() for future in done)

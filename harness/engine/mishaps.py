@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness.engine.plan import Job
 from harness.engine.tasks import Mishap
-from harness.errors import RunError
+from harness.errors import InputError, RunError
 from harness.plugins.reference import ObjectPlugin
 from harness.store.writer import Span, gaps
 
@@ -26,6 +26,8 @@ class Mishaps:
 
     def record(self, mishap: Mishap) -> None:
         job = self._jobs[mishap.data]
+        if mishap.kind == "refused":
+            raise InputError(f"in cell {job.places[mishap.work][0]}, {mishap.what}")
         if mishap.kind == "fault":
             raise RunError(
                 f"{self._describe(mishap)}\nThat is a fault of the machine or its files, not a result. "
@@ -42,6 +44,9 @@ class Mishaps:
         self._losses.append(self._describe(mishap))
 
     def remark_on(self, mishap: Mishap) -> None:
+        if mishap.kind == "compiling":
+            self._tell("Compiling the simulation's loops. The machine code is kept for later runs.")
+            return
         self._tell(f"{self._describe(mishap)}\nIf it never ends, stop the run and give it a time limit.")
 
     def worth_trying(self, work: str, missing: list[Span]) -> list[Span]:

@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
@@ -9,55 +10,51 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import generators
 from generators.core.base import Generator
+from generators.core.digest import OUR_PACKAGES, built_in_digest
 from harness.design.cells import Cell, DataSpec, Design, Entry, Recipe, jsonable, stable_hash
-from harness.plugins.fingerprint import files_digest
+from harness.engine.replication import replicate
+from harness.engine.rows import Rows
+from harness.plugins.estimator import plugin_method
+from harness.plugins.fingerprint import RECORDED_LIBRARIES
+from harness.plugins.generator import plugin_generator
+from harness.procedures.procedure import Procedure
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
 KEY_LENGTH = 16
-_COMPUTING_PARTS = ("numerics", "regions", "components", "estimators", "procedures")
-_COMPUTING_MODULES = ("replication.py", "rows.py", "seeds.py")
 
 
-@cache
-def code_digest() -> str:
-    """The source of all built-in code that has a say in a row's values."""
-    package = Path(__file__).parents[1]
-    files = [
-        *Path(generators.__file__).parent.rglob("*.py"),
-        *(file for part in _COMPUTING_PARTS for file in (package / part).rglob("*.py")),
-        *(package / "plugins" / name for name in ("estimator.py", "generator.py")),
-        *(package / "engine" / name for name in _COMPUTING_MODULES),
-    ]
-    return files_digest(files)
+def code_digest(generator: Generator, procedure: Procedure) -> str:
+    """Of all the built-in code that has a say in this pair's rows."""
+    road = built_in_digest(replicate, Rows, Procedure, plugin_method, plugin_generator)
+    methods = [method for method in procedure.methods if not method.foreign]
+    return stable_hash(road, list(map(built_in_digest, [*methods, *_built_in_classes(generator)])))
+
+
+def _built_in_classes(generator: Generator) -> Iterator[type]:
+    yield next(cls for cls in type(generator).__mro__ if cls.__module__.split(".")[0] in OUR_PACKAGES)
+    for name in type(generator).model_fields:
+        if isinstance(inner := getattr(generator, name), Generator):
+            yield from _built_in_classes(inner)
 
 
 def data_key(source: DataSpec, generator: Generator) -> str:
     """Equal for two estimators exactly when they see the same data."""
     parts = (source.seed, source.stream, source.warmup, source.run_length, source.runs)
-    return stable_hash(*parts, _as_given(source.recipe), generator.model_dump())[:KEY_LENGTH]
+    return stable_hash(*parts, source.recipe.fingerprint, generator.model_dump())[:KEY_LENGTH]
 
 
-def work_key(entry: Entry, data: str) -> str:
+def work_key(entry: Entry, data: str, code: str) -> str:
     """Covers everything that decides a row's values, and nothing that merely names the row."""
-    estimator = entry.estimator
-    settings = estimator.settings.model_dump() | {"region": estimator.shape}
-    method = (estimator.method.name, _as_given(entry.recipe), estimator.options)
-    return stable_hash(code_digest(), data, method, settings, estimator.target.names)[:KEY_LENGTH]
+    procedure = entry.procedure
+    settings = procedure.settings.model_dump() | {"region": procedure.shape}
+    method = (procedure.method.name, entry.recipe.fingerprint, procedure.options)
+    return stable_hash(code, data, method, settings, procedure.target.names)[:KEY_LENGTH]
 
 
 def pairing_key(source: DataSpec) -> str:
     """Equal for two runs whose replications draw the same random numbers."""
     return stable_hash(source.seed, source.stream)[:KEY_LENGTH]
-
-
-def _as_given(recipe: Recipe) -> object:
-    """A plug-in's options may be parsed into objects that hash alike, such as paths, so their text counts."""
-    return recipe.fingerprint and (recipe.fingerprint, recipe.options)
-
-
-_PACKAGES = ("coverage-harness", "numpy", "scipy", "numba", "statsmodels", "pandas", "pyarrow", "joblib")
 
 
 @dataclass(eq=False)
@@ -72,21 +69,30 @@ class Job:
 def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
     jobs: dict[str, Job] = {}
     entries = [entry for cell in design.cells for entry in cell.entries.values()]
-    width = max(len(entry.estimator.target.names) for entry in entries)
+    width = max(len(entry.procedure.target.names) for entry in entries)
     recipes = [recipe for entry in entries for recipe in (entry.recipe, entry.source.recipe)]
-    plugins = {recipe.name: recipe.fingerprint for recipe in recipes if recipe.fingerprint}
+    plugins = {each.name: each.kind.fingerprint for each in recipes if not isinstance(each.kind, str)}
+    cells = [_cell_record(cell, width, jobs) for cell in design.cells]
     manifest = Manifest(
         name=design.name.encode(errors="surrogateescape").decode(errors="replace"),  # may be a file's
         description=design.description,
         seed=entries[0].source.seed,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=_versions(),
-        code=code_digest(),
+        code=stable_hash(
+            sorted(
+                {
+                    code_digest(cell.generator, each.procedure)
+                    for cell in design.cells
+                    for each in cell.entries.values()
+                }
+            )
+        ),
         plugins=plugins,
         design=_written(design.document),
         design_folder=_relative(design.folder, folder) if plugins else None,
         levels=design.levels,
-        cells=[_cell_record(cell, width, jobs) for cell in design.cells],
+        cells=cells,
         effects=design.effects,
         tables=design.tables,
         published=design.published,
@@ -98,7 +104,10 @@ def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
 
 @cache
 def _versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+    return {
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("coverage-harness", *RECORDED_LIBRARIES)},
+    }
 
 
 def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
@@ -106,8 +115,8 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
     data_keys = {extent: data_key(source, cell.generator) for extent, source in _sources(entries).items()}
     series = []
     for entry in entries:
-        estimator, data = entry.estimator, data_keys[entry.source.run_length, entry.source.runs]
-        work = work_key(entry, data)
+        estimator, data = entry.procedure, data_keys[entry.source.run_length, entry.source.runs]
+        work = work_key(entry, data, code_digest(cell.generator, estimator))
         job = jobs.setdefault(data, Job(entry.source))
         job.estimators[work] = entry.recipe
         job.places.setdefault(work, (cell.number, entry.label))
@@ -119,6 +128,7 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
                 nominal=estimator.settings.confidence,
                 names=list(estimator.target.names),
                 truth=estimator.target.truth(cell.generator.names, cell.generator.true_mean).tolist(),
+                second_opinion=len(estimator.methods) > 1,
                 work=work,
                 naming=stable_hash(repr(cell.levels), entry.label, width)[: KEY_LENGTH // 2],
             )

@@ -9,11 +9,17 @@ import numpy as np
 from generators.core.base import Generator, discard
 from generators.core.output import Output
 from harness.components.runs import join_runs
-from harness.components.sharing import Sharing
 from harness.design.cells import DataSpec
-from harness.procedures.estimator import Estimator
-from harness.procedures.outcome import Outcome, as_result, attempt
-from harness.procedures.stopping.sequential import Enter, piece_sizes, run_to_precision, unwatched
+from harness.procedures.outcome import (
+    Enter,
+    Outcome,
+    as_result,
+    outcomes_on_output,
+    outcomes_on_path,
+    unwatched,
+)
+from harness.procedures.procedure import Procedure
+from harness.procedures.run import Cost, Piece, SamplePath, piece_sizes
 
 
 @cache
@@ -44,29 +50,20 @@ class GeneratorFailure(Exception):
 def replicate(
     source: DataSpec,
     generator: Generator,
-    estimators: Sequence[Estimator],
+    procedures: Sequence[Procedure],
     replication: int,
     enter: Enter = unwatched,
 ) -> list[Outcome]:
     keep_freed_memory()
     enter(None)
+    if source.run_length is None:
+        return outcomes_on_path(SamplePath(lambda: pieces(source, generator, replication)), procedures, enter)
+    started = perf_counter()
     try:
-        if source.run_length is None:
-            return run_to_precision(pieces(source, generator, replication), estimators, enter)
-        started = perf_counter()
         output = fixed_run(source, generator, replication)
     except GeneratorFailure as failure:
-        return [Outcome(failure) for _ in estimators]
-    generation_seconds = perf_counter() - started
-    outcomes = []
-    with Sharing() as sharing:
-        for estimator in estimators:
-            enter(estimator)
-            started, sharing.seconds_saved = perf_counter(), 0.0
-            result = attempt(estimator, output)
-            seconds = perf_counter() - started + sharing.seconds_saved
-            outcomes.append(Outcome(result, len(output), seconds, generation_seconds))
-    return outcomes
+        return [Outcome(failure, Cost())] * len(procedures)
+    return outcomes_on_output(output, procedures, perf_counter() - started, enter)
 
 
 def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Output:
@@ -85,7 +82,7 @@ def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Outpu
     return join_runs(runs)
 
 
-def pieces(source: DataSpec, generator: Generator, replication: int) -> Iterator[Output]:
+def pieces(source: DataSpec, generator: Generator, replication: int) -> Iterator[Piece]:
     """An endless run. With several runs, each piece holds the next steps of them all."""
     try:
         streams = [
@@ -95,6 +92,6 @@ def pieces(source: DataSpec, generator: Generator, replication: int) -> Iterator
         for stream in streams:
             discard(stream, source.warmup)
         for size in piece_sizes():
-            yield join_runs([stream.draw(size) for stream in streams])
+            yield [stream.draw(size) for stream in streams]
     except (Exception, SystemExit) as error:
         raise GeneratorFailure from as_result(error)

@@ -5,34 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from generators.core.output import Floats
+from generators.core.base import Generator
+from harness.design.cells import DataSpec
 from harness.engine.replication import GeneratorFailure
 from harness.plugins.reference import describe_error
-from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import Outcome
-from harness.regions.region import Region
+from harness.procedures.procedure import Procedure
+from harness.regions.region import Region, estimate_behind
 from harness.regions.status import NoRegion, Status
+from harness.store.chunks import MEASURE_STEMS, NUMBER_COLUMNS, TEXT_COLUMNS, Columns
 
-Columns = dict[str, Any]
-
-TEXT_COLUMNS = ("status", "message", "warning")
-# `rejected` and `accepted` are 1 or 0, or NaN where the design asks for no such test.
-NUMBER_COLUMNS = (
-    "distance",
-    "log_volume",
-    "shadow_correlation",
-    "observations",
-    "cycles",
-    "rejected",
-    "accepted",
-    "seconds",
-    "generation_seconds",
-    "covariance_bias",
-    "covariance_error",
-    "effective_sample_size",
-)
-# Each has a column STEM_1, STEM_2, ... for the measures.
-MEASURE_STEMS = ("center", "half_width", "low", "high")
 _OWN_FIGURES = ("center", "log_volume", "observations", "cycles", "effective_sample_size")
 _JUDGED_TOGETHER, _VALUES_HELD = 128, 2**18
 
@@ -51,8 +33,11 @@ def status_of(result: Region | BaseException) -> tuple[str, str]:
 class Rows:
     """Collects one estimator's rows. A replication without a region is a miss, never a gap."""
 
-    def __init__(self, estimator: Estimator, truth: Floats) -> None:
-        self._settings, self._truth, self._true_long_run = estimator.settings, truth, estimator.true_long_run
+    def __init__(self, procedure: Procedure, generator: Generator, source: DataSpec) -> None:
+        self._settings, self._true_long_run = procedure.settings, procedure.true_long_run
+        self._truth = truth = procedure.target.truth(generator.names, generator.true_mean)
+        # The cost of a run that was not of a fixed length counts every step drawn.
+        self._discarded = None if source.run_length else source.warmup * (source.runs or 1)
         self._judged: list[Columns] = []
         self._waiting: list[Outcome] = []
         self._group = max(1, min(_JUDGED_TOGETHER, _VALUES_HELD // len(truth) ** 2))
@@ -76,7 +61,9 @@ class Rows:
         if regions := [each for each in outcomes if isinstance(each.result, Region)]:
             self._judged.append(self._filled(regions, self._figures([each.result for each in regions])))
         if len(regions) < len(outcomes):
-            self._judged.append(self._filled(outcomes[-1:], {"observations": [outcomes[-1].observations]}))
+            self._judged.append(
+                self._filled(outcomes[-1:], {"observations": [outcomes[-1].cost.steps or None]})
+            )
 
     def _filled(self, outcomes: list[Outcome], figures: Columns) -> Columns:
         """All the columns. A test that the design asks for does not pass without a region."""
@@ -88,9 +75,12 @@ class Rows:
             "warning": [""] * count,
             "rejected": [math.nan if settings.test_mean is None else 0] * count,
             "accepted": [math.nan if settings.acceptable is None else 0] * count,
-            "seconds": [each.seconds for each in outcomes],
-            "generation_seconds": [each.generation_seconds for each in outcomes],
+            "second_opinion": [""] * count,
+            "seconds": [each.cost.seconds for each in outcomes],
+            "generation_seconds": [each.cost.generation_seconds for each in outcomes],
         } | figures
+        if self._discarded is not None:
+            given["observations"] = [each.cost.steps + self._discarded for each in outcomes]
         unknown = np.full((count, len(self._truth)), np.nan)
         return (
             {name: np.array(given[name], object) for name in TEXT_COLUMNS}
@@ -101,7 +91,9 @@ class Rows:
     def _figures(self, regions: list[Any]) -> Columns:
         settings = self._settings
         figures: Columns = {name: [getattr(each, name) for each in regions] for name in _OWN_FIGURES}
-        figures["warning"] = [",".join(each.warning_codes) for each in regions]
+        estimates = list(map(estimate_behind, regions))
+        figures["warning"] = [",".join(each.warnings) for each in estimates]
+        figures["second_opinion"] = [",".join(each.second_opinion) for each in estimates]
         figures["distance"] = [each.distance(self._truth) for each in regions]
         figures["half_width"] = [each.half_widths for each in regions]
         figures["low"], figures["high"] = np.array([each.intervals for each in regions]).transpose(2, 0, 1)

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+from generators.core.digest import installation_digest
 from harness.engine.mishaps import Mishaps
-from harness.engine.plan import Job, code_digest
+from harness.engine.plan import Job
 from harness.engine.tasks import Chunk, Task
 from harness.store.writer import Span, Store, overlaps
 
@@ -98,7 +99,7 @@ class Schedule:
             {work: job.estimators[work] for work in works},
             *span,
             seconds,
-            code_digest(),
+            installation_digest(),
             self._run,
             self._cost(data) if data in self._spent else None,
             self._time_limit,

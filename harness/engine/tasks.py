@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from harness.design.cells import DataSpec, Recipe
-from harness.engine.rows import Columns
+from harness.store.chunks import Columns
+
+MishapKind = Literal["fault", "refused", "cut", "slow", "compiling"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,7 @@ class Task:
     start: int
     stop: int
     seconds: float  # hand back what is done after this long
-    code: str  # the digest of the code that the run began with
+    code: str  # the digest of the installation that the run began with
     run: str  # tells one run from the next, whose objects are built afresh
     usual_seconds: float | None  # of a replication, once some have finished
     time_limit: float | None
@@ -33,11 +35,11 @@ class Task:
 class Mishap:
     """Something that befell a replication, and is no result.
 
-    A `fault` of the machine ends the run. What was `cut` short, by a crash or the time limit, is tried
-    again. What is `slow` is only remarked on.
+    A `fault` of the machine ends the run, and so does a plug-in that is `refused`. What was `cut` short, by a
+    crash or the time limit, is tried again. What is `slow` or `compiling` is only remarked on.
     """
 
-    kind: Literal["fault", "cut", "slow"]
+    kind: MishapKind
     data: str
     replication: int
     work: str  # the estimator that was running or, in the generator, the first to wait for its data

@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Callable, MutableSequence
-from typing import Literal
 
-from harness.engine.tasks import Mishap, Task
+from harness.engine.tasks import Mishap, MishapKind, Task
 
 # A position is a few integers that the worker keeps up to date, in memory that its watcher can read.
 Position = MutableSequence[int]
@@ -19,7 +18,7 @@ IMPORT_SECONDS = 5.0  # what a rehearsal may take beyond the time limit
 Notice = Callable[[Mishap], None]
 
 
-def mishap_at(position: Position, task: Task, kind: Literal["fault", "cut", "slow"], what: str) -> Mishap:
+def mishap_at(position: Position, task: Task, kind: MishapKind, what: str) -> Mishap:
     part = position[PART]
     work = list(task.estimators)[0 if part == GENERATOR else part]
     if position[PHASE] == SETTING_UP:
@@ -33,12 +32,16 @@ class Watch:
         self._task, self._position, self._notice = task, position, notice
         self._place, self._noticed = (SETTING_UP, task.start, position[TRIAL]), False
         self._began = self._since = time.monotonic()
+        self._told_of_compiling = task.usual_seconds is not None
 
     def look(self) -> Mishap | None:
         """Call this several times a second. It gives the mishap once a replication is over its limit."""
         task, position, now = self._task, self._position, time.monotonic()
         place = phase, replication, _ = position[PHASE], position[REPLICATION], position[TRIAL]
-        if place != self._place or position[COMPILING]:
+        if position[COMPILING] and now - self._began > SLOW_FIRST_SECONDS and not self._told_of_compiling:
+            self._told_of_compiling = True
+            self._notice(mishap_at(position, task, "compiling", ""))
+        if place != self._place or position[COMPILING]:  # the compiler's time does not count
             if phase != self._place[0]:
                 self._began = now
             self._place, self._since, self._noticed = place, now, False

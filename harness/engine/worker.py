@@ -3,15 +3,14 @@
 import sys
 import time
 from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
 
 from generators.core.base import Generator
+from generators.core.digest import installation_digest
 from harness.engine.interrupts import ProcessExit, raise_if_interrupted
-from harness.engine.plan import code_digest
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
 from harness.engine.tasks import Chunk, Task
@@ -26,23 +25,23 @@ from harness.engine.watch import (
     Position,
     mishap_at,
 )
-from harness.errors import RunError
+from harness.errors import Refusal, RunError
 from harness.plugins.randomness import unrepeatable
 from harness.plugins.reference import describe_error
-from harness.procedures.estimator import Estimator
 from harness.procedures.outcome import machine_fault
+from harness.procedures.procedure import Procedure
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
-_built: dict[tuple[str, str], Generator | Estimator] = {}
+_built: dict[tuple[str, str], Generator | Procedure] = {}
 
 
 def run_task(task: Task, position: Position) -> Chunk:
     """The replications before a mishap are handed back with it."""
-    if task.code != code_digest():
+    if task.code != installation_digest():
         raise RunError("a worker has another version of coverage-harness. Install the same one everywhere.")
     generator, estimators = _objects(task)
-    rows = [Rows(each, each.target.truth(generator.names, generator.true_mean)) for each in estimators]
+    rows = [Rows(each, generator, task.source) for each in estimators]
     enter = _marker(position, estimators)
     count, seconds, mishap, caution = 0, 0.0, None, None
     try:
@@ -60,6 +59,8 @@ def run_task(task: Task, position: Position) -> Chunk:
                 count, seconds = count + 1, time.perf_counter() - started
     except ProcessExit as leaving:
         mishap = mishap_at(position, task, "cut", str(leaving))
+    except Refusal as refusal:
+        mishap = mishap_at(position, task, "refused", str(refusal))
     except Exception as error:
         raise_if_interrupted()
         if not (fault := machine_fault(error)):
@@ -71,16 +72,16 @@ def run_task(task: Task, position: Position) -> Chunk:
     return Chunk(task.data, count, seconds, columns, mishap, caution)
 
 
-def _marker(position: Position, estimators: list[Estimator]) -> Callable[[Estimator | None], None]:
+def _marker(position: Position, estimators: list[Procedure]) -> Callable[[Procedure | None], None]:
     parts = {id(estimator): index for index, estimator in enumerate(estimators)}
 
-    def enter(estimator: Estimator | None) -> None:
+    def enter(estimator: Procedure | None) -> None:
         position[PART] = parts.get(id(estimator), GENERATOR)
 
     return enter
 
 
-def _objects(task: Task) -> tuple[Generator, list[Estimator]]:
+def _objects(task: Task) -> tuple[Generator, list[Procedure]]:
     if len(_built) > _CACHED_OBJECTS:
         _built.clear()
     try:
@@ -89,14 +90,14 @@ def _objects(task: Task) -> tuple[Generator, list[Estimator]]:
             generator = task.source.recipe.generator()
         known = {key: _built.get((task.run, key)) for key in task.estimators}
         return generator, [
-            each if isinstance(each, Estimator) else task.estimators[key].estimator(generator)
+            each if isinstance(each, Procedure) else task.estimators[key].procedure(generator)
             for key, each in known.items()
         ]
     except Exception as error:
         raise RunError(f"a worker cannot set up the design: {describe_error(error)}") from None
 
 
-def _prepare(task: Task, generator: Generator, estimators: list[Estimator], position: Position) -> str | None:
+def _prepare(task: Task, generator: Generator, estimators: list[Procedure], position: Position) -> str | None:
     """Objects new to this process are rehearsed, so that no timing includes an import or a compilation.
 
     A plug-in generator is also tried for its use of `rng`; the result says what is wrong with that.
@@ -108,7 +109,7 @@ def _prepare(task: Task, generator: Generator, estimators: list[Estimator], posi
     caution = None
     if any((task.run, key) not in _built for key in task.estimators):
         _rehearse(task, generator, estimators, position)
-    if task.source.recipe.fingerprint and (task.run, task.data) not in _built:
+    if not isinstance(task.source.recipe.kind, str) and (task.run, task.data) not in _built:
         caution = unrepeatable(generator, task.source.run_length, next_trial)
     raise_if_interrupted()
     _built[task.run, task.data] = generator
@@ -116,7 +117,7 @@ def _prepare(task: Task, generator: Generator, estimators: list[Estimator], posi
     return caution
 
 
-def _rehearse(task: Task, generator: Generator, estimators: list[Estimator], position: Position) -> None:
+def _rehearse(task: Task, generator: Generator, estimators: list[Procedure], position: Position) -> None:
     """An untimed replication, cut short, whose results are not kept. It is run in full afterwards."""
     length = task.source.run_length
     source = replace(
@@ -124,11 +125,15 @@ def _rehearse(task: Task, generator: Generator, estimators: list[Estimator], pos
         run_length=length and min(length, _REHEARSAL_STEPS),
         warmup=min(task.source.warmup, _REHEARSAL_STEPS),
     )
-    stand_ins = [copy(estimator) for estimator in estimators]
-    for stand_in in stand_ins:
-        if stop := stand_in.settings.stop:
-            quick = stop.model_copy(update={"precision": 1e100, "max_observations": _REHEARSAL_STEPS})
-            stand_in.settings = stand_in.settings.model_copy(update={"stop": quick})
+    stand_ins = []
+    for recipe, procedure in zip(task.estimators.values(), estimators, strict=True):
+        if stop := procedure.settings.stop:
+            quick = stop.model_dump(exclude_unset=True) | {
+                "precision": 1e100,
+                "max_observations": _REHEARSAL_STEPS,
+            }
+            procedure = replace(recipe, options=recipe.options | {"stop": quick}).procedure(generator)
+        stand_ins.append(procedure)
     replicate(source, generator, stand_ins, task.start, _marker(position, stand_ins))
 
 

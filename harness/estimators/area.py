@@ -8,6 +8,7 @@ from pydantic import PositiveInt
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.components.batches import refuse_size_with_count, size_for
+from harness.components.method import method
 from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
 from harness.components.series import standardize
 from harness.components.widths import Tradeoff, Width, chosen_width
@@ -18,6 +19,13 @@ from harness.regions.estimate import Estimate
 _TRADEOFF = Tradeoff(9.0, 1)
 
 
+def _check_options(*, batch_size: object, batches: int | None, **_: object) -> None:
+    refuse_size_with_count(batch_size=batch_size, batches=batches)
+    if batch_size == 1:
+        raise ParameterError("a batch of one step has no area. Use a size of at least 2.", "batch_size")
+
+
+@method(check=_check_options)
 def area(
     output: Output,
     *,
@@ -47,9 +55,3 @@ def area(
 
     details = {"batch_size": size, "batches": sum(batches or run.shape[1] // size for run in series.runs)}
     return series.estimate(*pooled(series, pool, areas), warnings=warnings, details=details)
-
-
-def check_options(*, batch_size: object, batches: int | None, **_: object) -> None:
-    refuse_size_with_count(batch_size=batch_size, batches=batches)
-    if batch_size == 1:
-        raise ParameterError("a batch of one step has no area. Use a size of at least 2.", "batch_size")

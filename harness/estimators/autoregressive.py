@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from generators.core.output import Floats, Output
+from harness.components.method import always, method
 from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
 from harness.components.series import standardize
 from harness.components.widths import longest_order, short_run_warning
@@ -16,6 +17,7 @@ from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 
 
+@method(reads_single_steps=always)
 def autoregressive(
     output: Output,
     *,

@@ -9,6 +9,7 @@ from generators.core.output import Output, Steps
 from generators.core.parameters import ParameterError
 from harness.components.batches import DEFAULT_BATCHES, BatchCount
 from harness.components.groups import Correction, Form, equal_edges, group
+from harness.components.method import method
 from harness.components.series import standardize
 from harness.components.widths import Width, given_width
 from harness.regions.estimate import Estimate
@@ -18,6 +19,23 @@ from harness.regions.status import NoRegion, Status, require
 _BOUNDARY_SLACK = 1e-9
 
 
+def _check_options(*, by: str | None, form: str | None, correction: str, **sizes: object) -> None:
+    given = [name for name, value in sizes.items() if value]
+    if len(given) > 1:
+        raise ParameterError(f"give only one of {' and '.join(given)}.", given[-1])
+    if by == "time" and "batch_size" in given:
+        raise ParameterError("batch_size counts steps. By time, give batch_time or batches.", "batch_size")
+    if by == "count" and "batch_time" in given:
+        raise ParameterError("batch_time is a span of time. By count, give batch_size or batches.", "by")
+    if form == "mean_of_ratios" and correction != "none":
+        raise ParameterError("a correction applies to the ratio of sums. Leave form out.", "form")
+
+
+def _needs(*, by: str | None, batch_time: float | None, **_: Any) -> set[str]:
+    return {"durations"} if by == "time" or batch_time else set()
+
+
+@method(ratio_form=True, one_run=True, check=_check_options, needs=_needs)
 def batch_ratio(
     output: Output,
     *,
@@ -37,7 +55,7 @@ def batch_ratio(
     Seila, "Multivariate estimation in simulation", sections 3 and 4.
     """
     details: dict[str, Any]
-    if needs(by=by, batch_time=batch_time):
+    if _needs(by=by, batch_time=batch_time):
         edges, width = _time_edges(output, batches or DEFAULT_BATCHES, batch_time)
         details = {"batch_time": width}
     else:
@@ -53,25 +71,8 @@ def batch_ratio(
     return group(output, edges, "batches").estimate(form, correction, details=details)
 
 
-def check_options(*, by: str | None, form: str | None, correction: str, **sizes: object) -> None:
-    given = [name for name, value in sizes.items() if value]
-    if len(given) > 1:
-        raise ParameterError(f"give only one of {' and '.join(given)}.", given[-1])
-    if by == "time" and "batch_size" in given:
-        raise ParameterError("batch_size counts steps. By time, give batch_time or batches.", "batch_size")
-    if by == "count" and "batch_time" in given:
-        raise ParameterError("batch_time is a span of time. By count, give batch_size or batches.", "by")
-    if form == "mean_of_ratios" and correction != "none":
-        raise ParameterError("a correction applies to the ratio of sums. Leave form out.", "form")
-
-
-def needs(*, by: str | None, batch_time: float | None, **_: Any) -> set[str]:
-    return {"durations"} if by == "time" or batch_time else set()
-
-
 def _time_edges(output: Output, batches: int, batch_time: float | None) -> tuple[Steps, float]:
-    if output.durations is None:
-        raise ParameterError("batches by time need the simulated time of each step.", "by")
+    assert output.durations is not None
     require(len(output), output.dimension + 1, "rows", output.names)
     clock = np.concatenate([[0.0], np.cumsum(output.durations)])
     if not (0 < clock[-1] < np.inf and output.durations.min() >= 0):

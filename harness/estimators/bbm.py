@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from generators.core.output import Floats, Output
 from harness.components.batches import TEST_LEVEL, batch_count, batches_by_doubling, floor_warning
+from harness.components.method import method
 from harness.components.pooling import Pool, centred_runs, joined
 from harness.components.series import standardize
 from harness.components.widths import FEWEST_BATCHES, Width, given_width
@@ -15,6 +16,7 @@ from harness.numerics.doubling import doublings_by_measure
 from harness.regions.estimate import Estimate
 
 
+@method(shape="bonferroni", marginal=True)
 def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replicated") -> Estimate:
     """Bonferroni batch means: a box of univariate intervals, each with its own batch size.
 

@@ -6,12 +6,18 @@ from pydantic import PositiveInt
 from scipy.fft import dct
 
 from generators.core.output import Output
+from harness.components.method import method
 from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
 from harness.components.series import standardize
 from harness.components.widths import automatic_frequencies
 from harness.regions.estimate import Estimate
 
 
+def _reads_single_steps(*, v: object, **_: object) -> bool:
+    return v is None
+
+
+@method(reads_single_steps=_reads_single_steps)
 def cosine(
     output: Output, *, v: PositiveInt | Literal["auto"] | None = None, pool: Pool = "replicated"
 ) -> Estimate:
@@ -35,7 +41,3 @@ def cosine(
         return from_contrasts(runs, [dct(run, norm="ortho")[:, 1 : v + 1] for run in runs])
 
     return series.estimate(*pooled(series, pool, cosines), warnings=warnings, details={"v": v})
-
-
-def reads_single_steps(*, v: object, **_: object) -> bool:
-    return v is None

@@ -9,6 +9,7 @@ import numpy as np
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from harness.components.batches import UNCORRECTED, batch_count, batch_long_run
+from harness.components.method import always, method
 from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
 from harness.components.repair import Repair, repaired
 from harness.components.series import standardize
@@ -20,6 +21,12 @@ from harness.regions.estimate import Estimate
 _FIRST_STRETCH, _LARGEST_STRETCH = 8, 2**22
 
 
+def _check_options(*, form: str, batch_size: object, **_: object) -> None:
+    if batch_size and form == "multivariate":
+        raise ParameterError("batch_size belongs to form: correlation. Remove it.", "batch_size")
+
+
+@method(indefinite=True, reads_single_steps=always, check=_check_options)
 def initial_sequence(
     output: Output,
     *,
@@ -59,19 +66,14 @@ def initial_sequence(
         np.fill_diagonal(covariance, variances)
         return LongRun(covariance, _df(runs, lag))
 
-    method = _growing_sum if form == "multivariate" else with_correlations
-    estimates = {"initial-sequence": method, UNCORRECTED: batch_means}
+    long_run_of = _growing_sum if form == "multivariate" else with_correlations
+    estimates = {"initial-sequence": long_run_of, UNCORRECTED: batch_means}
     (covariance, df, _), warnings, _ = repaired(
         series, repair, {name: partial(pooled, series, pool, each) for name, each in estimates.items()}
     )
     if df < series.dimension + 1:
         warnings |= short_run_warning(series.names[covariance.diagonal().argmax()])
     return series.estimate(covariance, max(df, series.dimension), warnings=warnings, details=details)
-
-
-def check_options(*, form: str, batch_size: object, **_: object) -> None:
-    if batch_size and form == "multivariate":
-        raise ParameterError("batch_size belongs to form: correlation. Remove it.", "batch_size")
 
 
 def _df(runs: Runs, last_lag: float) -> float:

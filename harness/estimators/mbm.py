@@ -19,6 +19,7 @@ from harness.components.batches import (
     size_for,
 )
 from harness.components.lugsail import Lugsail
+from harness.components.method import method
 from harness.components.pooling import Pool, centred_runs, joined
 from harness.components.repair import Repair
 from harness.components.series import Series, standardize
@@ -26,9 +27,8 @@ from harness.components.widths import Width, fewest_batches, given_width
 from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate
 
-check_options = refuse_size_with_count
 
-
+@method(check=refuse_size_with_count)
 def mbm(
     output: Output,
     *,
@@ -56,8 +56,8 @@ def mbm(
     else:
         size, warnings = _uncorrelated_size(series, pool)
     details = {"batch_size": size, "batches": batch_count(series, size, pool, batches)}
-    method = partial(batch_long_run, most=batches)
-    long_run, more, _ = corrected_batches(series, method, size, lugsail, repair, pool)
+    long_run_of = partial(batch_long_run, most=batches)
+    long_run, more, _ = corrected_batches(series, long_run_of, size, lugsail, repair, pool)
     return series.estimate(*long_run, warnings=warnings | more, details=details)
 
 

@@ -6,15 +6,17 @@ from generators.core.output import Output
 from harness.components.batches import corrected_batches
 from harness.components.lag_window import BARTLETT, equivalent_df
 from harness.components.lugsail import Lugsail, Terms
-from harness.components.pooling import LongRun, Pool, Runs, total_steps
+from harness.components.method import method
+from harness.components.pooling import LongRun, Pool, Runs, steps_about_a_mean, total_steps
 from harness.components.repair import Repair
 from harness.components.series import standardize
-from harness.components.widths import TRIANGLE, Width, chosen_width
+from harness.components.widths import FEWEST_BATCHES, TRIANGLE, Width, chosen_width
 from harness.numerics.batches import window_sums
 from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate
 
 
+@method()
 def obm(
     output: Output,
     *,
@@ -29,16 +31,27 @@ def obm(
     means. But for the ends of the run it is the Bartlett window, whose automatic width and roughly
     1.5 n / b degrees of freedom it shares.
 
-    Meketon and Schmeiser's method, scaled as in R's mcmcse.
+    Meketon and Schmeiser's method. On one run it is scaled as in R's mcmcse, which leaves it low by about
+    2 b / n. Replicated runs would each lose that share, so there it has their own, unbiased scaling.
     """
     series = standardize(output)
-    size, warnings = chosen_width(series, batch_size, TRIANGLE, pool)
+    steps = steps_about_a_mean(series, pool)
+    size, warnings = chosen_width(series, batch_size, TRIANGLE, pool, steps=steps)
     series.require_in_each_run(2 * size, f"rows for a width of {size}")
+    if batch_size and (pool == "averaged" or len(series.runs) == 1) and size > steps / FEWEST_BATCHES:
+        lost = 1 - (1 - size / steps) ** 2
+        warnings["wide_batches"] = (
+            f"batches of {size} in {steps} rows leave the variance about {lost:.0%} too low. "
+            "Use a smaller batch_size, or mbm."
+        )
     long_run, more, _ = corrected_batches(series, _overlapping, size, lugsail, repair, pool)
     return series.estimate(*long_run, warnings=warnings | more, details={"batch_size": size})
 
 
 def _overlapping(runs: Runs, terms: Terms) -> LongRun:
-    steps = total_steps(runs)
-    parts = [gram(window_sums(run, int(size))) * (weight / size) for weight, size in terms for run in runs]
-    return LongRun(np.add.reduce(parts) / steps, equivalent_df(BARTLETT.weights(terms, steps), steps))
+    """On white noise about its mean, a window's squared sum has the mean b (1 - b / n)."""
+    steps, parts = total_steps(runs), []
+    for weight, size in terms:
+        windows = (steps - len(runs) * (size - 1)) * (1 - size / steps) if len(runs) > 1 else steps
+        parts += [gram(window_sums(run, int(size))) * (weight / size / windows) for run in runs]
+    return LongRun(np.add.reduce(parts), equivalent_df(BARTLETT.weights(terms, steps), steps))

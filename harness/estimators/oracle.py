@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from generators.core.output import Output
+from harness.components.method import always, method
 from harness.components.series import standardize
 from harness.regions.estimate import Estimate
 
 
+@method(ratio_form=True, exact=True, reads_single_steps=always)
 def oracle(output: Output, *, long_run_covariance: list[list[float]] | None = None) -> Estimate:
     """Oracle: the sample mean with the model's exact long-run covariance, as a yardstick for the others.
 

@@ -1,16 +1,17 @@
 """The regenerative method."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from generators.core.output import Output
-from generators.core.parameters import ParameterError
 from harness.components.batches import BatchCount
 from harness.components.groups import Correction, group
+from harness.components.method import method
 from harness.components.runs import whole_cycles
 from harness.regions.estimate import Estimate
 from harness.regions.status import require
 
 
+@method(ratio_form=True, sums_cycles=True, needs=lambda **_: {"regenerations"})
 def regenerative(
     output: Output,
     *,
@@ -27,8 +28,6 @@ def regenerative(
 
     Seila, "Multivariate estimation in simulation", sections 2 and 4; Chen and Chen, section 2.
     """
-    if output.regenerations is None:
-        raise ParameterError("regenerative needs regeneration points, which this output lacks.", "type")
     output = whole_cycles(output)
     edges = output.regenerations
     assert edges is not None
@@ -41,7 +40,3 @@ def regenerative(
         estimate.covariance *= (groups.count - 1) / groups.count
         estimate.df = groups.count
     return estimate
-
-
-def needs(**_: Any) -> set[str]:
-    return {"regenerations"}

@@ -8,6 +8,7 @@ from pydantic import PositiveInt
 from scipy.fft import rfft
 
 from generators.core.output import Output
+from harness.components.method import method
 from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
 from harness.components.series import standardize
 from harness.components.sharing import shared
@@ -17,6 +18,7 @@ from harness.regions.estimate import Estimate
 _transform = shared(rfft)
 
 
+@method()
 def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20, pool: Pool = "replicated") -> Estimate:
     """Spectral method: the average periodogram at the first m Fourier frequencies after zero.
 

@@ -10,12 +10,62 @@ from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, require_sum_of_one
 from harness.components.batches import DEFAULT_BATCHES, BatchCount
 from harness.components.groups import Groups, equal_edges, group
+from harness.components.method import method
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status
 
 OVERALL = "overall"
 
 
+def _check_options(
+    *, proportions: list[float], over: str, batches: int | None, variant: str, variance: str, **_: Any
+) -> None:
+    require_sum_of_one(proportions, "proportions")
+    if over == "cycles" and batches:
+        raise ParameterError("batches has no meaning over cycles. Leave it out.", "batches")
+    if over == "cycles" and variant == "multinomial":
+        raise ParameterError("the multinomial variant needs a fixed size. Use over: batches.", "over")
+    if variance == "paper" and variant != "multinomial":
+        raise ParameterError("variance: paper belongs to variant: multinomial.", "variance")
+
+
+def _needs(*, over: str, **_: Any) -> set[str]:
+    return {"regenerations"} if over == "cycles" else set()
+
+
+def _reads_single_steps(*, variant: str, **_: Any) -> bool:
+    return variant == "multinomial"
+
+
+def _compounds(
+    names: tuple[str, ...], *, proportions: list[float], report: str, **_: Any
+) -> dict[str, list[float]]:
+    if len(proportions) != len(names):
+        raise ParameterError(
+            f"there are {len(proportions)} proportions for the {len(names)} strata {', '.join(names)}. "
+            "Give one for each, or choose the strata with measures.",
+            "proportions",
+        )
+    if report == "strata":
+        return {}
+    if report == "overall":
+        return {OVERALL: proportions}
+    if OVERALL in names:
+        raise ParameterError(
+            f"a stratum may not be named '{OVERALL}'. Rename it or leave it out.", "measures"
+        )
+    return {**dict(zip(names, np.eye(len(names)).tolist(), strict=True)), OVERALL: proportions}
+
+
+@method(
+    ratio_form=True,
+    one_run=True,
+    shape="bonferroni",
+    check=_check_options,
+    needs=_needs,
+    reads_single_steps=_reads_single_steps,
+    compounds=_compounds,
+)
 def stratified(
     output: Output,
     *,
@@ -42,9 +92,8 @@ def stratified(
     """
     if over == "batches":
         edges = equal_edges(output, batches or DEFAULT_BATCHES)
-    elif output.regenerations is None:
-        raise ParameterError("strata over cycles need regeneration points, which this output lacks.", "over")
     else:
+        assert output.regenerations is not None
         edges = output.regenerations
     groups = _strata(output, edges, over)
     if variant == "ratio":
@@ -59,46 +108,6 @@ def stratified(
         estimate.covariance *= (groups.count - 1) / groups.count
         estimate.df = math.inf
     return estimate
-
-
-def check_options(
-    *, proportions: list[float], over: str, batches: int | None, variant: str, variance: str, **_: Any
-) -> None:
-    require_sum_of_one(proportions, "proportions")
-    if over == "cycles" and batches:
-        raise ParameterError("batches has no meaning over cycles. Leave it out.", "batches")
-    if over == "cycles" and variant == "multinomial":
-        raise ParameterError("the multinomial variant needs a fixed size. Use over: batches.", "over")
-    if variance == "paper" and variant != "multinomial":
-        raise ParameterError("variance: paper belongs to variant: multinomial.", "variance")
-
-
-def needs(*, over: str, **_: Any) -> set[str]:
-    return {"regenerations"} if over == "cycles" else set()
-
-
-def reads_single_steps(*, variant: str, **_: Any) -> bool:
-    return variant == "multinomial"
-
-
-def compounds(
-    names: tuple[str, ...], *, proportions: list[float], report: str, **_: Any
-) -> dict[str, list[float]]:
-    if len(proportions) != len(names):
-        raise ParameterError(
-            f"there are {len(proportions)} proportions for the {len(names)} strata {', '.join(names)}. "
-            "Give one for each, or choose the strata with measures.",
-            "proportions",
-        )
-    if report == "strata":
-        return {}
-    if report == "overall":
-        return {OVERALL: proportions}
-    if OVERALL in names:
-        raise ParameterError(
-            f"a stratum may not be named '{OVERALL}'. Rename it or leave it out.", "measures"
-        )
-    return {**dict(zip(names, np.eye(len(names)).tolist(), strict=True)), OVERALL: proportions}
 
 
 def _strata(output: Output, edges: Steps, unit: str) -> Groups:

@@ -2,7 +2,6 @@
 
 import ast
 import builtins
-import hashlib
 import linecache
 import sys
 import threading
@@ -14,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from generators.core.digest import OUR_PACKAGES, Digest
 from harness.plugins.numba_cache import as_plugins_see
 
 _IMPORTING = threading.RLock()
@@ -27,7 +27,7 @@ class Bundle:
     @staticmethod
     def holds(folder: Path, module: str) -> bool:
         """Whether the folder has this module. The harness itself is never bundled."""
-        return module.split(".")[0] not in ("harness", "generators") and _file_of(folder, module) is not None
+        return module.split(".")[0] not in OUR_PACKAGES and _file_of(folder, module) is not None
 
     @classmethod
     def read(cls, path: Path) -> "Bundle":
@@ -61,18 +61,15 @@ class Bundle:
                 wanted += [".".join(parts[: depth + 1]) for depth in range(len(parts))]
         return cls(main, sources)
 
-    @property
-    def digest(self) -> str:
-        texts = sorted((name, text) for name, (_, text) in self.sources.items())
-        return hashlib.sha256(repr(texts).encode()).hexdigest()
+    def private_name(self, name: str) -> str:
+        """Modules are named after their text, so an edited file never meets its earlier self."""
+        return f"_plugin_{Digest(sorted(self.sources.items())).text[:16]}_{name}"
 
     def main_module(self) -> ModuleType:
         return self._module(self.main)
 
     def _module(self, name: str) -> ModuleType:
-        """Modules are named after the digest, so an edited file never meets its earlier self."""
-        place = hashlib.sha256(f"{self.digest}{self.sources[self.main][0]}".encode()).hexdigest()
-        unique = f"_plugin_{place[:16]}_{name}"
+        unique = self.private_name(name)
         with _IMPORTING:
             parent_name, _, child = name.rpartition(".")
             parent = self._module(parent_name) if parent_name else None

@@ -2,16 +2,20 @@
 
 import copy
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
-from harness.components.method import Method, signature_model
+from generators.core.validation import signature_model
+from harness.components.method import Method, always
+from harness.errors import Refusal
 from harness.regions.estimate import Estimate
-from harness.regions.region import Region
+from harness.regions.region import Region, estimate_behind
 
 
 def plugin_method(name: str, target: Callable[..., Any]) -> Method:
@@ -26,22 +30,42 @@ def plugin_method(name: str, target: Callable[..., Any]) -> Method:
     if not is_class and not parameters:
         raise ParameterError(f"{name} must take the output as its first argument.", "type")
 
-    def call(output: Output, *, confidence: float, **options: Any) -> Estimate | Region:
+    def call(output: Output, /, *, confidence: float, **options: Any) -> Estimate:
         if "confidence" in parameters:
             options["confidence"] = confidence
         own_copy = copy.deepcopy(output)  # the other estimators must see the data unchanged
         result = target(**options)(own_copy) if is_class else target(own_copy, **options)
-        return _understood(result, output.dimension)
+        if isinstance(result, Region):
+            return _from_region(result, output.names, name, confidence)
+        return _from_triple(result, output.names)
 
     options_model = signature_model(target, skip=0 if is_class else 1, supplied={"confidence"})
-    return Method(name, call, options_model, ratio_form=True)
+    return Method(name, call, options_model, ratio_form=True, foreign=True, reads_single_steps=always)
 
 
-def _understood(result: Any, dimension: int) -> Estimate | Region:
-    if isinstance(result, Region):
-        if len(result.names) != dimension:
-            raise ValueError(f"the estimator must return a region for all {dimension} measures")
-        return result
+def _from_region(region: Region, names: tuple[str, ...], name: str, confidence: float) -> Estimate:
+    if not math.isclose(region.confidence, confidence):
+        raise Refusal(
+            f"{name} returned a region at the level {region.confidence:g}, where {confidence:g} was asked. "
+            f"Give {name} a parameter `confidence` and pass it on, or ask for that level."
+        )
+    if len(region.names) != len(names):
+        raise ValueError(f"the estimator must return a region for all {len(names)} measures")
+    estimate = replace(estimate_behind(region), shape=region.shape)
+    doubts = zip(region.warning_codes, region.warnings, strict=False)
+    estimate.warnings = {code: text for code, text in doubts if code not in estimate.second_opinion}
+    return _in_order(estimate, region.names, names)
+
+
+def _in_order(estimate: Estimate, given: Sequence[str], names: tuple[str, ...]) -> Estimate:
+    """Measures that come back under their own names need not come back in their order."""
+    if tuple(given) == names or set(given) != set(names):
+        return estimate
+    return estimate.compounded(np.eye(len(names))[[given.index(name) for name in names]])
+
+
+def _from_triple(result: Any, names: tuple[str, ...]) -> Estimate:
+    dimension = len(names)
     if not isinstance(result, tuple | list) or len(result) != 3:
         raise ValueError("the estimator must return (centre, covariance of the centre, degrees of freedom)")
     center = np.array(result[0], dtype=np.float64, ndmin=1)
@@ -56,4 +80,5 @@ def _understood(result: Any, dimension: int) -> Estimate | Region:
     scaled = covariance / scale / scale[:, None]
     if np.abs(scaled - scaled.T).max() > 1e-6:
         raise ValueError("the estimator returned a covariance that is not symmetric")
-    return Estimate(center, scaled, float(result[2]), scale)
+    labels = list(map(str, result[0].keys())) if hasattr(result[0], "keys") else names
+    return _in_order(Estimate(center, scaled, float(result[2]), scale), labels, names)

@@ -1,138 +1,123 @@
-"""Digests of code, so that rows made by an earlier version of a plug-in are never reused."""
+"""What counts as a user's code, so that rows made by an earlier version of it are never reused."""
 
-import functools
-import hashlib
-import site
+import ast
+import importlib
 import sys
-import sysconfig
 from collections.abc import Iterable
+from importlib.metadata import version
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
-import joblib
+from generators.core.digest import (
+    OUR_PACKAGES,
+    Digest,
+    built_in_digest,
+    files_digest,
+    is_installed,
+    places_of,
+)
+from generators.registry import GENERATORS, generator_class
+from harness.estimators.registry import DEFAULT, ESTIMATORS, SHORTHANDS, find_method
 
-_LIBRARY_FOLDERS = tuple({sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()})
-
-
-def files_digest(paths: Iterable[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(paths):
-        digest.update(path.name.encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
-
-
-@functools.cache
-def package_digest(module: ModuleType) -> str:
-    """The source of the whole top-level package. It is cached, as the imported code is."""
-    top = sys.modules[module.__name__.split(".")[0]]
-    files = [path for folder in getattr(top, "__path__", ()) for path in Path(folder).rglob("*.py")]
-    if file := getattr(module, "__file__", None):
-        files.append(Path(file))
-    return files_digest(files)
+# A manifest names the versions of these that made its rows, so an upgrade need not compute them again.
+RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "statsmodels", "pandas", "pyarrow", "joblib")
 
 
-def is_library(module: ModuleType | None) -> bool:
-    if module is None or module.__name__ == "__main__":
-        return False
-    if module.__name__.split(".")[0] in ("harness", "generators", *sys.builtin_module_names):
-        return True
-    return str(getattr(module, "__file__", None)).startswith(_LIBRARY_FOLDERS)
+def walk(*roots: Any, bundled: Iterable[str] = (), unseeded: bool = False) -> Digest:
+    """Through the user's code and data. Any other library counts as a whole, by its source."""
+    own, sources = {name.split(".")[0] for name in bundled}, {}
+
+    def boundary(module: str) -> str | None:
+        top = module.split(".")[0]
+        if top in OUR_PACKAGES:
+            return version("coverage-harness")
+        if top in own or not (top in RECORDED_LIBRARIES or is_installed(top)):
+            return None
+        if top not in sources:
+            sources[top] = (
+                "" if top in RECORDED_LIBRARIES or top in sys.stdlib_module_names else source_digest(top)
+            )
+        return sources[top]
+
+    return Digest(*roots, boundary=boundary, unseeded=unseeded)
 
 
-class Fingerprint:
-    """Walks a live object: its bytecode and the user's own functions, classes and values that it reaches."""
-
-    def __init__(self, target: Any) -> None:
-        self._hash = hashlib.sha256()
-        self._seen: dict[int, Any] = {}
-        self.own_modules: list[ModuleType] = []
-        self._visit(target)
-        self.digest = self._hash.hexdigest()
-
-    def _add(self, *parts: Any) -> None:
-        self._hash.update(repr(parts).encode())
-
-    def _visit(self, value: Any, names: frozenset[str] = frozenset()) -> None:
-        if value is None or isinstance(value, str | bytes | int | float | complex):
-            self._add(value)
-        elif isinstance(value, set | frozenset):
-            self._add(sorted(Fingerprint(item).digest for item in value))
-        elif isinstance(value, tuple):
-            self._add(len(value))
-            for item in value:
-                self._visit(item, names)
-        elif isinstance(value, ModuleType):
-            self._visit_module(value, names)
-        elif id(value) not in self._seen:
-            self._seen[id(value)] = value  # held, so that its id is not reused
-            self._visit_object(value, names)
-
-    def _visit_object(self, value: Any, names: frozenset[str]) -> None:
-        if isinstance(value, list | dict):
-            self._visit(tuple(value.items() if isinstance(value, dict) else value), names)
-        elif isinstance(value, CodeType):
-            self._visit((value.co_code, value.co_consts, value.co_names, value.co_varnames))
-        elif isinstance(value, functools.partial):
-            self._visit((value.func, value.args, value.keywords))
-        elif isinstance(value, MethodType):
-            self._visit((value.__func__, value.__self__))
-        elif isinstance(value, property):
-            self._visit(value.fget)
-        elif isinstance(value, functools.cached_property):
-            self._visit(value.func)
-        elif isinstance(value, FunctionType | type) and self._is_own(value):
-            self._visit_function(value) if isinstance(value, FunctionType) else self._visit_class(value)
-        elif isinstance(value, FunctionType | type):
-            self._add(value.__module__, value.__qualname__)
-        elif hasattr(value, "__wrapped__"):  # static methods, cached and compiled functions
-            self._visit(value.__wrapped__)
-        elif self._is_own(type(value)):
-            self._visit((type(value), getattr(value, "__dict__", None)))
-        else:
-            try:
-                self._add(joblib.hash(value))
-            except Exception:  # an open file or a lock says nothing about results
-                self._add(type(value).__name__)
-
-    def _visit_function(self, function: FunctionType) -> None:
-        names = frozenset(_names_used(function.__code__))
-        reached = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
-        enclosed = tuple(cell.cell_contents for cell in function.__closure__ or () if cell != CellType())
-        parts = (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
-        self._visit((*parts, enclosed, reached), names)
-
-    def _visit_class(self, cls: type) -> None:
-        members = {
-            name: member
-            for name, member in vars(cls).items()
-            if not name.startswith(("__", "_abc")) or isinstance(member, FunctionType)
-        }
-        defaults = {name: field.default for name, field in getattr(cls, "model_fields", {}).items()}
-        self._visit((cls.__bases__, members, defaults))
-
-    def _visit_module(self, module: ModuleType, names: frozenset[str]) -> None:
-        self._add(module.__name__)
-        if not is_library(module):
-            self._note(module)
-            used = [
-                value for name, value in vars(module).items() if name in names and id(value) not in self._seen
-            ]
-            self._seen[id(module)] = module
-            self._visit(tuple(value for value in used if value is not module), names)
-
-    def _is_own(self, value: Any) -> bool:
-        module = sys.modules.get(value.__module__)
-        if is_library(module):
-            return False
-        self._note(module)
-        return True
-
-    def _note(self, module: ModuleType | None) -> None:
-        if module and module.__name__ != "__main__" and module not in self.own_modules:
-            self.own_modules.append(module)
+def built_ins_named(walks: Iterable[Digest]) -> list[str]:
+    """The digests of the estimators and models that a user's code may ask the harness for by name."""
+    walks = list(walks)
+    if not any(module.split(".")[0] in OUR_PACKAGES for each in walks for module in each.libraries):
+        return []
+    words = {DEFAULT, *(text.lower() for each in walks for text in each.strings)}
+    methods = [find_method(name)[0] for name in sorted(words & {*ESTIMATORS, *SHORTHANDS})]
+    return list(map(built_in_digest, [*methods, *map(generator_class, sorted(words & GENERATORS.keys()))]))
 
 
-def _names_used(code: CodeType) -> set[str]:
-    nested = (_names_used(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*nested)
+def source_digest(module: str) -> str:
+    """The text of a module of the user's, or of the whole of an installed package."""
+    if not is_installed(module):
+        return files_digest([Path(importlib.import_module(module).__file__ or "")])
+    places = places_of(module)
+    return files_digest(
+        [*filter(Path.is_file, places), *(file for each in places for file in each.rglob("*.py"))]
+    )
+
+
+def side_effects(module: ModuleType) -> FunctionType:
+    """The module's statements that define nothing, such as one that changes a library's settings."""
+    body = ast.parse(Path(module.__file__ or "").read_bytes()).body
+    defined = {each.name for each in body if isinstance(each, ast.FunctionDef | ast.ClassDef)}
+
+    def defines(each: ast.stmt) -> bool:
+        match each:
+            case ast.Assign(targets=[ast.Attribute(value=ast.Name(id=name))]):
+                return name in defined
+            case ast.Assign(targets=[ast.Name()]) | ast.AnnAssign(target=ast.Name()):
+                return True
+            case ast.If(test=ast.Compare(left=ast.Name(id="__name__"))) | ast.Expr(value=ast.Constant()):
+                return True
+        return isinstance(each, ast.FunctionDef | ast.ClassDef | ast.Import | ast.ImportFrom)
+
+    rest = ast.Module([each for each in body if not defines(each)], [])
+    return FunctionType(compile(rest, "", "exec", dont_inherit=True), vars(module))
+
+
+def forget_users_modules() -> dict[str, ModuleType]:
+    """Take them out of `sys.modules`, so that the next import reads their files. C cannot be loaded twice."""
+    packages: dict[str, dict[str, ModuleType]] = {}
+    for name, module in list(sys.modules.items()):
+        packages.setdefault(name.split(".")[0], {})[name] = module
+    forgotten: dict[str, ModuleType] = {}
+    for top, modules in packages.items():
+        if top not in (*OUR_PACKAGES, *RECORDED_LIBRARIES, "__main__", "__mp_main__") and not is_installed(
+            top
+        ):
+            files = [str(file) for each in modules.values() if (file := getattr(each, "__file__", None))]
+            if files and all(file.endswith(".py") for file in files):
+                forgotten |= {name: sys.modules.pop(name) for name in modules}
+    importlib.invalidate_caches()
+    return forgotten
+
+
+class FreshImports:
+    """Within this, the user's modules are as a new worker would import them, whatever the caller holds."""
+
+    def __init__(self) -> None:
+        self._fresh: dict[str, ModuleType] = {}
+
+    def __enter__(self) -> None:
+        self._callers = forget_users_modules()
+        sys.modules.update(self._fresh)
+
+    def modules(self) -> dict[str, ModuleType]:
+        """Those with a file that have been imported so far."""
+        self._fresh = forget_users_modules()
+        sys.modules.update(self._fresh)
+        return {name: each for name, each in self._fresh.items() if getattr(each, "__file__", None)}
+
+    def __exit__(self, *_: object) -> None:
+        self._fresh, theirs = forget_users_modules(), {name.split(".")[0] for name in self._callers}
+        sys.modules.update(
+            {name: each for name, each in self._fresh.items() if name.split(".")[0] not in theirs}
+        )
+        sys.modules.update(self._callers)

@@ -1,7 +1,8 @@
 """A user's function or class, adapted to be a Generator."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ from pydantic import PrivateAttr
 
 from generators.core.base import Generator, Stream
 from generators.core.output import Floats, Output, default_names
-from generators.core.parameters import ParameterError, Parameters
-from generators.core.validation import plain_errors
-from harness.components.method import signature_model
+from generators.core.parameters import ParameterError, Parameters, keys_of
+from generators.core.validation import plain_errors, signature_model, validated
+from harness.errors import Refusal
 
 
 class _Declared(Parameters):
@@ -27,6 +28,7 @@ class PluginGenerator(Generator):
     parameters: dict[str, Any]
     measures: tuple[str, ...]
     mean: tuple[float, ...]
+    _defaults: set[str] = PrivateAttr()  # the parameters that have their default values
     _target: Any = PrivateAttr()
     _model: Any = PrivateAttr()  # the function itself, or an instance of the class
 
@@ -51,7 +53,7 @@ class PluginGenerator(Generator):
         return hasattr(self._model, "start")
 
     def identity(self) -> dict[str, Any]:
-        return self.parameters
+        return {name: value for name, value in self.parameters.items() if name not in self._defaults}
 
     def start(self, rng: np.random.Generator) -> Stream:
         # Each run gets its own instance, so that no state passes from one replication to the next.
@@ -80,23 +82,31 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
         raise ParameterError(
             "a generator function takes (rng, steps, ...) and returns steps x measures.", "type"
         )
-    options = signature_model(target, skip=0 if is_class else 2, supplied=set())
+    options = signature_model(target, skip=0 if is_class else 2)
     with plain_errors(given, options, _Declared):
         declared = _Declared(**{key: given[key] for key in _Declared.model_fields if key in given})
-        own = {k: v for k, v in given.items() if k in options.model_fields or k not in _Declared.model_fields}
-        parameters = dict(options(**own))
+        own = {k: v for k, v in given.items() if k in keys_of(options) or k not in _Declared.model_fields}
+        parameters = validated(options, own)
     model = target(**parameters) if is_class else target
     stated = declared.true_mean
     names, mean = _truth(
         getattr(model, "true_mean", None) if stated is None else stated, {} if is_class else parameters
     )
-    names = tuple(declared.names or names or getattr(model, "names", None) or default_names(len(mean)))
+    # The model's own names give the order of its columns, which need not be that of the true means.
+    columns = tuple(declared.names or getattr(model, "names", None) or ())
+    if names and sorted(columns) == sorted(names):
+        names, mean = columns, tuple(mean[names.index(name)] for name in columns)
+    elif declared.names and (clash := _out_of_place(columns, names)):
+        raise ParameterError(f"names has {clash}. Spell them alike.", "names")
+    names = tuple(declared.names or names or columns or default_names(len(mean)))
     if len(set(names)) != len(mean) or len(names) != len(mean):
         raise ParameterError(
             f"the true mean has {len(mean)} values, so give {len(mean)} different names.", "names"
         )
     generator = PluginGenerator(parameters=parameters, measures=names, mean=mean)
     generator._target, generator._model = target, model
+    defaults = zip(keys_of(options), (field.default for field in options.model_fields.values()), strict=True)
+    generator._defaults = {name for name, default in defaults if name not in own or _same(own[name], default)}
     return generator
 
 
@@ -109,33 +119,55 @@ def _truth(value: Any, parameters: Mapping[str, Any]) -> tuple[tuple[str, ...], 
             "or as an attribute of the plug-in.",
             "type",
         )
-    names = tuple(value) if isinstance(value, Mapping) else ()
-    mean = np.array(list(value.values()) if names else value, dtype=np.float64, ndmin=1)
+    keys = list(value.keys()) if hasattr(value, "keys") else []  # of a mapping or a Series
+    names = tuple(keys) if isinstance(value, Mapping) or all(isinstance(key, str) for key in keys) else ()
+    mean = np.array([value[name] for name in names] if names else value, dtype=np.float64, ndmin=1)
     if mean.ndim != 1 or not mean.size or not np.isfinite(mean).all():
         raise ParameterError("the true mean must be one finite number for each measure.", "true_mean")
     return names, tuple(mean.tolist())
+
+
+def _same(value: Any, default: Any) -> bool:
+    try:
+        return bool(np.array_equal(value, default))
+    except (TypeError, ValueError):
+        return False
+
+
+def _out_of_place(given: Sequence[str], names: Sequence[str]) -> str | None:
+    """Names that differ are matched by position, unless one shows that the order differs too."""
+    for name, in_its_place in zip(given, names, strict=False):
+        alike = [each for each in names if each.casefold() == name.casefold()]
+        if alike and in_its_place not in alike:
+            return f"{', '.join(given)}, but the true mean has {', '.join(names)}"
+    return None
 
 
 def _takes_rng_first(function: Callable[..., Any]) -> bool:
     return list(inspect.signature(function).parameters)[1:2] != ["rng"]
 
 
+@dataclass(frozen=True)
 class _CheckedStream:
-    def __init__(self, draw: Callable[[int], Any], names: tuple[str, ...]) -> None:
-        self._draw, self._names = draw, names
+    source: Callable[[int], Any]
+    names: tuple[str, ...]
 
     def draw(self, steps: int) -> Output:
-        result = self._draw(steps)
+        result, names = self.source(steps), self.names
         output = (
             result if isinstance(result, Output) else Output(result, names=getattr(result, "columns", None))
         )
-        if output.sums.shape != (steps, len(self._names)):
+        if output.sums.shape != (steps, len(names)):
             raise ValueError(
-                f"the generator was asked for {steps} steps of {len(self._names)} measures, "
+                f"the generator was asked for {steps} steps of {len(names)} measures, "
                 f"but returned shape {output.sums.shape}"
             )
-        if set(output.names) == set(self._names):
-            return output.select(self._names)
+        if set(output.names) == set(names):
+            return output.select(names)
+        if clash := _out_of_place(output.names, names):
+            raise Refusal(f"the generator's columns are {clash}. Spell them alike.")
+        # A copy, as the plug-in may fill the same array again.
+        own = output.select(output.names)
         return Output(
-            output.sums, output.weights, output.regenerations, self._names, durations=output.durations
+            own.sums, own.weights, own.regenerations, names, durations=own.durations, restarts=own.restarts
         )

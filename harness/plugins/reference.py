@@ -8,74 +8,89 @@ from contextlib import contextmanager
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Self
+from uuid import uuid4
 
 import cloudpickle
 
+from generators.core.digest import OUR_PACKAGES, Digest, is_installed
 from generators.core.parameters import ParameterError, unknown_name
 from harness.errors import InputError
 from harness.plugins.bundle import Bundle
-from harness.plugins.fingerprint import Fingerprint, package_digest
+from harness.plugins.fingerprint import FreshImports, side_effects, source_digest, walk
 
-_ROOT = Path(__file__).parents[2]
-
-
-class Plugin(Protocol):
-    name: str  # holds no folder, so it is the same on every machine
-    fingerprint: str  # changes with the code
-
-    def load(self) -> Any:
-        """The function or class."""
+_loaded_with: dict[str, str] = {}  # in a worker: an installed package's source when it was first imported
 
 
 def names_plugin(value: Any) -> bool:
     return callable(value) or (isinstance(value, str) and (":" in value or value.lower().endswith(".py")))
 
 
-def find_plugin(value: Any, folder: Path) -> Plugin:
-    """The plug-in given as an object, `file.py:name` or `module:name`. Its code is run to check it."""
-    if callable(value):
-        return ObjectPlugin(value)
-    where, _, attribute = value.rpartition(":")
-    if not where or not all(part.isidentifier() for part in attribute.split(".")):
-        raise ParameterError(f"name a plug-in as file.py:name or module:name, not '{value}'.", "type")
-    with _loading(value, folder / Path(where).parent):
-        plugin: Plugin
-        if where.lower().endswith(".py"):
-            path = folder / Path(where).expanduser()
-            if not path.is_file():
-                raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "type")
-            plugin = FilePlugin(Bundle.read(path), f"{path.name}:{attribute}")
-        else:
-            plugin = _module_plugin(where, attribute, folder)
-        if not callable(plugin.load()):
-            raise ParameterError(f"'{value}' is neither a function nor a class.", "type")
+class NamedPlugin:
+    """`file.py:name` or `module:name`. Its code is run to check it.
+
+    What lies in the design's folder travels as text, so that an edit during a run changes nothing and no
+    shared disk is needed. Every worker must have any other module, and with the same source.
+    """
+
+    def __init__(self, given: str, folder: Path) -> None:
+        where, _, attribute = given.rpartition(":")
+        if not where or not all(part.isidentifier() for part in attribute.split(".")):
+            raise ParameterError(f"name a plug-in as file.py:name or module:name, not '{given}'.", "type")
+        self.name = f"{Path(where).name}:{attribute}"  # holds no folder, so it is the same on every machine
+        self.fingerprint, self.walk = "", Digest()
+        self._sources: dict[str, str] = {}
+        self._target = None
+        with _loading(given, folder / Path(where).parent):
+            self.bundle = _bundle(where, folder)
+            if not callable(self.load()):
+                raise ParameterError(f"'{given}' is neither a function nor a class.", "type")
+
+    @classmethod
+    def for_workers(cls, given: str, folder: Path, imports: FreshImports) -> Self:
+        """With the fingerprint of the code as it is on the disk."""
+        with imports:
+            plugin = cls(given, folder)
+            plugin._take_fingerprint(imports)
         return plugin
 
-
-class FilePlugin:
-    """Carries its source text, so that an edit during a run changes nothing and no shared disk is needed."""
-
-    def __init__(self, bundle: Bundle, name: str) -> None:
-        self.bundle, self.name, self.fingerprint = bundle, name, bundle.digest
+    def _take_fingerprint(self, imports: FreshImports) -> None:
+        bundled = (
+            {self.bundle.private_name(name): name for name in self.bundle.sources} if self.bundle else {}
+        )
+        self.walk = walk(self.load(), bundled=bundled.values(), unseeded=True)
+        modules = imports.modules()
+        packages = {
+            name.split(".")[0] for name in (*self.walk.entered, *bundled, self.name.partition(":")[0])
+        }
+        used = sorted((bundled.get(name, name), name) for name in modules if name.split(".")[0] in packages)
+        effects = walk(
+            *(side_effects(modules[name]) for _, name in used), bundled=bundled.values(), unseeded=True
+        )
+        # A value that cannot be read may have been made by any of the code.
+        files = sorted(str(each.__file__) for each in modules.values()) * (self.walk.opaque or effects.opaque)
+        code = [compile(Path(file).read_bytes(), "", "exec", dont_inherit=True) for file in files]
+        self.fingerprint = Digest(self.walk.text, effects.text, *code).text
+        shared = [name for _, name in used if name not in bundled]
+        self._sources = {
+            name: source_digest(name) for name in shared or [self.name.partition(":")[0]] * (not self.bundle)
+        }
 
     def load(self) -> Any:
-        return _attribute(self.bundle.main_module(), self.name.rpartition(":")[2])
+        if self._target is None:
+            module, _, attribute = self.name.rpartition(":")
+            found = self.bundle.main_module() if self.bundle else import_module(module)
+            for name, expected in self._sources.items():
+                here = source_digest(name)
+                if expected != (_loaded_with.setdefault(name, here) if is_installed(name) else here):
+                    raise ImportError(
+                        f"the code of {name} here differs from the code that the run began with"
+                    )
+            self._target = _attribute(found, attribute)
+        return self._target
 
-
-class ModulePlugin:
-    """Part of a package, which every worker must have at the same version."""
-
-    def __init__(self, module: str, attribute: str) -> None:
-        self.name = f"{module}:{attribute}"
-        self.fingerprint = package_digest(import_module(module))
-
-    def load(self) -> Any:
-        module_name, _, attribute = self.name.partition(":")
-        module = import_module(module_name)
-        if package_digest(module) != self.fingerprint:
-            raise ImportError(f"the code of {module_name} here differs from the code that the run began with")
-        return _attribute(module, attribute)
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_target": None, "walk": None}
 
 
 class ObjectPlugin:
@@ -84,10 +99,8 @@ class ObjectPlugin:
     def __init__(self, target: Any) -> None:
         self._target = target
         self._packed: bytes | None = None
-        named = getattr(target, "func", target)  # functools.partial
-        self.name = getattr(named, "__name__", type(named).__name__).strip("<>")
-        walk = Fingerprint(target)
-        self.fingerprint, self._own_modules = walk.digest, walk.own_modules
+        self.name, self.walk = name_of(target), walk(target)
+        self.fingerprint = live_fingerprint(self.walk)
 
     def load(self) -> Any:
         if self._target is None:
@@ -95,34 +108,52 @@ class ObjectPlugin:
         return self._target
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._packed is None:
-            self._packed = self._pack()
-        return {**vars(self), "_target": None, "_own_modules": []}
+        self._packed = self._packed or packed(self._target, self.walk, f"the plug-in {self.name}")
+        return {**vars(self), "_target": None, "walk": None}
 
-    def _pack(self) -> bytes:
-        registered = cloudpickle.list_registry_pickle_by_value()
-        added = [module for module in self._own_modules if module.__name__ not in registered]
+
+Plugin = NamedPlugin | ObjectPlugin
+
+
+def name_of(target: Any) -> str:
+    named = getattr(target, "func", target)  # functools.partial
+    return getattr(named, "__name__", type(named).__name__).strip("<>")
+
+
+def live_fingerprint(walked: Digest) -> str:
+    """An object whose state cannot be read may be anything, so it shares its rows with no other."""
+    return uuid4().hex if walked.opaque else walked.text
+
+
+def packed(value: Any, walked: Digest, what: str) -> bytes:
+    """With the user's code that it reaches, which a worker may lack or hold in an older form."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    added = [sys.modules[name] for name in walked.entered - {"__main__", *registered} if name in sys.modules]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        raise InputError(
+            f"{what} cannot be sent to the workers ({error}). "
+            "Move it to a file and name it as file.py:name, or use one job and no time limit."
+        ) from None
+    finally:
         for module in added:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return cloudpickle.dumps(self._target)
-        except Exception as error:
-            raise InputError(
-                f"the plug-in {self.name} cannot be sent to the workers ({error}). "
-                "Move it to a file and name it as file.py:name, or use one job and no time limit."
-            ) from None
-        finally:
-            for module in added:
-                cloudpickle.unregister_pickle_by_value(module)
+            cloudpickle.unregister_pickle_by_value(module)
 
 
-def _module_plugin(module: str, attribute: str, folder: Path) -> Plugin:
-    if not all(part.isidentifier() for part in module.split(".")):
-        raise ParameterError(f"'{module}' is neither a .py file nor a module's name.", "type")
-    for place in (folder, Path.cwd()):
-        if Bundle.holds(place, module):
-            return FilePlugin(Bundle.read_module(place, module), f"{module}:{attribute}")
-    return ModulePlugin(module, attribute)
+def _bundle(where: str, folder: Path) -> Bundle | None:
+    if where.lower().endswith(".py"):
+        path = folder / Path(where).expanduser()
+        if not path.is_file():
+            raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "type")
+        return Bundle.read(path)
+    if not all(part.isidentifier() for part in where.split(".")):
+        raise ParameterError(f"'{where}' is neither a .py file nor a module's name.", "type")
+    return next(
+        (Bundle.read_module(each, where) for each in (folder, Path.cwd()) if Bundle.holds(each, where)), None
+    )
 
 
 def _attribute(module: Any, name: str) -> Any:
@@ -153,7 +184,7 @@ def _loading(name: str, folder: Path) -> Iterator[None]:
 def describe_error(error: BaseException) -> str:
     """The exception in one line, with the deepest place in a user's own code."""
     ours = (
-        *(str(_ROOT / part) + os.sep for part in ("harness", "generators")),
+        *(str(Path(__file__).parents[2] / part) + os.sep for part in OUR_PACKAGES),
         sys.prefix,
         sys.base_prefix,
         "<frozen",

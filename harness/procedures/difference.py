@@ -6,11 +6,15 @@ import numpy as np
 
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
-from harness.procedures.estimator import Estimator
+from harness.procedures.run import Estimating
 from harness.regions.estimate import Estimate
-from harness.regions.region import Region
 
 _RANK_TOLERANCE = 1e-10
+
+
+def of_independent_systems(inner: Estimating) -> Estimating:
+    """Each system is estimated on its own, so their lengths, cycles and warm-ups may differ."""
+    return lambda run: independent_difference(*map(inner, run.systems()))
 
 
 def independent_difference(first: Estimate, second: Estimate) -> Estimate:
@@ -20,8 +24,6 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
     (p + p^2) / sum_i (tr(A^2) + tr(A)^2) / df_i. For one measure that is Welch's formula, which is
     applied to each measure when either estimate has degrees of freedom by measure.
     """
-    if first.center.shape != second.center.shape:
-        raise ValueError(f"cannot compare {len(first.center)} measures with {len(second.center)}")
     if first.fixed_b or second.fixed_b:
         raise ParameterError("fixed_b is for one estimate, not two. Use f or chi_square.", "critical")
     scale = np.maximum(first.scale, second.scale)
@@ -34,6 +36,7 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
     if first.widening and second.widening:
         widening = first.widening.mapped(np.diag(first.scale / scale))
         widening += second.widening.mapped(np.diag(-second.scale / scale))
+    long_run = parts[0] * (first.observations or math.nan) + parts[1] * (second.observations or math.nan)
     sides = {"first": first, "second": second}
     warnings: dict[str, str] = {}
     for side, estimate in sides.items():
@@ -47,6 +50,10 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
         step_covariance,
         observations=_total(first.observations, second.observations),
         cycles=_total(first.cycles, second.cycles),
+        warmup=max(first.warmup, second.warmup),
+        long_run=long_run,
+        shape=first.shape,
+        span=first.span,
         warnings=warnings,
         widening=widening,
         dependence=first.dependence and second.dependence,
@@ -78,12 +85,6 @@ def _pooled_df(parts: list[Floats], dfs: list[float | Floats]) -> float | Floats
 
 def _total(first: int | None, second: int | None) -> int | None:
     return None if first is None or second is None else first + second
-
-
-def compare_independent(estimator: Estimator, first: Output, second: Output) -> Region:
-    """Each run is estimated on its own, so their lengths and cycles may differ."""
-    left, right = (estimator.estimate(estimator.prepare(output)) for output in (first, second))
-    return estimator.region(independent_difference(left, right))
 
 
 def side_by_side(first: Output, second: Output) -> Output:

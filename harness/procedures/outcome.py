@@ -1,13 +1,16 @@
-"""A region or the reason for none, with what it cost."""
+"""Procedures applied to one replication: for each a region or the reason for none, with what it cost."""
 
 import builtins
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass
 from traceback import walk_tb
-from typing import Any
+from typing import NamedTuple
 
+from generators.core.output import Output
+from harness.components.sharing import Sharing
+from harness.errors import Refusal
+from harness.procedures.procedure import Procedure
+from harness.procedures.run import Cost, Pieces, Run, SamplePath
 from harness.regions.region import Region
 
 # By precedence. Compiled code turns whatever a signal handler raises into a SystemError.
@@ -16,38 +19,83 @@ _FAULTS = (KeyboardInterrupt, (MemoryError, OSError, ImportError, BrokenExecutor
 _PROBES = (ImportError, FileNotFoundError)
 
 
-@dataclass(slots=True)
-class Outcome:
+# Told which procedure is about to work, or None for the generator, so that a crash can be laid at its door.
+Enter = Callable[[Procedure | None], None]
+
+
+class Outcome(NamedTuple):
     result: Region | BaseException
-    observations: int | None = None  # the steps drawn for it
-    seconds: float = math.nan
-    generation_seconds: float = math.nan
+    cost: Cost
 
 
-def attempt(form_region: Callable[..., Region], *arguments: Any) -> Region | BaseException:
+def unwatched(procedure: Procedure | None) -> None:
+    pass
+
+
+def outcomes_on_output(
+    output: Output, procedures: Sequence[Procedure], generation_seconds: float, enter: Enter = unwatched
+) -> list[Outcome]:
+    outcomes = []
+    with Sharing() as sharing:
+        for procedure in procedures:
+            enter(procedure)
+            sharing.seconds_saved = 0.0
+            result = _attempt(procedure, run := Run(output))
+            seconds = run.cost().seconds + sharing.seconds_saved
+            outcomes.append(Outcome(result, Cost(len(output), seconds, generation_seconds)))
+    return outcomes
+
+
+def outcomes_on_path(
+    path: SamplePath, procedures: Sequence[Procedure], enter: Enter = unwatched
+) -> list[Outcome]:
+    """Each is charged its own time and the generator's, up to where it stopped."""
+    groups: dict[Hashable, list[Procedure]] = {}
+    for procedure in procedures:
+        groups.setdefault(procedure.pass_key, []).append(procedure)
+    outcomes = {}
+    for number, group in enumerate(groups.values(), 1):
+        enter(group[0])
+        run = Run(_watched(path.walk(last=number == len(groups)), group[0], enter))
+        run.answers = dict.fromkeys(procedure.question for procedure in group)
+        for procedure in group:
+            outcomes[procedure] = Outcome(_attempt(procedure, run), run.cost())
+    return [outcomes[procedure] for procedure in procedures]
+
+
+def _watched(pieces: Pieces, procedure: Procedure, enter: Enter) -> Pieces:
+    enter(None)
+    for piece in pieces:
+        enter(procedure)
+        yield piece
+        enter(None)
+
+
+def _attempt(procedure: Procedure, run: Run) -> Region | BaseException:
     """A failure is a result too, so that one estimator cannot end a study."""
     try:
-        return form_region(*arguments)
+        return procedure(run)
     except (Exception, SystemExit) as error:
         return as_result(error)
 
 
 def as_result(error: BaseException) -> BaseException:
-    """The error, if it follows from the data and the code. A fault of the machine is raised again."""
-    if fault := machine_fault(error):
+    """The error, if it follows from the data and the code. A fault of the machine or the design is raised."""
+    if fault := error if isinstance(error, Refusal) else machine_fault(error):
         raise fault
     return error
 
 
 def machine_fault(error: BaseException) -> BaseException | None:
     """The fault of the machine that this error is or was caused by, however a library has wrapped it."""
-    behind = list(_behind(error, []))
+    # The system's own time-outs have a number. Any other is the code giving up on its data.
+    behind = [each for each in _behind(error, []) if not isinstance(each, TimeoutError) or each.errno]
     return next((each for kinds in _FAULTS for each in behind if isinstance(each, kinds)), None)
 
 
 def names_fault(name: str) -> bool:
     """Whether an exception of this name is a fault of the machine, for rows that keep only the name."""
-    kind = getattr(builtins, name, None)
+    kind = None if name == "TimeoutError" else getattr(builtins, name, None)
     return (isinstance(kind, type) and issubclass(kind, _FAULTS)) or name.endswith("MemoryError")
 
 

@@ -1,17 +1,19 @@
-"""The pairings of a method with options and output that make no sense, each refused before any work."""
+"""The pairings of a method with options and output that make no sense, each refused or remarked on."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from generators.core.output import Floats
-from generators.core.parameters import ParameterError, unknown_name
+from generators.core.output import Floats, Output
+from generators.core.parameters import ParameterError, keys_of, unknown_name
 from harness.components.method import Method
-from harness.estimators.registry import ESTIMATORS, find_method
+from harness.estimators.registry import those_taking
 from harness.procedures.settings import AXES, INTERVAL_RULES, Settings, Stop
-from harness.procedures.target import Target
-from harness.regions.critical import MARGINAL_SHAPES, Shape
+from harness.regions.critical import MARGINAL_SHAPES
+
+if TYPE_CHECKING:
+    from harness.procedures.procedure import Procedure
 
 Options = Mapping[str, Any]
 
@@ -23,7 +25,7 @@ _MISSING_PART = {
 
 def common_options(method: Method, options: Options) -> dict[str, Any]:
     """Those of the options that are not the method's own."""
-    own, common = method.options_model.model_fields, Settings.model_fields
+    own, common = keys_of(method.options_model), Settings.model_fields
     if method.options_model.model_config.get("extra") != "forbid":
         # A plug-in with **options may have a `critical` of its own.
         return {key: options[key] for key in options if key in common and key not in (*own, "critical")}
@@ -31,15 +33,11 @@ def common_options(method: Method, options: Options) -> dict[str, Any]:
         if key not in own and key not in common:
             message = unknown_name(f"{method.name} option", key, dict.fromkeys([*own, *common]))
             if key in AXES:
-                having = [
-                    name for name in ESTIMATORS if key in find_method(name)[0].options_model.model_fields
-                ]
-                message = (
-                    f"{method.name} has no option '{key}'. Remove it, or use one of: {', '.join(having)}."
-                )
+                having = those_taking(key)
+                message = f"{method.name} has no option '{key}'. Remove it, or use one of: {having}."
             raise ParameterError(message, key)
     if options.get("critical") == "fixed_b" and "critical" not in own:
-        windows = ", ".join(name for name in ESTIMATORS if find_method(name)[0].is_lag_window)
+        windows = those_taking("bandwidth")
         raise ParameterError(f"fixed_b is for the lag windows: {windows}. Use f or chi_square.", "critical")
     return {key: value for key, value in options.items() if key not in own}
 
@@ -67,42 +65,53 @@ def check_parts(method: Method, needs: set[str], **present: bool) -> None:
             raise ParameterError(f"{method.name} needs {_MISSING_PART[part]}.", "type")
 
 
-def check_runs(method: Method, settings: Settings, needs: set[str], runs: int) -> None:
+def check_output(method: Method, needs: set[str], output: Output) -> Output:
+    if needs:
+        check_parts(
+            method,
+            needs,
+            regenerations=output.regenerations is not None,
+            durations=output.durations is not None,
+        )
+    return output
+
+
+def check_runs(procedure: "Procedure", runs: int) -> None:
+    method = procedure.method
     if method.one_run:
         raise ParameterError(
             f"{method.name} reads one run, and would join these {runs} end to end. Remove runs, or use "
             "replications or an estimator of a series, such as mbm.",
             "type",
         )
-    if settings.stop and "regenerations" in needs:
+    if procedure.settings.stop and method.sums_cycles:
         raise ParameterError("a stop over cycles follows one run. Remove runs.", "stop")
 
 
-def check_settings(
-    method: Method, options: Options, settings: Settings, shape: Shape, target: Target, needs: set[str]
-) -> None:
-    names = target.names
-    if method.marginal:
-        if shape not in MARGINAL_SHAPES or (settings.stop and settings.stop.rule == "roy_bose"):
-            raise ParameterError(
-                f"{method.name} estimates no correlations. Use one of: {', '.join(MARGINAL_SHAPES)}.",
-                "region",
-            )
-        if settings.difference == "independent" and settings.compounds:
-            raise ParameterError(f"{method.name} cannot compound a difference. Use mbm.", "compounds")
+def check_settings(procedure: "Procedure") -> None:
+    method, options, settings = procedure.method, procedure.options, procedure.settings
+    shape, target, names = procedure.shape, procedure.target, procedure.target.names
+    if method.marginal and (
+        shape not in MARGINAL_SHAPES or (settings.stop and settings.stop.rule == "roy_bose")
+    ):
+        raise ParameterError(
+            f"{method.name} estimates no correlations. Use one of: {', '.join(MARGINAL_SHAPES)}.", "region"
+        )
     if shape == "hotelling" and not target.independent:
         raise ParameterError(
             f"{', '.join(names)} are linearly dependent, so they have no ellipsoid. "
             "Use region: bonferroni or roy_bose, or leave one out.",
             "region",
         )
-    if method.is_lag_window and options["critical"] == "fixed_b":
+    if method.fixed_b and options["critical"] == "fixed_b":
         if shape == "max_t":
             raise ParameterError("max_t has no fixed-b critical value. Use sidak or bonferroni.", "region")
-        if settings.difference == "independent":
-            raise ParameterError("fixed_b is for one estimate, not two. Use difference: paired.", "critical")
+        if procedure.independent:
+            raise ParameterError(
+                "fixed_b is for one estimate, not two. Use f, or a paired difference.", "critical"
+            )
     if settings.stop:
-        _check_stop(method, options, settings, settings.stop, needs)
+        _check_stop(method, options, settings, settings.stop, procedure.needs)
         if settings.stop.rule not in INTERVAL_RULES and not target.independent:
             raise ParameterError(
                 f"{', '.join(names)} are linearly dependent, so they have no volume.", "stop"
@@ -116,20 +125,46 @@ def check_settings(
             raise ParameterError("write the range as [low, high].", "acceptable", name)
 
 
-def notes(settings: Settings, shape: Shape, target: Target) -> list[str]:
-    stop = settings.stop
-    if stop and stop.rule == "bonferroni" and shape in ("hotelling", "roy_bose") and len(target.names) > 1:
+def unused_options(procedure: "Procedure") -> list[str]:
+    """What was asked for, and can have no effect on any data."""
+    method, options, stop = procedure.method, procedure.options, procedure.settings.stop
+    unused = {
+        "repair": options.get("repair", "fallback") != "fallback"
+        and not (method.indefinite or options.get("lugsail") or method.foreign),
+        "critical": method.exact and procedure.settings.model_dump(exclude_unset=True).get("critical") == "f",
+        "min_cycles": stop and "min_cycles" in stop.model_fields_set and not method.sums_cycles,
+    }
+    return [
+        f"{key} has no effect with {method.name} as it is set here. Remove it."
+        for key in unused
+        if unused[key]
+    ]
+
+
+def unused_on_one_run(procedure: "Procedure") -> list[str]:
+    unused = procedure.options.get("pool") == "averaged" and not procedure.method.foreign
+    return ["pool has no effect on a single run. Remove it."] * unused
+
+
+def wider_than_judged(procedure: "Procedure") -> list[str]:
+    stop, shape = procedure.settings.stop, procedure.shape
+    if (
+        stop
+        and stop.rule == "bonferroni"
+        and shape in ("hotelling", "roy_bose")
+        and procedure.target.span > 1
+    ):
         return [
             f"The stop judges Bonferroni intervals, but the {shape} region that is reported has wider ones, "
             "so they exceed the precision. To have them meet it, use rule: roy_bose or region: bonferroni."
-        ]
+        ] * (shape == "roy_bose" or len(procedure.target.names) > 1)
     return []
 
 
 def _check_stop(method: Method, options: Options, settings: Settings, stop: Stop, needs: set[str]) -> None:
     if stop.absolute and stop.rule == "effective_sample_size":
         raise ParameterError("an effective sample size has no units. Remove absolute.", "stop", "absolute")
-    if method.name == "regenerative" and needs:
+    if method.sums_cycles:
         if options["correction"] != "none" or options["cycles"] or settings.difference == "independent":
             raise ParameterError(
                 "a stop keeps only running sums, which allow no correction, fixed cycles or independent "

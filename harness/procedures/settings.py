@@ -9,11 +9,12 @@ from harness.regions.critical import Shape
 
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Warmup = NonNegativeInt | Literal["auto", "mser5"]
+FIRST_CHECK = 1000
 INTERVAL_RULES = ("bonferroni", "roy_bose")
 # The options that many estimators offer as their own.
 AXES = {
     "batch_size": "a number of steps or a rule; by default from the data",
-    "bandwidth": "a number of lags or a rule; by default from the data",
+    "bandwidth": "a number or a rule; by default from the data. L lags are a bandwidth of L + 1",
     "lugsail": "{r: 3, c: 0.5} corrects the estimate S(b) to (S(b) - c S(b / r)) / (1 - c)",
     "repair": "what to do with a matrix that is not positive definite",
     "pool": "whether several runs are centred on their common mean or each on its own",
@@ -33,7 +34,9 @@ class Stop(Parameters):
     absolute: bool = Field(False, description="precision is in the measures' own units")
     safe: bool = Field(False, description="regenerative only: allow for the variance estimate's own error")
     min_cycles: Annotated[int, Field(ge=2)] = Field(200, description="regenerative only: the first check")
-    min_observations: PositiveInt = Field(1000, description="other estimators: the first check")
+    min_observations: PositiveInt | None = Field(
+        None, description=f"the first check; by default {FIRST_CHECK}, but none for regenerative"
+    )
     max_observations: PositiveInt = Field(200_000_000, description="give up here, as not_converged")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from generators.core.output import Floats
 from generators.core.parameters import ParameterError, unknown_name
+from harness.components.method import Method
 from harness.procedures.settings import Settings
 
 
@@ -16,7 +17,25 @@ class Target:
     measures: tuple[str, ...]  # what the estimator reads
     names: tuple[str, ...]  # what the region reports
     matrix: Floats | None  # names x measures, or None when they are the same
-    independent: bool = True  # no compound is a combination of the others
+    independent: bool  # no compound is a combination of the others
+    compared: tuple[str, ...]  # the measures, or those that two systems share
+    paired: Floats | None  # compared x measures, for a paired difference
+    compounds: Floats | None  # names x compared
+
+    @property
+    def span(self) -> int:
+        """The dimension of the space whose linear compounds Roy-Bose intervals allow for."""
+        return len(self.compared)
+
+    def split(
+        self, *, paired_first: bool, compounds_first: bool
+    ) -> tuple[Floats | None, tuple[str, ...], Floats | None]:
+        """The matrix to apply to the steps and its rows' names, then the one to apply to the estimate."""
+        if not paired_first:
+            return None, self.measures, _product(self.compounds, self.paired)
+        if compounds_first:
+            return _product(self.compounds, self.paired), self.names, None
+        return self.paired, self.compared, self.compounds
 
     def truth(self, names: tuple[str, ...], true_mean: Floats) -> Floats:
         """The true value of what is reported, given the true means of all of a generator's measures."""
@@ -37,28 +56,32 @@ def chosen_measures(settings: Settings, names: tuple[str, ...]) -> tuple[str, ..
     return tuple(settings.measures or names)
 
 
-def resolve_target(settings: Settings, measures: tuple[str, ...], own: Mapping[str, Any] | None) -> Target:
-    """Apply in turn the difference, then the user's compounds or else the method's `own`."""
-    names = measures
-    matrix: Floats | None = None
+def resolve_target(
+    settings: Settings, names: tuple[str, ...], method: Method, options: dict[str, Any]
+) -> Target:
+    """Apply in turn the choice of measures, the difference, and the user's compounds or else the method's."""
+    measures = compared = chosen_measures(settings, names)
+    difference = rows = None
     if settings.difference:
-        names, matrix = (
-            difference_names(measures),
-            np.hstack([np.eye(len(measures) // 2), -np.eye(len(measures) // 2)]),
-        )
-    compounds = settings.compounds or own
+        compared = _difference_names(measures)
+        difference = np.hstack([np.eye(len(compared)), -np.eye(len(compared))])
+    own = method.compounds(compared, **options) if method.compounds else None
+    compounds, independent = settings.compounds or own or {}, True
     if isinstance(compounds, list):
         compounds = {f"compound_{number}": row for number, row in enumerate(compounds, 1)}
     if compounds:
-        rows = np.array([_coefficients(name, row, names) for name, row in compounds.items()])
-        names, matrix = tuple(compounds), rows if matrix is None else rows @ matrix
-    if matrix is None:
-        return Target(measures, names, None)
-    rank = np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=1, keepdims=True))
-    return Target(measures, names, matrix, independent=bool(rank == len(matrix)))
+        rows = np.array([_coefficients(name, row, compared) for name, row in compounds.items()])
+        independent = bool(np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1, keepdims=True)) == len(rows))
+    paired = difference if settings.difference == "paired" else None
+    reported = tuple(compounds) or compared
+    return Target(measures, reported, _product(rows, difference), independent, compared, paired, rows)
 
 
-def difference_names(measures: tuple[str, ...]) -> tuple[str, ...]:
+def _product(left: Floats | None, right: Floats | None) -> Floats | None:
+    return right if left is None else left if right is None else left @ right
+
+
+def _difference_names(measures: tuple[str, ...]) -> tuple[str, ...]:
     """The shared names of two systems' measures, which come as first.NAME ..., second.NAME ...."""
     half = len(measures) // 2
     stems = tuple(name.split(".", 1)[-1] for name in measures)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats
-from harness.regions.critical import critical_value
+from harness.regions.critical import Shape, critical_value
 from harness.regions.fixed_b import FixedB
 from harness.regions.status import NoRegion
 
@@ -60,7 +60,12 @@ class Estimate:
     step_covariance: Floats | None = None  # of one step; gives the effective sample size
     observations: int | None = None  # the steps used, when not all were
     cycles: int | None = None
+    warmup: int = 0  # the steps deleted from the start of each run
+    long_run: Floats | None = None  # the long-run covariance, if it is not observations x covariance
+    shape: Shape | None = None  # of a plug-in's finished region
+    span: int = 0  # the dimension that Roy-Bose intervals allow for, once a region has been formed
     warnings: dict[str, str] = field(default_factory=dict)  # message by short code
+    second_opinion: dict[str, str] = field(default_factory=dict)  # another method's warnings
     details: dict[str, Any] = field(default_factory=dict)  # the choices made, such as a batch size
     root: Floats | None = None  # covariance = root root', where the covariance itself has too few digits
     fixed_b: FixedB | None = None  # gives the critical values, in place of df
@@ -72,14 +77,17 @@ class Estimate:
         weighted = matrix * self.scale
         scale = np.abs(weighted).max(axis=1)
         unit = weighted / scale[:, None]
-        step = self.step_covariance
+        step, df = self.step_covariance, self.df
+        if isinstance(df, np.ndarray):  # a compound has the least of those of its own measures
+            df = np.where(matrix != 0, df, np.inf).min(axis=1)
         return replace(
             self,
             center=matrix @ self.center + offset,
             covariance=unit @ self.covariance @ unit.T,
-            df=float(np.min(self.df)),
+            df=df,
             scale=scale,
             step_covariance=None if step is None else unit @ step @ unit.T,
+            long_run=None if self.long_run is None else unit @ self.long_run @ unit.T,
             root=None if self.root is None else unit @ self.root,
             dependence=None,
             widening=self.widening and self.widening.mapped(unit),

@@ -5,7 +5,6 @@ from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
-from scipy.optimize import brentq
 
 from generators.core.output import Floats
 from harness.regions.critical import critical_value
@@ -51,6 +50,8 @@ def max_t_critical(alpha: float, correlation: Floats, df: float) -> float:
         return sidak
     if excess(single) <= 0:
         return single
+    from scipy.optimize import brentq  # slow to import
+
     return brentq(excess, single, sidak, xtol=1e-300, rtol=1e-9)
 
 

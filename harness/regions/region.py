@@ -73,8 +73,8 @@ class Region:
         self.df = estimate.df
         self.observations, self.cycles = estimate.observations, estimate.cycles
         self.details: dict[str, Any] = estimate.details
-        self.warnings = list(estimate.warnings.values())
-        self.warning_codes = list(estimate.warnings)
+        doubts = estimate.warnings | estimate.second_opinion
+        self.warnings, self.warning_codes = list(doubts.values()), list(doubts)
         self._check()
         self._matrix, self._deviations = estimate.covariance, np.sqrt(estimate.covariance.diagonal())
         self._shift: Floats | None = None  # from the centre to the midpoint
@@ -147,9 +147,14 @@ class Region:
 
     @property
     def long_run_covariance(self) -> Floats:
-        """The number of observations times the estimated covariance of the centre, without any widening."""
-        scale = self._estimate.scale
-        return self._estimate.covariance * scale * scale[:, None] * (self.observations or math.nan)
+        """The number of observations times the estimated covariance of the centre, without any widening.
+
+        For two independent systems it is the sum of theirs.
+        """
+        estimate, long_run = self._estimate, self._estimate.long_run
+        if long_run is None:
+            long_run = estimate.covariance * (self.observations or math.nan)
+        return long_run * estimate.scale * estimate.scale[:, None]
 
     @property
     def effective_sample_size(self) -> float:
@@ -376,6 +381,11 @@ class Region:
                 f"too few degrees of freedom: a {self.shape} region for {', '.join(self.names)} needs "
                 f"{needed} and has {df:g}. Use more batches, cycles or frequencies, or fewer measures.",
             )
+
+
+def estimate_behind(region: Region) -> Estimate:
+    """For the package's own use: what the region was formed from."""
+    return region._estimate
 
 
 def _log_product(values: Floats) -> float:

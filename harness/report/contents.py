@@ -10,17 +10,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness.analysis.evidence import Evidence, gather_evidence
+from harness.analysis.evidence import OUTCOMES, Evidence, gather_evidence, outcomes_file, outcomes_of
 from harness.analysis.rowset import Rowset
 from harness.analysis.summary import failures_table
 from harness.analysis.tables import TABLES, csv_text, stored_table
-from harness.derived import basis_of, shown_text
 from harness.errors import InputError
+from harness.report.markdown import as_markdown
 from harness.report.tables.study import study_tables
-from harness.report.tables.table import Table
-from harness.store.ledger import ROWS, SHOWN, OwnFiles
-from harness.store.manifest import read_manifest
+from harness.report.tables.table import Table, stored_form
+from harness.store.ledger import ROWS, SHOWN, OwnFiles, basis_of
+from harness.store.manifest import MANIFEST, read_manifest
 from harness.store.reader import fault_note
+
+_BASELINE_DIGITS = 7
 
 
 class Contents:
@@ -78,11 +80,20 @@ class Contents:
         self.write("tables", texts)
 
     def write_shown(self) -> None:
-        self.write("shown", {SHOWN: shown_text(self.shown_tables)})
+        self.write("shown", {SHOWN: stored_form(self.shown_tables)})
 
     def write(self, part: str, files: Mapping[str, bytes | str]) -> list[Path]:
         """Write into the folder, and record what this part of it was made from."""
         return OwnFiles(self.folder).write(files, f"{self._basis} {part}")
+
+    def baseline_files(self) -> dict[str, bytes | str]:
+        """In this order, a baseline that was cut short is still known for ours."""
+        return {
+            MANIFEST: self.manifest.model_copy(update={"design_folder": None}).text(),
+            OUTCOMES: outcomes_file(outcomes_of(self.rows)),
+            "tables.md": as_markdown(self.shown_tables),
+            **self.table_texts(_BASELINE_DIGITS),
+        }
 
     def evidence(self) -> Evidence:
         """What a check compares."""

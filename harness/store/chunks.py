@@ -8,15 +8,35 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from harness.engine.rows import MEASURE_STEMS, NUMBER_COLUMNS, TEXT_COLUMNS, Columns
 from harness.store.files import write_atomically
 from harness.store.manifest import CellRecord, SeriesRecord
 
+Columns = dict[str, Any]
+
+TEXT_COLUMNS = ("status", "message", "warning", "second_opinion")
+# `rejected` and `accepted` are 1 or 0, or NaN where the design asks for no such test.
+NUMBER_COLUMNS = (
+    "distance",
+    "log_volume",
+    "shadow_correlation",
+    "observations",
+    "cycles",
+    "rejected",
+    "accepted",
+    "seconds",
+    "generation_seconds",
+    "covariance_bias",
+    "covariance_error",
+    "effective_sample_size",
+)
+# Each has a column STEM_1, STEM_2, ... for the measures.
+MEASURE_STEMS = ("center", "half_width", "low", "high")
 _NAME = re.compile(r"([0-9a-f]+)-([0-9a-f]+)-(\d+)-(\d+)-([0-9a-f]+)\.parquet")
 _VALUE_TYPES = {
     "replication": pa.int64(),
@@ -50,7 +70,7 @@ class ChunkFile:
             return None
         table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
         table = table.select(range(table.column_names.index("replication"), table.num_columns))
-        return table if "low_1" in table.column_names else _from_format_1(table)
+        return _migrated(table)
 
 
 def list_chunks(folder: Path) -> list[ChunkFile]:
@@ -89,15 +109,16 @@ def _measure_columns(width: int) -> list[str]:
     return [f"{stem}_{number}" for stem in MEASURE_STEMS for number in range(1, width + 1)]
 
 
-def _from_format_1(table: pa.Table) -> pa.Table:
-    """Its intervals were symmetric, and it has no figures on the long-run covariance."""
+def _migrated(table: pa.Table) -> pa.Table:
+    """A column that came with a later format is unknown in earlier rows. Format 1 had symmetric intervals."""
     columns = dict(zip(table.column_names, table.columns, strict=True))
     width = sum(name.startswith("center_") for name in columns)
-    for number in range(1, width + 1):
+    for number in range(1, width + 1) if "low_1" not in columns else ():
         center, half_width = (table[f"{stem}_{number}"].to_numpy() for stem in ("center", "half_width"))
         columns |= {f"low_{number}": center - half_width, f"high_{number}": center + half_width}
-    missing = np.full(len(table), np.nan)
-    return pa.table({name: columns.get(name, missing) for name in (*_VALUE_TYPES, *_measure_columns(width))})
+    for name in _VALUE_TYPES.keys() - columns.keys():
+        columns[name] = pa.repeat("" if name in TEXT_COLUMNS else np.nan, len(table))
+    return pa.table({name: columns[name] for name in (*_VALUE_TYPES, *_measure_columns(width))})
 
 
 def _checksum(data: bytes) -> str:

@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from generators.core.digest import Digest, installation_digest
 from harness.errors import InputError
 from harness.store.chunks import list_chunks
 from harness.store.files import as_bytes, write_atomically
@@ -24,6 +26,12 @@ def table_files(manifest: Manifest) -> list[str]:
         "agreement.csv": manifest.published and manifest.format_version > 1,
     }
     return [name for name in TABLE_FILES if wanted.get(name, True)]
+
+
+def basis_of(folder: Path, manifest: Manifest) -> str:
+    """A digest of the rows, the design and the code. A chunk's name holds the checksum of its content."""
+    chunks = sorted(os.listdir(folder / ROWS)) if (folder / ROWS).is_dir() else []
+    return Digest(chunks, manifest.text(), installation_digest()).text[:16]
 
 
 def refuse_foreign(folder: Path, names: Iterable[str]) -> None:

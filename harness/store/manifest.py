@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, ValidationError
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, Section, TableSpec
 from harness.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 
 
@@ -28,6 +28,7 @@ class SeriesRecord(Record):
     nominal: float
     names: list[str]
     truth: list[float]
+    second_opinion: bool = False  # whether another method is asked about its stop
     work: str  # keys the rows' values
     naming: str  # keys the columns that name the rows
 
@@ -51,7 +52,7 @@ class Manifest(Record):
     description: str
     seed: int
     created: str
-    versions: dict[str, str]
+    versions: dict[str, str]  # that made the rows, with a comma between several
     code: str
     plugins: dict[str, str]
     design: dict[str, Any]
@@ -66,9 +67,12 @@ class Manifest(Record):
     cautions: dict[str, str] = Field(default_factory=dict)  # reasons to distrust rows, by work key
 
     @property
+    def works(self) -> list[str]:
+        return [series.work for cell in self.cells for series in cell.series]
+
+    @property
     def current_cautions(self) -> list[str]:
-        works = (series.work for cell in self.cells for series in cell.series)
-        return list(dict.fromkeys(self.cautions[work] for work in works if work in self.cautions))
+        return list(dict.fromkeys(self.cautions[work] for work in self.works if work in self.cautions))
 
     def text(self) -> str:
         """JSON with a line for each key and for each item of a list, which keeps differences readable."""
@@ -85,8 +89,8 @@ class Manifest(Record):
         return "{\n" + ",\n".join(f"  {compact(key)}: {lines(value)}" for key, value in fields) + "\n}\n"
 
 
-def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
+def read_manifest(folder: Path, name: str = MANIFEST) -> Manifest:
+    path = folder / name
     if not path.is_file():
         inside = sorted(str(each.parent) for each in folder.glob(f"*/{MANIFEST}"))
         hint = (

@@ -10,10 +10,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from harness.engine.rows import Columns
-from harness.store.chunks import ChunkFile, as_columns, list_chunks, write_chunk
+from harness.store.chunks import ChunkFile, Columns, as_columns, list_chunks, write_chunk
 from harness.store.files import PARTIAL_FILES, write_atomically
-from harness.store.ledger import REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
+from harness.store.ledger import EXPORTS, REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
 from harness.store.manifest import (
     MANIFEST,
     CellRecord,
@@ -68,7 +67,8 @@ class Store:
 
     def open(self) -> None:
         """Make the folder that of this design, reusing every stored row that is still right."""
-        self._replace_manifest()
+        earlier = _manifest_at(self.folder / MANIFEST)
+        self._replace_manifest(earlier)
         (self.folder / ROWS).mkdir(exist_ok=True)
         for place in (self.folder, self.folder / ROWS, self.folder / SUPERSEDED):
             for partial in place.glob(PARTIAL_FILES):
@@ -156,12 +156,27 @@ class Store:
         (self.folder / SUPERSEDED).mkdir(exist_ok=True)
         path.replace(self.folder / SUPERSEDED / (name or path.name))
 
-    def _replace_manifest(self) -> None:
+    def _versions_behind_rows(self, earlier: Manifest | None) -> dict[str, str]:
+        """Those of the runs that made the rows which are to be reused, and today's if any are missing."""
+        survey = Store(self.folder, self.manifest, self._tell)
+        survey.survey()
+        reused = {work for work, slots in survey._slots.items() if any(slot.stored for slot in slots)}
+        makers = [earlier] if earlier and reused.intersection(earlier.works) else []
+        if from_before := reused.difference(earlier.works if earlier else ()):
+            older = map(_manifest_at, sorted(self.folder.glob(f"{SUPERSEDED}/*-{MANIFEST}")))
+            makers += [each for each in older if each and from_before.intersection(each.works)]
+        if not makers or any(map(survey.missing, self._slots)):
+            makers.append(self.manifest)
+        return {
+            name: ", ".join(
+                dict.fromkeys(v for each in makers for v in each.versions.get(name, now).split(", "))
+            )
+            for name, now in self.manifest.versions.items()
+        }
+
+    def _replace_manifest(self, earlier: Manifest | None) -> None:
         path, files = self.folder / MANIFEST, OwnFiles(self.folder)
-        try:
-            earlier: Manifest | None = read_manifest(self.folder) if path.exists() else None
-        except DamagedManifest:
-            earlier = None
+        self.manifest = self.manifest.model_copy(update={"versions": self._versions_behind_rows(earlier)})
         if earlier:
             self.manifest = self.manifest.model_copy(update={"cautions": earlier.cautions})
             if self.manifest.model_copy(update={"created": earlier.created}).text() == earlier.text():
@@ -172,7 +187,15 @@ class Store:
         # Tables can be made again from rows that come back. Those of other code never do.
         same_code = earlier is not None and earlier.code == self.manifest.code
         files.remove([*TABLE_FILES, REPORT], keep_as=None if same_code else prefix)
+        files.remove([name for name in files.names if name.startswith(f"{EXPORTS}/")], keep_as=prefix)
         if content:  # the earlier manifest says what the superseded rows were
             (self.folder / SUPERSEDED).mkdir(exist_ok=True)
             write_atomically(self.folder / SUPERSEDED / f"{prefix}-{MANIFEST}", content)
         write_atomically(path, self.manifest.text())
+
+
+def _manifest_at(path: Path) -> Manifest | None:
+    try:
+        return read_manifest(path.parent, path.name) if path.exists() else None
+    except DamagedManifest:
+        return None

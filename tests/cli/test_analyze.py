@@ -362,3 +362,24 @@ def test_exit_status_through_a_pipe(text, status, words):
     assert result.returncode == status
     assert words in (result.stderr if status else result.stdout)
     assert "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize("interleaved", [False, True])
+@pytest.mark.parametrize("options", [{"method": "s100"}, {"method": "mbm", "warmup": 150}], ids=str)
+def test_a_guess_at_runs_gives_way_where_it_would_leave_no_region(options, interleaved):
+    rows = np.arange(2000)
+    frame = pd.DataFrame(
+        {"wait": np.random.default_rng(1).normal(size=2000), "run": rows % 20 if interleaved else rows // 100}
+    )
+    frame.to_csv("guess.csv", index=False)
+    result, whole = (
+        analyze("guess.csv " + " ".join(f"--{key} {value}" for key, value in options.items())),
+        frame[["wait"]],
+    )
+    assert_same(result, harness.estimate(whole, **options))
+    assert "one run after all" in result["notices"][-1] and result["runs"] == 1
+    for data in (frame, harness.read_output("guess.csv", notify=len)):
+        with pytest.warns(UserWarning, match="one run after all"):
+            assert_same(result, harness.estimate(data, **options))
+    with pytest.raises(harness.NoRegion):
+        analyze("guess.csv --replication run --method s100")

@@ -107,3 +107,31 @@ def test_names_outside_ascii_work_in_the_c_locale(tmp_path, small):
     )
     assert done.returncode == 0 and "λ" in done.stdout.decode()
     assert os.listdir(b"runs") == ["größe".encode()]
+
+
+def test_the_catalogue_counts_lags_and_bandwidth_apart(cli):
+    assert "L lags are a bandwidth of L + 1" in " ".join(cli("list", "bartlett")[1].split())
+
+
+LATE_INTERRUPT = """
+import os, signal, sys, threading, time
+import harness.cli
+
+def interrupt_the_exit():
+    while threading.main_thread().is_alive():
+        time.sleep(0.01)
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(0.2)
+
+threading.Thread(target=interrupt_the_exit).start()
+harness.cli.main()
+"""
+
+
+def test_ctrl_c_after_the_work_is_done_is_quiet(tmp_path):
+    (tmp_path / "bin").mkdir()
+    (program := tmp_path / "bin" / "harness").write_text(LATE_INTERRUPT)
+    done = subprocess.run(
+        [sys.executable, program, "new", tmp_path / "d.yaml"], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "Traceback" not in done.stderr

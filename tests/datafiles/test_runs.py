@@ -82,10 +82,10 @@ def test_the_user_has_the_last_word(read):
     assert read(text, exclude=["chain", "step"]).restarts.tolist() == [0, 30, 60]
 
 
-def test_scenarios_that_share_their_labels_are_not_one_run(read):
+def test_scenarios_that_share_their_labels_are_not_one_run(read, notices):
     text = csv(policy=np.where(RUN, "new", "old"), rep=STEP // 10, a=A)
-    with pytest.raises(InputError, match="--names-from policy"):
-        read(text, columns=["a"])
+    assert read(text, columns=["a"]).restarts is None
+    assert "--names-from policy" in notices[0]
     assert read(text, names_from="policy").ratio() == pytest.approx([A[:30].mean(), A[30:].mean()])
     assert read(text, exclude=["policy"]).ratio() == pytest.approx([A.mean()])
 
@@ -191,7 +191,7 @@ class TestEventLogs:
             ("t,a\n0,1\n,2\n4,1\n", "row 3, column 't': the value is missing"),
             ("t,a\n2024-02-28,1\n2024-02-30,2\n2024-03-01,1\n", "row 3, column 't'.*not a time"),
             ("t,a\n01/02/2024,1\n01/03/2024,2\n", "the day or the month"),
-            ("t,a,run\n0,1,1\n1,2,1\n2,5,\n0,3,2\n1,1,2\n", "row 4, column 'run'.*label is missing"),
+            ("t,a,run\n0,1,1\n1,2,1\n2,5,\n0,3,2\n1,1,2\n", "row 5, column 't'"),
         ],
     )
     def test_faults_are_named(self, read, text, message):

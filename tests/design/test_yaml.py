@@ -73,7 +73,7 @@ LAUGHS = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("a: &loop [*loop]\n", "refers to no finished"),
         ("a: 1\n---\nb: 2\n", "one design"),
         ("a: 1\nb: \x07\n", "line 2: the control character U\\+0007"),
-        ("name: größe\n".encode("cp1252"), "line 1: this is not UTF-8"),
+        (b"name: gr\x81\x8de\n", "line 1: this is not UTF-8"),
         ("", "a design is a mapping"),
         (LAUGHS, "over the limit of 200,000 values"),
         ("a: " + "[" * 50 + "]" * 50, "nest more than 40"),

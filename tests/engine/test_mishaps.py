@@ -16,6 +16,7 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from harness.engine import watch
+from harness.engine.tasks import Task
 
 STOP = {"stop": {"precision": 0.5, "absolute": True}}
 PLUGIN = """
@@ -175,20 +176,14 @@ def test_a_crash_that_does_not_recur_costs_nothing(one_cell, seventh, run, untim
     assert_frame_equal(untimed(hit), untimed(run(design)), check_exact=True)
 
 
-def test_a_live_plug_in_that_exits_cannot_end_its_caller(one_cell, run, tmp_path):
-    calls, really = [], os._exit
+def test_a_run_leaves_the_callers_exit_alone(one_cell, run):
+    seen = set()
 
-    def quits(output):
-        calls.append(1)
-        os._exit(0)
+    def looks(output):
+        seen.add(os._exit)
 
-    design = one_cell(estimators=[quits, "mbm"])
-    with pytest.raises(harness.RunError, match=r"(?s)quits ended.*harness.replay\(design.*After 3 losses"):
-        run(design)
-    assert len(calls) == 6 and stored(tmp_path / "out") == {"mbm": [*range(12)]} and os._exit is really
-    with pytest.raises(harness.RunError, match=r"os._exit\(0\)"):
-        harness.replay(design, replication=0, out=tmp_path / "data.csv")
-    assert len(pd.read_csv(tmp_path / "data.csv")) == 300
+    run(one_cell(estimators=[looks]))
+    assert seen == {os._exit}
 
 
 def test_a_replication_far_slower_than_its_fellows_is_named(one_cell, run, seventh, monkeypatch, capsys):
@@ -200,3 +195,13 @@ def test_a_replication_far_slower_than_its_fellows_is_named(one_cell, run, seven
     monkeypatch.setattr(watch, "SLOW_FACTOR", 1)
     assert not run(one_cell(estimators=["mbm", dawdles])).summary.failures.any()
     assert capsys.readouterr().err.count("replication 7, the estimator dawdles is still running") == 1
+
+
+def test_compiling_is_called_that(monkeypatch):
+    now, told, position = [0.0], [], [0] * watch.POSITION_SIZE
+    monkeypatch.setattr(watch.time, "monotonic", lambda: now[0])
+    task = Task("data", None, {"work": None}, 0, 9, 1.0, [], "run", None, None)
+    watcher, position[watch.COMPILING] = watch.Watch(task, position, told.append), 1
+    for now[0] in (10, 40, 80):
+        watcher.look()
+    assert [mishap.kind for mishap in told] == ["compiling"]

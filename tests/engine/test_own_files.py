@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import harness
-from harness import derived
 from harness.report import html as page
+from harness.store import ledger
 
 
 @pytest.fixture(autouse=True)
@@ -146,5 +146,5 @@ def test_a_finished_study_rewrites_only_what_is_stale(study, monkeypatch):
     assert "coverage" in Path("out/summary.csv").read_text()
     monkeypatch.setattr(page, "report_page", lambda contents: "a better page")
     assert rewritten() == set()
-    monkeypatch.setattr(derived, "_code_digest", lambda: "edited")
+    monkeypatch.setattr(ledger, "installation_digest", lambda: "edited")
     assert rewritten() == {"report.html"}

@@ -101,7 +101,7 @@ def test_a_replay_hands_back_the_data_behind_a_row(small, run, estimator):
     row = results.replications.query("cell == 2 and replication == 7").iloc[1]
     again = harness.replay(results.folder, cell=2, replication=7, estimator=row.estimator)
     assert again.regions[row.estimator].log_volume == row.log_volume
-    assert len(again.data) >= row.observations
+    assert len(again.data) == row.observations - 50 * isinstance(estimator, dict)
     assert harness.estimate(again.data, row.estimator).log_volume == pytest.approx(row.log_volume, rel=1e-9)
 
 

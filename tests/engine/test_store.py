@@ -1,5 +1,6 @@
 import errno
 import hashlib
+import importlib.metadata
 import json
 import os
 import shutil
@@ -15,6 +16,7 @@ from harness.engine import plan as keys
 from harness.engine import runner, worker
 from harness.store.claim import claim_folder
 from harness.store.manifest import FORMAT_VERSION
+from harness.store.releases import CHANGES
 
 
 @pytest.fixture
@@ -64,7 +66,7 @@ def test_only_what_is_new_is_computed_and_nothing_is_lost(small, run, untimed, c
 def test_changed_code_never_mixes_with_old_rows(small, run, computed, monkeypatch, capsys):
     run(small())
     computed()
-    monkeypatch.setattr(keys, "code_digest", lambda: "edited")
+    monkeypatch.setattr(keys, "code_digest", lambda *_: "edited")
     results = run(small())
     assert (
         computed() == 120
@@ -175,3 +177,40 @@ def test_a_fault_that_format_1_stored_is_pointed_out_and_computed_again(root, tm
     assert "MemoryError: no room" in set(stored.replications.message)
     assert "fault of the machine" in stored.export("markdown")[0].read_text(encoding="utf-8")
     assert "MemoryError: no room" not in set(run(folder.parent / "design.yaml", folder).replications.message)
+
+
+def test_the_manifest_names_the_versions_that_made_the_rows(small, run, monkeypatch):
+    def versions_after(numpy, design):
+        monkeypatch.setattr(keys, "_versions", lambda: {"numpy": numpy})
+        return json.loads((run(design).folder / "manifest.json").read_text())["versions"]["numpy"]
+
+    assert versions_after("1", small()) == versions_after("2", small()) == "1"
+    assert versions_after("2", small(seed=2)) == "2"
+    assert versions_after("3", small()) == "1"
+    assert versions_after("3", small(replications=40)) == "1, 3"
+
+
+def test_exports_of_an_earlier_design_are_set_aside(small, run):
+    (table,) = run(small()).export("markdown")
+    text = table.read_bytes()
+    assert run(small()) and table.exists()
+    folder = run(small(run_length=400)).folder
+    assert not table.exists() and text in [path.read_bytes() for path in folder.glob("superseded/*.md")]
+
+
+@pytest.mark.parametrize(("version", "is_named"), [(1, True), (2, False)])
+def test_a_check_says_that_a_built_in_method_has_changed(small, run, cli, tmp_path, version, is_named):
+    baseline = run(small(estimators=["auto"]), "old").save_baseline(tmp_path / "baseline") / "manifest.json"
+    baseline.write_text(json.dumps(json.loads(baseline.read_text()) | {"format_version": version}))
+    folder = run(small(estimators=[{"type": "auto", "confidence": 0.999}])).folder
+    status, printed, _ = cli("check", folder, "--baseline", baseline.parent)
+    assert (
+        status == 1
+        and ("built-in auto changed between the two versions" in " ".join(printed.split())) == is_named
+    )
+
+
+def test_this_version_is_above_every_release():
+    assert (
+        tuple(map(int, importlib.metadata.version("coverage-harness").split("."))) >= max(CHANGES) > (0, 1, 0)
+    )

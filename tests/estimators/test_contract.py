@@ -83,7 +83,7 @@ def failure(apply, *data):
 
 
 def test_every_estimator_has_an_example():
-    assert EXAMPLES.keys() == ESTIMATORS.keys() - {"oracle"}  # which is told the covariance, in its units
+    assert EXAMPLES.keys() == set(ESTIMATORS) - {"oracle"}  # which is told the covariance, in its units
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

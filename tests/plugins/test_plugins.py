@@ -3,13 +3,14 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 import generators
 import harness
-from harness.plugins.fingerprint import Fingerprint
-from harness.plugins.reference import find_plugin
+from harness.plugins.fingerprint import walk
+from harness.plugins.reference import NamedPlugin
 
 FILE = """
 import numpy as np
@@ -100,10 +101,7 @@ def test_a_fingerprint_follows_closures_defaults_and_methods():
 
         return Model
 
-    digests = [
-        Fingerprint(make(*values)).digest
-        for values in [(1, 1, 1), (1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2)]
-    ]
+    digests = [walk(make(*values)).text for values in [(1, 1, 1), (1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2)]]
     assert digests[0] == digests[1] and len(set(digests)) == 4
 
 
@@ -203,13 +201,13 @@ def twice(value):
 def test_a_plug_in_that_caches_compiled_code_leaves_its_authors_cache_alone(tmp_path, monkeypatch):
     (tmp_path / "fast.py").write_text(CACHED)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "ours"))
-    assert find_plugin("fast.py:twice", tmp_path).load()(4) == 8
+    assert NamedPlugin("fast.py:twice", tmp_path).load()(4) == 8
     caches = {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbi")}
     assert caches == {"ours"}
     (tmp_path / "file").touch()
     (tmp_path / "fast.py").write_text(CACHED.replace("2 *", "3 *"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file" / "no folder can be made here"))
-    assert find_plugin("fast.py:twice", tmp_path).load()(4) == 12
+    assert NamedPlugin("fast.py:twice", tmp_path).load()(4) == 12
 
 
 def test_a_plug_ins_neighbour_named_generators_gets_plain_words(project, run, tmp_path):
@@ -235,3 +233,70 @@ def test_options_that_are_parsed_into_objects_keep_their_rows_apart(small, run):
     results = run(design)
     np.testing.assert_allclose(results.summary.volume / results.summary.volume[0], [1, 2, 1, 2])
     np.testing.assert_allclose(results.measures.groupby("cell").bias.mean(), [1, 3], atol=0.05)
+
+
+def finished(output):
+    return harness.estimate(output, "mbm", batches=10, region="bonferroni")
+
+
+def test_a_region_at_another_level_is_refused_with_the_cure(small, run, correlated):
+    cure = "level 0.95, where 0.8 was asked.*parameter `confidence`"
+    with pytest.raises(harness.InputError, match=f"cell 1.*{cure}"):
+        run(small(estimators=[finished], confidence=0.8))
+    with pytest.raises(harness.InputError, match=cure):
+        harness.estimate(correlated(), finished, 0.8)
+
+
+@pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"stop": {"precision": 0.03}},
+        {"region": "hotelling"},
+        {"critical": "chi_square"},
+        {"compounds": [[1, 1, 0]]},
+    ],
+    ids=str,
+)
+def test_a_finished_region_takes_every_option(correlated, options):
+    data = correlated(20_000) + 5
+    built_in = harness.estimate(data, "mbm", **{"batches": 10, "region": "bonferroni"} | options)
+    np.testing.assert_allclose(harness.estimate(data, finished, **options).intervals, built_in.intervals)
+
+
+def test_measures_that_come_back_in_another_order_are_matched_by_name(correlated):
+    def reversed_region(output):
+        return harness.estimate(output, "s20", measures=list(output.names[::-1]))
+
+    def reversed_frame(output):
+        frame = pd.DataFrame(output.sums, columns=output.names).iloc[:, ::-1]
+        return frame.mean(), frame.cov() / len(frame), len(frame) - 1
+
+    data = correlated() + np.arange(3)
+    for plug_in, built_in in ((reversed_region, "s20"), (reversed_frame, "replications")):
+        np.testing.assert_allclose(*(harness.estimate(data, each).intervals for each in (plug_in, built_in)))
+
+
+def test_a_generators_columns_are_never_matched_across_their_names(small, run):
+    def shop(rng, steps, columns):
+        return pd.DataFrame(rng.normal([1, 50], size=(steps, 2)), columns=columns)
+
+    def design(columns, **more):
+        generator = {"type": shop, "columns": columns, "true_mean": {"wait": 50, "queue": 1}, **more}
+        return small(factors={}, generator=generator)
+
+    for fine in (design(["queue", "wait"]), design([0, 1], names=["queue", "wait"])):
+        assert run(fine).measures.bias.abs().max() < 0.1
+    with pytest.raises(
+        harness.InputError, match="columns are queue, Wait, but the true mean has wait, queue"
+    ):
+        run(design(["queue", "Wait"]))
+
+
+def test_a_plug_in_may_time_out_and_name_its_parameters_freely(small, run):
+    def hasty(output, model_config: int, _tries=1, copy=2):
+        raise TimeoutError(f"gave up after {model_config + _tries + copy}")
+
+    rows = run(small(estimators=[{"type": hasty, "model_config": "4", "_tries": 3}])).replications
+    assert set(rows.status) == {"error"} and rows.message.str.contains("gave up after 9").all()

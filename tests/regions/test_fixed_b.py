@@ -5,7 +5,7 @@ import pytest
 
 from generators import Output
 from harness.components.runs import join_runs
-from harness.procedures.estimator import Estimator
+from harness.procedures.procedure import Procedure
 from harness.regions.critical import hotelling
 from harness.regions.fixed_b import FixedB
 
@@ -34,7 +34,7 @@ def test_equal_weights_give_hotellings_value(count, dimension, alpha):
 def test_white_noise_is_covered_at_the_nominal_rate(method, steps, width, dimension, runs, more):
     rng, count = np.random.default_rng(1), 800
     options = {"bandwidth": width, "critical": "fixed_b", "confidence": 0.8, **more}
-    estimator = Estimator(method, options, Output(np.zeros((1, dimension))).names)
+    estimator = Procedure(method, options, Output(np.zeros((1, dimension))).names)
     draws = (join_runs([*map(Output, rng.normal(size=(runs, steps, dimension)))]) for _ in range(count))
     coverage = np.mean([estimator(output).contains(0) for output in draws])
     assert coverage == pytest.approx(0.8, abs=3.5 * np.sqrt(0.16 / count))

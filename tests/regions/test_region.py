@@ -10,7 +10,7 @@ from statsmodels.stats.multivariate import test_mvmean as hotelling_test
 
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
-from harness.procedures.estimator import Estimator
+from harness.procedures.procedure import Procedure
 from harness.regions.estimate import Estimate
 from harness.regions.region import Region
 from harness.regions.status import NoRegion, Status
@@ -166,7 +166,7 @@ def test_effective_sample_size_of_an_ar1(region_of, correlated, method):
 )
 def test_coverage_on_white_noise_is_exact(method, options):
     # So few degrees of freedom that one more or less would move the coverage by over 0.05.
-    estimator = Estimator(method, {**options, "confidence": 0.8}, ("x1", "x2", "x3"))
+    estimator = Procedure(method, {**options, "confidence": 0.8}, ("x1", "x2", "x3"))
     samples = np.random.default_rng(4).normal(size=(3000, 48, 3)) @ np.triu(np.ones((3, 3)))
     covered = sum(estimator(Output(each)).contains(0) for each in samples)
     assert stats.binomtest(covered, 3000, 0.8).pvalue > 1e-3

@@ -119,6 +119,9 @@ class SingleStation(OpenQueue):
             **{name: self._share(name) for name in (f"{SHARE_PREFIX}0", *self.names) if SHARE_PREFIX in name},
         }
 
+    def on_offer(self) -> list[str]:
+        return super().on_offer() + [f"{SHARE_PREFIX}T"] * (self.delay_distribution(1.0) is not None)
+
     def _share(self, name: str) -> DelayAtMost:
         try:
             limit = float(name.removeprefix(SHARE_PREFIX))

@@ -1,11 +1,9 @@
-"""The VARMA engine that simulates with statsmodels. Importing it takes seconds."""
+"""The VARMA engine that simulates with statsmodels. Importing that takes seconds, so it waits for a run."""
 
 import warnings
 from functools import partial
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import EstimationWarning
-from statsmodels.tsa.statespace.varmax import VARMAX
 
 from generators.core.output import Floats, Output
 from generators.series.linear.process import Process
@@ -16,6 +14,9 @@ class Varmax:
     """VARMAX gets every random number from here, and no intercept, since its intercept is not the mean."""
 
     def __init__(self, process: Process, state: Floats, sample: Shocks, rng: np.random.Generator) -> None:
+        from statsmodels.tools.sm_exceptions import EstimationWarning
+        from statsmodels.tsa.statespace.varmax import VARMAX
+
         self._process = process
         self._state = state
         self._sample = partial(sample, rng)

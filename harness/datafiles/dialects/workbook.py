@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
+from generators.core.cells import as_typed, one_line
 from generators.core.parameters import unknown_name
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
-from harness.datafiles.text.cells import as_typed, one_line
 from harness.datafiles.text.layout import SAMPLE_ROWS, find_layout, without_blanks
 from harness.datafiles.text.numerals import find_decimal
 

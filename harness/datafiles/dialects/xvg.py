@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from generators.core.cells import one_line
 from harness.datafiles.grid import Grid
 from harness.datafiles.roles.recording import Recording
 from harness.datafiles.roles.series import Trace
 from harness.datafiles.source import Source
-from harness.datafiles.text.cells import one_line
 from harness.datafiles.text.lines import Lines
 
 _LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from harness.datafiles.text.cells import as_typed, one_line
+from generators.core.cells import as_typed, one_line
 from harness.errors import InputError
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from generators.core.cells import is_missing, one_line, quoted
 from generators.core.output import Steps
 from harness.datafiles.arrow import mask
 from harness.datafiles.column import TRUTH_VALUES, Column
 from harness.datafiles.table import DataTable
-from harness.datafiles.text.cells import is_missing, one_line, quoted
 
 MOST_STRATA = 50
 _FLAGS = TRUTH_VALUES | {"0": 0.0, "1": 1.0, "0.0": 0.0, "1.0": 1.0, "0,0": 0.0, "1,0": 1.0}

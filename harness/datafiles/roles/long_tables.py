@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from generators.core.cells import one_line
 from generators.core.output import Floats, Steps
 from harness.datafiles.column import Column
 from harness.datafiles.notices import quoted_names
@@ -16,7 +17,6 @@ from harness.datafiles.roles.run_codes import grouped_rows
 from harness.datafiles.roles.runs import RunLayout, announce_labels, announce_restarts, run_labels
 from harness.datafiles.roles.series import Trace
 from harness.datafiles.table import DataTable
-from harness.datafiles.text.cells import one_line
 
 
 def name_column(table: DataTable, roles: Roles) -> Column | None:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from generators.core.cells import quoted
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import marked_edges
 from harness.datafiles.column import Column
@@ -14,7 +15,6 @@ from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.roles.groups import MOST_STRATA
 from harness.datafiles.roles.runs import RunLayout
 from harness.datafiles.table import DataTable
-from harness.datafiles.text.cells import quoted
 
 HOW_TO_KEEP = "To keep it, name it in --columns."
 _SAMPLE_ROWS = 1000

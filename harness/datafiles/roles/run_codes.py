@@ -1,14 +1,49 @@
 """From the labels in a column such as `chain` to the runs that they stand for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from generators.core.output import Steps
+from generators.core.output import Output, Steps
+from harness.components.runs import with_restarts
 from harness.datafiles.roles import vocabulary
 
 Candidate = TypeVar("Candidate")
+
+
+class GuessedRuns(Output):
+    """Output whose runs were found, not given. The guess gives way where it would leave no region."""
+
+    order: Steps | None  # that brought each run's rows together
+
+    @classmethod
+    def of(cls, output: Output, order: Steps | None) -> Output:
+        if output.restarts is None:
+            return output
+        guessed = cls.__new__(cls)
+        vars(guessed).update(vars(output), order=order)
+        return guessed
+
+    def __getitem__(self, span: slice) -> Output:
+        return self.of(super().__getitem__(span), None)
+
+    def select(self, names: Sequence[str]) -> Output:
+        return self.of(super().select(names), self.order)
+
+    def as_one_run(self) -> Output:
+        """The rows as they came."""
+        if self.order is None or self.regenerations is not None:
+            return with_restarts(self, None)
+        back = np.argsort(self.order)
+        sums, weights, durations = (
+            None if each is None else each[back] for each in (self.sums, self.weights, self.durations)
+        )
+        return Output(np.asarray(sums), weights, None, self.names, durations=durations)
+
+
+def without_guessed_runs(outputs: Sequence[Output]) -> list[Output]:
+    return [each.as_one_run() if isinstance(each, GuessedRuns) else each for each in outputs]
 
 
 def run_codes(name: str, labels: np.ndarray) -> Steps | None:

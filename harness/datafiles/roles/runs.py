@@ -42,8 +42,13 @@ def find_runs(table: DataTable, roles: Roles, taken: Collection[Column]) -> RunL
     runs = RunLayout() if codes is None else RunLayout(*grouped_rows(codes), columns)
     if roles.replication or roles.single_run:
         return runs
-    if columns:
-        _check_one_scenario(table, runs, [*taken, *table.find(roles.exclude)])
+    if columns and (scenario := _scenario(table, runs, [*taken, *table.find(roles.exclude)])):
+        table.source.notice(
+            f"each run's label is used once for each value of '{scenario}', so all the rows were read as one "
+            f"run. For the means of each, give --names-from {scenario}. To average over them within each "
+            f"run, give --exclude {scenario}"
+        )
+        return RunLayout(columns=columns)
     for column in [table.column(roles.time)] if roles.time else table.columns:
         if len(again := _restarts(table, column, runs, taken)):
             runs = RunLayout(runs.order, np.union1d(runs.starts, again), [*columns, column])
@@ -80,7 +85,7 @@ def announce_restarts(table: DataTable, count: int, clock: Column) -> None:
     )
 
 
-def _check_one_scenario(table: DataTable, runs: RunLayout, taken: Collection[Column]) -> None:
+def _scenario(table: DataTable, runs: RunLayout, taken: Collection[Column]) -> str | None:
     """Replication 1 of one scenario and replication 1 of another are not one run."""
     for column in table.columns:
         if (
@@ -92,10 +97,8 @@ def _check_one_scenario(table: DataTable, runs: RunLayout, taken: Collection[Col
         labels = runs.ordered(column.labels(table.length)[0] if column.has_labels else table.values(column))
         changes = np.setdiff1d(np.flatnonzero(labels[1:] != labels[:-1]) + 1, runs.starts)
         if len(changes) == len(runs.starts) * (len(np.unique(labels)) - 1) > 0:
-            raise table.source.error(
-                f"each run's label is used once for each value of '{column.name}'. For the means of each, "
-                f"give --names-from {column.name}. To average over them, give --exclude {column.name}"
-            )
+            return column.name
+    return None
 
 
 def _codes(table: DataTable, column: Column) -> Steps | None:
@@ -104,11 +107,11 @@ def _codes(table: DataTable, column: Column) -> Steps | None:
     codes = run_codes(column.name, labels[~missing] if missing.any() else labels)
     if codes is None or not missing.any():
         return codes
-    if joint_codes({column: codes})[0] is None:
-        return None
-    raise table.error(
-        f"the run's label is missing. Fill it in. {_HOW_TO_JOIN}", int(missing.argmax()), column
-    )
+    if joint_codes({column: codes})[0] is not None:
+        table.source.notice(
+            f"'{column.name}' may label runs, but has a gap, so it was not used. Fill that in."
+        )
+    return None
 
 
 def _restarts(table: DataTable, column: Column, runs: RunLayout, taken: Collection[Column]) -> Steps:

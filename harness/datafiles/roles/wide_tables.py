@@ -7,6 +7,7 @@ from harness.datafiles.column import Column
 from harness.datafiles.roles import clocks, groups
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.measures import find_measures
+from harness.datafiles.roles.run_codes import GuessedRuns
 from harness.datafiles.roles.runs import RunLayout, find_runs
 from harness.datafiles.table import DataTable
 
@@ -43,7 +44,7 @@ def wide_output(table: DataTable, roles: Roles) -> Output:
     )
     if cycles is not None and table.length in cycles[-1:]:
         restarts = None  # whole cycles are independent, whichever run they are in
-    return Output(
+    output = Output(
         runs.ordered(sums),
         None if weight_table is None else runs.ordered(weight_table),
         cycles,
@@ -51,6 +52,7 @@ def wide_output(table: DataTable, roles: Roles) -> Output:
         durations=None if durations is None else runs.ordered(durations),
         restarts=restarts,
     )
+    return GuessedRuns.of(output, runs.order) if runs.columns and not roles.replication else output
 
 
 def _check_distinct(table: DataTable, roles: Roles, named: list[Column]) -> None:

@@ -5,20 +5,13 @@ import io
 import re
 from collections.abc import Iterator
 
+from generators.core.cells import COLOUR_CODE
+from generators.core.text import marked_encoding
 from harness.datafiles.source import Source
-from harness.datafiles.text.cells import COLOUR_CODE
 
 PIECE_SIZE = 1 << 21
 _OPENING_BYTES = 1 << 18
 _LONGEST_QUOTE = 100  # lines
-# The UTF-32 marks come first, since one of them starts with a UTF-16 mark.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _ESCAPED_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
@@ -82,12 +75,8 @@ def _read_piece(reader: io.TextIOWrapper) -> str:
 
 def _marked_encoding(source: Source) -> str | None:
     start = source.opening(4096)
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return None if encoding == "utf-8" else encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    if (encoding := marked_encoding(start)) or start.startswith(codecs.BOM_UTF8):
+        return encoding
     if sum(0 < byte < 9 or 13 < byte < 26 for byte in start) > len(start) / 50 or start.startswith(b"\x80"):
         raise source.error("it is not a table that can be read. Save it as CSV, xlsx, Parquet or .npy.")
     return None

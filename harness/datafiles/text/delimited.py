@@ -11,15 +11,26 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from harness.datafiles.grid import Block, Grid, Row
+from generators.core.cells import is_comment, is_number
+from generators.core.delimiter import ONE_COLUMN, WHITESPACE, Row, best_delimiter, split_rows, table_lines
+from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
-from harness.datafiles.text.cells import is_comment, is_number
 from harness.datafiles.text.decoding import text_pieces
-from harness.datafiles.text.delimiter import WHITESPACE, find_delimiter, named_delimiter, split_rows
 from harness.datafiles.text.layout import SAMPLE_ROWS, Layout, RowPattern, find_layout, without_blanks
+from harness.errors import InputError
 
 _SEP_LINE = re.compile(r'(?i)"?sep=(.)"?[,;\t]*\n')
 _SPACE, _NEWLINE = b" \n"
+
+_NAMED = {
+    "tab": "\t",
+    "\\t": "\t",
+    "comma": ",",
+    "semicolon": ";",
+    "space": WHITESPACE,
+    "whitespace": WHITESPACE,
+    "none": ONE_COLUMN,
+}
 
 
 def read_delimited(source: Source) -> Grid:
@@ -149,3 +160,28 @@ def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
     """Whether a cell of several lines holds what looks like a row of data."""
     inner = (line.split(delimiter) for cell in cells for line in cell.split("\n")[1:])
     return any(len(parts) >= width and any(is_number(part.strip()) for part in parts) for parts in inner)
+
+
+def named_delimiter(name: str) -> str:
+    delimiter = _NAMED.get(name.lower(), name)
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0':
+        raise InputError(f"--delimiter is one punctuation mark, or tab, space or none, not {name!r}.")
+    return delimiter
+
+
+def find_delimiter(source: Source, lines: list[str]) -> str:
+    lines = table_lines(lines)
+    pairs = sum(bool(re.fullmatch(r"-?\d+,\d+", line.strip())) for line in lines)
+    # An integer is not written 05, but a fraction is.
+    fractions = source.format.decimal == "," or any(re.fullmatch(r"-?\d+,0\d+\s*", line) for line in lines)
+    order = ["\t", ";", "|", *([ONE_COLUMN, ","] if fractions else [",", ONE_COLUMN]), WHITESPACE]
+    if not any("," in line for line in lines):
+        order = ["\t", ";", "|", WHITESPACE, ONE_COLUMN]
+    best = best_delimiter(lines, order)
+    if not best:
+        return next((each for each in ",\t;" if lines and each in lines[-1]), ONE_COLUMN)
+    if best == "," and pairs == len(lines):
+        source.notice("read two columns of integers. If the comma is a decimal mark, give --decimal ,")
+    elif best == ONE_COLUMN and 2 * pairs > len(lines) and source.format.decimal is None:
+        source.notice("read one column with decimal commas. If there are two columns, give --delimiter ,")
+    return best

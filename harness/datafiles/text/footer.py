@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from generators.core.cells import is_missing, is_number, is_word, quoted
 from generators.core.output import Floats
 from harness.datafiles.table import DataTable
-from harness.datafiles.text.cells import is_missing, is_number, is_word, quoted
 
 _MOST_REPLICATIONS = 100_000
 _SUMMARY = re.compile(

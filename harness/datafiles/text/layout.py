@@ -1,7 +1,6 @@
 """Where the table starts among a file's rows, what its columns are called, and which rows hold no data."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,17 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from generators.core.cells import COMMENT_MARKS, is_comment, is_missing, is_number, is_word, quoted
+from generators.core.delimiter import Row, RowPattern
 from harness.datafiles.arrow import EMPTY, Mask, mask
-from harness.datafiles.grid import Block, Row
+from harness.datafiles.grid import Block
 from harness.datafiles.source import Source
-from harness.datafiles.text.cells import COMMENT_MARKS, is_comment, is_missing, is_number, is_word, quoted
 
 SAMPLE_ROWS = 200
 _UNIT = re.compile(
     r"(?i)|[(\[].*[)\]]|[-=_:+]+|%|[$€£¥]|°[cf]|[mµnu]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?"
     r"|[kcm]?m|[km]?g|usd|eur|gbp|units?|count|pcs|jobs|customers|\w+/\w+"
 )
-_SPOILT_NUMBER = re.compile(r"^[^\w(\[]?\d|(?<![=\d])\d+[.,]\d+$")
 _RULER = re.compile(r"[-=_:+]{3,}|")
 
 
@@ -28,57 +27,6 @@ class Layout:
     names: list[str]
     first_row: int  # of the data
     labelled: bool  # the first column holds text, which may start with # without being a comment
-
-
-@dataclass(frozen=True)
-class RowPattern:
-    """What the rows of data look like."""
-
-    width: int
-    numeric: list[int]  # the columns that hold numbers
-    dated: bool  # the first column holds dates or times
-
-    @staticmethod
-    def of(rows: Sequence[Row]) -> "RowPattern | None":
-        body = [cells for _, cells in rows if any(map(is_number, cells))]
-        if not body:
-            return None
-        # Details of the export may come first, and have numbers too.
-        body = body[len(body) // 3 :]
-        widths = Counter(map(len, body))
-        width = max(widths, key=lambda each: (widths[each], each))
-        columns = list(zip(*(cells for cells in body if len(cells) == width), strict=True))
-        numeric = [
-            at
-            for at, cells in enumerate(columns)
-            if sum(map(is_number, cells[:30])) >= max(1, sum(map(is_word, cells[:30])))
-        ]
-        return RowPattern(width, numeric, 0 not in numeric and all(cell[:1].isdigit() for cell in columns[0]))
-
-    def measures(self, cells: list[str]) -> list[str]:
-        return [cells[at] if at < len(cells) else "" for at in self.numeric]
-
-    def is_data(self, cells: list[str]) -> bool:
-        """Beyond doubt, so that nothing below it can be the header."""
-        if cells[0].endswith(":") or (self.dated and not cells[0][:1].isdigit()):
-            return False
-        values = self.measures(cells)
-        return len(cells) >= self.width and any(map(is_number, values)) and not any(map(is_word, values))
-
-    def resembles_data(self, cells: list[str]) -> bool:
-        """A row of data whose numbers are all spoilt would otherwise pass for names."""
-        dated = self.dated and cells[0][:1].isdigit()
-        return dated or any(_SPOILT_NUMBER.search(cell) for cell in self.measures(cells))
-
-    def is_header(self, cells: list[str]) -> bool:
-        values = self.measures(cells)
-        # The first column of row labels often has no name.
-        needed = max(1, len(self.numeric) - (0 in self.numeric))
-        return (
-            not any(map(is_number, values))
-            and sum(map(is_word, values)) >= needed
-            and len(cells) > self.numeric[-1]
-        )
 
 
 def find_layout(source: Source, rows: Sequence[Row], delimiter: str | None = None) -> Layout:

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from generators.core.cells import MINUS, QUANTITY, grouping_marks, quoted, unsigned_pattern
 from generators.core.output import Floats
 from harness.datafiles.arrow import NULL, to_numpy
 from harness.datafiles.source import Source
-from harness.datafiles.text.cells import MINUS, QUANTITY, grouping_marks, quoted, unsigned_pattern
 
 _SPELLINGS = {mark: re.compile(unsigned_pattern(mark)) for mark in ".,"}
 _FULL_WIDTH = "^[ -~\N{FULLWIDTH PLUS SIGN}-\N{FULLWIDTH DIGIT NINE}]+$"

@@ -1,6 +1,7 @@
 """The estimator with no settings."""
 
 from generators.core.output import Output
+from harness.components.method import method
 from harness.components.series import standardize
 from harness.estimators.auto.cosines import slow_cosines
 from harness.estimators.auto.diagnosis import diagnose
@@ -13,6 +14,7 @@ from harness.regions.status import require
 FEWEST_ROWS = 12
 
 
+@method(unattended=True)
 def auto(output: Output) -> Estimate:
     """No settings: a fitted spectrum, widened where the run is persistent or skewed; warns when in doubt.
 

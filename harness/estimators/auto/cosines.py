@@ -40,7 +40,9 @@ def slow_cosines(runs: list[Floats], *, contrasts: bool = True) -> Cosines:
     steps, count = sum(run.shape[1] for run in runs), COSINES * math.ceil(len(runs[0]) / 32)
     batches = runs
     if steps > 4 * count:
-        batches = [equal_batches(run, math.ceil(2 * count * run.shape[1] / steps)) for run in runs]
+        # However many runs there are, each keeps two batches, and so a wave of its own.
+        shares = (max(math.ceil(2 * count * run.shape[1] / steps), min(2, run.shape[1])) for run in runs)
+        batches = list(map(equal_batches, runs, shares))
     if len(runs) == 1:
         waves = dct(batches[0], norm="ortho")[:, 1 : count + 1]
         return Cosines(batches[0], waves, FrequencyGrid((batches[0].shape[1],), count, 0))

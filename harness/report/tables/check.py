@@ -36,6 +36,8 @@ def check_tables(check: regression.Check) -> list[Table]:
 def _listed(title: str, tests: pd.DataFrame) -> Table:
     rows = [_row(record) for record in tests.head(_MOST_ROWS).to_dict("records")]
     notes = [f"... and {len(tests) - _MOST_ROWS} more."] * (len(tests) > _MOST_ROWS)
+    if causes := list(dict.fromkeys(filter(None, tests.note.dropna()))):
+        notes += [*causes, "If that explains it, write the baseline again."]
     return Table(title, headings(*_HEADINGS[: len(rows[0])]), rows, min(4, len(rows[0])), notes)
 
 

@@ -1,7 +1,8 @@
 """A table as plain text cells, ready for any output format."""
 
+import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
 
 
@@ -67,3 +68,11 @@ class Table:
 
 def headings(*names: str) -> list[tuple[str, ...]]:
     return [(name,) for name in names]
+
+
+def stored_form(tables: list[Table]) -> str:
+    return json.dumps([asdict(table) for table in tables])
+
+
+def from_stored_form(text: bytes) -> list[Table]:
+    return [Table(**table | {"columns": list(map(tuple, table["columns"]))}) for table in json.loads(text)]

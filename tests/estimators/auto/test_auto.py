@@ -14,7 +14,7 @@ from harness.estimators.auto import auto
 from harness.estimators.auto.cosines import FrequencyGrid
 from harness.estimators.auto.spectrum import posterior
 from harness.estimators.auto.widening import FITTED
-from harness.procedures.estimator import Estimator
+from harness.procedures.procedure import Procedure
 from harness.regions.status import NoRegion, Status
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
@@ -27,7 +27,7 @@ def var(autocorrelation, dimension, **more):
 
 
 def regions(generator, steps, replications, *, warmup=0, **options):
-    estimator, rng = Estimator("auto", options, generator.names), np.random.default_rng(1)
+    estimator, rng = Procedure("auto", options, generator.names), np.random.default_rng(1)
     return [estimator(generator.simulate(steps, rng, warmup=warmup)) for _ in range(replications)]
 
 
@@ -177,7 +177,7 @@ def test_coverage_is_near_the_level(generator, steps, warmup, options):
 @pytest.mark.parametrize("lengths", [[100] * 8, [1500, 40, 300, 1]])
 def test_coverage_of_several_runs_is_near_the_level(lengths):
     generator, rng = var(0.97, 1), np.random.default_rng(1)
-    estimator = Estimator("auto", {}, generator.names)
+    estimator = Procedure("auto", {}, generator.names)
     outputs = (join_runs([generator.simulate(steps, rng) for steps in lengths]) for _ in range(300))
     assert abs(np.mean([estimator(each).contains(0) for each in outputs]) - 0.95) < 3.5 * math.sqrt(
         0.0475 / 300
@@ -238,7 +238,7 @@ def test_odd_runs_give_a_sound_region_or_a_status():
         lengths = rng.choice([1, 2, 13, 30, 200, 1100], size=rng.choice([1, 2, 3, 12]))
         output = join_runs([Output(make((n, dimension))) for n in lengths])
         try:
-            region = Estimator("auto", {}, output.names)(output)
+            region = Procedure("auto", {}, output.names)(output)
         except NoRegion:
             continue
         assert math.isfinite(region.log_volume)

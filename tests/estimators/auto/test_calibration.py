@@ -9,7 +9,7 @@ import yaml
 from generators.registry import create
 from harness.estimators.auto.diagnosis import THRESHOLDS
 from harness.estimators.auto.widening import FITTED, allowances
-from harness.procedures.estimator import Estimator
+from harness.procedures.procedure import Procedure
 
 ROOT = Path(__file__).parents[3]
 
@@ -19,7 +19,7 @@ def test_the_script_counts_the_misses_and_warnings_of_the_real_regions(monkeypat
     monkeypatch.setitem(script["simulated"].__globals__, "REPLICATIONS", 40)
     cell = script["simulated"]("cell", 2000, {"type": "tandem", "loads": [0.6, 0.7]})
     model, rng = create("tandem", loads=[0.6, 0.7]), np.random.default_rng([script["SEED"], *b"cell"])
-    estimator = Estimator("auto", {"confidence": 0.5}, model.names)
+    estimator = Procedure("auto", {"confidence": 0.5}, model.names)
     regions = [estimator(model.simulate(2000, rng, warmup=script["WARMUP"])) for _ in range(40)]
     forms = script["judged"](cell, allowances(cell.fit, FITTED), 0.5)[0]
     assert list(forms <= 1) == [region.contains(model.true_mean) for region in regions]

@@ -117,3 +117,30 @@ def factorial(n):
 def test_a_kernel_may_call_itself(monkeypatch, tmp_path):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert factorial(5) == 120
+
+
+EVERY_KIND = """
+import generators
+models = {"varma": {"dimension": 2, "autocorrelation": 0.5}, "mm1": {"load": 0.5}, "inventory": {}}
+for name, options in models.items():
+    print(generators.create(name, **options).simulate(50, 1).ratio()[0])
+"""
+CHANGED_DISPATCHER = "import generators.core.compiled as c; c.normalize_signature = None\n"
+NO_DISPATCHER = """
+import numba.core.sigutils as module
+kept = vars(module).pop("normalize_signature")
+import generators.core.compiled
+module.normalize_signature = kept
+"""
+
+
+def test_the_models_run_without_the_compiler(tmp_path):
+    compiled, plain = (
+        printed(python("-c", EVERY_KIND, cwd=tmp_path, NUMBA_DISABLE_JIT=flag)) for flag in "01"
+    )
+    assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)))
+
+
+@pytest.mark.parametrize("change", [CHANGED_DISPATCHER, NO_DISPATCHER], ids=["at a call", "at import"])
+def test_a_numba_whose_insides_have_changed_compiles_in_memory(tmp_path, change):
+    assert printed(python("-c", change + TWO_TYPES, "0", "3", cwd=tmp_path)) == ["1.5"]

@@ -1,6 +1,7 @@
 """Stops that apply an estimator at checkpoints: the rules, several runs, and long runs."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -13,10 +14,11 @@ from generators.core.parameters import Parameters
 from harness.components.method import Method
 from harness.components.runs import join_runs
 from harness.estimators.mbm import mbm
-from harness.procedures.estimator import Estimator
-from harness.procedures.stopping import checkpoint_watcher
+from harness.procedures import run as run_module
+from harness.procedures.outcome import outcomes_on_path
+from harness.procedures.procedure import Procedure
+from harness.procedures.stopping import checkpoints
 from harness.procedures.stopping.rules import fewest_effective_steps
-from harness.procedures.stopping.sequential import run_to_precision
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 
@@ -34,7 +36,7 @@ def own_batches(output):
 @pytest.mark.parametrize("rule", ["volume", "effective_sample_size"])
 @pytest.mark.parametrize("method", ["mbm", own_batches])
 def test_a_region_rule_stops_where_a_plain_loop_does(correlated, rule, method, monkeypatch):
-    monkeypatch.setattr(checkpoint_watcher, "MOST_VALUES", 2**9)
+    monkeypatch.setattr(checkpoints, "MOST_VALUES", 2**9)
     data, steps = correlated(40_000) * [1, 100, 0.1], 1000
 
     def is_met(rows):
@@ -88,14 +90,14 @@ def test_several_runs_grow_together(correlated):
     ],
 )
 def test_a_long_run_keeps_the_estimators_meaning(model, method, options, monkeypatch):
-    monkeypatch.setattr(checkpoint_watcher, "MOST_VALUES", 2**9)
+    monkeypatch.setattr(checkpoints, "MOST_VALUES", 2**9)
     output = generators.create(**model).simulate(8000, 1)
     region = harness.estimate(output, method, **options, stop={"precision": 1, "min_observations": 6000})
     assert_allclose(region.intervals, harness.estimate(output[:6000], method, **options).intervals)
 
 
 def test_an_estimator_that_needs_every_step_gives_up_before_memory_does(correlated, monkeypatch):
-    monkeypatch.setattr(checkpoint_watcher, "MOST_SINGLE_VALUES", 6000)
+    monkeypatch.setattr(checkpoints, "MOST_SINGLE_VALUES", 6000)
     with pytest.raises(harness.NoRegion, match="2,000 observations that can be held"):
         harness.estimate(correlated(5000), "initial_sequence", stop={"precision": 1e-6})
 
@@ -144,6 +146,67 @@ def test_a_warning_that_would_never_end_is_passed_on(correlated, code, stops):
         estimate.warnings[code] = "a doubt"
         return estimate
 
-    estimator = Estimator(Method("doubtful", doubtful, Parameters), {"stop": {"precision": 100}}, ("x1",))
-    (outcome,) = run_to_precision([Output(correlated(3000, 1) + 5)], [estimator])
-    assert getattr(outcome.result, "warning_codes", None) == ([code] if stops else None)
+    estimator = Procedure(Method("doubtful", doubtful, Parameters), {"stop": {"precision": 100}}, ("x1",))
+    with nullcontext() if stops else pytest.raises(harness.NoRegion, match="recent warning"):
+        assert estimator(Output(correlated(3000, 1) + 5)).warning_codes == [code]
+
+
+def naive(output):
+    return output.ratio(), np.atleast_2d(output.sums.var(ddof=1) / len(output)), len(output) - 1
+
+
+def test_a_second_opinion_is_no_warning_of_the_estimators_whatever_its_name(run):
+    def auto(output):
+        return naive(output)
+
+    design = {
+        "generator": {"type": "varma", "ar": [0.95], "mean": [10]},
+        "replications": 20,
+        "estimators": [{"type": each, "stop": {"precision": 0.1}} for each in (naive, auto)],
+    }
+    summary = run(design).summary
+    assert_allclose(summary.silent_miss_rate, 1 - summary.coverage)
+    assert summary.silent_miss_rate.min() > 0.3 and summary.second_opinion_rate.tolist() == [1, 1]
+
+
+def test_a_stop_is_charged_neither_the_generators_time_nor_a_second_opinions(monkeypatch):
+    clock = [0.0]
+
+    def tick(seconds, result):
+        clock[0] += seconds
+        return result
+
+    monkeypatch.setattr(run_module, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(checkpoints, "_opinion", lambda *_: tick(100, {}))
+    data = Output(np.random.default_rng(1).normal(10, size=1000))
+    method = Method("slow", lambda output: tick(1, mbm(output)), Parameters)
+    procedures = [Procedure(method, {"stop": {"precision": 1}}, data.names) for _ in range(2)]
+    outcomes = outcomes_on_path(
+        run_module.SamplePath(lambda: ([tick(10, data)] for _ in range(2))), procedures
+    )
+    assert [each.cost for each in outcomes] == [(1000, 1, 10)] * 2 and clock[0] == 212
+
+
+@pytest.mark.parametrize("place", ["design", "estimator"])
+@pytest.mark.parametrize(("warmup", "extra"), [("auto", 0), (300, 300)])
+def test_the_cost_of_a_stop_counts_its_warm_up(run, place, warmup, extra):
+    estimator = {"type": "mbm", "batches": 10, "stop": {"precision": 100, "min_observations": 2000}}
+    design = {"generator": {"type": "varma", "ar": [0.9], "mean": [9], "start": [60]}, "replications": 5}
+    (design if place == "design" else estimator)["warmup"] = warmup
+    assert set(run(design | {"estimators": [estimator]}).replications.observations) == {2000 + extra}
+
+
+def test_procedures_see_one_path_though_it_is_too_long_to_keep(run, untimed, monkeypatch):
+    estimators = [
+        {"type": "mbm", "stop": {"precision": each}, "label": str(each)} for each in (0.1, 0.3, 0.05)
+    ]
+    design = {"generator": {"type": "mm1", "load": 0.5, "measures": ["delay"]}, "estimators": estimators}
+    kept = untimed(run(design, replications=3))
+    monkeypatch.setattr(run_module, "KEPT_VALUES", 600)
+    assert kept.equals(untimed(run(design, "again", replications=3)))
+
+
+def test_a_stop_over_cycles_waits_for_min_observations():
+    output = generators.create("mm1", load=0.5).simulate(9000, 1)
+    region = harness.estimate(output, "regenerative", stop={"precision": 9, "min_observations": 5000})
+    assert region.observations == output.regenerations[output.regenerations >= 5000][0]

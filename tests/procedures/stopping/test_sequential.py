@@ -11,9 +11,10 @@ from scipy import stats
 import generators
 import harness
 from generators import Output
-from harness.procedures.estimator import Estimator
-from harness.procedures.stopping import checkpoint_watcher
-from harness.procedures.stopping.sequential import piece_sizes, run_to_precision
+from harness.procedures.outcome import outcomes_on_path
+from harness.procedures.procedure import Procedure
+from harness.procedures.run import SamplePath, piece_sizes
+from harness.procedures.stopping import checkpoints
 
 MODELS = {
     "mm1": ({"type": "mm1", "load": 0.5}, 0.3, 20),
@@ -59,6 +60,10 @@ def naive_stop(output, precision, rule, min_cycles, *, absolute=False, lost_df=1
     raise AssertionError("the run is too short")
 
 
+def run_to_precision(pieces, procedures):
+    return outcomes_on_path(SamplePath(lambda: ([piece] for piece in pieces)), procedures)
+
+
 def stopped(output, **options):
     return harness.estimate(output, "regenerative", 0.9, **{"region": "bonferroni", **options})
 
@@ -101,7 +106,7 @@ def test_the_stop_does_not_depend_on_the_pieces(sizes, seed):
     options = {"stop": {"precision": 0.4, "min_cycles": 20}, "confidence": 0.9, "region": "bonferroni"}
     edges = np.cumsum([0, *sizes, 20_000])
     pieces = [output[start:stop] for start, stop in pairwise(edges)]
-    region = run_to_precision(pieces, [Estimator("regenerative", options, output.names)])[0].result
+    region = run_to_precision(pieces, [Procedure("regenerative", options, output.names)])[0].result
     assert region.cycles == stopped(output, stop=options["stop"]).cycles
 
 
@@ -109,7 +114,7 @@ def test_one_pass_serves_every_precision_and_rule():
     output = generators.create("mm1", load=0.5).simulate(60_000, 4)
     stops = [{"precision": p, "rule": rule} for p in (0.3, 0.1) for rule in ("bonferroni", "roy_bose")]
     estimators = [
-        Estimator("regenerative", {"stop": stop, "confidence": 0.9}, output.names) for stop in stops
+        Procedure("regenerative", {"stop": stop, "confidence": 0.9}, output.names) for stop in stops
     ]
     together = run_to_precision([output], estimators)
     assert [each.result.cycles for each in together] == [stopped(output, stop=stop).cycles for stop in stops]
@@ -143,12 +148,12 @@ def test_a_nan_ends_the_run_and_is_located():
 
 @pytest.mark.parametrize("method", ["regenerative", "mbm"])
 def test_memory_does_not_grow_with_the_run(method, monkeypatch):
-    monkeypatch.setattr(checkpoint_watcher, "MOST_VALUES", 2**14)
+    monkeypatch.setattr(checkpoints, "MOST_VALUES", 2**14)
     model = generators.create("mm1", load=0.5)
 
     def peak(pieces):
         stream = model.start(np.random.default_rng(1))
-        estimator = Estimator(method, {"stop": {"precision": 1e-6}}, model.names)
+        estimator = Procedure(method, {"stop": {"precision": 1e-6}}, model.names)
         tracemalloc.start()
         outcome = run_to_precision(map(stream.draw, islice(piece_sizes(), pieces)), [estimator])[0]
         most = tracemalloc.get_traced_memory()[1]
@@ -162,7 +167,7 @@ def test_memory_does_not_grow_with_the_run(method, monkeypatch):
 
 @pytest.mark.parametrize("most_values", [2**21, 2**9])
 def test_other_estimators_stop_at_the_first_precise_checkpoint(most_values, monkeypatch):
-    monkeypatch.setattr(checkpoint_watcher, "MOST_VALUES", most_values)
+    monkeypatch.setattr(checkpoints, "MOST_VALUES", most_values)
     output = generators.create("varma", dimension=2, autocorrelation=0.5, mean=[1, 2]).simulate(100_000, 1)
     region = harness.estimate(output, "s20", region="bonferroni", stop={"precision": 0.03})
     assert (region.half_widths <= 0.03 * region.center).all()
@@ -179,7 +184,7 @@ def test_other_estimators_stop_at_the_first_precise_checkpoint(most_values, monk
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 def test_a_stop_waits_until_the_run_has_doubled_since_the_last_warning():
     output = generators.create("mm1", load=0.8, measures=["delay"]).simulate(300_000, 1)
-    steps, estimator = 1000, Estimator("auto", {}, output.names)
+    steps, estimator = 1000, Procedure("auto", {}, output.names)
     stop = harness.estimate(output, stop={"precision": 100}).observations
     warned = []
     while steps <= stop:

@@ -1,31 +1,20 @@
 """Write a baseline: a study's tables and manifest, and what a paired check needs, without the rows."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
-from harness.analysis.evidence import OUTCOMES, outcomes_file, outcomes_of
 from harness.errors import InputError
-from harness.report.contents import Contents
-from harness.report.markdown import as_markdown
 from harness.store.claim import BASELINE_FILES, is_baseline, refuse_to_hide_others
 from harness.store.files import write_atomically
 from harness.store.ledger import LEDGER, ROWS, refuse_foreign, table_files
 from harness.store.manifest import MANIFEST, DamagedManifest, read_manifest
 
-_DIGITS = 7
 
-
-def write_baseline(contents: Contents, folder: Path) -> None:
+def write_baseline(folder: Path, files: Mapping[str, bytes | str]) -> None:
     """An earlier baseline is replaced. Nothing else is, and a refusal comes before any change."""
     if (folder / ROWS).exists() or (folder / LEDGER).exists():
         raise InputError(f"{folder} holds results that are not a baseline. Choose another folder.")
     refuse_to_hide_others(folder)
-    # In this order, a baseline that was cut short is still known for ours.
-    files: dict[str, bytes | str] = {
-        MANIFEST: contents.manifest.model_copy(update={"design_folder": None}).text(),
-        OUTCOMES: outcomes_file(outcomes_of(contents.rows)),
-        "tables.md": as_markdown(contents.shown_tables),
-        **contents.table_texts(_DIGITS),
-    }
     ours = _earlier_files(folder)
     refuse_foreign(folder, (name for name in files if name not in ours))
     try:

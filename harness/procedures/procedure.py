@@ -1,0 +1,137 @@
+"""A method with its options: the one road from a run to a region, which every door takes."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from generators.core.output import Floats, Output
+from generators.core.validation import plain_errors, validated
+from harness.components.method import Method
+from harness.estimators.registry import DEFAULT, find_method
+from harness.procedures import pairings, wrappers
+from harness.procedures.difference import of_independent_systems
+from harness.procedures.run import Estimating, Run
+from harness.procedures.settings import Settings
+from harness.procedures.stopping.checkpoints import at_checkpoints
+from harness.procedures.stopping.rules import Goal
+from harness.procedures.target import resolve_target
+from harness.regions.estimate import Estimate
+from harness.regions.region import Region
+
+
+class Procedure:
+    """Validates its options once, then turns any number of runs of these `names` into regions.
+
+    `long_run_covariance` is the exact one of those measures, where it is known. With `two_runs` it takes
+    `TwoRuns`, and estimates their difference.
+    """
+
+    def __init__(
+        self,
+        method: Method | str,
+        options: Mapping[str, Any],
+        names: tuple[str, ...],
+        long_run_covariance: Floats | None = None,
+        *,
+        two_runs: bool = False,
+    ) -> None:
+        if isinstance(method, str):
+            method, preset = find_method(method)
+            options = {**preset, **options}
+        common = pairings.common_options(method, options)
+        with plain_errors(options, method.options_model, Settings):
+            self.settings = Settings(**common)
+            self.options = validated(
+                method.options_model, {k: options[k] for k in options if k not in common}
+            )
+        if method.check:
+            method.check(**self.options)
+        self.method, self.shape = method, self.settings.region or method.shape
+        self.methods = [method]  # all whose code it runs
+        self.needs = method.needs(**self.options) if method.needs else set()
+        self.target = resolve_target(self.settings, names, method, self.options)
+        self.independent = two_runs or self.settings.difference == "independent"
+        self.true_long_run = (
+            None if long_run_covariance is None else self.target.covariance(names, long_run_covariance)
+        )
+        self._names, self._exact = names, None
+        if method.exact:
+            self._exact = pairings.exact_covariance(self.options, names, long_run_covariance)
+        pairings.check_settings(self)
+        # Procedures with one `pass_key` share a pass over the run, in which each has its `question`.
+        self.pass_key: Hashable = self
+        self.question: Hashable = None
+        self._estimating = self._road()
+
+    def __call__(self, run: Run | Output) -> Region:
+        return self.region(self._estimating(run if isinstance(run, Run) else Run(run)))
+
+    def region(self, estimate: Estimate) -> Region:
+        shape = self.settings.region or estimate.shape or self.shape
+        estimate.span = max(estimate.span, self.target.span)
+        return Region(estimate, shape, self.settings.confidence, self.target.names, estimate.span)
+
+    def _road(self) -> Estimating:
+        """The options from the inside out: the run meets the last first."""
+        settings = self.settings
+        road = self._of_fixed_length(self.method, self.options)
+        if settings.stop:
+            road = self._stopped(road, Goal(settings.stop, settings.confidence, self.target, self.region))
+        if isinstance(settings.warmup, int) and settings.warmup:
+            road = wrappers.after_warmup(road, settings.warmup)
+        if "restarts" in self.needs and self.options["runs"]:
+            road = wrappers.in_stacked_runs(road, self.options["runs"])
+        return wrappers.of_measures(road, self.target.measures) if settings.measures else road
+
+    def _of_fixed_length(self, method: Method, options: Mapping[str, Any]) -> Estimating:
+        """The inner part of the road, which a stop takes again at each check."""
+        settings, target = self.settings, self.target
+        road = self._method_alone(method, options)
+        if method.one_run:
+            road = wrappers.warning_of_joined_runs(road, method.name)
+        if self.shape != "hotelling" and not method.ratio_form:
+            road = wrappers.allowing_dependence(road)
+        if settings.critical == "chi_square":
+            road = wrappers.with_known_variance(road)
+        # Compounds come first where they can, so that automatic choices suit them. Roy and Bose's intervals
+        # hold for every compound, and so need the estimate of all the measures.
+        of_all = "roy_bose" in (self.shape, settings.stop and settings.stop.rule)
+        first = method.marginal or (target.independent and not of_all)
+        before, names, after = target.split(paired_first=not method.ratio_form, compounds_first=first)
+        if before is not None:
+            road = wrappers.of_compounds(road, before, names)
+        if after is not None:
+            road = wrappers.then_compounded(road, after)
+        if isinstance(settings.warmup, str):
+            road = wrappers.after_mser(road)
+        return of_independent_systems(road) if self.independent else road
+
+    def _stopped(self, road: Estimating, goal: Goal) -> Estimating:
+        if self.method.sums_cycles:
+            from harness.procedures.stopping.cycles import cycle_rule, over_cycles  # needs the compiler
+
+            rule = self.question = cycle_rule(goal, self.settings, self.options)
+            self.pass_key = rule.sums
+            return over_cycles(rule, goal, self.method)
+        second = None
+        if not (self.method.unattended or self.method.exact):
+            self.methods.append(find_method(DEFAULT)[0])
+            second = self._of_fixed_length(self.methods[-1], {})
+        return at_checkpoints(road, goal, self.method, self.method.reads_single_steps(**self.options), second)
+
+    def _method_alone(self, method: Method, options: Mapping[str, Any]) -> Estimating:
+        options = {**options, "confidence": self.settings.confidence} if method.foreign else options
+
+        def estimating(run: Run) -> Estimate:
+            output, supplied = run.rest(), {}
+            pairings.check_output(self.method, self.needs, output)
+            if method.exact and self._exact is not None:
+                chosen = [self._names.index(name) for name in output.names]
+                supplied["long_run_covariance"] = self._exact[np.ix_(chosen, chosen)]
+            estimate = method.function(output, **{**options, **supplied})
+            if estimate.observations is None:
+                estimate.observations = len(output)
+            return estimate
+
+        return estimating

@@ -1,0 +1,171 @@
+"""What a procedure is given: a run, which hands out its next steps on request and counts them."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from time import perf_counter
+from typing import Any, NamedTuple
+
+from generators.core.output import Output
+from harness.components.runs import split_runs
+from harness.procedures.warmup import delete_warmup
+from harness.regions.estimate import Estimate
+
+_FIRST_PIECE, _LARGEST_PIECE = 512, 8192  # larger pieces fall out of the cache
+_STEPS_PER_PIECE_OVERHEAD = 2000
+KEPT_VALUES = 2**22
+
+# The next steps of each of a replication's independent runs.
+Piece = list[Output]
+Pieces = Iterator[tuple[Piece, float]]  # each with the seconds that it took to draw
+
+
+class Cost(NamedTuple):
+    steps: int = 0
+    seconds: float = math.nan  # the procedure's own
+    generation_seconds: float = math.nan
+
+
+class Run:
+    """Output of a fixed length, or a simulation that goes on for as long as it is asked to."""
+
+    def __init__(self, data: Output | Pieces) -> None:
+        self._data, self._ready = data, Piece()
+        self._steps = self._skipped = 0
+        self._began, self._aside, self._generating = perf_counter(), 0.0, 0.0
+        # Procedures that share one pass over the run leave their answers here, each with its cost.
+        self.answers: dict[Hashable, Any] = {}
+        self.settled: Cost | None = None
+
+    def rest(self) -> Output:
+        """All of a run of fixed length."""
+        assert isinstance(self._data, Output)
+        self._steps += len(self._data)
+        return self._data
+
+    def advance(self, most: int) -> Piece:
+        """Up to `most` more steps, in equal shares from the runs that have any. Nothing at their end."""
+        growing = self._refill()
+        return self._take(math.ceil(most / growing)) if growing else []
+
+    def change(self, function: Callable[[Output], Output]) -> None:
+        """From now on, hand out this function of the steps."""
+        if isinstance(self._data, Output):
+            self._data = function(self._data)
+        else:
+            self._data = ((list(map(function, piece)), seconds) for piece, seconds in self._data)
+            self._ready = list(map(function, self._ready))
+
+    def skip_to(self, step: int) -> None:
+        """Pass over the start of each independent run."""
+        if isinstance(self._data, Output):
+            kept = delete_warmup(self._data, step - self._skipped)
+            self._data, self._steps, self._skipped = kept, self._steps + len(self._data) - len(kept), step
+        while self._skipped < step and self._refill():
+            self._skipped += len(self._take(step - self._skipped)[0])
+
+    def systems(self) -> tuple["Run", "Run"]:
+        """Two systems whose measures stand side by side."""
+        output = self.rest()
+        half = output.dimension // 2
+        return Run(output.select(output.names[:half])), Run(output.select(output.names[half:]))
+
+    def cost(self) -> Cost:
+        return self.settled or Cost(self._steps, perf_counter() - self._began - self._aside, self._generating)
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """For work that is not the procedure's own."""
+        started = perf_counter()
+        try:
+            yield
+        finally:
+            self._aside += perf_counter() - started
+
+    def _refill(self) -> int:
+        """The number of runs that have steps ready."""
+        if isinstance(self._data, Output):
+            self._data = _in_pieces(self._data)
+        if not any(self._ready):
+            with self.off_the_clock():
+                self._ready, seconds = next(self._data, ([], 0.0))
+            self._generating += seconds
+        return sum(map(bool, self._ready))
+
+    def _take(self, each: int) -> Piece:
+        piece, self._ready = self._ready, []
+        if each < max(map(len, piece)):
+            piece, self._ready = [part[:each] for part in piece], [part[each:] for part in piece]
+        self._steps += sum(map(len, piece))
+        return piece
+
+
+class TwoRuns(Run):
+    """Two independent systems with the same measures, whose lengths may differ."""
+
+    def __init__(self, first: Output, second: Output) -> None:
+        super().__init__(iter(()))
+        self._systems = Run(first), Run(second)
+
+    def change(self, function: Callable[[Output], Output]) -> None:
+        for system in self._systems:
+            system.change(function)
+
+    def skip_to(self, step: int) -> None:
+        for system in self._systems:
+            system.skip_to(step)
+
+    def systems(self) -> tuple[Run, Run]:
+        return self._systems
+
+
+# A procedure before its estimate is shaped into a region. Each option wraps one in another.
+Estimating = Callable[[Run], Estimate]
+
+
+class SamplePath:
+    """One simulation, which several procedures walk in turn. Its start is kept, and the rest drawn anew."""
+
+    def __init__(self, begin: Callable[[], Iterator[Piece]]) -> None:
+        self._begin, self._room = begin, KEPT_VALUES
+        self._kept: list[tuple[Piece, float]] = []
+        self._onward: Iterator[Piece] | None = None  # goes on from the last piece that is kept
+
+    def walk(self, *, last: bool) -> Pieces:
+        yield from self._kept
+        supply = self._onward
+        if supply is None:
+            supply = self._begin()
+            for _ in islice(supply, len(self._kept)):
+                pass
+        while True:
+            self._onward, started = None, perf_counter()
+            if (piece := next(supply, None)) is None:
+                return
+            seconds = perf_counter() - started
+            if not last and self._room > 0:
+                self._kept.append((piece, seconds))
+                self._room, self._onward = self._room - sum(part.sums.size for part in piece), supply
+            yield piece, seconds
+
+
+def piece_sizes() -> Iterator[int]:
+    """Fixed, so that even rounding does not depend on which procedures walk the run.
+
+    The square root balances each piece's overhead against the steps drawn past the stop.
+    """
+    size, drawn = _FIRST_PIECE, 0
+    while True:
+        yield size
+        drawn += size
+        size = min(math.isqrt(2 * _STEPS_PER_PIECE_OVERHEAD * drawn), _LARGEST_PIECE)
+
+
+def _in_pieces(output: Output) -> Pieces:
+    runs, start = split_runs(output), 0
+    for size in piece_sizes():
+        if start >= max(map(len, runs)):
+            return
+        yield [run[start : start + size] for run in runs], 0.0
+        start += size

@@ -1,0 +1,165 @@
+"""Sequential stopping for estimators that need no cycles."""
+
+import math
+from dataclasses import replace
+
+from generators.core.output import Output
+from harness.components.method import Method
+from harness.components.runs import join_runs
+from harness.components.sharing import Sharing
+from harness.procedures.run import Estimating, Run
+from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES
+from harness.procedures.stopping.rules import Goal
+from harness.procedures.warmup import delete_warmup
+from harness.regions.estimate import Estimate
+from harness.regions.region import Region
+from harness.regions.status import NoRegion, Status
+
+GROWTH = 1.25
+# The first run to shake off a warning is a calm one, and covers too seldom. So it must grow on.
+GROWTH_AFTER_WARNING = 2
+# These do not end as the run grows, so they are passed on and not waited out.
+LASTING_WARNINGS = {"long_memory", "heavy_tails", "joined_runs", "unused_option"}
+# A stop is early when the second opinion finds a standard error this many times the estimator's.
+EARLY_RATIO = 1.5
+# An unattended method's own stop is early until the data have grown this many times since its last warning.
+EARLY_GROWTH = 4
+# Beyond this many values, neighbouring steps are averaged in pairs, so that memory stays bounded.
+MOST_VALUES = 2**21
+# An estimator that must see every step gives up at this many values: some 4 GiB with its working copies.
+MOST_SINGLE_VALUES = 2**26
+
+
+def at_checkpoints(
+    inner: Estimating, goal: Goal, method: Method, reads_single_steps: bool, second: Estimating | None
+) -> Estimating:
+    """Apply `inner` each time the data have grown by a quarter. Several runs grow together.
+
+    It stops once the goal is met and the data have doubled since the last warning. A rule stops soonest
+    where the estimator has understated the variance, so `second` is then asked too.
+    """
+    stop = goal.stop
+    may_average = stop.rule in INTERVAL_RULES and not reads_single_steps
+    cap, why = stop.max_observations, ""
+    if not may_average and cap > (most := MOST_SINGLE_VALUES // len(goal.target.measures)):
+        cap, why = most, " that can be held, as this estimator and rule need every step"
+    first = min(stop.min_observations or FIRST_CHECK, cap)
+
+    def estimating(run: Run) -> Estimate:
+        held, failure = _Held(may_average), None
+        checked = warned_at = 0
+        while checked < cap and held.fill(run, min(math.ceil(checked * GROWTH), cap) or first) > checked:
+            if (checked := held.steps) < first:
+                break
+            output = held.output()
+            try:
+                with Sharing():
+                    estimate, failure = _in_steps(inner(Run(output)), held.fold), None
+                    met = goal.is_met(estimate, delete_warmup(output, estimate.warmup // held.fold))
+                if estimate.warnings.keys() - LASTING_WARNINGS:
+                    warned_at = checked
+                if met and checked >= GROWTH_AFTER_WARNING * warned_at:
+                    goal.region(estimate)  # the shape to report may need more data than the one judged
+                    if second:
+                        with run.off_the_clock():
+                            estimate.second_opinion = _opinion(second, output, estimate, goal, method.name)
+                    elif method.unattended and checked < EARLY_GROWTH * warned_at:
+                        estimate.warnings["early_stop"] = (
+                            "the run stopped soon after it last drew a warning. The calmest runs get there "
+                            "first, so the region may cover less often than stated. Ask for a finer "
+                            "precision."
+                        )
+                    return estimate
+            except NoRegion as error:
+                if error.status == Status.NOT_FINITE:
+                    raise
+                failure = error.with_traceback(None)  # more data may cure it
+        limit = (
+            f"the cap of {checked:,} observations{why}" if checked >= cap else f"the data's {checked:,} rows"
+        )
+        raise failure or goal.missed(f"{limit}, or only with a recent warning")
+
+    return estimating
+
+
+def _opinion(second: Estimating, output: Output, estimate: Estimate, goal: Goal, name: str) -> dict[str, str]:
+    try:
+        other = second(Run(output))
+        ours, theirs = (
+            Region(each, "individual", goal.confidence, goal.target.names, 1) for each in (estimate, other)
+        )
+    except NoRegion:
+        return {}
+    ratio = float((theirs.standard_errors / ours.standard_errors).max())
+    if ratio <= EARLY_RATIO and "short_run" not in other.warnings:
+        return {}
+    finding = f"a standard error {ratio:.1f} times as large" if ratio > EARLY_RATIO else "the run too short"
+    return {
+        "early_stop": f"{name} stopped where auto finds {finding}. Such regions cover much less often than "
+        "stated. Stop with auto, or ask for a finer precision."
+    }
+
+
+def _in_steps(estimate: Estimate, fold: int) -> Estimate:
+    """An estimate from averages of `fold` steps, with its counts in steps."""
+    if fold == 1:
+        return estimate
+    details = dict(estimate.details)
+    for key in details:
+        if key.endswith(("batch_size", "bandwidth")):
+            width = details[key]
+            details[key] = [each * fold for each in width] if isinstance(width, list) else width * fold
+    return replace(
+        estimate,
+        observations=(estimate.observations or 0) * fold,
+        warmup=estimate.warmup * fold,
+        long_run=None if estimate.long_run is None else estimate.long_run * fold,
+        step_covariance=None,
+        details=details,
+    )
+
+
+class _Held:
+    """Growing runs, kept in bounded memory. Each row is the average of `fold` neighbouring steps."""
+
+    def __init__(self, may_average: bool) -> None:
+        self.steps, self.fold, self._may_average = 0, 1, may_average
+        self._rows: list[list[Output]] = []  # for each run
+        self._fresh: list[list[Output]] = []  # steps that do not fill a row yet
+
+    def fill(self, run: Run, steps: int) -> int:
+        """Draw until this many steps are held or the data end, and give the number held."""
+        while self.steps < steps and (piece := run.advance(steps - self.steps)):
+            if not self._rows:
+                self._rows, self._fresh = [[] for _ in piece], [[] for _ in piece]
+            for number, part in enumerate(piece):
+                self._add(number, part)
+            if self._may_average and self.steps // self.fold * piece[0].dimension > MOST_VALUES:
+                self._halve()
+        return self.steps
+
+    def output(self) -> Output:
+        self._rows = [[Output.concatenate(rows)] for rows in self._rows]
+        return join_runs([rows for (rows,) in self._rows])
+
+    def _add(self, number: int, part: Output) -> None:
+        self.steps += len(part)
+        if self.fold > 1:
+            part, left = _averaged(Output.concatenate([*self._fresh[number], part]), self.fold)
+            self._fresh[number] = [left]
+        self._rows[number].append(part)
+
+    def _halve(self) -> None:
+        for rows, fresh in zip(self._rows, self._fresh, strict=True):
+            pairs, odd = _averaged(Output.concatenate(rows), 2)
+            # An odd row waits as that many equal steps, which have the same totals.
+            rows[:], fresh[:0] = [pairs], [odd] * (self.fold * len(odd))
+        self.fold *= 2
+
+
+def _averaged(output: Output, size: int) -> tuple[Output, Output]:
+    """The means of whole groups of steps, and the steps left over."""
+    whole = output[: len(output) // size * size]
+    shape = (len(whole) // size, size, output.dimension)
+    weights = None if whole.weights is None else whole.weights.reshape(shape).mean(axis=1)
+    return Output(whole.sums.reshape(shape).mean(axis=1), weights, names=output.names), output[len(whole) :]
