@@ -109,9 +109,7 @@ def read_published(
     table = PublishedTable(
         path, wanted, [*levels, "estimator", "measure", "replications", *spec.where], notes
     )
-    columns = spec.figures or [
-        PublishedColumn(column=name) for name in table.header if name in wanted and table.has_digits(name)
-    ]
+    columns = spec.figures or _usual_columns(table, wanted)
     _check_columns(spec, columns, table.header, levels)
     figures = []
     for line, row in table.rows():
@@ -164,6 +162,14 @@ def read_published(
     if not figures:
         raise ParameterError(f"{path} holds no figure for this design. Check the file and `where`.", "file")
     return figures
+
+
+def _usual_columns(table: PublishedTable, quantities: list[str]) -> list[PublishedColumn]:
+    """NAME_se is a figure's standard error. So is `se`, if there is only one figure to a row."""
+    names = [name for name in table.header if name in quantities and table.has_digits(name)]
+    errors = {_plain(name): name for name in table.header}
+    alone = errors.get("se") if len(names) == 1 else None
+    return [PublishedColumn(column=name, se=errors.get(f"{name}_se", alone)) for name in names]
 
 
 def _numbers(

@@ -19,8 +19,8 @@ def with_paper(small, run, tmp_path):
 
 
 @pytest.mark.parametrize(("se", "verdict"), [(0.3, "agrees"), (0.01, "differs")])
-def test_a_published_rate_has_the_error_that_it_states(with_paper, se, verdict):
-    figures = {"figures": [{"column": "coverage", "se": "se"}]}
+@pytest.mark.parametrize("figures", [{}, {"figures": [{"column": "coverage", "se": "se"}]}])
+def test_a_published_rate_has_the_error_that_it_states(with_paper, se, verdict, figures):
     (row,) = with_paper(
         f"phi,estimator,coverage,se\n0,s20,0.600,{se}", published=figures
     ).comparison.itertuples()
