@@ -13,9 +13,9 @@ from timing import Targets, best_times
 
 WITHOUT = {
     "nothing": "",
-    "the ziggurat": "import generators.series.linear.normals as m\n"
+    "the ziggurat": "import generators.series.linear.shocks as m\n"
     "m.standard_normals = lambda rng, n: rng.standard_normal(n)",
-    "sharing among estimators": "import harness.components.sharing as m; m.shared = lambda compute: compute",
+    "sharing among estimators": "import harness.components.series as m; m.shared = lambda compute: compute",
     "the recursion in registers": "import generators.series.linear.recursion as m; m.STACK_FLOATS = 0",
     "the copy in gram": "import harness.numerics.linear as m; m.gram = lambda rows: rows @ rows.T",
 }

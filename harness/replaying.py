@@ -13,8 +13,8 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import unknown_name
 from harness.components.runs import join_runs
 from harness.design.cells import Cell, Design, Entry
-from harness.design.limits import MAX_REPLICATION_BYTES
 from harness.design.reader import DesignLike, design_inputs, read_design
+from harness.design.vocabulary import MAX_REPLICATION_BYTES
 from harness.engine.interrupts import guarded
 from harness.engine.plan import as_written, plan
 from harness.engine.replication import GeneratorFailure, fixed_run, pieces, replicate

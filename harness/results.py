@@ -9,7 +9,7 @@ import pandas as pd
 from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
 from harness.report.contents import Contents
-from harness.store.baselines import write_baseline
+from harness.store.claim import write_baseline
 from harness.store.ledger import EXPORTS, REPORT
 
 

@@ -6,7 +6,7 @@ other's entries. Here each entry has a folder to itself, named by a digest of al
 
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from numba.core import cgutils, event, types
 from numba.core.errors import NumbaError
 
 from generators.core.digest import OUR_PACKAGES, Digest, is_installed
+from generators.core.output import Steps
 
 try:  # none of these is public, so `compiled` must do without them if they change
     from numba.core.compiler_lock import global_compiler_lock
@@ -160,3 +161,13 @@ def _keep_in(dispatcher: Any, folder: Path) -> bool:
 
 def _unless_ours(module: str) -> str | None:
     return "" if is_installed(module) and module.split(".")[0] not in OUR_PACKAGES else None
+
+
+LONGEST_UNROLLED = 6
+
+Unrolled = tuple[int, ...] | Steps
+
+
+def unrolled(values: Sequence[int]) -> Unrolled:
+    """A tuple's length is part of its type, so a kernel is compiled for each. Long lists share one kernel."""
+    return tuple(values) if len(values) <= LONGEST_UNROLLED else np.array(values, np.int64)

@@ -9,10 +9,10 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from generators.core.base import WithStart
 from generators.core.compiled import compiled
-from generators.core.matrix_files import with_files_read
 from generators.core.output import Floats, Output, Steps, default_names
 from generators.core.parameters import ParameterError
 from generators.core.shorthands import Matrix, dimension_of, is_list, is_real, matrix
+from generators.core.text import with_files_read
 
 SHORTHANDS = {"diagonal", "decay"}
 

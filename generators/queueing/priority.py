@@ -6,6 +6,7 @@ from pydantic import Field, PositiveFloat
 from generators.core.output import Floats
 from generators.core.parameters import ParameterError, require_sum_of_one
 from generators.core.randomness import Substreams
+from generators.queueing.parts.customers import PoissonArrivals
 from generators.queueing.parts.measures import (
     IN_SYSTEM,
     Measure,
@@ -15,8 +16,7 @@ from generators.queueing.parts.measures import (
     number_waiting,
 )
 from generators.queueing.parts.model import SingleStation
-from generators.queueing.parts.poisson import PoissonArrivals
-from generators.queueing.parts.priority_server import PriorityServer
+from generators.queueing.parts.overtaking import PriorityServer
 
 
 class Priority(SingleStation):

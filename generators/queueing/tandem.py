@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from generators.core.randomness import Substreams
+from generators.queueing.parts.customers import PoissonArrivals
 from generators.queueing.parts.line import Line
 from generators.queueing.parts.measures import (
     IN_SYSTEM,
@@ -14,7 +15,6 @@ from generators.queueing.parts.measures import (
     number_waiting,
 )
 from generators.queueing.parts.model import Load, OpenQueue
-from generators.queueing.parts.poisson import PoissonArrivals
 from generators.queueing.parts.service import Exponential
 
 

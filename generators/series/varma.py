@@ -8,16 +8,21 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from generators.core.base import Stream, WithStart, discard
-from generators.core.matrix_files import with_files_read
 from generators.core.output import Floats, default_names
 from generators.core.parameters import ParameterError, refuse_unused
 from generators.core.shorthands import MATRIX_FORMS, Matrix, dimension_of, is_list, is_real, matrix, vector
-from generators.series.linear.correlations import attainable, yule_walker
-from generators.series.linear.matrices import coordinates, equicorrelation, split_covariance, square
-from generators.series.linear.normals import standard_normals
+from generators.core.text import with_files_read
+from generators.series.linear.matrices import (
+    attainable,
+    coordinates,
+    equicorrelation,
+    split_covariance,
+    square,
+    yule_walker,
+)
 from generators.series.linear.process import Process
 from generators.series.linear.recursion import Recursion
-from generators.series.linear.shocks import Shocks, skewed, student_t
+from generators.series.linear.shocks import Shocks, skewed, standard_normals, student_t
 from generators.series.linear.starts import FromFirstRow, Spread, Start, first_row, parts_of, written_out
 
 FORMS = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.analysis import intervals
+from harness.analysis import significance
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average, exact
 from harness.analysis.summary import placed_table
@@ -20,10 +20,11 @@ COLUMNS = (
     "gap gap_se gap_low gap_high verdict reason verdict_low verdict_high cells_averaged"
 )
 _LIMITS = {
-    "absolute_bias": intervals.size_gap_limits,
-    **dict.fromkeys(RATES, intervals.rate_gap_limits),
+    "absolute_bias": significance.size_gap_limits,
+    **dict.fromkeys(RATES, significance.rate_gap_limits),
     **dict.fromkeys(
-        ("variance", "scaled_variance", "rmse", "observations_sd", "cycles_sd"), intervals.spread_gap_limits
+        ("variance", "scaled_variance", "rmse", "observations_sd", "cycles_sd"),
+        significance.spread_gap_limits,
     ),
 }
 # The bounds that a margin sets: below the other side, above it, or both.
@@ -57,7 +58,7 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     difference = measured - reference
     low, high = _limits(check, measured, reference, count, alpha)
     has_no_t = check.quantity in RATES or check.quantity == "absolute_bias"
-    plain = (low, high) if has_no_t else intervals.student_limits(difference, count, alpha)
+    plain = (low, high) if has_no_t else significance.student_limits(difference, count, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
     verdict, reason = verdict_on(check.relation, low, high, margin)
     if measured.doubtful or reference.doubtful:
@@ -93,13 +94,13 @@ def _figure(rowset: Rowset, side: Side, quantity: str) -> tuple[Statistic, int]:
 
 def _limits(
     check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float
-) -> intervals.Bounds:
+) -> significance.Bounds:
     if math.isnan(measured.value):
         return math.nan, math.nan
     if check.quantity in RATES and len(check.subject.cells) == 1 and not isinstance(check.reference, Side):
-        low, high = intervals.exact_limits(measured.value, count, alpha)
+        low, high = significance.exact_limits(measured.value, count, alpha)
         return low - reference.value, high - reference.value
-    limits_of = _LIMITS.get(check.quantity, intervals.gap_limits)
+    limits_of = _LIMITS.get(check.quantity, significance.gap_limits)
     if not (check.margin and check.margin_is_relative):
         return limits_of(measured, reference, count, alpha)
     # The margin is estimated too, so the gap is taken from each bound, with that bound's own error.

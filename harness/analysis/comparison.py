@@ -1,12 +1,16 @@
-"""Measured figures beside published ones, each with a verdict."""
+"""Measured figures beside published ones, each with a verdict, and their gaps pooled for each quantity."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from generators.core.output import Floats
 from harness.analysis.rowset import Rowset
 from harness.analysis.significance import (
     detectable_by_fisher,
@@ -17,16 +21,16 @@ from harness.analysis.significance import (
     two_rates,
     welch_df,
 )
-from harness.analysis.statistic import UNKNOWN, Statistic, average
+from harness.analysis.statistic import UNKNOWN, Statistic, average, combine, standard_errors
 from harness.analysis.summary import placed_table
 from harness.design.schema import PublishedFigure
-from harness.design.vocabulary import MEASURE_QUANTITIES, RATES
+from harness.design.vocabulary import MEASURE_QUANTITIES, RATES, SIZES
 from harness.store.manifest import CellRecord
 
 LEVEL = 0.05
 ASSUMED_REPLICATIONS = 100
 AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
-COLUMNS = (
+COMPARISON_COLUMNS = (
     "estimator quantity published published_se measured measured_se z p_value verdict reason source "
     "measure detectable p_value_holm p_value_unadjusted"
 )
@@ -79,7 +83,7 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
         cell = manifest.cells[figure.cells[0] - 1] if len(figure.cells) == 1 else None
         places.append({"cell": cell.number, **cell.levels} if cell else figure.keys)
         records.append(results)
-    return placed_table(manifest, places, records, COLUMNS.split())
+    return placed_table(manifest, places, records, COMPARISON_COLUMNS.split())
 
 
 def gap_of(rowset: Rowset, figure: PublishedFigure) -> Gap | None:
@@ -181,3 +185,66 @@ def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tu
         "Our error is doubtful, because of a long tail." * measured.doubtful,
     ]
     return verdict, " ".join(filter(None, remarks))
+
+
+AGREEMENT_COLUMNS = (
+    "quantity figures gap gap_se verdict relative_gap relative_gap_se detectable "
+    "p_value_holm p_value_unadjusted"
+)
+
+
+def agreement_table(rowset: Rowset) -> pd.DataFrame:
+    """A row for each quantity. A size is judged by `relative_gap`, and `detectable` is then relative too.
+
+    Figures from the same replications err together. Our influences show by how much. The paper's replications
+    cannot be seen, so its figures are given the same correlations where ours share random numbers.
+    """
+    by_quantity = defaultdict(list)
+    for figure in rowset.manifest.published:
+        if gap := gap_of(rowset, figure):
+            by_quantity[figure.quantity].append(gap)
+    records = [_pooled(quantity, gaps) for quantity, gaps in by_quantity.items()]
+    p_values = [record["p_value_unadjusted"] for record in records]
+    alpha = strictest_level(LEVEL, p_values)
+    for record, p_value in zip(records, holm(p_values), strict=True):
+        record["p_value_holm"] = p_value
+        record["detectable"] = detectable_by_t(record["tested_se"], record["df"], alpha)
+        record["verdict"] = NOT_COMPARABLE if math.isnan(p_value) else AGREES if p_value > LEVEL else DIFFERS
+    return pd.DataFrame(records, columns=AGREEMENT_COLUMNS.split())
+
+
+def _pooled(quantity: str, gaps: list[Gap]) -> dict[str, Any]:
+    value, se = _mean_gap(gaps, np.ones(len(gaps)))
+    record = {"quantity": quantity, "figures": len(gaps), "gap": value, "gap_se": se}
+    if quantity in SIZES and all(gap.common > 0 for gap in gaps):
+        # Or else the largest few figures would decide alone.
+        value, se = _mean_gap(gaps, np.array([gap.common for gap in gaps]))
+        record |= {"relative_gap": value, "relative_gap_se": se}
+    df = min(gap.cell.replications for gap in gaps) - 1
+    return record | {"tested_se": se, "df": df, "p_value_unadjusted": t_test(value, se, df)}
+
+
+def _mean_gap(gaps: list[Gap], units: Floats) -> tuple[float, float]:
+    """The paper may share less than we do, and that must not make the error too small: the largest counts."""
+    ours, theirs = np.array([gap.errors for gap in gaps]).T / units
+    our_se = _error_of_sum(gaps, ours, lambda gap: gap.cell.pairing)
+    their_se = max(
+        _error_of_sum(gaps, theirs, sharing)
+        for sharing in (lambda gap: gap.cell.pairing, lambda gap: gap.cell.number, id)
+    )
+    together = np.array([gap.figure.same_replications for gap in gaps])
+    their_se = min(theirs.sum(), their_se + theirs[together].sum())  # at the worst, these err as one
+    return float(np.mean([gap.value for gap in gaps] / units)), math.hypot(our_se, their_se) / len(gaps)
+
+
+def _error_of_sum(gaps: list[Gap], errors: Floats, sharing: Callable[[Gap], Hashable]) -> float:
+    """Figures with equal `sharing` are correlated as ours are, and fully so if ours never varied."""
+    groups = defaultdict(list)
+    for gap, error in zip(gaps, errors, strict=True):
+        groups[sharing(gap)].append((gap.measured, error))
+    totals = []
+    for group in groups.values():
+        weights = [error / figure.se if figure.se else 0.0 for figure, error in group]
+        varied = standard_errors(combine([figure for figure, _ in group], weights).influence)
+        totals.append(varied + sum(error for figure, error in group if not figure.se))
+    return math.hypot(*totals)

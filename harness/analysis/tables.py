@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness.analysis import agreement, claims, comparison, effects, summary
+from harness.analysis import claims, comparison, effects, summary
 from harness.design.vocabulary import result_column
 from harness.errors import InputError
 from harness.store.ledger import OwnFiles
@@ -49,15 +49,15 @@ TABLES = {
     "measures": summary.measures_table,
     "effects": effects.effects_table,
     "comparison": comparison.comparison_table,
-    "agreement": agreement.agreement_table,
+    "agreement": comparison.agreement_table,
     "claims": claims.claims_table,
 }
 _COLUMNS = {
     "summary": summary.SUMMARY_COLUMNS,
     "measures": summary.MEASURES_COLUMNS,
     "effects": effects.COLUMNS.split(),
-    "comparison": comparison.COLUMNS.split(),
-    "agreement": agreement.COLUMNS.split(),
+    "comparison": comparison.COMPARISON_COLUMNS.split(),
+    "agreement": comparison.AGREEMENT_COLUMNS.split(),
     "claims": claims.COLUMNS.split(),
 }
 

@@ -15,9 +15,8 @@ from pathlib import Path
 import typer
 
 from harness.cli.analyze import analyze
-from harness.cli.catalogue import list_command, new
 from harness.cli.results import baseline, check, replay, report
-from harness.cli.run import reproduce, run
+from harness.cli.run import list_command, new, reproduce, run
 from harness.engine.interrupts import guarded
 from harness.errors import InputError, RunError, say
 

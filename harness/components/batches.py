@@ -8,12 +8,19 @@ from pydantic import Field
 
 from generators.core.output import Steps
 from generators.core.parameters import ParameterError
-from harness.components.lugsail import Lugsail, Terms, lugsail_terms, variance_factor
+from harness.components.corrections import (
+    Lugsail,
+    Repair,
+    Repaired,
+    Terms,
+    lugsail_terms,
+    repaired,
+    variance_factor,
+)
 from harness.components.pooling import LongRun, Pool, Runs, end_to_end, pooled
-from harness.components.repair import Repair, Repaired, repaired
 from harness.components.series import Series
-from harness.numerics.batches import batch_means
 from harness.numerics.linear import gram
+from harness.numerics.sums import batch_means
 from harness.regions.status import require
 
 TEST_LEVEL = 0.05

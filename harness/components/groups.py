@@ -7,8 +7,8 @@ import numpy as np
 
 from generators.core.output import Floats, Output, Steps
 from harness.components.series import Series, check_observed, dependence, standardize
-from harness.numerics.batches import span_sums
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, gram
+from harness.numerics.sums import span_sums
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 

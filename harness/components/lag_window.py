@@ -11,13 +11,12 @@ from pydantic import Field
 
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
-from harness.components.lugsail import Lugsail, Terms, lugsail_terms
+from harness.components.corrections import Lugsail, Repair, Terms, lugsail_terms, repaired
 from harness.components.method import Method, method
 from harness.components.pooling import LongRun, Pool, Runs, pooled, steps_about_a_mean, total_steps
-from harness.components.repair import Repair, repaired
 from harness.components.series import standardize
 from harness.components.widths import TRIANGLE, Tradeoff, Width, chosen_width
-from harness.numerics.lags import weighted_lag_products
+from harness.numerics.sums import weighted_lag_products
 from harness.regions.estimate import Estimate
 from harness.regions.fixed_b import FixedB
 

@@ -1,14 +1,15 @@
-"""The independent runs within one Output."""
+"""The independent runs within one Output, and the warm-up of each."""
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from generators.core.output import Output, Steps
+from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
-from harness.regions.status import require
+from harness.regions.status import NoRegion, Status, require
 
 
 def marked_edges(output: Output) -> Steps:
@@ -64,3 +65,64 @@ def with_restarts(output: Output, restarts: ArrayLike | None) -> Output:
         durations=output.durations,
         restarts=restarts,
     )
+
+
+MSER_BATCH = 5
+
+
+def mser5(output: Output) -> int:
+    """The steps to delete: the latest of the measures' MSER-5 points.
+
+    With k means y of 5 steps, a measure's point is 5 d for the d <= k / 2 that minimises
+    sum_{i > d} (y[i] - their mean)^2 / (k - d)^2. Several runs are first averaged step by step.
+    Output that is not finite gives 0, so that the estimator reports the fault at its true row.
+    """
+    spans = _runs(output)
+    count = min(stop - start for start, stop in spans) // MSER_BATCH
+    if count < 4:
+        return 0
+    with np.errstate(all="ignore"):
+        series = output.series()
+        if not np.isfinite(series).all():
+            return 0
+        means = np.zeros((count, output.dimension))
+        for start, _ in spans:
+            batches = series[start : start + count * MSER_BATCH].reshape(count, MSER_BATCH, -1)
+            # The end of the run is the origin: near the steady state, however large the transient.
+            means += (batches - series[-1]).mean(axis=1)
+        return MSER_BATCH * max(_truncation(column) for column in means.T)
+
+
+def delete_warmup(output: Output, warmup: int | Literal["auto", "mser5"]) -> Output:
+    """The output without the first steps of each of its runs."""
+    steps = mser5(output) if isinstance(warmup, str) else warmup
+    if steps < 0:
+        raise ValueError(f"a warm-up cannot be negative, as {steps} is")
+    if not steps:
+        return output
+    spans = _runs(output)
+    shortest = min(stop - start for start, stop in spans)
+    if steps >= shortest:
+        raise NoRegion(
+            Status.TOO_FEW,
+            f"a warm-up of {steps} leaves nothing of a run of {shortest} rows of {', '.join(output.names)}. "
+            "Use a shorter warm-up or a longer run.",
+        )
+    if len(spans) == 1:
+        return output[steps:]
+    return join_runs([run[steps:] for run in split_runs(output)])
+
+
+def _runs(output: Output) -> list[tuple[int, int]]:
+    return list(pairwise(marked_edges(output).tolist())) or [(0, 0)]
+
+
+def _truncation(means: Floats) -> int:
+    backwards = means[::-1] - means[-1]
+    size = np.abs(backwards).max()
+    if not 0 < size < np.inf:
+        return 0
+    backwards /= size
+    kept = np.arange(1.0, len(means) + 1)
+    squares = np.cumsum(backwards**2) - np.cumsum(backwards) ** 2 / kept
+    return int((squares / kept**2)[::-1][: len(means) // 2 + 1].argmin())

@@ -13,8 +13,8 @@ from pydantic import PositiveInt
 
 from harness.components.pooling import Pool, centred_runs
 from harness.components.series import Series
-from harness.numerics.lags import own_lag_products
 from harness.numerics.memory import fitted_memory, liu_width
+from harness.numerics.sums import own_lag_products
 
 WidthRule = Literal["sqrt", "cube_root", "liu"]
 Width = PositiveInt | WidthRule

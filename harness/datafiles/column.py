@@ -8,10 +8,9 @@ import pyarrow.compute as pc
 
 from generators.core.cells import MISSING, is_missing
 from generators.core.output import Floats, Steps
-from harness.datafiles.arrow import EMPTY, mask, picked, texts, to_numpy
+from harness.datafiles.grid import EMPTY, mask, picked, texts, to_numpy
 from harness.datafiles.roles import vocabulary
-from harness.datafiles.text.numerals import common_unit, parse_numbers
-from harness.datafiles.text.timestamps import AmbiguousDates, Timestamps
+from harness.datafiles.text.numerals import AmbiguousDates, Timestamps, common_unit, parse_numbers
 
 TRUTH_VALUES = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 _SAMPLE_CELLS = 200

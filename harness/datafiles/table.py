@@ -12,14 +12,12 @@ from generators.core.cells import one_line, quoted
 from generators.core.delimiter import Row
 from generators.core.output import Floats, Steps
 from generators.core.parameters import unknown_name
-from harness.datafiles.arrow import EMPTY, mask, picked
 from harness.datafiles.column import Column
-from harness.datafiles.grid import Block, Grid
+from harness.datafiles.grid import EMPTY, Block, Grid, mask, picked
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.source import Source
-from harness.datafiles.text.numerals import ColumnSample, find_decimal
-from harness.datafiles.text.timestamps import AmbiguousDates
+from harness.datafiles.text.numerals import AmbiguousDates, ColumnSample, find_decimal
 from harness.errors import InputError
 
 TAIL_ROWS = 30

@@ -5,15 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import PIECE_STEPS, Generator
-from generators.core.matrix_files import with_files_read
 from generators.core.parameters import ParameterError, nearest_name
 from generators.core.shorthands import matrix
-from generators.core.text import decoded
+from generators.core.text import decoded, with_files_read
 from generators.core.validation import plain_errors
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
-from harness.design.limits import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
 from harness.design.located import LocatedDict, errors_at, plain
 from harness.design.schema import CellSettings, Label
+from harness.design.vocabulary import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
 from harness.estimators.registry import find_method
 from harness.plugins.fingerprint import FreshImports
 from harness.plugins.reference import NamedPlugin, ObjectPlugin, Plugin, describe_error, names_plugin

@@ -10,10 +10,9 @@ from typing import Any
 
 from generators.core.parameters import ParameterError, unknown_name
 from harness.design.expressions import evaluate, is_expression
-from harness.design.limits import MAX_CELLS
 from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at
 from harness.design.schema import DesignSpec, Label
-from harness.design.vocabulary import is_result_column
+from harness.design.vocabulary import MAX_CELLS, is_result_column
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from generators.core.parameters import ParameterError
-from harness.design.limits import MAX_DEPTH, MAX_VALUES
+from harness.design.vocabulary import MAX_DEPTH, MAX_VALUES
 from harness.errors import InputError
 
 

@@ -10,12 +10,12 @@ from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design
 from harness.design.claims import resolve_claim
 from harness.design.factors import Expansion, expand
-from harness.design.limits import MAX_ROWS
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
 from harness.design.references import Substitution
 from harness.design.schema import CellSettings, DesignSpec, PublishedFigure, PublishedSpec
 from harness.design.selection import check_table, checked_effects
+from harness.design.vocabulary import MAX_ROWS
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.plugins.reference import NamedPlugin

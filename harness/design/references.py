@@ -6,8 +6,8 @@ from typing import Any
 from generators.core.parameters import ParameterError, unknown_name
 from harness.design.expressions import evaluate, is_expression
 from harness.design.factors import LevelRow
-from harness.design.limits import MAX_DEPTH, MAX_EXPANDED_VALUES, MAX_VALUES
 from harness.design.located import LocatedDict, LocatedList, Place, entries
+from harness.design.vocabulary import MAX_DEPTH, MAX_EXPANDED_VALUES, MAX_VALUES
 
 Trail = tuple[str, ...]  # the references being expanded, and '' for each container entered
 

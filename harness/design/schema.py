@@ -13,8 +13,7 @@ from pydantic import (
 )
 
 from generators.core.parameters import ParameterError, Parameters
-from harness.design.limits import MAX_RUNS
-from harness.design.vocabulary import Quantity
+from harness.design.vocabulary import MAX_RUNS, Quantity
 from harness.procedures.settings import Confidence, Warmup
 
 Label = bool | int | float | str

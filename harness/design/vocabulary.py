@@ -1,8 +1,20 @@
-"""The names of result columns, which designs refer to."""
+"""What a design is held to: the limits on its size, and the names of the result columns."""
 
 import re
 from collections.abc import Container
 from typing import Literal, get_args
+
+MAX_VALUES = 200_000  # in a design, or in one cell, with aliases and $references expanded
+MAX_EXPANDED_VALUES = 5_000_000  # in all cells together
+MAX_DEPTH = 40
+MAX_CELLS = 10_000
+MAX_ROWS = 50_000_000
+MAX_RUNS = 100_000
+MAX_REPLICATION_EVENTS = 10**11  # the fastest model takes a quarter of an hour over these
+MAX_REPLICATION_BYTES = 4 * 2**30
+# A value in a run is held about this often: as sum and weight, and in an estimator's working copies.
+COPIES_PER_VALUE = 6
+
 
 JointQuantity = Literal[
     "coverage",

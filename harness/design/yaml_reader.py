@@ -13,8 +13,8 @@ import yaml
 
 from generators.core.parameters import ParameterError
 from generators.core.text import decoded
-from harness.design.limits import MAX_DEPTH, MAX_VALUES
 from harness.design.located import LocatedDict, LocatedList, Place
+from harness.design.vocabulary import MAX_DEPTH, MAX_VALUES
 from harness.errors import InputError
 
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"

@@ -9,9 +9,8 @@ from dataclasses import astuple
 
 from distributed import Client, KilledWorker, as_completed, get_worker
 
-from harness.engine.isolation import end_run, run_apart, run_here
-from harness.engine.tasks import Chunk, Mishap, Task, WorkerLost, Workers
-from harness.engine.watch import Notice
+from harness.engine.local import end_run, run_apart, run_here
+from harness.engine.tasks import Chunk, Mishap, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
 
 CONNECT_SECONDS = 10

@@ -1,17 +1,196 @@
-"""Tasks on this machine."""
+"""Run a task in this process, or in a process of its own that may crash or be killed at no cost to others.
 
+Each process has a joblib (loky) executor to itself: in a shared one, a death takes all the others' work.
+"""
+
+import atexit
+import multiprocessing
+import os
 import pickle
+import re
+import signal
+import sys
+import threading
+import time
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
+from multiprocessing.shared_memory import SharedMemory
+from multiprocessing.util import Finalize
+from typing import Any, cast
 
 import joblib
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-from harness.engine.isolation import end_run, run_apart, run_here
-from harness.engine.tasks import Chunk, Task, Workers
-from harness.engine.watch import Notice
+from harness.engine.tasks import (
+    COMPILING,
+    POSITION_SIZE,
+    Chunk,
+    Notice,
+    Position,
+    Task,
+    Watch,
+    Workers,
+    mishap_at,
+)
+from harness.engine.worker import run_task
+from harness.plugins.fingerprint import forget_users_modules
 from harness.plugins.reference import ObjectPlugin
+
+_LOOK_SECONDS = 0.1
+_IDLE_SECONDS = 300
+_THREAD_VARIABLES = (
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+_lock = threading.Lock()
+_idle: list["_Process"] = []  # kept from run to run, since a process takes seconds to start
+_ended_runs: set[str] = set()
+# In a worker process:
+_own_position: list[Position] = []
+_begun_runs: set[str] = set()
+
+
+def run_here(task: Task, notice: Notice) -> Chunk:
+    position, done = [0] * POSITION_SIZE, threading.Event()
+    watch = Watch(task, position, notice)
+
+    def keep_looking() -> None:
+        while not done.wait(5 * _LOOK_SECONDS):
+            watch.look()
+
+    threading.Thread(target=keep_looking, daemon=True).start()
+    try:
+        return _run_watched(task, position)
+    finally:
+        done.set()
+
+
+def run_apart(task: Task, notice: Notice) -> Chunk:
+    if task.run in _ended_runs:
+        return Chunk(task.data)
+    process = _free_process()
+    watch, mishap = Watch(task, process.position, notice), None
+    try:
+        with _lock, _free_to_start_processes():
+            future = process.executor.submit(_run_in_worker, task)
+        while not mishap and task.run not in _ended_runs:
+            if wait([future], _LOOK_SECONDS).done:
+                chunk = future.result()
+                _idle.append(process)
+                return chunk
+            mishap = watch.look()
+    except BrokenProcessPool as error:
+        status = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
+        how = f" with {status[1].replace('EXIT(', 'exit status (')}" if status else ""
+        mishap = mishap_at(process.position, task, "cut", f"ended its process{how}")
+    except BaseException:
+        process.kill()
+        raise
+    process.kill()
+    return Chunk(task.data, mishap=mishap)
+
+
+def end_run(run: str) -> None:
+    """Kill the processes that are still at work for this run."""
+    _ended_runs.add(run)
+
+
+class _Process:
+    def __init__(self) -> None:
+        self.surroundings = _surroundings()
+        memory = SharedMemory(create=True, size=8 * POSITION_SIZE)
+        self.position = _position_in(memory)
+        self.executor = ProcessPoolExecutor(
+            1,
+            timeout=_IDLE_SECONDS,
+            initializer=_start_worker,
+            initargs=(memory.name, os.getpid()),
+            env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONFAULTHANDLER": ""},
+        )
+        # This also runs at exit, where a parent that is itself a child would wait for an idle worker.
+        self.kill = Finalize(self, _kill, (self.executor, self.position, memory), exitpriority=30)
+
+
+def _kill(executor: ProcessPoolExecutor, position: memoryview, memory: SharedMemory) -> None:
+    executor.shutdown(kill_workers=True)
+    _let_go(position, memory)
+    memory.unlink()
+
+
+def _position_in(memory: SharedMemory) -> Any:
+    return cast(memoryview, memory.buf).cast("q")
+
+
+def _let_go(position: memoryview, memory: SharedMemory) -> None:
+    position.release()
+    memory.close()
+
+
+def _free_process() -> _Process:
+    with _lock:
+        while _idle:
+            process = _idle.pop()
+            if process.surroundings == _surroundings():
+                return process
+            process.kill()
+        return _Process()
+
+
+def _surroundings() -> object:
+    """What a process inherits at its start, and a plug-in may read."""
+    return os.getpid(), os.getcwd(), dict(os.environ), list(sys.path)
+
+
+@contextmanager
+def _free_to_start_processes() -> Iterator[None]:
+    """A daemon, as a Dask worker is, may have no children lest it orphan them. Ours follow their parent."""
+    if os.name == "posix":  # the child inherits this, and so takes no Ctrl-C while it starts
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    this = multiprocessing.current_process()
+    daemon, this.daemon = this.daemon, False
+    try:
+        yield
+    finally:
+        this.daemon = daemon
+
+
+def _start_worker(memory: str, parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if it is killed outright."""
+    shared = SharedMemory(memory)
+    _own_position.append(position := _position_in(shared))
+    atexit.register(_let_go, position, shared)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _run_in_worker(task: Task) -> Chunk:
+    (position,) = _own_position
+    if task.run not in _begun_runs:  # the user's files may have been edited since the last
+        _begun_runs.add(task.run)
+        forget_users_modules()
+    try:
+        return _run_watched(task, position)
+    finally:
+        sys.stdout.flush()  # what a plug-in prints would otherwise be lost with the process
+
+
+def _run_watched(task: Task, position: Position) -> Chunk:
+    from generators.core.compiled import watching_compiler
+
+    with watching_compiler(partial(position.__setitem__, COMPILING)):
+        return run_task(task, position)
+
 
 _WAKE_SECONDS = 0.2  # a signal that another thread took is handled only when this one wakes
 

@@ -8,11 +8,9 @@ from uuid import uuid4
 
 from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.local import local_pool
-from harness.engine.mishaps import Mishaps
 from harness.engine.plan import Job
-from harness.engine.schedule import Schedule
-from harness.engine.tasks import WorkerLost, Workers
-from harness.engine.watch import Notice
+from harness.engine.schedule import Mishaps, Schedule
+from harness.engine.tasks import Notice, WorkerLost, Workers
 from harness.errors import InputError, RunError
 from harness.store.writer import Store
 

@@ -1,6 +1,7 @@
-"""What is sent to a set of workers, and what comes back."""
+"""What is sent to workers and what comes back, and following a task to name what is slow or has crashed."""
 
-from collections.abc import Callable, Generator, Iterable
+import time
+from collections.abc import Callable, Generator, Iterable, MutableSequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -65,3 +66,58 @@ class WorkerLost(Exception):
 class Workers:
     workers: int
     run: Callable[[Iterable[Task]], Generator[Chunk, None, None]]  # the chunks come in any order
+
+
+# A position is a few integers that the worker keeps up to date, in memory that its watcher can read.
+Position = MutableSequence[int]
+PHASE, REPLICATION, TRIAL, PART, COMPILING = range(POSITION_SIZE := 5)
+SETTING_UP, REHEARSING, RUNNING = range(3)
+GENERATOR = -1  # as a PART; an estimator is its index in the task
+
+SLOW_SECONDS, SLOW_FACTOR = 10.0, 20
+SLOW_FIRST_SECONDS = 30.0  # with nothing to compare it to, or while a worker starts
+IMPORT_SECONDS = 5.0  # what a rehearsal may take beyond the time limit
+
+Notice = Callable[[Mishap], None]
+
+
+def mishap_at(position: Position, task: Task, kind: MishapKind, what: str) -> Mishap:
+    part = position[PART]
+    work = list(task.estimators)[0 if part == GENERATOR else part]
+    if position[PHASE] == SETTING_UP:
+        what = f"could not begin, as the worker that was loading the code {what}"
+    return Mishap(kind, task.data, position[REPLICATION], work, part == GENERATOR, what)
+
+
+class Watch:
+    def __init__(self, task: Task, position: Position, notice: Notice) -> None:
+        position[PHASE], position[REPLICATION], position[PART] = SETTING_UP, task.start, GENERATOR
+        self._task, self._position, self._notice = task, position, notice
+        self._place, self._noticed = (SETTING_UP, task.start, position[TRIAL]), False
+        self._began = self._since = time.monotonic()
+        self._told_of_compiling = task.usual_seconds is not None
+
+    def look(self) -> Mishap | None:
+        """Call this several times a second. It gives the mishap once a replication is over its limit."""
+        task, position, now = self._task, self._position, time.monotonic()
+        place = phase, replication, _ = position[PHASE], position[REPLICATION], position[TRIAL]
+        if position[COMPILING] and now - self._began > SLOW_FIRST_SECONDS and not self._told_of_compiling:
+            self._told_of_compiling = True
+            self._notice(mishap_at(position, task, "compiling", ""))
+        if place != self._place or position[COMPILING]:  # the compiler's time does not count
+            if phase != self._place[0]:
+                self._began = now
+            self._place, self._since, self._noticed = place, now, False
+        seconds, limit = now - self._since, task.time_limit
+        if limit and phase != SETTING_UP and seconds > limit + IMPORT_SECONDS * (phase == REHEARSING):
+            return mishap_at(position, task, "cut", f"ran past the time limit of {limit:g} s")
+        finished = replication - task.start
+        # The watcher's own clock is too coarse for quick replications, and so only bounds their time.
+        usual = task.usual_seconds or (max(self._since - self._began, 0.1) / finished if finished else None)
+        least = SLOW_SECONDS if usual and phase == RUNNING else SLOW_FIRST_SECONDS
+        if seconds > max(least, SLOW_FACTOR * (usual or 0)) and not self._noticed:
+            self._noticed = True
+            others = f"the others took about {usual:.2g} s each" if usual else "no other has finished"
+            what = f"is still running after {seconds:.0f} s; {others}"
+            self._notice(mishap_at(position, task, "slow", what))
+        return None

@@ -13,8 +13,7 @@ from generators.core.digest import installation_digest
 from harness.engine.interrupts import ProcessExit, raise_if_interrupted
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
-from harness.engine.tasks import Chunk, Task
-from harness.engine.watch import (
+from harness.engine.tasks import (
     GENERATOR,
     PART,
     PHASE,
@@ -22,11 +21,13 @@ from harness.engine.watch import (
     REPLICATION,
     RUNNING,
     TRIAL,
+    Chunk,
     Position,
+    Task,
     mishap_at,
 )
 from harness.errors import Refusal, RunError
-from harness.plugins.randomness import unrepeatable
+from harness.plugins.generator import unrepeatable
 from harness.plugins.reference import describe_error
 from harness.procedures.outcome import machine_fault
 from harness.procedures.procedure import Procedure

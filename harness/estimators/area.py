@@ -12,7 +12,7 @@ from harness.components.method import method
 from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
 from harness.components.series import standardize
 from harness.components.widths import Tradeoff, Width, chosen_width
-from harness.numerics.batches import in_batches
+from harness.numerics.sums import in_batches
 from harness.regions.estimate import Estimate
 
 # It has the variance of batch means and three times their bias.

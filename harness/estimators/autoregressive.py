@@ -11,8 +11,8 @@ from harness.components.method import always, method
 from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
 from harness.components.series import standardize
 from harness.components.widths import longest_order, short_run_warning
-from harness.numerics.lags import lag_products
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky, solve_lower
+from harness.numerics.sums import lag_products
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 

@@ -11,8 +11,8 @@ from harness.components.method import method
 from harness.components.pooling import Pool, centred_runs, joined
 from harness.components.series import standardize
 from harness.components.widths import FEWEST_BATCHES, Width, given_width
-from harness.numerics.batches import batch_means
 from harness.numerics.doubling import doublings_by_measure
+from harness.numerics.sums import batch_means
 from harness.regions.estimate import Estimate
 
 

@@ -18,10 +18,9 @@ from harness.components.batches import (
     refuse_size_with_count,
     size_for,
 )
-from harness.components.lugsail import Lugsail
+from harness.components.corrections import Lugsail, Repair
 from harness.components.method import method
 from harness.components.pooling import Pool, centred_runs, joined
-from harness.components.repair import Repair
 from harness.components.series import Series, standardize
 from harness.components.widths import Width, fewest_batches, given_width
 from harness.numerics.linear import gram

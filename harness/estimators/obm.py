@@ -4,15 +4,14 @@ import numpy as np
 
 from generators.core.output import Output
 from harness.components.batches import corrected_batches
+from harness.components.corrections import Lugsail, Repair, Terms
 from harness.components.lag_window import BARTLETT, equivalent_df
-from harness.components.lugsail import Lugsail, Terms
 from harness.components.method import method
 from harness.components.pooling import LongRun, Pool, Runs, steps_about_a_mean, total_steps
-from harness.components.repair import Repair
 from harness.components.series import standardize
 from harness.components.widths import FEWEST_BATCHES, TRIANGLE, Width, chosen_width
-from harness.numerics.batches import window_sums
 from harness.numerics.linear import gram
+from harness.numerics.sums import window_sums
 from harness.regions.estimate import Estimate
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from generators.core.output import Floats
-from harness.numerics.lags import own_lag_products
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky
+from harness.numerics.sums import own_lag_products
 
 LIU_ROWS = 50_000
 

@@ -6,15 +6,49 @@ import linecache
 import sys
 import threading
 import tokenize
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from importlib.util import resolve_name
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from generators.core.digest import OUR_PACKAGES, Digest
-from harness.plugins.numba_cache import as_plugins_see
+
+_SPECIAL = {"signature_or_function", "locals", "forceobj", "pipeline_class"}
+
+
+def as_plugins_see(module: ModuleType) -> ModuleType:
+    """Numba's `cache=True` goes to our cache. Beside the file, our name for it would break its author's."""
+    is_numba = getattr(module, "__name__", None) in ("numba", "numba.core.decorators")
+    return _stand_in(module) if is_numba else module
+
+
+@cache
+def _stand_in(module: ModuleType) -> ModuleType:
+    stand_in = ModuleType(module.__name__)
+    vars(stand_in).update(vars(module), __getattr__=partial(getattr, module))
+    for name in {"jit", "njit", "vectorize", "guvectorize", "cfunc"} & set(vars(module)):
+        decorator = _cached_by_us if name in ("jit", "njit") else _never_cached
+        setattr(stand_in, name, partial(decorator, getattr(module, name)))
+    return stand_in
+
+
+def _never_cached(decorator: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    options.pop("cache", None)
+    return decorator(*arguments, **options)
+
+
+def _cached_by_us(decorator: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    from generators.core.compiled import compiled
+
+    # Signatures, typed locals and object mode are left to Numba, which compiles them in memory.
+    plain = all(isinstance(each, FunctionType) for each in arguments) and not _SPECIAL & set(options)
+    if options.pop("cache", False) and plain and options.get("nopython", True):
+        return compiled(*arguments, **options)
+    return decorator(*arguments, **options)
+
 
 _IMPORTING = threading.RLock()
 

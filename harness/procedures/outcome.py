@@ -7,7 +7,7 @@ from traceback import walk_tb
 from typing import NamedTuple
 
 from generators.core.output import Output
-from harness.components.sharing import Sharing
+from harness.components.series import Sharing
 from harness.errors import Refusal
 from harness.procedures.procedure import Procedure
 from harness.procedures.run import Cost, Pieces, Run, SamplePath

@@ -8,8 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from generators.core.output import Output
-from harness.components.runs import split_runs
-from harness.procedures.warmup import delete_warmup
+from harness.components.runs import delete_warmup, split_runs
 from harness.regions.estimate import Estimate
 
 _FIRST_PIECE, _LARGEST_PIECE = 512, 8192  # larger pieces fall out of the cache

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from generators.core.output import Floats, Output
-from harness.components.runs import in_runs, marked_edges
+from harness.components.runs import delete_warmup, in_runs, marked_edges, mser5
 from harness.components.series import check_observed, dependence_tolerance, standardize
 from harness.numerics.linear import cholesky
 from harness.procedures.run import Estimating, Run
-from harness.procedures.warmup import delete_warmup, mser5
 from harness.regions.estimate import Estimate
 from harness.regions.status import NoRegion, Status, require
 

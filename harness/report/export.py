@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 from generators.core.parameters import unknown_name
 from harness.errors import InputError
-from harness.report.latex import latex_figures, latex_tables
-from harness.report.latex_text import unprintable
+from harness.report.latex import latex_figures, latex_tables, unprintable
 from harness.report.markdown import as_markdown
 from harness.report.plots.study import Captioned, study_figures
 from harness.report.plots.style import house_style, missing_glyphs, rendered

@@ -1,6 +1,6 @@
-"""Take a folder for a run, unless that would harm what is in it."""
+"""Take a folder for a run or for a baseline, unless that would harm what is in it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -8,7 +8,8 @@ from filelock import FileLock, Timeout
 
 from harness.errors import InputError
 from harness.store.chunks import list_chunks
-from harness.store.ledger import LEDGER, ROWS, SUPERSEDED, OwnFiles, refuse_foreign
+from harness.store.files import write_atomically
+from harness.store.ledger import LEDGER, ROWS, SUPERSEDED, OwnFiles, refuse_foreign, table_files
 from harness.store.manifest import MANIFEST, DamagedManifest, folders_below, read_manifest
 
 LOCK = ".lock"
@@ -70,3 +71,30 @@ def _has_sound_manifest(folder: Path) -> bool:
 
 def _has_content(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
+
+
+def write_baseline(folder: Path, files: Mapping[str, bytes | str]) -> None:
+    """An earlier baseline is replaced. Nothing else is, and a refusal comes before any change."""
+    if (folder / ROWS).exists() or (folder / LEDGER).exists():
+        raise InputError(f"{folder} holds results that are not a baseline. Choose another folder.")
+    refuse_to_hide_others(folder)
+    ours = _earlier_files(folder)
+    refuse_foreign(folder, (name for name in files if name not in ours))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot keep a baseline in {folder}: {error.strerror}. Choose another.") from None
+    for name in ours - set(files):
+        (folder / name).unlink(missing_ok=True)
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    if not (folder / MANIFEST).is_file():
+        return set()
+    try:
+        manifest = read_manifest(folder)
+    except DamagedManifest:
+        return set()
+    return {MANIFEST, *BASELINE_FILES, *table_files(manifest)} if is_baseline(folder) else {MANIFEST}

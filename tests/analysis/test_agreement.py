@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from harness.analysis.agreement import agreement_table
-from harness.analysis.comparison import comparison_table
+from harness.analysis.comparison import agreement_table, comparison_table
 
 
 @pytest.fixture(scope="module")

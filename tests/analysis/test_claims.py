@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import harness
-from harness.analysis import intervals
+from harness.analysis import significance as intervals
 from harness.analysis.claims import claims_table, judged, verdict_on
 from harness.analysis.statistic import exact, mean, rate
 from harness.design.located import plain

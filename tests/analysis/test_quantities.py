@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import harness
-from harness.analysis.intervals import gap_limits
+from harness.analysis.significance import gap_limits
 from harness.analysis.statistic import exact, mean_of_exponentials, quantile
 from harness.analysis.summary import summary_table
 from harness.design.vocabulary import QUANTITIES

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 from scipy import stats
 
-from harness.analysis.agreement import agreement_table
 from harness.analysis.claims import LEVEL, judged
+from harness.analysis.comparison import agreement_table
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.design.reader import read_design
 from harness.design.schema import PublishedFigure

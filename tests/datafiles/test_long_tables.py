@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
-from harness.datafiles.roles.series import Trace, on_common_rows
+from harness.datafiles.roles.recording import Trace, on_common_rows
 from harness.errors import InputError
 
 RNG = np.random.default_rng(5)

@@ -12,7 +12,7 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from harness.datafiles import DataNotice, read_output
-from harness.datafiles.text import decoding
+from harness.datafiles.text import lines as decoding
 from harness.errors import InputError
 
 NAMES = ("délai", "cost")

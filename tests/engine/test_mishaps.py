@@ -15,7 +15,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import harness
-from harness.engine import watch
+from harness.engine import tasks as watch
 from harness.engine.tasks import Task
 
 STOP = {"stop": {"precision": 0.5, "absolute": True}}

@@ -15,8 +15,7 @@ import harness
 from harness.engine import plan as keys
 from harness.engine import runner, worker
 from harness.store.claim import claim_folder
-from harness.store.manifest import FORMAT_VERSION
-from harness.store.releases import CHANGES
+from harness.store.manifest import CHANGES, FORMAT_VERSION
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from harness.components.batches import batch_long_run
-from harness.components.lugsail import Lugsail, lugsail_terms
+from harness.components.corrections import Lugsail, lugsail_terms
 
 DATA = Path(__file__).parents[1] / "data"
 SAMPLE = np.loadtxt(DATA / "tandem-sample.csv", delimiter=",", skiprows=1)

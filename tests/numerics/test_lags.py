@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from harness.numerics.lags import lag_products, own_lag_products
+from harness.numerics.sums import lag_products, own_lag_products
 
 
 @pytest.mark.parametrize(

@@ -212,7 +212,7 @@ def test_only_the_built_in_code_that_a_row_runs_keys_it(root, tmp_path):
     later = keys(tmp_path, ("harness/estimators/auto/widening.py", "float = 3.9", "float = 4.9"))
     assert (later != edited).tolist() == [False, False, True, True, True]
     assert (
-        keys(tmp_path, ("generators/queueing/parts/occupancy.py", "total += max(", "total -= max(")) != later
+        keys(tmp_path, ("generators/queueing/parts/measures.py", "total += max(", "total -= max(")) != later
     ).all()
 
 

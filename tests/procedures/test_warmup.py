@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from generators.core.output import Output
-from harness.procedures.warmup import delete_warmup, mser5
+from harness.components.runs import delete_warmup, mser5
 from harness.regions.status import NoRegion, Status
 
 

@@ -12,9 +12,8 @@ import harness
 from harness.analysis.rowset import SeriesRows
 from harness.report.plots import replications as replication_plots
 from harness.report.plots.arrangement import arrange
-from harness.report.plots.scales import Scale
 from harness.report.plots.study import study_figures
-from harness.report.plots.style import fitted_text, house_style, rendered
+from harness.report.plots.style import Scale, fitted_text, house_style, rendered
 from harness.results import contents_of
 
 WIDTH, FONT_SIZE = 3.3, 7

@@ -5,8 +5,7 @@ import unicodedata
 
 import pytest
 
-from harness.report.latex import latex_tables
-from harness.report.latex_text import latex_text, unprintable
+from harness.report.latex import latex_tables, latex_text, unprintable
 from harness.report.tables.table import Table, headings
 
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

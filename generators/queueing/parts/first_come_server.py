@@ -8,12 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from generators.core.compiled import compiled
+from generators.core.compiled import Unrolled, compiled, unrolled
 from generators.core.output import Floats, Output, Steps
-from generators.core.unrolled import Unrolled, unrolled
-from generators.queueing.parts.measures import DelayAtMost, Measure
-from generators.queueing.parts.occupancy import WINDOW, time_since
-from generators.queueing.parts.poisson import PoissonArrivals
+from generators.queueing.parts.customers import PoissonArrivals
+from generators.queueing.parts.measures import WINDOW, DelayAtMost, Measure, time_since
 from generators.queueing.parts.service import Sampler
 
 # What the kernel computes for each customer. A share of delays is made from the delay afterwards.

@@ -6,8 +6,7 @@ import numpy as np
 
 from generators.core.compiled import compiled
 from generators.core.output import Floats
-from generators.queueing.parts.customers import Customers
-from generators.queueing.parts.poisson import PoissonArrivals
+from generators.queueing.parts.customers import Customers, PoissonArrivals
 from generators.queueing.parts.service import Sampler
 
 

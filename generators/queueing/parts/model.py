@@ -12,6 +12,7 @@ from generators.core.base import Stream, discard
 from generators.core.measured import Measured
 from generators.core.parameters import ParameterError
 from generators.core.randomness import Substreams
+from generators.queueing.parts.customers import PoissonArrivals
 from generators.queueing.parts.measures import (
     IN_SYSTEM,
     DelayAtMost,
@@ -21,7 +22,6 @@ from generators.queueing.parts.measures import (
     TimeSpent,
     number_waiting,
 )
-from generators.queueing.parts.poisson import PoissonArrivals
 
 SHARE_PREFIX = "delay_at_most_"
 

@@ -11,11 +11,11 @@ from pydantic import BeforeValidator, Field
 from generators.core.base import Stream
 from generators.core.output import Floats
 from generators.core.randomness import Substreams
+from generators.queueing.parts.customers import PoissonArrivals
 from generators.queueing.parts.first_come_server import FirstComeStream
-from generators.queueing.parts.last_come_server import LastComeServer
 from generators.queueing.parts.measures import QueueStream
 from generators.queueing.parts.model import SingleStation
-from generators.queueing.parts.poisson import PoissonArrivals
+from generators.queueing.parts.overtaking import LastComeServer
 from generators.queueing.parts.service import Exponential, Service
 
 

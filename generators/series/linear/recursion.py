@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from generators.core.compiled import STACK_FLOATS, compiled, on_stack, view
+from generators.core.compiled import STACK_FLOATS, Unrolled, compiled, on_stack, unrolled, view
 from generators.core.output import Floats, Output
-from generators.core.unrolled import Unrolled, unrolled
 from generators.series.linear.process import Process
 from generators.series.linear.shocks import Shocks
 

@@ -23,8 +23,8 @@ from harness.datafiles.dialects import (
 from harness.datafiles.grid import Grid
 from harness.datafiles.roles.recording import Recording
 from harness.datafiles.source import Source
-from harness.datafiles.text.decoding import opening_text
 from harness.datafiles.text.delimited import read_delimited
+from harness.datafiles.text.lines import opening_text
 
 _BINARY = (parquet, npy, npz, workbook)  # given the first bytes
 _TEXT = (cmdstan, json_lines, omnetpp, plumed, xvg, jaamsim, lammps)  # given the first lines

@@ -13,8 +13,8 @@ import numpy as np
 
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
-from harness.datafiles.text.decoding import opening_text, text_pieces
 from harness.datafiles.text.delimited import read_delimited
+from harness.datafiles.text.lines import opening_text, text_pieces
 
 _SETTING = re.compile(r'^[ \t"]*#\s*(\w+)\s*=\s*(\w*)', re.M)
 # They come first, and are known even where their two underscores have been tidied away.

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from generators.core.cells import one_line
 from harness.datafiles.notices import quoted_names
-from harness.datafiles.roles.recording import Recording
-from harness.datafiles.roles.series import Trace
+from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.source import FileFormat, FilePath, Source, open_source
 from harness.datafiles.text.lines import Lines
 from harness.errors import InputError

@@ -10,7 +10,7 @@ from generators.core.cells import is_number, quoted
 from generators.core.delimiter import Row, split_rows
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
-from harness.datafiles.text.decoding import opening_text, text_pieces, unpasted
+from harness.datafiles.text.lines import opening_text, text_pieces, unpasted
 
 _OUTPUT = re.compile(r"\[[^\]]+\]\.\w")  # as in [Server1].Utilisation
 _TITLE_ROWS = 10

@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from harness.datafiles.arrow import picked, to_numpy
-from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain_column
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, picked, plain_column, to_numpy
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import Lines
 

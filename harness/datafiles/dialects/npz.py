@@ -7,8 +7,7 @@ import numpy as np
 from harness.datafiles.dialects.npy import LOAD_ERRORS, array_grid
 from harness.datafiles.grid import NUMPY_KINDS, Grid, numpy_blocks
 from harness.datafiles.objects import by_run_and_step
-from harness.datafiles.roles.recording import Recording
-from harness.datafiles.roles.series import Trace
+from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.source import Source
 from harness.errors import InputError
 

@@ -12,11 +12,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from generators.core.cells import one_line
-from harness.datafiles.arrow import to_numpy
+from harness.datafiles.grid import to_numpy
 from harness.datafiles.notices import quoted_names
-from harness.datafiles.roles.recording import Recording
+from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.roles.run_codes import grouped_rows
-from harness.datafiles.roles.series import Trace
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import Lines
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from generators.core.cells import one_line
 from harness.datafiles.grid import Grid
-from harness.datafiles.roles.recording import Recording
-from harness.datafiles.roles.series import Trace
+from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import Lines
 

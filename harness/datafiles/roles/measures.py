@@ -12,8 +12,7 @@ from harness.datafiles.notices import Notify, quoted_names
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.roles.clocks import STEADY_MOVES
 from harness.datafiles.roles.given import Roles, positions
-from harness.datafiles.roles.groups import MOST_STRATA
-from harness.datafiles.roles.runs import RunLayout
+from harness.datafiles.roles.runs import MOST_STRATA, RunLayout
 from harness.datafiles.table import DataTable
 
 HOW_TO_KEEP = "To keep it, name it in --columns."

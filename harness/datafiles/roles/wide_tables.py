@@ -4,7 +4,8 @@ import numpy as np
 
 from generators.core.output import Floats, Output, Steps
 from harness.datafiles.column import Column
-from harness.datafiles.roles import clocks, groups
+from harness.datafiles.roles import clocks
+from harness.datafiles.roles import runs as groups
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.measures import find_measures
 from harness.datafiles.roles.run_codes import GuessedRuns

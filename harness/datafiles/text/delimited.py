@@ -15,8 +15,8 @@ from generators.core.cells import is_comment, is_number
 from generators.core.delimiter import ONE_COLUMN, WHITESPACE, Row, best_delimiter, split_rows, table_lines
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
-from harness.datafiles.text.decoding import text_pieces
 from harness.datafiles.text.layout import SAMPLE_ROWS, Layout, RowPattern, find_layout, without_blanks
+from harness.datafiles.text.lines import text_pieces
 from harness.errors import InputError
 
 _SEP_LINE = re.compile(r'(?i)"?sep=(.)"?[,;\t]*\n')

@@ -10,8 +10,7 @@ import pyarrow.compute as pc
 
 from generators.core.cells import COMMENT_MARKS, is_comment, is_missing, is_number, is_word, quoted
 from generators.core.delimiter import Row, RowPattern
-from harness.datafiles.arrow import EMPTY, Mask, mask
-from harness.datafiles.grid import Block
+from harness.datafiles.grid import EMPTY, Block, Mask, mask
 from harness.datafiles.source import Source
 
 SAMPLE_ROWS = 200

@@ -9,7 +9,7 @@ from generators.core.output import Floats, Steps
 from harness.components.series import Series
 from harness.estimators.auto.cosines import Cosines, equal_batches, main_runs, slow_cosines
 from harness.estimators.auto.spectrum import long_run_of
-from harness.numerics.batches import window_sums
+from harness.numerics.sums import window_sums
 from harness.regions.critical import student
 
 FEWEST_STEPS = 24

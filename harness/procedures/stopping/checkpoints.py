@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from generators.core.output import Output
 from harness.components.method import Method
-from harness.components.runs import join_runs
-from harness.components.sharing import Sharing
+from harness.components.runs import delete_warmup, join_runs
+from harness.components.series import Sharing
 from harness.procedures.run import Estimating, Run
 from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES
 from harness.procedures.stopping.rules import Goal
-from harness.procedures.warmup import delete_warmup
 from harness.regions.estimate import Estimate
 from harness.regions.region import Region
 from harness.regions.status import NoRegion, Status

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from harness.report.plots.arrangement import Plate
-from harness.report.plots.scales import Scale
 from harness.report.plots.style import (
     CHARACTER,
     GREY,
@@ -18,6 +17,7 @@ from harness.report.plots.style import (
     REFERENCE,
     Look,
     PanelGrid,
+    Scale,
     add_legend,
     draw_segments,
     figure_width,

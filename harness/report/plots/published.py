@@ -12,7 +12,6 @@ from generators.core.output import Floats
 from harness.analysis.comparison import AGREES, ASSUMED_REPLICATIONS, DIFFERS, NOT_COMPARABLE
 from harness.analysis.summary import wilson
 from harness.design.vocabulary import RATES
-from harness.report.plots.scales import Scale
 from harness.report.plots.style import (
     BLUE,
     GREY,
@@ -21,6 +20,7 @@ from harness.report.plots.style import (
     REFERENCE,
     Look,
     PanelGrid,
+    Scale,
     add_legend,
     draw_segments,
     fitted_text,

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 from generators.core.output import Floats
 from harness.analysis.rowset import SeriesRows
-from harness.report.plots.scales import Scale
 from harness.report.plots.style import (
     LINE,
     ORANGE,
     REFERENCE,
     Look,
     PanelGrid,
+    Scale,
     add_legend,
     draw_segments,
     fitted_text,

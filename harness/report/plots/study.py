@@ -9,15 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from harness.analysis.effects import STAR_STANDARD_ERRORS
-from harness.analysis.intervals import rate_gap_limits
+from harness.analysis.significance import rate_gap_limits
 from harness.analysis.summary import base_estimator, paired_table
 from harness.report.plots import intervals as cost_plots
 from harness.report.plots import published as published_plot
 from harness.report.plots import replications as replication_plots
 from harness.report.plots.arrangement import arrange, most_interesting, most_rows, named_rows
 from harness.report.plots.intervals import Estimates, by_cell, dodged
-from harness.report.plots.scales import Scale
-from harness.report.plots.style import Look, estimator_looks
+from harness.report.plots.style import Look, Scale, estimator_looks
 from harness.report.study import Study, Tabled
 from harness.report.tables.effects import RATIO_QUANTITIES, effect_records, subject_name, term_name
 from harness.report.wording import Z95, cell_name, naming_factors, replications

@@ -8,7 +8,7 @@ import pandas as pd
 
 from generators.core.output import Floats
 from harness.analysis import regression
-from harness.analysis.changes import TIMED
+from harness.analysis.regression import TIMED
 from harness.analysis.significance import POWER
 from harness.engine.rows import status_of
 from harness.regions.region import Region

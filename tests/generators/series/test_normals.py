@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from generators.series.linear.normals import TAIL_START, standard_normals
+from generators.series.linear.shocks import TAIL_START, standard_normals
 
 
 def test_the_draws_are_numpys_in_the_body_and_the_tail():

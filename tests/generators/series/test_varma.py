@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 from generators import Output, create
-from generators.series.linear.correlations import joint_matrix, nearest_correlations
+from generators.series.linear.matrices import joint_matrix, nearest_correlations
 
 AR = np.array([[[0.5, 0.2], [-0.1, 0.3]], [[0.1, 0.0], [0.25, -0.2]]])
 MA = np.array([[[0.4, 0.1], [0.2, -0.3]], [[0.0, 0.3], [-0.2, 0.1]]])
