@@ -16,7 +16,7 @@ WITHOUT = {
     "the ziggurat": "import generators.series.linear.shocks as m\n"
     "m.standard_normals = lambda rng, n: rng.standard_normal(n)",
     "sharing among estimators": "import harness.components.series as m; m.shared = lambda compute: compute",
-    "the recursion in registers": "import generators.series.linear.recursion as m; m.STACK_FLOATS = 0",
+    "the recursion in registers": "import generators.series.linear.engines as m; m.STACK_FLOATS = 0",
     "the copy in gram": "import harness.numerics.linear as m; m.gram = lambda rows: rows @ rows.T",
 }
 # Whether freed memory goes back to the system depends on the size of the arrays.

@@ -20,9 +20,9 @@ import generators
 from generators.core.output import Floats
 from harness.components.series import standardize
 from harness.estimators.auto import diagnosis
-from harness.estimators.auto.cosines import slow_cosines
 from harness.estimators.auto.diagnosis import THRESHOLDS, Thresholds
 from harness.estimators.auto.fit import Fit, Moments, fitted
+from harness.estimators.auto.spectrum import slow_cosines
 from harness.estimators.auto.transient import transient
 from harness.estimators.auto.widening import FITTED, Constants, allowances
 from harness.procedures.procedure import Procedure

@@ -11,45 +11,28 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from generators import Output
-    from harness.checking import check
     from harness.datafiles import read_output
     from harness.errors import InputError, RegionWarning, RunError
     from harness.estimation import compare, estimate
+    from harness.regions.estimate import NoRegion
     from harness.regions.region import Region
-    from harness.regions.status import NoRegion
     from harness.replaying import replay
-    from harness.results import Results
+    from harness.results import Results, check
     from harness.study import load, run
 
-__all__ = [
-    "InputError",
-    "NoRegion",
-    "Output",
-    "Region",
-    "RegionWarning",
-    "Results",
-    "RunError",
-    "check",
-    "compare",
-    "estimate",
-    "load",
-    "read_output",
-    "replay",
-    "run",
-]
-
+__all__ = ["InputError", "NoRegion", "Output", "Region", "RegionWarning", "Results", "RunError"]
+__all__ += ["check", "compare", "estimate", "load", "read_output", "replay", "run"]
 
 _HOMES = {
     "generators": ["Output"],
     "harness.datafiles": ["read_output"],
     "harness.errors": ["InputError", "RegionWarning", "RunError"],
     "harness.estimation": ["compare", "estimate"],
+    "harness.regions.estimate": ["NoRegion"],
     "harness.regions.region": ["Region"],
-    "harness.regions.status": ["NoRegion"],
-    "harness.results": ["Results"],
     "harness.replaying": ["replay"],
+    "harness.results": ["Results", "check"],
     "harness.study": ["load", "run"],
-    "harness.checking": ["check"],
 }
 
 

@@ -1,7 +1,10 @@
-"""The errors that users are meant to see."""
+"""The errors and the remarks that users are meant to see."""
 
 import re
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -77,3 +80,18 @@ def printable(text: str) -> str:
 def say(message: str) -> None:
     """A line for the user, on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+PATIENCE_SECONDS = 1.5
+
+
+@contextmanager
+def waiting(doing: str) -> Iterator[None]:
+    """Say what is being done, as in "Reading big.csv", if it is not over in a moment."""
+    timer = threading.Timer(PATIENCE_SECONDS, say, [f"{doing} ..."])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

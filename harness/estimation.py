@@ -18,14 +18,14 @@ from harness.datafiles.roles.run_codes import GuessedRuns, without_guessed_runs
 from harness.errors import InputError, RegionWarning
 from harness.estimators.registry import find_method
 from harness.procedures import pairings
-from harness.procedures.difference import side_by_side
 from harness.procedures.procedure import Procedure
 from harness.procedures.run import Run, TwoRuns
 from harness.procedures.settings import Settings
 from harness.procedures.stopping.rules import precision_of
 from harness.procedures.target import chosen_measures
+from harness.procedures.wrappers import side_by_side
+from harness.regions.estimate import NoRegion, Status
 from harness.regions.region import Region
-from harness.regions.status import NoRegion, Status
 
 AS_ONE_RUN = "the rows were read as one run after all, since as several they give no region"
 # Measures that are dependent but for rounding may give either.

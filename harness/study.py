@@ -13,16 +13,15 @@ from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.interrupts import guarded
 from harness.engine.plan import plan
 from harness.engine.runner import Means, compute
-from harness.errors import say
+from harness.errors import say, waiting
 from harness.report.tables.design import preview_tables
 from harness.report.tables.table import Table
 from harness.report.terminal import progress_bar
-from harness.report.waiting import waiting
 from harness.store.claim import claim_folder
 from harness.store.files import check_output
+from harness.store.folder import Store
 from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, basis_of, table_files
 from harness.store.manifest import MANIFEST
-from harness.store.writer import Store
 
 # The analysis libraries take seconds to import, which a bad design or a finished study should not wait for.
 if TYPE_CHECKING:

@@ -32,7 +32,7 @@ QUICK = ["--replications", "8", "--jobs", "1"]
 
 def blocks_of(page):
     found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-    return tuple(block for block in found if block[0] != "text")
+    return tuple(block for block in found if block[0] != "text" or block[1].startswith("# "))
 
 
 # A released page whose examples are still today's is run once.

@@ -13,10 +13,10 @@ let:
 generator: {type: varma, dimension: 10, ar: [0.95], covariance: {decay: 0.9}, start: {normal: 1}}
 run_length: $n
 estimators:
-  - &BM {label: BM, type: mbm, batch_size: $b, repair: nearest, critical: chi_square}
-  - {<<: *BM, label: zero, lugsail: {r: 2, c: 0.5}}
-  - {<<: *BM, label: adapt, lugsail: {r: 2, c: $((L + 1) / (2 * L + 1))}}
-  - {<<: *BM, label: over, lugsail: {r: 3, c: 0.5}}
+  - &BM {label: BM, type: mbm, batch_size: $b, critical: chi_square}
+  - &zero {<<: *BM, label: zero, repair: nearest, lugsail: {r: 2, c: 0.5}}
+  - {<<: *zero, label: adapt, lugsail: {r: 2, c: $((L + 1) / (2 * L + 1))}}
+  - {<<: *zero, label: over, lugsail: {r: 3, c: 0.5}}
 
 published: {file: biases.csv, source: Vats and Flegal, replications: 1000}
 tables:

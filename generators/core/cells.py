@@ -1,7 +1,12 @@
-"""What one cell's text looks like: a number, a missing value, a comment or something else."""
+"""A text table's cells, for every table that is read: what each looks like, and what parts them."""
 
+import csv
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import dropwhile, takewhile
 
 # The patterns are run both by Python and by Arrow's RE2, so they keep to what the two share.
 MISSING = (
@@ -70,3 +75,128 @@ def as_typed(argument: str) -> str:
 
 def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+WHITESPACE = " "
+ONE_COLUMN = "\x1f"  # a delimiter that no text holds
+_SPOILT_NUMBER = re.compile(r"^[^\w(\[]?\d|(?<![=\d])\d+[.,]\d+$")
+
+# A row's number in the file, from 1, and its trimmed cells.
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class RowPattern:
+    """What the rows of data look like."""
+
+    width: int
+    numeric: list[int]  # the columns that hold numbers
+    dated: bool  # the first column holds dates or times
+
+    @staticmethod
+    def of(rows: Sequence[Row]) -> "RowPattern | None":
+        body = [cells for _, cells in rows if any(map(is_number, cells))]
+        if not body:
+            return None
+        # Details of the export may come first, and have numbers too.
+        body = body[len(body) // 3 :]
+        widths = Counter(map(len, body))
+        width = max(widths, key=lambda each: (widths[each], each))
+        columns = list(zip(*(cells for cells in body if len(cells) == width), strict=True))
+        numeric = [
+            at
+            for at, cells in enumerate(columns)
+            if sum(map(is_number, cells[:30])) >= max(1, sum(map(is_word, cells[:30])))
+        ]
+        return RowPattern(width, numeric, 0 not in numeric and all(cell[:1].isdigit() for cell in columns[0]))
+
+    def measures(self, cells: list[str]) -> list[str]:
+        return [cells[at] if at < len(cells) else "" for at in self.numeric]
+
+    def is_data(self, cells: list[str]) -> bool:
+        """Beyond doubt, so that nothing below it can be the header."""
+        if cells[0].endswith(":") or (self.dated and not cells[0][:1].isdigit()):
+            return False
+        values = self.measures(cells)
+        return len(cells) >= self.width and any(map(is_number, values)) and not any(map(is_word, values))
+
+    def resembles_data(self, cells: list[str]) -> bool:
+        """A row of data whose numbers are all spoilt would otherwise pass for names."""
+        dated = self.dated and cells[0][:1].isdigit()
+        return dated or any(_SPOILT_NUMBER.search(cell) for cell in self.measures(cells))
+
+    def is_header(self, cells: list[str]) -> bool:
+        values = self.measures(cells)
+        # The first column of row labels often has no name.
+        needed = max(1, len(self.numeric) - (0 in self.numeric))
+        return (
+            not any(map(is_number, values))
+            and sum(map(is_word, values)) >= needed
+            and len(cells) > self.numeric[-1]
+        )
+
+
+def split_rows(lines: Iterable[str], delimiter: str, first_row: int) -> Iterator[Row]:
+    """Each row's trimmed cells. A line break within quotes does not end a row."""
+    if delimiter == WHITESPACE:
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    # A quote in a comment would swallow the lines below.
+    lines = (
+        line.replace('"', "") if line.startswith("# ") and line.count('"') % 2 else line for line in lines
+    )
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = first_row
+    for cells in reader:
+        yield number, [cell.strip() for cell in cells]
+        number = first_row + reader.line_num
+
+
+def best_delimiter(lines: Sequence[str], candidates: Sequence[str]) -> str | None:
+    """The one that makes the most regular table of numbers, if any makes one. Ties go to the earlier."""
+    lines = table_lines(lines)
+    scores = {delimiter: _score(lines, delimiter) for delimiter in candidates}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else None
+
+
+def ambiguous_number(rows: Sequence[Row]) -> tuple[int, str] | None:
+    """The line and the trouble, if a number such as 1.500 stands among others such as 0,5."""
+    numbers = [(line, cell) for line, cells in rows for cell in cells if is_number(cell)]
+    for line, cell in numbers:
+        if grouped := re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", cell):
+            other = "," if grouped[1] == "." else "."
+            if rival := next((each for _, each in numbers if other in each), None):
+                return (
+                    line,
+                    f"'{cell}' is ambiguous beside '{rival}'. Use one decimal mark, and no other mark.",
+                )
+    return None
+
+
+def table_lines(lines: Sequence[str]) -> list[str]:
+    return [line for line in lines if line.strip() and not is_comment(line.lstrip(' \t"'))] or list(lines)
+
+
+def _score(lines: list[str], delimiter: str) -> float:
+    if delimiter != ONE_COLUMN and not any(delimiter in line or "\t" in line for line in lines):
+        return 0
+    try:
+        rows = [row for row in split_rows(lines, delimiter, 1) if any(row[1])]
+    except csv.Error:
+        return 0
+    shape = RowPattern.of(rows)
+    if shape is None or not shape.numeric or (shape.width == 1) != (delimiter == ONE_COLUMN):
+        return 0
+    body = list(dropwhile(lambda cells: not _has_number(cells), (cells for _, cells in rows)))
+    regular = [cells for cells in body if len(cells) == shape.width and _has_number(cells)]
+    above = list(takewhile(lambda cells: cells is not regular[0], (cells for _, cells in rows)))[-2:]
+    if delimiter == ONE_COLUMN and above and re.search(r"[\t;]|,\S", above[-1][0]):
+        return 0  # a list of names, above rows that only look like decimals
+    filled = [cell for cells in regular[:30] for cell in cells if cell]
+    named = any(shape.is_header(cells) and len(cells) <= shape.width + (not cells[-1]) for cells in above)
+    # Dates and labels fall apart into numbers at spaces, so spaces must win clearly.
+    numbers = sum(map(is_number, filled)) / len(filled) * (0.9 if delimiter == WHITESPACE and named else 1)
+    return 2 * len(regular) / len(body) + numbers + named / 2
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(map(is_number, cells))

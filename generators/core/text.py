@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from generators.core.delimiter import WHITESPACE, ambiguous_number, best_delimiter, split_rows
+from generators.core.cells import WHITESPACE, ambiguous_number, best_delimiter, split_rows
 from generators.core.parameters import ParameterError
 
 MAX_FILE_BYTES = 1_000_000

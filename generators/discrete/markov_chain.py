@@ -10,8 +10,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 from generators.core.base import WithStart
 from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps, default_names
-from generators.core.parameters import ParameterError
-from generators.core.shorthands import Matrix, dimension_of, is_list, is_real, matrix
+from generators.core.parameters import Matrix, ParameterError, dimension_of, is_list, is_real, matrix
 from generators.core.text import with_files_read
 
 SHORTHANDS = {"diagonal", "decay"}

@@ -5,8 +5,7 @@ import math
 from pydantic import Field
 
 from generators.core.randomness import Substreams
-from generators.queueing.parts.customers import PoissonArrivals
-from generators.queueing.parts.line import Line
+from generators.queueing.parts.customers import Line, PoissonArrivals
 from generators.queueing.parts.measures import Measure, NumberIn, QueueStream, in_service
 from generators.queueing.parts.model import SingleStation
 from generators.queueing.parts.service import Exponential

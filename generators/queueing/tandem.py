@@ -3,8 +3,7 @@
 from pydantic import Field
 
 from generators.core.randomness import Substreams
-from generators.queueing.parts.customers import PoissonArrivals
-from generators.queueing.parts.line import Line
+from generators.queueing.parts.customers import Line, PoissonArrivals
 from generators.queueing.parts.measures import (
     IN_SYSTEM,
     Measure,

@@ -9,8 +9,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from generators.core.base import Generator
 from generators.core.output import Floats, Output, default_names
-from generators.core.parameters import ParameterError
-from generators.core.shorthands import MATRIX_FORMS, Matrix, dimension_of, matrix, vector
+from generators.core.parameters import MATRIX_FORMS, Matrix, ParameterError, dimension_of, matrix, vector
 from generators.core.text import with_files_read
 from generators.series.linear.matrices import coordinates, equicorrelation, split_covariance, square
 from generators.series.linear.shocks import standard_normals

@@ -9,9 +9,19 @@ from pydantic import Field, model_validator
 
 from generators.core.base import Stream, WithStart, discard
 from generators.core.output import Floats, default_names
-from generators.core.parameters import ParameterError, refuse_unused
-from generators.core.shorthands import MATRIX_FORMS, Matrix, dimension_of, is_list, is_real, matrix, vector
+from generators.core.parameters import (
+    MATRIX_FORMS,
+    Matrix,
+    ParameterError,
+    dimension_of,
+    is_list,
+    is_real,
+    matrix,
+    refuse_unused,
+    vector,
+)
 from generators.core.text import with_files_read
+from generators.series.linear.engines import Recursion
 from generators.series.linear.matrices import (
     attainable,
     coordinates,
@@ -20,10 +30,16 @@ from generators.series.linear.matrices import (
     square,
     yule_walker,
 )
-from generators.series.linear.process import Process
-from generators.series.linear.recursion import Recursion
+from generators.series.linear.process import (
+    FromFirstRow,
+    Process,
+    Spread,
+    Start,
+    first_row,
+    parts_of,
+    written_out,
+)
 from generators.series.linear.shocks import Shocks, skewed, standard_normals, student_t
-from generators.series.linear.starts import FromFirstRow, Spread, Start, first_row, parts_of, written_out
 
 FORMS = {
     "coefficients": ("ar", "ma", "covariance"),
@@ -163,7 +179,7 @@ class Varma(WithStart):
         normals = rng.standard_normal(len(process.state_factor))
         engine: type[Any] = Recursion
         if self.engine == "statsmodels":
-            from generators.series.linear.varmax import Varmax
+            from generators.series.linear.engines import Varmax
 
             engine = Varmax
         if self.initial == "steady":

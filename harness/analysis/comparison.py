@@ -11,16 +11,8 @@ import numpy as np
 import pandas as pd
 
 from generators.core.output import Floats
+from harness.analysis import significance
 from harness.analysis.rowset import Rowset
-from harness.analysis.significance import (
-    detectable_by_fisher,
-    detectable_by_t,
-    holm,
-    strictest_level,
-    t_test,
-    two_rates,
-    welch_df,
-)
 from harness.analysis.statistic import UNKNOWN, Statistic, average, combine, standard_errors
 from harness.analysis.summary import placed_table
 from harness.design.schema import PublishedFigure
@@ -60,8 +52,8 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
     manifest = rowset.manifest
     gaps = [gap_of(rowset, figure) for figure in manifest.published]
     p_values = [gap.p_value if gap else math.nan for gap in gaps]
-    alpha, places, records = strictest_level(LEVEL, p_values), [], []
-    for figure, gap, p_value in zip(manifest.published, gaps, holm(p_values), strict=True):
+    alpha, places, records = significance.strictest_level(LEVEL, p_values), [], []
+    for figure, gap, p_value in zip(manifest.published, gaps, significance.holm(p_values), strict=True):
         measured = gap.measured if gap else _measured(rowset, figure)
         verdict, reason = _verdict(figure, p_value, measured)
         results = {
@@ -113,7 +105,7 @@ def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic
     nearest = figure.value + max(-slack, min(slack, measured.value - figure.value))
     common = (measured.value * ours + nearest * theirs) / (ours + theirs)
     variance = common * (1 - common)
-    se, p_value = two_rates(measured.value, ours, nearest, theirs)
+    se, p_value = significance.two_rates(measured.value, ours, nearest, theirs)
     return Gap(
         figure,
         cell,
@@ -123,7 +115,7 @@ def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic
         published_se=_published_se(figure),
         z=(measured.value - figure.value) / se if se else 0.0,
         p_value=p_value,
-        detectable=lambda alpha: slack + detectable_by_fisher(common, ours, theirs, alpha),
+        detectable=lambda alpha: slack + significance.detectable_by_fisher(common, ours, theirs, alpha),
     )
 
 
@@ -136,7 +128,11 @@ def _gap_in_means(figure: PublishedFigure, cell: CellRecord, measured: Statistic
         share = (measured.value * ours + 2) / (ours + 4)
         our_se = math.sqrt(share * (1 - share) / (ours + 4))
     se = math.hypot(our_se, published_se)
-    df = ours - 1 if figure.sd is figure.se is None else welch_df(our_se, ours, published_se, theirs)
+    df = (
+        ours - 1
+        if figure.sd is figure.se is None
+        else significance.welch_df(our_se, ours, published_se, theirs)
+    )
     return Gap(
         figure,
         cell,
@@ -145,8 +141,8 @@ def _gap_in_means(figure: PublishedFigure, cell: CellRecord, measured: Statistic
         errors=(our_se, published_se),
         published_se=published_se,
         z=(measured.value - figure.value) / se,
-        p_value=t_test(measured.value - figure.value, se, df),
-        detectable=partial(detectable_by_t, se, df),
+        p_value=significance.t_test(measured.value - figure.value, se, df),
+        detectable=partial(significance.detectable_by_t, se, df),
     )
 
 
@@ -205,10 +201,10 @@ def agreement_table(rowset: Rowset) -> pd.DataFrame:
             by_quantity[figure.quantity].append(gap)
     records = [_pooled(quantity, gaps) for quantity, gaps in by_quantity.items()]
     p_values = [record["p_value_unadjusted"] for record in records]
-    alpha = strictest_level(LEVEL, p_values)
-    for record, p_value in zip(records, holm(p_values), strict=True):
+    alpha = significance.strictest_level(LEVEL, p_values)
+    for record, p_value in zip(records, significance.holm(p_values), strict=True):
         record["p_value_holm"] = p_value
-        record["detectable"] = detectable_by_t(record["tested_se"], record["df"], alpha)
+        record["detectable"] = significance.detectable_by_t(record["tested_se"], record["df"], alpha)
         record["verdict"] = NOT_COMPARABLE if math.isnan(p_value) else AGREES if p_value > LEVEL else DIFFERS
     return pd.DataFrame(records, columns=AGREEMENT_COLUMNS.split())
 
@@ -221,7 +217,7 @@ def _pooled(quantity: str, gaps: list[Gap]) -> dict[str, Any]:
         value, se = _mean_gap(gaps, np.array([gap.common for gap in gaps]))
         record |= {"relative_gap": value, "relative_gap_se": se}
     df = min(gap.cell.replications for gap in gaps) - 1
-    return record | {"tested_se": se, "df": df, "p_value_unadjusted": t_test(value, se, df)}
+    return record | {"tested_se": se, "df": df, "p_value_unadjusted": significance.t_test(value, se, df)}
 
 
 def _mean_gap(gaps: list[Gap], units: Floats) -> tuple[float, float]:

@@ -10,17 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtr, ndtri
 
+from harness.analysis import significance
 from harness.analysis.evidence import LOG_VOLUME_STEP, TIMES, Evidence, SeriesEvidence
-from harness.analysis.significance import (
-    POWER,
-    detectable_by_fisher,
-    detectable_by_t,
-    holm,
-    strictest_level,
-    t_test,
-    two_rates,
-    welch_df,
-)
 from harness.analysis.statistic import mean, median
 from harness.design.cell_builder import describe_levels
 from harness.design.vocabulary import RATES
@@ -57,12 +48,12 @@ class Change:
         """The change that the test finds with 80% power at this level."""
         count = min(self.counts)
         if self.quantity in RATES and self.test == TWO_SAMPLE:
-            return detectable_by_fisher(self.baseline, *self.counts, alpha)
-        by_noise = detectable_by_t(self.se, count - 1, alpha)
+            return significance.detectable_by_fisher(self.baseline, *self.counts, alpha)
+        by_noise = significance.detectable_by_t(self.se, count - 1, alpha)
         if self.quantity in RATES:
             # An exact test needs this many replications to change, even if all change the same way.
             fewest = math.ceil(math.log2(2 / alpha))
-            return max(by_noise, (fewest + ndtri(POWER) * math.sqrt(fewest)) / count)
+            return max(by_noise, (fewest + ndtri(significance.POWER) * math.sqrt(fewest)) / count)
         return by_noise + self.tolerance if self.test == TIMED else max(by_noise, self.tolerance)
 
 
@@ -101,7 +92,9 @@ def _paired(quantity: str, new: NDArray, old: NDArray, tolerance: float) -> Chan
         gained, lost = int((after > before).sum()), int((after < before).sum())
         p_value = min(1.0, 2 * bdtr(min(gained, lost), gained + lost, 0.5))
     else:
-        p_value = 1.0 if abs(change.value) < tolerance else t_test(change.value, change.se, count - 1)
+        p_value = (
+            1.0 if abs(change.value) < tolerance else significance.t_test(change.value, change.se, count - 1)
+        )
     figures = (mean(before).value, mean(after).value, change.value, change.se)
     return Change(quantity, PAIRED, *figures, p_value, (count, count), tolerance)
 
@@ -112,11 +105,17 @@ def _two_sample(quantity: str, rows: tuple[Mapping[Any, Any], ...], counts: tupl
         (row.get(quantity, math.nan), row.get(f"{quantity}_se", math.nan)) for row in rows
     )
     if quantity in RATES:
-        se, p_value = two_rates(new, counts[0], old, counts[1])
+        se, p_value = significance.two_rates(new, counts[0], old, counts[1])
     else:
         se = math.hypot(new_se, old_se)
         negligible = abs(new - old) <= 1e-5 * abs(old) and not se  # a baseline's figures are rounded
-        p_value = 1.0 if negligible else t_test(new - old, se, welch_df(new_se, counts[0], old_se, counts[1]))
+        p_value = (
+            1.0
+            if negligible
+            else significance.t_test(
+                new - old, se, significance.welch_df(new_se, counts[0], old_se, counts[1])
+            )
+        )
     return Change(quantity, TWO_SAMPLE, old, new, new - old, se, p_value, counts)
 
 
@@ -160,7 +159,7 @@ def _time(new: SeriesEvidence, old: SeriesEvidence) -> Change:
         _counts("seconds", new, old),
     )
     tolerance = math.log(SLOWDOWN)
-    p_value = t_test(np.maximum(change - tolerance, 0), se, min(counts) - 1)
+    p_value = significance.t_test(np.maximum(change - tolerance, 0), se, min(counts) - 1)
     current, baseline = np.exp(logs[:, 0, 0])
     return Change("seconds", TIMED, baseline, current, change, se, p_value, counts, tolerance, worse=True)
 
@@ -214,8 +213,8 @@ def check_regressions(pairs: Mapping[str, tuple[Evidence, Evidence]], level: flo
         ({"design": name, **place}, change) for name, pair in pairs.items() for place, change in _tests(*pair)
     ]
     p_values = [change.p_value if change else math.nan for _, change in found]
-    alpha, records = strictest_level(level, p_values), []
-    for (record, change), p_value in zip(found, holm(p_values), strict=True):
+    alpha, records = significance.strictest_level(level, p_values), []
+    for (record, change), p_value in zip(found, significance.holm(p_values), strict=True):
         if change:
             advisory = change.test == TIMED and not time
             if advisory and not p_value <= level:

@@ -21,8 +21,8 @@ from harness.analysis.statistic import (
     variance,
 )
 from harness.design.vocabulary import RATES
+from harness.store.folder import stored_rows
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
-from harness.store.reader import stored_rows
 
 
 @dataclass(frozen=True, eq=False)

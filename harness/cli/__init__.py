@@ -60,7 +60,7 @@ def main() -> None:
         letters = error.object[error.start : error.end]
         _leave(f"error: {error.encoding} has no {letters!a}. Set PYTHONUTF8=1, or change that name.", 2)
     except ValueError as error:
-        from harness.regions.status import NoRegion
+        from harness.regions.estimate import NoRegion
 
         if not isinstance(error, NoRegion):
             raise

@@ -89,8 +89,8 @@ def analyze(
     from harness.cli.analyze_steps import Request, analysis_of
     from harness.datafiles.roles.given import Roles
     from harness.datafiles.source import FileFormat
+    from harness.errors import waiting
     from harness.report import region_text
-    from harness.report.waiting import waiting
 
     inputs = [Path(file) for file in [*files, *(compare or [])]]
     parse.check_plot_path(plot, inputs)

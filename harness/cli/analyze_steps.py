@@ -9,12 +9,11 @@ from harness.datafiles.reading import Reading, read_systems
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import without_guessed_runs
 from harness.datafiles.source import FileFormat, display_name
-from harness.errors import InputError
+from harness.errors import InputError, waiting
 from harness.estimation import AS_ONE_RUN, form_region
+from harness.regions.estimate import NoRegion, Status
 from harness.regions.region import Region, estimate_behind
-from harness.regions.status import NoRegion, Status
 from harness.report.region_text import Analysis
-from harness.report.waiting import waiting
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,15 @@
 """The index page of a folder of studies, which `harness reproduce` and `harness report` both write."""
 
-import hashlib
 import warnings
 from collections.abc import Mapping
-from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from harness.analysis.tables import stored_table
-from harness.errors import InputError, say
+from generators.core.digest import Digest
+from harness.errors import InputError, say, waiting
 from harness.report.contents import Contents
-from harness.report.study import Tabled
-from harness.report.waiting import waiting
-from harness.store.ledger import EXPORTS, REPORT, OwnFiles, basis_of
-from harness.store.manifest import folders_below, read_manifest
+from harness.store.ledger import EXPORTS, REPORT, OwnFiles
+from harness.store.manifest import folders_below
 
 if TYPE_CHECKING:
     from harness.report.export import Export
@@ -21,30 +17,18 @@ if TYPE_CHECKING:
 INDEX = "index.html"
 
 
-class _Stored:
-    """A study as its CSV files have it, which is far quicker to read than its rows."""
-
-    def __init__(self, folder: Path) -> None:
-        self.manifest = read_manifest(folder)
-        self.basis = basis_of(folder, self.manifest)
-        self.table = cache(partial(stored_table, folder, manifest=self.manifest))
-
-
-def write_index(folder: Path, opened: Mapping[Path, Tabled] = {}, export: "Export | None" = None) -> None:
+def write_index(folder: Path, opened: Mapping[Path, Contents] = {}, export: "Export | None" = None) -> None:
     """Over every study in the folder, whichever command ran it. Those `opened` are not read again."""
-    studies, unread, bases = {}, {}, []
+    studies, unread = {}, {}
     with waiting(f"Making {folder / INDEX}"):
         for each in folders_below(folder):
             place = each.relative_to(folder).as_posix()
             try:
-                stored = _Stored(each)
-                is_current = OwnFiles(each).is_current(f"{stored.basis} tables")
-                studies[place] = opened.get(each) or (stored if is_current else Contents(each))
-                bases.append(stored.basis)
+                studies[place] = opened.get(each) or Contents(each, quickly=True)
             except InputError as error:
                 unread[place] = str(error)
         reported = [place for place in studies if (folder / place / REPORT).is_file()]
-        basis = hashlib.sha256(ascii((list(studies), bases, reported, unread)).encode()).hexdigest()[:16]
+        basis = Digest({place: study.basis for place, study in studies.items()}, reported, unread).text[:16]
         own, written = OwnFiles(folder), [folder / INDEX]
         try:
             own.check([INDEX])

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from harness.errors import InputError, say
-from harness.report.waiting import waiting
+from harness.errors import InputError, say, waiting
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a folder of them.")]
 
@@ -66,11 +65,11 @@ def check(
     ] = False,
 ) -> None:
     """Test results against a baseline. Exits 1 on a regression or a missing cell."""
-    from harness import checking
+    from harness import results
     from harness.report import terminal
     from harness.report.tables.check import check_tables
 
-    outcome = checking.check(folder, baseline, level=level, time=time)
+    outcome = results.check(folder, baseline, level=level, time=time)
     terminal.show(check_tables(outcome))
     raise typer.Exit(0 if outcome.passed else 1)
 

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from harness.errors import InputError, say
-from harness.report.waiting import waiting
+from harness.errors import InputError, say, waiting
 
 if TYPE_CHECKING:
     from harness.design.cells import Design
@@ -69,8 +68,7 @@ def reproduce(
     """Run the shipped studies and compare them with the papers."""
     with waiting("Reading the designs"):
         from harness.analysis.tables import written_table
-        from harness.design.reader import read_design
-        from harness.design.studies import PAPER_STUDIES, study_designs
+        from harness.design.reader import PAPER_STUDIES, read_design, study_designs
         from harness.engine.runner import Means
         from harness.report import terminal
         from harness.report.tables.verdicts import scoreboard
@@ -124,7 +122,7 @@ def list_command(
 
 def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="The design file to write.")]) -> None:
     """Write a commented starter design."""
-    from harness.design.studies import CONFIGS
+    from harness.design.reader import CONFIGS
 
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -1,12 +1,13 @@
-"""Batch means, shared by the batching estimators."""
+"""Batch means, and ratio estimates from groups of steps taken as independent: cycles, batches or runs."""
 
 from collections.abc import Callable
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from generators.core.output import Steps
+from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
 from harness.components.corrections import (
     Lugsail,
@@ -17,11 +18,20 @@ from harness.components.corrections import (
     repaired,
     variance_factor,
 )
-from harness.components.pooling import LongRun, Pool, Runs, end_to_end, pooled
-from harness.components.series import Series
-from harness.numerics.linear import gram
-from harness.numerics.sums import batch_means
-from harness.regions.status import require
+from harness.components.series import (
+    LongRun,
+    Pool,
+    Runs,
+    Series,
+    check_observed,
+    dependence,
+    end_to_end,
+    pooled,
+    standardize,
+)
+from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, gram
+from harness.numerics.sums import batch_means, span_sums
+from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 TEST_LEVEL = 0.05
 DEFAULT_BATCHES = 20
@@ -99,3 +109,105 @@ def floor_warning(subject: str, batches: int, tested: bool) -> dict[str, str]:
     return {
         "untested_batches": f"{subject} are too few ({batches}) to test for correlation. Use a longer run."
     }
+
+
+Correction = Literal["none", "jackknife", "tin"]
+Form = Literal["ratio_of_sums", "mean_of_ratios"]
+
+
+@dataclass(eq=False)
+class Groups:
+    """The groups' sums X and weights N, about the ratio r = mean X / mean N. Both are measures x groups."""
+
+    series: Series  # the steps that the groups cover; its centre is r
+    residuals: Floats  # (X - r N) / mean N, in units of series.scale
+    weights: Floats  # N / mean N
+    unit: str  # what messages call the groups
+    dependence: NoRegion | None = None
+
+    @property
+    def count(self) -> int:
+        return self.residuals.shape[1]
+
+    def estimate(
+        self, form: Form = "ratio_of_sums", correction: Correction = "none", **extras: Any
+    ) -> Estimate:
+        """The estimate with n - 1 as divisor and as degrees of freedom. Only a ratio of sums is corrected.
+
+        Each form gives one value per group, and the covariance is that of their mean:
+        ratio of sums   r + (X - r N) / mean N
+        jackknife       the pseudo-values n r - (n - 1) (r without the group)
+        mean of ratios  X / N
+        Tin's r (1 + (a - b) / n), with a = cov(X, N) / (mean X mean N) and b = var(N) / (mean N)^2, moves
+        only the centre. It is computed as r + cov(X - r N, N) / (n (mean N)^2), which allows mean X = 0.
+        """
+        count, values = self.count, self.residuals
+        if form == "mean_of_ratios":
+            self._require_weight()
+            values = values / self.weights
+        elif correction == "jackknife":
+            values = values * (count - 1) / (count - self.weights)
+        shift = values.mean(axis=1)
+        covariance = gram(values - shift[:, None]) / (count * (count - 1))
+        if correction == "tin":
+            shift = (values * (self.weights - 1)).sum(axis=1) / (count * (count - 1))
+        steps = self.series.steps
+        estimate = self.series.estimate(covariance * steps, count - 1, observations=steps, **extras)
+        estimate.center = estimate.center + shift * estimate.scale
+        estimate.dependence = estimate.dependence or self.dependence
+        return estimate
+
+    def _require_weight(self) -> None:
+        for name, weights in zip(self.series.names, self.weights, strict=True):
+            if empty := np.count_nonzero(weights <= 0):
+                raise NoRegion(
+                    Status.UNOBSERVED,
+                    f"measure '{name}' was not observed in {empty} of the {self.count} {self.unit}, so they "
+                    f"have no ratio. Use longer {self.unit}, or form: ratio_of_sums.",
+                )
+
+
+def group(output: Output, edges: Steps, unit: str) -> Groups:
+    """The spans edges[i]:edges[i + 1], checked as `standardize` checks steps. A span may be empty."""
+    count = max(len(edges) - 1, 0)
+    require(count, output.dimension + 1, unit, output.names)
+    if edges[0] > 0 or edges[-1] < len(output):
+        check_observed(output)  # before the cut, so that a message counts rows as the user does
+        output, edges = output[edges[0] : edges[-1]], edges - edges[0]
+    # Steps are centred before they are summed, so that an offset costs no accuracy in a long group.
+    series = standardize(output, allow_dependence=True)
+    if output.weights is None:
+        weights = np.tile(np.diff(edges) * (count / series.steps), (series.dimension, 1))
+    else:
+        weights = span_sums(output.weights.T, edges)
+        weights *= count / weights.sum(axis=1, keepdims=True)
+    groups = Groups(series, span_sums(series.values, edges) * (count / series.steps), weights, unit)
+    groups.dependence = _check_spread(groups)
+    return groups
+
+
+def equal_edges(output: Output, batches: int) -> Steps:
+    """The edges of batches of one size. Steps beyond the last whole batch are left out."""
+    require(len(output), batches, f"rows for {batches} batches", output.names)
+    return np.arange(batches + 1) * (len(output) // batches)
+
+
+def _check_spread(groups: Groups) -> NoRegion | None:
+    """Measures that vary freely from step to step may still be constant or dependent over whole groups."""
+    series, covariance = groups.series, gram(groups.residuals) / groups.count
+    rounding = 4 * EPSILON * (np.abs(series.center) / series.scale + 100)
+    for j, name in enumerate(series.names):
+        if np.count_nonzero(groups.weights[j]) < 2:
+            raise NoRegion(
+                Status.TOO_FEW,
+                f"measure '{name}' was observed in only one of the {groups.count} {groups.unit}. "
+                "Use a longer run or leave it out.",
+            )
+        if covariance[j, j] <= rounding[j] ** 2 * groups.count / series.steps:
+            raise NoRegion(
+                Status.CONSTANT,
+                f"measure '{name}' has the mean {series.center[j]:g} in all {groups.count} {groups.unit}. "
+                "Leave it out.",
+            )
+    _, explained = cholesky(covariance, DEPENDENCE_TOLERANCE)
+    return dependence(covariance, explained, series.names) if explained >= 0 else None

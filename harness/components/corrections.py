@@ -9,10 +9,9 @@ from pydantic import Field
 
 from generators.core.output import Floats
 from generators.core.parameters import Parameters
-from harness.components.pooling import LongRun
-from harness.components.series import Series
+from harness.components.series import LongRun, Series
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 # An estimator as a sum of its own kind: (coefficient, width) for each term, the widest first.
 Terms = tuple[tuple[float, float], ...]

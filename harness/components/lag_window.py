@@ -13,12 +13,19 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from harness.components.corrections import Lugsail, Repair, Terms, lugsail_terms, repaired
 from harness.components.method import Method, method
-from harness.components.pooling import LongRun, Pool, Runs, pooled, steps_about_a_mean, total_steps
-from harness.components.series import standardize
+from harness.components.series import (
+    LongRun,
+    Pool,
+    Runs,
+    pooled,
+    standardize,
+    steps_about_a_mean,
+    total_steps,
+)
 from harness.components.widths import TRIANGLE, Tradeoff, Width, chosen_width
 from harness.numerics.sums import weighted_lag_products
+from harness.regions.critical import FixedB
 from harness.regions.estimate import Estimate
-from harness.regions.fixed_b import FixedB
 
 Taper = Callable[[Floats], Floats]
 Bandwidth = Width | Literal["andrews"] | Annotated[float, Field(ge=1)]

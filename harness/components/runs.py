@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
-from harness.regions.status import NoRegion, Status, require
+from harness.regions.estimate import NoRegion, Status, require
 
 
 def marked_edges(output: Output) -> Steps:

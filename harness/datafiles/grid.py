@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from generators.core.delimiter import Row
+from generators.core.cells import Row
 from generators.core.output import Steps
 
 Mask = NDArray[np.bool_]

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import one_line, quoted
-from generators.core.delimiter import Row
+from generators.core.cells import Row, one_line, quoted
 from generators.core.output import Floats, Steps
 from generators.core.parameters import unknown_name
 from harness.datafiles.column import Column

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import PIECE_STEPS, Generator
-from generators.core.parameters import ParameterError, nearest_name
-from generators.core.shorthands import matrix
+from generators.core.parameters import ParameterError, matrix, nearest_name
 from generators.core.text import decoded, with_files_read
 from generators.core.validation import plain_errors
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash

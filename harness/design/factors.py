@@ -9,20 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from generators.core.parameters import ParameterError, unknown_name
-from harness.design.expressions import evaluate, is_expression
 from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at
+from harness.design.references import Level, LevelRow, evaluate, is_expression
 from harness.design.schema import DesignSpec, Label
 from harness.design.vocabulary import MAX_CELLS, is_result_column
-
-
-@dataclass(frozen=True)
-class Level:
-    label: Label  # what tables show
-    value: Any  # what $name stands for
-    place: Place
-
-
-LevelRow = dict[str, Level]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from generators.core.delimiter import ambiguous_number, best_delimiter, split_rows
+from generators.core.cells import ambiguous_number, best_delimiter, split_rows
 from generators.core.parameters import ParameterError
 from harness.design.cells import Cell
 from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark

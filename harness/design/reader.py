@@ -1,20 +1,20 @@
-"""Read a design and check all of it, before any work starts."""
+"""Find a shipped design, or read any and check all of it, before any work starts."""
 
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from generators.core.parameters import unknown_name
 from generators.core.validation import plain_errors
 from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design
-from harness.design.claims import resolve_claim
 from harness.design.factors import Expansion, expand
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
 from harness.design.references import Substitution
 from harness.design.schema import CellSettings, DesignSpec, PublishedFigure, PublishedSpec
-from harness.design.selection import check_table, checked_effects
+from harness.design.selection import check_table, checked_effects, resolve_claim
 from harness.design.vocabulary import MAX_ROWS
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
@@ -158,3 +158,27 @@ def _texts(value: Any) -> Iterator[str]:
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _texts(item)
+
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the folder inside the package; a checkout has it beside the package.
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+PAPER_STUDIES = ("charnes-kelton", "chen-seila", "chen-chen", "seila", "seila-carson", "ratio-estimates")
+
+
+def study_names() -> list[str]:
+    found = sorted({path.parent.name for path in CONFIGS.glob("*/*.yaml")})
+    return [*PAPER_STUDIES, *(name for name in found if name not in PAPER_STUDIES)]
+
+
+def study_designs(name: str) -> dict[str, Path]:
+    """The designs of STUDY or STUDY/DESIGN, by the folder that each one's results go to."""
+    study, _, design = name.partition("/")
+    if study not in study_names():
+        raise InputError(unknown_name("study", study, study_names()))
+    paths = sorted((CONFIGS / study).glob("*.yaml"))
+    designs = {study if len(paths) == 1 else f"{study}/{path.stem}": path for path in paths}
+    if design and name not in designs:
+        raise InputError(unknown_name("design", name, designs))
+    return {name: designs[name]} if design else designs

@@ -2,7 +2,11 @@
 
 import re
 from collections.abc import Container
-from typing import Literal, get_args
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from generators.core.parameters import known
 
 MAX_VALUES = 200_000  # in a design, or in one cell, with aliases and $references expanded
 MAX_EXPANDED_VALUES = 5_000_000  # in all cells together
@@ -16,47 +20,19 @@ MAX_REPLICATION_BYTES = 4 * 2**30
 COPIES_PER_VALUE = 6
 
 
-JointQuantity = Literal[
-    "coverage",
-    "failure_rate",
-    "warning_rate",
-    "volume",
-    "log_volume",
-    "radius",
-    "observations",
-    "observations_sd",
-    "cycles",
-    "cycles_sd",
-    "rejection_rate",
-    "acceptance_rate",
-    "seconds",
-    "relative_seconds",
-    "generation_seconds",
-    "total_seconds",
-    "silent_miss_rate",
-    "calibrated_radius",
-    "covariance_bias",
-    "covariance_error",
-    "effective_sample_size",
+JOINT_QUANTITIES = (
+    *("coverage", "failure_rate", "warning_rate", "volume", "log_volume", "radius"),
+    *("observations", "observations_sd", "cycles", "cycles_sd", "rejection_rate", "acceptance_rate"),
+    *("seconds", "relative_seconds", "generation_seconds", "total_seconds", "silent_miss_rate"),
+    *("calibrated_radius", "covariance_bias", "covariance_error", "effective_sample_size"),
     "second_opinion_rate",
-]
-MeasureQuantity = Literal[
-    "bias",
-    "absolute_bias",
-    "variance",
-    "scaled_variance",
-    "rmse",
-    "measure_coverage",
-    "half_width",
-    "interval_score",
-    "miss_above",
-    "miss_below",
-]
-Quantity = Literal[JointQuantity, MeasureQuantity]
-
-JOINT_QUANTITIES: tuple[str, ...] = get_args(JointQuantity)
-MEASURE_QUANTITIES: tuple[str, ...] = get_args(MeasureQuantity)
+)
+MEASURE_QUANTITIES = (
+    *("bias", "absolute_bias", "variance", "scaled_variance", "rmse"),
+    *("measure_coverage", "half_width", "interval_score", "miss_above", "miss_below"),
+)
 QUANTITIES = JOINT_QUANTITIES + MEASURE_QUANTITIES
+Quantity = Annotated[str, AfterValidator(lambda name: known("quantity", name, QUANTITIES))]
 # Shares of all replications.
 RATES = frozenset(name for name in QUANTITIES if re.search("coverage$|_rate$|^miss_", name))
 # Positive quantities, which are best compared by their ratios.

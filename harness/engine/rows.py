@@ -11,8 +11,8 @@ from harness.engine.replication import GeneratorFailure
 from harness.plugins.reference import describe_error
 from harness.procedures.outcome import Outcome
 from harness.procedures.procedure import Procedure
+from harness.regions.estimate import NoRegion, Status
 from harness.regions.region import Region, estimate_behind
-from harness.regions.status import NoRegion, Status
 from harness.store.chunks import MEASURE_STEMS, NUMBER_COLUMNS, TEXT_COLUMNS, Columns
 
 _OWN_FIGURES = ("center", "log_volume", "observations", "cycles", "effective_sample_size")

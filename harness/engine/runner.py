@@ -12,7 +12,7 @@ from harness.engine.plan import Job
 from harness.engine.schedule import Mishaps, Schedule
 from harness.engine.tasks import Notice, WorkerLost, Workers
 from harness.errors import InputError, RunError
-from harness.store.writer import Store
+from harness.store.folder import Store
 
 MOST_FRUITLESS_ROUNDS = 3
 

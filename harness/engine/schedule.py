@@ -17,7 +17,7 @@ from harness.engine.plan import Job
 from harness.engine.tasks import Chunk, Mishap, Task
 from harness.errors import InputError, RunError
 from harness.plugins.reference import ObjectPlugin
-from harness.store.writer import Span, Store, gaps, overlaps
+from harness.store.folder import Span, Store, gaps, overlaps
 
 MOST_LOSSES = 3  # of one estimator in one cell, after which the rest of it is left for another run
 _MOST_LISTED = 10

@@ -9,8 +9,7 @@ from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.components.batches import refuse_size_with_count, size_for
 from harness.components.method import method
-from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
-from harness.components.series import standardize
+from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize
 from harness.components.widths import Tradeoff, Width, chosen_width
 from harness.numerics.sums import in_batches
 from harness.regions.estimate import Estimate

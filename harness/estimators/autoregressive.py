@@ -8,13 +8,11 @@ from pydantic import NonNegativeInt
 
 from generators.core.output import Floats, Output
 from harness.components.method import always, method
-from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
-from harness.components.series import standardize
+from harness.components.series import LongRun, Pool, Runs, pooled, standardize, total_steps
 from harness.components.widths import longest_order, short_run_warning
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky, solve_lower
 from harness.numerics.sums import lag_products
-from harness.regions.estimate import Estimate
-from harness.regions.status import NoRegion, Status, require
+from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 
 @method(reads_single_steps=always)

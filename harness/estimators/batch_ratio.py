@@ -7,13 +7,11 @@ from pydantic import PositiveFloat
 
 from generators.core.output import Output, Steps
 from generators.core.parameters import ParameterError
-from harness.components.batches import DEFAULT_BATCHES, BatchCount
-from harness.components.groups import Correction, Form, equal_edges, group
+from harness.components.batches import DEFAULT_BATCHES, BatchCount, Correction, Form, equal_edges, group
 from harness.components.method import method
 from harness.components.series import standardize
 from harness.components.widths import Width, given_width
-from harness.regions.estimate import Estimate
-from harness.regions.status import NoRegion, Status, require
+from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 # A step that starts on a boundary, but for the rounding of summed durations, opens the later batch.
 _BOUNDARY_SLACK = 1e-9

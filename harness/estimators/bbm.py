@@ -8,8 +8,7 @@ from scipy.special import ndtri
 from generators.core.output import Floats, Output
 from harness.components.batches import TEST_LEVEL, batch_count, batches_by_doubling, floor_warning
 from harness.components.method import method
-from harness.components.pooling import Pool, centred_runs, joined
-from harness.components.series import standardize
+from harness.components.series import Pool, centred_runs, joined, standardize
 from harness.components.widths import FEWEST_BATCHES, Width, given_width
 from harness.numerics.doubling import doublings_by_measure
 from harness.numerics.sums import batch_means

@@ -7,8 +7,7 @@ from scipy.fft import dct
 
 from generators.core.output import Output
 from harness.components.method import method
-from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
-from harness.components.series import standardize
+from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize
 from harness.components.widths import automatic_frequencies
 from harness.regions.estimate import Estimate
 

@@ -11,8 +11,7 @@ from generators.core.parameters import ParameterError
 from harness.components.batches import UNCORRECTED, batch_count, batch_long_run
 from harness.components.corrections import Repair, repaired
 from harness.components.method import always, method
-from harness.components.pooling import LongRun, Pool, Runs, pooled, total_steps
-from harness.components.series import standardize
+from harness.components.series import LongRun, Pool, Runs, pooled, standardize, total_steps
 from harness.components.widths import Width, given_width, short_run_warning
 from harness.numerics.sums import lag_products, own_lag_products
 from harness.regions.estimate import Estimate

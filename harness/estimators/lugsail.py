@@ -9,8 +9,7 @@ from generators.core.output import Output
 from harness.components.batches import UNCORRECTED, batch_count, batch_long_run, corrected_batches
 from harness.components.corrections import Lugsail, Repair
 from harness.components.method import method
-from harness.components.pooling import Pool
-from harness.components.series import standardize
+from harness.components.series import Pool, standardize
 from harness.components.widths import BATCHES, Width, chosen_width
 from harness.regions.estimate import Estimate
 

@@ -20,8 +20,7 @@ from harness.components.batches import (
 )
 from harness.components.corrections import Lugsail, Repair
 from harness.components.method import method
-from harness.components.pooling import Pool, centred_runs, joined
-from harness.components.series import Series, standardize
+from harness.components.series import Pool, Series, centred_runs, joined, standardize
 from harness.components.widths import Width, fewest_batches, given_width
 from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate

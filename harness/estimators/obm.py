@@ -7,8 +7,7 @@ from harness.components.batches import corrected_batches
 from harness.components.corrections import Lugsail, Repair, Terms
 from harness.components.lag_window import BARTLETT, equivalent_df
 from harness.components.method import method
-from harness.components.pooling import LongRun, Pool, Runs, steps_about_a_mean, total_steps
-from harness.components.series import standardize
+from harness.components.series import LongRun, Pool, Runs, standardize, steps_about_a_mean, total_steps
 from harness.components.widths import FEWEST_BATCHES, TRIANGLE, Width, chosen_width
 from harness.numerics.linear import gram
 from harness.numerics.sums import window_sums

@@ -4,12 +4,10 @@ import numpy as np
 from pydantic import PositiveInt
 
 from generators.core.output import Output
-from harness.components.batches import BatchCount
-from harness.components.groups import Form, group
+from harness.components.batches import BatchCount, Form, group
 from harness.components.method import always, method
 from harness.components.series import check_observed
-from harness.regions.estimate import Estimate
-from harness.regions.status import require
+from harness.regions.estimate import Estimate, require
 
 
 @method(ratio_form=True, one_run=True, shape="bonferroni", reads_single_steps=always)

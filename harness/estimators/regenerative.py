@@ -3,12 +3,10 @@
 from typing import Literal
 
 from generators.core.output import Output
-from harness.components.batches import BatchCount
-from harness.components.groups import Correction, group
+from harness.components.batches import BatchCount, Correction, group
 from harness.components.method import method
 from harness.components.runs import whole_cycles
-from harness.regions.estimate import Estimate
-from harness.regions.status import require
+from harness.regions.estimate import Estimate, require
 
 
 @method(ratio_form=True, sums_cycles=True, needs=lambda **_: {"regenerations"})

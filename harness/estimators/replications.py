@@ -3,8 +3,7 @@
 import numpy as np
 
 from generators.core.output import Output
-from harness.components.batches import BatchCount
-from harness.components.groups import Form, group
+from harness.components.batches import BatchCount, Form, group
 from harness.components.method import method
 from harness.components.runs import in_runs, marked_edges
 from harness.regions.estimate import Estimate

@@ -9,8 +9,7 @@ from scipy.fft import rfft
 
 from generators.core.output import Output
 from harness.components.method import method
-from harness.components.pooling import LongRun, Pool, Runs, from_contrasts, pooled
-from harness.components.series import shared, standardize
+from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, shared, standardize
 from harness.components.widths import automatic_frequencies
 from harness.regions.estimate import Estimate
 

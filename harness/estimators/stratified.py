@@ -8,11 +8,9 @@ from pydantic import Field, PositiveFloat
 
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, require_sum_of_one
-from harness.components.batches import DEFAULT_BATCHES, BatchCount
-from harness.components.groups import Groups, equal_edges, group
+from harness.components.batches import DEFAULT_BATCHES, BatchCount, Groups, equal_edges, group
 from harness.components.method import method
-from harness.regions.estimate import Estimate
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import Estimate, NoRegion, Status
 
 OVERALL = "overall"
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from generators.core.output import Floats, Output
-from generators.core.parameters import ParameterError, keys_of, unknown_name
+from generators.core.parameters import ParameterError, keys_of, known, unknown_name
 from harness.components.method import Method
 from harness.estimators.registry import those_taking
 from harness.procedures.settings import AXES, INTERVAL_RULES, Settings, Stop
@@ -119,8 +119,7 @@ def check_settings(procedure: "Procedure") -> None:
     if isinstance(settings.test_mean, list) and len(settings.test_mean) != len(names):
         raise ParameterError(f"give one number for each of {', '.join(names)}.", "test_mean")
     for name, (low, high) in (settings.acceptable or {}).items():
-        if name not in names:
-            raise ParameterError(unknown_name("measure", name, names), "acceptable", name)
+        known("measure", name, names, "acceptable", name)
         if low is not None and high is not None and low > high:
             raise ParameterError("write the range as [low, high].", "acceptable", name)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats
-from generators.core.parameters import ParameterError, unknown_name
+from generators.core.parameters import ParameterError, known
 from harness.components.method import Method
 from harness.procedures.settings import Settings
 
@@ -49,8 +49,7 @@ class Target:
 
 def chosen_measures(settings: Settings, names: tuple[str, ...]) -> tuple[str, ...]:
     for position, name in enumerate(settings.measures or ()):
-        if name not in names:
-            raise ParameterError(unknown_name("measure", name, names), "measures", position)
+        known("measure", name, names, "measures", position)
         if settings.measures and name in settings.measures[:position]:
             raise ParameterError(f"measure '{name}' is listed twice. Remove one.", "measures", position)
     return tuple(settings.measures or names)
@@ -96,8 +95,7 @@ def _difference_names(measures: tuple[str, ...]) -> tuple[str, ...]:
 def _coefficients(name: str, row: Mapping[str, float] | list[float], names: tuple[str, ...]) -> list[float]:
     if isinstance(row, Mapping):
         for measure in row:
-            if measure not in names:
-                raise ParameterError(unknown_name("measure", measure, names), "compounds", name, measure)
+            known("measure", measure, names, "compounds", name, measure)
         row = [row.get(measure, 0.0) for measure in names]
     if len(row) != len(names) or not any(row):
         raise ParameterError(

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from generators.core.output import Floats, Output
+from generators.core.parameters import ParameterError
 from harness.components.runs import delete_warmup, in_runs, marked_edges, mser5
 from harness.components.series import check_observed, dependence_tolerance, standardize
 from harness.numerics.linear import cholesky
 from harness.procedures.run import Estimating, Run
-from harness.regions.estimate import Estimate
-from harness.regions.status import NoRegion, Status, require
+from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 
 def of_measures(inner: Estimating, measures: tuple[str, ...]) -> Estimating:
@@ -106,3 +106,98 @@ def _on_changed(inner: Estimating, function: Callable[[Output], Output]) -> Esti
         return inner(run)
 
     return estimating
+
+
+_RANK_TOLERANCE = 1e-10
+
+
+def of_independent_systems(inner: Estimating) -> Estimating:
+    """Each system is estimated on its own, so their lengths, cycles and warm-ups may differ."""
+    return lambda run: independent_difference(*map(inner, run.systems()))
+
+
+def independent_difference(first: Estimate, second: Estimate) -> Estimate:
+    """The first mean less the second. The covariances add, and so do the counts of steps and cycles.
+
+    With covariances C1, C2 of rank-p sum C and A = Ci C^-1, Krishnamoorthy and Yu's degrees of freedom are
+    (p + p^2) / sum_i (tr(A^2) + tr(A)^2) / df_i. For one measure that is Welch's formula, which is
+    applied to each measure when either estimate has degrees of freedom by measure.
+    """
+    if first.fixed_b or second.fixed_b:
+        raise ParameterError("fixed_b is for one estimate, not two. Use f or chi_square.", "critical")
+    scale = np.maximum(first.scale, second.scale)
+    factors = [np.outer(each.scale / scale, each.scale / scale) for each in (first, second)]
+    parts = [first.covariance * factors[0], second.covariance * factors[1]]
+    step_covariance = None
+    if first.step_covariance is not None and second.step_covariance is not None:
+        step_covariance = first.step_covariance * factors[0] + second.step_covariance * factors[1]
+    widening = None
+    if first.widening and second.widening:
+        widening = first.widening.mapped(np.diag(first.scale / scale))
+        widening += second.widening.mapped(np.diag(-second.scale / scale))
+    long_run = parts[0] * (first.observations or math.nan) + parts[1] * (second.observations or math.nan)
+    sides = {"first": first, "second": second}
+    warnings: dict[str, str] = {}
+    for side, estimate in sides.items():
+        for code, message in estimate.warnings.items():
+            warnings[code] = f"{warnings.get(code, '')} In the {side} system, {message}".lstrip()
+    return Estimate(
+        first.center - second.center,
+        parts[0] + parts[1],
+        _pooled_df(parts, [first.df, second.df]),
+        scale,
+        step_covariance,
+        observations=_total(first.observations, second.observations),
+        cycles=_total(first.cycles, second.cycles),
+        warmup=max(first.warmup, second.warmup),
+        long_run=long_run,
+        shape=first.shape,
+        span=first.span,
+        warnings=warnings,
+        widening=widening,
+        dependence=first.dependence and second.dependence,
+        details={
+            f"{side}.{key}": value for side, each in sides.items() for key, value in each.details.items()
+        },
+    )
+
+
+def _pooled_df(parts: list[Floats], dfs: list[float | Floats]) -> float | Floats:
+    total = parts[0] + parts[1]
+    variances = total.diagonal()
+    if not (np.isfinite(total).all() and (variances > 0).all()):
+        return math.nan  # the region names the measure at fault
+    if any(isinstance(df, np.ndarray) for df in dfs):
+        spread = sum((part.diagonal() / variances) ** 2 / df for part, df in zip(parts, dfs, strict=True))
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.divide(1.0, spread))
+    # Compounds may be linearly dependent, so the inverse is taken on the space that they span.
+    deviations = np.sqrt(variances)
+    values, vectors = np.linalg.eigh(total / deviations / deviations[:, None])
+    spanned = values > _RANK_TOLERANCE
+    whiten = vectors[:, spanned] / np.sqrt(values[spanned]) / deviations[:, None]
+    shares = [whiten.T @ part @ whiten for part in parts]
+    spread = sum(((each**2).sum() + each.trace() ** 2) / df for each, df in zip(shares, dfs, strict=True))
+    rank = int(spanned.sum())
+    return float((rank + rank**2) / spread) if spread else math.inf
+
+
+def _total(first: int | None, second: int | None) -> int | None:
+    return None if first is None or second is None else first + second
+
+
+def side_by_side(first: Output, second: Output) -> Output:
+    """Paired runs as one output. It regenerates, or restarts, where both do."""
+    marks = [
+        None if left is None or right is None else np.intersect1d(left, right)
+        for left, right in ((first.regenerations, second.regenerations), (first.restarts, second.restarts))
+    ]
+    weighted = first.weights is not None or second.weights is not None
+    return Output(
+        np.hstack([first.sums, second.sums]),
+        np.hstack([first.full_weights(), second.full_weights()]) if weighted else None,
+        marks[0],
+        [f"{system}.{name}" for system in ("first", "second") for name in first.names],
+        durations=first.durations,
+        restarts=marks[1],
+    )

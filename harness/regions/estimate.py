@@ -1,17 +1,53 @@
-"""What an estimator computes, before it is shaped into a region."""
+"""What an estimator computes before it is shaped into a region, and the named ways in which it can fail."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from generators.core.output import Floats
-from harness.regions.critical import Shape, critical_value
-from harness.regions.fixed_b import FixedB
-from harness.regions.status import NoRegion
+from harness.regions.critical import FixedB, Shape, critical_value
+
+
+class Status(StrEnum):
+    OK = "ok"
+    NOT_FINITE = "not_finite"
+    TOO_FEW = "too_few_observations"
+    UNOBSERVED = "unobserved_measure"
+    CONSTANT = "constant_measure"
+    DEPENDENT = "dependent_measure"
+    NOT_POSITIVE_DEFINITE = "not_positive_definite"
+    NOT_CONVERGED = "not_converged"
+    ERROR = "error"
+    GENERATOR_ERROR = "generator_error"
+
+
+class NoRegion(ValueError):
+    """These data give no meaningful region. `status` names the cause."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(status, message)
+        self.status = status
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.message}"
+
+
+def require(count: int, needed: int, what: str, names: tuple[str, ...]) -> None:
+    """Refuse fewer than `needed` of `what`: rows, batches or cycles."""
+    if count < needed:
+        shown = ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
+        raise NoRegion(
+            Status.TOO_FEW,
+            f"too few {what}: a region for {shown} needs at least {needed} and has {count}. "
+            "Use a longer run.",
+        )
+
 
 USUAL_ALPHA = 0.05  # a widening is stated at this level
 

@@ -15,8 +15,7 @@ from generators.core.output import Floats
 from generators.core.parameters import unknown_name
 from harness.numerics.linear import cholesky, solve_lower, triangular_root
 from harness.regions.critical import Shape, critical_value
-from harness.regions.estimate import USUAL_ALPHA, Estimate, growth_at
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Status, growth_at
 
 SINGULAR_TOLERANCE = 1e-13
 SMALLEST_P_VALUE = 1e-30

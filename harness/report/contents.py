@@ -16,21 +16,22 @@ from harness.analysis.summary import failures_table
 from harness.analysis.tables import TABLES, csv_text, stored_table
 from harness.errors import InputError
 from harness.report.markdown import as_markdown
-from harness.report.tables.study import study_tables
 from harness.report.tables.table import Table, stored_form
+from harness.store.folder import fault_note
 from harness.store.ledger import ROWS, SHOWN, OwnFiles, basis_of
 from harness.store.manifest import MANIFEST, read_manifest
-from harness.store.reader import fault_note
 
 _BASELINE_DIGITS = 7
 
 
 class Contents:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, quickly: bool = False) -> None:
+        """`quickly` takes the CSV files, if they are up to date, in place of the rows."""
         self.folder = folder
         manifest = read_manifest(folder)
         has_rows = (folder / ROWS).is_dir() or not (folder / "summary.csv").is_file()
-        self._basis = basis_of(folder, manifest)
+        self.basis = basis_of(folder, manifest)
+        has_rows &= not (quickly and OwnFiles(folder).is_current(f"{self.basis} tables"))
         self._rows = Rowset(folder, manifest) if has_rows else None
         self._computed: dict[str, pd.DataFrame] = {}
         doubts = manifest.current_cautions
@@ -67,6 +68,8 @@ class Contents:
     @cached_property
     def shown_tables(self) -> list[Table]:
         """The tables as they are laid out for a reader."""
+        from harness.report.tables.study import study_tables  # which takes a Contents
+
         return study_tables(self, self.rows, self.failures)
 
     def table_texts(self, digits: int | None = None) -> dict[str, str]:
@@ -84,7 +87,7 @@ class Contents:
 
     def write(self, part: str, files: Mapping[str, bytes | str]) -> list[Path]:
         """Write into the folder, and record what this part of it was made from."""
-        return OwnFiles(self.folder).write(files, f"{self._basis} {part}")
+        return OwnFiles(self.folder).write(files, f"{self.basis} {part}")
 
     def baseline_files(self) -> dict[str, bytes | str]:
         """In this order, a baseline that was cut short is still known for ours."""

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from generators.core.parameters import unknown_name
 from harness.errors import InputError
+from harness.report.contents import Contents
 from harness.report.latex import latex_figures, latex_tables, unprintable
 from harness.report.markdown import as_markdown
 from harness.report.plots.study import Captioned, study_figures
 from harness.report.plots.style import house_style, missing_glyphs, rendered
-from harness.report.study import Study
 
 WIDTH, FONT_SIZE = 6.5, 9.0
 _TABLE_FORMATS, _FIGURE_FORMATS = ("markdown", "latex"), ("pdf", "svg", "png")
@@ -57,7 +57,7 @@ class Export:
             )
         return cls(wanted, inches, size)
 
-    def study_files(self, study: Study) -> Files:
+    def study_files(self, study: Contents) -> Files:
         manifest = study.manifest
         files, captions = self.figure_files(study_figures(study))
         tables = sorted(study.shown_tables, key=lambda table: table.section != "verdicts")

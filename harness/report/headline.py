@@ -10,7 +10,7 @@ from typing import Any
 from harness.analysis.claims import FAILS, HOLDS, NOT_REFUTED, UNDECIDED
 from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
 from harness.design.vocabulary import SIZES, result_column
-from harness.report.study import Tabled
+from harness.report.contents import Contents
 from harness.report.tables.table import Table, headings
 from harness.report.tables.verdicts import overall_verdict, pooled_gap
 from harness.report.wording import (
@@ -32,7 +32,7 @@ class Finding:
     tone: str = ""  # good, bad, or neither
 
 
-def findings(study: Tabled) -> list[Finding]:
+def findings(study: Contents) -> list[Finding]:
     """What differs stands beside what agrees, and so does the strength of the test."""
     found = [*_figure_counts([study]), *_pooled_gaps(study), *_claim_counts([study])]
     if failing := [f"“{claim}”" for claim, verdict in _claims(study) if verdict == FAILS]:
@@ -41,12 +41,12 @@ def findings(study: Tabled) -> list[Finding]:
     return found
 
 
-def totals(studies: Mapping[str, Tabled]) -> list[Finding]:
+def totals(studies: Mapping[str, Contents]) -> list[Finding]:
     """The same, over several studies."""
     return [*_figure_counts(studies.values()), *_pooled_counts(studies), *_claim_counts(studies.values())]
 
 
-def coverage_overview(study: Tabled) -> Table:
+def coverage_overview(study: Contents) -> Table:
     manifest, rows = study.manifest, []
     factors = naming_factors(manifest)
     for estimator, own in study.table("summary").groupby("estimator", sort=False):
@@ -84,14 +84,14 @@ def _tally(counts: Mapping[str, int]) -> str:
     return listed(phrase(name, count) for name, count in counts.items() if count or name in _PLURALS)
 
 
-def _figure_counts(studies: Collection[Tabled]) -> Iterator[Finding]:
+def _figure_counts(studies: Collection[Contents]) -> Iterator[Finding]:
     if verdicts := [verdict for study in studies for verdict in study.table("comparison").get("verdict", ())]:
         counts = {name: verdicts.count(name) for name in (AGREES, DIFFERS, NOT_COMPARABLE)}
         text = f"Of {counted(len(verdicts), 'published figure')}, {_tally(counts)}.{_strength(studies)}"
         yield Finding(text, "bad" if counts[DIFFERS] else "good" * (counts[AGREES] == len(verdicts)))
 
 
-def _strength(studies: Collection[Tabled]) -> str:
+def _strength(studies: Collection[Contents]) -> str:
     """Of the tests of coverage, or else of the first quantity tested."""
     gaps: dict[str, list[float]] = {}
     for study in studies:
@@ -112,7 +112,7 @@ def _strength(studies: Collection[Tabled]) -> str:
     )
 
 
-def _pooled_gaps(study: Tabled) -> Iterator[Finding]:
+def _pooled_gaps(study: Contents) -> Iterator[Finding]:
     for verdict, tone in ((DIFFERS, "bad"), (AGREES, "good")):
         pooled = [row for row in study.table("agreement").to_dict("records") if row["verdict"] == verdict]
         if gaps := [f"{quantity_name(row['quantity'])} ({pooled_gap(row)})" for row in pooled]:
@@ -123,7 +123,7 @@ def _pooled_gaps(study: Tabled) -> Iterator[Finding]:
             )
 
 
-def _pooled_counts(studies: Mapping[str, Tabled]) -> Iterator[Finding]:
+def _pooled_counts(studies: Mapping[str, Contents]) -> Iterator[Finding]:
     verdicts, differing = Counter[str](), []
     for place, study in studies.items():
         pooled = study.table("agreement")
@@ -135,12 +135,12 @@ def _pooled_counts(studies: Mapping[str, Tabled]) -> Iterator[Finding]:
         yield Finding(f"{text}: {'; '.join(differing)}.", "bad") if differing else Finding(f"{text}.", "good")
 
 
-def _claims(study: Tabled) -> list[tuple[Any, str]]:
+def _claims(study: Contents) -> list[tuple[Any, str]]:
     checks = study.table("claims").groupby("claim", sort=False) if study.manifest.claims else ()
     return [(claim, overall_verdict(own)) for claim, own in checks]
 
 
-def _claim_counts(studies: Collection[Tabled]) -> Iterator[Finding]:
+def _claim_counts(studies: Collection[Contents]) -> Iterator[Finding]:
     if verdicts := [verdict for study in studies for _, verdict in _claims(study)]:
         counts = {name: verdicts.count(name) for name in (HOLDS, NOT_REFUTED, UNDECIDED, FAILS)}
         tone = "bad" if counts[FAILS] else "good" * (counts[HOLDS] == len(verdicts))

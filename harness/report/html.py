@@ -17,11 +17,11 @@ from harness.analysis.comparison import AGREES, DIFFERS
 from harness.design.vocabulary import result_column
 from harness.engine.plan import as_written
 from harness.errors import printable
+from harness.report.contents import Contents
 from harness.report.headline import Finding, coverage_overview, findings, totals
 from harness.report.plots.published import compared_quantities
 from harness.report.plots.study import Captioned, coverage_figures, published_figure, study_figures
 from harness.report.plots.style import house_style, rendered
-from harness.report.study import Study, Tabled
 from harness.report.tables.design import cells_table, estimators_table
 from harness.report.tables.effects import all_effects
 from harness.report.tables.table import Table, headings
@@ -106,7 +106,7 @@ class _Section:
     findings: list[Finding] = field(default_factory=list)
 
 
-def report_page(study: Study) -> str:
+def report_page(study: Contents) -> str:
     manifest = study.manifest
     parts: dict[str, list[Picture | Table]] = defaultdict(list, coverage=[coverage_overview(study)])
     with house_style():
@@ -134,7 +134,7 @@ def report_page(study: Study) -> str:
     )
 
 
-def notebook_view(study: Tabled) -> str:
+def notebook_view(study: Contents) -> str:
     with house_style(_NOTEBOOK_WIDTH):
         figure = picture(next(coverage_figures(study)))
     return filled(
@@ -152,7 +152,7 @@ def _extent(manifest: Manifest) -> str:
     return f"The study has {counted(len(manifest.cells), 'cell')} of {replications(manifest.cells)}."
 
 
-def _every_published_figure(study: Tabled) -> Table:
+def _every_published_figure(study: Contents) -> Table:
     manifest, rows = study.manifest, []
     factors = naming_factors(manifest)
     detectable, p_value = (result_column(name, manifest.levels) for name in ("detectable", "p_value_holm"))
@@ -180,7 +180,7 @@ def _every_published_figure(study: Tabled) -> Table:
 
 
 _JUDGED = ("comparison", "claims", "agreement")
-Studies = Mapping[str, Tabled]  # by their folders, relative to the index
+Studies = Mapping[str, Contents]  # by their folders, relative to the index
 
 
 def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str, str]) -> str:

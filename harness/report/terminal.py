@@ -12,9 +12,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from harness.errors import printable, say
+from harness.errors import PATIENCE_SECONDS, printable, say
 from harness.report.tables.table import Table
-from harness.report.waiting import PATIENCE_SECONDS
 
 _PIPED_WIDTH = 160
 _PROSE_WIDTH = 30

@@ -10,7 +10,7 @@ from harness.errors import InputError
 from harness.store.chunks import list_chunks
 from harness.store.files import write_atomically
 from harness.store.ledger import LEDGER, ROWS, SUPERSEDED, OwnFiles, refuse_foreign, table_files
-from harness.store.manifest import MANIFEST, DamagedManifest, folders_below, read_manifest
+from harness.store.manifest import MANIFEST, folders_below, sound_manifest
 
 LOCK = ".lock"
 BASELINE_FILES = ("outcomes.parquet", "tables.md")
@@ -55,18 +55,13 @@ def refuse_to_hide_others(folder: Path) -> None:
 def _refuse_harm(folder: Path, outputs: Iterable[str]) -> None:
     if is_baseline(folder):
         raise InputError(f"{folder} is a baseline, which a run would overwrite. Choose another --out.")
-    if not (list_chunks(folder / ROWS) or list_chunks(folder / SUPERSEDED) or _has_sound_manifest(folder)):
+    if not (
+        list_chunks(folder / ROWS) or list_chunks(folder / SUPERSEDED) or sound_manifest(folder / MANIFEST)
+    ):
         refuse_to_hide_others(folder)
         if not (folder / LEDGER).exists():
             refuse_foreign(folder, [MANIFEST, *[LOCK] * _has_content(folder / LOCK)])
     OwnFiles(folder).check(outputs)
-
-
-def _has_sound_manifest(folder: Path) -> bool:
-    try:
-        return (folder / MANIFEST).is_file() and bool(read_manifest(folder))
-    except DamagedManifest:
-        return False
 
 
 def _has_content(path: Path) -> bool:
@@ -78,7 +73,9 @@ def write_baseline(folder: Path, files: Mapping[str, bytes | str]) -> None:
     if (folder / ROWS).exists() or (folder / LEDGER).exists():
         raise InputError(f"{folder} holds results that are not a baseline. Choose another folder.")
     refuse_to_hide_others(folder)
-    ours = _earlier_files(folder)
+    ours = {MANIFEST} if (earlier := sound_manifest(folder / MANIFEST)) else set()
+    if earlier and is_baseline(folder):
+        ours |= {*BASELINE_FILES, *table_files(earlier)}
     refuse_foreign(folder, (name for name in files if name not in ours))
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -88,13 +85,3 @@ def write_baseline(folder: Path, files: Mapping[str, bytes | str]) -> None:
         (folder / name).unlink(missing_ok=True)
     for name, content in files.items():
         write_atomically(folder / name, content)
-
-
-def _earlier_files(folder: Path) -> set[str]:
-    if not (folder / MANIFEST).is_file():
-        return set()
-    try:
-        manifest = read_manifest(folder)
-    except DamagedManifest:
-        return set()
-    return {MANIFEST, *BASELINE_FILES, *table_files(manifest)} if is_baseline(folder) else {MANIFEST}

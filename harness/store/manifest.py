@@ -108,6 +108,13 @@ def read_manifest(folder: Path, name: str = MANIFEST) -> Manifest:
         ) from None
 
 
+def sound_manifest(path: Path) -> Manifest | None:
+    try:
+        return read_manifest(path.parent, path.name) if path.is_file() else None
+    except DamagedManifest:
+        return None
+
+
 class DamagedManifest(InputError):
     pass
 

@@ -7,7 +7,7 @@ from harness.analysis import significance as intervals
 from harness.analysis.claims import claims_table, judged, verdict_on
 from harness.analysis.statistic import exact, mean, rate
 from harness.design.located import plain
-from harness.design.studies import CONFIGS
+from harness.design.reader import CONFIGS
 from harness.design.yaml_reader import read_yaml
 from harness.report.tables.verdicts import overall_verdict
 

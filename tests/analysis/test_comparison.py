@@ -6,8 +6,7 @@ import harness
 from harness.analysis.comparison import comparison_table
 from harness.analysis.significance import detectable_by_fisher
 from harness.design.located import plain
-from harness.design.reader import read_design
-from harness.design.studies import CONFIGS
+from harness.design.reader import CONFIGS, read_design
 from harness.design.yaml_reader import read_yaml
 
 

@@ -5,8 +5,7 @@ import pytest
 
 import harness
 import harness.testing
-from harness.design.reader import read_design
-from harness.design.studies import CONFIGS
+from harness.design.reader import CONFIGS, read_design
 from harness.estimators.registry import ESTIMATORS
 
 QUICK = CONFIGS / "regression" / "quick.yaml"
@@ -31,7 +30,7 @@ def faulty(root, run):
 
 def test_every_estimator_keeps_its_committed_accuracy(root, run):
     used = {
-        entry.estimator.method.name for cell in read_design(QUICK).cells for entry in cell.entries.values()
+        entry.procedure.method.name for cell in read_design(QUICK).cells for entry in cell.entries.values()
     }
     assert used == set(ESTIMATORS), "add the new estimator to configs/regression/quick.yaml"
     table = harness.check(run(QUICK), root / "results" / "regression").table

@@ -5,7 +5,7 @@ from scipy import stats
 
 from harness.analysis import statistic
 from harness.analysis.effects import contrasts, effects_table
-from harness.design.studies import CONFIGS
+from harness.design.reader import CONFIGS
 
 
 @pytest.mark.parametrize(

@@ -364,6 +364,7 @@ def test_exit_status_through_a_pipe(text, status, words):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.filterwarnings("ignore:took 'run'")
 @pytest.mark.parametrize("interleaved", [False, True])
 @pytest.mark.parametrize("options", [{"method": "s100"}, {"method": "mbm", "warmup": 150}], ids=str)
 def test_a_guess_at_runs_gives_way_where_it_would_leave_no_region(options, interleaved):

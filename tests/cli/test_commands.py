@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from generators.registry import GENERATORS
-from harness.design.studies import PAPER_STUDIES
+from harness.design.reader import PAPER_STUDIES
 from harness.estimators.registry import ESTIMATORS
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 import harness
 from generators import Output
 from harness.components.runs import join_runs
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 WINDOWS = ["bartlett", "tukey", "parzen", "quadratic_spectral"]
 WITH_WIDTH = ["bbm", "mbm", "obm", "lugsail", "area", "batch_ratio", *WINDOWS]

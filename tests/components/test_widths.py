@@ -7,8 +7,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from generators.core.output import Output
 from harness.components.series import standardize
-from harness.components.widths import memory
-from harness.numerics.memory import fitted_memory
+from harness.components.widths import fitted_memory, memory
 
 AUTOMATIC = [("obm", {}), ("lugsail", {}), ("bartlett", {}), ("tukey", {})]
 AUTOMATIC += [("spectral", {"m": "auto"}), ("cosine", {"v": "auto"})]

@@ -90,6 +90,11 @@ def test_scenarios_that_share_their_labels_are_not_one_run(read, notices):
     assert read(text, exclude=["policy"]).ratio() == pytest.approx([A.mean()])
 
 
+def test_a_label_with_a_gap_is_not_used(read, notices):
+    assert read("a,run\n1,1\n2,1\n5,\n3,2\n1,2\n", columns=["a"]).restarts is None
+    assert "'run' may label runs, but has a gap" in notices[0]
+
+
 def test_several_files(tmp_path, notices):
     paths = [tmp_path / name for name in "xyz"]
     for path, text in zip(
@@ -191,7 +196,6 @@ class TestEventLogs:
             ("t,a\n0,1\n,2\n4,1\n", "row 3, column 't': the value is missing"),
             ("t,a\n2024-02-28,1\n2024-02-30,2\n2024-03-01,1\n", "row 3, column 't'.*not a time"),
             ("t,a\n01/02/2024,1\n01/03/2024,2\n", "the day or the month"),
-            ("t,a,run\n0,1,1\n1,2,1\n2,5,\n0,3,2\n1,1,2\n", "row 5, column 't'"),
         ],
     )
     def test_faults_are_named(self, read, text, message):

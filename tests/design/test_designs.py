@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness import InputError
-from harness.design.reader import read_design
-from harness.design.studies import CONFIGS
+from harness.design.reader import CONFIGS, read_design
 from harness.design.yaml_reader import read_yaml
 
 BASE = """\

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 from harness.components.widths import longest_order
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from statsmodels.multivariate.multivariate_ols import multivariate_stats
 from generators.core.parameters import ParameterError
 from harness.estimators.mbm import _log_critical_lambdas
 from harness.numerics.doubling import log_wilks_lambda
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 
 def means_of(data, size):

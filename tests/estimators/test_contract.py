@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from generators.core.output import Output
 from harness.estimators.registry import ESTIMATORS, find_method
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 NAMES = ("first", "second", "third")
 SHARES = {"first": 0.5, "second": 0.3, "third": 0.2}

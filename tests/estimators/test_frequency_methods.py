@@ -6,7 +6,7 @@ from arch.covariance import kernel
 from numpy.testing import assert_allclose
 
 from generators.core.parameters import ParameterError
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 WINDOWS = {"bartlett": lambda x: 1 - x, "tukey": lambda x: (1 + np.cos(np.pi * x)) / 2}
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from generators.core.output import Output
-from harness.regions.status import NoRegion
+from harness.regions.estimate import NoRegion
 
 
 @pytest.fixture

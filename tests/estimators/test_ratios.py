@@ -9,7 +9,7 @@ from scipy import stats
 
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 
 def totals(output, edges):

@@ -8,7 +8,7 @@ from scipy import stats
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.estimators.stratified import stratified
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 SHARES = np.array([0.5, 0.3, 0.2])
 GIVEN = {"proportions": SHARES.tolist()}

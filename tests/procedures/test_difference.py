@@ -12,7 +12,7 @@ import harness
 from generators.core.output import Output
 from harness.estimators.bbm import bbm
 from harness.estimators.mbm import mbm
-from harness.procedures.difference import independent_difference
+from harness.procedures.wrappers import independent_difference
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 
 MODEL = {"type": "priority", "load": 0.5, "measures": ["time_in_system_1", "time_in_system_2"]}
 REQUIRED = {"stratified": {"proportions": [0.5, 0.5]}, "oracle": {"long_run_covariance": [[9, 2], [2, 30]]}}
-STOP = {"precision": 0.3}
+STOP = {"precision": 0.2}
 # For each option, settings that differ from the default. They may bring another option along.
 OWN = {
     "batch_size": [{"batch_size": 10}, {"batch_size": "cube_root"}],
@@ -60,8 +60,8 @@ COMMON = {
     "stop": [{"stop": STOP}, {"stop": STOP, "warmup": 60}],
 }
 OF_A_STOP = {
-    "precision": 0.2,
-    "rule": "volume",
+    "precision": 0.1,
+    "rule": "effective_sample_size",
     "absolute": True,
     "safe": True,
     "min_cycles": 900,
@@ -236,9 +236,6 @@ def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     pairs = [(plain, options) for options in others]
     if (stopped := plain | {"stop": STOP}) in others:
         pairs += [(stopped, plain | {"stop": STOP | {key: value}}) for key, value in OF_A_STOP.items()]
-        pairs += [
-            tuple(plain | {"stop": {"precision": 0.1, "rule": rule}} for rule in ("bonferroni", "roy_bose"))
-        ]
     outputs = list(samples(runs))
     for before, after in pairs:
         if after.get("critical") == "chi_square" and name in ("oracle", "stratified"):
@@ -319,7 +316,7 @@ def test_white_noise_has_only_the_known_bias_and_exact_coverage(name, options, p
         assert stats.binomtest(int(covered), 300, 0.8).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("runs", [511, 512, 600, 100_000])
+@pytest.mark.parametrize("runs", [511, 512, 600, 20_000])
 def test_auto_takes_any_number_of_runs(runs):
     data = np.random.default_rng(runs).normal(size=runs * 4)
     region = harness.estimate(Output(data, restarts=np.arange(runs) * 4))

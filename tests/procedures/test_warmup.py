@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from generators.core.output import Output
 from harness.components.runs import delete_warmup, mser5
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 
 def plain_mser5(column):

@@ -6,8 +6,7 @@ import pytest
 from generators import Output
 from harness.components.runs import join_runs
 from harness.procedures.procedure import Procedure
-from harness.regions.critical import hotelling
-from harness.regions.fixed_b import FixedB
+from harness.regions.critical import FixedB, hotelling
 
 
 @pytest.mark.parametrize(("count", "dimension"), [(3, 1), (10, 4), (500, 3)])

@@ -11,9 +11,8 @@ from statsmodels.stats.multivariate import test_mvmean as hotelling_test
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.procedures.procedure import Procedure
-from harness.regions.estimate import Estimate
+from harness.regions.estimate import Estimate, NoRegion, Status
 from harness.regions.region import Region
-from harness.regions.status import NoRegion, Status
 
 SHAPES = ["individual", "max_t", "sidak", "bonferroni", "roy_bose", "hotelling"]
 QUICK = settings(max_examples=40, derandomize=True, deadline=None, database=None)

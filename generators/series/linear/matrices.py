@@ -3,8 +3,7 @@
 import numpy as np
 
 from generators.core.output import Floats
-from generators.core.parameters import ParameterError
-from generators.core.shorthands import Matrix
+from generators.core.parameters import Matrix, ParameterError
 
 # A correlation matrix with a smaller eigenvalue is singular but for rounding.
 SINGULAR = 1e-13

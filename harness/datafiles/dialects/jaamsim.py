@@ -6,8 +6,7 @@ Source: RunOutputList in the JaamSim User Manual.
 
 import re
 
-from generators.core.cells import is_number, quoted
-from generators.core.delimiter import Row, split_rows
+from generators.core.cells import Row, is_number, quoted, split_rows
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import opening_text, text_pieces, unpasted

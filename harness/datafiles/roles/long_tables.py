@@ -10,12 +10,11 @@ from generators.core.output import Floats, Steps
 from harness.datafiles.column import Column
 from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks, vocabulary
-from harness.datafiles.roles import runs as groups
 from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.roles.measures import find_measures
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.roles.run_codes import grouped_rows
-from harness.datafiles.roles.runs import RunLayout, announce_labels, announce_restarts, run_labels
+from harness.datafiles.roles.runs import RunLayout, announce_labels, announce_restarts, encode, run_labels
 from harness.datafiles.table import DataTable
 
 
@@ -45,7 +44,7 @@ def name_column(table: DataTable, roles: Roles) -> Column | None:
 
 
 def long_recording(table: DataTable, names: Column, roles: Roles) -> Recording:
-    codes, found = groups.encode(table, names)
+    codes, found = encode(table, names)
     if len(found) == table.length > 1:
         raise table.source.error(
             f"each name in '{names.name}' has one value, and a mean across names would mean nothing. Give "

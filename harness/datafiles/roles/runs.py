@@ -13,7 +13,6 @@ from harness.datafiles.column import TRUTH_VALUES, Column
 from harness.datafiles.grid import mask
 from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks, vocabulary
-from harness.datafiles.roles import runs as groups
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
 from harness.datafiles.table import DataTable
@@ -129,7 +128,7 @@ def run_labels(
     """A code for each row's run, and the columns that give it. Several columns may share the work."""
     if roles.replication:
         column = table.column(roles.replication)
-        return groups.encode(table, column)[0], [column]
+        return encode(table, column)[0], [column]
     if roles.single_run:
         return None, []
     named = [each for each in table.columns if vocabulary.RUN.fullmatch(each.name) and each not in taken]
@@ -166,7 +165,7 @@ def _scenario(table: DataTable, runs: RunLayout, taken: Collection[Column]) -> s
 
 
 def _codes(table: DataTable, column: Column) -> Steps | None:
-    labels = groups.encode(table, column)[0] if column.has_labels else table.values(column)
+    labels = encode(table, column)[0] if column.has_labels else table.values(column)
     missing = np.isnan(labels)
     codes = run_codes(column.name, labels[~missing] if missing.any() else labels)
     if codes is None or not missing.any():

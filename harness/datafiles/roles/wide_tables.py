@@ -5,11 +5,10 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from harness.datafiles.column import Column
 from harness.datafiles.roles import clocks
-from harness.datafiles.roles import runs as groups
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.measures import find_measures
 from harness.datafiles.roles.run_codes import GuessedRuns
-from harness.datafiles.roles.runs import RunLayout, find_runs
+from harness.datafiles.roles.runs import RunLayout, cycle_starts, find_runs, strata
 from harness.datafiles.table import DataTable
 
 
@@ -35,14 +34,10 @@ def wide_output(table: DataTable, roles: Roles) -> Output:
     sums, weight_table = _ratio_form(table, measures, weights, roles.totals)
     names = [column.name for column in measures]
     if roles.stratum:
-        strata = groups.strata(table, table.column(roles.stratum))
-        sums, weight_table, names = _by_stratum(sums, weight_table, names, *strata)
+        classes = strata(table, table.column(roles.stratum))
+        sums, weight_table, names = _by_stratum(sums, weight_table, names, *classes)
     restarts = runs.starts if roles.replication or len(runs.starts) > 1 else None
-    cycles = (
-        groups.cycle_starts(table, table.column(roles.cycle), runs.order, runs.starts)
-        if roles.cycle
-        else None
-    )
+    cycles = cycle_starts(table, table.column(roles.cycle), runs.order, runs.starts) if roles.cycle else None
     if cycles is not None and table.length in cycles[-1:]:
         restarts = None  # whole cycles are independent, whichever run they are in
     output = Output(

@@ -11,8 +11,16 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from generators.core.cells import is_comment, is_number
-from generators.core.delimiter import ONE_COLUMN, WHITESPACE, Row, best_delimiter, split_rows, table_lines
+from generators.core.cells import (
+    ONE_COLUMN,
+    WHITESPACE,
+    Row,
+    best_delimiter,
+    is_comment,
+    is_number,
+    split_rows,
+    table_lines,
+)
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
 from harness.datafiles.text.layout import SAMPLE_ROWS, Layout, RowPattern, find_layout, without_blanks

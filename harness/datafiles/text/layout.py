@@ -8,8 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import COMMENT_MARKS, is_comment, is_missing, is_number, is_word, quoted
-from generators.core.delimiter import Row, RowPattern
+from generators.core.cells import (
+    COMMENT_MARKS,
+    Row,
+    RowPattern,
+    is_comment,
+    is_missing,
+    is_number,
+    is_word,
+    quoted,
+)
 from harness.datafiles.grid import EMPTY, Block, Mask, mask
 from harness.datafiles.source import Source
 

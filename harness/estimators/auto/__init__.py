@@ -3,13 +3,12 @@
 from generators.core.output import Output
 from harness.components.method import method
 from harness.components.series import standardize
-from harness.estimators.auto.cosines import slow_cosines
 from harness.estimators.auto.diagnosis import diagnose
 from harness.estimators.auto.fit import fitted
+from harness.estimators.auto.spectrum import slow_cosines
 from harness.estimators.auto.widening import widening
 from harness.numerics.linear import gram
-from harness.regions.estimate import Estimate
-from harness.regions.status import require
+from harness.regions.estimate import Estimate, require
 
 FEWEST_ROWS = 12
 
@@ -18,9 +17,9 @@ FEWEST_ROWS = 12
 def auto(output: Output) -> Estimate:
     """No settings: a fitted spectrum, widened where the run is persistent or skewed; warns when in doubt.
 
-    The runs become a few hundred cosine coefficients (cosines.py), and the measures become directions from
-    slow to fast (directions.py). An average over spectral shapes gives each direction's long-run variance
-    (spectrum.py, fit.py). The region is widened by what that fit may have missed, and leans toward the long
+    The runs become a few hundred cosine coefficients, and the measures become directions from
+    slow to fast (fit.py). An average over spectral shapes gives each direction's long-run variance
+    (spectrum.py). The region is widened by what that fit may have missed, and leans toward the long
     tail of skewed output (widening.py). The centre is the sample mean, and the degrees of freedom are the
     number of coefficients read. docs/background/auto.md has the formulas.
     """

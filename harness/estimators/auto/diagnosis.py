@@ -8,9 +8,8 @@ from scipy.special import fdtrc
 
 from generators.core.output import Floats
 from harness.components.series import Series
-from harness.estimators.auto.cosines import Cosines, slow_cosines
 from harness.estimators.auto.fit import Fit
-from harness.estimators.auto.spectrum import long_run_of
+from harness.estimators.auto.spectrum import Cosines, long_run_of, slow_cosines
 from harness.estimators.auto.transient import transient
 from harness.estimators.auto.widening import FITTED, Constants, skew_allowance
 

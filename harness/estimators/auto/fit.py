@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from generators.core.output import Floats
-from harness.estimators.auto.cosines import Cosines
-from harness.estimators.auto.spectrum import posterior
+from harness.estimators.auto.spectrum import Cosines, posterior
 from harness.numerics.linear import cholesky, gram, solve_lower
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 
 def slow_directions(coefficients: Floats, factor: Floats, frequencies: Floats) -> tuple[Floats, Floats]:

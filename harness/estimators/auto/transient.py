@@ -7,8 +7,7 @@ import numpy as np
 
 from generators.core.output import Floats, Steps
 from harness.components.series import Series
-from harness.estimators.auto.cosines import Cosines, equal_batches, main_runs, slow_cosines
-from harness.estimators.auto.spectrum import long_run_of
+from harness.estimators.auto.spectrum import Cosines, equal_batches, long_run_of, main_runs, slow_cosines
 from harness.numerics.sums import window_sums
 from harness.regions.critical import student
 

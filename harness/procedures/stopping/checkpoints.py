@@ -10,9 +10,8 @@ from harness.components.series import Sharing
 from harness.procedures.run import Estimating, Run
 from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES
 from harness.procedures.stopping.rules import Goal
-from harness.regions.estimate import Estimate
+from harness.regions.estimate import Estimate, NoRegion, Status
 from harness.regions.region import Region
-from harness.regions.status import NoRegion, Status
 
 GROWTH = 1.25
 # The first run to shake off a warning is a calm one, and covers too seldom. So it must grow on.

@@ -9,8 +9,7 @@ from generators.core.compiled import REORDER_SUMS, compiled
 from generators.core.output import Floats, Output, Steps
 from harness.components.series import check_finite
 from harness.numerics.linear import EPSILON, gram
-from harness.regions.estimate import Estimate
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import Estimate, NoRegion, Status
 
 
 @dataclass(eq=False)
@@ -60,22 +59,10 @@ def _span_totals(sums: Floats, weights: Floats | None, starts: Steps, carried: F
     totals, before = np.empty((2 * size, len(starts) + 1)), carried.copy()
     for a in range(0, size, 3):
         b, c = min(a + 1, size - 1), min(a + 2, size - 1)
-        xa, xb, xc, na, nb, nc = (
-            totals[a],
-            totals[b],
-            totals[c],
-            totals[size + a],
-            totals[size + b],
-            totals[size + c],
-        )
-        sa, sb, sc, wa, wb, wc = (
-            before[a],
-            before[b],
-            before[c],
-            before[size + a],
-            before[size + b],
-            before[size + c],
-        )
+        xa, xb, xc = totals[a], totals[b], totals[c]
+        na, nb, nc = totals[size + a], totals[size + b], totals[size + c]
+        sa, sb, sc = before[a], before[b], before[c]
+        wa, wb, wc = before[size + a], before[size + b], before[size + c]
         i, j, k, span = np.uint64(a), np.uint64(b), np.uint64(c), np.uint64(0)
         for t in range(steps + 1):
             xa[span], xb[span], xc[span], na[span], nb[span], nc[span] = sa, sb, sc, wa, wb, wc

@@ -22,8 +22,7 @@ from harness.procedures.settings import Settings
 from harness.procedures.stopping.cycle_sums import CycleBlock, CycleCutter, Cycles, CycleSums
 from harness.procedures.stopping.rules import Goal
 from harness.regions.critical import Shape, critical_value
-from harness.regions.estimate import Estimate
-from harness.regions.status import NoRegion
+from harness.regions.estimate import Estimate, NoRegion
 
 SAFE_FEWEST_DF = 3
 _CURE = "; cycles that never end need another estimator"

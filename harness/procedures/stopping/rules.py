@@ -11,9 +11,8 @@ from generators.core.output import Floats, Output
 from harness.components.series import standardize
 from harness.procedures.settings import INTERVAL_RULES, Stop
 from harness.procedures.target import Target
-from harness.regions.estimate import Estimate
+from harness.regions.estimate import Estimate, NoRegion, Status
 from harness.regions.region import Region
-from harness.regions.status import NoRegion, Status
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,23 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from harness.report.plots import style
 from harness.report.plots.arrangement import Plate
-from harness.report.plots.style import (
-    CHARACTER,
-    GREY,
-    LINE,
-    REFERENCE,
-    Look,
-    PanelGrid,
-    Scale,
-    add_legend,
-    draw_segments,
-    figure_width,
-    fitted_text,
-    inches,
-    label_axes,
-    lines_of,
-)
 
 _LEAST_HEIGHT = 6
 
@@ -38,7 +23,7 @@ class Estimates:
     label: str
     reference: float
     reference_name: str
-    scale: Scale = field(default_factory=Scale)
+    scale: style.Scale = field(default_factory=style.Scale)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -62,85 +47,95 @@ class Estimates:
         )
 
 
-def by_cell(sheet: Plate, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
+def by_cell(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look]) -> Figure:
     """Every panel of every sheet has the same scale."""
     present = set(estimates.table.estimator[estimates.table.key.isin(sheet.cells)])
     looks = {name: look for name, look in looks.items() if name in present}
     figure = (_curves if sheet.curves else _grouped_rows)(sheet, estimates, looks)
-    add_legend(figure, [*looks.items(), (estimates.reference_name, REFERENCE)])
+    style.add_legend(figure, [*looks.items(), (estimates.reference_name, style.REFERENCE)])
     return figure
 
 
 def dodged(
-    names: Mapping[int, object], axis: str, columns: Sequence[Estimates], looks: Mapping[str, Look]
+    names: Mapping[int, object], axis: str, columns: Sequence[Estimates], looks: Mapping[str, style.Look]
 ) -> Figure:
     """The same rows in each panel, and a panel for each of `columns`."""
     looks = {name: look for name, look in looks.items() if (columns[0].table.estimator == name).any()}
     texts, margin = row_texts(names)
-    grid = PanelGrid(len(columns), 10, margin + 2)
-    labels = [fitted_text(each.scale.titled(each.label), grid.panel_width - 1, 4) for each in columns]
-    height = max(len(texts) * _row_height(texts, columns[0]), _LEAST_HEIGHT) + 2.5 + LINE * lines_of(*labels)
+    grid = style.PanelGrid(len(columns), 10, margin + 2)
+    labels = [style.fitted_text(each.scale.titled(each.label), grid.panel_width - 1, 4) for each in columns]
+    height = (
+        max(len(texts) * _row_height(texts, columns[0]), _LEAST_HEIGHT)
+        + 2.5
+        + style.LINE * style.lines_of(*labels)
+    )
     figure, panels = grid.draw(height, sharey=True)
     name_rows(panels[0], texts)
     for axes, estimates, label in zip(panels, columns, labels, strict=True):
         _draw_rows(axes, list(texts), estimates, looks, grid.panel_width - 1)
         axes.set_xlabel(label)
-    label_axes(figure, up=axis)
-    add_legend(figure, [*looks.items(), (columns[0].reference_name, REFERENCE)])
+    style.label_axes(figure, up=axis)
+    style.add_legend(figure, [*looks.items(), (columns[0].reference_name, style.REFERENCE)])
     return figure
 
 
-def _curves(sheet: Plate, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
+def _curves(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look]) -> Figure:
     levels = sorted({float(level) for panel in sheet.panels for level in panel.cells.values()})
-    across, grid = Scale.for_levels(levels), PanelGrid(len(sheet.panels), 15, margin=5)
-    titles = [fitted_text(panel.title, grid.panel_width - 1, 5) for panel in sheet.panels]
+    across, grid = style.Scale.for_levels(levels), style.PanelGrid(len(sheet.panels), 15, margin=5)
+    titles = [style.fitted_text(panel.title, grid.panel_width - 1, 5) for panel in sheet.panels]
     height = float(np.clip(0.8 * grid.panel_width, 11, 18 if grid.rows == 1 else 13))
-    figure, panels = grid.draw(height + 2 + LINE * lines_of(*titles), sharex=True, sharey=True)
+    figure, panels = grid.draw(height + 2 + style.LINE * style.lines_of(*titles), sharex=True, sharey=True)
     # Marks at one level are set a little apart, by less than the levels are.
     gap = grid.panel_width * np.diff(across(levels)).min() / np.ptp(across(levels))
     step = min(0.3, 1.6 / len(looks), 0.4 * gap / len(looks))
-    joined: Look = {"linestyle": "-", "linewidth": 0.8, **({"markersize": 2} if len(levels) > 20 else {})}
+    joined: style.Look = {
+        "linestyle": "-",
+        "linewidth": 0.8,
+        **({"markersize": 2} if len(levels) > 20 else {}),
+    }
     for axes, panel, title in zip(panels, sheet.panels, titles, strict=True):
-        axes.axhline(float(estimates.scale(estimates.reference)), **REFERENCE)
+        axes.axhline(float(estimates.scale(estimates.reference)), **style.REFERENCE)
         places = {number: float(across(level)) for number, level in panel.cells.items()}
         for index, (estimator, look) in enumerate(looks.items()):
             x, value, low, high = estimates.among(places, estimator)
-            shift = inches(step * (index - (len(looks) - 1) / 2))
+            shift = style.inches(step * (index - (len(looks) - 1) / 2))
             moved = axes.transData + ScaledTranslation(shift, 0, figure.dpi_scale_trans)
-            draw_segments(axes, (x, x), (low, high), color=look["color"], transform=moved)
+            style.draw_segments(axes, (x, x), (low, high), color=look["color"], transform=moved)
             axes.plot(x, value, transform=moved, **look | joined)
         axes.set_title(title)
     limits = across.limits(levels, margin=max(0.06, 1.8 / grid.panel_width))
     across.mark(panels[0].xaxis, limits, grid.panel_width - 1, levels if len(levels) <= 12 else ())
     estimates.scale.mark(panels[0].yaxis, estimates.limits, height * 1.4)
-    label_axes(figure, across.titled(sheet.axis), estimates.scale.titled(estimates.label))
+    style.label_axes(figure, across.titled(sheet.axis), estimates.scale.titled(estimates.label))
     return figure
 
 
-def _grouped_rows(sheet: Plate, estimates: Estimates, looks: Mapping[str, Look]) -> Figure:
+def _grouped_rows(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look]) -> Figure:
     named = [row_texts(panel.cells) for panel in sheet.panels]
     margin = max(width for _, width in named)
-    grid = PanelGrid(len(sheet.panels), margin + 14)
+    grid = style.PanelGrid(len(sheet.panels), margin + 14)
     length = grid.panel_width - margin - 1
-    titles = [fitted_text(panel.title, length, 5) for panel in sheet.panels]
+    titles = [style.fitted_text(panel.title, length, 5) for panel in sheet.panels]
     height = max(len(texts) * _row_height(texts, estimates) for texts, _ in named)
-    figure, panels = grid.draw(max(height, _LEAST_HEIGHT) + 2.5 + LINE * lines_of(*titles))
+    figure, panels = grid.draw(max(height, _LEAST_HEIGHT) + 2.5 + style.LINE * style.lines_of(*titles))
     for axes, (texts, _), title in zip(panels, named, titles, strict=True):
         name_rows(axes, texts)
         _draw_rows(axes, list(texts), estimates, looks, length)
         axes.set_title(title)
-    label_axes(figure, estimates.scale.titled(estimates.label), sheet.axis)
+    style.label_axes(figure, estimates.scale.titled(estimates.label), sheet.axis)
     return figure
 
 
 def row_texts(names: Mapping[int, object]) -> tuple[dict[int, str], float]:
     """The names as they are drawn, and the width that they take."""
-    texts = {key: fitted_text(name, min(26, 0.36 * figure_width()), 4) for key, name in names.items()}
-    return texts, 1 + CHARACTER * max(len(line) for text in texts.values() for line in text.split("\n"))
+    texts = {
+        key: style.fitted_text(name, min(26, 0.36 * style.figure_width()), 4) for key, name in names.items()
+    }
+    return texts, 1 + style.CHARACTER * max(len(line) for text in texts.values() for line in text.split("\n"))
 
 
 def _row_height(texts: Mapping[int, str], estimates: Estimates) -> float:
-    return max(LINE * lines_of(*texts.values()), 0.42 * estimates.most_in_a_row) + 0.35
+    return max(style.LINE * style.lines_of(*texts.values()), 0.42 * estimates.most_in_a_row) + 0.35
 
 
 def name_rows(axes: Axes, texts: Mapping[int, str]) -> None:
@@ -149,12 +144,12 @@ def name_rows(axes: Axes, texts: Mapping[int, str]) -> None:
 
 
 def _draw_rows(
-    axes: Axes, keys: list[int], estimates: Estimates, looks: Mapping[str, Look], length: float
+    axes: Axes, keys: list[int], estimates: Estimates, looks: Mapping[str, style.Look], length: float
 ) -> None:
     limits, between = estimates.limits, np.arange(1, len(keys)) - 0.5
     ends = [np.full(len(between), limit) for limit in limits]
-    draw_segments(axes, ends, (between, between), color="#E2E2E2", linewidth=0.5, zorder=0)
-    axes.axvline(float(estimates.scale(estimates.reference)), **REFERENCE)
+    style.draw_segments(axes, ends, (between, between), color="#E2E2E2", linewidth=0.5, zorder=0)
+    axes.axvline(float(estimates.scale(estimates.reference)), **style.REFERENCE)
     table = estimates.table[estimates.table.key.isin(keys)]
     in_row = table.groupby("key").key
     offsets = (in_row.cumcount() - (in_row.transform("size") - 1) / 2) / estimates.most_in_a_row
@@ -162,47 +157,47 @@ def _draw_rows(
     for estimator, look in looks.items():
         own = (table.estimator == estimator).to_numpy()
         y, value, low, high = estimates.among(dict(zip(table.key[own], heights[own], strict=True)), estimator)
-        draw_segments(axes, (low, high), (y, y), color=look["color"])
+        style.draw_segments(axes, (low, high), (y, y), color=look["color"])
         axes.plot(value, y, **look)
     axes.tick_params(axis="y", length=0)
     estimates.scale.mark(axes.xaxis, limits, length)
 
 
-_GENERATOR: Look = {"color": GREY, "marker": "|", "linestyle": "", "markersize": 7}
+_GENERATOR: style.Look = {"color": style.GREY, "marker": "|", "linestyle": "", "markersize": 7}
 
 
 def coverage_against_size(
-    coverage: Estimates, sizes: pd.Series, label: str, looks: Mapping[str, Look]
+    coverage: Estimates, sizes: pd.Series, label: str, looks: Mapping[str, style.Look]
 ) -> Figure:
     """`sizes` has an entry for each row of the coverages."""
-    grid, across = PanelGrid(1, 1, margin=5), Scale.for_sizes(sizes)
+    grid, across = style.PanelGrid(1, 1, margin=5), style.Scale.for_sizes(sizes)
     height = float(np.clip(0.55 * grid.panel_width, 12, 20))
     figure, (axes,) = grid.draw(height + 2)
-    axes.axhline(coverage.reference, **REFERENCE)
+    axes.axhline(coverage.reference, **style.REFERENCE)
     looks = {name: look for name, look in looks.items() if sizes[coverage.table.estimator == name].count()}
     for estimator, look in looks.items():
         own = coverage.table[coverage.table.estimator == estimator]
         x = across(sizes[own.index])
-        draw_segments(axes, (x, x), (own.low, own.high), color=look["color"], alpha=0.4)
+        style.draw_segments(axes, (x, x), (own.low, own.high), color=look["color"], alpha=0.4)
         axes.plot(x, own.value, alpha=0.85, **look)
     across.mark(axes.xaxis, across.limits(sizes), grid.panel_width)
     coverage.scale.mark(axes.yaxis, coverage.limits, height)
-    label_axes(figure, across.titled(label), coverage.label)
-    add_legend(figure, [*looks.items(), (coverage.reference_name, REFERENCE)])
+    style.label_axes(figure, across.titled(label), coverage.label)
+    style.add_legend(figure, [*looks.items(), (coverage.reference_name, style.REFERENCE)])
     return figure
 
 
-def timings(summary: pd.DataFrame, looks: Mapping[str, Look]) -> Figure:
+def timings(summary: pd.DataFrame, looks: Mapping[str, style.Look]) -> Figure:
     times = [1000 * summary.seconds[summary.estimator == estimator] for estimator in looks]
     times.append(1000 * summary.groupby("cell").generation_seconds.max())
     keys = [*looks.items(), ("drawing the data", _GENERATOR)]
     texts, margin = row_texts(dict(enumerate(name for name, _ in keys)))
-    grid, across = PanelGrid(1, 1, margin + 2), Scale(log=True)
-    figure, (axes,) = grid.draw(len(keys) * (0.5 + LINE * lines_of(*texts.values())) + 2.5)
+    grid, across = style.PanelGrid(1, 1, margin + 2), style.Scale(log=True)
+    figure, (axes,) = grid.draw(len(keys) * (0.5 + style.LINE * style.lines_of(*texts.values())) + 2.5)
     for row, (each, (_, look)) in enumerate(zip(times, keys, strict=True)):
         axes.plot(across(each), np.full(len(each), row), alpha=0.7, **look)
     name_rows(axes, texts)
     across.mark(axes.xaxis, across.limits(*times), grid.panel_width)
-    label_axes(figure, across.titled("milliseconds a replication"))
-    add_legend(figure, keys)
+    style.label_axes(figure, across.titled("milliseconds a replication"))
+    style.add_legend(figure, keys)
     return figure

@@ -12,22 +12,8 @@ from generators.core.output import Floats
 from harness.analysis.comparison import AGREES, ASSUMED_REPLICATIONS, DIFFERS, NOT_COMPARABLE
 from harness.analysis.summary import wilson
 from harness.design.vocabulary import RATES
-from harness.report.plots.style import (
-    BLUE,
-    GREY,
-    LINE,
-    ORANGE,
-    REFERENCE,
-    Look,
-    PanelGrid,
-    Scale,
-    add_legend,
-    draw_segments,
-    fitted_text,
-    label_axes,
-    lines_of,
-)
-from harness.report.study import Tabled
+from harness.report.contents import Contents
+from harness.report.plots import style
 from harness.report.tables.verdicts import pooled_gap
 from harness.report.wording import Z95, quantity_name
 
@@ -38,10 +24,10 @@ CAPTION = (
     "error. The title is orange if that gap is more than Monte Carlo error explains."
 )
 _MINUS, _WARNING = "\N{MINUS SIGN}", "#B23C00"
-_LOOKS: dict[str, Look] = {
-    NOT_COMPARABLE: {"color": GREY, "marker": "o", "markerfacecolor": "white", "markeredgewidth": 0.7},
-    AGREES: {"color": BLUE, "marker": "o", "markeredgewidth": 0},
-    DIFFERS: {"color": ORANGE, "marker": "D", "markeredgewidth": 0},
+_LOOKS: dict[str, style.Look] = {
+    NOT_COMPARABLE: {"color": style.GREY, "marker": "o", "markerfacecolor": "white", "markeredgewidth": 0.7},
+    AGREES: {"color": style.BLUE, "marker": "o", "markeredgewidth": 0},
+    DIFFERS: {"color": style.ORANGE, "marker": "D", "markeredgewidth": 0},
 }
 
 
@@ -55,7 +41,7 @@ class Compared:
     differs: bool  # when pooled
 
 
-def compared_quantities(study: Tabled, name: str = "") -> list[Compared]:
+def compared_quantities(study: Contents, name: str = "") -> list[Compared]:
     """Those that have a comparable figure."""
     found, published, cells = [], study.manifest.published, study.manifest.cells
     comparison = study.table("comparison").assign(
@@ -78,27 +64,29 @@ def compared_quantities(study: Tabled, name: str = "") -> list[Compared]:
 
 def published_against_measured(quantities: Sequence[Compared]) -> Figure:
     quantities = sorted(quantities, key=lambda each: each.quantity != "coverage")
-    grid = PanelGrid(len(quantities), 20.5)
+    grid = style.PanelGrid(len(quantities), 20.5)
     side = min(grid.panel_width - 4, 26 if grid.rows == 1 else 16)
-    titles = ["\n".join(fitted_text(line, grid.panel_width) for line in each.heading) for each in quantities]
-    figure, panels = grid.draw(side + 3.5 + LINE * lines_of(*titles))
+    titles = [
+        "\n".join(style.fitted_text(line, grid.panel_width) for line in each.heading) for each in quantities
+    ]
+    figure, panels = grid.draw(side + 3.5 + style.LINE * style.lines_of(*titles))
     for axes, each, title in zip(panels, quantities, titles, strict=True):
         _draw(axes, each, side)
         axes.set_title(title, color=_WARNING if each.differs else "black")
         axes.set_box_aspect(1)
-    label_axes(figure, "published", "measured")
+    style.label_axes(figure, "published", "measured")
     met = {verdict for each in quantities for verdict in each.figures.verdict}
     keys = [
         (name, _LOOKS[name] | {"linewidth": 0.8}) for name in (AGREES, DIFFERS, NOT_COMPARABLE) if name in met
     ]
-    add_legend(figure, [*keys, ("measured = published", REFERENCE)])
+    style.add_legend(figure, [*keys, ("measured = published", style.REFERENCE)])
     return figure
 
 
 def _draw(axes: Axes, compared: Compared, side: float) -> None:
     figures = compared.figures
     is_rate = compared.quantity in RATES
-    scale = Scale() if is_rate else Scale.for_sizes(figures[["published", "measured"]])
+    scale = style.Scale() if is_rate else style.Scale.for_sizes(figures[["published", "measured"]])
 
     def with_limits(name: str) -> Floats:
         """Rates have Wilson intervals, and sizes on a logarithmic scale stay positive."""
@@ -111,15 +99,17 @@ def _draw(axes: Axes, compared: Compared, side: float) -> None:
 
     published, measured = with_limits("published"), with_limits("measured")
     limits = scale.limits(published, measured, margin=0.04)
-    axes.plot(limits, limits, **REFERENCE)
+    axes.plot(limits, limits, **style.REFERENCE)
     crowded = len(figures) > 40
     for verdict, look in _LOOKS.items():
         own = (figures.verdict == verdict).to_numpy()
         (x, left, right), (y, low, high) = scale(published[:, own]), scale(measured[:, own])
         ends = (np.append(left, x), np.append(right, x)), (np.append(y, low), np.append(y, high))
-        draw_segments(axes, *ends, color=look["color"], linewidth=0.6, alpha=0.3 if crowded else 0.55)
+        style.draw_segments(axes, *ends, color=look["color"], linewidth=0.6, alpha=0.3 if crowded else 0.55)
         axes.plot(x, y, linestyle="", zorder=3, **(look | {"markersize": 3} if crowded else look))
     for axis in (axes.xaxis, axes.yaxis):
         scale.mark(axis, limits, side)
     if scale.log:
-        axes.text(0.03, 0.98, "log scales", color=GREY, va="top", transform=axes.transAxes, in_layout=False)
+        axes.text(
+            0.03, 0.98, "log scales", color=style.GREY, va="top", transform=axes.transAxes, in_layout=False
+        )

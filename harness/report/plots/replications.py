@@ -7,55 +7,44 @@ from matplotlib.figure import Figure
 
 from generators.core.output import Floats
 from harness.analysis.rowset import SeriesRows
-from harness.report.plots.style import (
-    LINE,
-    ORANGE,
-    REFERENCE,
-    Look,
-    PanelGrid,
-    Scale,
-    add_legend,
-    draw_segments,
-    fitted_text,
-    label_axes,
-    lines_of,
-)
+from harness.report.plots import style
 from harness.report.wording import in_words
 
 ZIP_INTERVALS, SAMPLE_REGIONS = 200, 20
-_OUTCOMES: dict[str, Look] = {
+_OUTCOMES: dict[str, style.Look] = {
     "region covers": {"color": "#8FA8BC", "linewidth": 0.8},
-    "region misses": {"color": ORANGE, "linewidth": 0.8},
+    "region misses": {"color": style.ORANGE, "linewidth": 0.8},
 }
-_TRUTH_LINE: Look = {"color": "black", "linewidth": 0.8}
-_TRUTH_MARK: Look = {
+_TRUTH_LINE: style.Look = {"color": "black", "linewidth": 0.8}
+_TRUTH_MARK: style.Look = {
     "color": "black",
     "marker": "+",
     "markersize": 9,
     "markeredgewidth": 1.4,
     "linestyle": "",
 }
-_PLAIN = Scale()
+_PLAIN = style.Scale()
 
 
 def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
     """Morris, White and Crowther's zip plot, ranked by the whole region's distance from the truth."""
     alike = len({rows.series.names[0] for rows in estimators}) == 1
-    grid = PanelGrid(len(estimators), 10, margin=5)
+    grid = style.PanelGrid(len(estimators), 10, margin=5)
     titles = [
-        f"{fitted_text(rows.series.estimator, grid.panel_width - 1)}\ncoverage {rows['covered'].mean():.3f}"
+        style.fitted_text(rows.series.estimator, grid.panel_width - 1)
+        + f"\ncoverage {rows['covered'].mean():.3f}"
         for rows in estimators
     ]
-    figure, panels = grid.draw(18 + LINE * lines_of(*titles), sharey=True)
+    figure, panels = grid.draw(18 + style.LINE * style.lines_of(*titles), sharey=True)
     for axes, rows, title in zip(panels, estimators, titles, strict=True):
         ranked = np.argsort(rows["distance"], kind="stable")  # failures, as NaN, come last
         ranks = np.unique(np.linspace(0, len(ranked) - 1, ZIP_INTERVALS).round().astype(int))
         for covers, look in zip((True, False), _OUTCOMES.values(), strict=True):
             own = ranks[rows["covered"][ranked[ranks]] == covers]
             height = 100 * (own + 0.5) / len(ranked)
-            draw_segments(axes, _limits(rows, 0)[:, ranked[own]], (height, height), **look)
+            style.draw_segments(axes, _limits(rows, 0)[:, ranked[own]], (height, height), **look)
         axes.axvline(rows.series.truth[0], **_TRUTH_LINE)
-        axes.axhline(100 * rows.series.nominal, **REFERENCE | {"zorder": 3})
+        axes.axhline(100 * rows.series.nominal, **style.REFERENCE | {"zorder": 3})
         axes.set_title(title)
         # A few very wide intervals should not squeeze all the others.
         usual = [np.nanquantile(_limits(each, 0), [0.01, 0.99]) for each in (estimators if alike else [rows])]
@@ -63,20 +52,22 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
             axes.xaxis, _PLAIN.limits(*usual, rows.series.truth[0], margin=0.12), grid.panel_width - 2
         )
         if not alike:
-            axes.set_xlabel(fitted_text(_measure(rows, 0), grid.panel_width - 1))
+            axes.set_xlabel(style.fitted_text(_measure(rows, 0), grid.panel_width - 1))
     _PLAIN.mark(panels[0].yaxis, (0, 101), 16)
-    label_axes(figure, _measure(estimators[0], 0) * alike, "percentile of the distance")
-    add_legend(figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_LINE), ("nominal level", REFERENCE)])
+    style.label_axes(figure, _measure(estimators[0], 0) * alike, "percentile of the distance")
+    style.add_legend(
+        figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_LINE), ("nominal level", style.REFERENCE)]
+    )
     return figure
 
 
 def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
     alike = len({tuple(rows.series.names[:2]) for rows in estimators}) == 1
-    grid = PanelGrid(len(estimators), 10 if alike else 15, margin=5)
+    grid = style.PanelGrid(len(estimators), 10 if alike else 15, margin=5)
     side = float(np.clip(grid.panel_width - 1, 9, 18))
     across = min(side, grid.panel_width - (2 if alike else 6))
-    titles = [fitted_text(rows.series.estimator, grid.panel_width - 1) for rows in estimators]
-    figure, panels = grid.draw(side + 3 + LINE * lines_of(*titles), sharey=alike)
+    titles = [style.fitted_text(rows.series.estimator, grid.panel_width - 1) for rows in estimators]
+    figure, panels = grid.draw(side + 3 + style.LINE * style.lines_of(*titles), sharey=alike)
     chosen = [np.flatnonzero(~rows.failed)[:SAMPLE_REGIONS] for rows in estimators]
     outlines = [_outlines(rows, numbers) for rows, numbers in zip(estimators, chosen, strict=True)]
     for axes, rows, numbers, own, title in zip(panels, estimators, chosen, outlines, titles, strict=True):
@@ -88,10 +79,10 @@ def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
             reached = [each[measure] for each in (outlines if alike else [own])]
             _PLAIN.mark(axis, _PLAIN.limits(*reached, rows.series.truth[measure]), length)
             if not alike:
-                axis.set_label_text(fitted_text(_measure(rows, measure), length))
+                axis.set_label_text(style.fitted_text(_measure(rows, measure), length))
     if alike:
-        label_axes(figure, _measure(estimators[0], 0), _measure(estimators[0], 1))
-    add_legend(figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_MARK)])
+        style.label_axes(figure, _measure(estimators[0], 0), _measure(estimators[0], 1))
+    style.add_legend(figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_MARK)])
     return figure
 
 

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from harness.analysis.effects import STAR_STANDARD_ERRORS
 from harness.analysis.significance import rate_gap_limits
 from harness.analysis.summary import base_estimator, paired_table
+from harness.report.contents import Contents
 from harness.report.plots import intervals as cost_plots
 from harness.report.plots import published as published_plot
 from harness.report.plots import replications as replication_plots
 from harness.report.plots.arrangement import arrange, most_interesting, most_rows, named_rows
 from harness.report.plots.intervals import Estimates, by_cell, dodged
 from harness.report.plots.style import Look, Scale, estimator_looks
-from harness.report.study import Study, Tabled
 from harness.report.tables.effects import RATIO_QUANTITIES, effect_records, subject_name, term_name
 from harness.report.wording import Z95, cell_name, naming_factors, replications
 
@@ -33,7 +33,7 @@ class Captioned:
     figure: Figure
 
 
-def study_figures(study: Study) -> Iterator[Captioned]:
+def study_figures(study: Contents) -> Iterator[Captioned]:
     if compared := published_plot.compared_quantities(study):
         yield published_figure(compared)
     yield from coverage_figures(study)
@@ -46,7 +46,7 @@ def published_figure(compared: Sequence[published_plot.Compared]) -> Captioned:
     return Captioned("published", "verdicts", "Published against measured", published_plot.CAPTION, figure)
 
 
-def coverage_figures(study: Tabled) -> Iterator[Captioned]:
+def coverage_figures(study: Contents) -> Iterator[Captioned]:
     """These need no rows, so a baseline has them too."""
     manifest = study.manifest
     sheets = arrange(manifest, _departures(study))
@@ -63,7 +63,7 @@ def coverage_figures(study: Tabled) -> Iterator[Captioned]:
         yield Captioned(name, "coverage", f"Coverage {subject}".strip() + part, caption, figure)
 
 
-def _size(study: Study) -> Iterator[Captioned]:
+def _size(study: Contents) -> Iterator[Captioned]:
     summary = study.table("summary")
     radii = summary.set_index(["cell", "estimator"]).radius.to_dict()
     bases = [base_estimator(rows) for rows in study.rows]
@@ -82,7 +82,7 @@ def _size(study: Study) -> Iterator[Captioned]:
         yield Captioned("size", "coverage", "Coverage against size", caption, figure)
 
 
-def _pairs(study: Study) -> Iterator[Captioned]:
+def _pairs(study: Contents) -> Iterator[Captioned]:
     pairs, manifest = paired_table(study.rows), study.manifest
     if pairs.empty:
         return
@@ -112,13 +112,13 @@ def _pairs(study: Study) -> Iterator[Captioned]:
     yield Captioned("pairs", "coverage", "Paired differences between estimators", caption, figure)
 
 
-def _paired_limits(study: Study, cell: int, estimator: str, base: str) -> tuple[float, float]:
+def _paired_limits(study: Contents, cell: int, estimator: str, base: str) -> tuple[float, float]:
     """Two coverages that never disagreed have an estimated error of 0, but an interval all the same."""
     first, second = (study.rows.figure(cell, label, "coverage") for label in (estimator, base))
     return rate_gap_limits(first, second, study.manifest.cells[cell - 1].replications, 0.05)
 
 
-def _effects(study: Study) -> Iterator[Captioned]:
+def _effects(study: Contents) -> Iterator[Captioned]:
     known = [record for record in effect_records(study) if np.isfinite(record["effect"])]
     records = [record for record in known if not _repeats_a_main_effect(record)]
     if not records:
@@ -164,7 +164,7 @@ def _effect_name(effect: dict[Any, Any]) -> str:
     return f"{term_name(effect['term'])}{levels}{within}"
 
 
-def _hardest_cell(study: Study) -> Iterator[Captioned]:
+def _hardest_cell(study: Contents) -> Iterator[Captioned]:
     summary = study.table("summary").query("failures < replications")
     if summary.empty:
         return
@@ -194,7 +194,7 @@ def _hardest_cell(study: Study) -> Iterator[Captioned]:
         yield Captioned("regions", "replications", "Sample regions", caption + cut, figure)
 
 
-def _timings(study: Study) -> Iterator[Captioned]:
+def _timings(study: Contents) -> Iterator[Captioned]:
     summary = study.table("summary")
     if (summary.seconds > 0).any():
         caption = (
@@ -205,7 +205,7 @@ def _timings(study: Study) -> Iterator[Captioned]:
         yield Captioned("timings", "timings", "Time for one replication", caption, figure)
 
 
-def _coverage(study: Tabled) -> Estimates:
+def _coverage(study: Contents) -> Estimates:
     summary = study.table("summary")
     table = summary[["coverage", "coverage_low", "coverage_high"]].set_axis(["value", "low", "high"], axis=1)
     # A baseline's labels are read from CSV, where one may pass for a number.
@@ -218,18 +218,18 @@ def _coverage(study: Tabled) -> Estimates:
     return Estimates(table.assign(**keys), "coverage", nominal, f"nominal {nominal:g}")
 
 
-def _looks(study: Tabled) -> dict[str, Look]:
+def _looks(study: Contents) -> dict[str, Look]:
     labels = dict.fromkeys(series.estimator for cell in study.manifest.cells for series in cell.series)
     return estimator_looks(list(labels))
 
 
-def _departures(study: Tabled) -> dict[Any, float]:
+def _departures(study: Contents) -> dict[Any, float]:
     """By cell, the largest distance of a coverage from its nominal level."""
     summary = study.table("summary")
     return (summary.coverage - summary.nominal).abs().groupby(summary.cell).max().to_dict()
 
 
-def _left_out(study: Tabled, shown: int) -> str:
+def _left_out(study: Contents, shown: int) -> str:
     total = len(study.manifest.cells)
     return (
         f" Only {shown:,} of the {total:,} cells are shown, chosen for a coverage far from the nominal level."

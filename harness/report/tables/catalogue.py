@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from generators.core.parameters import unknown_name
 from generators.registry import GENERATORS, generator_class
-from harness.design.studies import study_designs, study_names
+from harness.design.reader import study_designs, study_names
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.estimators.registry import ESTIMATORS, SHORTHANDS, find_method

@@ -10,7 +10,7 @@ from harness.analysis.rowset import Rowset
 from harness.design.schema import TableSpec
 from harness.design.selection import matches
 from harness.design.vocabulary import result_column
-from harness.report.study import Tabled
+from harness.report.contents import Contents
 from harness.report.tables.figures import MEASURED, PUBLISHED, quantity_heading
 from harness.report.tables.table import Table, headings
 from harness.report.wording import MISSING, in_words, plain_number, quantity_name, with_error, with_limits
@@ -23,7 +23,7 @@ def term_name(term: str) -> str:
     return " \N{MULTIPLICATION SIGN} ".join(map(in_words, term.split(":")))
 
 
-def effect_records(study: Tabled) -> list[dict[Any, Any]]:
+def effect_records(study: Contents) -> list[dict[Any, Any]]:
     """The rows of effects.csv. The levels of its `by` factors, which may have any name, are in `within`."""
     by, effects = study.manifest.effects.by, study.table("effects")
     names = {result_column(name, study.manifest.levels): name for name in study.manifest.levels}
@@ -76,7 +76,7 @@ def main_effects(rowset: Rowset, spec: TableSpec) -> Table:
     return Table(spec.title, [*labels, *titles], rows, len(labels), list(filter(None, notes)))
 
 
-def all_effects(study: Tabled) -> Table:
+def all_effects(study: Contents) -> Table:
     effects = effect_records(study)
     rows = [
         [

@@ -6,7 +6,7 @@ from harness.analysis.rowset import Rowset
 from harness.design.schema import TableSpec
 from harness.design.selection import matches
 from harness.design.vocabulary import MEASURE_QUANTITIES
-from harness.report.study import Tabled
+from harness.report.contents import Contents
 from harness.report.tables.design import level_texts
 from harness.report.tables.effects import main_effects
 from harness.report.tables.figures import FigureTables
@@ -15,7 +15,7 @@ from harness.report.tables.verdicts import failure_table, verdict_tables
 from harness.report.wording import cell_name, in_words
 
 
-def study_tables(study: Tabled, rowset: Rowset, failures: pd.DataFrame) -> list[Table]:
+def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> list[Table]:
     """The verdicts come last, where a terminal leaves them in view."""
     manifest, comparison = study.manifest, study.table("comparison")
     builders = {

@@ -11,11 +11,10 @@ from generators.core.output import Output
 from generators.registry import create
 from harness.components.runs import join_runs
 from harness.estimators.auto import auto
-from harness.estimators.auto.cosines import FrequencyGrid
-from harness.estimators.auto.spectrum import posterior
+from harness.estimators.auto.spectrum import FrequencyGrid, posterior
 from harness.estimators.auto.widening import FITTED
 from harness.procedures.procedure import Procedure
-from harness.regions.status import NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 

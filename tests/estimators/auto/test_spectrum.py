@@ -8,8 +8,13 @@ import pytest
 from scipy import linalg, special
 from scipy.fft import dct
 
-from harness.estimators.auto.cosines import FrequencyGrid, equal_batches, slow_cosines
-from harness.estimators.auto.spectrum import candidate_shapes, posterior
+from harness.estimators.auto.spectrum import (
+    FrequencyGrid,
+    candidate_shapes,
+    equal_batches,
+    posterior,
+    slow_cosines,
+)
 
 GRID = FrequencyGrid((512,), 256, 0)
 

@@ -5,21 +5,25 @@ they come back when a design asks for them again.
 """
 
 import hashlib
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pyarrow as pa
+
+from harness.errors import InputError
+from harness.procedures.outcome import names_fault
 from harness.store.chunks import ChunkFile, Columns, as_columns, list_chunks, write_chunk
 from harness.store.files import PARTIAL_FILES, write_atomically
 from harness.store.ledger import EXPORTS, REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
 from harness.store.manifest import (
     MANIFEST,
     CellRecord,
-    DamagedManifest,
     Manifest,
     SeriesRecord,
-    read_manifest,
+    sound_manifest,
 )
 
 Span = tuple[int, int]
@@ -67,7 +71,7 @@ class Store:
 
     def open(self) -> None:
         """Make the folder that of this design, reusing every stored row that is still right."""
-        earlier = _manifest_at(self.folder / MANIFEST)
+        earlier = sound_manifest(self.folder / MANIFEST)
         self._replace_manifest(earlier)
         (self.folder / ROWS).mkdir(exist_ok=True)
         for place in (self.folder, self.folder / ROWS, self.folder / SUPERSEDED):
@@ -163,7 +167,7 @@ class Store:
         reused = {work for work, slots in survey._slots.items() if any(slot.stored for slot in slots)}
         makers = [earlier] if earlier and reused.intersection(earlier.works) else []
         if from_before := reused.difference(earlier.works if earlier else ()):
-            older = map(_manifest_at, sorted(self.folder.glob(f"{SUPERSEDED}/*-{MANIFEST}")))
+            older = map(sound_manifest, sorted(self.folder.glob(f"{SUPERSEDED}/*-{MANIFEST}")))
             makers += [each for each in older if each and from_before.intersection(each.works)]
         if not makers or any(map(survey.missing, self._slots)):
             makers.append(self.manifest)
@@ -194,8 +198,40 @@ class Store:
         write_atomically(path, self.manifest.text())
 
 
-def _manifest_at(path: Path) -> Manifest | None:
-    try:
-        return read_manifest(path.parent, path.name) if path.exists() else None
-    except DamagedManifest:
+def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, SeriesRecord, pa.Table]]:
+    """Every replication, in order, or an error: tables are never made from part of a study."""
+    chunks = defaultdict(list)
+    for chunk in list_chunks(folder / ROWS):
+        chunks[chunk.work, chunk.naming].append(chunk)
+    for cell in manifest.cells:
+        for series in cell.series:
+            tables, reached = [], 0
+            for chunk in sorted(chunks[series.work, series.naming], key=lambda chunk: chunk.start):
+                if chunk.start == reached < cell.replications:
+                    table = chunk.read()
+                    if table is None:
+                        raise InputError(f"{chunk.path} is damaged. Run the design again to recompute it.")
+                    tables.append(table)
+                    reached = chunk.stop
+            if reached < cell.replications:
+                raise InputError(
+                    f"{folder} is unfinished: {series.estimator} in cell {cell.number} lacks replication "
+                    f"{reached}. Run the design into this folder again to carry on."
+                )
+            yield cell, series, pa.concat_tables(tables).slice(0, cell.replications)
+
+
+def fault_note(manifest: Manifest, tables: Iterable[pa.Table]) -> str | None:
+    """Format 1 stored faults of the machine as rows, which its tables count as misses."""
+    if manifest.format_version > 1:
         return None
+    messages = (message for table in tables for message in table["message"].to_pylist() if message)
+    kinds = Counter(found[1] for message in messages if (found := re.match(r"(\w+):", message)))
+    faults = {kind: count for kind, count in kinds.items() if names_fault(kind)}
+    if not faults:
+        return None
+    return (
+        f"A fault of the machine ({', '.join(faults)}) stands in {sum(faults.values()):,} of the rows. "
+        "Such a row is no result, but it counts as a miss here, so coverage may be too low. "
+        "Run the design into this folder again to compute it."
+    )
