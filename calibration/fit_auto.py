@@ -20,11 +20,9 @@ import generators
 from generators.core.output import Floats
 from harness.components.series import standardize
 from harness.estimators.auto import diagnosis
-from harness.estimators.auto.diagnosis import THRESHOLDS, Thresholds
-from harness.estimators.auto.fit import Fit, Moments, fitted
+from harness.estimators.auto.diagnosis import THRESHOLDS, Thresholds, transient
+from harness.estimators.auto.fit import FITTED, Constants, Fit, Moments, allowances, fitted
 from harness.estimators.auto.spectrum import slow_cosines
-from harness.estimators.auto.transient import transient
-from harness.estimators.auto.widening import FITTED, Constants, allowances
 from harness.procedures.procedure import Procedure
 from harness.regions.critical import hotelling
 from harness.regions.estimate import USUAL_ALPHA, growth_at
@@ -185,7 +183,7 @@ def main() -> int:
     if (constants, limits) == (FITTED, THRESHOLDS):
         print("These are the values in the code.")
         return 0
-    print(f"The code has other values, in widening.py and diagnosis.py:\n{FITTED}\n{THRESHOLDS}")
+    print(f"The code has other values, in fit.py and diagnosis.py:\n{FITTED}\n{THRESHOLDS}")
     return 1
 
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from generators.core.base import Generator
-from generators.core.parameters import ParameterError, unknown_name
+from generators.core.parameters import known
 
 GENERATORS = {
     "varma": "generators.series.varma:Varma",
@@ -25,9 +25,7 @@ GENERATORS = {
 
 
 def generator_class(name: object) -> type[Generator]:
-    if not isinstance(name, str) or name not in GENERATORS:
-        raise ParameterError(unknown_name("generator", name, GENERATORS), "type")
-    module, attribute = GENERATORS[name].split(":")
+    module, attribute = GENERATORS[known("generator", name, GENERATORS, "type")].split(":")
     return getattr(import_module(module), attribute)
 
 

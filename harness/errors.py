@@ -38,15 +38,14 @@ class RunError(RuntimeError):
 
     Examples
     --------
-    >>> import tempfile, harness
+    >>> import harness
     >>> def greedy(output):
     ...     raise MemoryError("no room")
     >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 100, "estimators": [greedy]}
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     try:
-    ...         harness.run(design, folder, jobs=1)
-    ...     except harness.RunError as error:
-    ...         print(str(error).partition(":")[0])
+    >>> try:
+    ...     harness.run(design, "runs/mm1", jobs=1)
+    ... except harness.RunError as error:
+    ...     print(str(error).partition(":")[0])
     In cell 1, replication 0, the estimator greedy met MemoryError
     """
 

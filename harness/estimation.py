@@ -9,19 +9,17 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Output
-from generators.core.parameters import ParameterError
-from generators.core.validation import plain_errors
+from generators.core.parameters import ParameterError, plain_errors
 from harness.components.method import Method
-from harness.datafiles.notices import Notify, warn_of
 from harness.datafiles.objects import as_output
 from harness.datafiles.roles.run_codes import GuessedRuns, without_guessed_runs
+from harness.datafiles.source import Notify, warn_of
 from harness.errors import InputError, RegionWarning
-from harness.estimators.registry import find_method
 from harness.procedures import pairings
 from harness.procedures.procedure import Procedure
 from harness.procedures.run import Run, TwoRuns
 from harness.procedures.settings import Settings
-from harness.procedures.stopping.rules import precision_of
+from harness.procedures.stopping.checkpoints import precision_of
 from harness.procedures.target import chosen_measures
 from harness.procedures.wrappers import side_by_side
 from harness.regions.estimate import NoRegion, Status
@@ -158,14 +156,18 @@ def form_region(
         try:
             return _region(outputs, chosen, plain, paired)
         except NoRegion as failure:
-            is_unattended = isinstance(chosen, str) and find_method(chosen)[0].unattended
+            procedure, _ = _procedure_and_run(outputs, chosen, plain, paired)
             cause = failure.message.rpartition(". ")[0] or failure.message.rstrip(".")
-            if failure.status in _DEPENDENCE and not options.get("region") and (by_default or is_unattended):
+            if (
+                failure.status in _DEPENDENCE
+                and not options.get("region")
+                and (by_default or procedure.method.unattended)
+            ):
                 plain["region"], note = (
                     "bonferroni",
                     "there is no ellipsoid, so the region is a Bonferroni box",
                 )
-            elif any(isinstance(each, GuessedRuns) for each in outputs):
+            elif "restarts" not in procedure.needs and any(isinstance(each, GuessedRuns) for each in outputs):
                 outputs, note = without_guessed_runs(outputs), AS_ONE_RUN
             else:
                 raise

@@ -22,9 +22,8 @@ from harness.errors import InputError, RunError, say
 from harness.plugins.reference import describe_error
 from harness.procedures.outcome import Outcome
 from harness.regions.region import Region
-from harness.store.claim import BASELINE_FILES
 from harness.store.files import check_output, write_output
-from harness.store.ledger import LEDGER, ROWS, SUPERSEDED, OwnFiles
+from harness.store.ledger import BASELINE_FILES, LEDGER, ROWS, SUPERSEDED, OwnFiles
 from harness.store.manifest import MANIFEST, read_manifest
 
 PathLike = str | os.PathLike[str]

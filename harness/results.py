@@ -11,8 +11,7 @@ from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
 from harness.errors import InputError
 from harness.report.contents import Contents
-from harness.store.claim import write_baseline
-from harness.store.ledger import EXPORTS, REPORT
+from harness.store.ledger import EXPORTS, REPORT, write_baseline
 from harness.store.manifest import MANIFEST, results_folders
 
 
@@ -50,10 +49,9 @@ class Results:
 
     Examples
     --------
-    >>> import tempfile, harness
+    >>> import harness
     >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
+    >>> results = harness.run(design, "runs/mm1", replications=20, jobs=1, report=False)
     >>> float(results.summary.coverage[0]) == float(results.replications.covered.mean())
     True
     """
@@ -97,11 +95,10 @@ class Results:
 
         Examples
         --------
-        >>> import tempfile, harness
+        >>> import harness
         >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
-        ...     results.report().name
+        >>> results = harness.run(design, "runs/mm1", replications=20, jobs=1, report=False)
+        >>> results.report().name
         'report.html'
         """
         from harness.report.html import report_page
@@ -129,11 +126,10 @@ class Results:
 
         Examples
         --------
-        >>> import tempfile, harness
+        >>> import harness
         >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
-        ...     [path.name for path in results.export("markdown")]
+        >>> results = harness.run(design, "runs/mm1", replications=20, jobs=1, report=False)
+        >>> [path.name for path in results.export("markdown")]
         ['tables.md']
         """
         from harness.report.export import Export
@@ -156,11 +152,10 @@ class Results:
 
         Examples
         --------
-        >>> import tempfile, harness
+        >>> import harness
         >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     results = harness.run(design, f"{folder}/run", replications=20, jobs=1, report=False)
-        ...     harness.check(results, results.save_baseline(f"{folder}/baseline")).passed
+        >>> results = harness.run(design, "run", replications=20, jobs=1, report=False)
+        >>> harness.check(results, results.save_baseline("baseline")).passed
         True
         """
         write_baseline(Path(target), self._contents.baseline_files())

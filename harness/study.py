@@ -17,10 +17,9 @@ from harness.errors import say, waiting
 from harness.report.tables.design import preview_tables
 from harness.report.tables.table import Table
 from harness.report.terminal import progress_bar
-from harness.store.claim import claim_folder
 from harness.store.files import check_output
 from harness.store.folder import Store
-from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, basis_of, table_files
+from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, basis_of, claim_folder, table_files
 from harness.store.manifest import MANIFEST
 
 # The analysis libraries take seconds to import, which a bad design or a finished study should not wait for.
@@ -81,10 +80,9 @@ def run(
 
     Examples
     --------
-    >>> import tempfile, harness
+    >>> import harness
     >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     results = harness.run(design, folder, replications=20, jobs=1, report=False)
+    >>> results = harness.run(design, "runs/mm1", replications=20, jobs=1, report=False)
     >>> results.summary[["estimator", "replications", "nominal"]]
       estimator  replications  nominal
     0       mbm            20     0.95
@@ -175,11 +173,10 @@ def load(folder: PathLike) -> Results:
 
     Examples
     --------
-    >>> import tempfile, harness
+    >>> import harness
     >>> design = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 2000, "estimators": ["mbm"]}
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = harness.run(design, folder, replications=20, jobs=1, report=False)
-    ...     results = harness.load(folder)
+    >>> _ = harness.run(design, "runs/mm1", replications=20, jobs=1, report=False)
+    >>> results = harness.load("runs/mm1")
     >>> len(results.replications)
     20
     """

@@ -158,17 +158,12 @@ def best_delimiter(lines: Sequence[str], candidates: Sequence[str]) -> str | Non
     return max(scores, key=scores.__getitem__) if any(scores.values()) else None
 
 
-def ambiguous_number(rows: Sequence[Row]) -> tuple[int, str] | None:
-    """The line and the trouble, if a number such as 1.500 stands among others such as 0,5."""
-    numbers = [(line, cell) for line, cells in rows for cell in cells if is_number(cell)]
-    for line, cell in numbers:
-        if grouped := re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", cell):
-            other = "," if grouped[1] == "." else "."
-            if rival := next((each for _, each in numbers if other in each), None):
-                return (
-                    line,
-                    f"'{cell}' is ambiguous beside '{rival}'. Use one decimal mark, and no other mark.",
-                )
+def ambiguous_number(cell: str, others: Iterable[str]) -> str | None:
+    """What is wrong, if this is a number such as 1.500 among others such as 0,5."""
+    if grouped := re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", cell):
+        mark = "," if grouped[1] == "." else "."
+        if rival := next((each for each in others if mark in each and is_number(each)), None):
+            return f"'{cell}' is ambiguous beside '{rival}'. Use one decimal mark, and no other mark."
     return None
 
 

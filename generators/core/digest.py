@@ -13,9 +13,12 @@ import sysconfig
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partialmethod
 from importlib.util import find_spec
+from io import BufferedWriter, TextIOWrapper
+from logging import Logger
 from pathlib import Path
+from threading import Lock, RLock
 from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
@@ -28,8 +31,9 @@ Boundary = Callable[[str], str | None]
 _PLAIN = (type(None), bool, int, float, complex, str)
 _RANDOM = (np.random.Generator, np.random.RandomState, random.Random)
 _GLOBAL_DRAWS: tuple[Any, ...] = np.random.random, random.random  # whose state is new in every process
-_WITHOUT_SAY = ("_thread", "_io", "_contextvars", "_abc")  # the modules of locks, open files and the like
-_CLASS_RECORDS = ("model_fields", "model_computed_fields")  # Pydantic completes these when it likes
+_WITHOUT_SAY = (type(Lock()), type(RLock()), TextIOWrapper, BufferedWriter, Logger)
+_WRAPPERS = (staticmethod, classmethod, type(cache(len)))
+_CLASS_RECORDS = ("model_fields", "model_computed_fields", "_abc_impl")  # filled in as the class is used
 _ANY_GLOBAL, _ANY_ATTRIBUTE = {"globals", "eval", "exec"}, {"getattr", "vars", "__dict__", "attrgetter"}
 
 
@@ -113,8 +117,9 @@ class Digest:
             return
         self._attributes |= code.attributes | code.names & _ANY_ATTRIBUTE
         self.strings |= code.strings
+        self.opaque |= bool(code.attributes & {"modules", "__subclasses__"})
         names = namespace.keys() if code.names & _ANY_GLOBAL else code.names & namespace.keys()
-        used = ((name, namespace[name]) for name in sorted(names) if not name.startswith("__"))
+        used = ((name, namespace[name]) for name in sorted(names) if not name.endswith("__"))
         defaults = function.__defaults__, function.__kwdefaults__
         self._add(code.digest, defaults, enclosed, vars(function), *used)
         imports = list(code.imports)
@@ -140,18 +145,22 @@ class Digest:
             members = [
                 (name, member)
                 for name, member in vars(cls).items()
-                if name not in _CLASS_RECORDS and (not name.startswith("__") or _is_method(member))
+                if name not in _CLASS_RECORDS and (not name.endswith("__") or _is_method(member))
             ]
             fields = (getattr(cls, "model_fields", {}) | getattr(cls, "__private_attributes__", {})).items()
             self._add(
-                "class", cls.__bases__, *members, *((n, f.default, f.default_factory) for n, f in fields)
+                "class",
+                type(cls),
+                cls.__bases__,
+                *members,
+                *((n, f.default, f.default_factory) for n, f in fields),
             )
 
     def _visit_state(self, value: Any, kind: type) -> None:
         """All that a pickle would hold, and for the user's own classes what a pickle may leave out too."""
         is_global = any(value is draw.__self__ for draw in _GLOBAL_DRAWS)
         self._add("object", kind)
-        if is_global or kind.__module__ in _WITHOUT_SAY:
+        if is_global or isinstance(value, _WITHOUT_SAY):
             return
         if self._unseeded and isinstance(value, _RANDOM):
             self.opaque = True
@@ -165,6 +174,7 @@ class Digest:
             return
         if isinstance(reduced, str):  # it is known by name, as a function in C is
             self.opaque |= self._enters(getattr(value, "__module__", None) or "builtins", reduced)
+            self.opaque |= "vectorized" in reduced  # as NumPy names a function that it has made a ufunc
         else:
             self._add("reduced", *reduced[:3], *(tuple(items or ()) for items in reduced[3:5]))
 
@@ -182,12 +192,12 @@ class Digest:
 
 
 def _only_wraps(value: object) -> bool:
-    packages = {cls.__module__.split(".")[0] for cls in type(value).__mro__}
-    return ("numba" in packages or packages <= {"builtins", "functools"}) and hasattr(value, "__wrapped__")
+    is_compiled = any(cls.__module__.startswith("numba.") for cls in type(value).__mro__)
+    return hasattr(value, "__wrapped__") if is_compiled else type(value) in _WRAPPERS
 
 
 def _is_method(member: object) -> bool:
-    return callable(member) or isinstance(member, classmethod | property)
+    return callable(member) or isinstance(member, classmethod | property | partialmethod)
 
 
 class _Reading(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainSerializer, SerializationInfo
 
 from generators.core.base import Generator
-from generators.core.parameters import ParameterError, keys_of, unknown_name
+from generators.core.parameters import ParameterError, keys_of, known
 from generators.registry import generator_class, type_name
 
 
@@ -19,8 +19,7 @@ def _build(value: object) -> Generator:
     model = generator_class(given["type"])
     parameters = {key: value for key, value in given.items() if key != "type"}
     for key in parameters:
-        if key not in keys_of(model):
-            raise ParameterError(unknown_name("key", key, keys_of(model)), key)
+        known("key", key, keys_of(model), key)
     return model.model_validate(parameters)
 
 

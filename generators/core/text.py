@@ -120,8 +120,10 @@ def _records(text: str, name: str) -> list[tuple[int, list[str]]]:
             cells.pop()
     if delimiter == ",":  # a comma within a cell may then group thousands, so it is refused
         return records
-    if clash := ambiguous_number(records):
-        raise ParameterError(f"{name}, line {clash[0]}: {clash[1]}")
+    for line, cells in records:
+        for cell in cells:
+            if clash := ambiguous_number(cell, (each for _, row in records for each in row)):
+                raise ParameterError(f"{name}, line {line}: {clash}")
     return [(number, [cell.replace(",", ".") for cell in cells]) for number, cells in records]
 
 

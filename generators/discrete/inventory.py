@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
+from generators.core.base import MeasureColumn, Measured, assemble
 from generators.core.compiled import compiled
-from generators.core.measured import MeasureColumn, Measured, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
 from generators.core.randomness import LARGEST_MEAN, PoissonCounts

@@ -126,7 +126,7 @@ def gather_evidence(
         (frozenset(cell.levels.items()), each.estimator): SeriesEvidence(
             cell,
             release_of(manifest),
-            [each.method.get("type", ""), cell.generator.get("type", ""), *each.method],
+            [str(word) for part in (each.method, cell.generator) for pair in part.items() for word in pair],
             figures,
             dict(zip(each.names, islice(measures, len(each.names)), strict=False)),
             outcomes.get((cell.number, each.estimator), {}),

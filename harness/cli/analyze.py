@@ -94,20 +94,10 @@ def analyze(
 
     inputs = [Path(file) for file in [*files, *(compare or [])]]
     parse.check_plot_path(plot, inputs)
+    chosen = parse.items(columns or []), parse.items(exclude or []), parse.weights(weight or [])
     request = Request(
         systems=[files, compare] if compare else [files],
-        roles=Roles(
-            columns=parse.items(columns or []),
-            exclude=parse.items(exclude or []),
-            weight=parse.weights(weight or []),
-            totals=totals,
-            time=time,
-            cycle=cycle,
-            stratum=stratum,
-            replication=replication,
-            names_from=names_from,
-            single_run=single_run,
-        ),
+        roles=Roles(*chosen, totals, time, cycle, stratum, replication, names_from, single_run),
         file_format=FileFormat(sheet, encoding, delimiter, decimal, header, skip_rows, block),
         method=method,
         confidence=confidence,

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from harness.cli import analyze_options as parse
-from harness.datafiles.notices import Notify, first_of
 from harness.datafiles.reading import Reading, read_systems
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import without_guessed_runs
-from harness.datafiles.source import FileFormat, display_name
+from harness.datafiles.source import FileFormat, Notify, display_name, first_of
 from harness.errors import InputError, waiting
 from harness.estimation import AS_ONE_RUN, form_region
 from harness.regions.estimate import NoRegion, Status

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from generators.core.output import Output
-from generators.core.parameters import Parameters
-from generators.core.validation import signature_model
+from generators.core.parameters import Parameters, signature_model
 from harness.regions.critical import Shape
 from harness.regions.estimate import Estimate
 

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from generators.core.output import Floats, Output, Steps
+from generators.core.output import Output, Steps
 from generators.core.parameters import ParameterError
+from harness.numerics.sums import mser_curves
 from harness.regions.estimate import NoRegion, Status, require
 
 
@@ -90,7 +91,8 @@ def mser5(output: Output) -> int:
             batches = series[start : start + count * MSER_BATCH].reshape(count, MSER_BATCH, -1)
             # The end of the run is the origin: near the steady state, however large the transient.
             means += (batches - series[-1]).mean(axis=1)
-        return MSER_BATCH * max(_truncation(column) for column in means.T)
+        means /= np.abs(means - means[-1]).max(axis=0).clip(1e-300)
+        return MSER_BATCH * int(np.nan_to_num(mser_curves(means.T)).argmin(axis=1).max())
 
 
 def delete_warmup(output: Output, warmup: int | Literal["auto", "mser5"]) -> Output:
@@ -115,14 +117,3 @@ def delete_warmup(output: Output, warmup: int | Literal["auto", "mser5"]) -> Out
 
 def _runs(output: Output) -> list[tuple[int, int]]:
     return list(pairwise(marked_edges(output).tolist())) or [(0, 0)]
-
-
-def _truncation(means: Floats) -> int:
-    backwards = means[::-1] - means[-1]
-    size = np.abs(backwards).max()
-    if not 0 < size < np.inf:
-        return 0
-    backwards /= size
-    kept = np.arange(1.0, len(means) + 1)
-    squares = np.cumsum(backwards**2) - np.cumsum(backwards) ** 2 / kept
-    return int((squares / kept**2)[::-1][: len(means) // 2 + 1].argmin())

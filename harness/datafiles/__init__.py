@@ -1,9 +1,9 @@
 """A user's file in, Output out.
 
-source -> delimited, workbook or arrays -> Grid of cells -> Table of columns -> reading -> Output
+source -> text or a dialect -> Grid of cells -> DataTable of columns -> roles -> Output
 """
 
-from harness.datafiles.notices import DataNotice
 from harness.datafiles.reading import read_output
+from harness.datafiles.source import DataNotice
 
 __all__ = ["DataNotice", "read_output"]

@@ -11,14 +11,22 @@ from generators.core.output import Output
 from harness.components.runs import with_restarts
 from harness.datafiles import dialects
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
-from harness.datafiles.notices import Notify, first_of, gathered, warn_of
 from harness.datafiles.objects import as_runs
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.long_tables import long_recording, name_column, series_roles
-from harness.datafiles.roles.measures import one_row_to_a_run, without_constants
 from harness.datafiles.roles.recording import Recording, recorded_output
-from harness.datafiles.roles.wide_tables import wide_output
-from harness.datafiles.source import FileFormat, FilePath, Source, display_name, open_source
+from harness.datafiles.roles.wide_tables import one_row_to_a_run, wide_output, without_constants
+from harness.datafiles.source import (
+    FileFormat,
+    FilePath,
+    Notify,
+    Source,
+    display_name,
+    first_of,
+    gathered,
+    open_source,
+    warn_of,
+)
 from harness.datafiles.table import gather
 from harness.datafiles.text.footer import drop_footer
 from harness.errors import InputError

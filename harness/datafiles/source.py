@@ -1,4 +1,4 @@
-"""A user's file as seekable bytes, with how to read it and where to send remarks about it."""
+"""A user's file as seekable bytes, with how to read it, and the remarks on how it was read."""
 
 import bz2
 import gzip
@@ -8,8 +8,9 @@ import re
 import shutil
 import sys
 import tempfile
+import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,38 @@ from typing import IO, Any
 
 from generators.core.cells import as_typed, one_line
 from harness.errors import InputError
+
+Notify = Callable[[str], None]
+_MOST_LISTED = 8
+
+
+class DataNotice(UserWarning):
+    """Part of the data was left out, or was read in a way that the user should know of."""
+
+
+def warn_of(message: str) -> None:
+    warnings.warn(message, DataNotice, stacklevel=2)
+
+
+@contextmanager
+def gathered(notify: Notify) -> Iterator[Callable[[str, str], None]]:
+    """Takes a file's name and a remark. At the end, a remark that holds for several files is made once."""
+    files: dict[str, dict[str, None]] = {}
+    try:
+        yield lambda name, message: files.setdefault(message, {}).update({name: None})
+    finally:
+        for message, names in files.items():
+            notify(f"{first_of(list(names))}: {message}")
+
+
+def first_of(files: Sequence[str]) -> str:
+    return " and ".join(files) if len(files) < 3 else f"{files[0]} and {len(files) - 1} more files"
+
+
+def quoted_names(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(f"'{name}'" for name in names[:_MOST_LISTED]) + more
+
 
 FilePath = str | os.PathLike[str]
 

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import PIECE_STEPS, Generator
-from generators.core.parameters import ParameterError, matrix, nearest_name
+from generators.core.parameters import ParameterError, matrix, nearest_name, plain_errors
 from generators.core.text import decoded, with_files_read
-from generators.core.validation import plain_errors
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.located import LocatedDict, errors_at, plain
 from harness.design.schema import CellSettings, Label

@@ -10,8 +10,7 @@ from typing import Any
 
 from generators.core.base import Generator
 from generators.core.digest import Digest
-from generators.core.parameters import Parameters
-from generators.core.validation import plain_errors
+from generators.core.parameters import Parameters, plain_errors
 from generators.registry import generator_class
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec
 from harness.plugins.estimator import plugin_method

@@ -4,10 +4,11 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from decimal import Decimal, InvalidOperation
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from generators.core.cells import ambiguous_number, best_delimiter, split_rows
+from generators.core.cells import Row, ambiguous_number, best_delimiter, is_number, split_rows
 from generators.core.parameters import ParameterError
 from harness.design.cells import Cell
 from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark
@@ -33,29 +34,30 @@ class PublishedTable:
     def __init__(self, path: Path, wanted: list[str], other_names: list[str], notes: list[str]) -> None:
         self._path = path
         lines = ["" if _COMMENT.match(line) else line for line in read_text(path, notes).split("\n")]
-        self._delimiter = best_delimiter(lines, ";\t|,") or max(",;\t|", key="".join(lines).count)
-        try:
-            rows = list(split_rows(lines, self._delimiter, 1))
-        except csv.Error as error:
-            raise InputError(f"{path}: this is not a CSV file: {error}. Save it as one.") from None
+        best = best_delimiter(lines, ";\t|,")
         spellings = {_plain(name): name for name in (*wanted, *other_names)}
-        for fewest_names in (2, 1):
-            for position, (line, cells) in enumerate(rows, 1):
-                self.header = [
-                    name if name in (*wanted, *other_names) else spellings.get(_plain(name), name)
-                    for name in cells
-                ]
-                names = list(filter(None, self.header))
-                if set(names) & set(wanted) and len(names) >= fewest_names:
-                    if repeated := [name for name in names if names.count(name) > 1]:
-                        raise self.error(line, f"two columns are named '{repeated[0]}'.")
-                    self._body = rows[position:]
-                    if self._delimiter == ";" and (clash := ambiguous_number(self._body)):
-                        raise self.error(*clash)
-                    return
+        choices = product((2, 1), enumerate(lines, 1), filter(None, [best, *",;\t|"]))
+        for fewest_names, (line, text), self._delimiter in choices:
+            self.header = [
+                name if name in (*wanted, *other_names) else spellings.get(_plain(name), name)
+                for name in self._split([text], line)[0][1]
+            ]
+            names = list(filter(None, self.header))
+            if set(names) & set(wanted) and len(names) >= fewest_names:
+                if repeated := [name for name in names if names.count(name) > 1]:
+                    raise self.error(line, f"two columns are named '{repeated[0]}'.")
+                self._body = self._split(lines[line:], line + 1)
+                self._cells = [cell for _, cells in self._body for cell in cells]
+                return
         raise InputError(
             f"{path}: no line names a column of figures. Add a header with one of: {', '.join(wanted)}."
         )
+
+    def _split(self, lines: list[str], first: int) -> list[Row]:
+        try:
+            return list(split_rows(lines, self._delimiter, first))
+        except csv.Error as error:
+            raise InputError(f"{self._path}: this is not a CSV file: {error}. Save it as one.") from None
 
     def error(self, line: int, message: str, column: str = "") -> InputError:
         return InputError(f"{self._path}, line {line}{column and ', '}{column}: {message}")
@@ -83,6 +85,8 @@ class PublishedTable:
         text = row.get(column, "")
         if text.lower() in _NOT_PUBLISHED:
             return None
+        if self._delimiter == ";" and (clash := ambiguous_number(text.rstrip("*%"), self._cells)):
+            raise self.error(line, clash, column)
         try:
             number = Decimal(self._with_point(text).rstrip("*%").replace("\N{MINUS SIGN}", "-"))
             if number.is_finite() and abs(number.adjusted()) < 300:
@@ -109,7 +113,7 @@ def read_published(
     table = PublishedTable(
         path, wanted, [*levels, "estimator", "measure", "replications", *spec.where], notes
     )
-    columns = spec.figures or _usual_columns(table, wanted)
+    columns = spec.figures or _usual_columns(table, wanted, notes)
     _check_columns(spec, columns, table.header, levels)
     figures = []
     for line, row in table.rows():
@@ -164,12 +168,20 @@ def read_published(
     return figures
 
 
-def _usual_columns(table: PublishedTable, quantities: list[str]) -> list[PublishedColumn]:
-    """NAME_se is a figure's standard error. So is `se`, if there is only one figure to a row."""
-    names = [name for name in table.header if name in quantities and table.has_digits(name)]
-    errors = {_plain(name): name for name in table.header}
-    alone = errors.get("se") if len(names) == 1 else None
-    return [PublishedColumn(column=name, se=errors.get(f"{name}_se", alone)) for name in names]
+def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str]) -> list[PublishedColumn]:
+    """NAME_se is a figure's standard error, and so is a column `se` just after it."""
+    columns = []
+    for name, following in zip(table.header, [*table.header[1:], ""], strict=True):
+        if name in quantities and table.has_digits(name):
+            found = (each for each in table.header if _plain(each) == f"{name}_se")
+            se = next(found, following if _plain(following) == "se" else None)
+            if se and not all(
+                is_number(row[se]) and "(" not in row[se] for _, row in table.rows() if row.get(se)
+            ):
+                notes.append(f"The published column '{se}' holds more than plain numbers, so it is not used.")
+                se = None
+            columns.append(PublishedColumn(column=name, se=se))
+    return columns
 
 
 def _numbers(
@@ -188,7 +200,9 @@ def _numbers(
     }
     for key, name in (("sd", column.sd), ("se", column.se)):
         spread = table.number(row, name, line) if name else None
-        numbers[key] = None if spread is None else float(spread) / column.scale
+        # A spread beside a percentage is in its points, with the sign or without.
+        points = 100 if row[column.column].endswith("%") and not row.get(name or "", "").endswith("%") else 1
+        numbers[key] = None if spread is None else float(spread) / column.scale / points
     return numbers
 
 

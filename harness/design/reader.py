@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from generators.core.parameters import unknown_name
-from generators.core.validation import plain_errors
+from generators.core.parameters import plain_errors, unknown_name
 from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand

@@ -38,10 +38,10 @@ def _built_in_classes(generator: Generator) -> Iterator[type]:
             yield from _built_in_classes(inner)
 
 
-def data_key(source: DataSpec, generator: Generator) -> str:
+def data_key(source: DataSpec, parameters: str) -> str:
     """Equal for two estimators exactly when they see the same data."""
     parts = (source.seed, source.stream, source.warmup, source.run_length, source.runs)
-    return stable_hash(*parts, source.recipe.fingerprint, generator.model_dump())[:KEY_LENGTH]
+    return stable_hash(*parts, source.recipe.fingerprint, parameters)[:KEY_LENGTH]
 
 
 def work_key(entry: Entry, data: str, code: str) -> str:
@@ -112,10 +112,9 @@ def _versions() -> dict[str, str]:
 
 def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
     entries = list(cell.entries.values())
-    data_keys = {extent: data_key(source, cell.generator) for extent, source in _sources(entries).items()}
-    series = []
+    series, parameters = [], stable_hash(cell.generator.model_dump())
     for entry in entries:
-        estimator, data = entry.procedure, data_keys[entry.source.run_length, entry.source.runs]
+        estimator, data = entry.procedure, data_key(entry.source, parameters)
         work = work_key(entry, data, code_digest(cell.generator, estimator))
         job = jobs.setdefault(data, Job(entry.source))
         job.estimators[work] = entry.recipe
@@ -134,11 +133,11 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
             )
         )
     source = entries[0].source
-    parameters = cell.generator.model_dump(exclude_none=True)
+    resolved = cell.generator.model_dump(exclude_none=True)
     return CellRecord(
         number=cell.number,
         levels=cell.levels,
-        generator=jsonable({"type": source.recipe.name, **parameters, **source.recipe.options}),
+        generator=jsonable({"type": source.recipe.name, **resolved, **source.recipe.options}),
         seed=source.seed,
         warmup=source.warmup,
         run_length=next((entry.source.run_length for entry in entries if entry.source.run_length), None),
@@ -147,10 +146,6 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
         pairing=pairing_key(source),
         series=series,
     )
-
-
-def _sources(entries: list[Entry]) -> dict[tuple[int | None, int | None], DataSpec]:
-    return {(entry.source.run_length, entry.source.runs): entry.source for entry in entries}
 
 
 def _generator_notes(cells: list[Cell]) -> list[str]:

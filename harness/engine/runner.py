@@ -1,18 +1,192 @@
-"""Compute the rows that a folder lacks."""
+"""Compute the rows that a folder lacks, in tasks.
 
-from collections.abc import Callable
+A source's cost is unknown at first, so a first round of short tasks measures it. Later rounds cut the
+rest into chunks of a few seconds: long enough to hide the overhead, short enough to lose little.
+"""
+
+import math
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from numbers import Real
+from pathlib import Path
 from uuid import uuid4
 
+from generators.core.digest import installation_digest
 from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.local import local_pool
 from harness.engine.plan import Job
-from harness.engine.schedule import Mishaps, Schedule
-from harness.engine.tasks import Notice, WorkerLost, Workers
+from harness.engine.tasks import Chunk, Mishap, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
-from harness.store.folder import Store
+from harness.plugins.reference import ObjectPlugin
+from harness.store.folder import Span, Store, gaps, overlaps
+
+MOST_LOSSES = 3  # of one estimator in one cell, after which the rest of it is left for another run
+_MOST_LISTED = 10
+
+
+class Mishaps:
+    def __init__(self, jobs: dict[str, Job], folder: Path, tell: Callable[[str], None]) -> None:
+        self._jobs, self._folder, self._tell = jobs, folder, tell
+        self.suspects: dict[str, set[int]] = defaultdict(set)  # replications cut short, by data key
+        self._lost: dict[str, list[int]] = defaultdict(list)  # those cut short twice, by work key
+        self._losses: list[str] = []
+        recipes = (each for job in jobs.values() for each in (job.source.recipe, *job.estimators.values()))
+        self._needs_python = any(isinstance(recipe.kind, ObjectPlugin) for recipe in recipes)
+
+    def record(self, mishap: Mishap) -> None:
+        job = self._jobs[mishap.data]
+        if mishap.kind == "refused":
+            raise InputError(f"in cell {job.places[mishap.work][0]}, {mishap.what}")
+        if mishap.kind == "fault":
+            raise RunError(
+                f"{self._describe(mishap)}\nThat is a fault of the machine or its files, not a result. "
+                "Finished work is kept; mend that and the same command carries on."
+            )
+        if mishap.replication not in self.suspects[mishap.data]:
+            self.suspects[mishap.data].add(mishap.replication)
+            self._tell(f"{self._describe(mishap)}\nIt is tried again, from the same seed.")
+            return
+        # Under a stop, another estimator may be content before the generator comes this far.
+        spoils_all = mishap.in_generator and job.source.run_length is not None
+        for work in job.estimators if spoils_all else [mishap.work]:
+            self._lost[work].append(mishap.replication)
+        self._losses.append(self._describe(mishap))
+
+    def remark_on(self, mishap: Mishap) -> None:
+        if mishap.kind == "compiling":
+            self._tell("Compiling the simulation's loops. The machine code is kept for later runs.")
+            return
+        self._tell(f"{self._describe(mishap)}\nIf it never ends, stop the run and give it a time limit.")
+
+    def worth_trying(self, work: str, missing: list[Span]) -> list[Span]:
+        lost = [(number, number + 1) for number in self._lost[work]]
+        return [] if len(lost) >= MOST_LOSSES else [part for span in missing for part in gaps(lost, *span)]
+
+    def raise_if_any_lost(self, rows_missing: int) -> None:
+        if self._losses:
+            more = len(self._losses) - _MOST_LISTED
+            lines = [
+                f"the run is unfinished: {rows_missing:,} of its rows could not be computed.",
+                *self._losses[:_MOST_LISTED],
+                *[f"{more:,} more replications were lost."] * (more > 0),
+                *[f"After {MOST_LOSSES} losses in a cell, an estimator is not tried there again."]
+                * any(len(lost) >= MOST_LOSSES for lost in self._lost.values()),
+                "All other work is kept. Mend the cause, or allow more time or memory, and run it again.",
+            ]
+            raise RunError("\n".join(lines))
+
+    def _describe(self, mishap: Mishap) -> str:
+        job, number = self._jobs[mishap.data], mishap.replication
+        cell, label = job.places[mishap.work]
+        who = f"the generator {job.source.recipe.name}" if mishap.in_generator else f"the estimator {label}"
+        if self._needs_python:
+            replay = f"harness.replay(design, cell={cell}, replication={number}, estimator={label!r})"
+        else:
+            place = ["--cell", str(cell), "--replication", str(number), "--estimator", label]
+            replay = shlex.join(["harness", "replay", str(self._folder), *place])
+        return f"In cell {cell}, replication {number}, {who} {mishap.what}.\n  To see it again: {replay}"
+
+
+FIRST_SECONDS = 0.25
+CHUNK_SECONDS = 2.0
+MOST_ROWS = 50_000
+TASKS_PER_WORKER = 8
+
+
+class Schedule:
+    def __init__(
+        self,
+        jobs: dict[str, Job],
+        store: Store,
+        mishaps: Mishaps,
+        workers: int,
+        run: str,
+        time_limit: float | None,
+    ) -> None:
+        self._jobs, self._store, self._mishaps, self._workers = jobs, store, mishaps, workers
+        self._run, self._time_limit = run, time_limit
+        self._spent: dict[str, tuple[float, int]] = {}  # seconds and replications
+
+    def record(self, chunk: Chunk) -> None:
+        if chunk.count:
+            seconds, count = self._spent.get(chunk.data, (0.0, 0))
+            self._spent[chunk.data] = (seconds + chunk.seconds, count + chunk.count)
+
+    def next_round(self) -> list[Task]:
+        """No tasks means that all is done that can be."""
+        pending = [(data, span, works) for data in self._jobs for span, works in self._pending(data)]
+        # A replication that was cut short is tried with each estimator alone, to find the one to blame.
+        if suspects := [each for each in pending if each[1][0] in self._mishaps.suspects[each[0]]]:
+            return [self._task(data, span, [work], 0) for data, span, works in suspects for work in works]
+        if any(data not in self._spent for data, _, _ in pending):
+            pending = [each for each in pending if each[0] not in self._spent]
+            shares = math.ceil(self._workers / len(pending))
+            return [
+                self._task(data, part, works, FIRST_SECONDS)
+                for data, span, works in pending
+                for part in _cut(span, math.ceil((span[1] - span[0]) / shares))
+            ]
+        seconds_left = sum(self._cost(data) * (span[1] - span[0]) for data, span, _ in pending)
+        tasks_wanted = self._workers * TASKS_PER_WORKER if self._workers > 1 else 1
+        seconds = min(CHUNK_SECONDS, max(FIRST_SECONDS, seconds_left / tasks_wanted))
+        tasks = [
+            self._task(data, part, works, 3 * CHUNK_SECONDS)
+            for data, span, works in pending
+            for part in _cut(span, min(seconds / self._cost(data), MOST_ROWS / len(works)))
+        ]
+        tasks.sort(key=lambda task: -self._cost(task.data) * (task.stop - task.start))
+        # Short tasks go last, and the very last are cut finer, so that the workers finish together.
+        tail = (
+            max(0, len(tasks) - self._workers)
+            if seconds == CHUNK_SECONDS and self._workers > 1
+            else len(tasks)
+        )
+        return tasks[:tail] + [
+            replace(task, start=start, stop=stop)
+            for task in tasks[tail:]
+            for start, stop in _cut((task.start, task.stop), (task.stop - task.start) / 4)
+        ]
+
+    def _cost(self, data: str) -> float:
+        seconds, count = self._spent[data]
+        return max(seconds / count, 1e-7)
+
+    def _pending(self, data: str) -> Iterator[tuple[Span, list[str]]]:
+        """Each range of replications, with the estimators that lack it."""
+        missing = {
+            work: self._mishaps.worth_trying(work, self._store.missing(work))
+            for work in self._jobs[data].estimators
+        }
+        edges = {edge for spans in missing.values() for span in spans for edge in span}
+        edges |= {suspect + side for suspect in self._mishaps.suspects[data] for side in (0, 1)}
+        for span in pairwise(sorted(edges)):
+            if works := [work for work, spans in missing.items() if overlaps(spans, *span)]:
+                yield span, works
+
+    def _task(self, data: str, span: Span, works: list[str], seconds: float) -> Task:
+        job = self._jobs[data]
+        return Task(
+            data,
+            job.source,
+            {work: job.estimators[work] for work in works},
+            *span,
+            seconds,
+            installation_digest(),
+            self._run,
+            self._cost(data) if data in self._spent else None,
+            self._time_limit,
+        )
+
+
+def _cut(span: Span, most: float) -> list[Span]:
+    start, stop = span
+    parts = math.ceil((stop - start) / max(1, int(most)))
+    return list(pairwise(start + (stop - start) * part // parts for part in range(parts + 1)))
+
 
 MOST_FRUITLESS_ROUNDS = 3
 

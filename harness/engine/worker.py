@@ -5,27 +5,16 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from generators.core.base import Generator
 from generators.core.digest import installation_digest
-from harness.engine.interrupts import ProcessExit, raise_if_interrupted
+from harness.engine import tasks
+from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
-from harness.engine.tasks import (
-    GENERATOR,
-    PART,
-    PHASE,
-    REHEARSING,
-    REPLICATION,
-    RUNNING,
-    TRIAL,
-    Chunk,
-    Position,
-    Task,
-    mishap_at,
-)
 from harness.errors import Refusal, RunError
 from harness.plugins.generator import unrepeatable
 from harness.plugins.reference import describe_error
@@ -34,10 +23,10 @@ from harness.procedures.procedure import Procedure
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
-_built: dict[tuple[str, str], Generator | Procedure] = {}
+_built: dict[tuple[str, str], Any] = {}  # generators and procedures, by run and key
 
 
-def run_task(task: Task, position: Position) -> Chunk:
+def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
     """The replications before a mishap are handed back with it."""
     if task.code != installation_digest():
         raise RunError("a worker has another version of coverage-harness. Install the same one everywhere.")
@@ -46,66 +35,64 @@ def run_task(task: Task, position: Position) -> Chunk:
     enter = _marker(position, estimators)
     count, seconds, mishap, caution = 0, 0.0, None, None
     try:
-        position[PHASE] = REHEARSING
+        position[tasks.PHASE] = tasks.REHEARSING
         caution = _prepare(task, generator, estimators, position)
         # One thread each keeps workers from fighting over cores, and sums from depending on their number.
         with _thread_pools(len(sys.modules)).limit(limits=1):
-            position[PHASE], started = RUNNING, time.perf_counter()
+            position[tasks.PHASE], started = tasks.RUNNING, time.perf_counter()
             while task.start + count < task.stop and seconds <= task.seconds:
-                position[REPLICATION] = task.start + count
+                position[tasks.REPLICATION] = task.start + count
                 outcomes = replicate(task.source, generator, estimators, task.start + count, enter)
                 raise_if_interrupted()
                 for collected, outcome in zip(rows, outcomes, strict=True):
                     collected.add(outcome)
                 count, seconds = count + 1, time.perf_counter() - started
-    except ProcessExit as leaving:
-        mishap = mishap_at(position, task, "cut", str(leaving))
     except Refusal as refusal:
-        mishap = mishap_at(position, task, "refused", str(refusal))
+        mishap = tasks.mishap_at(position, task, "refused", str(refusal))
     except Exception as error:
         raise_if_interrupted()
         if not (fault := machine_fault(error)):
             raise
-        mishap = mishap_at(position, task, "fault", f"met {describe_error(fault)}")
+        mishap = tasks.mishap_at(position, task, "fault", f"met {describe_error(fault)}")
     columns = {
         key: each.columns(task.start) for key, each in zip(task.estimators, rows, strict=True) if count
     }
-    return Chunk(task.data, count, seconds, columns, mishap, caution)
+    return tasks.Chunk(task.data, count, seconds, columns, mishap, caution)
 
 
-def _marker(position: Position, estimators: list[Procedure]) -> Callable[[Procedure | None], None]:
+def _marker(position: tasks.Position, estimators: list[Procedure]) -> Callable[[Procedure | None], None]:
     parts = {id(estimator): index for index, estimator in enumerate(estimators)}
 
     def enter(estimator: Procedure | None) -> None:
-        position[PART] = parts.get(id(estimator), GENERATOR)
+        position[tasks.PART] = parts.get(id(estimator), tasks.GENERATOR)
 
     return enter
 
 
-def _objects(task: Task) -> tuple[Generator, list[Procedure]]:
+def _objects(task: tasks.Task) -> tuple[Generator, list[Procedure]]:
     if len(_built) > _CACHED_OBJECTS:
         _built.clear()
     try:
-        generator = _built.get((task.run, task.data))
-        if not isinstance(generator, Generator):
-            generator = task.source.recipe.generator()
-        known = {key: _built.get((task.run, key)) for key in task.estimators}
-        return generator, [
-            each if isinstance(each, Procedure) else task.estimators[key].procedure(generator)
-            for key, each in known.items()
-        ]
+        generator = _built.get((task.run, task.data)) or task.source.recipe.generator()
+        recipes = task.estimators.items()
+        return generator, [_built.get((task.run, key)) or each.procedure(generator) for key, each in recipes]
     except Exception as error:
         raise RunError(f"a worker cannot set up the design: {describe_error(error)}") from None
 
 
-def _prepare(task: Task, generator: Generator, estimators: list[Procedure], position: Position) -> str | None:
+def _prepare(
+    task: tasks.Task, generator: Generator, estimators: list[Procedure], position: tasks.Position
+) -> str | None:
     """Objects new to this process are rehearsed, so that no timing includes an import or a compilation.
 
     A plug-in generator is also tried for its use of `rng`; the result says what is wrong with that.
     """
 
     def next_trial() -> None:
-        position[PART], position[TRIAL] = GENERATOR, position[TRIAL] + 1  # each has the whole time limit
+        position[tasks.PART], position[tasks.TRIAL] = (
+            tasks.GENERATOR,
+            position[tasks.TRIAL] + 1,
+        )  # each has the whole time limit
 
     caution = None
     if any((task.run, key) not in _built for key in task.estimators):
@@ -118,7 +105,9 @@ def _prepare(task: Task, generator: Generator, estimators: list[Procedure], posi
     return caution
 
 
-def _rehearse(task: Task, generator: Generator, estimators: list[Procedure], position: Position) -> None:
+def _rehearse(
+    task: tasks.Task, generator: Generator, estimators: list[Procedure], position: tasks.Position
+) -> None:
     """An untimed replication, cut short, whose results are not kept. It is run in full afterwards."""
     length = task.source.run_length
     source = replace(
@@ -129,10 +118,7 @@ def _rehearse(task: Task, generator: Generator, estimators: list[Procedure], pos
     stand_ins = []
     for recipe, procedure in zip(task.estimators.values(), estimators, strict=True):
         if stop := procedure.settings.stop:
-            quick = stop.model_dump(exclude_unset=True) | {
-                "precision": 1e100,
-                "max_observations": _REHEARSAL_STEPS,
-            }
+            quick = dict(stop, precision=1e100, max_observations=_REHEARSAL_STEPS)
             procedure = replace(recipe, options=recipe.options | {"stop": quick}).procedure(generator)
         stand_ins.append(procedure)
     replicate(source, generator, stand_ins, task.start, _marker(position, stand_ins))

@@ -8,26 +8,10 @@ from harness.components.method import Method
 
 DEFAULT = "auto"
 ESTIMATORS = (
-    "auto",
-    "bbm",
-    "mbm",
-    "spectral",
-    "regenerative",
-    "batch_ratio",
-    "stratified",
-    "proportion",
-    "obm",
-    "lugsail",
-    "bartlett",
-    "tukey",
-    "parzen",
-    "quadratic_spectral",
-    "cosine",
-    "area",
-    "initial_sequence",
-    "autoregressive",
-    "replications",
-    "oracle",
+    *("auto", "bbm", "mbm", "spectral"),
+    *("regenerative", "batch_ratio", "stratified", "proportion"),
+    *("obm", "lugsail", "bartlett", "tukey", "parzen", "quadratic_spectral", "cosine", "area"),
+    *("initial_sequence", "autoregressive", "replications", "oracle"),
 )
 SHORTHANDS: dict[str, tuple[str, dict[str, Any]]] = {
     "s20": ("spectral", {"m": 20}),

@@ -23,6 +23,14 @@ def window_sums(values: Floats, size: int) -> Floats:
     return running[:, size:] - running[:, :-size]
 
 
+def mser_curves(rows: Floats) -> Floats:
+    """White's statistic for each cut up to half way: the variance of the rest, over its length."""
+    count, backwards = rows.shape[1], rows[:, ::-1] - rows[:, -1:]
+    kept = np.arange(count - count // 2, count + 1.0)
+    totals, squares = (np.cumsum(each, axis=1)[:, -len(kept) :] for each in (backwards, backwards**2))
+    return ((squares - totals**2 / kept) / kept**2)[:, ::-1]
+
+
 def span_sums(values: Floats, edges: Steps) -> Floats:
     """The sums over edges[i]:edges[i + 1], where the last edge is the length. A span may be empty."""
     filled = edges[1:] > edges[:-1]

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Output
-from generators.core.parameters import ParameterError
-from generators.core.validation import signature_model
+from generators.core.parameters import ParameterError, signature_model
 from harness.components.method import Method, always
 from harness.errors import Refusal
 from harness.regions.estimate import Estimate

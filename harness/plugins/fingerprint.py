@@ -3,10 +3,10 @@
 import ast
 import importlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 from generators.core.digest import (
@@ -22,6 +22,7 @@ from harness.estimators.registry import DEFAULT, ESTIMATORS, SHORTHANDS, find_me
 
 # A manifest names the versions of these that made its rows, so an upgrade need not compute them again.
 RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "statsmodels", "pandas", "pyarrow", "joblib")
+_DYNAMIC = {"getattr", "globals", "vars", "eval", "exec"}
 
 
 def walk(*roots: Any, bundled: Iterable[str] = (), unseeded: bool = False) -> Digest:
@@ -63,23 +64,46 @@ def source_digest(module: str) -> str:
     )
 
 
-def side_effects(module: ModuleType) -> FunctionType:
-    """The module's statements that define nothing, such as one that changes a library's settings."""
-    body = ast.parse(Path(module.__file__ or "").read_bytes()).body
-    defined = {each.name for each in body if isinstance(each, ast.FunctionDef | ast.ClassDef)}
+def statements_behind(name: str, files: Iterable[str]) -> list[str]:
+    """The statements of these files that may have a say in `name`, without comments or docstrings.
 
-    def defines(each: ast.stmt) -> bool:
-        match each:
-            case ast.Assign(targets=[ast.Attribute(value=ast.Name(id=name))]):
-                return name in defined
-            case ast.Assign(targets=[ast.Name()]) | ast.AnnAssign(target=ast.Name()):
-                return True
-            case ast.If(test=ast.Compare(left=ast.Name(id="__name__"))) | ast.Expr(value=ast.Constant()):
-                return True
-        return isinstance(each, ast.FunctionDef | ast.ClassDef | ast.Import | ast.ImportFrom)
+    A walk of objects cannot see one that changes a library's settings, or that made a value in C. So all
+    count, but for definitions that run nothing and that no statement which counts has named.
+    """
+    waiting = [each for file in files for each in _statements(file)]
+    kept: list[ast.AST] = []
+    words: set[object] = {None, name}
+    while found := [each for each in waiting if words & (_DYNAMIC | _names_defined(each))]:
+        waiting, kept = [each for each in waiting if each not in found], kept + found
+        nodes = (node for each in found for node in ast.walk(each))
+        words |= {getattr(node, key, None) for node in nodes for key in ("id", "attr", "name")}
+    return [ast.dump(each) for each in kept]
 
-    rest = ast.Module([each for each in body if not defines(each)], [])
-    return FunctionType(compile(rest, "", "exec", dont_inherit=True), vars(module))
+
+def _statements(file: str) -> Iterator[ast.AST]:
+    tree = ast.parse(Path(file).read_bytes())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef) and ast.get_docstring(node):
+            del node.body[0]
+    for each in tree.body:
+        if isinstance(each, ast.Import | ast.ImportFrom):
+            yield from each.names
+        elif not (isinstance(each, ast.If) and "__main__" in ast.dump(each.test)):
+            yield each
+
+
+def _names_defined(statement: ast.AST) -> set[object]:
+    """None stands for a statement that does more than define. A subclass may be found through its base."""
+    match statement:
+        case ast.alias(name=name, asname=other):
+            return {other or name}
+        case ast.FunctionDef(name=name, decorator_list=[]):
+            return {name}
+        case ast.ClassDef(name=name, decorator_list=[], bases=bases):
+            return {name, *map(ast.unparse, bases)}
+        case ast.Assign(targets=[ast.Name(id=name) | ast.Attribute(value=ast.Name(id=name))], value=value):
+            return {None if "Call(" in ast.dump(value) and not isinstance(value, ast.Lambda) else name}
+    return {None}
 
 
 def forget_users_modules() -> dict[str, ModuleType]:

@@ -10,8 +10,14 @@ from pydantic import PrivateAttr
 
 from generators.core.base import Generator, Stream
 from generators.core.output import Floats, Output, default_names
-from generators.core.parameters import ParameterError, Parameters, keys_of
-from generators.core.validation import plain_errors, signature_model, validated
+from generators.core.parameters import (
+    ParameterError,
+    Parameters,
+    keys_of,
+    plain_errors,
+    signature_model,
+    validated,
+)
 from harness.errors import Refusal
 from harness.procedures.outcome import as_result
 
@@ -138,8 +144,8 @@ def _same(value: Any, default: Any) -> bool:
 def _out_of_place(given: Sequence[str], names: Sequence[str]) -> str | None:
     """Names that differ are matched by position, unless one shows that the order differs too."""
     for name, in_its_place in zip(given, names, strict=False):
-        alike = [each for each in names if each.casefold() == name.casefold()]
-        if alike and in_its_place not in alike:
+        alike = [each for each in names if each.lower() in (name.lower(), *name.lower().split("_"))]
+        if alike and in_its_place not in alike and tuple(names) != default_names(len(names)):
             return f"{', '.join(given)}, but the true mean has {', '.join(names)}"
     return None
 

@@ -17,7 +17,7 @@ from generators.core.digest import OUR_PACKAGES, Digest, is_installed
 from generators.core.parameters import ParameterError, unknown_name
 from harness.errors import InputError
 from harness.plugins.bundle import Bundle
-from harness.plugins.fingerprint import FreshImports, side_effects, source_digest, walk
+from harness.plugins.fingerprint import FreshImports, source_digest, statements_behind, walk
 
 _loaded_with: dict[str, str] = {}  # in a worker: an installed package's source when it was first imported
 
@@ -64,13 +64,9 @@ class NamedPlugin:
             name.split(".")[0] for name in (*self.walk.entered, *bundled, self.name.partition(":")[0])
         }
         used = sorted((bundled.get(name, name), name) for name in modules if name.split(".")[0] in packages)
-        effects = walk(
-            *(side_effects(modules[name]) for _, name in used), bundled=bundled.values(), unseeded=True
-        )
-        # A value that cannot be read may have been made by any of the code.
-        files = sorted(str(each.__file__) for each in modules.values()) * (self.walk.opaque or effects.opaque)
-        code = [compile(Path(file).read_bytes(), "", "exec", dont_inherit=True) for file in files]
-        self.fingerprint = Digest(self.walk.text, effects.text, *code).text
+        entry = self.name.rpartition(":")[2].split(".")[0]
+        statements = statements_behind(entry, (str(modules[name].__file__) for _, name in used))
+        self.fingerprint = Digest(self.walk.text, statements).text
         shared = [name for _, name in used if name not in bundled]
         self._sources = {
             name: source_digest(name) for name in shared or [self.name.partition(":")[0]] * (not self.bundle)
@@ -99,7 +95,7 @@ class ObjectPlugin:
     def __init__(self, target: Any) -> None:
         self._target = target
         self._packed: bytes | None = None
-        self.name, self.walk = name_of(target), walk(target)
+        self.name, self.walk = name_of(target), walk(target, getattr(target, "__annotations__", None))
         self.fingerprint = live_fingerprint(self.walk)
 
     def load(self) -> Any:

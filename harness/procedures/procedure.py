@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats, Output
-from generators.core.validation import plain_errors, validated
+from generators.core.parameters import plain_errors, validated
 from harness.components.method import Method
 from harness.estimators.registry import DEFAULT, find_method
 from harness.procedures import pairings, wrappers
 from harness.procedures.run import Estimating, Run
 from harness.procedures.settings import Settings
-from harness.procedures.stopping.checkpoints import at_checkpoints
-from harness.procedures.stopping.rules import Goal
+from harness.procedures.stopping.checkpoints import Goal, at_checkpoints
 from harness.procedures.target import resolve_target
 from harness.procedures.wrappers import of_independent_systems
 from harness.regions.estimate import Estimate

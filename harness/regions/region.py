@@ -344,7 +344,7 @@ class Region:
                 ]
             )
         if self.shape == "max_t":
-            from harness.regions.max_t import max_t_critical
+            from harness.regions.critical import max_t_critical
 
             covariance = self._estimate.covariance
             deviations = np.sqrt(covariance.diagonal())

@@ -23,7 +23,7 @@ from harness.report.plots.published import compared_quantities
 from harness.report.plots.study import Captioned, coverage_figures, published_figure, study_figures
 from harness.report.plots.style import house_style, rendered
 from harness.report.tables.design import cells_table, estimators_table
-from harness.report.tables.effects import all_effects
+from harness.report.tables.study import all_effects
 from harness.report.tables.table import Table, headings
 from harness.report.tables.verdicts import scoreboard
 from harness.report.wording import (

@@ -11,8 +11,7 @@ from rich.cells import cell_len
 from generators.core.cells import as_typed
 from generators.core.output import Output
 from harness.components.runs import marked_edges
-from harness.datafiles.notices import first_of
-from harness.datafiles.source import display_name
+from harness.datafiles.source import display_name, first_of
 from harness.errors import printable
 from harness.regions.region import Region
 

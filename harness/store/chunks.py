@@ -22,18 +22,8 @@ Columns = dict[str, Any]
 TEXT_COLUMNS = ("status", "message", "warning", "second_opinion")
 # `rejected` and `accepted` are 1 or 0, or NaN where the design asks for no such test.
 NUMBER_COLUMNS = (
-    "distance",
-    "log_volume",
-    "shadow_correlation",
-    "observations",
-    "cycles",
-    "rejected",
-    "accepted",
-    "seconds",
-    "generation_seconds",
-    "covariance_bias",
-    "covariance_error",
-    "effective_sample_size",
+    *("distance", "log_volume", "shadow_correlation", "observations", "cycles", "rejected", "accepted"),
+    *("seconds", "generation_seconds", "covariance_bias", "covariance_error", "effective_sample_size"),
 )
 # Each has a column STEM_1, STEM_2, ... for the measures.
 MEASURE_STEMS = ("center", "half_width", "low", "high")

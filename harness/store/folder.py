@@ -18,13 +18,7 @@ from harness.procedures.outcome import names_fault
 from harness.store.chunks import ChunkFile, Columns, as_columns, list_chunks, write_chunk
 from harness.store.files import PARTIAL_FILES, write_atomically
 from harness.store.ledger import EXPORTS, REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
-from harness.store.manifest import (
-    MANIFEST,
-    CellRecord,
-    Manifest,
-    SeriesRecord,
-    sound_manifest,
-)
+from harness.store.manifest import MANIFEST, CellRecord, Manifest, SeriesRecord, sound_manifest
 
 Span = tuple[int, int]
 
@@ -88,8 +82,7 @@ class Store:
         if stale := [chunk for chunk in spare if chunk.work not in self._slots]:
             self._tell(
                 f"{size((c.start, c.stop) for c in stale):,} stored rows come from another design or "
-                "other code. "
-                f"They are kept in {self.folder / SUPERSEDED} and are not used."
+                f"other code. They are kept in {self.folder / SUPERSEDED} and are not used."
             )
 
     def survey(self) -> None:

@@ -1,17 +1,20 @@
-"""The files whose names we choose in a user's folder, with a ledger that tells them from the user's own."""
+"""Whose the files in a folder are, so that no run or baseline takes a folder or a name to their harm."""
 
 import hashlib
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from generators.core.digest import Digest, installation_digest
 from harness.errors import InputError
 from harness.store.chunks import list_chunks
 from harness.store.files import as_bytes, write_atomically
-from harness.store.manifest import Manifest, read_manifest
+from harness.store.manifest import MANIFEST, Manifest, folders_below, read_manifest, sound_manifest
 
 ROWS, SUPERSEDED, LEDGER = "replications", "superseded", ".written.json"
 REPORT, EXPORTS, SHOWN = "report.html", "exports", ".shown.json"
@@ -132,3 +135,76 @@ class OwnFiles:
 def _inside(name: str) -> bool:
     """A ledger may come with a stranger's folder."""
     return not Path(name).is_absolute() and ".." not in Path(name).parts
+
+
+LOCK = ".lock"
+BASELINE_FILES = ("outcomes.parquet", "tables.md")
+
+
+@contextmanager
+def claim_folder(folder: Path, outputs: Iterable[str] = ()) -> Iterator[None]:
+    """Hold the folder for one run, which will write `outputs`. The system frees it however that ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _refuse_harm(folder, outputs)
+        lock = FileLock(folder / LOCK)
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{folder} is busy: another run is writing to it. Wait, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"cannot keep results in {folder}: {error.strerror}. Choose another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def is_baseline(folder: Path) -> bool:
+    marked = any((folder / name).is_file() for name in BASELINE_FILES)
+    return marked and (folder / MANIFEST).is_file() and not (folder / ROWS).is_dir()
+
+
+def refuse_to_hide_others(folder: Path) -> None:
+    """A manifest makes a folder that of one design, and commands then look no deeper."""
+    if not (folder / MANIFEST).exists() and (inside := folders_below(folder)):
+        raise InputError(
+            f"{folder} holds other results, such as {inside[0]}, which results of its own would hide. "
+            f"Choose a new folder, such as {folder / 'NAME'}."
+        )
+
+
+def _refuse_harm(folder: Path, outputs: Iterable[str]) -> None:
+    if is_baseline(folder):
+        raise InputError(f"{folder} is a baseline, which a run would overwrite. Choose another --out.")
+    if not (
+        list_chunks(folder / ROWS) or list_chunks(folder / SUPERSEDED) or sound_manifest(folder / MANIFEST)
+    ):
+        refuse_to_hide_others(folder)
+        if not (folder / LEDGER).exists():
+            refuse_foreign(
+                folder, [MANIFEST, *[LOCK] * any(lock.stat().st_size for lock in folder.glob(LOCK))]
+            )
+    OwnFiles(folder).check(outputs)
+
+
+def write_baseline(folder: Path, files: Mapping[str, bytes | str]) -> None:
+    """An earlier baseline is replaced. Nothing else is, and a refusal comes before any change."""
+    if (folder / ROWS).exists() or (folder / LEDGER).exists():
+        raise InputError(f"{folder} holds results that are not a baseline. Choose another folder.")
+    refuse_to_hide_others(folder)
+    ours = {MANIFEST} if (earlier := sound_manifest(folder / MANIFEST)) else set()
+    if earlier and is_baseline(folder):
+        ours |= {*BASELINE_FILES, *table_files(earlier)}
+    refuse_foreign(folder, (name for name in files if name not in ours))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot keep a baseline in {folder}: {error.strerror}. Choose another.") from None
+    for name in ours - set(files):
+        (folder / name).unlink(missing_ok=True)
+    for name, content in files.items():
+        write_atomically(folder / name, content)

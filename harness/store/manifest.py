@@ -161,18 +161,16 @@ def _is_ours(manifest: Path) -> bool:
 
 Release = tuple[int, ...]
 
-# The built-in estimators, models and options whose rows a release changed, and how.
+# The built-in estimators, models and options whose rows a release changed, each in words.
 CHANGES: dict[Release, dict[str, str]] = {
-    (0, 2, 0): {
-        "auto": "its method and warnings are new",
-        "inventory": "its model follows the paper more closely",
-    },
+    (0, 2, 0): {"auto": "the built-in method auto", "inventory": "the built-in model inventory"},
     (0, 3, 0): {
-        "obm": "it is no longer too low on several runs, and warns of wide batches",
-        "pool": "with averaged runs, a lag window's automatic width suits one run",
-        "difference": "independent systems each have their own compounds, warm-up and degrees of freedom",
-        "compounds": "Roy-Bose intervals allow for all the measures",
-        "stop": "its cost counts the warm-up, and auto's second opinion is no warning of the estimator's",
+        "obm": "the built-in method obm, on several runs and with wide batches,",
+        "averaged": "the automatic width of obm and the lag windows under pool: averaged",
+        "difference": "the treatment of compounds, warm-up and degrees of freedom in a difference",
+        "compounds": "the width of a compound's Roy-Bose interval",
+        "stop": "what counts in a stop's run length and among its warnings",
+        "parameters": "the seed of a plug-in generator that leaves a parameter at its default",
     },
 }
 
@@ -187,8 +185,8 @@ def release_of(manifest: Manifest) -> Release:
 def changes_between(old: Release, new: Release, names: list[str]) -> list[str]:
     """A sentence for each of these estimators, models or options whose results were changed on the way."""
     return [
-        f"The built-in {name} changed between the two versions, in {'.'.join(map(str, release))}: {how}."
+        f"Between the two versions, {what} has changed."
         for release, changes in CHANGES.items()
-        for name, how in changes.items()
+        for name, what in changes.items()
         if min(old, new) < release <= max(old, new) and name in names
     ]

@@ -384,3 +384,5 @@ def test_a_guess_at_runs_gives_way_where_it_would_leave_no_region(options, inter
             assert_same(result, harness.estimate(data, **options))
     with pytest.raises(harness.NoRegion):
         analyze("guess.csv --replication run --method s100")
+    with pytest.raises(harness.NoRegion):  # its rows would pass for runs
+        analyze("guess.csv --method replications --warmup 150")

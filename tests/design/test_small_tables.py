@@ -85,3 +85,17 @@ def test_an_option_without_effect_gets_a_note(small):
     ]
     notes = read_design(small(estimators=estimators)).notes
     assert [note.split()[0] for note in notes if "has no effect" in note] == ["repair", "min_cycles", "pool"]
+
+
+@pytest.mark.parametrize(
+    ("text", "se"),
+    [
+        ("phi,estimator,coverage,se\n0,s20,90.0%,1.3", 0.013),
+        ("phi,estimator,coverage,se,volume\n0,s20,0.900,0.013,", 0.013),
+        ("phi,estimator,coverage,se\n0,s20,0.900,see text", 0.03),
+        ('"Table 5, wide\nphi;estimator;coverage;note\n0;s20;0,900;3.141', 0.03),
+    ],
+)
+def test_errors_and_oddities_beside_a_published_figure(with_paper, text, se):
+    (row,) = with_paper(text).comparison.itertuples()
+    assert (row.published, row.published_se) == pytest.approx((0.9, se), rel=1e-3)

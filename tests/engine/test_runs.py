@@ -5,7 +5,7 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from harness.design.reader import read_design
-from harness.engine import schedule
+from harness.engine import runner as schedule
 from harness.engine.replication import replication_rng
 
 

@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 import harness
 from harness.engine import plan as keys
 from harness.engine import runner, worker
-from harness.store.claim import claim_folder
+from harness.store.ledger import claim_folder
 from harness.store.manifest import CHANGES, FORMAT_VERSION
 
 
@@ -203,10 +203,7 @@ def test_a_check_says_that_a_built_in_method_has_changed(small, run, cli, tmp_pa
     baseline.write_text(json.dumps(json.loads(baseline.read_text()) | {"format_version": version}))
     folder = run(small(estimators=[{"type": "auto", "confidence": 0.999}])).folder
     status, printed, _ = cli("check", folder, "--baseline", baseline.parent)
-    assert (
-        status == 1
-        and ("built-in auto changed between the two versions" in " ".join(printed.split())) == is_named
-    )
+    assert status == 1 and ("built-in method auto has changed" in " ".join(printed.split())) == is_named
 
 
 def test_this_version_is_above_every_release():

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from generators import Output, create
-from generators.core.measured import Measured
+from generators.core.base import Measured
 from generators.registry import GENERATORS, generator_class, type_name
 
 MM1 = {"type": "mm1", "load": 0.6}

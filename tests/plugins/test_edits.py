@@ -46,6 +46,10 @@ def third(first, second, chosen, output):
     return chosen(output)
 
 
+def sized(output, value=0):
+    return width(value)(output)
+
+
 def disguised(value):
     @functools.wraps(np.isscalar)
     def estimator(output):
@@ -73,6 +77,9 @@ KINDS = {
     },
     "a closure with a library's name": lambda value: {"type": disguised(value)},
     "a library's closure": lambda value: {"type": np.errstate(all="ignore")(width(value))},
+    "a partial under its function's name": lambda value: {
+        "type": functools.update_wrapper(functools.partial(sized, value=value), sized)
+    },
     "a bound method": lambda value: {"type": Slotted(value).__call__},
     "state in C": lambda value: {"type": held_in_c(value)},
     "lambdas as options": lambda value: {"type": by_option, "choices": [width(value)]},
@@ -110,7 +117,13 @@ RNG = None
 def unused():
     return "spare"
 
-def f(output):
+class Base:
+    def size(self): return 5
+
+class Found(Base):
+    def size(self): return 8
+
+def f(output, base: Base):
     from late import size
     return helper.used(LIMIT) + size + RNG.random() if RNG else None
 """
@@ -124,11 +137,14 @@ FILES = {
 @pytest.mark.parametrize(
     ("file", "old", "new", "is_edit"),
     [
-        ("mine.py", "def f(output):", '# why\n\ndef f(output):\n    """What it does."""', False),
+        ("mine.py", "Base):\n    from", 'Base):  # why\n    """What it does."""\n    from', False),
         ("mine.py", '"spare"', '"another"', False),
         ("mine.py", "3, 4", "5, 4", True),
         ("mine.py", "RNG = None", "RNG = None\nnp.seterr(under='ignore')", True),
         ("helper.py", "x + 1", "x + 2", True),
+        ("mine.py", "RNG = None", "RNG = None\nOLD = np.seterr(under='ignore')", True),
+        ("mine.py", "return 5", "return 6", True),
+        ("mine.py", "return 8", "return 9", True),
         ("helper.py", "7", "88", False),
         ("late.py", "1, 2", "9, 2", True),
     ],
@@ -209,7 +225,7 @@ def test_only_the_built_in_code_that_a_row_runs_keys_it(root, tmp_path):
     assert (keys(tmp_path, *idle) == before).all()
     edited = keys(tmp_path, ("harness/estimators/parzen.py", "x <= 0.5", "x <= 0.4"))
     assert (edited != before).tolist() == [False, True, False, False, True]
-    later = keys(tmp_path, ("harness/estimators/auto/widening.py", "float = 3.9", "float = 4.9"))
+    later = keys(tmp_path, ("harness/estimators/auto/fit.py", "float = 3.9", "float = 4.9"))
     assert (later != edited).tolist() == [False, False, True, True, True]
     assert (
         keys(tmp_path, ("generators/queueing/parts/measures.py", "total += max(", "total -= max(")) != later

@@ -292,6 +292,8 @@ def test_a_generators_columns_are_never_matched_across_their_names(small, run):
         harness.InputError, match="columns are queue, Wait, but the true mean has wait, queue"
     ):
         run(design(["queue", "Wait"]))
+    with pytest.raises(harness.InputError, match="Spell them alike"):
+        run(design(["queue_length", "wait_time"]))
 
 
 def test_a_plug_in_may_time_out_and_name_its_parameters_freely(small, run):

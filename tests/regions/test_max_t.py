@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from harness.regions.critical import critical_value
-from harness.regions.max_t import max_t_critical
+from harness.regions.critical import critical_value, max_t_critical
 
 ACCURACY = 0.005
 MIXED = np.array([[1, 0.8, -0.3, 0.1], [0.8, 1, -0.5, 0.2], [-0.3, -0.5, 1, 0.6], [0.1, 0.2, 0.6, 1]])

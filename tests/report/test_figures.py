@@ -11,7 +11,7 @@ from statsmodels.stats.proportion import proportion_confint
 import harness
 from harness.analysis.rowset import SeriesRows
 from harness.report.plots import replications as replication_plots
-from harness.report.plots.arrangement import arrange
+from harness.report.plots.intervals import arrange
 from harness.report.plots.study import study_figures
 from harness.report.plots.style import Scale, fitted_text, house_style, rendered
 from harness.results import contents_of

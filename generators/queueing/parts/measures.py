@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from generators.core.base import MeasureColumn, assemble
 from generators.core.compiled import compiled
-from generators.core.measured import MeasureColumn, assemble
 from generators.core.output import Floats, Output, Steps
 from generators.queueing.parts.customers import Customers, System
 

@@ -8,8 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from generators.core.base import Stream, discard
-from generators.core.measured import Measured
+from generators.core.base import Measured, Stream, discard
 from generators.core.parameters import ParameterError
 from generators.core.randomness import Substreams
 from generators.queueing.parts.customers import PoissonArrivals

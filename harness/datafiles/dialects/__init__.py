@@ -4,30 +4,18 @@ Files are known by their content, since names lie and a pipe has none. One that 
 as delimited text.
 """
 
+from importlib import import_module
 from types import ModuleType
 
-from harness.datafiles.dialects import (
-    cmdstan,
-    coda,
-    jaamsim,
-    json_lines,
-    lammps,
-    npy,
-    npz,
-    omnetpp,
-    parquet,
-    plumed,
-    workbook,
-    xvg,
-)
+from harness.datafiles.dialects import cmdstan, coda, lammps, workbook
 from harness.datafiles.grid import Grid
 from harness.datafiles.roles.recording import Recording
 from harness.datafiles.source import Source
 from harness.datafiles.text.delimited import read_delimited
 from harness.datafiles.text.lines import opening_text
 
-_BINARY = (parquet, npy, npz, workbook)  # given the first bytes
-_TEXT = (cmdstan, json_lines, omnetpp, plumed, xvg, jaamsim, lammps)  # given the first lines
+_BINARY = ("parquet", "npy", "npz", "workbook")  # given the first bytes
+_TEXT = ("cmdstan", "json_lines", "omnetpp", "plumed", "xvg", "jaamsim", "lammps")  # given the first lines
 
 
 def read(source: Source) -> Grid | Recording:
@@ -40,8 +28,7 @@ def read(source: Source) -> Grid | Recording:
 
 
 def _dialect(source: Source) -> ModuleType | None:
-    start = source.opening(1024)
-    if binary := next((each for each in _BINARY if each.recognises(start)), None):
+    if binary := _recognising(_BINARY, source.opening(1024)):
         return binary
     opening = opening_text(source)
     # A user who describes the layout wants a plain table. CmdStan's is one.
@@ -49,4 +36,9 @@ def _dialect(source: Source) -> ModuleType | None:
         return cmdstan if cmdstan.recognises(opening) else None
     if coda.recognises(source, opening):
         return coda
-    return next((each for each in _TEXT if each.recognises(opening)), None)
+    return _recognising(_TEXT, opening)
+
+
+def _recognising(names: tuple[str, ...], opening: bytes | str) -> ModuleType | None:
+    modules = (import_module(f"{__name__}.{name}") for name in names)
+    return next((each for each in modules if each.recognises(opening)), None)

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from generators.core.cells import one_line
-from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles.recording import Recording, Trace
-from harness.datafiles.source import FileFormat, FilePath, Source, open_source
+from harness.datafiles.source import FileFormat, FilePath, Source, open_source, quoted_names
 from harness.datafiles.text.lines import Lines
 from harness.errors import InputError
 

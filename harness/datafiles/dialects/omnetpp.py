@@ -13,10 +13,9 @@ import pyarrow.compute as pc
 
 from generators.core.cells import one_line
 from harness.datafiles.grid import to_numpy
-from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.roles.run_codes import grouped_rows
-from harness.datafiles.source import Source
+from harness.datafiles.source import Source, quoted_names
 from harness.datafiles.text.lines import Lines
 
 _DATA = r"[0-9]{1,18}\s"

@@ -9,8 +9,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from harness.datafiles.grid import Grid
-from harness.datafiles.notices import quoted_names
-from harness.datafiles.source import Source
+from harness.datafiles.source import Source, quoted_names
 from harness.datafiles.text.lines import Lines
 
 _FIELDS = r"#![ \t]*FIELDS[ \t]+\S"

@@ -8,13 +8,13 @@ import numpy as np
 from generators.core.cells import one_line
 from generators.core.output import Floats, Steps
 from harness.datafiles.column import Column
-from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks, vocabulary
 from harness.datafiles.roles.given import Roles, positions
-from harness.datafiles.roles.measures import find_measures
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.roles.run_codes import grouped_rows
 from harness.datafiles.roles.runs import RunLayout, announce_labels, announce_restarts, encode, run_labels
+from harness.datafiles.roles.wide_tables import find_measures
+from harness.datafiles.source import quoted_names
 from harness.datafiles.table import DataTable
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import unknown_name
 from harness.components.runs import join_runs
-from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks
 from harness.datafiles.roles.given import Roles, positions
-from harness.datafiles.roles.measures import HOW_TO_KEEP, trend
-from harness.datafiles.source import Source
+from harness.datafiles.roles.wide_tables import HOW_TO_KEEP, trend
+from harness.datafiles.source import Source, quoted_names
 from harness.errors import InputError
 
 

@@ -11,10 +11,10 @@ from generators.core.cells import is_missing, one_line, quoted
 from generators.core.output import Floats, Steps
 from harness.datafiles.column import TRUTH_VALUES, Column
 from harness.datafiles.grid import mask
-from harness.datafiles.notices import quoted_names
 from harness.datafiles.roles import clocks, vocabulary
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
+from harness.datafiles.source import quoted_names
 from harness.datafiles.table import DataTable
 
 MOST_STRATA = 50

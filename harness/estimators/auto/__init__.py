@@ -4,9 +4,8 @@ from generators.core.output import Output
 from harness.components.method import method
 from harness.components.series import standardize
 from harness.estimators.auto.diagnosis import diagnose
-from harness.estimators.auto.fit import fitted
+from harness.estimators.auto.fit import fitted, widening
 from harness.estimators.auto.spectrum import slow_cosines
-from harness.estimators.auto.widening import widening
 from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate, require
 
@@ -20,7 +19,7 @@ def auto(output: Output) -> Estimate:
     The runs become a few hundred cosine coefficients, and the measures become directions from
     slow to fast (fit.py). An average over spectral shapes gives each direction's long-run variance
     (spectrum.py). The region is widened by what that fit may have missed, and leans toward the long
-    tail of skewed output (widening.py). The centre is the sample mean, and the degrees of freedom are the
+    tail of skewed output (fit.py). The centre is the sample mean, and the degrees of freedom are the
     number of coefficients read. docs/background/auto.md has the formulas.
     """
     series = standardize(output)

@@ -19,8 +19,8 @@ from harness.components.runs import whole_cycles
 from harness.procedures.pairings import check_output
 from harness.procedures.run import Estimating, Run
 from harness.procedures.settings import Settings
+from harness.procedures.stopping.checkpoints import Goal
 from harness.procedures.stopping.cycle_sums import CycleBlock, CycleCutter, Cycles, CycleSums
-from harness.procedures.stopping.rules import Goal
 from harness.regions.critical import Shape, critical_value
 from harness.regions.estimate import Estimate, NoRegion
 

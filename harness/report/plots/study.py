@@ -12,13 +12,19 @@ from harness.analysis.effects import STAR_STANDARD_ERRORS
 from harness.analysis.significance import rate_gap_limits
 from harness.analysis.summary import base_estimator, paired_table
 from harness.report.contents import Contents
-from harness.report.plots import intervals as cost_plots
-from harness.report.plots import published as published_plot
-from harness.report.plots import replications as replication_plots
-from harness.report.plots.arrangement import arrange, most_interesting, most_rows, named_rows
-from harness.report.plots.intervals import Estimates, by_cell, dodged
+from harness.report.plots import intervals, published
+from harness.report.plots.intervals import (
+    Estimates,
+    arrange,
+    by_cell,
+    dodged,
+    most_interesting,
+    most_rows,
+    named_rows,
+)
+from harness.report.plots.replications import SAMPLE_REGIONS, ZIP_INTERVALS, sample_regions, zip_plot
 from harness.report.plots.style import Look, Scale, estimator_looks
-from harness.report.tables.effects import RATIO_QUANTITIES, effect_records, subject_name, term_name
+from harness.report.tables.study import RATIO_QUANTITIES, effect_records, subject_name, term_name
 from harness.report.wording import Z95, cell_name, naming_factors, replications
 
 MOST_ESTIMATORS, MOST_EFFECTS, MOST_EFFECT_PANELS = 8, 12, 3
@@ -34,16 +40,16 @@ class Captioned:
 
 
 def study_figures(study: Contents) -> Iterator[Captioned]:
-    if compared := published_plot.compared_quantities(study):
+    if compared := published.compared_quantities(study):
         yield published_figure(compared)
     yield from coverage_figures(study)
     for figures in (_size, _pairs, _effects, _hardest_cell, _timings):
         yield from figures(study)
 
 
-def published_figure(compared: Sequence[published_plot.Compared]) -> Captioned:
-    figure = published_plot.published_against_measured(compared)
-    return Captioned("published", "verdicts", "Published against measured", published_plot.CAPTION, figure)
+def published_figure(compared: Sequence[published.Compared]) -> Captioned:
+    figure = published.published_against_measured(compared)
+    return Captioned("published", "verdicts", "Published against measured", published.CAPTION, figure)
 
 
 def coverage_figures(study: Contents) -> Iterator[Captioned]:
@@ -78,7 +84,7 @@ def _size(study: Contents) -> Iterator[Captioned]:
             "Wilson interval. The radius is the d-th root of the volume, for d measures. Of the estimators "
             "that reach the nominal level, the one furthest left has the smallest regions."
         )
-        figure = cost_plots.coverage_against_size(_coverage(study), sizes, label, _looks(study))
+        figure = intervals.coverage_against_size(_coverage(study), sizes, label, _looks(study))
         yield Captioned("size", "coverage", "Coverage against size", caption, figure)
 
 
@@ -174,7 +180,7 @@ def _hardest_cell(study: Contents) -> Iterator[Captioned]:
     levels = cell_name(chosen[0].cell.levels, naming_factors(study.manifest))
     place = f" at {levels}, the cell whose mean coverage is lowest against its nominal level" * bool(levels)
     cut = f" The first {len(chosen)} of {len(labels)} estimators are shown." * (len(chosen) < len(labels))
-    most = replication_plots.ZIP_INTERVALS
+    most = ZIP_INTERVALS
     caption = (
         f"Zip plot of the replications{place}. A line is one replication's interval for the first measure. "
         "The lines are ranked by how much the joint region would have to grow to reach the true mean, so at "
@@ -182,15 +188,15 @@ def _hardest_cell(study: Contents) -> Iterator[Captioned]:
         + f" {most} evenly spaced ranks are drawn." * (chosen[0].cell.replications > most)
         + " Replications without a region leave a gap at the top." * any(r.failed.any() for r in chosen)
     )
-    yield Captioned("zip", "replications", "Zip plot", caption + cut, replication_plots.zip_plot(chosen))
+    yield Captioned("zip", "replications", "Zip plot", caption + cut, zip_plot(chosen))
     if planar := [rows for rows in chosen if len(rows.series.names) > 1]:
         hidden = any(len(rows.series.names) > 2 for rows in planar)
         caption = (
-            f"The first {min(replication_plots.SAMPLE_REGIONS, chosen[0].cell.replications)} regions{place}."
+            f"The first {min(SAMPLE_REGIONS, chosen[0].cell.replications)} regions{place}."
             + " They are projected on the first two measures, so a region that seems to cover may miss in "
             "another direction." * hidden
         )
-        figure = replication_plots.sample_regions(planar)
+        figure = sample_regions(planar)
         yield Captioned("regions", "replications", "Sample regions", caption + cut, figure)
 
 
@@ -201,7 +207,7 @@ def _timings(study: Contents) -> Iterator[Captioned]:
             "Mean time for one replication. A mark is one cell. Each estimator is timed alone, without "
             "compilation and without the time taken to draw its data."
         )
-        figure = cost_plots.timings(summary, _looks(study))
+        figure = intervals.timings(summary, _looks(study))
         yield Captioned("timings", "timings", "Time for one replication", caption, figure)
 
 

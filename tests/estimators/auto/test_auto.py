@@ -11,8 +11,8 @@ from generators.core.output import Output
 from generators.registry import create
 from harness.components.runs import join_runs
 from harness.estimators.auto import auto
+from harness.estimators.auto.fit import FITTED
 from harness.estimators.auto.spectrum import FrequencyGrid, posterior
-from harness.estimators.auto.widening import FITTED
 from harness.procedures.procedure import Procedure
 from harness.regions.estimate import NoRegion, Status
 

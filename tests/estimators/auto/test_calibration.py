@@ -8,7 +8,7 @@ import yaml
 
 from generators.registry import create
 from harness.estimators.auto.diagnosis import THRESHOLDS
-from harness.estimators.auto.widening import FITTED, allowances
+from harness.estimators.auto.fit import FITTED, allowances
 from harness.procedures.procedure import Procedure
 
 ROOT = Path(__file__).parents[3]

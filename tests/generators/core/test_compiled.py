@@ -60,7 +60,7 @@ def test_an_edited_callee_in_another_file_gives_the_new_result(root, tmp_path):
     )
     (before,) = printed(python("-B", "-c", QUEUE, cwd=tmp_path))
     assert list(tmp_path.rglob("*_serve*.nbc"))
-    callee = tmp_path / "generators" / "queueing" / "parts" / "occupancy.py"
+    callee = tmp_path / "generators" / "queueing" / "parts" / "measures.py"
     callee.write_text(callee.read_text().replace("total += max(end - time, 0.0)", "total += 0.0"))
     (after,) = printed(python("-B", "-c", QUEUE, cwd=tmp_path))
     assert float(after) > float(before)  # nobody is seen to leave the queue within a step

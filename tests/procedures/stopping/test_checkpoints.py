@@ -18,7 +18,7 @@ from harness.procedures import run as run_module
 from harness.procedures.outcome import outcomes_on_path
 from harness.procedures.procedure import Procedure
 from harness.procedures.stopping import checkpoints
-from harness.procedures.stopping.rules import fewest_effective_steps
+from harness.procedures.stopping.checkpoints import fewest_effective_steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 
