@@ -17,4 +17,4 @@ estimators:
   - {type: auto, stop: $stop}
 
 tables:
-  - {title: At the stop, show: [coverage, observations, warning_rate, silent_miss_rate], layout: long}
+  - {title: At the stop, show: [coverage, observations, warning_rate, second_opinion_rate, silent_miss_rate], layout: long}

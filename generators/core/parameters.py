@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from difflib import SequenceMatcher
+from functools import partial
 from numbers import Real
 from typing import Any, TypeGuard, get_args, get_type_hints
 
@@ -185,8 +186,8 @@ def signature_model(
         )
     except (NameError, TypeError):  # a user's annotations need not resolve
         hints = {}
-    parameters = list(inspect.signature(function).parameters.values())[skip:]
-    fields: dict[str, Any] = {}
+    signature = inspect.signature(function, follow_wrapped=not isinstance(function, partial))
+    parameters, fields = list(signature.parameters.values())[skip:], dict[str, Any]()
     for each in parameters:
         if each.name not in supplied and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             hint, default = hints.get(each.name, Any), ... if each.default is each.empty else each.default

@@ -52,11 +52,6 @@ def work_key(entry: Entry, data: str, code: str) -> str:
     return stable_hash(code, data, method, settings, procedure.target.names)[:KEY_LENGTH]
 
 
-def pairing_key(source: DataSpec) -> str:
-    """Equal for two runs whose replications draw the same random numbers."""
-    return stable_hash(source.seed, source.stream)[:KEY_LENGTH]
-
-
 @dataclass(eq=False)
 class Job:
     """One data source, with the estimators to apply to it by work key."""
@@ -143,7 +138,7 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
         run_length=next((entry.source.run_length for entry in entries if entry.source.run_length), None),
         runs=source.runs if all(entry.source.runs == source.runs for entry in entries) else None,
         replications=cell.replications,
-        pairing=pairing_key(source),
+        pairing=stable_hash(source.seed, source.stream)[:KEY_LENGTH],
         series=series,
     )
 

@@ -43,7 +43,7 @@ class CellRecord(Record):
     run_length: int | None  # of all runs together
     runs: int | None = None  # if every estimator is given this many
     replications: int
-    pairing: str
+    pairing: str  # equal for two runs whose replications draw the same random numbers
     series: list[SeriesRecord]
 
 

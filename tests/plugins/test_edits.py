@@ -219,7 +219,7 @@ def test_only_the_built_in_code_that_a_row_runs_keys_it(root, tmp_path):
     idle = [
         ("generators/queueing/mm1.py", "\nclass", "\n# A comment.\nclass"),
         ("generators/discrete/inventory.py", " + ", " - "),
-        ("harness/estimators/registry.py", '"oracle",', '"oracle", "newcomer",'),
+        ("harness/estimators/registry.py", '"oracle")', '"oracle", "newcomer")'),
         ("harness/estimators/mbm.py", "Multivariate batch means: an", "An"),
     ]
     assert (keys(tmp_path, *idle) == before).all()

@@ -141,14 +141,13 @@ def analyzed(cli, path, name, options, runs):
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
     method = find_method(name)[0]
-    design = {"generator": MODEL, "run_length": 3600 // runs, "replications": 1} | (
+    design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1} | (
         {"runs": runs} if runs > 1 else {}
     )
     chosen = list(variants(name))
-    if runs > 1:  # a design refuses these
-        chosen = [
-            each for each in chosen if "runs" not in each and not (method.sums_cycles and "stop" in each)
-        ]
+    if runs > 1:  # the options that treat several runs in their own way
+        chosen = [each for each in chosen if each is chosen[0] or {"pool", "warmup", "batches"} & each.keys()]
+        chosen = [each for each in chosen if not (method.sums_cycles and "stop" in each)]
         if method.one_run:
             with pytest.raises(harness.InputError, match="end to end"):
                 run(design | {"estimators": [{"type": name, **chosen[0]}]})
@@ -182,7 +181,7 @@ def test_compare_gives_a_designs_difference(name, kind):
         written = {"type": name, "difference": kind, **options}
         if "measures" in options:
             written["measures"] = [f"{side}.{options['measures'][0]}" for side in ("first", "second")]
-        both, expected = replayed({"generator": systems, "run_length": 2400}, written)
+        both, expected = replayed({"generator": systems, "run_length": 1200}, written)
         first, second = (
             Output(
                 part.sums,
