@@ -14,13 +14,25 @@ if TYPE_CHECKING:
     from harness.datafiles import read_output
     from harness.errors import InputError, RegionWarning, RunError
     from harness.estimation import compare, estimate
+    from harness.plugins.estimator import Run
+    from harness.regions.box import Interval
     from harness.regions.estimate import NoRegion
     from harness.regions.region import Region
     from harness.replaying import replay
     from harness.results import Results, check
     from harness.study import load, run
 
-__all__ = ["InputError", "NoRegion", "Output", "Region", "RegionWarning", "Results", "RunError"]
+__all__ = [
+    "InputError",
+    "Interval",
+    "NoRegion",
+    "Output",
+    "Region",
+    "RegionWarning",
+    "Results",
+    "Run",
+    "RunError",
+]
 __all__ += ["check", "compare", "estimate", "load", "read_output", "replay", "run"]
 
 _HOMES = {
@@ -28,6 +40,8 @@ _HOMES = {
     "harness.datafiles": ["read_output"],
     "harness.errors": ["InputError", "RegionWarning", "RunError"],
     "harness.estimation": ["compare", "estimate"],
+    "harness.plugins.estimator": ["Run"],
+    "harness.regions.box": ["Interval"],
     "harness.regions.estimate": ["NoRegion"],
     "harness.regions.region": ["Region"],
     "harness.replaying": ["replay"],

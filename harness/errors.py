@@ -50,6 +50,10 @@ class RunError(RuntimeError):
     """
 
 
+class Crash(RunError):
+    """A process that a plug-in runs in has ended. That is no result."""
+
+
 class RegionWarning(UserWarning):
     """A region was formed, but there is reason to distrust it, such as a run that is too short.
 

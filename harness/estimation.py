@@ -11,13 +11,14 @@ import numpy as np
 from generators.core.output import Output
 from generators.core.parameters import ParameterError, plain_errors
 from harness.components.method import Method
+from harness.components.runs import split_runs
 from harness.datafiles.objects import as_output
 from harness.datafiles.roles.run_codes import GuessedRuns, without_guessed_runs
 from harness.datafiles.source import Notify, warn_of
 from harness.errors import InputError, RegionWarning
 from harness.procedures import pairings
+from harness.procedures.feed import Feed, TwoFeeds
 from harness.procedures.procedure import Procedure
-from harness.procedures.run import Run, TwoRuns
 from harness.procedures.settings import Settings
 from harness.procedures.stopping.checkpoints import precision_of
 from harness.procedures.target import chosen_measures
@@ -47,7 +48,8 @@ def estimate(
         - an xarray Dataset with the dimensions `chain` and `draw`;
         - a DataFrame with a column such as `chain` or `run`.
     method : str or callable
-        An estimator's name from `harness list`, a plug-in as "file.py:name" or "module:name", or a function.
+        An estimator's name from `harness list`, a plug-in as "file.py:name", "file.R:name" or "module:name",
+        or a function.
     confidence : float
         The probability that the region covers all the means at once.
     **options
@@ -149,7 +151,7 @@ def form_region(
     With no shape named, dependent measures get a box from `auto`, and from a method chosen `by_default`.
     """
     with _as_input_errors():
-        chosen = _method(method, options)
+        chosen, options = _method(method, options)
         plain = {
             key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in options.items()
         }
@@ -192,10 +194,10 @@ def _region(outputs: Sequence[Output], method: Method | str, options: dict[str, 
 
 def _procedure_and_run(
     outputs: Sequence[Output], method: Method | str, options: dict[str, Any], paired: bool
-) -> tuple[Procedure, Run]:
+) -> tuple[Procedure, Feed]:
     first, second = outputs[0], outputs[-1]
     if len(outputs) == 1:
-        return Procedure(method, options, first.names), Run(first)
+        return Procedure(method, options, first.names), Feed(first)
     if sorted(first.names) != sorted(second.names):
         raise InputError(
             f"the systems must have the same measures, but the first has {', '.join(first.names)} "
@@ -204,7 +206,7 @@ def _procedure_and_run(
     if options.get("stop") or options.get("difference"):
         raise InputError("compare takes neither stop nor difference. Use paired=True or False.")
     if not paired:
-        return Procedure(method, options, first.names, two_runs=True), TwoRuns(
+        return Procedure(method, options, first.names, two_runs=True), TwoFeeds(
             first, second.select(first.names)
         )
     if len(first) != len(second):
@@ -214,7 +216,7 @@ def _procedure_and_run(
             Settings.model_validate({"measures": options.get("measures")}), first.names
         )
     both = side_by_side(first.select(measures), second.select(measures))
-    return Procedure(method, options | {"measures": None, "difference": "paired"}, both.names), Run(both)
+    return Procedure(method, options | {"measures": None, "difference": "paired"}, both.names), Feed(both)
 
 
 def _remarks(procedure: Procedure, region: Region, outputs: Sequence[Output]) -> Iterator[tuple[str, str]]:
@@ -222,6 +224,8 @@ def _remarks(procedure: Procedure, region: Region, outputs: Sequence[Output]) ->
     unused = pairings.unused_options(procedure)
     if all(output.restarts is None for output in outputs):
         unused += pairings.unused_on_one_run(procedure)
+    elif any(len(split_runs(output)) < len(output) for output in outputs):
+        yield from (("joined_runs", text) for text in pairings.joined_runs(procedure))
     yield from (("unused_option", text) for text in unused)
     if (stop := procedure.settings.stop) and (
         reached := precision_of(region, stop.absolute)
@@ -233,26 +237,26 @@ def _remarks(procedure: Procedure, region: Region, outputs: Sequence[Output]) ->
             )
 
 
-def _method(method: Any, options: Mapping[str, Any]) -> Method | str:
+def _method(method: Any, options: Mapping[str, Any]) -> tuple[Method | str, Mapping[str, Any]]:
     for key, call in (("test_mean", "region.test(mean)"), ("acceptable", "region.within(ranges)")):
         if key in options:
             raise InputError(f"{key} is for design files. Call {call} on the result.")
     if not (callable(method) or isinstance(method, str)):
         raise InputError(f"name the estimator or give a function, not {method!r}.")
     is_ready = isinstance(method, Method) or (isinstance(method, str) and method.isidentifier())
-    return method if is_ready else _plugin(method)
+    return (method, options) if is_ready else _plugin(method, options)
 
 
-def _plugin(method: Any) -> Method | str:
+def _plugin(method: Any, options: Mapping[str, Any]) -> tuple[Method | str, Mapping[str, Any]]:
     from harness.plugins.estimator import plugin_method
-    from harness.plugins.reference import NamedPlugin, name_of, names_plugin
+    from harness.plugins.reference import name_of, named_plugin, names_plugin
 
     if callable(method):
-        return plugin_method(name_of(method), method)
+        return plugin_method(name_of(method), method, options)
     if not names_plugin(method):
-        return str(method)
-    plugin = NamedPlugin(method, Path.cwd())
-    return plugin_method(plugin.name, plugin.load())
+        return str(method), options
+    plugin = named_plugin(method, Path.cwd())
+    return plugin_method(plugin.name, plugin.load(), options)
 
 
 @contextmanager

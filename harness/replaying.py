@@ -134,10 +134,7 @@ def replay(
         generator.true_mean,
         {label: result for label, result in results.items() if isinstance(result, Region)},
         {label: result for label, result in results.items() if not isinstance(result, Region)},
-        {
-            entry.label: entry.procedure.target.truth(generator.names, generator.true_mean)
-            for entry in entries
-        },
+        {entry.label: entry.procedure.target.exact(generator) for entry in entries},
         inputs,
     )
 

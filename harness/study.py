@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from harness.design.cells import Design
 from harness.design.reader import DesignLike, design_inputs, read_design
@@ -33,6 +34,7 @@ def run(
     design: DesignLike,
     out: PathLike | None = None,
     *,
+    estimators: Sequence[Any] = (),
     replications: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -52,6 +54,8 @@ def run(
         estimators and generators.
     out : path, optional
         The results folder. The default is ``runs/NAME``, after the design's name.
+    estimators : list, optional
+        Further estimators, written as in a design, to run beside the design's own and show in its tables.
     replications : int, optional
         The number of replications in each cell, in place of the design's.
     jobs : int, optional
@@ -89,7 +93,9 @@ def run(
     """
     means = Means(jobs, scheduler, time_limit)
     with guarded():
-        checked = read_design(design, replications)
+        checked = read_design(
+            design, replications, added=estimators if isinstance(estimators, list | tuple) else [estimators]
+        )
         folder = default_folder(checked) if out is None else Path(out)
         return run_design(checked, folder, means, report=report, progress=progress) or load(folder)
 

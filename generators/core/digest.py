@@ -249,7 +249,7 @@ def installation_digest() -> str:
     """Of every file of ours, for what is soon made again and for telling two installations apart."""
     packages = [Path(__file__).parents[2] / name for name in OUR_PACKAGES]
     return files_digest(
-        file for each in packages for kind in ("py", "html", "css") for file in each.rglob(f"*.{kind}")
+        file for each in packages for kind in ("py", "R", "html", "css") for file in each.rglob(f"*.{kind}")
     )
 
 

@@ -176,7 +176,7 @@ class _OpenParameters(_AnyParameters):
 
 
 def signature_model(
-    function: Callable[..., Any], skip: int, supplied: Container[str] = ()
+    function: Callable[..., Any], skip: int, supplied: Container[str] = (), unchecked: Container[str] = ()
 ) -> type[Parameters]:
     """A validator for a function's parameters, bar the first `skip` and those that the caller supplies."""
     try:
@@ -191,6 +191,7 @@ def signature_model(
     for each in parameters:
         if each.name not in supplied and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             hint, default = hints.get(each.name, Any), ... if each.default is each.empty else each.default
+            hint = Any if each.name in unchecked else hint
             if each.name.startswith(("_", "model_")) or each.name in (*dir(BaseModel), "Config"):
                 fields[f"parameter {each.name}"] = hint, Field(default, alias=each.name)  # Pydantic's names
             else:

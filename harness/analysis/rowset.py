@@ -74,15 +74,14 @@ def _interval_score(rows: SeriesRows, measure: int) -> Statistic:
     penalty = 2 / (1 - rows.series.nominal)
     score = mean(high - low + penalty * np.abs(truth - np.clip(truth, low, high)))
     # A miss is rare and costly, and falls short by about half a standard error of the estimate.
-    return replace(score, rare_jump=penalty * mean(rows.error(measure) ** 2).root().value / 2)
+    errors = np.where(np.isnan(rows.error(measure)), (low + high) / 2 - truth, rows.error(measure))
+    return replace(score, rare_jump=penalty * mean(errors**2).root().value / 2)
 
 
 def _length(rows: SeriesRows, column: str) -> Statistic:
     """Runs that all stopped at the same check do not show that none would go on for as long again."""
     length = mean(rows[column])
-    return (
-        replace(length, rare_jump=length.value) if "stop" in rows.series.method and not length.se else length
-    )
+    return replace(length, rare_jump=length.value) if rows.series.sequential and not length.se else length
 
 
 def _measure_coverage(rows: SeriesRows, measure: int) -> Statistic:

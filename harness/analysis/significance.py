@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import bdtr, betaincc, betaincinv, gammaln, stdtr, stdtrit
+from scipy.special import bdtr, bdtri, betaincc, betaincinv, gammaln, stdtr, stdtrit
 
 from generators.core.output import Floats
 from harness.analysis.statistic import Statistic, skewness
@@ -58,6 +58,20 @@ def strictest_level(level: float, p_values: Sequence[float]) -> float:
 
 def detectable_by_t(se: float, df: float, alpha: float) -> float:
     return float(stdtrit(df, 1 - alpha / 2) + stdtrit(df, POWER)) * se if se else 0.0
+
+
+def shortfall_found(nominal: float, count: int, alpha: float, power: float) -> float:
+    """How far below `nominal` a rate must lie for a one-sided exact test to find it, if any would."""
+    rejected = bisect(range(count), alpha, key=lambda hits: bdtr(hits, count, nominal))
+    return nominal - float(bdtri(rejected - 1, count, power)) if rejected else math.inf
+
+
+def count_to_find(shortfall: float, nominal: float, alpha: float, power: float) -> int:
+    """The replications for that. Power rises in a sawtooth, so they grow until it is reached."""
+    count = 1
+    while shortfall_found(nominal, count, alpha, power) > shortfall:
+        count = math.ceil(count * 1.02)
+    return count
 
 
 def detectable_by_fisher(rate: float, first_count: int, second_count: int, alpha: float) -> float:

@@ -145,6 +145,8 @@ def mean_of_exponentials(logs: Floats) -> Statistic:
     if not len(known):
         return UNKNOWN
     largest, middle = float(known.max()), np.median(known)
+    if math.isinf(largest):  # a side is open, or no region has any size
+        return exact(math.exp(largest))
     figure = mean(np.exp(logs - largest))
     excess = math.expm1(min(float(np.mean((known[known >= middle] - middle) ** 2)), 100))
     top = known[-int(min(len(known) / 5, 3 * math.sqrt(len(known)))) - 1 :]

@@ -1,7 +1,7 @@
 """The commands that start from a design: `run`, `reproduce`, `list` and `new`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +22,14 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", help="Give up a replication after this long. Default: never."),
 ]
+Added = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--estimator",
+        metavar="FILE:NAME",
+        help="Add an estimator, such as mine.py:f or '{type: mine.R:f, lags: 5}'. Repeatable.",
+    ),
+]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
 
 
@@ -30,6 +38,7 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Results folder. Default: runs/NAME.")
     ] = None,
+    estimators: Added = None,
     replications: Replications = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -44,7 +53,10 @@ def run(
         from harness.report import terminal
         from harness.study import default_folder, preview
 
-        means, checked = Means(jobs, scheduler, time_limit), read_design(design, replications)
+        means, checked = (
+            Means(jobs, scheduler, time_limit),
+            read_design(design, replications, added=_added(estimators)),
+        )
     folder = out or default_folder(checked)
     if dry_run:
         with waiting(f"Checking the rows in {folder}"):
@@ -59,6 +71,7 @@ def reproduce(
         list[str] | None, typer.Argument(metavar="[STUDY]...", help="Default: the papers' six studies.")
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Each study goes to DIR/STUDY.")] = Path("runs"),
+    estimators: Added = None,
     replications: Replications = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -75,7 +88,7 @@ def reproduce(
 
         means = Means(jobs, scheduler, time_limit)
         designs = {
-            place: read_design(path, replications)
+            place: read_design(path, replications, added=_added(estimators))
             for study in studies or PAPER_STUDIES
             for place, path in study_designs(study).items()
         }
@@ -90,6 +103,15 @@ def reproduce(
         from harness.cli.index import write_index
 
         write_index(out)
+
+
+def _added(estimators: list[str] | None) -> list[Any]:
+    from harness.design.located import plain
+    from harness.design.yaml_reader import parse_yaml
+
+    return [
+        plain(parse_yaml(each, "--estimator")) if each.startswith("{") else each for each in estimators or ()
+    ]
 
 
 def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) -> None:

@@ -38,6 +38,8 @@ class Method:
     one_run: bool = False  # takes no notice of where runs start
     exact: bool = False  # is handed the model's `long_run_covariance`
     foreign: bool = False  # a user's: it is handed the level, and its options mean what its author says
+    plain: bool = False  # is handed an array, and may give limits, so compounds must be formed first
+    draws: bool = False  # is handed `draw(steps)` and the names in place of the output
     fixed_b: bool = False  # offers those critical values
     indefinite: bool = False  # may need a repair even without a lugsail
     sums_cycles: bool = False  # under a stop, running sums over the cycles stand in for it

@@ -1,23 +1,28 @@
 """One row of a design, with its references replaced, checked and turned into a Cell."""
 
 import math
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from generators.core.base import PIECE_STEPS, Generator
-from generators.core.parameters import ParameterError, matrix, nearest_name, plain_errors
+from generators.core.parameters import ParameterError, keys_of, matrix, nearest_name, plain_errors
 from generators.core.text import decoded, with_files_read
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.located import LocatedDict, errors_at, plain
 from harness.design.schema import CellSettings, Label
 from harness.design.vocabulary import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
 from harness.estimators.registry import find_method
+from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import FreshImports
-from harness.plugins.reference import NamedPlugin, ObjectPlugin, Plugin, describe_error, names_plugin
+from harness.plugins.reference import ObjectPlugin, Plugin, describe_error, named_plugin, names_plugin
 from harness.procedures.pairings import check_parts, check_runs
 from harness.procedures.procedure import Procedure
 
 DEFAULT_RUNS = 10
+# What an added estimator takes over: what is to be estimated, and how precisely.
+_TASK = ("confidence", "measures", "compounds", "difference", "test_mean", "acceptable")
+_GOAL = ("precision", "absolute", "max_observations")
 
 
 class CellBuilder:
@@ -31,7 +36,9 @@ class CellBuilder:
         self._generators: dict[str, tuple[Generator, str]] = {}
         self._estimators: dict[str, Procedure] = {}
 
-    def build(self, number: int, levels: dict[str, Label], section: LocatedDict) -> Cell:
+    def build(
+        self, number: int, levels: dict[str, Label], section: LocatedDict, level_of: Callable[[str], Any]
+    ) -> Cell:
         suffix = f" (Cell {number}: {describe_levels(levels)}.)" if levels else ""
         with errors_at(section, suffix=suffix), plain_errors(section, CellSettings):
             for key in ("seed", "replications", "run_length", "warmup", "runs"):
@@ -42,9 +49,14 @@ class CellBuilder:
             recipe = self._recipe(settings.generator, "generator")
             generator, stream = self._generator(recipe)
         entries: dict[str, Entry] = {}
-        for index, given in enumerate(settings.estimators):
-            position = (index,) if isinstance(section["estimators"], list) else ()
-            with errors_at(section, "estimators", *position, suffix=suffix):
+        listed = [
+            (key, *each) for key in ("estimators", "added") for each in enumerate(getattr(settings, key))
+        ]
+        for key, index, given in listed:
+            position = (key, index) if isinstance(section[key], list) else (key,)
+            with errors_at(section, *position, suffix=suffix):
+                if key == "added":
+                    given = self._newcomer(given, settings, level_of, levels, entries)
                 label, estimator_recipe, estimator = self._estimator(given, settings, generator)
                 if label in entries:
                     raise ParameterError(
@@ -55,9 +67,39 @@ class CellBuilder:
             source = DataSpec(recipe, settings.seed, stream, warmup, length, runs)
             with errors_at(section, suffix=suffix):
                 check_memory(source, generator)
-                check_duration(source, estimator, generator, "estimators", *position)
-            entries[label] = Entry(label, estimator_recipe, estimator, source)
+                check_duration(source, estimator, generator, *position)
+            entries[label] = Entry(label, estimator_recipe, estimator, source, key == "added")
         return Cell(number, levels, self._replications or settings.replications, generator, entries)
+
+    def _newcomer(
+        self,
+        given: Any,
+        settings: CellSettings,
+        level_of: Callable[[str], Any],
+        factors: Iterable[str],
+        others: dict[str, Entry],
+    ) -> dict[str, Any]:
+        """It is given the factors that it has parameters for, and the task that the others share."""
+        written = self._recipe(given, "estimator")
+        kind, own = (
+            written.kind,
+            [entry.recipe.options for entry in others.values()][: len(settings.estimators)],
+        )
+        method = (
+            find_method(kind)[0]
+            if isinstance(kind, str)
+            else plugin_method(written.name, kind.load(), written.options)[0]
+        )
+        shared = {
+            key: own[0][key] for key in _TASK if all(key in each and each[key] == own[0][key] for each in own)
+        }
+        stops = [
+            each["stop"] for each in own if isinstance(each.get("stop"), dict) and "precision" in each["stop"]
+        ]
+        if settings.run_length is None and stops and not method.draws:
+            shared["stop"] = {key: value for key, value in stops[0].items() if key in _GOAL}
+        taken = {name: level_of(name) for name in factors if name in keys_of(method.options_model)}
+        return shared | taken | (given if isinstance(given, dict) else {"type": given})
 
     def _recipe(self, given: Any, what: str) -> Recipe:
         options = dict(given) if isinstance(given, dict) else {"type": given}
@@ -77,7 +119,7 @@ class CellBuilder:
         known = kind if isinstance(kind, str) else id(kind)
         if known not in self._plugins:
             self._plugins[known] = (
-                NamedPlugin.for_workers(kind, self._folder, self._imports)
+                named_plugin(kind, self._folder, self._imports)
                 if isinstance(kind, str)
                 else ObjectPlugin(kind)
             )
@@ -169,10 +211,10 @@ def extent(
     )
     if runs > 1:
         check_runs(estimator, runs)
-    if estimator.settings.stop:
+    if estimator.sequential:
         if not generator.streams:
             raise ParameterError(
-                "a stop needs a generator that streams, and this one draws a whole run at once. "
+                "a run of no fixed length needs a generator that streams, and this one draws it all at once. "
                 "Give run_length instead, or give a plug-in a method start(rng).",
                 "stop",
             )

@@ -54,8 +54,11 @@ class Recipe:
             return model(**self.options)
 
     def procedure(self, generator: Generator) -> Procedure:
-        method = self.kind if isinstance(self.kind, str) else plugin_method(self.name, self.kind.load())
-        return Procedure(method, self.options, generator.names, generator.long_run_covariance)
+        kind, options = self.kind, self.options
+        method, options = (
+            (kind, options) if isinstance(kind, str) else plugin_method(self.name, kind.load(), options)
+        )
+        return Procedure(method, options, generator.names, generator.long_run_covariance)
 
 
 def _unpacked(kind: str | Plugin, options: bytes) -> Recipe:
@@ -109,6 +112,7 @@ class Entry:
     recipe: Recipe
     procedure: Procedure
     source: DataSpec
+    added: bool = False  # to a design that is someone else's
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,9 @@
 """Find a shipped design, or read any and check all of it, before any work starts."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,21 @@ from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
-from harness.design.references import Substitution
-from harness.design.schema import CellSettings, DesignSpec, PublishedFigure, PublishedSpec
+from harness.design.references import LevelRow, Substitution
+from harness.design.schema import (
+    CellSettings,
+    DesignSpec,
+    PublishedFigure,
+    PublishedSpec,
+    TableLine,
+    TableSpec,
+    listed,
+)
 from harness.design.selection import check_table, checked_effects, resolve_claim
 from harness.design.vocabulary import MAX_ROWS
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
+from harness.plugins.r import RPlugin
 from harness.plugins.reference import NamedPlugin
 from harness.procedures import pairings
 from harness.procedures.settings import INTERVAL_RULES
@@ -24,8 +35,13 @@ from harness.procedures.settings import INTERVAL_RULES
 DesignLike = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def read_design(given: DesignLike, replications: int | None = None, folder: Path | None = None) -> Design:
-    """`replications` overrides the design's. Relative paths start at `folder`, by default the file's own."""
+def read_design(
+    given: DesignLike, replications: int | None = None, folder: Path | None = None, added: Sequence[Any] = ()
+) -> Design:
+    """`replications` overrides the design's. Relative paths start at `folder`, by default the file's own.
+
+    `added` are further estimators, whose paths start at the current folder.
+    """
     if replications is not None and (not hasattr(replications, "__index__") or replications < 1):
         raise InputError(f"replications must be a whole number of at least 1, not {replications!r}.")
     if not isinstance(given, Mapping | str | os.PathLike):
@@ -35,6 +51,10 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
         (None, locate(given)) if isinstance(given, Mapping) else (Path(given), read_yaml(Path(given), notes))
     )
     folder = folder or (path.parent if path else Path())
+    if added:
+        newcomers = [*listed(plain(root.get("added") or [])), *(_from_folder(each, folder) for each in added)]
+        located = locate({"added": newcomers})
+        root.put("added", located["added"], located.places["added"])
     with errors_at(root), plain_errors(root, DesignSpec):
         spec = DesignSpec.model_validate(root)
     layout = expand(root, spec)
@@ -50,7 +70,9 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
     for index, claim in enumerate(spec.claims):
         with errors_at(root, "claims", index):
             claims += resolve_claim(claim, cells, layout.levels)
-    published = _published(root, spec, folder, cells, layout, notes)
+    newcomers = list(dict.fromkeys(e.label for cell in cells for e in cell.entries.values() if e.added))
+    theirs = [replace(cell, entries={k: e for k, e in cell.entries.items() if not e.added}) for cell in cells]
+    published = _published(root, spec, folder, theirs, layout, notes)
     if unmatched := [figure for figure in published if not figure.cells]:
         first = describe_levels({**unmatched[0].keys, "estimator": unmatched[0].estimator})
         notes.append(f"{len(unmatched)} published figures match no cell. The first has {first}.")
@@ -63,11 +85,35 @@ def read_design(given: DesignLike, replications: int | None = None, folder: Path
         levels=layout.levels,
         cells=cells,
         effects=effects,
-        tables=spec.tables,
+        tables=[_with_newcomers(table, newcomers) for table in spec.tables],
         published=published,
         claims=claims,
         notes=list(dict.fromkeys(notes)),
     )
+
+
+def _from_folder(estimator: Any, folder: Path) -> Any:
+    """The design's own paths start at its folder, and a replay reads this one among them."""
+    if isinstance(estimator, Mapping):
+        return {**estimator, "type": _from_folder(estimator.get("type"), folder)}
+    where, _, name = estimator.rpartition(":") if isinstance(estimator, str) else ("", "", "")
+    if not where.lower().endswith((".py", ".r")):
+        return estimator
+    if not (path := Path(where).expanduser()).is_file():
+        raise InputError(f"there is no file {where} for the estimator {name}. Check the path.")
+    return f"{Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()}:{name}"
+
+
+def _with_newcomers(table: TableSpec, labels: list[str]) -> TableSpec:
+    """A table that names its estimators gains each, with every figure that it shows of the others."""
+    estimators = table.estimators and list(dict.fromkeys([*table.estimators, *labels]))
+    shown = dict.fromkeys((line.quantity, line.measure) for line in table.lines or ())
+    more = [
+        TableLine(quantity=quantity, measure=measure, estimator=each)
+        for each in labels
+        for quantity, measure in shown
+    ]
+    return table.model_copy(update={"estimators": estimators, "lines": table.lines and table.lines + more})
 
 
 def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[list[Cell], list[str]]:
@@ -76,11 +122,16 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
         if key in root:
             section.put(key, root[key], root.places[key])
     substitution = Substitution()
+
+    def level_of(row: LevelRow, name: str) -> Any:
+        return plain(substitution.apply(f"${name}", row[name].place, row))
+
     cells = [
         builder.build(
             number,
             {name: row[name].label for name in layout.levels},
             substitution.apply(section, section.place, row),
+            partial(level_of, row),
         )
         for number, row in enumerate(layout.rows, 1)
     ]
@@ -90,11 +141,11 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
             f"{rows:,} result rows are over the limit of {MAX_ROWS:,}. Use fewer replications, "
             "or split the design."
         )
-    listed = {name for point in root.get("points") or () for name in point}
+    in_points = {name for point in root.get("points") or () for name in point}
     notes = [
         f"Factor '{name}' changes nothing, since no value says ${name}."
         for name in layout.levels
-        if name not in substitution.used and name not in listed
+        if name not in substitution.used and name not in in_points
     ]
     for name in [name for name in root.get("let") or () if name not in substitution.used]:
         unused = layout.rows[0][name]
@@ -103,7 +154,7 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
     if root.get("run_length") and not any(
         e.source.run_length for cell in cells for e in cell.entries.values()
     ):
-        notes.append("run_length is not used: every estimator has a stop, whose max_observations caps it.")
+        notes.append("run_length is not used: every estimator chooses its own, up to its max_observations.")
     return cells, notes + _notes_on_options(cells) + _hopeless_stops(cells)
 
 
@@ -111,6 +162,9 @@ def _notes_on_options(cells: list[Cell]) -> list[str]:
     entries = [entry for cell in cells for entry in cell.entries.values()]
     remarks = [pairings.unused_options, pairings.wider_than_judged]
     remarks += [pairings.unused_on_one_run] * (not any(entry.source.runs for entry in entries))
+    remarks += [pairings.joined_runs] * any(
+        e.source.runs and e.source.runs != e.source.run_length for e in entries
+    )
     procedures = dict.fromkeys(entry.procedure for entry in entries)
     return list(dict.fromkeys(note for each in procedures for remark in remarks for note in remark(each)))
 
@@ -121,7 +175,7 @@ def _hopeless_stops(cells: list[Cell]) -> list[str]:
         for entry in cell.entries.values():
             stop, target = entry.procedure.settings.stop, entry.procedure.target
             if stop and stop.rule in INTERVAL_RULES and not stop.absolute:
-                truth = target.truth(cell.generator.names, cell.generator.true_mean)
+                truth = target.exact(cell.generator)
                 for name in (name for name, mean in zip(target.names, truth, strict=True) if mean == 0):
                     notes[name] = (
                         f"The true mean of '{name}' is 0, so a relative precision will not be reached before "
@@ -146,8 +200,9 @@ def design_inputs(design: Design) -> list[Path]:
     kinds = {recipe.kind for entry in entries for recipe in (entry.recipe, entry.source.recipe)}
     bundles = (kind.bundle for kind in kinds if isinstance(kind, NamedPlugin) and kind.bundle)
     code = (path for bundle in bundles for path, _ in bundle.sources.values())
+    r_files = (kind.path.parent / file for kind in kinds if isinstance(kind, RPlugin) for file in kind.files)
     named = (design.folder / text for text in _texts(design.document))
-    return [Path(path) for path in (design.path, *code, *named) if path and os.path.isfile(path)]
+    return [Path(path) for path in (design.path, *code, *r_files, *named) if path and os.path.isfile(path)]
 
 
 def _texts(value: Any) -> Iterator[str]:

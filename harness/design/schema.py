@@ -195,6 +195,7 @@ class CellSettings(Section):
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] | None = None
     generator: Any
     estimators: Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]
+    added: Annotated[list[Any], BeforeValidator(listed)] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _has_estimators(self) -> Self:
@@ -218,6 +219,7 @@ class DesignSpec(Section):
     runs: Any = None
     generator: Any
     estimators: Any
+    added: Any = None
     effects: EffectsSpec = Field(default_factory=EffectsSpec)
     tables: list[TableSpec] = Field(default_factory=list)
     published: str | PublishedSpec | list[PublishedSpec] | None = None

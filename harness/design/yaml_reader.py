@@ -27,12 +27,15 @@ _HARMLESS_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("int", "float", 
 
 
 def read_yaml(path: Path, notes: list[str] | None = None) -> LocatedDict:
-    text = read_text(path, notes)
+    return parse_yaml(read_text(path, notes), str(path))
+
+
+def parse_yaml(text: str, path: str) -> LocatedDict:
     try:
         events = yaml.parse(_with_commas_hidden(text), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        design = _Builder(events, str(path)).document()
+        design = _Builder(events, path).document()
     except yaml.YAMLError as error:
-        raise _syntax_error(error, text, str(path)) from None
+        raise _syntax_error(error, text, path) from None
     if not isinstance(design, LocatedDict):
         raise InputError(f"{path}: a design is a mapping of keys to values. `harness new FILE` writes one.")
     return design

@@ -48,7 +48,13 @@ def work_key(entry: Entry, data: str, code: str) -> str:
     """Covers everything that decides a row's values, and nothing that merely names the row."""
     procedure = entry.procedure
     settings = procedure.settings.model_dump() | {"region": procedure.shape}
-    method = (procedure.method.name, entry.recipe.fingerprint, procedure.options)
+    method = (
+        procedure.method.name,
+        procedure.method.plain,
+        procedure.method.draws,
+        entry.recipe.fingerprint,
+        procedure.options,
+    )
     return stable_hash(code, data, method, settings, procedure.target.names)[:KEY_LENGTH]
 
 
@@ -121,7 +127,8 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
                 shape=estimator.shape,
                 nominal=estimator.settings.confidence,
                 names=list(estimator.target.names),
-                truth=estimator.target.truth(cell.generator.names, cell.generator.true_mean).tolist(),
+                truth=estimator.target.exact(cell.generator).tolist(),
+                draws=estimator.method.draws,
                 second_opinion=len(estimator.methods) > 1,
                 work=work,
                 naming=stable_hash(repr(cell.levels), entry.label, width)[: KEY_LENGTH // 2],

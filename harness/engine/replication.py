@@ -10,6 +10,7 @@ from generators.core.base import Generator, discard
 from generators.core.output import Output
 from harness.components.runs import join_runs
 from harness.design.cells import DataSpec
+from harness.procedures.feed import REPLICATION, Cost, Piece, SamplePath, piece_sizes
 from harness.procedures.outcome import (
     Enter,
     Outcome,
@@ -19,7 +20,6 @@ from harness.procedures.outcome import (
     unwatched,
 )
 from harness.procedures.procedure import Procedure
-from harness.procedures.run import Cost, Piece, SamplePath, piece_sizes
 
 
 @cache
@@ -56,14 +56,19 @@ def replicate(
 ) -> list[Outcome]:
     keep_freed_memory()
     enter(None)
-    if source.run_length is None:
-        return outcomes_on_path(SamplePath(lambda: pieces(source, generator, replication)), procedures, enter)
-    started = perf_counter()
+    token = REPLICATION.set((source.seed, source.stream, replication))
     try:
+        if source.run_length is None:
+            return outcomes_on_path(
+                SamplePath(lambda: pieces(source, generator, replication)), procedures, enter
+            )
+        started = perf_counter()
         output = fixed_run(source, generator, replication)
+        return outcomes_on_output(output, procedures, perf_counter() - started, enter)
     except GeneratorFailure as failure:
         return [Outcome(failure, Cost())] * len(procedures)
-    return outcomes_on_output(output, procedures, perf_counter() - started, enter)
+    finally:
+        REPLICATION.reset(token)
 
 
 def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Output:

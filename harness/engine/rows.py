@@ -35,7 +35,7 @@ class Rows:
 
     def __init__(self, procedure: Procedure, generator: Generator, source: DataSpec) -> None:
         self._settings, self._true_long_run = procedure.settings, procedure.true_long_run
-        self._truth = truth = procedure.target.truth(generator.names, generator.true_mean)
+        self._truth = truth = procedure.target.exact(generator)
         # The cost of a run that was not of a fixed length counts every step drawn.
         self._discarded = None if source.run_length else source.warmup * (source.runs or 1)
         self._judged: list[Columns] = []

@@ -15,7 +15,7 @@ from harness.engine import tasks
 from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
-from harness.errors import Refusal, RunError
+from harness.errors import Crash, Refusal, RunError
 from harness.plugins.generator import unrepeatable
 from harness.plugins.reference import describe_error
 from harness.procedures.outcome import machine_fault
@@ -47,6 +47,8 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
                 for collected, outcome in zip(rows, outcomes, strict=True):
                     collected.add(outcome)
                 count, seconds = count + 1, time.perf_counter() - started
+    except Crash as crash:
+        mishap = tasks.mishap_at(position, task, "cut", str(crash))
     except Refusal as refusal:
         mishap = tasks.mishap_at(position, task, "refused", str(refusal))
     except Exception as error:
@@ -120,6 +122,14 @@ def _rehearse(
         if stop := procedure.settings.stop:
             quick = dict(stop, precision=1e100, max_observations=_REHEARSAL_STEPS)
             procedure = replace(recipe, options=recipe.options | {"stop": quick}).procedure(generator)
+        elif procedure.sequential and "max_observations" not in procedure.options:
+            capped = {
+                "stop": None,
+                "max_observations": min(
+                    procedure.settings.max_observations or _REHEARSAL_STEPS, _REHEARSAL_STEPS
+                ),
+            }
+            procedure = replace(recipe, options=recipe.options | capped).procedure(generator)
         stand_ins.append(procedure)
     replicate(source, generator, stand_ins, task.start, _marker(position, stand_ins))
 

@@ -1,83 +1,253 @@
 """A user's function or class, adapted to be a Method."""
 
 import copy
+import hashlib
 import inspect
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import random
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from generators.core.output import Output
-from generators.core.parameters import ParameterError, signature_model
+from generators.core.output import Floats, Output
+from generators.core.parameters import ParameterError, known, signature_model
 from harness.components.method import Method, always
+from harness.components.series import check_observed
 from harness.errors import Refusal
+from harness.plugins.returned import understood
+from harness.procedures.feed import REPLICATION, Feed
+from harness.procedures.outcome import as_result
 from harness.regions.estimate import Estimate
-from harness.regions.region import Region, estimate_behind
 
 
-def plugin_method(name: str, target: Callable[..., Any]) -> Method:
-    """`target(output, **options)`, or for a class `target(**options)(output)`.
+class Run:
+    """A simulation that goes on for as long as it is asked to, for a procedure that chooses its run length.
 
-    It returns (centre, covariance of the centre, degrees of freedom) or a finished Region.
+    An estimator is given one if its first parameter is annotated `harness.Run`, or with `takes: run`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The measures.
+    steps : int
+        The steps drawn so far.
+
+    Examples
+    --------
+    >>> import numpy as np, harness
+    >>> def first_four(run: harness.Run):
+    ...     x = np.append(run.draw(1), run.draw(3))
+    ...     return x.min(), x.max()
+    >>> region = harness.estimate([3, 1, 4, 1, 5, 9], first_four)
+    >>> region.intervals.tolist(), region.observations
+    ([[1.0, 4.0]], 4)
     """
-    is_class = isinstance(target, type)
-    parameters = inspect.signature(target).parameters
+
+    def __init__(self, draw: Callable[[int], Floats], names: tuple[str, ...]) -> None:
+        self._draw, self.names, self.steps = draw, names, 0
+        self._ended: BaseException | None = None
+
+    def draw(self, steps: int) -> Floats:
+        """Simulate the next steps.
+
+        Parameters
+        ----------
+        steps : int
+            How many. At the cap, or at the end of given data, this ends the procedure as `not_converged`.
+
+        Returns
+        -------
+        array
+            A row for each step and a column for each measure, or a vector if there is one measure.
+        """
+        if self._ended:
+            raise self._ended
+        if (count := int(steps)) != steps or count < 0:
+            raise ValueError(f"the steps to draw must be a whole number of 0 or more, not {steps}")
+        try:
+            values = self._draw(count) if count else np.empty((0, len(self.names)))
+        except Exception as error:
+            self._ended = error
+            raise
+        self.steps += count
+        return values[:, 0] if len(self.names) == 1 else values
+
+
+def plugin_method(
+    name: str, target: Callable[..., Any], given: Mapping[str, Any]
+) -> tuple[Method, dict[str, Any]]:
+    """`target(data, **options)`, or for a class `target(**options)(data)`; and its options less `takes`."""
+    is_class, options = isinstance(target, type), dict(given)
     if is_class and "__call__" not in dir(target):
         raise ParameterError(f"give the class {name} a method __call__(self, output).", "type")
+    parameters = inspect.signature(target).parameters
     if not is_class and not parameters:
         raise ParameterError(f"{name} must take the output as its first argument.", "type")
-
-    def call(output: Output, /, *, confidence: float, **options: Any) -> Estimate:
-        if "confidence" in parameters:
-            options["confidence"] = confidence
-        own_copy = copy.deepcopy(output)  # the other estimators must see the data unchanged
-        result = target(**options)(own_copy) if is_class else target(own_copy, **options)
-        if isinstance(result, Region):
-            return _from_region(result, output.names, name, confidence)
-        return _from_triple(result, output.names)
-
-    options_model = signature_model(target, skip=0 if is_class else 1, supplied={"confidence"})
-    return Method(name, call, options_model, ratio_form=True, foreign=True, reads_single_steps=always)
+    takes = takes_of(target, None if "takes" in parameters else options.pop("takes", None))
+    if "rng" in parameters:
+        options.setdefault("rng", None)
+    adapter = _Adapter(name, target, takes, "confidence" in parameters)
+    model = signature_model(target, skip=0 if is_class else 1, supplied={"confidence"}, unchecked={"rng"})
+    traits = {"ratio_form": takes == "output", "plain": takes != "output", "draws": takes == "run"}
+    function = adapter.on_run if takes == "run" else adapter.on_output
+    return Method(name, function, model, foreign=True, reads_single_steps=always, **traits), options  # type: ignore[arg-type]
 
 
-def _from_region(region: Region, names: tuple[str, ...], name: str, confidence: float) -> Estimate:
-    if not math.isclose(region.confidence, confidence):
-        raise Refusal(
-            f"{name} returned a region at the level {region.confidence:g}, where {confidence:g} was asked. "
-            f"Give {name} a parameter `confidence` and pass it on, or ask for that level."
-        )
-    if len(region.names) != len(names):
-        raise ValueError(f"the estimator must return a region for all {len(names)} measures")
-    estimate = replace(estimate_behind(region), shape=region.shape)
-    doubts = zip(region.warning_codes, region.warnings, strict=False)
-    estimate.warnings = {code: text for code, text in doubts if code not in estimate.second_opinion}
-    return _in_order(estimate, region.names, names)
+def takes_of(target: Callable[..., Any], stated: Any = None) -> str:
+    """As stated, or else as the annotation of its first argument says, which may be mere text."""
+    if stated is not None:
+        return known("value", stated, ("output", "array", "run"), "takes")
+    function = target.__call__ if isinstance(target, type) else target
+    arguments = list(inspect.signature(function).parameters.values())[isinstance(target, type) :]
+    annotation = arguments[0].annotation if arguments else None
+    text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
+    if annotation is Run or text in ("Run", "harness.Run"):
+        return "run"
+    return "array" if re.match(r"(\w+\.)*(ndarray|NDArray)\b", text) else "output"
 
 
-def _in_order(estimate: Estimate, given: Sequence[str], names: tuple[str, ...]) -> Estimate:
-    """Measures that come back under their own names need not come back in their order."""
-    if tuple(given) == names or set(given) != set(names):
+class _Adapter:
+    def __init__(self, name: str, target: Callable[..., Any], takes: str, wants_level: bool) -> None:
+        self._name, self._target, self._takes, self._wants_level = name, target, takes, wants_level
+        self._trusted = False  # its numbers have been seen to mean what their places say
+
+    def on_output(self, output: Output, /, *, confidence: float, **options: Any) -> Estimate:
+        if self._takes == "array" and output.weights is not None:
+            check_observed(output)
+        result = self._called(self._given(output), confidence, options)
+        if not self._trusted:
+            self._check_meaning(result, output, confidence, options)
+        return understood(result, output.names, self._name, confidence)
+
+    def on_run(
+        self, draw: Callable[[int], Floats], names: tuple[str, ...], /, *, confidence: float, **options: Any
+    ) -> Estimate:
+        seen: list[Floats] = []
+
+        def recorded(steps: int) -> Floats:
+            seen.append(draw(steps))
+            return seen[-1].copy()
+
+        run = Run(draw if self._trusted else recorded, names)
+        try:
+            result = self._called(run, confidence, options)
+        finally:
+            run.draw(0)  # the end of the run stands, though the procedure caught it
+        if seen:
+            self._check_meaning(result, Output(np.concatenate(seen), names=names), confidence, options)
+        estimate = understood(result, names, self._name, confidence)
+        estimate.observations = run.steps
         return estimate
-    return estimate.compounded(np.eye(len(names))[[given.index(name) for name in names]])
 
+    def _given(self, output: Output) -> Any:
+        """Its own copy, since the other estimators must see the data unchanged."""
+        if self._takes == "run":
+            feed = Feed(output)
+            return Run(lambda steps: feed.draw(steps, len(output)), output.names)
+        if self._takes == "output":
+            return copy.deepcopy(output)
+        return np.array(output.series()[:, 0] if output.dimension == 1 else output.series())
 
-def _from_triple(result: Any, names: tuple[str, ...]) -> Estimate:
-    dimension = len(names)
-    if not isinstance(result, tuple | list) or len(result) != 3:
-        raise ValueError("the estimator must return (centre, covariance of the centre, degrees of freedom)")
-    center = np.array(result[0], dtype=np.float64, ndmin=1)
-    covariance = np.array(result[1], dtype=np.float64, ndmin=2)
-    if center.shape != (dimension,) or covariance.shape != (dimension, dimension):
-        raise ValueError(
-            f"for {dimension} measures the estimator returned a centre of shape {center.shape} "
-            f"and a covariance of shape {covariance.shape}"
+    def _called(self, data: Any, confidence: float, options: dict[str, Any]) -> Any:
+        options = options | {"confidence": confidence} if self._wants_level else dict(options)
+        with _seeded() as seed:
+            if "rng" in options and options["rng"] is None:
+                options["rng"] = np.random.default_rng(seed)
+            try:
+                if isinstance(self._target, type):
+                    return self._target(**options)(data)
+                return self._target(data, **options)
+            except (AttributeError, TypeError) as error:
+                if "Output" in str(error) and self._takes == "output":
+                    error.args = (f"{error}. For a plain array, annotate it np.ndarray or give takes: array",)
+                raise
+
+    def _check_meaning(self, result: Any, output: Output, confidence: float, options: dict[str, Any]) -> None:
+        """Bare numbers could be misread. When the data are shifted limits move, and a spread does not."""
+        numbers = _bare_numbers(result)
+        if numbers is not None and numbers.shape == (2, 2):
+            self._check_orientation(numbers, output.ratio())
+        elif numbers is not None and numbers.ndim == 1 and output.dimension == 1:
+            # Whole degrees of freedom, and limits that do not start at the mean, need no second call.
+            is_pair = len(numbers) == 2
+            doubtful = np.isclose(numbers[0], output.ratio()[0], atol=0) if is_pair else numbers[2] % 1 != 0
+            if doubtful or (
+                not is_pair
+                and numbers[1:].min() <= numbers[0] <= numbers[1:].max()
+                and not isinstance(result[2], int)
+            ):
+                moved = self._moved(numbers, output, confidence, options)
+                if moved in ([True, False], [True, True, True]):
+                    spread = (
+                        "an estimate and a spread"
+                        if is_pair
+                        else "three numbers that are an estimate and its limits"
+                    )
+                    raise Refusal(
+                        f"{self._name} returns {spread}: when the data are shifted, limits move and a "
+                        "variance does not. Return harness.Interval(low, high, estimate), or (centre, variance of the "
+                        "centre, degrees of freedom)."
+                    )
+        self._trusted = numbers is None or bool(np.isfinite(numbers.flat[0]))
+
+    def _moved(
+        self, numbers: Floats, output: Output, confidence: float, options: dict[str, Any]
+    ) -> list[bool]:
+        shift = 10 * float(np.std(output.series()))
+        shifted = Output(
+            output.sums + shift * output.full_weights(),
+            output.weights,
+            output.regenerations,
+            output.names,
+            durations=output.durations,
+            restarts=output.restarts,
         )
-    variances = covariance.diagonal()
-    scale = np.sqrt(np.where((variances > 0) & np.isfinite(variances), variances, 1.0))
-    scaled = covariance / scale / scale[:, None]
-    if np.abs(scaled - scaled.T).max() > 1e-6:
-        raise ValueError("the estimator returned a covariance that is not symmetric")
-    labels = list(map(str, result[0].keys())) if hasattr(result[0], "keys") else names
-    return _in_order(Estimate(center, scaled, float(result[2]), scale), labels, names)
+        try:
+            again = _bare_numbers(self._called(self._given(shifted), confidence, options))
+            return [] if again is None else (np.abs(again - numbers - shift) < shift / 2).tolist()
+        except Exception as error:  # it may suit only data in some range
+            as_result(error)
+            return []
+
+    def _check_orientation(self, numbers: Floats, means: Floats) -> None:
+        by_side, by_measure = (((low <= means) & (means <= high)).all() for low, high in (numbers, numbers.T))
+        if by_measure and not by_side and (numbers[0] <= numbers[1]).all():
+            raise Refusal(
+                f"{self._name} seems to return (low, high) for each measure in turn. Return (lows, highs)."
+            )
+
+
+def _bare_numbers(result: Any) -> Floats | None:
+    """A pair or a triple whose places alone say what its numbers are."""
+    if not isinstance(result, tuple | list | np.ndarray) or hasattr(result, "low"):
+        return None
+    try:
+        numbers = np.array([np.squeeze(each) for each in result], np.float64)
+    except (TypeError, ValueError):
+        return None
+    return numbers if len(numbers) in (2, 3) and not np.isinf(numbers).any() else None
+
+
+def study_seed() -> int | None:
+    """For the replication under way, if this is a study. It is small enough for R."""
+    if (replication := REPLICATION.get()) is None:
+        return None
+    return int.from_bytes(hashlib.sha256(ascii(replication).encode()).digest()[:4]) >> 1
+
+
+@contextmanager
+def _seeded() -> Iterator[int | None]:
+    """So that an estimator that resamples gives the same rows on any worker. The caller's state is kept."""
+    if (seed := study_seed()) is None:
+        yield None
+        return
+    numpys, pythons = np.random.get_state(), random.getstate()  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
+    random.seed(seed)
+    try:
+        yield seed
+    finally:
+        np.random.set_state(numpys)  # noqa: NPY002
+        random.setstate(pythons)

@@ -4,11 +4,11 @@ import os
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 from uuid import uuid4
 
 import cloudpickle
@@ -18,43 +18,52 @@ from generators.core.parameters import ParameterError, unknown_name
 from harness.errors import InputError
 from harness.plugins.bundle import Bundle
 from harness.plugins.fingerprint import FreshImports, source_digest, statements_behind, walk
+from harness.plugins.r import RPlugin
 
 _loaded_with: dict[str, str] = {}  # in a worker: an installed package's source when it was first imported
 
 
 def names_plugin(value: Any) -> bool:
-    return callable(value) or (isinstance(value, str) and (":" in value or value.lower().endswith(".py")))
+    return callable(value) or (
+        isinstance(value, str) and (":" in value or value.lower().endswith((".py", ".r")))
+    )
+
+
+def named_plugin(given: str, folder: Path, imports: FreshImports | None = None) -> "NamedPlugin | RPlugin":
+    """Its code is run to check it. With `imports`, it gets the fingerprint of what is on the disk."""
+    where, _, name = given.rpartition(":")
+    is_r = (where.lower().endswith(".r") and (folder / Path(where).expanduser()).is_file()) or where.endswith(
+        ".R"
+    )
+    if not where or not (is_r or all(part.isidentifier() for part in name.split("."))):
+        raise ParameterError(
+            f"name a plug-in as file.py:name, file.R:name or module:name, not '{given}'.", "type"
+        )
+    with _loading(given, folder / Path(where).parent), imports or nullcontext():
+        if is_r:
+            return RPlugin(_file(where, folder), name)
+        plugin = NamedPlugin(where, name, folder)
+        if not callable(plugin.load()):
+            raise ParameterError(f"'{given}' is neither a function nor a class.", "type")
+        if imports:
+            plugin.take_fingerprint(imports)
+        return plugin
 
 
 class NamedPlugin:
-    """`file.py:name` or `module:name`. Its code is run to check it.
+    """`file.py:name` or `module:name`.
 
     What lies in the design's folder travels as text, so that an edit during a run changes nothing and no
     shared disk is needed. Every worker must have any other module, and with the same source.
     """
 
-    def __init__(self, given: str, folder: Path) -> None:
-        where, _, attribute = given.rpartition(":")
-        if not where or not all(part.isidentifier() for part in attribute.split(".")):
-            raise ParameterError(f"name a plug-in as file.py:name or module:name, not '{given}'.", "type")
+    def __init__(self, where: str, attribute: str, folder: Path) -> None:
         self.name = f"{Path(where).name}:{attribute}"  # holds no folder, so it is the same on every machine
-        self.fingerprint, self.walk = "", Digest()
+        self.bundle, self.fingerprint, self.walk = _bundle(where, folder), "", Digest()
         self._sources: dict[str, str] = {}
         self._target = None
-        with _loading(given, folder / Path(where).parent):
-            self.bundle = _bundle(where, folder)
-            if not callable(self.load()):
-                raise ParameterError(f"'{given}' is neither a function nor a class.", "type")
 
-    @classmethod
-    def for_workers(cls, given: str, folder: Path, imports: FreshImports) -> Self:
-        """With the fingerprint of the code as it is on the disk."""
-        with imports:
-            plugin = cls(given, folder)
-            plugin._take_fingerprint(imports)
-        return plugin
-
-    def _take_fingerprint(self, imports: FreshImports) -> None:
+    def take_fingerprint(self, imports: FreshImports) -> None:
         bundled = (
             {self.bundle.private_name(name): name for name in self.bundle.sources} if self.bundle else {}
         )
@@ -108,7 +117,7 @@ class ObjectPlugin:
         return {**vars(self), "_target": None, "walk": None}
 
 
-Plugin = NamedPlugin | ObjectPlugin
+Plugin = NamedPlugin | ObjectPlugin | RPlugin
 
 
 def name_of(target: Any) -> str:
@@ -139,12 +148,15 @@ def packed(value: Any, walked: Digest, what: str) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+def _file(where: str, folder: Path) -> Path:
+    if not (path := folder / Path(where).expanduser()).is_file():
+        raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "type")
+    return path
+
+
 def _bundle(where: str, folder: Path) -> Bundle | None:
     if where.lower().endswith(".py"):
-        path = folder / Path(where).expanduser()
-        if not path.is_file():
-            raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "type")
-        return Bundle.read(path)
+        return Bundle.read(_file(where, folder))
     if not all(part.isidentifier() for part in where.split(".")):
         raise ParameterError(f"'{where}' is neither a .py file nor a module's name.", "type")
     return next(

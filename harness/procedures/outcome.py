@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from generators.core.output import Output
 from harness.components.series import Sharing
-from harness.errors import Refusal
+from harness.errors import Crash, Refusal
+from harness.procedures.feed import Cost, Feed, Pieces, SamplePath
 from harness.procedures.procedure import Procedure
-from harness.procedures.run import Cost, Pieces, Run, SamplePath
 from harness.regions.region import Region
 
 # By precedence. Compiled code turns whatever a signal handler raises into a SystemError.
@@ -40,7 +40,7 @@ def outcomes_on_output(
         for procedure in procedures:
             enter(procedure)
             sharing.seconds_saved = 0.0
-            result = _attempt(procedure, run := Run(output))
+            result = _attempt(procedure, run := Feed(output))
             seconds = run.cost().seconds + sharing.seconds_saved
             outcomes.append(Outcome(result, Cost(len(output), seconds, generation_seconds)))
     return outcomes
@@ -56,7 +56,7 @@ def outcomes_on_path(
     outcomes = {}
     for number, group in enumerate(groups.values(), 1):
         enter(group[0])
-        run = Run(_watched(path.walk(last=number == len(groups)), group[0], enter))
+        run = Feed(_watched(path.walk(last=number == len(groups)), group[0], enter))
         run.answers = dict.fromkeys(procedure.question for procedure in group)
         for procedure in group:
             outcomes[procedure] = Outcome(_attempt(procedure, run), run.cost())
@@ -71,7 +71,7 @@ def _watched(pieces: Pieces, procedure: Procedure, enter: Enter) -> Pieces:
         enter(None)
 
 
-def _attempt(procedure: Procedure, run: Run) -> Region | BaseException:
+def _attempt(procedure: Procedure, run: Feed) -> Region | BaseException:
     """A failure is a result too, so that one estimator cannot end a study."""
     try:
         return procedure(run)
@@ -81,7 +81,7 @@ def _attempt(procedure: Procedure, run: Run) -> Region | BaseException:
 
 def as_result(error: BaseException) -> BaseException:
     """The error, if it follows from the data and the code. A fault of the machine or the design is raised."""
-    if fault := error if isinstance(error, Refusal) else machine_fault(error):
+    if fault := error if isinstance(error, Refusal | Crash) else machine_fault(error):
         raise fault
     return error
 

@@ -8,6 +8,7 @@ import numpy as np
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, keys_of, known, unknown_name
 from harness.components.method import Method
+from harness.errors import Refusal
 from harness.estimators.registry import those_taking
 from harness.procedures.settings import AXES, INTERVAL_RULES, Settings, Stop
 from harness.regions.critical import MARGINAL_SHAPES
@@ -25,6 +26,12 @@ _MISSING_PART = {
 
 def common_options(method: Method, options: Options) -> dict[str, Any]:
     """Those of the options that are not the method's own."""
+    if (
+        method.draws
+        and isinstance(stop := options.get("stop"), Mapping)
+        and set(stop) == {"max_observations"}
+    ):
+        options = {**options, **stop, "stop": None}
     own, common = keys_of(method.options_model), Settings.model_fields
     if method.options_model.model_config.get("extra") != "forbid":
         # A plug-in with **options may have a `critical` of its own.
@@ -86,6 +93,8 @@ def check_runs(procedure: "Procedure", runs: int) -> None:
         )
     if procedure.settings.stop and method.sums_cycles:
         raise ParameterError("a stop over cycles follows one run. Remove runs.", "stop")
+    if method.draws:
+        raise ParameterError(f"{method.name} draws from one run. Remove runs.", "type")
 
 
 def check_settings(procedure: "Procedure") -> None:
@@ -97,7 +106,18 @@ def check_settings(procedure: "Procedure") -> None:
         raise ParameterError(
             f"{method.name} estimates no correlations. Use one of: {', '.join(MARGINAL_SHAPES)}.", "region"
         )
-    if shape == "hotelling" and not target.independent:
+    if method.draws and (settings.stop or isinstance(settings.warmup, str) or procedure.independent):
+        raise ParameterError(
+            f"{method.name} chooses its own run length, so it takes no stop, automatic warm-up or "
+            "independent difference. Give it a fixed warmup or a paired difference, and cap it "
+            "with max_observations.",
+            "type",
+        )
+    if settings.max_observations and not method.draws:
+        raise ParameterError(
+            "this caps a plug-in that draws its own data. Put it under stop.", "max_observations"
+        )
+    if shape == "hotelling" and not (target.independent or method.plain):
         raise ParameterError(
             f"{', '.join(names)} are linearly dependent, so they have no ellipsoid. "
             "Use region: bonferroni or roy_bose, or leave one out.",
@@ -122,6 +142,26 @@ def check_settings(procedure: "Procedure") -> None:
         known("measure", name, names, "acceptable", name)
         if low is not None and high is not None and low > high:
             raise ParameterError("write the range as [low, high].", "acceptable", name)
+
+
+def check_limits(procedure: "Procedure") -> None:
+    """That a plug-in gives limits shows only when it is called."""
+    settings = procedure.settings
+    idle = [
+        key for key in ("region", "critical") if getattr(settings, key) != Settings.model_fields[key].default
+    ]
+    if settings.stop and settings.stop.rule in ("roy_bose", "effective_sample_size"):
+        idle.append("the stop's rule")
+    if idle:
+        raise Refusal(
+            f"{procedure.method.name} gives its own limits, so {idle[0]} can have no effect. Remove it."
+        )
+
+
+def joined_runs(procedure: "Procedure") -> list[str]:
+    return [
+        f"{procedure.method.name} takes plain arrays, so it is given the runs one after another."
+    ] * procedure.method.plain
 
 
 def unused_options(procedure: "Procedure") -> list[str]:

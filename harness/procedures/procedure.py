@@ -10,11 +10,12 @@ from generators.core.parameters import plain_errors, validated
 from harness.components.method import Method
 from harness.estimators.registry import DEFAULT, find_method
 from harness.procedures import pairings, wrappers
-from harness.procedures.run import Estimating, Run
+from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import Settings
-from harness.procedures.stopping.checkpoints import Goal, at_checkpoints
+from harness.procedures.stopping.checkpoints import MOST_SINGLE_VALUES, Goal, at_checkpoints
 from harness.procedures.target import resolve_target
 from harness.procedures.wrappers import of_independent_systems
+from harness.regions.box import Box
 from harness.regions.estimate import Estimate
 from harness.regions.region import Region
 
@@ -23,7 +24,7 @@ class Procedure:
     """Validates its options once, then turns any number of runs of these `names` into regions.
 
     `long_run_covariance` is the exact one of those measures, where it is known. With `two_runs` it takes
-    `TwoRuns`, and estimates their difference.
+    `TwoFeeds`, and estimates their difference.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Procedure:
         self.true_long_run = (
             None if long_run_covariance is None else self.target.covariance(names, long_run_covariance)
         )
+        self.sequential = bool(self.settings.stop) or method.draws  # it chooses its own run length
         self._names, self._exact = names, None
         if method.exact:
             self._exact = pairings.exact_covariance(self.options, names, long_run_covariance)
@@ -63,10 +65,13 @@ class Procedure:
         self.question: Hashable = None
         self._estimating = self._road()
 
-    def __call__(self, run: Run | Output) -> Region:
-        return self.region(self._estimating(run if isinstance(run, Run) else Run(run)))
+    def __call__(self, run: Feed | Output) -> Region:
+        return self.region(self._estimating(run if isinstance(run, Feed) else Feed(run)))
 
     def region(self, estimate: Estimate) -> Region:
+        if estimate.limits is not None:
+            pairings.check_limits(self)
+            return Box(estimate, self.settings.confidence, self.target.names)
         shape = self.settings.region or estimate.shape or self.shape
         estimate.span = max(estimate.span, self.target.span)
         return Region(estimate, shape, self.settings.confidence, self.target.names, estimate.span)
@@ -74,7 +79,7 @@ class Procedure:
     def _road(self) -> Estimating:
         """The options from the inside out: the run meets the last first."""
         settings = self.settings
-        road = self._of_fixed_length(self.method, self.options)
+        road = self._drawing() if self.method.draws else self._of_fixed_length(self.method, self.options)
         if settings.stop:
             road = self._stopped(road, Goal(settings.stop, settings.confidence, self.target, self.region))
         if isinstance(settings.warmup, int) and settings.warmup:
@@ -89,14 +94,14 @@ class Procedure:
         road = self._method_alone(method, options)
         if method.one_run:
             road = wrappers.warning_of_joined_runs(road, method.name)
-        if self.shape != "hotelling" and not method.ratio_form:
+        if self.shape != "hotelling" and not (method.ratio_form or method.foreign):
             road = wrappers.allowing_dependence(road)
         if settings.critical == "chi_square":
             road = wrappers.with_known_variance(road)
         # Compounds come first where they can, so that automatic choices suit them. Roy and Bose's intervals
         # hold for every compound, and so need the estimate of all the measures.
         of_all = "roy_bose" in (self.shape, settings.stop and settings.stop.rule)
-        first = method.marginal or (target.independent and not of_all)
+        first = method.marginal or method.plain or (target.independent and not of_all)
         before, names, after = target.split(paired_first=not method.ratio_form, compounds_first=first)
         if before is not None:
             road = wrappers.of_compounds(road, before, names)
@@ -105,6 +110,22 @@ class Procedure:
         if isinstance(settings.warmup, str):
             road = wrappers.after_mser(road)
         return of_independent_systems(road) if self.independent else road
+
+    def _drawing(self) -> Estimating:
+        """For a method that asks for its own steps."""
+        target, options = self.target, {**self.options, "confidence": self.settings.confidence}
+        cap = self.settings.max_observations or MOST_SINGLE_VALUES // len(target.measures)
+
+        def estimating(run: Feed) -> Estimate:
+            def draw(steps: int) -> Floats:
+                series = run.draw(steps, cap)
+                return series if target.matrix is None else series @ target.matrix.T
+
+            return self.method.function(draw, target.names, **options)
+
+        return (
+            wrappers.with_known_variance(estimating) if self.settings.critical == "chi_square" else estimating
+        )
 
     def _stopped(self, road: Estimating, goal: Goal) -> Estimating:
         if self.method.sums_cycles:
@@ -122,7 +143,7 @@ class Procedure:
     def _method_alone(self, method: Method, options: Mapping[str, Any]) -> Estimating:
         options = {**options, "confidence": self.settings.confidence} if method.foreign else options
 
-        def estimating(run: Run) -> Estimate:
+        def estimating(run: Feed) -> Estimate:
             output, supplied = run.rest(), {}
             pairings.check_output(self.method, self.needs, output)
             if method.exact and self._exact is not None:

@@ -62,4 +62,7 @@ class Settings(Parameters):
     acceptable: dict[str, tuple[float | None, float | None]] | None = Field(
         None, description="in a design: test that the region lies within [low, high], by measure"
     )
+    max_observations: PositiveInt | None = Field(
+        None, description="for a plug-in that draws its own data: give up here"
+    )
     stop: Stop | None = Field(None, description="run until this precision is reached")

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from generators.core.output import Floats
+from generators.core.base import Generator
+from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, known
 from harness.components.method import Method
 from harness.procedures.settings import Settings
@@ -41,6 +42,14 @@ class Target:
         """The true value of what is reported, given the true means of all of a generator's measures."""
         chosen = true_mean[[names.index(name) for name in self.measures]]
         return chosen if self.matrix is None else self.matrix @ chosen
+
+    def exact(self, generator: Generator) -> Floats:
+        """What theory gives for each of `names`, or NaN where it gives nothing."""
+        return self.truth(generator.names, generator.true_mean)
+
+    def point(self, output: Output) -> Floats:
+        """The plain estimate of each of `names`, from output that has all of a generator's measures."""
+        return self.truth(output.names, output.ratio())
 
     def covariance(self, names: tuple[str, ...], of_all: Floats) -> Floats:
         """The covariance of what is reported, given that of all of a generator's measures."""

@@ -10,8 +10,9 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from harness.components.runs import delete_warmup, in_runs, marked_edges, mser5
 from harness.components.series import check_observed, dependence_tolerance, standardize
+from harness.errors import Refusal
 from harness.numerics.linear import cholesky
-from harness.procedures.run import Estimating, Run
+from harness.procedures.feed import Estimating, Feed
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 
@@ -25,7 +26,7 @@ def in_stacked_runs(inner: Estimating, runs: int) -> Estimating:
 
 
 def after_warmup(inner: Estimating, steps: int) -> Estimating:
-    def estimating(run: Run) -> Estimate:
+    def estimating(run: Feed) -> Estimate:
         run.skip_to(steps)
         return replace(inner(run), warmup=steps)
 
@@ -33,16 +34,16 @@ def after_warmup(inner: Estimating, steps: int) -> Estimating:
 
 
 def after_mser(inner: Estimating) -> Estimating:
-    def estimating(run: Run) -> Estimate:
+    def estimating(run: Feed) -> Estimate:
         output = run.rest()
         steps = mser5(output)
-        return replace(inner(Run(delete_warmup(output, steps))), warmup=steps)
+        return replace(inner(Feed(delete_warmup(output, steps))), warmup=steps)
 
     return estimating
 
 
 def then_compounded(inner: Estimating, matrix: Floats) -> Estimating:
-    return lambda run: inner(run).compounded(matrix)
+    return lambda run: _with_covariance(inner(run), "Give it takes: array").compounded(matrix)
 
 
 def of_compounds(inner: Estimating, matrix: Floats, names: tuple[str, ...]) -> Estimating:
@@ -62,9 +63,9 @@ def with_known_variance(inner: Estimating) -> Estimating:
 
 
 def warning_of_joined_runs(inner: Estimating, name: str) -> Estimating:
-    def estimating(run: Run) -> Estimate:
+    def estimating(run: Feed) -> Estimate:
         output = run.rest()
-        estimate = inner(Run(output))
+        estimate = inner(Feed(output))
         if (count := len(marked_edges(output)) - 1) > 1:
             estimate.warnings["joined_runs"] = (
                 f"{name} treats the {count} runs as one, joined end to end. To keep them apart, use "
@@ -78,10 +79,10 @@ def warning_of_joined_runs(inner: Estimating, name: str) -> Estimating:
 def allowing_dependence(inner: Estimating) -> Estimating:
     """Estimate the measures that the earlier ones do not explain. The rest, such as a sum, are compounds."""
 
-    def estimating(run: Run) -> Estimate:
+    def estimating(run: Feed) -> Estimate:
         output = run.rest()
         try:
-            return inner(Run(output))
+            return inner(Feed(output))
         except NoRegion as failure:
             if failure.status != Status.DEPENDENT:
                 raise
@@ -94,14 +95,14 @@ def allowing_dependence(inner: Estimating) -> Estimating:
         slopes = np.linalg.solve(series.correlation[np.ix_(kept, kept)], series.correlation[kept]).T
         slopes[kept] = np.eye(len(kept))
         matrix = slopes * series.scale[:, None] / series.scale[kept]
-        estimate = inner(Run(output.select([output.names[j] for j in kept])))
+        estimate = inner(Feed(output.select([output.names[j] for j in kept])))
         return estimate.compounded(matrix, series.center - matrix @ estimate.center)
 
     return estimating
 
 
 def _on_changed(inner: Estimating, function: Callable[[Output], Output]) -> Estimating:
-    def estimating(run: Run) -> Estimate:
+    def estimating(run: Feed) -> Estimate:
         run.change(function)
         return inner(run)
 
@@ -113,7 +114,16 @@ _RANK_TOLERANCE = 1e-10
 
 def of_independent_systems(inner: Estimating) -> Estimating:
     """Each system is estimated on its own, so their lengths, cycles and warm-ups may differ."""
-    return lambda run: independent_difference(*map(inner, run.systems()))
+    cure = "Have it return (centre, covariance, degrees of freedom), or pair the systems"
+    return lambda run: independent_difference(
+        *(_with_covariance(inner(each), cure) for each in run.systems())
+    )
+
+
+def _with_covariance(estimate: Estimate, cure: str) -> Estimate:
+    if estimate.limits is not None:
+        raise Refusal(f"the estimator gives limits, from which no compound or difference follows. {cure}.")
+    return estimate
 
 
 def independent_difference(first: Estimate, second: Estimate) -> Estimate:

@@ -107,6 +107,17 @@ class Estimate:
     fixed_b: FixedB | None = None  # gives the critical values, in place of df
     dependence: NoRegion | None = None  # why these measures have no ellipsoid
     widening: Widening | None = None  # in units of `scale` too
+    limits: Floats | None = (
+        None  # low and high for each measure, in the data's units, in place of a covariance
+    )
+
+    @staticmethod
+    def of_limits(low: Floats, high: Floats, center: Floats) -> Estimate:
+        """The centre may be NaN, and a limit infinite."""
+        size = len(low)
+        return Estimate(
+            center, np.full((size, size), np.nan), math.nan, np.ones(size), limits=np.array([low, high]).T
+        )
 
     def compounded(self, matrix: Floats, offset: Floats | float = 0.0) -> Estimate:
         """The estimate of matrix @ mean + offset."""

@@ -33,7 +33,8 @@ class Region:
     """A confidence region for a vector of means: an ellipsoid, or a box of intervals.
 
     `harness.estimate` and `harness.compare` return one. It always contains the point estimate, but need not
-    be symmetric about it: `auto` reaches further on the side to which the output is skewed.
+    be symmetric about it: `auto` reaches further on the side to which the output is skewed. A plug-in
+    may give limits alone. The shape is then `limits`, and what follows from a covariance is NaN.
 
     Attributes
     ----------
@@ -63,17 +64,13 @@ class Region:
            [ 0.8,  9.2]])
     """
 
+    details: dict[str, Any]
+
     def __init__(
         self, estimate: Estimate, shape: Shape, confidence: float, names: tuple[str, ...], span: int
     ) -> None:
-        self._estimate, self._span = estimate, span
-        self.shape, self.confidence, self.names = shape, confidence, names
-        self.center = estimate.center
-        self.df = estimate.df
-        self.observations, self.cycles = estimate.observations, estimate.cycles
-        self.details: dict[str, Any] = estimate.details
-        doubts = estimate.warnings | estimate.second_opinion
-        self.warnings, self.warning_codes = list(doubts.values()), list(doubts)
+        self._take(estimate, shape, confidence, names)
+        self._span = span
         self._check()
         self._matrix, self._deviations = estimate.covariance, np.sqrt(estimate.covariance.diagonal())
         self._shift: Floats | None = None  # from the centre to the midpoint
@@ -95,6 +92,14 @@ class Region:
             plain, self._usual_radius = self._log_volume(), self._critical(USUAL_ALPHA)
             self._widen(1 - confidence)
             self.details = {"widening": math.exp((self.log_volume - plain) / len(names)), **self.details}
+
+    def _take(self, estimate: Estimate, shape: Any, confidence: float, names: tuple[str, ...]) -> None:
+        self._estimate, self.shape, self.confidence, self.names = estimate, shape, confidence, names
+        self.center, self.df = estimate.center, estimate.df
+        self.observations, self.cycles = estimate.observations, estimate.cycles
+        self.details = estimate.details
+        doubts = estimate.warnings | estimate.second_opinion
+        self.warnings, self.warning_codes = list(doubts.values()), list(doubts)
 
     def __repr__(self) -> str:
         if self._shift is None:

@@ -29,9 +29,14 @@ class SeriesRecord(Record):
     nominal: float
     names: list[str]
     truth: list[float]
+    draws: bool = False  # whether it is a plug-in that draws its own data
     second_opinion: bool = False  # whether another method is asked about its stop
     work: str  # keys the rows' values
     naming: str  # keys the columns that name the rows
+
+    @property
+    def sequential(self) -> bool:
+        return self.draws or bool(self.method.get("stop"))
 
 
 class CellRecord(Record):

@@ -16,7 +16,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from harness.plugins.fingerprint import FreshImports
-from harness.plugins.reference import NamedPlugin, ObjectPlugin
+from harness.plugins.reference import ObjectPlugin, named_plugin
 
 DESIGN = {"generator": {"type": "varma", "dimension": 1}, "run_length": 50, "replications": 2}
 
@@ -153,7 +153,7 @@ def test_only_what_runs_is_an_edit(tmp_path, file, old, new, is_edit):
     def fingerprint(files):
         for name, text in files.items():
             (tmp_path / name).write_text(text)
-        return NamedPlugin.for_workers("mine.py:f", tmp_path, FreshImports()).fingerprint
+        return named_plugin("mine.py:f", tmp_path, FreshImports()).fingerprint
 
     assert (fingerprint(FILES) != fingerprint({file: FILES[file].replace(old, new)})) == is_edit
 
@@ -163,7 +163,7 @@ def test_a_files_own_random_generator_counts_by_its_code(tmp_path):
         (tmp_path / "mine.py").write_text(
             f"import numpy\nRNG = numpy.random.default_rng({seed})\ndef f(x): return RNG"
         )
-        return NamedPlugin.for_workers("mine.py:f", tmp_path, FreshImports()).fingerprint
+        return named_plugin("mine.py:f", tmp_path, FreshImports()).fingerprint
 
     assert fingerprint("") == fingerprint("") and fingerprint(1) != fingerprint(2)
 

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 import generators
 import harness
 from harness.plugins.fingerprint import walk
-from harness.plugins.reference import NamedPlugin
+from harness.plugins.reference import named_plugin
 
 FILE = """
 import numpy as np
@@ -201,13 +201,13 @@ def twice(value):
 def test_a_plug_in_that_caches_compiled_code_leaves_its_authors_cache_alone(tmp_path, monkeypatch):
     (tmp_path / "fast.py").write_text(CACHED)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "ours"))
-    assert NamedPlugin("fast.py:twice", tmp_path).load()(4) == 8
+    assert named_plugin("fast.py:twice", tmp_path).load()(4) == 8
     caches = {path.relative_to(tmp_path).parts[0] for path in tmp_path.rglob("*.nbi")}
     assert caches == {"ours"}
     (tmp_path / "file").touch()
     (tmp_path / "fast.py").write_text(CACHED.replace("2 *", "3 *"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file" / "no folder can be made here"))
-    assert NamedPlugin("fast.py:twice", tmp_path).load()(4) == 12
+    assert named_plugin("fast.py:twice", tmp_path).load()(4) == 12
 
 
 def test_a_plug_ins_neighbour_named_generators_gets_plain_words(project, run, tmp_path):

@@ -11,9 +11,10 @@ from generators.core.output import Floats, Output
 from harness.components.method import Method
 from harness.components.runs import delete_warmup, join_runs
 from harness.components.series import Sharing, standardize
-from harness.procedures.run import Estimating, Run
+from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES, Stop
 from harness.procedures.target import Target
+from harness.regions.critical import Shape
 from harness.regions.estimate import Estimate, NoRegion, Status
 from harness.regions.region import Region
 
@@ -39,7 +40,7 @@ class Goal:
         """
         stop, names = self.stop, self.target.names
         if stop.rule == "bonferroni" or stop.rule == "roy_bose":
-            box = Region(estimate, stop.rule, self.confidence, names, self.target.span)
+            box = self.shaped(estimate, stop.rule)
             return precision_of(box, stop.absolute) <= stop.precision
         region = self.region(estimate)
         log_spread = 0.0 if stop.absolute else _log_spread(self.target, output)
@@ -50,6 +51,12 @@ class Goal:
         if math.isnan(effective):  # a plug-in gives no covariance of one step
             effective = math.exp(2 * (log_spread - _log_deviation(estimate.covariance, estimate.scale)))
         return effective >= fewest_effective_steps(len(names), self.confidence, stop.precision)
+
+    def shaped(self, estimate: Estimate, shape: Shape) -> Region:
+        """Limits keep their own shape."""
+        if estimate.limits is not None:
+            return self.region(estimate)
+        return Region(estimate, shape, self.confidence, self.target.names, self.target.span)
 
     def missed(self, limit: str, further_cure: str = "") -> NoRegion:
         cure = "Ask for less precision or allow a longer run"
@@ -64,9 +71,11 @@ class Goal:
 
 def precision_of(region: Region, absolute: bool) -> float:
     """The largest half-width, or where an interval leans, its longer side."""
-    sides = region.half_widths + np.abs(region.intervals.mean(axis=1) - region.center)
-    with np.errstate(divide="ignore"):
-        return float((sides if absolute else sides / np.abs(region.center)).max())
+    low, high = region.intervals.T
+    with np.errstate(all="ignore"):
+        center = np.where(np.isnan(region.center), (low + high) / 2, region.center)
+        sides = np.maximum(high - center, center - low)
+        return float((sides if absolute else sides / np.abs(center)).max())
 
 
 def fewest_effective_steps(d: int, confidence: float, precision: float) -> float:
@@ -120,7 +129,7 @@ def at_checkpoints(
         cap, why = most, " that can be held, as this estimator and rule need every step"
     first = min(stop.min_observations or FIRST_CHECK, cap)
 
-    def estimating(run: Run) -> Estimate:
+    def estimating(run: Feed) -> Estimate:
         held, failure = _Held(may_average), None
         checked = warned_at = 0
         while checked < cap and held.fill(run, min(math.ceil(checked * GROWTH), cap) or first) > checked:
@@ -129,7 +138,7 @@ def at_checkpoints(
             output = held.output()
             try:
                 with Sharing():
-                    estimate, failure = _in_steps(inner(Run(output)), held.fold), None
+                    estimate, failure = _in_steps(inner(Feed(output)), held.fold), None
                     met = goal.is_met(estimate, delete_warmup(output, estimate.warmup // held.fold))
                 if estimate.warnings.keys() - LASTING_WARNINGS:
                     warned_at = checked
@@ -159,13 +168,17 @@ def at_checkpoints(
 
 def _opinion(second: Estimating, output: Output, estimate: Estimate, goal: Goal, name: str) -> dict[str, str]:
     try:
-        other = second(Run(output))
-        ours, theirs = (
-            Region(each, "individual", goal.confidence, goal.target.names, 1) for each in (estimate, other)
-        )
+        other = second(Feed(output))
+        ours, theirs = (goal.shaped(each, "individual") for each in (estimate, other))
     except NoRegion:
         return {}
-    ratio = float((theirs.standard_errors / ours.standard_errors).max())
+    with np.errstate(divide="ignore"):
+        ratios = (
+            theirs.standard_errors / ours.standard_errors
+            if estimate.limits is None
+            else theirs.half_widths / ours.half_widths
+        )
+    ratio = float(ratios.max())
     if ratio <= EARLY_RATIO and "short_run" not in other.warnings:
         return {}
     finding = f"a standard error {ratio:.1f} times as large" if ratio > EARLY_RATIO else "the run too short"
@@ -202,7 +215,7 @@ class _Held:
         self._rows: list[list[Output]] = []  # for each run
         self._fresh: list[list[Output]] = []  # steps that do not fill a row yet
 
-    def fill(self, run: Run, steps: int) -> int:
+    def fill(self, run: Feed, steps: int) -> int:
         """Draw until this many steps are held or the data end, and give the number held."""
         while self.steps < steps and (piece := run.advance(steps - self.steps)):
             if not self._rows:

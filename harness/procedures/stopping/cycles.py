@@ -16,8 +16,8 @@ import numpy as np
 
 from harness.components.method import Method
 from harness.components.runs import whole_cycles
+from harness.procedures.feed import Estimating, Feed
 from harness.procedures.pairings import check_output
-from harness.procedures.run import Estimating, Run
 from harness.procedures.settings import Settings
 from harness.procedures.stopping.checkpoints import Goal
 from harness.procedures.stopping.cycle_sums import CycleBlock, CycleCutter, Cycles, CycleSums
@@ -61,7 +61,7 @@ def cycle_rule(goal: Goal, settings: Settings, options: Mapping[str, Any]) -> Cy
 def over_cycles(rule: CycleRule, goal: Goal, method: Method) -> Estimating:
     """The first procedure to walk a run answers for every rule that it is to be asked about."""
 
-    def estimating(run: Run) -> Estimate:
+    def estimating(run: Feed) -> Estimate:
         if not run.answers.get(rule):
             rules = dict.fromkeys([rule, *filter(None, run.answers)])
             run.answers |= _Pass(list(rules), goal).answers(run, method)
@@ -89,7 +89,7 @@ class _Pass:
         safe = any(rule.safe for rule in rules)
         self._sums = CycleSums(target.measures, target.matrix, goal.stop.absolute, safe)
 
-    def answers(self, run: Run, method: Method) -> dict[Hashable, Any]:
+    def answers(self, run: Feed, method: Method) -> dict[Hashable, Any]:
         """For each rule its estimate, its failure or the limit that it met, and the cost up to there."""
         answers, waiting, skipped = {}, self._stages_passed, run.cost().steps
         try:

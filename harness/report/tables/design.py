@@ -1,9 +1,10 @@
 """Tables that describe a design, before or after it is run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from harness.analysis.significance import shortfall_found
 from harness.report.tables.table import Table, headings
 from harness.report.wording import plain_number
 from harness.store.manifest import CellRecord, Manifest
@@ -72,6 +73,7 @@ def estimators_table(manifest: Manifest) -> Table:
 def preview_tables(manifest: Manifest, folder: Path, stored: int, total: int) -> list[Table]:
     notes = [
         f"{len(manifest.cells):,} cells and {total:,} result rows, of which {folder} has {stored:,}.",
+        *_strengths(manifest),
         *manifest.notes,
     ]
     return [
@@ -79,3 +81,12 @@ def preview_tables(manifest: Manifest, folder: Path, stored: int, total: int) ->
         estimators_table(manifest),
         Table(f"{manifest.name} is valid", [], [], notes=notes),
     ]
+
+
+def _strengths(manifest: Manifest) -> Iterator[str]:
+    tests = {(cell.replications, series.nominal) for cell in manifest.cells for series in cell.series}
+    for count, nominal in sorted(tests):
+        # A cell is called short of its level when the upper end of its 95% interval is.
+        gap = shortfall_found(nominal, count, 0.025, 0.9)
+        found = f"a shortfall of {gap:.2g} nine times in ten" if gap < nominal else "no shortfall at all"
+        yield f"At a nominal {nominal:g}, a cell of {count:,} replications would detect {found}."

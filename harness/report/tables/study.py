@@ -165,7 +165,7 @@ def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> lis
 
 def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:
     manifest = rowset.manifest
-    sequential = any("stop" in series.method for cell in manifest.cells for series in cell.series)
+    sequential = any(series.sequential for cell in manifest.cells for series in cell.series)
     rates = [name for name in ("failure_rate", "warning_rate") if summary[name].any()]
     tests = [name for name in ("rejection_rate", "acceptance_rate") if name in summary]
     published = [figure.quantity for figure in manifest.published]

@@ -14,7 +14,7 @@ from generators.core.parameters import Parameters
 from harness.components.method import Method
 from harness.components.runs import join_runs
 from harness.estimators.mbm import mbm
-from harness.procedures import run as run_module
+from harness.procedures import feed
 from harness.procedures.outcome import outcomes_on_path
 from harness.procedures.procedure import Procedure
 from harness.procedures.stopping import checkpoints
@@ -176,14 +176,12 @@ def test_a_stop_is_charged_neither_the_generators_time_nor_a_second_opinions(mon
         clock[0] += seconds
         return result
 
-    monkeypatch.setattr(run_module, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(feed, "perf_counter", lambda: clock[0])
     monkeypatch.setattr(checkpoints, "_opinion", lambda *_: tick(100, {}))
     data = Output(np.random.default_rng(1).normal(10, size=1000))
     method = Method("slow", lambda output: tick(1, mbm(output)), Parameters)
     procedures = [Procedure(method, {"stop": {"precision": 1}}, data.names) for _ in range(2)]
-    outcomes = outcomes_on_path(
-        run_module.SamplePath(lambda: ([tick(10, data)] for _ in range(2))), procedures
-    )
+    outcomes = outcomes_on_path(feed.SamplePath(lambda: ([tick(10, data)] for _ in range(2))), procedures)
     assert [each.cost for each in outcomes] == [(1000, 1, 10)] * 2 and clock[0] == 212
 
 
@@ -202,7 +200,7 @@ def test_procedures_see_one_path_though_it_is_too_long_to_keep(run, untimed, mon
     ]
     design = {"generator": {"type": "mm1", "load": 0.5, "measures": ["delay"]}, "estimators": estimators}
     kept = untimed(run(design, replications=3))
-    monkeypatch.setattr(run_module, "KEPT_VALUES", 600)
+    monkeypatch.setattr(feed, "KEPT_VALUES", 600)
     assert kept.equals(untimed(run(design, "again", replications=3)))
 
 

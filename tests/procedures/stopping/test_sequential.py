@@ -11,9 +11,9 @@ from scipy import stats
 import generators
 import harness
 from generators import Output
+from harness.procedures.feed import SamplePath, piece_sizes
 from harness.procedures.outcome import outcomes_on_path
 from harness.procedures.procedure import Procedure
-from harness.procedures.run import SamplePath, piece_sizes
 from harness.procedures.stopping import checkpoints
 
 MODELS = {

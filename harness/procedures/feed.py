@@ -1,20 +1,26 @@
-"""What a procedure is given: a run, which hands out its next steps on request and counts them."""
+"""What a procedure is given: the feed of a run, which hands out its next steps on request and counts them."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from generators.core.output import Output
-from harness.components.runs import delete_warmup, split_runs
-from harness.regions.estimate import Estimate
+import numpy as np
+
+from generators.core.output import Floats, Output
+from harness.components.runs import delete_warmup, split_runs, with_restarts
+from harness.components.series import check_observed
+from harness.regions.estimate import Estimate, NoRegion, Status
 
 _FIRST_PIECE, _LARGEST_PIECE = 512, 8192  # larger pieces fall out of the cache
 _STEPS_PER_PIECE_OVERHEAD = 2000
 KEPT_VALUES = 2**22
 
+# What tells a study's replication from all others, for procedures that need random numbers of their own.
+REPLICATION: ContextVar[Hashable] = ContextVar("replication", default=None)
 # The next steps of each of a replication's independent runs.
 Piece = list[Output]
 Pieces = Iterator[tuple[Piece, float]]  # each with the seconds that it took to draw
@@ -26,12 +32,13 @@ class Cost(NamedTuple):
     generation_seconds: float = math.nan
 
 
-class Run:
+class Feed:
     """Output of a fixed length, or a simulation that goes on for as long as it is asked to."""
 
     def __init__(self, data: Output | Pieces) -> None:
         self._data, self._ready = data, Piece()
-        self._steps = self._skipped = 0
+        self._steps = self._skipped = self._drawn = 0
+        self._totals: Floats | None = None  # of the sums and the weights that have been drawn
         self._began, self._aside, self._generating = perf_counter(), 0.0, 0.0
         # Procedures that share one pass over the run leave their answers here, each with its cost.
         self.answers: dict[Hashable, Any] = {}
@@ -42,6 +49,38 @@ class Run:
         assert isinstance(self._data, Output)
         self._steps += len(self._data)
         return self._data
+
+    def draw(self, steps: int, cap: int) -> Floats:
+        """The next steps as a plain series, for a procedure that asks for its own."""
+        wanted = self._drawn + steps
+        if wanted > cap:
+            self._steps += cap - self._drawn  # a run that reached its cap counts with the cap
+            raise NoRegion(
+                Status.NOT_CONVERGED,
+                f"it wanted {wanted:,} steps, past the cap of {cap:,}. Raise max_observations.",
+            )
+        if isinstance(self._data, Output):
+            self._data = _in_pieces(with_restarts(self._data, None))
+        parts = []
+        while self._drawn < wanted and (piece := self.advance(wanted - self._drawn)):
+            parts.append(piece[0])
+            self._drawn += len(piece[0])
+        if self._drawn < wanted:
+            raise NoRegion(
+                Status.NOT_CONVERGED,
+                f"it wanted {wanted:,} steps, but the data have {self._drawn:,}. Use a longer run.",
+            )
+        sums = np.concatenate([part.sums for part in parts])
+        if all(part.weights is None for part in parts) and self._totals is None:
+            return sums
+        # The delta method about the ratio so far, so that short draws add up to the ratio of the whole run.
+        weights = np.concatenate([part.full_weights() for part in parts])
+        totals = self._totals = np.array([sums.sum(axis=0), weights.sum(axis=0)]) + (
+            0 if self._totals is None else self._totals
+        )
+        if not totals[1].all():
+            check_observed(Output(totals[:1], totals[1:], names=parts[0].names))
+        return totals[0] / totals[1] + (sums - totals[0] / totals[1] * weights) * (self._drawn / totals[1])
 
     def advance(self, most: int) -> Piece:
         """Up to `most` more steps, in equal shares from the runs that have any. Nothing at their end."""
@@ -64,11 +103,11 @@ class Run:
         while self._skipped < step and self._refill():
             self._skipped += len(self._take(step - self._skipped)[0])
 
-    def systems(self) -> tuple["Run", "Run"]:
+    def systems(self) -> tuple["Feed", "Feed"]:
         """Two systems whose measures stand side by side."""
         output = self.rest()
         half = output.dimension // 2
-        return Run(output.select(output.names[:half])), Run(output.select(output.names[half:]))
+        return Feed(output.select(output.names[:half])), Feed(output.select(output.names[half:]))
 
     def cost(self) -> Cost:
         return self.settled or Cost(self._steps, perf_counter() - self._began - self._aside, self._generating)
@@ -100,12 +139,12 @@ class Run:
         return piece
 
 
-class TwoRuns(Run):
+class TwoFeeds(Feed):
     """Two independent systems with the same measures, whose lengths may differ."""
 
     def __init__(self, first: Output, second: Output) -> None:
         super().__init__(iter(()))
-        self._systems = Run(first), Run(second)
+        self._systems = Feed(first), Feed(second)
 
     def change(self, function: Callable[[Output], Output]) -> None:
         for system in self._systems:
@@ -115,12 +154,12 @@ class TwoRuns(Run):
         for system in self._systems:
             system.skip_to(step)
 
-    def systems(self) -> tuple[Run, Run]:
+    def systems(self) -> tuple[Feed, Feed]:
         return self._systems
 
 
 # A procedure before its estimate is shaped into a region. Each option wraps one in another.
-Estimating = Callable[[Run], Estimate]
+Estimating = Callable[[Feed], Estimate]
 
 
 class SamplePath:

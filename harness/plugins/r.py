@@ -1,0 +1,180 @@
+"""An R function as a plug-in: `file.R:name`, called in one long-lived R process for each that is loaded."""
+
+import inspect
+import json
+import keyword
+import math
+import re
+import shutil
+import subprocess
+import sys
+import weakref
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from generators.core.digest import Digest
+from generators.core.parameters import ParameterError, unknown_name
+from generators.core.text import decoded
+from harness.errors import Crash
+from harness.plugins.estimator import Run, study_seed
+
+_MARK = b"\x1e"
+_LEVEL = ("confidence", "conf.level")
+_FIELDS = {"lower": "low", "upper": "high", "lwr": "low", "upr": "high", "fit": "estimate"}
+# R's words for what is a fault of the machine.
+_FAULTS = {"cannot allocate": MemoryError, "there is no package": ImportError, "cannot open": OSError}
+
+
+class RPlugin:
+    """It carries the text of its file, and of those that the file sources."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        self.name, self.path, self.walk = f"{path.name}:{name}", path, Digest()
+        self.files: dict[str, str] = {}
+        self._function: _Function | None = None
+        self.fingerprint = Digest(self.load().code, Path(__file__).with_name("bridge.R").read_bytes()).text
+
+    def load(self) -> "_Function":
+        if self._function is None:
+            self._function = _Function(self.path.name, self.name.rpartition(":")[2], self._text)
+        return self._function
+
+    def _text(self, file: str) -> str:
+        if file not in self.files:
+            self.files[file] = decoded(self.path.parent / file)
+        return self.files[file]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_function": None, "walk": None}
+
+
+class _Function:
+    """Looks like a Python function of an array. R's `max.lag` is the option `max_lag`."""
+
+    def __init__(self, file: str, name: str, text_of: Callable[[str], str]) -> None:
+        self._file, self._name, self._text_of = file, name, text_of
+        self._process: Any = None
+        found = self._start()
+        if "code" not in found:
+            raise ParameterError(unknown_name("function", name, found["functions"]), "type")
+        self.code = found["code"]
+        first, *others = dict(found["required"]).items() or [("", 0)]
+        self._spellings = {
+            "confidence" if each in _LEVEL else _spelt(each): each for each, _ in others if each != "..."
+        }
+        make = inspect.Parameter
+        parameters = [make("_data", make.POSITIONAL_ONLY, annotation=np.ndarray)] * bool(first[0])
+        for spelt, each in self._spellings.items():
+            parameters.append(
+                make(spelt, make.KEYWORD_ONLY, default=make.empty if found["required"][each] else None)
+            )
+        self.__signature__ = inspect.Signature(
+            parameters + [make("_more", make.VAR_KEYWORD)] * ("..." in dict(others))
+        )
+
+    def __call__(self, data: Any, /, **options: Any) -> Any:
+        if self._process is None:
+            self._start()
+        given = {self._spellings.get(key, key): value for key, value in options.items() if value is not None}
+        run = data if isinstance(data, Run) else None
+        arguments = _in_r(self._name), "run" if run else ".x", _in_r(given), _in_r(study_seed())
+        call = f"apply_function({', '.join(arguments)})"
+        return _from_r(self._answer(call, None if run else data, run))
+
+    def _start(self) -> Any:
+        if not (program := shutil.which("Rscript")):
+            raise ImportError(
+                "Rscript is not on the PATH. Install R, as with `apt install r-base-core` or `brew install r`"
+            )
+        command = [program, "--no-save", "--no-restore", str(Path(__file__).with_name("bridge.R"))]
+        # In a session of its own it takes no Ctrl-C, and ends with us or at the end of its input.
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+        )
+        self._end = weakref.finalize(self, _end, self._process)
+        return self._answer(f"describe({_in_r(self._file)}, {_in_r(self._name)})")
+
+    def _answer(self, code: str, data: Any = None, run: Run | None = None) -> Any:
+        try:
+            kind, value = self._exchange(code, data)
+            while kind in ("file", "draw"):
+                kind, value = self._exchange(*self._served(kind, value, run))
+        except BaseException:  # it is in mid-sentence, or gone
+            self._end()
+            self._process = None
+            raise
+        if kind == "error":
+            raise next((fault for words, fault in _FAULTS.items() if words in value), RuntimeError)(
+                f"in R, {value}"
+            )
+        return value
+
+    def _served(self, kind: str, value: Any, run: Run | None) -> tuple[str, Any]:
+        try:
+            return (".x", run.draw(value)) if run and kind == "draw" else (_in_r(self._text_of(value)), None)
+        except Exception as error:  # a run remembers its end, and raises it once R has unwound
+            return f"stop({_in_r(str(error))})", None
+
+    def _exchange(self, code: str, data: Any) -> tuple[str, Any]:
+        values = np.ascontiguousarray([] if data is None else data, np.float64)
+        text, process = code.encode(), self._process
+        sizes = np.array([len(text), len(values), values.shape[1] if values.ndim > 1 else 1], np.intc)
+        try:
+            process.stdin.write(b"".join([sizes.tobytes(), text, values.tobytes()]))
+            process.stdin.flush()
+            for line in process.stdout:
+                if line.startswith(_MARK):
+                    kind, _, value = line[1:].decode().partition(" ")
+                    return kind, json.loads(value)
+                if line.strip():
+                    sys.stdout.write(line.decode(errors="replace"))
+        except BrokenPipeError:
+            pass
+        raise Crash(f"ended its R process with the status {process.wait()}")
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.communicate()
+
+
+def _spelt(name: str) -> str:
+    name = re.sub(r"\W", "_", name)
+    return f"{name}_" if keyword.iskeyword(name) else name
+
+
+def _in_r(value: Any) -> str:
+    """Data as R code. Text is spelt out by code points, so that none of it can be code."""
+    if isinstance(value, str):
+        return f"intToUtf8(c({','.join(f'{ord(each)}L' for each in value)}))"
+    if isinstance(value, Mapping):
+        return (
+            f"structure(list({','.join(map(_in_r, value.values()))}), names = {_in_r(list(map(str, value)))})"
+            if value
+            else "list()"
+        )
+    if isinstance(value, list | tuple):
+        is_flat = not any(isinstance(each, Mapping | list | tuple) for each in value)
+        return f"{'c' if is_flat else 'list'}({','.join(map(_in_r, value))})"
+    if value is None or isinstance(value, bool):
+        return {None: "NULL", True: "TRUE", False: "FALSE"}[value]
+    return repr(float(value)) if math.isfinite(value) else f"as.numeric('{float(value)}')"
+
+
+def _from_r(value: Any) -> Any:
+    """Names that say which limit is which are kept. Any others, such as `2.5%`, are mere labels."""
+    if isinstance(value, dict):
+        fields = {_FIELDS.get(name, name): each for name, each in value.items()}
+        if {"low", "high"} <= fields.keys():
+            return {name: _from_r(each) for name, each in fields.items()}
+        value = list(value.values())
+    if (
+        isinstance(value, list)
+        and value
+        and all(isinstance(row, list) and len(row) == len(value[0]) for row in value)
+    ):
+        return np.array(value)
+    return list(map(_from_r, value)) if isinstance(value, list) else value
