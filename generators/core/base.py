@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
+from generators.core.distributions import Distribution
 from generators.core.output import Floats, Output, Steps
-from generators.core.parameters import ParameterError, Parameters, unknown_name
+from generators.core.parameters import ParameterError, Parameters, known, unknown_name
 
 PIECE_STEPS = 65_536
 
@@ -116,6 +117,77 @@ class Generator(Parameters):
         """Equal for two models that spend the same random numbers on the same step, and so can share them."""
         return type(self), self.identity()
 
+    def exact_quantile(self, measure: str, p: float) -> float | None:
+        """The least x with P(value <= x) >= p in steady state, or None where theory does not give it.
+
+        A value is a step's sum over its weight, and it counts in proportion to that weight.
+
+        Parameters
+        ----------
+        measure : str
+            One of `names`.
+        p : float
+            Between 0 and 1.
+
+        Returns
+        -------
+        float or None
+
+        Examples
+        --------
+        >>> round(generators.create("mm1", load=0.8).exact_quantile("delay", 0.9), 3)
+        8.318
+        """
+        if not 0 < p < 1:
+            raise ParameterError(f"a quantile's level lies between 0 and 1, as in 0.9, but is {p:g}.")
+        return _number(self._distribution_of(known("measure", measure, self.names)).quantile(p))
+
+    def exact_probability(self, measure: str, x: float, strict: bool = False) -> float | None:
+        """P(value <= x) in steady state, or None where theory does not give it.
+
+        Parameters
+        ----------
+        measure : str
+            One of `names`.
+        x : float
+            The limit.
+        strict : bool
+            Whether to give P(value < x) instead.
+
+        Returns
+        -------
+        float or None
+
+        Examples
+        --------
+        >>> model = generators.create("mm1", load=0.75)
+        >>> model.exact_probability("delay", 0), model.exact_probability("delay", 0, strict=True)
+        (0.25, 0.0)
+        """
+        return _number(self._distribution_of(known("measure", measure, self.names)).probability(x, strict))
+
+    def exact_variance(self, measure: str) -> float | None:
+        """The variance of one step's value in steady state, or None where theory gives no finite one.
+
+        Parameters
+        ----------
+        measure : str
+            One of `names`.
+
+        Returns
+        -------
+        float or None
+
+        Examples
+        --------
+        >>> generators.create("mm1", load=0.5).exact_variance("delay")
+        0.75
+        """
+        return _number(self._distribution_of(known("measure", measure, self.names)).variance)
+
+    def _distribution_of(self, measure: str) -> Distribution:
+        return Distribution()
+
     def for_run(self, run: int, runs: int) -> Self:
         """The model for one of several independent runs, counted from 0. Only its start may differ.
 
@@ -180,6 +252,10 @@ class Generator(Parameters):
             return stream.draw(warmup + steps)[warmup:]
         discard(stream, warmup)
         return stream.draw(steps)
+
+
+def _number(value: float | None) -> float | None:
+    return float(value) if value is not None and np.isfinite(value) else None
 
 
 class WithStart(Generator):

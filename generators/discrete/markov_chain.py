@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from generators.core.base import WithStart
 from generators.core.compiled import compiled
+from generators.core.distributions import Discrete
 from generators.core.output import Floats, Output, Steps, default_names
 from generators.core.parameters import Matrix, ParameterError, dimension_of, is_list, is_real, matrix
 from generators.core.text import with_files_read
@@ -168,6 +169,9 @@ class MarkovChain(WithStart):
 
     def start(self, rng: np.random.Generator) -> "ChainStream":
         return ChainStream(self, rng)
+
+    def _distribution_of(self, measure: str) -> Discrete:
+        return Discrete(self.table[:, self.names.index(measure)], self.stationary)
 
 
 class ChainStream:

@@ -1,9 +1,8 @@
 """The M/M/c queue."""
 
-import math
-
 from pydantic import Field
 
+from generators.core.distributions import ExponentialStages
 from generators.core.randomness import Substreams
 from generators.queueing.parts.customers import Line, PoissonArrivals
 from generators.queueing.parts.measures import Measure, NumberIn, QueueStream, in_service
@@ -30,8 +29,11 @@ class MMC(SingleStation):
     def mean_delay(self) -> float:
         return self.waiting_probability() * self._mean_positive_delay()
 
-    def delay_distribution(self, limit: float) -> float:
-        return 1 - self.waiting_probability() * math.exp(-limit / self._mean_positive_delay())
+    def delay_distribution(self) -> ExponentialStages:
+        return ExponentialStages((self._mean_positive_delay(),), self.waiting_probability())
+
+    def stay_distribution(self) -> ExponentialStages:
+        return ExponentialStages((self._mean_positive_delay(), self.mean_service), self.waiting_probability())
 
     def offered(self) -> dict[str, Measure]:
         return super().offered() | {"utilization": NumberIn(self.load, in_service(), per=self.servers)}

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from generators.core.distributions import Distribution, ExponentialStages
 from generators.core.randomness import Substreams
 from generators.queueing.parts.customers import Line, PoissonArrivals
 from generators.queueing.parts.measures import (
@@ -52,3 +53,11 @@ class Tandem(OpenQueue):
         ]
         system = Line(arrivals, services)
         return QueueStream(system, self.chosen)
+
+    def _distribution_of(self, measure: str) -> Distribution:
+        """A customer's stays at the stations are exponential and, by Reich's theorem, independent."""
+        stays = tuple(load / (1 - load) / self.arrival_rate for load in self.loads)
+        if measure.startswith("delay_"):
+            station = int(measure.removeprefix("delay_")) - 1
+            return ExponentialStages((stays[station],), self.loads[station])
+        return ExponentialStages(stays) if measure == "time_in_system" else Distribution()

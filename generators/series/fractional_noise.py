@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from scipy.fft import irfft, next_fast_len, rfft
 
 from generators.core.base import Generator
+from generators.core.distributions import Gaussian
 from generators.core.output import Floats, Output, default_names
 from generators.core.parameters import MATRIX_FORMS, Matrix, ParameterError, dimension_of, matrix, vector
 from generators.core.text import with_files_read
@@ -89,6 +90,10 @@ class FractionalNoise(Generator):
 
     def start(self, rng: np.random.Generator) -> "WholeRun":
         return WholeRun(self, rng)
+
+    def _distribution_of(self, measure: str) -> Gaussian:
+        column = self.names.index(measure)
+        return Gaussian(self.true_mean[column], self.deviations[column])
 
 
 class WholeRun:

@@ -8,9 +8,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from generators.core.base import Generator, Stream
+from generators.core.distributions import Distribution
 from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, refuse_unused
@@ -28,6 +29,9 @@ class ExponentialMargin:
     def __call__(self, normals: Floats) -> Floats:
         return -log_ndtr(-normals)
 
+    def cdf(self, x: float) -> float:
+        return -math.expm1(-x) if x > 0 else 0.0
+
 
 @dataclass(frozen=True)
 class LognormalMargin:
@@ -43,6 +47,9 @@ class LognormalMargin:
 
     def __call__(self, normals: Floats) -> Floats:
         return np.exp(self.sigma * normals)
+
+    def cdf(self, x: float) -> float:
+        return ndtr(math.log(x) / self.sigma) if x > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -62,8 +69,27 @@ class Pareto:
     def __call__(self, normals: Floats) -> Floats:
         return np.exp(-log_ndtr(-normals) / self.shape)
 
+    def cdf(self, x: float) -> float:
+        return 1 - x**-self.shape if x > 1 else 0.0
+
 
 Margin = ExponentialMargin | LognormalMargin | Pareto
+
+
+@dataclass(frozen=True)
+class ScaledMargin(Distribution):
+    margin: Margin
+    scale: float
+
+    @property
+    def variance(self) -> float:
+        return self.scale**2 * self.margin.variance
+
+    def probability(self, x: float, strict: bool) -> float:
+        return self.margin.cdf(x / self.scale)
+
+    def quantile(self, p: float) -> float:
+        return self.scale * self.margin(ndtri([p])).item()
 
 
 @cache
@@ -174,6 +200,9 @@ class Transformed(Generator):
     def start(self, rng: np.random.Generator) -> "TransformedStream":
         assert isinstance(self.source, Varma | FractionalNoise)
         return TransformedStream(self, self.source.start(rng), self.source.deviations)
+
+    def _distribution_of(self, measure: str) -> ScaledMargin:
+        return ScaledMargin(self.distribution, self.scale)
 
 
 @dataclass(frozen=True)

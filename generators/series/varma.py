@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from generators.core.base import Stream, WithStart, discard
+from generators.core.distributions import Distribution, Gaussian, VarianceOnly
 from generators.core.output import Floats, default_names
 from generators.core.parameters import (
     MATRIX_FORMS,
@@ -190,6 +191,11 @@ class Varma(WithStart):
         # The first row's shocks go unused, which keeps the later ones in step with a steady run's.
         self._sampler()(rng, process.dimension)
         return FromFirstRow(row, engine(process, process.resting_at(row), self._sampler(), rng))
+
+    def _distribution_of(self, measure: str) -> Distribution:
+        column = self.names.index(measure)
+        normal = Gaussian(self.process.mean[column], self.deviations[column])
+        return normal if self._sampler() is standard_normals else VarianceOnly(normal.variance)
 
     def _burn_in(self) -> int:
         return self.process.memory if self.shocks != "gaussian" and self.initial == "steady" else 0

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from generators.core.base import Generator, Stream
 from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output
-from generators.core.parameters import ParameterError
+from generators.core.parameters import ParameterError, known
 from generators.core.randomness import Substreams
 from generators.series.varma import Varma
 
@@ -105,6 +105,22 @@ class TwoSystems(Generator):
         streams = Substreams(rng)
         second_rng = streams("first" if self.common_random_numbers else "second")
         return PairedStream(self.first.start(streams("first")), self.second.start(second_rng), self.names)
+
+    def exact_quantile(self, measure: str, p: float) -> float | None:
+        system, name = self._owner(measure)
+        return system.exact_quantile(name, p)
+
+    def exact_probability(self, measure: str, x: float, strict: bool = False) -> float | None:
+        system, name = self._owner(measure)
+        return system.exact_probability(name, x, strict)
+
+    def exact_variance(self, measure: str) -> float | None:
+        system, name = self._owner(measure)
+        return system.exact_variance(name)
+
+    def _owner(self, measure: str) -> tuple[Generator, str]:
+        label, name = known("measure", measure, self.names).split(".", 1)
+        return getattr(self, label), name
 
     def _systems(self) -> list[tuple[str, Generator]]:
         return [("first", self.first), ("second", self.second)]

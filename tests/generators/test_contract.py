@@ -213,6 +213,88 @@ def test_the_simulation_has_the_long_run_covariance(model, assert_mean):
     assert_mean(1000 * errors[:, :, None] * errors[:, None, :], model.long_run_covariance)
 
 
+def has_a_distribution(model):
+    return any(
+        (model.exact_variance(name), model.exact_probability(name, 0)) != (None, None) for name in model.names
+    )
+
+
+@over_models(has_a_distribution)
+def test_the_simulation_has_the_exact_distribution(model, assert_mean):
+    rng = np.random.default_rng(11)
+    if model.streams:
+        output = model.simulate(200_000, rng, warmup=2000)
+    else:
+        output = Output.concatenate([model.simulate(1000, rng) for _ in range(200)])
+    for name, mean, sums, weights in zip(
+        model.names, model.true_mean, output.sums.T, output.full_weights().T, strict=True
+    ):
+        variance = model.exact_variance(name)
+        if (weights != 1).any():
+            assert (variance, model.exact_quantile(name, 0.5)) == (None, None)
+            continue
+        values = sums.reshape(200, -1)
+        if variance is not None:
+            squares = ((values - mean) ** 2).mean(axis=1)
+            assert_mean(squares, variance)
+            assert squares.mean() == pytest.approx(variance, rel=0.15)
+        for p in 0.1, 0.5, 0.9, 0.99:
+            if (x := model.exact_quantile(name, p)) is not None:
+                below, at_most = (model.exact_probability(name, x, strict) for strict in (True, False))
+                assert below - 1e-9 <= p <= at_most + 1e-9
+                assert_mean((values < x).mean(axis=1), below)
+                assert_mean((values <= x).mean(axis=1), at_most)
+
+
+@pytest.mark.parametrize(
+    ("label", "measure", "expected"),
+    [
+        ("varma", "x2", "qpv"),
+        ("varma t", "x1", "v"),
+        ("long memory", "x1", "qpv"),
+        ("pareto", "x1", "qpv"),
+        ("chain", "cost", "qpv"),
+        ("mm1", "time_in_system", "qpv"),
+        ("mm1", "queue_length", ""),
+        ("mm1 shares", "delay_at_most_2", "qpv"),
+        ("lcfs", "delay", "v"),
+        ("erlang", "time_in_system", "v"),
+        ("mmc", "time_in_system", "qpv"),
+        ("tandem", "delay_2", "qpv"),
+        ("independent", "second.delay", "qpv"),
+        ("long periods", "delay_at_most_1", ""),
+    ],
+)
+def test_which_of_quantile_probability_and_variance_theory_gives(label, measure, expected):
+    model = MODELS[label]
+    values = (
+        model.exact_quantile(measure, 0.9),
+        model.exact_probability(measure, 2),
+        model.exact_variance(measure),
+    )
+    assert "".join(key for key, value in zip("qpv", values, strict=True) if type(value) is float) == expected
+
+
+def test_a_quantile_at_the_edge_of_an_atom_is_the_atom():
+    chain = create("markov_chain", transition=[[0.99, 0.01], [0.01, 0.99]], values=[10, 5])
+    assert [chain.exact_quantile("x1", p) for p in (0.5, 0.500001)] == [5, 10]
+    for discipline in "fcfs", "lcfs":
+        assert create("mm1", load=0.8, discipline=discipline).exact_quantile("delay", 0.2) == 0
+
+
+def test_an_infinite_variance_is_no_truth():
+    assert create(**EXAMPLES["pareto"] | {"shape": 2}).exact_variance("x1") is None
+
+
+@pytest.mark.parametrize("label", ["mm1", "independent"])
+def test_an_exact_value_needs_a_measure_and_a_level(label):
+    model = MODELS[label]
+    with pytest.raises(ValueError, match="unknown measure 'wait'"):
+        model.exact_variance("wait")
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        model.exact_quantile(model.names[0], 90)
+
+
 @over_models(lambda model: model.regenerates)
 def test_consecutive_cycles_are_uncorrelated(model, assert_mean):
     output = model.simulate(150_000, 7)

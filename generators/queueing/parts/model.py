@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from generators.core.base import Measured, Stream, discard
+from generators.core.distributions import ROUNDING, Discrete, Distribution
 from generators.core.parameters import ParameterError
 from generators.core.randomness import Substreams
 from generators.queueing.parts.customers import PoissonArrivals
@@ -37,6 +39,24 @@ def _stable(load: float) -> float:
 
 
 Load = Annotated[float, AfterValidator(_stable)]
+
+
+@dataclass(frozen=True)
+class Wait(Distribution):
+    """A delay of which only the chance of none is known, and perhaps the variance."""
+
+    none: float
+    known_variance: float | None = None
+
+    @property
+    def variance(self) -> float | None:
+        return self.known_variance
+
+    def probability(self, x: float, strict: bool) -> float | None:
+        return None if x > 0 else 0.0 if x < 0 or strict else self.none
+
+    def quantile(self, p: float) -> float | None:
+        return 0.0 if p * (1 - ROUNDING) <= self.none else None
 
 
 class OpenQueue(Measured):
@@ -95,9 +115,13 @@ class SingleStation(OpenQueue):
     def mean_delay(self) -> float:
         """The steady-state mean wait before service."""
 
-    def delay_distribution(self, limit: float) -> float | None:
-        """P(delay <= limit), or None where no formula is known. At 0 it is the idle share, by PASTA."""
-        return 1 - self.load if limit == 0 else None
+    def delay_distribution(self) -> Distribution:
+        """With one server, the chance of no delay is the idle share, by PASTA."""
+        return Wait(1 - self.load)
+
+    def stay_distribution(self) -> Distribution:
+        """Of the time in system."""
+        return Distribution()
 
     @property
     def mean_service(self) -> float:
@@ -119,7 +143,15 @@ class SingleStation(OpenQueue):
         }
 
     def on_offer(self) -> list[str]:
-        return super().on_offer() + [f"{SHARE_PREFIX}T"] * (self.delay_distribution(1.0) is not None)
+        any_limit = self.delay_distribution().probability(1.0, strict=False) is not None
+        return super().on_offer() + [f"{SHARE_PREFIX}T"] * any_limit
+
+    def _distribution_of(self, measure: str) -> Distribution:
+        """Nothing for a time average: a step holds its mean over a span, not the state at an instant."""
+        if isinstance(share := self.chosen[measure], DelayAtMost):
+            return Discrete(np.array([0.0, 1.0]), np.array([1 - share.mean, share.mean]))
+        times = {"delay": self.delay_distribution, "time_in_system": self.stay_distribution}
+        return times.get(measure, Distribution)()
 
     def _share(self, name: str) -> DelayAtMost:
         try:
@@ -128,7 +160,7 @@ class SingleStation(OpenQueue):
             limit = math.nan
         if not 0 <= limit < math.inf:
             problem = f"must be {SHARE_PREFIX} and a time of 0 or more, as in {SHARE_PREFIX}0.5."
-        elif (share := self.delay_distribution(limit)) is None:
+        elif (share := self.delay_distribution().probability(limit, strict=False)) is None:
             problem = (
                 "has no exact mean here, since this model has no formula for the distribution of the delay. "
                 f"Use {SHARE_PREFIX}0, or mm1 or mmc with first-come-first-served order."

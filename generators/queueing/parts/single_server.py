@@ -11,11 +11,12 @@ from pydantic import BeforeValidator, Field
 
 from generators.core.base import Stream
 from generators.core.compiled import Unrolled, compiled, unrolled
+from generators.core.distributions import Distribution, ExponentialStages, VarianceOnly
 from generators.core.output import Floats, Output, Steps
 from generators.core.randomness import Substreams
 from generators.queueing.parts.customers import PoissonArrivals
 from generators.queueing.parts.measures import WINDOW, DelayAtMost, Measure, QueueStream, time_since
-from generators.queueing.parts.model import SingleStation
+from generators.queueing.parts.model import SingleStation, Wait
 from generators.queueing.parts.overtaking import LastComeServer
 from generators.queueing.parts.service import Exponential, Sampler, Service
 
@@ -130,11 +131,25 @@ class SingleServer(SingleStation):
         """Pollaczek and Khinchine: load E(service) (1 + cv^2) / (2 (1 - load))."""
         return self.load * self.mean_service * (1 + self.distribution().cv ** 2) / (2 * (1 - self.load))
 
-    def delay_distribution(self, limit: float) -> float | None:
-        """With exponential service in order of arrival, 1 - load exp(-(1 - load) limit / E(service))."""
-        if isinstance(self.distribution(), Exponential) and self.discipline == "fcfs":
-            return 1 - self.load * math.exp(-(1 - self.load) * limit / self.mean_service)
-        return super().delay_distribution(limit)
+    def delay_distribution(self) -> Distribution:
+        if self._has_exponential_stays():
+            return ExponentialStages((self.mean_service / (1 - self.load),), self.load)
+        return Wait(1 - self.load, self._delay_variance())
+
+    def stay_distribution(self) -> Distribution:
+        """The order of service never looks at service times, so a customer's is independent of its delay."""
+        if self._has_exponential_stays():
+            return ExponentialStages((self.mean_service / (1 - self.load),))
+        return VarianceOnly(self._delay_variance() + (self.distribution().cv * self.mean_service) ** 2)
+
+    def _has_exponential_stays(self) -> bool:
+        return isinstance(self.distribution(), Exponential) and self.discipline == "fcfs"
+
+    def _delay_variance(self) -> float:
+        """Last come first served, E(W^2) is that in order of arrival over 1 - load (Takacs, 1963)."""
+        _, mean, square, _ = _delay_moments(replace(self.distribution(), mean=self.load))
+        divisor = {"fcfs": 1, "lcfs": 1 - self.load}[self.discipline]
+        return (square / divisor - mean**2) / self.arrival_rate**2
 
     @property
     def long_run_covariance(self) -> Floats | None:
@@ -159,6 +174,15 @@ class SingleServer(SingleStation):
         return FirstComeStream(arrivals, service, self.chosen)
 
 
+def _delay_moments(service: Service) -> list[float]:
+    """E(W^k) in order of arrival for k from 0 to 3, by Takacs's recursion. The arrival rate is 1."""
+    w = [1.0]
+    for k in range(1, 4):
+        terms = (math.comb(k, j) * service.moment(j + 1) / (j + 1) * w[k - j] for j in range(1, k + 1))
+        w.append(sum(terms) / (1 - service.moment(1)))
+    return w
+
+
 def _customer_covariance(service: Service) -> Floats:
     """The long-run covariance of a customer's delay W, service time S and gap A to the next arrival.
 
@@ -166,11 +190,9 @@ def _customer_covariance(service: Service) -> Floats:
     Lindley's recursion, which gives the entry for W. Its covariance with S, or A, is the derivative of
     E(W) = E(S^2) / (2 (E(A) - E(S))) as that variable's density is tilted by 1 + t (value - mean).
     """
-    s = [service.moment(order) for order in range(5)]
+    s = [service.moment(order) for order in range(4)]
     slack, spread = 1 - s[1], s[2] - s[1] ** 2
-    w = [1.0]
-    for k in range(1, 4):  # Takacs's recursion for the moments of W
-        w.append(sum(math.comb(k, j) * s[j + 1] / (j + 1) * w[k - j] for j in range(1, k + 1)) / slack)
+    w = _delay_moments(service)
     variance = w[2] - w[1] ** 2
     delay = (w[3] - w[1] * w[2] + 2 * variance) / slack - variance
     with_service = ((s[3] - s[1] * s[2]) / 2 + w[1] * spread) / slack
