@@ -115,6 +115,7 @@ _WRAPPED_LABEL, _WRAPPED_HEADING, _LEAST_PROSE = 44, 14, 28
 _LINES_A_PAGE = 42
 _MOST_SHRINKING = 1.3
 _SPLIT = "r@{}l"
+_INFINITIES = {"inf": r"$\infty$", "-inf": r"$-\infty$"}
 _WAITING_FLOATS = 16  # LaTeX stops if too many floats wait for a page
 
 
@@ -271,7 +272,7 @@ def _tabular(table: Table, widths: list[int]) -> str:
         if kinds[index] != "l":
             parts = split_figure(text)
             if parts is None:
-                return spanning(latex_text(text), index)
+                return spanning(_INFINITIES.get(text) or latex_text(text), index)
             return (" & " * (kinds[index] == _SPLIT)).join(latex_figure(*parts))
         if _length(text) > widths[index]:
             return rf"\parbox[t]{{{widths[index] / 2:g}em}}{{\raggedright\strut {_breakable(text)}\strut}}"

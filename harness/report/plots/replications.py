@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from generators.core.output import Floats
@@ -37,20 +38,20 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
     ]
     figure, panels = grid.draw(18 + style.LINE * style.lines_of(*titles), sharey=True)
     for axes, rows, title in zip(panels, estimators, titles, strict=True):
+        # A few very wide intervals should not squeeze all the others.
+        usual = map(_usual_reach, estimators if alike else [rows])
+        edges = _PLAIN.limits(*usual, rows.series.truth[0], margin=0.12)
         ranked = np.argsort(rows["distance"], kind="stable")  # failures, as NaN, come last
         ranks = np.unique(np.linspace(0, len(ranked) - 1, ZIP_INTERVALS).round().astype(int))
         for covers, look in zip((True, False), _OUTCOMES.values(), strict=True):
             own = ranks[rows["covered"][ranked[ranks]] == covers]
-            height = 100 * (own + 0.5) / len(ranked)
-            style.draw_segments(axes, _limits(rows, 0)[:, ranked[own]], (height, height), **look)
+            height, ends = 100 * (own + 0.5) / len(ranked), _closed(_limits(rows, 0)[:, ranked[own]], edges)
+            style.draw_segments(axes, ends, (height, height), **look)
+            _draw_points(axes, np.array([ends[0], height])[:, ends[0] == ends[1]], look)
         axes.axvline(rows.series.truth[0], **_TRUTH_LINE)
         axes.axhline(100 * rows.series.nominal, **style.REFERENCE | {"zorder": 3})
         axes.set_title(title)
-        # A few very wide intervals should not squeeze all the others.
-        usual = [np.nanquantile(_limits(each, 0), [0.01, 0.99]) for each in (estimators if alike else [rows])]
-        _PLAIN.mark(
-            axes.xaxis, _PLAIN.limits(*usual, rows.series.truth[0], margin=0.12), grid.panel_width - 2
-        )
+        _PLAIN.mark(axes.xaxis, edges, grid.panel_width - 2)
         if not alike:
             axes.set_xlabel(style.fitted_text(_measure(rows, 0), grid.panel_width - 1))
     _PLAIN.mark(panels[0].yaxis, (0, 101), 16)
@@ -69,15 +70,25 @@ def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
     titles = [style.fitted_text(rows.series.estimator, grid.panel_width - 1) for rows in estimators]
     figure, panels = grid.draw(side + 3 + style.LINE * style.lines_of(*titles), sharey=alike)
     chosen = [np.flatnonzero(~rows.failed)[:SAMPLE_REGIONS] for rows in estimators]
-    outlines = [_outlines(rows, numbers) for rows, numbers in zip(estimators, chosen, strict=True)]
-    for axes, rows, numbers, own, title in zip(panels, estimators, chosen, outlines, titles, strict=True):
+    drawn = [  # each as measures x (low, high) x regions
+        np.array([_limits(rows, measure)[:, numbers] for measure in (0, 1)])
+        for rows, numbers in zip(estimators, chosen, strict=True)
+    ]
+    for axes, rows, numbers, own, title in zip(panels, estimators, chosen, drawn, titles, strict=True):
+        edges = [
+            _PLAIN.limits(*(each[measure] for each in (drawn if alike else [own])), truth)
+            for measure, truth in enumerate(rows.series.truth[:2])
+        ]
+        low, high = np.stack(list(map(_closed, own, edges)), axis=1)
+        outlines = _outlines(rows, numbers, low, high)
         for covers, look in zip((True, False), _OUTCOMES.values(), strict=True):
-            axes.plot(*own[:, rows["covered"][numbers] == covers].reshape(2, -1), **look)
+            these = rows["covered"][numbers] == covers
+            axes.plot(*outlines[:, these].reshape(2, -1), **look)
+            _draw_points(axes, low[:, these & (low == high).all(axis=0)], look)
         axes.plot(*rows.series.truth[:2], **_TRUTH_MARK)
         axes.set(title=title, box_aspect=1 if grid.panel_width > 1.5 * side else None)
         for measure, axis, length in ((0, axes.xaxis, across), (1, axes.yaxis, side)):
-            reached = [each[measure] for each in (outlines if alike else [own])]
-            _PLAIN.mark(axis, _PLAIN.limits(*reached, rows.series.truth[measure]), length)
+            _PLAIN.mark(axis, edges[measure], length)
             if not alike:
                 axis.set_label_text(style.fitted_text(_measure(rows, measure), length))
     if alike:
@@ -95,13 +106,34 @@ def _limits(rows: SeriesRows, measure: int) -> Floats:
     return np.array([rows[f"{end}_{measure + 1}"] for end in ("low", "high")])
 
 
-def _outlines(rows: SeriesRows, replications: np.ndarray) -> Floats:
+def _usual_reach(rows: SeriesRows) -> Floats:
+    limits = _limits(rows, 0)
+    finite = limits[np.isfinite(limits)]
+    return np.quantile(finite, [0.01, 0.99]) if len(finite) else finite
+
+
+def _closed(limits: Floats, edges: tuple[float, float]) -> Floats:
+    """An open side ends out of sight, so that it runs off the edge of the axes."""
+    low, high = edges
+    return np.nan_to_num(limits, nan=np.nan, neginf=2 * low - high, posinf=2 * high - low)
+
+
+def _draw_points(axes: Axes, points: Floats, look: style.Look) -> None:
+    """Regions of no size, which a line would not show."""
+    if points.size:
+        axes.plot(*points, linestyle="", marker=".", markersize=2.5, color=look["color"])
+
+
+def _outlines(rows: SeriesRows, replications: np.ndarray, low: Floats, high: Floats) -> Floats:
     """The regions' shadows on their first two measures, as 2 x regions x points. A NaN ends each."""
-    if rows.series.shape == "hotelling":
-        angles = np.append(np.linspace(0, 2 * np.pi, 49), np.nan)
-        lags = np.arccos(np.clip(rows["shadow_correlation"][replications], -1, 1))
-        unit = np.cos(angles - np.array([np.zeros(len(lags)), lags])[..., None])
-    else:
-        unit = np.array([[[-1, 1, 1, -1, -1, np.nan]], [[-1, -1, 1, 1, -1, np.nan]]])
-    low, high = np.stack([_limits(rows, measure)[:, replications, None] for measure in (0, 1)], axis=1)
-    return (low + high) / 2 + unit * (high - low) / 2
+    correlations = rows["shadow_correlation"][replications]
+    angles = np.append(np.linspace(0, 2 * np.pi, 49), np.nan)
+    lags = np.arccos(np.clip(correlations, -1, 1))
+    ellipses = np.cos(angles - np.array([np.zeros(len(lags)), lags])[..., None])
+    box = np.full((2, 1, len(angles)), np.nan)
+    box[:, 0, :5] = [-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]
+    # A plug-in's limits have no correlation, whatever shape was asked of it.
+    is_round = (rows.series.shape == "hotelling") & ~np.isnan(correlations)
+    return (
+        (low + high)[..., None] + np.where(is_round[:, None], ellipses, box) * (high - low)[..., None]
+    ) / 2

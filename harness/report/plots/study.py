@@ -75,15 +75,16 @@ def _size(study: Contents) -> Iterator[Captioned]:
     bases = [base_estimator(rows) for rows in study.rows]
     compared = summary.estimator[summary.estimator != bases]
     sizes, label = summary.radius, "median radius"
-    if len(compared):
-        sizes = sizes / [radii[key] for key in zip(summary.cell, bases, strict=True)]
+    units = np.array([radii[key] for key in zip(summary.cell, bases, strict=True)])
+    if len(compared) and (units > 0).any():  # which regions that are open, or of no size, are not
+        sizes = sizes / np.where(units > 0, units, np.nan)
         label += f", relative to {_base_name(bases)}"
     if np.isfinite(sizes).any():
         caption = (
             "Coverage against the size of the region. A mark is one estimator in one cell, with its 95% "
             "Wilson interval. The radius is the d-th root of the volume, for d measures. Of the estimators "
             "that reach the nominal level, the one furthest left has the smallest regions."
-        )
+        ) + " An estimator with no finite size has no mark." * bool(sizes.isna().any())
         figure = intervals.coverage_against_size(_coverage(study), sizes, label, _looks(study))
         yield Captioned("size", "coverage", "Coverage against size", caption, figure)
 
@@ -102,17 +103,20 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
     table = pairs.assign(value=pairs.coverage, low=np.maximum(low, -1), high=np.minimum(high, 1))
     columns = [Estimates(table, "difference in coverage", 0, f"same as {base}")]
     for quantity, kind in (("radius", "median"), ("calibrated_radius", "calibrated")):
-        ratio = pairs[quantity]
+        ratio = pairs[quantity].where(pairs[quantity] > 0)
+        if ratio.isna().all():
+            continue
         spread = np.exp(Z95 * pairs[f"{quantity}_se"] / ratio)
         table = pairs.assign(value=ratio, low=ratio / spread, high=ratio * spread)
         columns.append(Estimates(table, f"ratio of {kind} radii", 1, f"same as {base}", Scale(log=True)))
     (panel,) = sheet.panels
     caption = (
         f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, with "
-        "paired 95% intervals. A calibrated radius is the median after scaling the regions to cover at "
-        "exactly the nominal level, so it cannot be improved by giving up coverage."
-        + _left_out(study, len(cells))
-        * (len(cells) < len(paired))
+        "paired 95% intervals."
+        + " A calibrated radius is the median after scaling the regions to cover at exactly the nominal "
+        "level, so it cannot be improved by giving up coverage."
+        * (len(columns) > 2)
+        + _left_out(study, len(cells)) * (len(cells) < len(paired))
     )
     figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
     yield Captioned("pairs", "coverage", "Paired differences between estimators", caption, figure)
@@ -186,6 +190,7 @@ def _hardest_cell(study: Contents) -> Iterator[Captioned]:
         "The lines are ranked by how much the joint region would have to grow to reach the true mean, so at "
         "the nominal coverage the misses begin at the dashed line."
         + f" {most} evenly spaced ranks are drawn." * (chosen[0].cell.replications > most)
+        + " An open side runs off the edge." * any(np.isinf(r.half_width(0)).any() for r in chosen)
         + " Replications without a region leave a gap at the top." * any(r.failed.any() for r in chosen)
     )
     yield Captioned("zip", "replications", "Zip plot", caption + cut, zip_plot(chosen))
@@ -194,7 +199,9 @@ def _hardest_cell(study: Contents) -> Iterator[Captioned]:
         caption = (
             f"The first {min(SAMPLE_REGIONS, chosen[0].cell.replications)} regions{place}."
             + " They are projected on the first two measures, so a region that seems to cover may miss in "
-            "another direction." * hidden
+            "another direction."
+            * hidden
+            + " An open side runs off the edge." * any((r["log_volume"] == np.inf).any() for r in planar)
         )
         figure = sample_regions(planar)
         yield Captioned("regions", "replications", "Sample regions", caption + cut, figure)
