@@ -1,3 +1,5 @@
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +12,14 @@ from generators import Output
 from harness.procedures.procedure import Procedure
 
 ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def r():
+    """Skips a test where R, or a package that the manual's examples use, is absent."""
+    command = ["Rscript", "-e", "library(coda); library(sandwich)"]
+    if not shutil.which("Rscript") or subprocess.run(command, capture_output=True).returncode:
+        pytest.skip("needs R with coda and sandwich")
 
 
 @pytest.fixture

@@ -53,12 +53,14 @@ def run_line(line, cli):
 
 @pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
-def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
+    if any(language == "r" for language, _ in blocks_of(page)):
+        request.getfixturevalue("r")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     namespace = {"__name__": "__main__"}
     for language, text in blocks_of(page):
-        if named := re.match(r"# (\S+\.(?:py|yaml|csv))\n", text):
+        if named := re.match(r"# (\S+\.(?:py|R|yaml|csv))\n", text):
             Path(named[1]).write_text(text, encoding="utf-8")
         elif language == "python":
             exec(compile(text, page.name, "exec"), namespace)

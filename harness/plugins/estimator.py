@@ -7,6 +7,7 @@ import random
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -166,36 +167,33 @@ class _Adapter:
 
     def _check_meaning(self, result: Any, output: Output, confidence: float, options: dict[str, Any]) -> None:
         """Bare numbers could be misread. When the data are shifted limits move, and a spread does not."""
-        numbers = _bare_numbers(result)
-        if numbers is not None and numbers.shape == (2, 2):
-            self._check_orientation(numbers, output.ratio())
-        elif numbers is not None and numbers.ndim == 1 and output.dimension == 1:
-            # Whole degrees of freedom, and limits that do not start at the mean, need no second call.
-            is_pair = len(numbers) == 2
-            doubtful = np.isclose(numbers[0], output.ratio()[0], atol=0) if is_pair else numbers[2] % 1 != 0
-            if doubtful or (
-                not is_pair
-                and numbers[1:].min() <= numbers[0] <= numbers[1:].max()
-                and not isinstance(result[2], int)
-            ):
-                moved = self._moved(numbers, output, confidence, options)
-                if moved in ([True, False], [True, True, True]):
-                    spread = (
-                        "an estimate and a spread"
-                        if is_pair
-                        else "three numbers that are an estimate and its limits"
-                    )
-                    raise Refusal(
-                        f"{self._name} returns {spread}: when the data are shifted, limits move and a "
-                        "variance does not. Return harness.Interval(low, high, estimate), or (centre, variance of the "
-                        "centre, degrees of freedom)."
-                    )
-        self._trusted = numbers is None or bool(np.isfinite(numbers.flat[0]))
+        numbers, means = _bare_numbers(result), output.ratio()
+        self._trusted = numbers is None
+        if numbers is None or np.isnan(numbers).any():
+            return
+        if numbers.shape == (2, 2):
+            by_side, by_measure = (np.abs(numbers.mean(axis=axis) - means).sum() for axis in (0, 1))
+            if 4 * by_measure < by_side:  # read the other way, the limits lie round the means
+                raise Refusal(
+                    f"{self._name} seems to return (low, high) for each measure. Return (lows, highs)."
+                )
+        # Limits that do not start at the mean, and degrees of freedom that are an int, need no second call.
+        is_pair = len(numbers) == 2
+        doubtful = np.allclose(numbers[0], means, atol=0) if is_pair else not isinstance(result[2], Integral)
+        moved = self._moved(numbers, output, confidence, options) if doubtful else []
+        if moved in ([True, False], [True, True, True]):
+            found = "an estimate and its spread" if is_pair else "an estimate and its limits as three numbers"
+            raise Refusal(
+                f"{self._name} returns {found}: when the data are shifted, limits move and a variance does "
+                "not. Return harness.Interval(low, high, estimate), or (centre, its variance, degrees of "
+                "freedom)."
+            )
+        self._trusted = True
 
     def _moved(
         self, numbers: Floats, output: Output, confidence: float, options: dict[str, Any]
     ) -> list[bool]:
-        shift = 10 * float(np.std(output.series()))
+        shift = 10 * float(np.std(output.series(), axis=0).max())
         shifted = Output(
             output.sums + shift * output.full_weights(),
             output.weights,
@@ -206,7 +204,11 @@ class _Adapter:
         )
         try:
             again = _bare_numbers(self._called(self._given(shifted), confidence, options))
-            return [] if again is None else (np.abs(again - numbers - shift) < shift / 2).tolist()
+            return (
+                []
+                if again is None
+                else [bool(np.all(each < shift / 2)) for each in np.abs(again - numbers - shift)]
+            )
         except Exception as error:  # it may suit only data in some range
             as_result(error)
             return []
