@@ -11,6 +11,7 @@ from generators.queueing.parts.measures import (
     NumberIn,
     QueueStream,
     TimeSpent,
+    TotalDelay,
     in_service,
     number_waiting,
 )
@@ -24,8 +25,8 @@ class Tandem(OpenQueue):
     loads: tuple[Load, ...] = Field(min_length=1, description="Each station's load, between 0 and 1.")
     measures: tuple[str, ...] | None = Field(
         None,
-        description="Any of delay_K, queue_length_K and utilization_K for station K, time_in_system and "
-        "number_in_system. Default: the delays and time_in_system.",
+        description="Any of delay_K, queue_length_K and utilization_K for station K; and the whole line's "
+        "delay, time_in_system and number_in_system. Default: the stations' delays and time_in_system.",
     )
 
     def default_measures(self) -> tuple[str, ...]:
@@ -42,6 +43,7 @@ class Tandem(OpenQueue):
             measures[f"queue_length_{station}"] = NumberIn(queue_length, number_waiting(station))
             measures[f"utilization_{station}"] = NumberIn(load, in_service(station))
         present = sum(load / (1 - load) for load in self.loads)
+        measures["delay"] = TotalDelay(sum(load**2 / (1 - load) for load in self.loads) / self.arrival_rate)
         measures["time_in_system"] = TimeSpent(present / self.arrival_rate, IN_SYSTEM)
         measures["number_in_system"] = NumberIn(present, IN_SYSTEM)
         return measures

@@ -1,122 +1,37 @@
 """Gaussian series mapped to other marginal distributions."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import islice
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
-from scipy.special import log_ndtr, ndtr, ndtri
+from pydantic import Field, field_validator, model_validator
 
 from generators.core.base import Generator, Stream
-from generators.core.distributions import Distribution
 from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output
-from generators.core.parameters import ParameterError, refuse_unused
+from generators.core.parameters import ParameterError, refuse_unused, unknown_name
 from generators.series.fractional_noise import FractionalNoise
 from generators.series.linear.process import LONGEST_MEMORY
+from generators.series.margins import (
+    ExponentialMargin,
+    LognormalMargin,
+    Margin,
+    Pareto,
+    ScaledMargin,
+    ScipyMargin,
+    covariance_series,
+)
 from generators.series.varma import Varma
 
-HERMITE_TERMS = 500
-
-
-@dataclass(frozen=True)
-class ExponentialMargin:
-    mean = variance = 1.0
-
-    def __call__(self, normals: Floats) -> Floats:
-        return -log_ndtr(-normals)
-
-    def cdf(self, x: float) -> float:
-        return -math.expm1(-x) if x > 0 else 0.0
-
-
-@dataclass(frozen=True)
-class LognormalMargin:
-    sigma: float
-
-    @property
-    def mean(self) -> float:
-        return math.exp(self.sigma**2 / 2)
-
-    @property
-    def variance(self) -> float:
-        return self.mean**2 * math.expm1(self.sigma**2)
-
-    def __call__(self, normals: Floats) -> Floats:
-        return np.exp(self.sigma * normals)
-
-    def cdf(self, x: float) -> float:
-        return ndtr(math.log(x) / self.sigma) if x > 0 else 0.0
-
-
-@dataclass(frozen=True)
-class Pareto:
-    """P(X > x) = x^-shape, from x = 1 on."""
-
-    shape: float
-
-    @property
-    def mean(self) -> float:
-        return self.shape / (self.shape - 1)
-
-    @property
-    def variance(self) -> float:
-        return self.mean / ((self.shape - 1) * (self.shape - 2)) if self.shape > 2 else math.inf
-
-    def __call__(self, normals: Floats) -> Floats:
-        return np.exp(-log_ndtr(-normals) / self.shape)
-
-    def cdf(self, x: float) -> float:
-        return 1 - x**-self.shape if x > 1 else 0.0
-
-
-Margin = ExponentialMargin | LognormalMargin | Pareto
-
-
-@dataclass(frozen=True)
-class ScaledMargin(Distribution):
-    margin: Margin
-    scale: float
-
-    @property
-    def variance(self) -> float:
-        return self.scale**2 * self.margin.variance
-
-    def probability(self, x: float, strict: bool) -> float:
-        return self.margin.cdf(x / self.scale)
-
-    def quantile(self, p: float) -> float:
-        return self.scale * self.margin(ndtri([p])).item()
-
-
-@cache
-def covariance_series(margin: Margin) -> Floats | None:
-    """c such that two values whose normals have the correlation r have the covariance sum of c[m] r^m.
-
-    By Mehler's formula c[m] is the square of E(margin(Z) h_m(Z)), for the orthonormal Hermite polynomials h.
-    The trapezoid rule gives these to rounding. None if the terms do not add up to the variance.
-    """
-    if math.isinf(margin.variance):
-        return None
-    points, spacing = np.linspace(-50, 50, 4001, retstep=True)
-    root_density = np.exp(-(points**2) / 4) / (2 * math.pi) ** 0.25
-    weighted = (margin(points) - margin.mean) * root_density * spacing
-    terms = np.zeros(HERMITE_TERMS)
-    previous, current = np.zeros_like(points), root_density
-    for m in range(1, HERMITE_TERMS):
-        previous, current = current, (points * current - math.sqrt(m - 1) * previous) / math.sqrt(m)
-        terms[m] = (weighted @ current) ** 2
-    return terms if math.isclose(terms.sum(), margin.variance, rel_tol=1e-9) else None
-
-
 LAGS_AT_ONCE = 64
+NAMED_MARGINS = ("exponential", "lognormal", "pareto")
 
 
 class Transformed(Generator):
-    """A Gaussian series, with each coordinate mapped to an exponential, lognormal or Pareto margin.
+    """A Gaussian series, with each coordinate mapped to another continuous distribution, the margin.
 
     A value is F^-1(Phi(z)), where F is the margin's distribution and z the source's standardized value.
     """
@@ -124,12 +39,16 @@ class Transformed(Generator):
     source: Nested = Field(
         description="A Gaussian varma or fractional_noise, as in {type: varma, ar: [0.9]}."
     )
-    margin: Literal["exponential", "lognormal", "pareto"] = Field(description="Each value's distribution.")
+    margin: Literal["exponential", "lognormal", "pareto"] | ScipyMargin = Field(
+        description="Each value's distribution. Any continuous one of scipy.stats will do too, as in "
+        "{scipy: weibull_min, c: 0.5}."
+    )
     scale: float = Field(
         1.0,
         gt=0,
         le=1e100,
-        description="The exponential's mean, the lognormal's median or the Pareto's least value.",
+        description="Multiplies every value, and so is the exponential's mean, the lognormal's median or "
+        "the Pareto's least value.",
     )
     sigma: float | None = Field(
         None, gt=0, le=10, description="The standard deviation of a lognormal's logarithm. Default: 1."
@@ -137,6 +56,17 @@ class Transformed(Generator):
     shape: float | None = Field(
         None, gt=1, description="The Pareto's tail index; the variance is finite above 2. Default: 3."
     )
+
+    @field_validator("margin", mode="before")
+    @classmethod
+    def _one_form(cls, given: Any) -> Any:
+        """So that a mistake draws the complaint of the form that was meant, and not of both."""
+        if isinstance(given, Mapping | ScipyMargin):
+            return ScipyMargin.model_validate(given)
+        if given not in NAMED_MARGINS:
+            other = "For any other, write {scipy: NAME, ...}."
+            raise ParameterError(f"{unknown_name('margin', given, NAMED_MARGINS)} {other}")
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -152,6 +82,8 @@ class Transformed(Generator):
 
     @property
     def distribution(self) -> Margin:
+        if isinstance(self.margin, ScipyMargin):
+            return self.margin
         if self.margin == "exponential":
             return ExponentialMargin()
         return LognormalMargin(self.sigma or 1.0) if self.margin == "lognormal" else Pareto(self.shape or 3.0)

@@ -13,20 +13,20 @@ from generators.queueing.parts.service import Sampler
 
 
 class PoissonArrivals:
-    """The first customer arrives at time 0, or the first `together` customers do."""
+    """The first customer arrives at time 0, or the first `together` customers do, `spacing` gaps apart."""
 
-    def __init__(self, streams: Substreams, rate: float, together: int = 0) -> None:
+    def __init__(self, streams: Substreams, rate: float, together: int = 0, spacing: float = 0.0) -> None:
         self._rng = streams("arrivals")
         self.mean_gap = 1 / rate
-        self._zero_gaps = max(together - 1, 0)
+        self._short_gaps, self._spacing = max(together - 1, 0), spacing
         self._clock = 0.0
 
     def fill(self, gaps: Floats) -> Floats:
         """Overwrite `gaps` with those after the next customers, in units of the mean gap."""
         self._rng.standard_exponential(out=gaps)
-        if self._zero_gaps:
-            gaps[: self._zero_gaps] = 0
-            self._zero_gaps = max(self._zero_gaps - len(gaps), 0)
+        if self._short_gaps:
+            gaps[: self._short_gaps] = self._spacing
+            self._short_gaps = max(self._short_gaps - len(gaps), 0)
         return gaps
 
     def next_times(self, count: int) -> Floats:

@@ -102,6 +102,13 @@ class TimeSpent:
 
 
 @dataclass(frozen=True)
+class TotalDelay:
+    """The time that a customer spends waiting, at all stations together."""
+
+    mean: float
+
+
+@dataclass(frozen=True)
 class DelayAtMost:
     """1 if a customer waits no longer than the limit."""
 
@@ -126,7 +133,7 @@ class NotEmpty:
     mean: float
 
 
-Measure = TimeSpent | DelayAtMost | NumberIn | NotEmpty
+Measure = TimeSpent | TotalDelay | DelayAtMost | NumberIn | NotEmpty
 
 
 class QueueStream:
@@ -152,6 +159,8 @@ class QueueStream:
             return busy, durations
         if isinstance(measure, DelayAtMost):
             return moments[1] - moments[0] <= measure.limit, None
+        if isinstance(measure, TotalDelay):
+            return np.subtract(moments[1::2], moments[:-1:2]).sum(axis=0), None
         entries, exits = (moments[position] for position in measure.stage)
         members = None if measure.of_class is None else np.asarray(customers.classes == measure.of_class)
         if isinstance(measure, TimeSpent):

@@ -1,4 +1,4 @@
-"""Servers at which later arrivals may overtake: last come first served, and by class. None interrupts."""
+"""Servers at which later arrivals may overtake: last first, at random, and by class. None interrupts."""
 
 from abc import ABC, abstractmethod
 
@@ -85,6 +85,54 @@ def _last_first(edges: Floats, services: Floats, starts: Floats, free_at: float)
             starts[chosen] = max(free_at, edges[chosen])
             free_at = starts[chosen] + services[chosen]
     return free_at
+
+
+class RandomOrderServer(LookAheadServer):
+    """The n-th service to start spends the n-th uniform, and the pool keeps its order between pieces."""
+
+    def __init__(self, arrivals: PoissonArrivals, service: Sampler, streams: Substreams) -> None:
+        super().__init__(arrivals)
+        self._service = service
+        self._rng = streams("order")
+        self._uniforms = np.empty(0)  # one for each customer who has not started
+        self._pool = np.empty(0, np.int64)  # those waiting, counted back from the last one held
+
+    def demands(self, count: int) -> tuple[Floats, Steps]:
+        self._uniforms = np.append(self._uniforms, self._rng.random(count))
+        return self._service(count), np.zeros(count, np.int64)
+
+    def schedule(
+        self, edges: Floats, classes: Steps, services: Floats, starts: Floats, free_at: float
+    ) -> float:
+        first_new = len(starts) - len(self._uniforms) + len(self._pool)
+        pool = np.append(self._pool + first_new, np.arange(first_new, len(starts)))
+        free_at, waiting = _at_random(edges, services, starts, free_at, pool, first_new, self._uniforms)
+        self._pool, self._uniforms = pool[:waiting] - len(starts), self._uniforms[len(pool) - waiting :]
+        return free_at
+
+
+@compiled
+def _at_random(
+    edges: Floats,
+    services: Floats,
+    starts: Floats,
+    free_at: float,
+    pool: Steps,
+    first_new: int,
+    uniforms: Floats,
+) -> tuple[float, int]:
+    """Returns the new `free_at`, and how many are left waiting at the head of `pool`."""
+    waiting, started = len(pool) - (len(starts) - first_new), 0
+    for customer in range(first_new, len(starts)):
+        pool[waiting] = customer
+        waiting += 1
+        while waiting and free_at < edges[customer + 1]:
+            place = int(uniforms[started] * waiting)
+            started, waiting = started + 1, waiting - 1
+            chosen, pool[place] = pool[place], pool[waiting]
+            starts[chosen] = max(free_at, edges[chosen])
+            free_at = starts[chosen] + services[chosen]
+    return free_at, waiting
 
 
 class PriorityServer(LookAheadServer):

@@ -17,7 +17,7 @@ from generators.core.randomness import Substreams
 from generators.queueing.parts.customers import PoissonArrivals
 from generators.queueing.parts.measures import WINDOW, DelayAtMost, Measure, QueueStream, time_since
 from generators.queueing.parts.model import SingleStation, Wait
-from generators.queueing.parts.overtaking import LastComeServer
+from generators.queueing.parts.overtaking import LastComeServer, RandomOrderServer
 from generators.queueing.parts.service import Exponential, Sampler, Service
 
 # What the kernel computes for each customer. A share of delays is made from the delay afterwards.
@@ -119,8 +119,10 @@ def _usual_spelling(discipline: object) -> str:
 class SingleServer(SingleStation):
     """The order of service changes the delays, but neither their mean nor their total over a cycle."""
 
-    discipline: Annotated[Literal["fcfs", "lcfs"], BeforeValidator(_usual_spelling)] = Field(
-        "fcfs", description="First or last come, first served; also fifo and lifo. No service is interrupted."
+    discipline: Annotated[Literal["fcfs", "lcfs", "siro"], BeforeValidator(_usual_spelling)] = Field(
+        "fcfs",
+        description="First or last come, first served (also fifo and lifo), or service in random order. "
+        "No service is interrupted.",
     )
 
     @abstractmethod
@@ -146,9 +148,9 @@ class SingleServer(SingleStation):
         return isinstance(self.distribution(), Exponential) and self.discipline == "fcfs"
 
     def _delay_variance(self) -> float:
-        """Last come first served, E(W^2) is that in order of arrival over 1 - load (Takacs, 1963)."""
+        """By Takacs, E(W^2) in another order is that in order of arrival over these divisors."""
         _, mean, square, _ = _delay_moments(replace(self.distribution(), mean=self.load))
-        divisor = {"fcfs": 1, "lcfs": 1 - self.load}[self.discipline]
+        divisor = {"fcfs": 1, "lcfs": 1 - self.load, "siro": 1 - self.load / 2}[self.discipline]
         return (square / divisor - mean**2) / self.arrival_rate**2
 
     @property
@@ -171,6 +173,8 @@ class SingleServer(SingleStation):
         service = self.distribution().sampler(streams)
         if self.discipline == "lcfs":
             return QueueStream(LastComeServer(arrivals, service), self.chosen)
+        if self.discipline == "siro":
+            return QueueStream(RandomOrderServer(arrivals, service, streams), self.chosen)
         return FirstComeStream(arrivals, service, self.chosen)
 
 

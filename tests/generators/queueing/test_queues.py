@@ -85,6 +85,8 @@ def naive_sums(name, model, edges, starts, ends, classes):
     arrivals = edges[:-1]
     if name == "delay_at_most_0":
         return starts[0] - arrivals < 1e-9
+    if name == "delay":
+        return (starts - np.vstack([arrivals, ends[:-1]])).sum(axis=0)
     kind, number = (name[:-2], int(name[-1]) - 1) if name[-1].isdigit() else (name, None)
     station = (number or 0) if len(starts) > 1 else 0
     members = classes == number if len(starts) == 1 and number is not None else True
@@ -217,6 +219,39 @@ def test_last_come_first_served_matches_simpy():
     whole = output.regenerations[-1]  # later customers may have been overtaken by some that SimPy never saw
     np.testing.assert_allclose(output.sums[:whole, 0], (starts[0] - arrivals)[:whole], atol=1e-9)
     assert output.sums[:whole, 2].sum() == pytest.approx(output.sums[:whole, 0].sum())
+
+
+def test_random_order_never_idles_and_gives_all_who_wait_the_same_chance(assert_mean):
+    model = create("mm1", load=0.8, discipline="siro", measures=["delay", "time_in_system"])
+    output = model.simulate(4000, SEED)
+    output = output[: output.regenerations[-1]]
+    arrivals = np.append(0, output.durations.cumsum()[:-1])
+    starts, ends = arrivals + output.sums.T
+    free_at, served, places = 0.0, np.zeros(len(output), bool), []
+    for customer in starts.argsort():
+        assert starts[customer] == pytest.approx(max(free_at, arrivals[~served].min()))
+        waiting = np.flatnonzero(~served & (arrivals <= starts[customer] + 1e-9))
+        if len(waiting) > 1:
+            places.append((waiting[[0, -1]] == customer) - 1 / len(waiting))
+        free_at, served[customer] = ends[customer], True
+    assert_mean(places, 0)
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "lcfs", "siro"])
+def test_a_steady_start_is_steady_from_the_first_customer_on(discipline, assert_mean):
+    model = create("mm1", load=0.7, arrival_rate=2, start="steady", discipline=discipline, measures=["delay"])
+    rng = np.random.default_rng(2)
+    delays = np.array([model.simulate(4, rng).sums[:, 0] for _ in range(1000)])
+    assert_mean(delays, model.true_mean)
+    assert_mean(delays == 0, 0.3)
+
+
+def test_an_empty_start_is_the_default_one():
+    assert (
+        create("mm1", load=0.5, start="empty").identity()
+        == create("mm1", load=0.5).identity()
+        == {"load": 0.5}
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ MARGINS = [
     ({"margin": "exponential", "scale": 2}, stats.expon(scale=2)),
     ({"margin": "lognormal", "sigma": 1.5, "scale": 3}, stats.lognorm(1.5, scale=3)),
     ({"margin": "pareto", "shape": 2.1, "scale": 4}, stats.pareto(2.1, scale=4)),
+    ({"margin": {"scipy": "weibull_min", "c": 0.5, "loc": 1}, "scale": 2}, stats.weibull_min(0.5, 2, 2)),
 ]
 
 
@@ -33,6 +34,31 @@ def test_the_lognormal_has_its_closed_form(serial):
     powers = serial ** abs(np.arange(-9000, 9001))
     expected = [np.exp(4) * np.expm1(4 * cross * powers).sum() for cross in (1, 0.6)]
     np.testing.assert_allclose(model.long_run_covariance[0], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("parameters", "distribution"), MARGINS)
+def test_the_exact_values_are_the_margins(parameters, distribution):
+    model = create("transformed", source=SOURCE, **parameters)
+    assert model.exact_quantile("x2", 0.99) == pytest.approx(distribution.ppf(0.99))
+    assert model.exact_variance("x2") == pytest.approx(distribution.var())
+    for x in -1, 0, 5:
+        assert model.exact_probability("x2", x) == pytest.approx(distribution.cdf(x))
+
+
+def test_a_margin_of_scipy_keeps_its_digits_far_out_in_either_tail():
+    source = {"type": "varma", "dimension": 2, "autocorrelation": 0.9, "start": [30, -30]}
+    theirs, ours = (
+        create("transformed", source=source, margin=each) for each in ({"scipy": "expon"}, "exponential")
+    )
+    np.testing.assert_allclose(theirs.simulate(50, 1).sums, ours.simulate(50, 1).sums, rtol=1e-9)
+    np.testing.assert_allclose(theirs.long_run_covariance, ours.long_run_covariance, rtol=1e-8)
+
+
+def test_a_variance_that_does_not_exist_is_not_taken_from_scipy():
+    assert (
+        create("transformed", source=SOURCE, margin={"scipy": "invweibull", "c": 1.5}).exact_variance("x1")
+        is None
+    )
 
 
 def test_an_infinite_variance_gives_no_long_run_covariance():
