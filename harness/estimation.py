@@ -54,7 +54,8 @@ def estimate(
         The probability that the region covers all the means at once.
     **options
         The estimator's own options, and those that all estimators share, such as `region`, `warmup`,
-        `measures` and `compounds`.
+        `measures` and `compounds`. With `targets`, such as {"p90": "quantile(delay, 0.9)"}, the region is
+        for those in place of the means.
 
     Returns
     -------
@@ -227,9 +228,8 @@ def _remarks(procedure: Procedure, region: Region, outputs: Sequence[Output]) ->
     elif any(len(split_runs(output)) < len(output) for output in outputs):
         yield from (("joined_runs", text) for text in pairings.joined_runs(procedure))
     yield from (("unused_option", text) for text in unused)
-    if (stop := procedure.settings.stop) and (
-        reached := precision_of(region, stop.absolute)
-    ) > stop.precision:
+    stop = procedure.settings.stop
+    if stop and stop.precision and (reached := precision_of(region, stop.absolute)) > stop.precision:
         for text in pairings.wider_than_judged(procedure):
             yield (
                 "wider_than_asked",

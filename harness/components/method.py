@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from generators.core.output import Output
-from generators.core.parameters import Parameters, signature_model
+from generators.core.parameters import Parameters, keys_of, signature_model
 from harness.regions.critical import Shape
 from harness.regions.estimate import Estimate
 
@@ -40,6 +40,7 @@ class Method:
     foreign: bool = False  # a user's: it is handed the level, and its options mean what its author says
     plain: bool = False  # is handed an array, and may give limits, so compounds must be formed first
     draws: bool = False  # is handed `draw(steps)` and the names in place of the output
+    any_target: bool = False  # is handed `point(output)`, the targets' plain estimate, if there are targets
     fixed_b: bool = False  # offers those critical values
     indefinite: bool = False  # may need a repair even without a lugsail
     sums_cycles: bool = False  # under a stop, running sums over the cycles stand in for it
@@ -49,10 +50,17 @@ class Method:
     needs: Callable[..., set[str]] | None = None
     compounds: Callable[..., Mapping[str, list[float]]] | None = None
 
+    @property
+    def of_quantiles(self) -> bool:
+        """Whether it estimates a quantile itself. A target then hands it the values, and the share."""
+        return "quantile" in keys_of(self.options_model)
+
     def __call__(self, output: Output, /, **options: Any) -> Estimate:
         return self.function(output, **options)
 
 
 def method(**traits: Any) -> Callable[[Callable[..., Estimate]], Method]:
     """Makes a function an estimator with these traits. Its annotations validate its options."""
-    return lambda function: Method(function.__name__, function, signature_model(function, skip=1), **traits)
+    return lambda function: Method(
+        function.__name__, function, signature_model(function, skip=1, supplied={"point"}), **traits
+    )

@@ -139,8 +139,11 @@ def _checked(output: Output) -> Series:
             check_observed(output)
             if not math.isfinite(deviation):
                 raise NoRegion(Status.NOT_FINITE, f"measure '{name}' overflows. Rescale it.")
+            cure = "Leave it out"
+            if mean in (0, 1):
+                cure += f", or if it marks an event, bound its share with the target probability({name} > 0)"
             raise NoRegion(
-                Status.CONSTANT, f"measure '{name}' is {mean:g} in all {len(output)} rows. Leave it out."
+                Status.CONSTANT, f"measure '{name}' is {mean:g} in all {len(output)} rows. {cure}."
             )
     _, explained = cholesky(correlation, dependence_tolerance(center, scale))
     runs = [values] if output.restarts is None else np.split(values, marked_edges(output)[1:-1], axis=1)

@@ -9,8 +9,9 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, keys_of, known, unknown_name
 from harness.components.method import Method
 from harness.errors import Refusal
-from harness.estimators.registry import those_taking
+from harness.estimators.registry import is_built_in, those_taking
 from harness.procedures.settings import AXES, INTERVAL_RULES, Settings, Stop
+from harness.procedures.targets.formulas import Formulas
 from harness.regions.critical import MARGINAL_SHAPES
 
 if TYPE_CHECKING:
@@ -47,6 +48,60 @@ def common_options(method: Method, options: Options) -> dict[str, Any]:
         windows = those_taking("bandwidth")
         raise ParameterError(f"fixed_b is for the lag windows: {windows}. Use f or chi_square.", "critical")
     return {key: value for key, value in options.items() if key not in own}
+
+
+def with_quantile(method: Method, options: Options) -> Options:
+    """An estimator of quantiles is told the share by each target. Until then any share stands in."""
+    if not method.of_quantiles:
+        return options
+    if not options.get("targets"):
+        if is_built_in(method):
+            raise ParameterError(
+                f"{method.name} estimates quantiles. Give it targets, such as p90: quantile(MEASURE, 0.9).",
+                "type",
+            )
+        return options
+    if "quantile" in options:
+        raise ParameterError(f"the targets tell {method.name} each quantile. Remove this.", "quantile")
+    return {**options, "quantile": 0.5}
+
+
+def reads_in_pieces(procedure: "Procedure") -> bool:
+    """Whether the run passes by without being kept."""
+    return procedure.method.draws or bool(procedure.settings.stop and procedure.method.sums_cycles)
+
+
+def _check_targets(procedure: "Procedure", formulas: Formulas) -> None:
+    method, settings = procedure.method, procedure.settings
+    if settings.compounds:
+        raise ParameterError("write each compound as a target, such as mean(a) - mean(b).", "compounds")
+    if method.compounds:
+        raise ParameterError(
+            f"{method.name} forms its own compounds. Remove targets, or use auto.", "targets"
+        )
+    if settings.stop and settings.stop.rule != "bonferroni":
+        raise ParameterError("a stop on targets judges each one's interval. Remove rule.", "stop", "rule")
+    in_pieces = reads_in_pieces(procedure)
+    if method.of_quantiles and settings.difference == "paired":
+        raise ParameterError(f"{method.name} gives no paired difference. Use auto or sectioning.", "targets")
+    for each in formulas.each:
+        only = None
+        if method.of_quantiles:
+            if each.kinds != {"quantile"} or len(each.functionals) > 1:
+                only = "a function of one quantile"
+            elif in_pieces and not (formulas.bare and len(formulas.names) == 1):
+                only = "a single quantile, with no arithmetic"
+        elif method.exact and each.kinds != {"mean"}:
+            only = "functions of means, whose exact covariance it has"
+        elif in_pieces and not (each.bare and each.kinds <= {"mean", "probability"}):
+            only = "a plain mean or probability, since it does not keep the run"
+        if only:
+            under = " under a stop" * bool(in_pieces and settings.stop)
+            raise ParameterError(
+                f"{method.name}{under} serves only {only}. For '{each.names[0]}', use auto or sectioning.",
+                "targets",
+                each.names[0],
+            )
 
 
 def exact_covariance(options: Options, names: tuple[str, ...], of_model: Floats | None) -> Floats:
@@ -100,6 +155,8 @@ def check_runs(procedure: "Procedure", runs: int) -> None:
 def check_settings(procedure: "Procedure") -> None:
     method, options, settings = procedure.method, procedure.options, procedure.settings
     shape, target, names = procedure.shape, procedure.target, procedure.target.names
+    if target.of_one_system:
+        _check_targets(procedure, target.of_one_system)
     if method.marginal and (
         shape not in MARGINAL_SHAPES or (settings.stop and settings.stop.rule == "roy_bose")
     ):
@@ -171,6 +228,7 @@ def unused_options(procedure: "Procedure") -> list[str]:
         "repair": options.get("repair", "fallback") != "fallback"
         and not (method.indefinite or options.get("lugsail") or method.foreign),
         "critical": method.exact and procedure.settings.model_dump(exclude_unset=True).get("critical") == "f",
+        "measures": procedure.settings.measures and procedure.settings.targets,
         "min_cycles": stop and "min_cycles" in stop.model_fields_set and not method.sums_cycles,
     }
     return [
@@ -189,6 +247,7 @@ def wider_than_judged(procedure: "Procedure") -> list[str]:
     stop, shape = procedure.settings.stop, procedure.shape
     if (
         stop
+        and stop.precision
         and stop.rule == "bonferroni"
         and shape in ("hotelling", "roy_bose")
         and procedure.target.span > 1
@@ -203,7 +262,15 @@ def wider_than_judged(procedure: "Procedure") -> list[str]:
 def _check_stop(method: Method, options: Options, settings: Settings, stop: Stop, needs: set[str]) -> None:
     if stop.absolute and stop.rule == "effective_sample_size":
         raise ParameterError("an effective sample size has no units. Remove absolute.", "stop", "absolute")
+    if stop.precision is None and method.sums_cycles:
+        raise ParameterError(
+            f"{method.name} has no warning to wait for. Give a precision, or cycles and a run_length.",
+            "stop",
+            "precision",
+        )
     if method.sums_cycles:
+        if stop.every:
+            raise ParameterError("a stop over cycles checks after each cycle. Remove every.", "stop", "every")
         if options["correction"] != "none" or options["cycles"] or settings.difference == "independent":
             raise ParameterError(
                 "a stop keeps only running sums, which allow no correction, fixed cycles or independent "

@@ -1,6 +1,7 @@
 """A method with its options: the one road from a run to a region, which every door takes."""
 
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from harness.procedures import pairings, wrappers
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import Settings
 from harness.procedures.stopping.checkpoints import MOST_SINGLE_VALUES, Goal, at_checkpoints
-from harness.procedures.target import resolve_target
+from harness.procedures.target import Target, resolve_target
+from harness.procedures.targets import serving
 from harness.procedures.wrappers import of_independent_systems
 from harness.regions.box import Box
+from harness.regions.critical import MARGINAL_SHAPES
 from harness.regions.estimate import Estimate
 from harness.regions.region import Region
 
@@ -37,8 +40,9 @@ class Procedure:
         two_runs: bool = False,
     ) -> None:
         if isinstance(method, str):
-            method, preset = find_method(method)
+            method, preset = find_method(method, options)
             options = {**preset, **options}
+        options = pairings.with_quantile(method, options)
         common = pairings.common_options(method, options)
         with plain_errors(options, method.options_model, Settings):
             self.settings = Settings(**common)
@@ -51,6 +55,11 @@ class Procedure:
         self.methods = [method]  # all whose code it runs
         self.needs = method.needs(**self.options) if method.needs else set()
         self.target = resolve_target(self.settings, names, method, self.options)
+        formulas = self.target.formulas
+        # Limits that lean or stay open make a box, and so do targets that are functions of each other.
+        is_box = formulas and (formulas.kinds & serving.WITH_LIMITS or not self.target.independent)
+        if is_box and not self.settings.region and self.shape not in MARGINAL_SHAPES:
+            self.shape = "bonferroni"
         self.independent = two_runs or self.settings.difference == "independent"
         self.true_long_run = (
             None if long_run_covariance is None else self.target.covariance(names, long_run_covariance)
@@ -70,7 +79,8 @@ class Procedure:
 
     def region(self, estimate: Estimate) -> Region:
         if estimate.limits is not None:
-            pairings.check_limits(self)
+            if estimate.shape not in MARGINAL_SHAPES:  # or else the limits were made for that shape
+                pairings.check_limits(self)
             return Box(estimate, self.settings.confidence, self.target.names)
         shape = self.settings.region or estimate.shape or self.shape
         estimate.span = max(estimate.span, self.target.span)
@@ -78,26 +88,28 @@ class Procedure:
 
     def _road(self) -> Estimating:
         """The options from the inside out: the run meets the last first."""
-        settings = self.settings
-        road = self._drawing() if self.method.draws else self._of_fixed_length(self.method, self.options)
+        settings, method, formulas = self.settings, self.method, self.target.formulas
+        in_pieces = pairings.reads_in_pieces(self)
+        target = self.target.of_columns() if formulas and in_pieces else self.target
+        road = self._drawing(target) if method.draws else self._of_fixed_length(method, self.options)
         if settings.stop:
-            road = self._stopped(road, Goal(settings.stop, settings.confidence, self.target, self.region))
+            road = self._stopped(road, Goal(settings.stop, settings.confidence, target, self.region))
+        if formulas and in_pieces:
+            road = serving.in_pieces(road, formulas, method, self.region, shares=not settings.difference)
         if isinstance(settings.warmup, int) and settings.warmup:
             road = wrappers.after_warmup(road, settings.warmup)
         if "restarts" in self.needs and self.options["runs"]:
             road = wrappers.in_stacked_runs(road, self.options["runs"])
-        return wrappers.of_measures(road, self.target.measures) if settings.measures else road
+        return wrappers.of_measures(road, self.target.measures) if settings.measures or formulas else road
 
     def _of_fixed_length(self, method: Method, options: Mapping[str, Any]) -> Estimating:
         """The inner part of the road, which a stop takes again at each check."""
         settings, target = self.settings, self.target
-        road = self._method_alone(method, options)
-        if method.one_run:
-            road = wrappers.warning_of_joined_runs(road, method.name)
-        if self.shape != "hotelling" and not (method.ratio_form or method.foreign):
-            road = wrappers.allowing_dependence(road)
-        if settings.critical == "chi_square":
-            road = wrappers.with_known_variance(road)
+        of_means = partial(self._of_means, method, options)
+        if formulas := target.of_one_system if self.independent else target.formulas:
+            road: Estimating = serving.Serving(of_means, method, formulas, self.shape, settings.confidence)
+        else:
+            road = of_means()
         # Compounds come first where they can, so that automatic choices suit them. Roy and Bose's intervals
         # hold for every compound, and so need the estimate of all the measures.
         of_all = "roy_bose" in (self.shape, settings.stop and settings.stop.rule)
@@ -109,11 +121,30 @@ class Procedure:
             road = wrappers.then_compounded(road, after)
         if isinstance(settings.warmup, str):
             road = wrappers.after_mser(road)
-        return of_independent_systems(road) if self.independent else road
+        return of_independent_systems(road, self._as_box if formulas else None) if self.independent else road
 
-    def _drawing(self) -> Estimating:
+    def _as_box(self, estimate: Estimate) -> Region:
+        if estimate.limits is not None or self.shape in MARGINAL_SHAPES:
+            return self.region(estimate)
+        return Region(estimate, "bonferroni", self.settings.confidence, self.target.names, self.target.span)
+
+    def _of_means(
+        self, method: Method, options: Mapping[str, Any], confidence: float | None = None, **handed: Any
+    ) -> Estimating:
+        if method.foreign:
+            handed["confidence"] = confidence or self.settings.confidence
+        road = self._method_alone(method, {**options, **handed})
+        if method.one_run:
+            road = wrappers.warning_of_joined_runs(road, method.name)
+        if self.shape != "hotelling" and not (method.ratio_form or method.foreign):
+            road = wrappers.allowing_dependence(road)
+        return wrappers.with_known_variance(road) if self.settings.critical == "chi_square" else road
+
+    def _drawing(self, target: Target) -> Estimating:
         """For a method that asks for its own steps."""
-        target, options = self.target, {**self.options, "confidence": self.settings.confidence}
+        options = {**self.options, "confidence": self.settings.confidence}
+        if self.target.formulas and self.method.of_quantiles:
+            options["quantile"] = self.target.formulas.functionals[0].p
         cap = self.settings.max_observations or MOST_SINGLE_VALUES // len(target.measures)
 
         def estimating(run: Feed) -> Estimate:
@@ -138,11 +169,10 @@ class Procedure:
         if not (self.method.unattended or self.method.exact):
             self.methods.append(find_method(DEFAULT)[0])
             second = self._of_fixed_length(self.methods[-1], {})
-        return at_checkpoints(road, goal, self.method, self.method.reads_single_steps(**self.options), second)
+        single_steps = bool(self.target.formulas) or self.method.reads_single_steps(**self.options)
+        return at_checkpoints(road, goal, self.method, single_steps, second)
 
     def _method_alone(self, method: Method, options: Mapping[str, Any]) -> Estimating:
-        options = {**options, "confidence": self.settings.confidence} if method.foreign else options
-
         def estimating(run: Feed) -> Estimate:
             output, supplied = run.rest(), {}
             pairings.check_output(self.method, self.needs, output)

@@ -24,9 +24,9 @@ AXES = {
 class Stop(Parameters):
     """Run until the region is small enough."""
 
-    precision: PositiveFloat = Field(
+    precision: PositiveFloat | None = Field(
         description="the largest half-width, as a share of |estimate|; for volume and effective_sample_size, "
-        "the region's size as a share of the spread of one step"
+        "the region's size as a share of the spread of one step; null for any region without a warning"
     )
     rule: Literal["bonferroni", "roy_bose", "volume", "effective_sample_size"] = Field(
         "bonferroni", description="what is judged: intervals of this shape, or the whole region"
@@ -35,7 +35,10 @@ class Stop(Parameters):
     safe: bool = Field(False, description="regenerative only: allow for the variance estimate's own error")
     min_cycles: Annotated[int, Field(ge=2)] = Field(200, description="regenerative only: the first check")
     min_observations: PositiveInt | None = Field(
-        None, description=f"the first check; by default {FIRST_CHECK}, but none for regenerative"
+        None, description=f"the first check; by default `every` or {FIRST_CHECK}, but none for regenerative"
+    )
+    every: PositiveInt | None = Field(
+        None, description="the steps between checks; by default the run grows by a quarter"
     )
     max_observations: PositiveInt = Field(200_000_000, description="give up here, as not_converged")
 
@@ -48,6 +51,10 @@ class Settings(Parameters):
     )
     measures: Annotated[list[str], Field(min_length=1)] | None = Field(
         None, description="use only these measures"
+    )
+    targets: Annotated[dict[str, str], Field(min_length=1)] | None = Field(
+        None,
+        description="estimate these, by name: arithmetic on mean, quantile, probability, variance and sd",
     )
     compounds: (
         Annotated[dict[str, list[float] | dict[str, float]], Field(min_length=1)]

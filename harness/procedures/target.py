@@ -1,4 +1,4 @@
-"""What a region is about: the measures themselves, or linear compounds of them."""
+"""What a region is about: the measures themselves, linear compounds of them, or targets."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, known
 from harness.components.method import Method
 from harness.procedures.settings import Settings
+from harness.procedures.targets.formulas import Formulas, parse
+from harness.procedures.targets.serving import plain_estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +24,13 @@ class Target:
     compared: tuple[str, ...]  # the measures, or those that two systems share
     paired: Floats | None  # compared x measures, for a paired difference
     compounds: Floats | None  # names x compared
+    formulas: Formulas | None = None  # of the targets, in all the `measures`
+    of_one_system: Formulas | None = None  # the same, before any difference is taken
 
     @property
     def span(self) -> int:
         """The dimension of the space whose linear compounds Roy-Bose intervals allow for."""
-        return len(self.compared)
+        return len(self.names if self.formulas else self.compared)
 
     def split(
         self, *, paired_first: bool, compounds_first: bool
@@ -41,19 +45,37 @@ class Target:
     def truth(self, names: tuple[str, ...], true_mean: Floats) -> Floats:
         """The true value of what is reported, given the true means of all of a generator's measures."""
         chosen = true_mean[[names.index(name) for name in self.measures]]
-        return chosen if self.matrix is None else self.matrix @ chosen
+        if self.matrix is None:
+            return chosen
+        # A mean that is not known spoils only the compounds that hold it.
+        unknown = (self.matrix != 0) @ np.isnan(chosen)
+        return np.where(unknown, np.nan, self.matrix @ np.where(np.isnan(chosen), 0, chosen))
 
     def exact(self, generator: Generator) -> Floats:
         """What theory gives for each of `names`, or NaN where it gives nothing."""
+        if self.formulas:
+            point = {f: f.exact(generator, self.measures[f.column]) for f in self.formulas.functionals}
+            values = self.formulas.at(point)[0]
+            return np.where(np.isfinite(values), values, np.nan)
         return self.truth(generator.names, generator.true_mean)
 
     def point(self, output: Output) -> Floats:
         """The plain estimate of each of `names`, from output that has all of a generator's measures."""
+        if self.formulas:
+            return plain_estimate(self.formulas, output.select(self.measures))
         return self.truth(output.names, output.ratio())
 
-    def covariance(self, names: tuple[str, ...], of_all: Floats) -> Floats:
+    def covariance(self, names: tuple[str, ...], of_all: Floats) -> Floats | None:
         """The covariance of what is reported, given that of all of a generator's measures."""
-        return self.truth(names, self.truth(names, of_all).T)
+        return None if self.formulas else self.truth(names, self.truth(names, of_all).T)
+
+    def of_columns(self) -> "Target":
+        """Targets without arithmetic, as compounds of a column for each of their functionals."""
+        assert self.formulas
+        columns = tuple(each.text for each in self.formulas.functionals)
+        matrix = self.formulas.at(dict.fromkeys(self.formulas.functionals, 0.0))[1]
+        chosen = None if np.array_equal(matrix, np.eye(len(columns))) else matrix
+        return Target(columns, self.names, chosen, self.independent, self.names, chosen, None)
 
 
 def chosen_measures(settings: Settings, names: tuple[str, ...]) -> tuple[str, ...]:
@@ -67,12 +89,18 @@ def chosen_measures(settings: Settings, names: tuple[str, ...]) -> tuple[str, ..
 def resolve_target(
     settings: Settings, names: tuple[str, ...], method: Method, options: dict[str, Any]
 ) -> Target:
-    """Apply in turn the choice of measures, the difference, and the user's compounds or else the method's."""
+    """Apply in turn the choice of measures, the difference, and the targets or anyone's compounds."""
     measures = compared = chosen_measures(settings, names)
     difference = rows = None
     if settings.difference:
         compared = _difference_names(measures)
         difference = np.hstack([np.eye(len(compared)), -np.eye(len(compared))])
+    if settings.targets:
+        formulas, read = parse(settings.targets, compared)
+        whole = formulas.differenced(len(read)) if settings.difference else formulas
+        used = tuple(measures[start + j] for start in range(0, len(measures), len(compared)) for j in read)
+        shared = tuple(compared[j] for j in read)
+        return Target(used, whole.names, None, whole.independent(), shared, None, None, whole, formulas)
     own = method.compounds(compared, **options) if method.compounds else None
     compounds, independent = settings.compounds or own or {}, True
     if isinstance(compounds, list):

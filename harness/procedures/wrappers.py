@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +15,16 @@ from harness.errors import Refusal
 from harness.numerics.linear import cholesky
 from harness.procedures.feed import Estimating, Feed
 from harness.regions.estimate import Estimate, NoRegion, Status, require
+from harness.regions.region import Region
 
 
 def of_measures(inner: Estimating, measures: tuple[str, ...]) -> Estimating:
-    return _on_changed(inner, lambda output: output if output.names == measures else output.select(measures))
+    return on_changed(inner, lambda output: output if output.names == measures else output.select(measures))
 
 
 def in_stacked_runs(inner: Estimating, runs: int) -> Estimating:
     """So that each can lose its own warm-up."""
-    return _on_changed(inner, lambda output: in_runs(output, runs))
+    return on_changed(inner, lambda output: in_runs(output, runs))
 
 
 def after_warmup(inner: Estimating, steps: int) -> Estimating:
@@ -55,7 +57,7 @@ def of_compounds(inner: Estimating, matrix: Floats, names: tuple[str, ...]) -> E
             values, None, output.regenerations, names, durations=output.durations, restarts=output.restarts
         )
 
-    return _on_changed(inner, compounded)
+    return on_changed(inner, compounded)
 
 
 def with_known_variance(inner: Estimating) -> Estimating:
@@ -101,7 +103,7 @@ def allowing_dependence(inner: Estimating) -> Estimating:
     return estimating
 
 
-def _on_changed(inner: Estimating, function: Callable[[Output], Output]) -> Estimating:
+def on_changed(inner: Estimating, function: Callable[[Output], Output]) -> Estimating:
     def estimating(run: Feed) -> Estimate:
         run.change(function)
         return inner(run)
@@ -112,12 +114,59 @@ def _on_changed(inner: Estimating, function: Callable[[Output], Output]) -> Esti
 _RANK_TOLERANCE = 1e-10
 
 
-def of_independent_systems(inner: Estimating) -> Estimating:
-    """Each system is estimated on its own, so their lengths, cycles and warm-ups may differ."""
+def of_independent_systems(inner: Estimating, shaped: Callable[[Estimate], Region] | None) -> Estimating:
+    """Each system is estimated on its own, so their lengths, cycles and warm-ups may differ.
+
+    Targets may come as limits, which `shaped` then gives for both systems.
+    """
     cure = "Have it return (centre, covariance, degrees of freedom), or pair the systems"
-    return lambda run: independent_difference(
-        *(_with_covariance(inner(each), cure) for each in run.systems())
-    )
+
+    def estimating(run: Feed) -> Estimate:
+        first, second = map(inner, run.systems())
+        if shaped and not (first.limits is None and second.limits is None):
+            return _difference_of_limits(first, second, shaped)
+        return independent_difference(_with_covariance(first, cure), _with_covariance(second, cure))
+
+    return estimating
+
+
+def _difference_of_limits(
+    first: Estimate, second: Estimate, shaped: Callable[[Estimate], Region]
+) -> Estimate:
+    """The reaches that lower the difference add in squares, and so do those that raise it.
+
+    That is Zou and Donner's recovery of variance estimates, and for shares Newcombe's interval. Limits that
+    leap on both sides add in full.
+    """
+    sides, centers = [], []
+    for each in (first, second):
+        limits = shaped(each).intervals
+        centers.append(np.where(np.isnan(each.center), limits.mean(axis=1), each.center))
+        sides.append(np.abs(limits.T - centers[-1]))
+    leaps = False if first.rough is None or second.rough is None else first.rough & second.rough
+    down, up = np.where(leaps, sides[0] + sides[1][::-1], np.hypot(sides[0], sides[1][::-1]))
+    center = centers[0] - centers[1]
+    errors = np.hypot(*(np.sqrt(each.covariance.diagonal()) * each.scale for each in (first, second)))
+    box = Estimate.of_limits(center - down, center + up, first.center - second.center, errors)
+    return replace(box, shape=first.shape or second.shape, **_of_both(first, second))
+
+
+def _of_both(first: Estimate, second: Estimate) -> dict[str, Any]:
+    """The counts, warnings and choices of a difference."""
+    sides = {"first": first, "second": second}
+    warnings: dict[str, str] = {}
+    for side, estimate in sides.items():
+        for code, message in estimate.warnings.items():
+            warnings[code] = f"{warnings.get(code, '')} In the {side} system, {message}".lstrip()
+    return {
+        "observations": _total(first.observations, second.observations),
+        "cycles": _total(first.cycles, second.cycles),
+        "warmup": max(first.warmup, second.warmup),
+        "warnings": warnings,
+        "details": {
+            f"{side}.{key}": value for side, each in sides.items() for key, value in each.details.items()
+        },
+    }
 
 
 def _with_covariance(estimate: Estimate, cure: str) -> Estimate:
@@ -146,29 +195,18 @@ def independent_difference(first: Estimate, second: Estimate) -> Estimate:
         widening = first.widening.mapped(np.diag(first.scale / scale))
         widening += second.widening.mapped(np.diag(-second.scale / scale))
     long_run = parts[0] * (first.observations or math.nan) + parts[1] * (second.observations or math.nan)
-    sides = {"first": first, "second": second}
-    warnings: dict[str, str] = {}
-    for side, estimate in sides.items():
-        for code, message in estimate.warnings.items():
-            warnings[code] = f"{warnings.get(code, '')} In the {side} system, {message}".lstrip()
     return Estimate(
         first.center - second.center,
         parts[0] + parts[1],
         _pooled_df(parts, [first.df, second.df]),
         scale,
         step_covariance,
-        observations=_total(first.observations, second.observations),
-        cycles=_total(first.cycles, second.cycles),
-        warmup=max(first.warmup, second.warmup),
         long_run=long_run,
         shape=first.shape,
         span=first.span,
-        warnings=warnings,
         widening=widening,
         dependence=first.dependence and second.dependence,
-        details={
-            f"{side}.{key}": value for side, each in sides.items() for key, value in each.details.items()
-        },
+        **_of_both(first, second),
     )
 
 

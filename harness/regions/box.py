@@ -37,7 +37,7 @@ class Interval:
 
 
 class Box(Region):
-    """It has no covariance, so all that follows from one is NaN."""
+    """It has no covariance, so all that follows from one is NaN, bar the standard errors of some targets."""
 
     def __init__(self, estimate: Estimate, confidence: float, names: tuple[str, ...]) -> None:
         assert estimate.limits is not None
@@ -49,7 +49,8 @@ class Box(Region):
                     Status.NOT_FINITE, f"the limits for measure '{name}' are {low:g} and {high:g}."
                 )
         self.half_widths = np.diff(self._limits)[:, 0] / 2
-        self.standard_errors = self._deviations = estimate.covariance.diagonal()
+        self._deviations = np.sqrt(estimate.covariance.diagonal())
+        self.standard_errors = self._deviations * estimate.scale
         self._matrix, self._shift = estimate.covariance, np.zeros(len(names))
 
     @property

@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from generators.core.output import Floats
 from harness.regions.critical import FixedB, Shape, critical_value
@@ -107,17 +108,18 @@ class Estimate:
     fixed_b: FixedB | None = None  # gives the critical values, in place of df
     dependence: NoRegion | None = None  # why these measures have no ellipsoid
     widening: Widening | None = None  # in units of `scale` too
-    limits: Floats | None = (
-        None  # low and high for each measure, in the data's units, in place of a covariance
-    )
+    # Low and high for each measure, in the data's units, in place of a covariance.
+    limits: Floats | None = None
+    rough: NDArray[np.bool_] | None = None  # limits that move in leaps, as from one atom to the next
 
     @staticmethod
-    def of_limits(low: Floats, high: Floats, center: Floats) -> Estimate:
-        """The centre may be NaN, and a limit infinite."""
-        size = len(low)
-        return Estimate(
-            center, np.full((size, size), np.nan), math.nan, np.ones(size), limits=np.array([low, high]).T
-        )
+    def of_limits(low: Floats, high: Floats, center: Floats, errors: Floats | None = None) -> Estimate:
+        """The centre may be NaN, and a limit infinite. Known standard errors are kept as the scale."""
+        covariance = np.full((len(low), len(low)), np.nan)
+        if errors is not None:
+            np.fill_diagonal(covariance, np.where(np.isnan(errors), np.nan, 1))
+        scale = np.ones(len(low)) if errors is None else np.nan_to_num(errors, nan=1)
+        return Estimate(center, covariance, math.nan, scale, limits=np.array([low, high]).T)
 
     def compounded(self, matrix: Floats, offset: Floats | float = 0.0) -> Estimate:
         """The estimate of matrix @ mean + offset."""

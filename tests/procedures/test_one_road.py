@@ -56,6 +56,8 @@ COMMON = {
     "critical": [{"critical": "chi_square"}],
     "measures": [{"measures": ["time_in_system_2"]}],
     "compounds": [{"compounds": [[1, -1]]}, {"compounds": [[1, 2]], "region": "roy_bose"}],
+    "targets": [{"targets": {"ratio": "mean(time_in_system_1) / mean(time_in_system_2)"}}],
+    "max_observations": [{"max_observations": 300}],
     "warmup": [{"warmup": 60}, {"warmup": "auto"}],
     "stop": [{"stop": STOP}, {"stop": STOP, "warmup": 60}],
 }
@@ -64,6 +66,7 @@ OF_A_STOP = {
     "rule": "effective_sample_size",
     "absolute": True,
     "safe": True,
+    "every": 170,
     "min_cycles": 900,
     "min_observations": 2100,
     "max_observations": 300,

@@ -39,6 +39,8 @@ class Goal:
         Carlo".
         """
         stop, names = self.stop, self.target.names
+        if stop.precision is None:
+            return True
         if stop.rule == "bonferroni" or stop.rule == "roy_bose":
             box = self.shaped(estimate, stop.rule)
             return precision_of(box, stop.absolute) <= stop.precision
@@ -59,6 +61,11 @@ class Goal:
         return Region(estimate, shape, self.confidence, self.target.names, self.target.span)
 
     def missed(self, limit: str, further_cure: str = "") -> NoRegion:
+        if self.stop.precision is None:
+            return NoRegion(
+                Status.NOT_CONVERGED,
+                f"{', '.join(self.target.names)} gave no region within {limit}. Allow a longer run.",
+            )
         cure = "Ask for less precision or allow a longer run"
         if not self.stop.absolute and self.stop.rule in INTERVAL_RULES:
             cure += "; a mean near 0 needs absolute: true"
@@ -75,7 +82,7 @@ def precision_of(region: Region, absolute: bool) -> float:
     with np.errstate(all="ignore"):
         center = np.where(np.isnan(region.center), (low + high) / 2, region.center)
         sides = np.maximum(high - center, center - low)
-        return float((sides if absolute else sides / np.abs(center)).max())
+        return float((sides if absolute else np.where(sides == 0, 0, sides / np.abs(center))).max())
 
 
 def fewest_effective_steps(d: int, confidence: float, precision: float) -> float:
@@ -103,7 +110,7 @@ GROWTH = 1.25
 # The first run to shake off a warning is a calm one, and covers too seldom. So it must grow on.
 GROWTH_AFTER_WARNING = 2
 # These do not end as the run grows, so they are passed on and not waited out.
-LASTING_WARNINGS = {"long_memory", "heavy_tails", "joined_runs", "unused_option"}
+LASTING_WARNINGS = {"long_memory", "heavy_tails", "few_events", "joined_runs", "unused_option"}
 # A stop is early when the second opinion finds a standard error this many times the estimator's.
 EARLY_RATIO = 1.5
 # An unattended method's own stop is early until the data have grown this many times since its last warning.
@@ -117,7 +124,7 @@ MOST_SINGLE_VALUES = 2**26
 def at_checkpoints(
     inner: Estimating, goal: Goal, method: Method, reads_single_steps: bool, second: Estimating | None
 ) -> Estimating:
-    """Apply `inner` each time the data have grown by a quarter. Several runs grow together.
+    """Apply `inner` each time the data have grown by a quarter, or by `every`. Several runs grow together.
 
     It stops once the goal is met and the data have doubled since the last warning. A rule stops soonest
     where the estimator has understated the variance, so `second` is then asked too.
@@ -127,12 +134,16 @@ def at_checkpoints(
     cap, why = stop.max_observations, ""
     if not may_average and cap > (most := MOST_SINGLE_VALUES // len(goal.target.measures)):
         cap, why = most, " that can be held, as this estimator and rule need every step"
-    first = min(stop.min_observations or FIRST_CHECK, cap)
+    first = min(stop.min_observations or stop.every or FIRST_CHECK, cap)
+
+    def after(checked: int) -> int:
+        due = checked + stop.every if stop.every else math.ceil(checked * GROWTH)
+        return min(due, cap) if checked else first
 
     def estimating(run: Feed) -> Estimate:
         held, failure = _Held(may_average), None
         checked = warned_at = 0
-        while checked < cap and held.fill(run, min(math.ceil(checked * GROWTH), cap) or first) > checked:
+        while checked < cap and held.fill(run, after(checked)) > checked:
             if (checked := held.steps) < first:
                 break
             output = held.output()
@@ -169,19 +180,28 @@ def at_checkpoints(
 def _opinion(second: Estimating, output: Output, estimate: Estimate, goal: Goal, name: str) -> dict[str, str]:
     try:
         other = second(Feed(output))
-        ours, theirs = (goal.shaped(each, "individual") for each in (estimate, other))
+        by_errors = estimate.limits is None and other.limits is None
+        # Limits for targets are already those of the whole box.
+        ours, theirs = (
+            goal.shaped(each, "individual" if other.limits is None else "bonferroni")
+            for each in (estimate, other)
+        )
     except NoRegion:
         return {}
-    with np.errstate(divide="ignore"):
+    with np.errstate(all="ignore"):
         ratios = (
             theirs.standard_errors / ours.standard_errors
-            if estimate.limits is None
+            if by_errors
             else theirs.half_widths / ours.half_widths
         )
-    ratio = float(ratios.max())
+    ratio = float(np.fmax.reduce(ratios, initial=0))
     if ratio <= EARLY_RATIO and "short_run" not in other.warnings:
         return {}
-    finding = f"a standard error {ratio:.1f} times as large" if ratio > EARLY_RATIO else "the run too short"
+    finding = (
+        f"a standard error {ratio:.1f} times as large"
+        if EARLY_RATIO < ratio < math.inf
+        else "the run too short"
+    )
     return {
         "early_stop": f"{name} stopped where auto finds {finding}. Such regions cover much less often than "
         "stated. Stop with auto, or ask for a finer precision."

@@ -43,9 +43,10 @@ class CycleRule(NamedTuple):
 
 def cycle_rule(goal: Goal, settings: Settings, options: Mapping[str, Any]) -> CycleRule:
     stop, target, lost_df = goal.stop, goal.target, int(options["convention"] == "chen")
+    assert stop.precision
     matrix = None if target.matrix is None else target.matrix.tobytes()
     return CycleRule(
-        (target.measures, matrix, target.span, settings.warmup, lost_df, stop.absolute),
+        (target.measures, settings.difference, matrix, target.span, settings.warmup, lost_df, stop.absolute),
         lost_df,
         ("bonferroni", "roy_bose") if stop.rule == "roy_bose" else ("bonferroni",),
         stop.precision,

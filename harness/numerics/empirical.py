@@ -1,0 +1,95 @@
+"""The distribution of one measure's values, in which each step counts for its weight."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from generators.core.output import Floats
+from harness.numerics.linear import EPSILON
+
+Flags = NDArray[np.bool_]
+_SLACK = 1 - 1e-12  # 0.07 * 100 is just over 7
+
+
+class Empirical:
+    """A step's value is its sum over its weight. A step of no weight is not observed."""
+
+    def __init__(self, sums: Floats, weights: Floats | None) -> None:
+        self.sums, self.weights = sums, weights
+        self.total = float(len(sums) if weights is None else weights.sum())
+
+    @cached_property
+    def values(self) -> Floats:
+        """One for each step, and 0 where it is not observed."""
+        if self.weights is None:
+            return np.ascontiguousarray(self.sums)
+        values = np.divide(self.sums, self.weights, out=np.zeros(len(self.sums)), where=self.weights != 0)
+        # 3 * 0.1 / 0.1 is not 3, which would split an atom and move it across a threshold.
+        with np.errstate(all="ignore"):
+            unit = 10.0 ** (11 - np.floor(np.log10(np.abs(values))))
+            short = np.rint(values * unit) / unit
+            is_rounding = (np.abs(short - values) <= 2 * EPSILON * np.abs(values)) & (self.weights != 1)
+        return np.where(is_rounding, short, values)
+
+    def observed(self, of_steps: NDArray) -> NDArray:  # type: ignore[type-arg]
+        return of_steps if self.weights is None else of_steps[self.weights > 0]
+
+    def weighted(self, of_steps: Floats | Flags) -> Floats:
+        """The sums of a measure that has these values."""
+        return np.asarray(of_steps if self.weights is None else of_steps * self.weights, np.float64)
+
+    def average(self, of_steps: Floats | Flags) -> float:
+        return float(of_steps.sum() if self.weights is None else of_steps @ self.weights) / self.total
+
+    @cached_property
+    def _order(self) -> tuple[Floats, Floats | None]:
+        if self.weights is None:
+            return np.sort(self.values), None
+        values = self.observed(self.values)
+        order = values.argsort()
+        return values[order], self.observed(self.weights)[order].cumsum()
+
+    @property
+    def ordered(self) -> Floats:
+        """The observed values, ascending."""
+        return self._order[0]
+
+    def rank(self, p: float) -> int:
+        """The place in `ordered` of the least value that has a share p at or below it, or the nearer end."""
+        ordered, running = self._order
+        wanted = min(max(p, 0), 1) * self.total * _SLACK
+        place = math.ceil(wanted) - 1 if running is None else int(running.searchsorted(wanted))
+        return min(max(place, 0), len(ordered) - 1)
+
+    def quantile(self, p: float) -> float:
+        return float(self.ordered[self.rank(p)])
+
+    def share(self, value: float, *, strict: bool = False) -> float:
+        """Of the values at most this one, or if strict, below it."""
+        ordered, running = self._order
+        count = int(ordered.searchsorted(value, "left" if strict else "right"))
+        return count / len(ordered) if running is None or not count else running[count - 1] / running[-1]
+
+    @property
+    def count(self) -> float:
+        """The number of equal weights that would give a mean as precise (Kish)."""
+        return self.total if self.weights is None else 1 / float(((self.weights / self.total) ** 2).sum())
+
+
+def extremal_index(events: Flags) -> float:
+    """The clusters for each event: 1 if events come singly, and near 0 if they come in long bursts.
+
+    With N events, each followed by G other steps, it is 2 (sum G)^2 / (N sum G (G - 1)): Ferro and Segers'
+    intervals estimator. The run is closed into a ring, so that a single burst has a gap too.
+    """
+    # Only the ends of the gaps are listed, since nearly every step may be an event.
+    count, edges = np.count_nonzero(events), np.flatnonzero(events[1:] != events[:-1]) + 1
+    if events[0] != events[-1]:
+        edges = np.append(edges, len(events))
+    if not len(edges):
+        return 1.0
+    gaps = np.diff(edges, append=edges[0] + len(events))[0 if events[0] else 1 :: 2].astype(np.float64)
+    pairs = gaps @ (gaps - 1)
+    return min(1.0, 2 * gaps.sum() ** 2 / (count * pairs)) if pairs else 1.0

@@ -1,0 +1,1 @@
+"""Quantiles, probabilities, variances and arithmetic on them, from any estimator of means."""

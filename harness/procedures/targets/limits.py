@@ -1,0 +1,226 @@
+"""Limits for one quantile or one probability, from an estimator's intervals for shares."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import betaincinv
+
+from generators.core.output import Floats, Output
+from harness.components.runs import marked_edges
+from harness.numerics.empirical import Empirical, Flags, extremal_index
+from harness.procedures.targets.functionals import Functional, in_place_of
+from harness.regions.critical import student
+from harness.regions.estimate import Estimate, NoRegion, Status
+from harness.regions.region import Region, estimate_behind
+
+# An estimator's interval for the mean of one measure.
+IntervalOf = Callable[[Output], Region]
+
+FEW_EVENTS = 10
+# An atom that holds this part of the share's interval is too coarse to have a slope.
+COARSE_ATOM = 1 / 8
+# A limit is sought to within this part of its distance, in ranks, from the estimate or from the extreme.
+RANK_TOLERANCE = 0.03
+FEWEST_BLOCKS = 4096
+_NO_SPREAD = (Status.CONSTANT, Status.NOT_POSITIVE_DEFINITE)
+
+
+@dataclass(eq=False)
+class Reach:
+    """A value and its limits."""
+
+    center: float
+    low: float
+    high: float
+    behind: list[Estimate] = field(default_factory=list)  # whose warnings and choices it passes on
+    warnings: dict[str, str] = field(default_factory=dict)
+    error: float = math.nan  # the standard error, where the limits come from one
+    rough: bool = False  # no straight line describes it: it is at an atom, open, or rests on few events
+    sums: Callable[[], Floats] | None = None  # of a measure whose mean moves as a quantile does
+
+    @staticmethod
+    def of(region: Region) -> "Reach":
+        ((low, high),), error = region.intervals.tolist(), float(region.standard_errors[0])
+        return Reach(float(region.center[0]), low, high, [estimate_behind(region)], error=error)
+
+
+def probability_limits(
+    share: Functional, data: Empirical, output: Output, interval_of: IntervalOf, alpha: float
+) -> Reach:
+    """The estimator's own interval within 0 and 1, or with few events Clopper and Pearson's.
+
+    Theirs is taken at an effective count of steps, as by Korn and Graubard. A few events cannot show how
+    events cluster, so that count is at most the one of the measure itself.
+    """
+    flags = share.event.among(data.values)
+    center, events = data.average(flags), np.count_nonzero(data.observed(flags))
+    rarer = min(events, len(data.observed(flags)) - events)
+
+    def effective(values: Floats | Flags, name: str) -> tuple[Region | None, float, float]:
+        """The interval, the effective count, and the part of it that the degrees of freedom leave."""
+        try:
+            region = interval_of(in_place_of(output, {name: (data.weighted(values), data.weights)}))
+        except NoRegion as failure:
+            if failure.status not in _NO_SPREAD or rarer >= FEW_EVENTS:
+                raise
+            return None, data.count, 1.0
+        behind, normal = estimate_behind(region), student(alpha, math.inf)
+        error, left = float(region.half_widths[0]) / normal, 1.0
+        if behind.limits is None:
+            error = math.sqrt(behind.covariance[0, 0]) * behind.scale[0]
+            left = (normal / student(alpha, behind.fixed_b or float(np.min(behind.df)))) ** 2
+        if not 0 < error < math.inf:
+            return region, data.count, 1.0
+        return region, min(data.count, data.average(((values - data.average(values)) / error) ** 2)), left
+
+    region, count, left = effective(flags, share.text) if rarer else (None, data.count, 1.0)
+    if region and count * min(center, 1 - center) >= FEW_EVENTS:
+        reach = Reach.of(region)
+        reach.rough = reach.low < 0 or reach.high > 1
+        reach.low, reach.high = np.clip([reach.low, reach.high], 0, 1).tolist()
+        return reach
+    varies = np.ptp(data.observed(data.values)) > 0
+    of_measure, its_count, its_left = (
+        effective(data.values, output.names[share.column]) if varies else (None, count, left)
+    )
+    count = min(count * left, its_count * its_left)
+    hits, misses = count * center, count * max(1 - center, 0)
+    low = float(betaincinv(hits, misses + 1, alpha / 2)) if events else 0.0
+    high = float(betaincinv(hits + 1, misses, 1 - alpha / 2)) if rarer or not events else 1.0
+    basis = (
+        f"takes the run as {count:,.0f} independent steps"
+        if varies
+        else "takes the steps as independent, since the measure never varies"
+    )
+    warning = (
+        f"the event of {share.text} happens in {events:,} of {len(data.observed(flags)):,} rows, which gives "
+        f"too few separate cases for the usual interval. Its limits are a binomial bound that {basis}, and "
+        "may be too narrow if events come in longer bursts. Use a longer run."
+    )
+    behind = [estimate_behind(each) for each in (region or of_measure,) if each]
+    return Reach(center, low, high, behind, {"few_events": warning}, rough=True)
+
+
+def quantile_limits(
+    quantile: Functional, data: Empirical, output: Output, interval_of: IntervalOf, alpha: float, invert: bool
+) -> Reach:
+    """From the estimator's interval for the share of values at most q.
+
+    Woodruff's limits map that interval, at the sample quantile, back through the sample's quantiles.
+    Inversion goes outward from there to the first q whose own interval leaves p out.
+    """
+    p, ordered = quantile.p, data.ordered
+    center, place = data.quantile(p), data.rank(p)
+    if ordered[0] == ordered[-1]:
+        raise NoRegion(
+            Status.CONSTANT,
+            f"measure '{output.names[quantile.column]}' is {center:g} in all {len(ordered)} rows. "
+            "Leave it out.",
+        )
+    shares = _Shares(data, output, quantile.text, in_blocks=invert)
+
+    @cache
+    def interval_at(value: float, strict: bool) -> Region:
+        return interval_of(shares.up_to(value, strict))
+
+    # An atom has two edges, and the one whose share is nearer to p decides whether the quantile moves.
+    edges = {strict: data.share(center, strict=strict) for strict in (False, True)}
+    strict = min((each for each in edges if 0 < edges[each] < 1), key=lambda each: abs(edges[each] - p))
+    region, share = interval_at(center, strict), edges[strict]
+    if region.warnings and shares.starts is not None:  # their advice must count steps, and not blocks
+        region = interval_of(_Shares(data, output, quantile.text, in_blocks=False).up_to(center, strict))
+    ((least, most),) = region.intervals.tolist()
+    if not least < most:
+        raise NoRegion(
+            Status.NOT_POSITIVE_DEFINITE,
+            f"the estimator gives an interval of no width for the share below {quantile.text}. A plug-in "
+            "that estimates quantiles itself, and not means, needs a parameter named quantile.",
+        )
+
+    def limit(side: int, reached: float) -> float:
+        extreme, next_to_it = (ordered[-1], ordered[-2]) if side > 0 else (ordered[0], ordered[1])
+        # The chance that a run has no value beyond the true quantile, if they cluster as these do.
+        beyond = data.observed(data.values >= center if side > 0 else data.values <= center)
+        if (p if side > 0 else 1 - p) ** (extremal_index(beyond) * data.count) > alpha / 2:
+            return side * math.inf
+
+        def rejects(distance: int) -> bool:
+            if (value := ordered[place + side * distance]) == extreme:
+                return True
+            try:
+                ((low, high),) = interval_at(value, side < 0).intervals
+            except NoRegion as failure:
+                if failure.status not in _NO_SPREAD:
+                    raise
+                low = high = data.share(value, strict=side < 0)
+            return bool(low >= p if side > 0 else high < p)
+
+        distance = side * (data.rank(reached) - place)
+        if invert:
+            distance = _first_rejected(rejects, distance, len(ordered) - 1 - place if side > 0 else place)
+        value = ordered[place + side * max(distance, 0) if invert else place + side * distance]
+        is_open = value == extreme != next_to_it and (invert or not 0 < reached < 1)
+        return side * math.inf if is_open else float(value)
+
+    low, high = limit(-1, p - (most - share)), limit(1, p + (share - least))
+    reach, width = Reach(center, low, high, [estimate_behind(region)]), min(most, 1) - max(least, 0)
+    if sides := [side for side, value in (("lower", low), ("upper", high)) if math.isinf(value)]:
+        reach.warnings["open_side"] = (
+            f"{quantile.text} has no {' or '.join(sides)} limit: too few separate stretches of the run lie "
+            "beyond it, so it may lie outside all the values seen. Use a longer run."
+        )
+    atom = max(data.share(each) - data.share(each, strict=True) for each in (low, center, high))
+    reach.rough = bool(sides) or low == high or atom > COARSE_ATOM * width
+    slope = (high - low) / width
+    reach.sums = lambda: data.weighted(center + slope * (share - shares.flags(center, strict)))
+    return reach
+
+
+def _first_rejected(rejects: Callable[[int], bool], guess: int, end: int) -> int:
+    """The least distance from 0 to `end` that is rejected: by short steps from the guess, then bisection."""
+    inner, outer, probe = -1, end, guess
+    while outer - inner > max(1, RANK_TOLERANCE * min(outer, end - outer)):
+        probe = min(max(probe, inner + 1), outer - 1)
+        inner, outer = (inner, probe) if rejects(probe) else (probe, outer)
+        probe = min(max((inner + outer) // 2, int(probe / 1.25)), int(probe * 1.25) + 1)
+    return outer
+
+
+class _Shares:
+    """The series whose mean is the share of values up to some limit.
+
+    Inversion asks for a dozen of them, so a long run's are added up in short blocks.
+    """
+
+    def __init__(self, data: Empirical, output: Output, name: str, *, in_blocks: bool) -> None:
+        self._data, self._output, self._name, self.starts = data, output, name, None
+        edges = marked_edges(output)
+        # A block's count must fit a byte, and each run must keep enough blocks to show its own course.
+        size = min(255, len(output) // FEWEST_BLOCKS, int(np.diff(edges).min()) // 64)
+        if in_blocks and size >= 8:
+            parts = [
+                a + np.arange(count := math.ceil((b - a) / size)) * (b - a) // count
+                for a, b in pairwise(edges)
+            ]
+            self.starts = starts = np.concatenate(parts)
+            self._restarts = None if output.restarts is None else starts.searchsorted(edges[:-1])
+            self._weights = (
+                np.diff(starts, append=len(output)).astype(np.float64)
+                if data.weights is None
+                else np.add.reduceat(data.weights, starts)
+            )
+
+    def flags(self, value: float, strict: bool) -> Flags:
+        return self._data.values < value if strict else self._data.values <= value
+
+    def up_to(self, value: float, strict: bool) -> Output:
+        data, flags = self._data, self.flags(value, strict)
+        if self.starts is None:
+            return in_place_of(self._output, {self._name: (data.weighted(flags), data.weights)})
+        steps = flags.view(np.uint8) if data.weights is None else data.weighted(flags)
+        sums = np.add.reduceat(steps, self.starts, dtype=steps.dtype)
+        return Output(sums, self._weights, names=[self._name], restarts=self._restarts)
