@@ -92,6 +92,7 @@ class RowPattern:
     width: int
     numeric: list[int]  # the columns that hold numbers
     dated: bool  # the first column holds dates or times
+    tagged: bool = False  # each row starts with a word and a colon, as otherwise only a file's details do
 
     @staticmethod
     def of(rows: Sequence[Row]) -> "RowPattern | None":
@@ -108,14 +109,15 @@ class RowPattern:
             for at, cells in enumerate(columns)
             if sum(map(is_number, cells[:30])) >= max(1, sum(map(is_word, cells[:30])))
         ]
-        return RowPattern(width, numeric, 0 not in numeric and all(cell[:1].isdigit() for cell in columns[0]))
+        dated = 0 not in numeric and all(cell[:1].isdigit() for cell in columns[0])
+        return RowPattern(width, numeric, dated, all(cell.endswith(":") for cell in columns[0]))
 
     def measures(self, cells: list[str]) -> list[str]:
         return [cells[at] if at < len(cells) else "" for at in self.numeric]
 
     def is_data(self, cells: list[str]) -> bool:
         """Beyond doubt, so that nothing below it can be the header."""
-        if cells[0].endswith(":") or (self.dated and not cells[0][:1].isdigit()):
+        if (cells[0].endswith(":") and not self.tagged) or (self.dated and not cells[0][:1].isdigit()):
             return False
         values = self.measures(cells)
         return len(cells) >= self.width and any(map(is_number, values)) and not any(map(is_word, values))

@@ -1,5 +1,6 @@
 """`harness analyze`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,8 +16,9 @@ def analyze(
         list[str],
         typer.Argument(
             metavar="FILE",
-            help="A table (CSV, xlsx, Parquet, NumPy, JSON Lines), the output of CmdStan, JAGS, OMNeT++, "
-            "JaamSim, GROMACS, PLUMED or LAMMPS, or - for stdin. Several files are independent runs.",
+            help="A table (CSV, xlsx, Parquet, NumPy, JSON Lines), the output of CmdStan, JAGS, ArviZ, "
+            "OMNeT++, JaamSim, GROMACS, PLUMED or LAMMPS, or - for stdin. Several files are "
+            "independent runs.",
         ),
     ],
     method: Annotated[
@@ -33,6 +35,13 @@ def analyze(
         str | None, _option("COLUMN", "Take time averages: each row holds until the next row's time.")
     ] = None,
     warmup: Annotated[str, _option("N|auto", "Rows to delete from the start of each run.")] = "0",
+    precision: Annotated[
+        float | None,
+        _option("P", "Project the run length that brings each limit within this share of its estimate."),
+    ] = None,
+    absolute: Annotated[
+        bool, typer.Option("--absolute", help="--precision is in the measures' own units.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plot: Annotated[Path | None, _option("FILE", "Draw the data and the region: .png, .pdf or .svg.")] = None,
     region: Annotated[
@@ -95,9 +104,14 @@ def analyze(
     inputs = [Path(file) for file in [*files, *(compare or [])]]
     parse.check_plot_path(plot, inputs)
     chosen = parse.items(columns or []), parse.items(exclude or []), parse.weights(weight or [])
+    expressions = [text.partition("=")[2] or text for text in contrast or []]
+    ranged = [
+        item.partition("=")[0] for item in parse.items([*(acceptable or []), test_mean or ""]) if "=" in item
+    ]
+    roles = Roles(*chosen, totals, time, cycle, stratum, replication, names_from, single_run)
     request = Request(
         systems=[files, compare] if compare else [files],
-        roles=Roles(*chosen, totals, time, cycle, stratum, replication, names_from, single_run),
+        roles=replace(roles, formulas=expressions or ranged),
         file_format=FileFormat(sheet, encoding, delimiter, decimal, header, skip_rows, block),
         method=method,
         confidence=confidence,
@@ -108,6 +122,8 @@ def analyze(
         contrasts=contrast or [],
         test_mean=test_mean,
         acceptable=acceptable or [],
+        precision=precision,
+        absolute=absolute,
     )
     analysis = analysis_of(
         request, notify=lambda text: typer.echo(region_text.remark("note", text), err=True)

@@ -1,12 +1,17 @@
 """From what `harness analyze` was asked to the calls of the Python API that answer it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from harness.cli import analyze_options as parse
+from harness.cli.analyze_doubts import Watched, joint_width_notice, review
+from harness.cli.analyze_length import projection
+from harness.components.runs import delete_warmup, mser5
 from harness.datafiles.reading import Reading, read_systems
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import without_guessed_runs
+from harness.datafiles.roles.wide_tables import without_constants
 from harness.datafiles.source import FileFormat, Notify, display_name, first_of
 from harness.errors import InputError, waiting
 from harness.estimation import AS_ONE_RUN, form_region
@@ -31,8 +36,18 @@ class Request:
     contrasts: list[str]
     test_mean: str | None
     acceptable: list[str]
+    precision: float | None
+    absolute: bool
 
     def __post_init__(self) -> None:
+        if self.precision is None:
+            if self.absolute:
+                raise InputError("--absolute needs --precision, the largest half-width that will do.")
+        elif not 0 < self.precision < (math.inf if self.absolute else 1):
+            raise InputError(
+                f"--precision is a share of the estimate, such as 0.05, not {self.precision:g}. With "
+                "--absolute it is a half-width above 0, in the measures' own units."
+            )
         if not 0 < self.confidence < 1:
             raise InputError(f"--confidence is between 0 and 1, such as 0.95, not {self.confidence:g}.")
         if self.paired and len(self.systems) == 1:
@@ -47,8 +62,9 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
     notices: list[str] = []
 
     def notice(text: str) -> None:
-        notices.append(text)
-        notify(text)
+        if text not in notices:
+            notices.append(text)
+            notify(text)
 
     with waiting(f"Reading {first_of([display_name(file) for files in request.systems for file in files])}"):
         readings = read_systems(request.systems, request.roles, request.file_format, notice)
@@ -56,13 +72,25 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
     with waiting(
         f"Forming the region from {sum(map(len, outputs)):,} rows of {outputs[0].dimension:,} measures"
     ):
-        method, region = _method_and_region(request, readings, notice)
+        try:
+            method, region = _method_and_region(request, readings, notice)
+        except NoRegion as failure:
+            if failure.status != Status.CONSTANT or not (settled := _settled(request, readings, notice)):
+                raise
+            readings, outputs = settled, [reading.output for reading in settled]
+            method, region = _method_and_region(request, readings, notice)
     if any(text.startswith(AS_ONE_RUN) for text in notices):
         outputs = without_guessed_runs(outputs)
+    # A run that ends, such as a day, need not settle, and independent rows have no course.
+    by_runs = method.lower() == "replications"
+    if not (by_runs or any(reading.rows_are_runs for reading in readings)):
+        review(region, outputs, _watched(request, outputs[0].names, region))
+    if "region" not in request.options and (text := joint_width_notice(region)):
+        notice(text)
     mean = (
         parse.numbers_by_name(request.test_mean, region.names, "--test-mean") if request.test_mean else None
     )
-    return Analysis(
+    analysis = Analysis(
         region=region,
         method=method,
         systems=request.systems,
@@ -72,7 +100,31 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
         notices=notices,
         test_mean=mean,
         acceptable=parse.ranges(request.acceptable, region.names),
+        plain=not request.contrasts,
     )
+    if request.precision is None:
+        return analysis
+    needed = projection(analysis, request.precision, absolute=request.absolute, by_runs=by_runs)
+    return replace(analysis, projection=needed)
+
+
+def _settled(request: Request, readings: list[Reading], notice: Notify) -> list[Reading] | None:
+    """Without the measures that vary only in the warm-up, if there are any."""
+    outputs = [reading.output for reading in readings]
+    steps = max(map(mser5, outputs)) if request.warmup == "auto" else request.warmup
+    rests = [delete_warmup(output, steps) for output in outputs]
+    names = without_constants(rests, request.roles, lambda text: notice(f"after the warm-up, {text}"))[
+        0
+    ].names
+    if names == outputs[0].names:
+        return None
+    return [replace(reading, output=reading.output.select(names)) for reading in readings]
+
+
+def _watched(request: Request, names: tuple[str, ...], region: Region) -> Watched:
+    if request.contrasts:
+        return parse.compounds(request.contrasts, names)
+    return {name: {name: 1.0} for name in names if name in region.names}
 
 
 def _method_and_region(request: Request, readings: list[Reading], notice: Notify) -> tuple[str, Region]:
@@ -81,9 +133,9 @@ def _method_and_region(request: Request, readings: list[Reading], notice: Notify
     def region_by(method: str) -> Region:
         options = _options(request, method, outputs[0].names)
         options |= {"confidence": request.confidence, "warmup": request.warmup}
-        return form_region(
-            outputs, method, options, paired=request.paired, by_default=not request.method, notify=notice
-        )
+        # The notes advise replications, so that must answer wherever the default does.
+        advised = not request.method or method.lower() == "replications"
+        return form_region(outputs, method, options, paired=request.paired, by_default=advised, notify=notice)
 
     method = request.method or _natural_method(request, readings)
     _explain(request, method, readings[0], notice)

@@ -74,7 +74,7 @@ class Column:
 
     @property
     def _may_have_many_labels(self) -> bool:
-        patterns = vocabulary.RUN, vocabulary.SURE_NAME, *vocabulary.NAMES_OF_VALUES
+        patterns = vocabulary.RUN, vocabulary.OCCASION, vocabulary.SURE_NAME, *vocabulary.NAMES_OF_VALUES
         return self.holds_labels or any(each.fullmatch(self.name) for each in patterns)
 
     def _add_numbers(self, cells: pa.Array, values: Floats) -> None:

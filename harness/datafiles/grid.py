@@ -91,6 +91,7 @@ class Grid:
     bookkeeping: Collection[str] = ()
     run_starts: Steps | None = None
     names_from: str | None = None
+    also_numbered: bool = False  # x2 is the second column, though a better name was found for it
     replications: bool = False  # each row is an independent run
 
 

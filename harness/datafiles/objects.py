@@ -92,7 +92,7 @@ def _output(data: Any, notify: Notify) -> Output:
     if isinstance(data, Mapping) and "posterior" in data and hasattr(data["posterior"], "data_vars"):
         data = data["posterior"]
     if "draw" in [*getattr(data, "dims", ()), *getattr(data, "coords", ())]:
-        return _from_measures(_draws(data, notify))
+        return _from_measures(named_draws(data, notify))
     if isinstance(data, Mapping):
         return _from_mapping(data, notify)
     if isinstance(data, list | tuple) and _holds_runs(data):
@@ -180,8 +180,8 @@ def _labelled_runs(
     return [name for name in columns if name not in labels], order, starts
 
 
-def _draws(data: Any, notify: Notify) -> dict[str, np.ndarray]:
-    """xarray names its axes, so their order does not matter."""
+def named_draws(data: Any, notify: Notify) -> dict[str, np.ndarray]:
+    """Runs x steps for each measure. xarray names its axes, so their order does not matter."""
     if "draw" not in data.dims:
         data = data.unstack()
     variables = data.data_vars if hasattr(data, "data_vars") else {data.name or "x": data}

@@ -1,8 +1,10 @@
 """A user's files in, Output out."""
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +13,8 @@ from generators.core.output import Output
 from harness.components.runs import with_restarts
 from harness.datafiles import dialects
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
+from harness.datafiles.foreign import foreign_format
+from harness.datafiles.grid import Grid
 from harness.datafiles.objects import as_runs
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.long_tables import long_recording, name_column, series_roles
@@ -37,6 +41,7 @@ class Reading:
     output: Output
     rows_are_runs: bool = False  # each row is labelled as a replication
     stated: bool = False  # and the file's format leaves no doubt of it
+    doubted: Sequence[str] = ()  # columns that were left out on a guess
 
 
 def read_output(
@@ -125,7 +130,9 @@ def read_systems(
 ) -> list[Reading]:
     """The runs of each system. Systems that are to be compared must lose the same constant columns."""
     with gathered(notify) as remark:
-        readings = [_read_system(paths, roles, file_format, remark) for paths in systems]
+        parts = [_read_files(paths, roles, file_format, remark) for paths in systems]
+        doubted = {name for part in parts for each in part.values() for name in each.doubted}
+        readings = [_pooled(part, doubted, roles, remark) for part in parts]
     files = first_of([display_name(path) for paths in systems for path in paths])
     outputs = without_constants(
         [reading.output for reading in readings], roles, lambda text: notify(f"{files}: {text}")
@@ -134,18 +141,29 @@ def read_systems(
     return [replace(reading, output=output) for reading, output in zip(readings, outputs, strict=True)]
 
 
-def _read_system(
+def _read_files(
     paths: Sequence[FilePath], roles: Roles, file_format: FileFormat, remark: Callable[[str, str], None]
-) -> Reading:
+) -> dict[FilePath, Reading]:
     files = with_indexes(paths)
     _check_distinct([path for path, _ in files])
-    readings = []
+    readings = {}
     for path, index in files:
         with open_source(path, file_format, remark, index) as source:
-            readings.append(_read_file(source, roles))
-    names = [display_name(path) for path, _ in files]
+            readings[path] = _read_if_known(source, path, roles)
     if unread := unread_chains(files):
-        remark(first_of(names), unread)
+        remark(first_of(list(map(display_name, readings))), unread)
+    return readings
+
+
+def _pooled(
+    files: Mapping[FilePath, Reading], doubted: set[str], roles: Roles, remark: Callable[[str, str], None]
+) -> Reading:
+    """A column that one file shows to be no measure is none in the others."""
+    names, readings = list(map(display_name, files)), list(files.values())
+    for at, reading in enumerate(readings):
+        kept = [name for name in reading.output.names if name not in doubted]
+        if 0 < len(kept) < reading.output.dimension:
+            readings[at] = replace(reading, output=reading.output.select(kept))
     if len(readings) == 1:
         return readings[0]
     output = as_runs([each.output for each in readings], names, "Name those that they share in --columns.")
@@ -168,7 +186,36 @@ def _check_distinct(paths: Sequence[FilePath]) -> None:
         seen.add(real)
 
 
-def _read_file(source: Source, roles: Roles) -> Reading:
+def _read_if_known(source: Source, path: FilePath, roles: Roles) -> Reading:
+    """What goes wrong in a format that is not read would say nothing of use, so the format is named."""
+    if not (foreign := foreign_format(source)):
+        return _read_file(source, path, roles)
+    name, cure = foreign
+    notices: list[str] = []
+    try:
+        reading = _read_file(replace(source, remark=lambda _, text: notices.append(text)), path, roles)
+    except InputError:
+        raise source.error(f"it is {name}, which is not read. {cure}") from None
+    for text in [f"it looks like {name}, but was read as a table. Check the columns.", *notices]:
+        source.notice(text)
+    return reading
+
+
+def _with_listed_names(source: Source, path: FilePath, grid: Grid) -> Grid:
+    """GetDist's chains, ROOT_1.txt and so on, have their parameters' names in ROOT.paramnames."""
+    listing = Path(re.sub(r"([_.]\d+)?\.txt(\.\w+)?$", "", os.fsdecode(path)) + ".paramnames")
+    if any(grid.names) or not os.path.isfile(listing):
+        return grid
+    lines = listing.read_text("utf-8-sig", "replace").splitlines()
+    names = ["weight", "minuslogpost", *(line.split()[0].rstrip("*") for line in lines if line.strip())]
+    if len(names) != len(grid.names):
+        source.notice(f"the names in {display_name(listing)} do not fit the columns, so were not used.")
+        return grid
+    source.notice(f"took the names of the columns from {display_name(listing)}.")
+    return replace(grid, names=names, also_numbered=True)
+
+
+def _read_file(source: Source, path: FilePath, roles: Roles) -> Reading:
     content = dialects.read(source)
     if isinstance(content, Recording):
         for option in ("replication", "names_from"):
@@ -177,7 +224,7 @@ def _read_file(source: Source, roles: Roles) -> Reading:
                     f"it names its own runs and series. Leave --{option.replace('_', '-')} out."
                 )
         return Reading(recorded_output(source, content, roles))
-    table = gather(source, content, roles)
+    table = gather(source, _with_listed_names(source, path, content), roles)
     if not content.typed:
         drop_footer(table)
     if names := name_column(table, roles):
@@ -187,4 +234,4 @@ def _read_file(source: Source, roles: Roles) -> Reading:
     rows_are_runs = not roles.replication and (
         content.replications or any(one_row_to_a_run(table, column) for column in table.columns)
     )
-    return Reading(wide_output(table, roles), rows_are_runs, content.replications)
+    return Reading(wide_output(table, roles), rows_are_runs, content.replications, table.doubted)

@@ -1,6 +1,7 @@
 """A whole file as columns, each cell traceable to its row."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -15,7 +16,7 @@ from harness.datafiles.column import Column
 from harness.datafiles.grid import EMPTY, Block, Grid, mask, picked
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.roles.given import Roles, positions
-from harness.datafiles.source import Source
+from harness.datafiles.source import Source, quoted_names
 from harness.datafiles.text.numerals import AmbiguousDates, ColumnSample, find_decimal
 from harness.errors import InputError
 
@@ -31,6 +32,7 @@ class DataTable:
     decimal: str | None
     length: int = 0  # may be cut back, to leave a footer out
     tail: list[Row] = field(default_factory=list)  # the last rows as text, without their missing ends
+    doubted: list[str] = field(default_factory=list)  # left out for a pattern that another file may lack
     _rows: list[range | Steps] = field(default_factory=list)
 
     def find(self, names: Sequence[str], *, strict: bool = True) -> list[Column]:
@@ -39,8 +41,7 @@ class DataTable:
         found = []
         for name in names:
             places = positions(headings, name)
-            if not places and self.grid.bookkeeping:
-                # x2 is the second column, though the dialect has a better name for it.
+            if not places and (self.grid.bookkeeping or self.grid.also_numbered):
                 places = positions(headings, re.sub(r"^x(?=\d+$)", "", name))
             if strict and not places:
                 raise self.source.error(unknown_name("column", one_line(name), headings))
@@ -64,8 +65,13 @@ class DataTable:
     def error(self, message: str, position: int, column: Column) -> InputError:
         return self.source.error(message, int(self.row_numbers()[position]), column.name)
 
-    def complete_values(self, column: Column, weights: Floats | None = None) -> Floats:
-        """The column's numbers. A cell may be missing only where its weight is zero."""
+    def complete_values(
+        self, column: Column, weights: Floats | None = None, measures: Sequence[Column] = ()
+    ) -> Floats:
+        """The column's numbers. A cell may be missing only where its weight is zero.
+
+        The error also names the other `measures` that have gaps, so that one cure is enough.
+        """
         values = self.values(column)
         gaps = np.isnan(values)
         if weights is not None and gaps.any():
@@ -80,14 +86,30 @@ class DataTable:
             raise self.error(
                 (f"{quoted(text)} is not a finite number" if text else "the value is missing")
                 + (f" (the first of {count} such cells)" if count > 1 else "")
-                + ". Dropping the row would change the series, so fill the value in, or leave the column "
-                "out with --exclude or --columns.",
+                + f". {self._cure_for_gaps(column, measures, weights)}",
                 first_gap,
                 column,
             )
         if column.unit:
             self.source.notice(f"read column '{column.name}' in units of {quoted(column.unit)}.")
         return values
+
+    def _cure_for_gaps(self, column: Column, measures: Sequence[Column], weights: Floats | None) -> str:
+        counted = True if weights is None else weights != 0
+        gaps = {each.name: np.isnan(self.values(each)) & counted for each in measures if len(each.values)}
+        names = [name for name, rows in gaps.items() if rows.any()]
+        others = [name for name in names if name != column.name]
+        text = f"There are gaps in {quoted_names(others)} too. " * bool(others)
+        rows = np.flatnonzero(np.any([gaps[name] for name in names], axis=0))
+        if 0 < len(rows) == self.length - rows[:1].sum() < self.length / 2:
+            text += "The gaps end the file, as those of unfinished customers do. Delete those rows"
+        else:
+            text += "Dropping the row would change the series, so fill the value in"
+        if len(names) == len(measures):
+            return f"{text}."
+        listed = ",".join(f'"{name}"' if "," in name else name for name in names)
+        cure = f"name the rest in --columns, or give --exclude {shlex.quote(listed)}"
+        return f"{text}, or leave the column{'s' * bool(others)} out: {cure}"
 
     def _not_a_number(self, column: Column, position: int, text: str) -> InputError:
         cure = "Mend the cell, or leave the column out with --exclude or --columns."
@@ -153,8 +175,8 @@ def gather(source: Source, grid: Grid, roles: Roles) -> DataTable:
     )
     named, excluded = (table.find(names, strict=not may_be_long) for names in (roles.columns, roles.exclude))
     for column in table.columns[1:]:
-        may_show_runs = any(each.fullmatch(column.name) for each in vocabulary.SHOWING_RUNS)
-        column.ignored = bool(named or column in excluded) and not (may_be_long or may_show_runs)
+        telling = any(each.fullmatch(column.name) for each in vocabulary.TELLING)
+        column.ignored = bool(named or column in excluded) and not (may_be_long or telling)
     for column in [*named, *table.find(roles.weights), *table.find([roles.time] if roles.time else [])]:
         column.wanted, column.ignored = True, False
     if roles.time:

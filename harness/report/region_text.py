@@ -22,7 +22,22 @@ _SHAPES = {
     "sidak": "Sidak box",
     "max_t": "max-t box",
     "individual": "individual intervals",
+    "limits": "limits",
 }
+
+
+@dataclass(frozen=True)
+class Projection:
+    """What a precision needs. Lengths count the warm-up. Without one, the remark says why."""
+
+    asked: float
+    absolute: bool
+    reached: float
+    length_needed: int | None = None  # in all the runs
+    run_length_needed: int | None = None  # with as many runs as now
+    runs_needed: int | None = None  # each as long as now
+    measure: str | None = None  # that needs the most
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,23 @@ class Analysis:
     notices: list[str] = field(default_factory=list)
     test_mean: list[float] | None = None
     acceptable: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    plain: bool = True  # the region is of the output's own means, not of compounds or targets
+    projection: Projection | None = None
+
+    @property
+    def of_one_sign(self) -> list[str]:
+        """The measures whose values show that their mean is not 0."""
+        output = self.outputs[0]
+        if not self.plain or len(self.outputs) > 1:
+            return []
+        signed = (output.sums.min(axis=0) >= 0) | (output.sums.max(axis=0) <= 0)
+        return [name for name, one_sign in zip(output.names, signed, strict=True) if one_sign]
+
+    @property
+    def effective_sample_size(self) -> float:
+        return (
+            math.nan if "no_steady_state" in self.region.warning_codes else self.region.effective_sample_size
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -50,7 +82,8 @@ class Analysis:
 
     @property
     def title(self) -> str:
-        level, shape = 100 * self.region.confidence, _SHAPES[self.region.shape]
+        level = 100 * self.region.confidence
+        shape = "interval" if len(self.region.names) == 1 else _SHAPES[self.region.shape]
         pairing = "" if len(self.systems) == 1 else ", paired" if self.paired else ", independent"
         return f"{' less '.join(self.labels)}{pairing}: {level:.10g}% {shape} by {printable(self.method)}"
 
@@ -67,9 +100,14 @@ def as_text(analysis: Analysis) -> str:
         width = region.half_widths[at]
         numbers = (region.center[at], *region.intervals[at], width, region.standard_errors[at])
         rows.append([printable(name), *(_rounded(number, width) for number in numbers)])
+    filled = [
+        column for column in zip(*rows, strict=True) if set(column[1:]) != {"-"} or column[0] == "measure"
+    ]
     reach = "one at a time, not together" if region.shape == "individual" else "simultaneously"
+    # Only its author knows whether a plug-in's limits hold together.
+    holding = [f"The intervals hold {reach}."] if len(region.names) > 1 and region.shape != "limits" else []
     facts = [f"{label}: {printable(value)}" for label, value in _facts(analysis).items()]
-    return "\n".join([analysis.title, "", *_aligned(rows), "", f"The intervals hold {reach}.", *facts])
+    return "\n".join([analysis.title, "", *_aligned(filled), "", *holding, *facts])
 
 
 def as_json(analysis: Analysis) -> str:
@@ -92,7 +130,7 @@ def as_json(analysis: Analysis) -> str:
         "runs": analysis.runs,
         "cycles": region.cycles,
         "warmup": analysis.warmup,
-        "effective_sample_size": region.effective_sample_size,
+        "effective_sample_size": analysis.effective_sample_size,
         "details": region.details,
         "warnings": region.warnings,
         "warning_codes": region.warning_codes,
@@ -104,40 +142,67 @@ def as_json(analysis: Analysis) -> str:
         fields["test"] = {"mean": analysis.test_mean, **vars(region.test(analysis.test_mean))}
     if analysis.acceptable:
         fields["acceptable"] = {"ranges": analysis.acceptable, "within": region.within(analysis.acceptable)}
+    if projection := analysis.projection:
+        fields["precision"] = dict(vars(projection))
+        fields["length_needed"] = fields["precision"].pop("length_needed")
     return json.dumps(_strict(fields), allow_nan=False)
 
 
 def _facts(analysis: Analysis) -> dict[str, str]:
     region = analysis.region
-    size = region.effective_sample_size
+    size = analysis.effective_sample_size
     facts = {"Observations": f"{region.observations:,}"}
     if any(output.restarts is not None for output in analysis.outputs):
         facts["Independent runs"] = f"{analysis.runs:,}"
     if analysis.warmup:
         each = " of each run" if analysis.runs > 1 or analysis.paired else ""
-        facts["Warm-up deleted"] = f"{analysis.warmup:,} rows{each}"
+        facts["Warm-up deleted"] = f"{analysis.warmup:,} row{'s' * (analysis.warmup > 1)}{each}"
     if region.cycles is not None:
         facts["Cycles"] = f"{region.cycles:,}"
-    facts["Effective sample size"] = (
-        f"{size:,.{size < 100:d}f}" if math.isfinite(size) else "not defined here"
-    )
-    facts["Degrees of freedom"] = _brief(region.df)
-    in_range = 0 < region.volume < math.inf
-    facts["Volume"] = f"{region.volume:.4g}" if in_range else f"exp({region.log_volume:.6g})"
+    if math.isfinite(size):
+        facts["Effective sample size"] = f"{size:,.{size < 100:d}f}"
+    if not np.isnan(region.df).all():
+        facts["Degrees of freedom"] = _brief(region.df)
+    if math.isfinite(region.log_volume):
+        in_range = 0 < region.volume < math.inf
+        volume = f"{region.volume:.4g}" if in_range else f"exp({region.log_volume:.6g})"
+        facts["Width" if len(region.names) == 1 else "Volume"] = volume
     if region.details:
         facts["Settings"] = ", ".join(f"{key} = {_brief(value)}" for key, value in region.details.items())
     if analysis.test_mean is not None:
         test = region.test(analysis.test_mean)
         verdict = "rejected" if test.rejected else "not rejected"
-        facts[f"Test of mean {_brief(analysis.test_mean)}"] = f"{verdict}, p = {test.p_value:.3g}"
+        p_value = "" if math.isnan(test.p_value) else f", p = {test.p_value:.3g}"
+        facts[f"Test of mean {_brief(analysis.test_mean)}"] = verdict + p_value
     if analysis.acceptable:
         outside = [name for name, ends in analysis.acceptable.items() if not region.within({name: ends})]
         facts["Within the acceptable range"] = f"no ({', '.join(outside)})" if outside else "yes"
+    if projection := analysis.projection:
+        style = ".3g" if projection.absolute else ".2%"
+        if math.isfinite(projection.reached):
+            facts["Precision"] = f"{projection.reached:{style}}, where {projection.asked:{style}} was asked"
+        facts["Length needed"] = _needs(analysis, projection)
     return facts
+
+
+def _needs(analysis: Analysis, projection: Projection) -> str:
+    if projection.length_needed is None:
+        return f"unknown: {projection.remark}"
+    text = f"about {projection.length_needed:,} rows" + " with the warm-up" * bool(analysis.warmup)
+    ways = []
+    if projection.run_length_needed and analysis.runs > 1:
+        ways.append(f"{analysis.runs:,} runs of {projection.run_length_needed:,}")
+    if projection.runs_needed:
+        ways.append(f"{projection.runs_needed:,} runs as long as these")
+    text += f" ({', or '.join(ways)})" * bool(ways)
+    text += f", for '{projection.measure}'" * (len(analysis.region.names) > 1)
+    return f"{text}. {projection.remark}".strip()
 
 
 def _rounded(number: float, half_width: float) -> str:
     """To the place of the half-width's fourth digit."""
+    if math.isnan(number):
+        return "-"
     if not (math.isfinite(number) and 0 < half_width < math.inf):
         return f"{number:g}"
     places = 3 - math.floor(math.log10(half_width))
@@ -153,11 +218,11 @@ def _brief(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+def _aligned(columns: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in columns]
     return [
         "  ".join([name + " " * (widths[0] - cell_len(name)), *map(str.rjust, numbers, widths[1:])])
-        for name, *numbers in rows
+        for name, *numbers in zip(*columns, strict=True)
     ]
 
 

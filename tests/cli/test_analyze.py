@@ -57,23 +57,6 @@ def assert_same(result, region):
     assert result["observations"] == region.observations
 
 
-CASES = Path(__file__).parents[1] / "data" / "cases"
-EXPECTED = json.loads((CASES / "expected.json").read_text(encoding="utf-8"))
-
-
-@pytest.mark.parametrize("command", EXPECTED)
-def test_the_files_of_simulators_and_samplers(command, monkeypatch):
-    monkeypatch.chdir(CASES)
-    result, expected = analyze(command), dict(EXPECTED[command])
-    notices = " ".join(result["notices"])
-    assert notices and expected.pop("says", "") in notices
-    assert ("--time" in notices) == (command == "event_log.csv")
-    if "warning" in expected:
-        assert expected.pop("warning") in result["warning_codes"]
-    for key, value in expected.items():
-        assert result[key] == (pytest.approx(value, abs=1e-6) if key == "center" else value)
-
-
 def test_found_runs_go_to_auto_and_are_counted():
     result = analyze("all.csv --columns a,b-c")
     assert (result["method"], result["runs"], result["observations"]) == ("auto", 10, ROWS)

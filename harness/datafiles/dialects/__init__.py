@@ -14,7 +14,7 @@ from harness.datafiles.source import Source
 from harness.datafiles.text.delimited import read_delimited
 from harness.datafiles.text.lines import opening_text
 
-_BINARY = ("parquet", "npy", "npz", "workbook")  # given the first bytes
+_BINARY = ("parquet", "npy", "npz", "netcdf", "workbook")  # given the first bytes
 _TEXT = ("cmdstan", "json_lines", "omnetpp", "plumed", "xvg", "jaamsim", "lammps")  # given the first lines
 
 

@@ -32,7 +32,12 @@ def read(source: Source) -> Grid | Recording:
     if len(shapes) > 1:
         numbers = {name: values[0] for name, values in measures.items() if values.dtype.kind in "biuf"}
         return Recording([[Trace(name, values.astype(float)) for name, values in numbers.items()]])
-    ((runs, steps),) = shapes
+    return runs_grid(source, measures)
+
+
+def runs_grid(source: Source, measures: dict[str, np.ndarray]) -> Grid:
+    """From an array of runs x steps for each measure."""
+    runs, steps = next(iter(measures.values())).shape
     if runs > 1:
         source.notice(f"read each array as {runs} independent runs of {steps:,} steps.")
     blocks = numpy_blocks([values.ravel() for values in measures.values()])

@@ -1,11 +1,13 @@
 """What a clock says of the rows: where runs start, how long each row lasts, whether they log events."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from shlex import quote
 
 import numpy as np
 
 from generators.core.output import Floats, Steps
 from harness.datafiles.roles import vocabulary
+from harness.datafiles.source import quoted_names
 from harness.errors import InputError
 
 # So many moves in one direction and none in the other are not steady-state output.
@@ -34,6 +36,28 @@ def restarts(times: Floats, starts: Steps, rises_per_run: int) -> Steps:
     return falls[back & (before >= span / 4) & in_order]
 
 
+def written_again(times: Floats, starts: Steps) -> Steps:
+    """The rows that a run wrote again when it resumed from a checkpoint.
+
+    The clock must tick evenly, but for a few steps back to a time that it has shown, other than its first.
+    """
+    moves = np.diff(times)
+    moves[starts[1:] - 1] = np.nan
+    falls = np.flatnonzero(moves < 0) + 1
+    if not 0 < len(falls) <= len(times) / (STEADY_MOVES + 1):
+        return _NONE
+    ticks = moves[moves > 0]
+    if len(ticks) + len(falls) + len(starts) < len(times) or np.ptp(ticks) > ticks.min() / 100:
+        return _NONE
+    stale = []
+    for fall, start in zip(falls, starts[np.searchsorted(starts, falls, "right") - 1], strict=True):
+        before = times[start:fall]
+        if times[fall] not in before or times[fall] <= before[0] or fall == len(times) - 1:
+            return _NONE
+        stale.append(start + np.flatnonzero(before >= times[fall]))
+    return np.unique(np.concatenate(stale))
+
+
 def durations(times: Floats, starts: Steps, error: Callable[[str, int], InputError]) -> Floats:
     """From each row's time to the next. The last row of a run has none."""
     spans = np.zeros(len(times))
@@ -50,8 +74,8 @@ def durations(times: Floats, starts: Steps, error: Callable[[str, int], InputErr
     return spans
 
 
-def logged_level(clock: str, times: Floats, measures: Mapping[str, Floats]) -> str | None:
-    """A measure that seems to be written whenever it changes, if these rows of one run look like such a log.
+def logged_levels(clock: str, times: Floats, measures: Mapping[str, Floats]) -> list[str]:
+    """The measures that seem to be written whenever they change, if these rows of one run are such a log.
 
     The rows must come at uneven times. Customers do too, but the count that each finds on arrival does not
     move by one from nearly every row to the next, and their measures have names such as 'wait'.
@@ -59,11 +83,12 @@ def logged_level(clock: str, times: Floats, measures: Mapping[str, Floats]) -> s
     gaps = np.diff(times[:SAMPLE_ROWS])
     passing = gaps[gaps > 0]
     if len(passing) < 5 or (gaps < 0).any() or vocabulary.CUSTOMER_CLOCK.fullmatch(clock):
-        return None
+        return []
     if np.mean(np.abs(passing / np.median(passing) - 1) > 0.1) < 0.2:
-        return None
+        return []
     named_clock = clock == "x1" or vocabulary.TIME.fullmatch(clock) or vocabulary.DATE.fullmatch(clock)
     of_customers = any(map(vocabulary.PER_CUSTOMER.fullmatch, measures))
+    levels = []
     for name, values in measures.items():
         moves, spread = np.abs(np.diff(values[:SAMPLE_ROWS])), np.ptp(values[:SAMPLE_ROWS])
         by_one, changes = np.mean(moves == 1), np.mean(moves > 0)
@@ -74,13 +99,13 @@ def logged_level(clock: str, times: Floats, measures: Mapping[str, Floats]) -> s
                 changes and vocabulary.LEVEL.fullmatch(name)
             )
         if by_one >= 0.9 or (suggestive and named_clock):
-            return name
-    return None
+            levels.append(name)
+    return levels
 
 
-def event_log_notice(clock: str, level: str) -> str:
-    option = clock if clock.isidentifier() else f"'{clock}'"
+def event_log_notice(clock: str, levels: Sequence[str]) -> str:
+    written = "is written when it changes" if len(levels) == 1 else "are written when they change"
     return (
-        f"this looks like a log of events, in which '{level}' is written when it changes. The mean over its "
-        f"rows is then not its time average. For time averages, give --time {option}"
+        f"this looks like a log of events, in which {quoted_names(levels)} {written}. A mean over the rows "
+        f"is then not a time average. For time averages, give --time {quote(clock)}"
     )

@@ -22,6 +22,7 @@ class Roles:
     replication: str | None = None
     names_from: str | None = None
     single_run: bool = False
+    formulas: Sequence[str] = ()  # a column that one of them names is wanted, whatever it looks like
 
     def __post_init__(self) -> None:
         if self.totals and not self.weight:
@@ -35,6 +36,9 @@ class Roles:
             if getattr(self, first) and getattr(self, second):
                 raise InputError(f"give --{first} or --{second}, not both: {reason}.".replace("_", "-"))
 
+    def needs(self, name: str) -> bool:
+        return any(mentions(formula, name) for formula in self.formulas)
+
     @property
     def weights(self) -> list[str]:
         return [self.weight] if isinstance(self.weight, str) else list((self.weight or {}).values())
@@ -42,6 +46,10 @@ class Roles:
     @property
     def labels(self) -> list[str]:
         return [name for name in (self.cycle, self.stratum, self.replication, self.names_from) if name]
+
+
+def mentions(formula: str, name: str) -> bool:
+    return bool(re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(\[])", as_typed(formula)))
 
 
 def positions(names: Sequence[str], given: str) -> list[int]:

@@ -131,7 +131,7 @@ def _chosen_columns(table: DataTable, roles: Roles, parts: RunLayout, clock: Col
     if chosen := [column for column in named if column not in taken]:
         return chosen
     if not (chosen := [column for column in _value_columns(table) if column not in taken]):
-        return find_measures(table, taken, parts)
+        return find_measures(table, taken, parts, roles)
     if others := [column.name for column in table.columns if column not in [*taken, *chosen]]:
         table.source.notice(
             f"left out {quoted_names(others)}: rows that differ only there are in the same series."

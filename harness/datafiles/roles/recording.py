@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from shlex import quote
 
 import numpy as np
 
@@ -125,7 +126,7 @@ def _chosen_names(
             if named:
                 raise source.error(f"'{name}' has no values in some of the runs. Leave it out.")
             reason: str | None = "it has no values in some of the runs."
-        elif named:
+        elif named or roles.needs(name):
             reason = None
         elif name in recording.bookkeeping:
             reason = f"its numbers are codes. {HOW_TO_KEEP}"
@@ -172,9 +173,13 @@ def _explain(source: Source, runs: list[list[Trace]], clock: str | None) -> None
             "the series differ in length. Each mean uses all of its own values, and a row is the span from "
             f"one value of the longest series ('{longest.name}') to the next."
         )
-    for series in counted:
+    logged = [
+        series.name
+        for series in counted
+        if clock and series.times is not None
         # What comes before a point names a module, such as a queue, and not the quantity.
-        alone = {series.name.rpartition(".")[2]: series.values}
-        if clock and series.times is not None and clocks.logged_level(clock, series.times, alone):
-            source.notice(f"{clocks.event_log_notice(clock, series.name)} --columns '{series.name}'")
-            break
+        if clocks.logged_levels(clock, series.times, {series.name.rpartition(".")[2]: series.values})
+    ]
+    if clock and logged:
+        only = f" --columns {quote(','.join(logged))}" * (len(logged) < len(counted))
+        source.notice(clocks.event_log_notice(clock, logged) + only)

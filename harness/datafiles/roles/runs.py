@@ -81,7 +81,7 @@ _HOW_TO_JOIN = "If the rows are one run, give --single-run."
 
 @dataclass(frozen=True)
 class RunLayout:
-    order: Steps | None = None  # brings each run's rows together, if they are not already
+    order: Steps | None = None  # the rows that count, run by run, unless that is how they stand
     starts: Steps = field(default_factory=lambda: np.zeros(1, np.int64))  # in that order
     columns: Collection[Column] = ()  # those that showed them
 
@@ -119,6 +119,22 @@ def find_runs(table: DataTable, roles: Roles, taken: Collection[Column]) -> RunL
             return runs
     if columns:
         announce_labels(table, len(runs.starts), columns)
+    return runs
+
+
+def without_rewritten(table: DataTable, runs: RunLayout) -> RunLayout:
+    """Where a resumed run wrote some steps twice, the later rows stand."""
+    for column in table.columns:
+        is_clock = vocabulary.TIME.fullmatch(column.name) or vocabulary.STEP.fullmatch(column.name)
+        if not len(column.values) or not (is_clock or (column is table.columns[0] and not column.named)):
+            continue
+        if len(stale := clocks.written_again(runs.ordered(table.values(column)), runs.starts)):
+            table.source.notice(
+                f"'{column.name}' steps back, as when a run resumes from a checkpoint. Left out the "
+                f"{len(stale):,} rows that were written again. To keep every row, give --single-run."
+            )
+            order = np.delete(runs.ordered(np.arange(table.length)), stale)
+            return RunLayout(order, runs.starts - np.searchsorted(stale, runs.starts), runs.columns)
     return runs
 
 

@@ -9,14 +9,23 @@ RUN = re.compile(
     rf"(?i)[.\[]?(chain|run|rep|repl|replica|replicat(e|ion)|repetition|trial|walker|seed){_NUMBERED}(__|\])?"
 )
 GROUP = re.compile(r"(?i)(rep|replication|replicate|run|chain|trial|cycle|batch)([_ ]?(no|number))?")
+# Each may be a run of its own, or only a stretch of one long run.
+OCCASION = re.compile(
+    r"(?i)((sim\w*?|work)[_ ]?)?(day|date|night|week|month|year|season|shift|session|episode|game|round"
+    rf"|experiment|sim|simulation|reali[sz]ation|path|trajectory){_NUMBERED}"
+)
+WEIGHT = re.compile(r"(?i)((sample|importance|stat\w*)[_ .]?)?(weights?|wt|wgt)|multiplicity")
+LOG_POSTERIOR = re.compile(r"(?i)(minus|neg|-)?_?(log|ln)?[_(]?(post|posterior|like|lkl|likelihood)\)?")
 SCENARIO = re.compile(rf"(?i)(scenario|config|configuration|policy){_NUMBERED}")
 IDENTIFIER = re.compile(
-    r"(?i:(.*[_. -])?id([_ ]?(no|number))?|index|unnamed: \d+|__index_level_\d+__|seed)|.*[a-z]I[dD]"
+    r"(?i:(.*[_. -])?id([_ ]?(no|number))?|index|unnamed: \d+|__index_level_\d+__|seed|imsi|rnti|lcid)"
+    r"|.*[a-z]I[dD]"
 )
 # What samplers write beside the draws: lp__ and its kin from Stan, and the dotted columns of R's posterior.
 SAMPLER = re.compile(r"[A-Za-z]\w*__|\.(chain|iteration|draw)")
 
 DRAW = re.compile(r"(?i)\.?(draw|iteration|iter)")
+STEP = re.compile(rf"(?i)(\.?(draw|iteration|iter)|\[?(time_?)?step\]?|tick|sample){_NUMBERED}")
 TIME = re.compile(
     r"(?i)(t|(env[._])?now|elapsed|date_?time"
     r"|(this\.)?((sim\w*?|event|elapsed|current|model)[_ .]?)?(time|clock)"
@@ -34,7 +43,8 @@ COUNTER = re.compile(
 )
 CALENDAR = re.compile(r"(?i).*(second|minute|hour|day|week|month|quarter|season|year|period|phase|slot).*")
 DATE = re.compile(r"(?i)(.*[_ ])?(date|datum|timestamp|datetime)([_ ].*)?")
-SHOWING_RUNS = RUN, SCENARIO, CLOCK, DATE
+# These are read even when other columns are named as the measures.
+TELLING = RUN, SCENARIO, CLOCK, DATE, OCCASION, WEIGHT
 
 LEVEL = re.compile(
     r"(?i).*(queue|in.?system|level|inventory|stock|busy|in.?use|wip|occup|backlog|on.?hand).*"

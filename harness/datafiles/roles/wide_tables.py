@@ -1,6 +1,8 @@
 """A table with a column for each measure as Output, and which columns those are if the user has not said."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from shlex import quote
 
 import numpy as np
 
@@ -8,11 +10,19 @@ from generators.core.cells import quoted
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import marked_edges
 from harness.datafiles.column import Column
-from harness.datafiles.roles import clocks, vocabulary
+from harness.datafiles.roles import clocks, hints, patterns, vocabulary
 from harness.datafiles.roles.clocks import STEADY_MOVES
 from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles.patterns import whole
 from harness.datafiles.roles.run_codes import GuessedRuns
-from harness.datafiles.roles.runs import MOST_STRATA, RunLayout, cycle_starts, find_runs, strata
+from harness.datafiles.roles.runs import (
+    MOST_STRATA,
+    RunLayout,
+    cycle_starts,
+    find_runs,
+    strata,
+    without_rewritten,
+)
 from harness.datafiles.source import Notify, quoted_names
 from harness.datafiles.table import DataTable
 
@@ -20,29 +30,83 @@ HOW_TO_KEEP = "To keep it, name it in --columns."
 _SAMPLE_ROWS = 1000
 
 
-def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout) -> list[Column]:
+def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout, roles: Roles) -> list[Column]:
     """The columns not `taken` for another use, less those that get a notice."""
     free = [column for column in table.columns if column not in taken and column not in runs.columns]
+    needed = [each for each in free if roles.needs(each.name) and each.may_hold_numbers]
     records = [
         each
         for each in free
-        if each.name in table.grid.bookkeeping or vocabulary.SAMPLER.fullmatch(each.name)
+        if each not in needed
+        and (each.name in table.grid.bookkeeping or vocabulary.SAMPLER.fullmatch(each.name))
     ]
     if records:
         names = quoted_names([column.name for column in records])
-        table.source.notice(f"left out {names} as bookkeeping. To keep a column, name it in --columns.")
+        example = next((each.name for each in records if _could_be_kept(table, each)), None)
+        keep = f" To keep a column, name it, as in --columns {quote(example)}" if example else ""
+        table.source.notice(f"left out {names} as bookkeeping.{keep}")
     measures = []
     for column in free:
-        reason = "" if column in records else _reason_to_leave_out(table, column, runs)
-        if reason is None:
+        reason = "" if column in records else _reason_to_leave_out(table, column, runs, roles)
+        if reason is None or column in needed:
             measures.append(column)
         elif reason:
             table.source.notice(f"left out column '{column.name}': {reason}")
     if not measures:
         raise table.source.error(
-            "no column holds a measure. Name some with --columns, or check --delimiter and --skip-rows."
+            "no column holds a measure with a steady state. Name some with --columns, or check --delimiter "
+            "and --skip-rows."
         )
-    return measures
+    doubts = {
+        each: doubt for each in measures if each not in needed and (doubt := _doubt(table, each, runs, roles))
+    }
+    rest = [each for each in measures if each not in doubts]
+    # These are only guesses, so they give way where they would leave nothing to estimate.
+    firm = bool(doubts) and any(np.ptp(table.values(each)) != 0 for each in rest)
+    for column, doubt in doubts.items():
+        verdict = "left out" if firm else "for want of another measure, kept"
+        table.source.notice(
+            f"{verdict} column '{column.name}': {doubt if firm else doubt.partition('. ')[0] + '.'}"
+        )
+        table.doubted += [column.name] * firm
+    return rest if firm else measures
+
+
+def _doubt(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
+    """Why a column may be no measure, though its name does not say so."""
+    values = table.values(column)
+    if not column.named or vocabulary.STEP.fullmatch(column.name):
+        run = runs.first_run(values, table.length)
+        samples = run[:_SAMPLE_ROWS], run[:: max(1, len(run) // _SAMPLE_ROWS)]
+        if all(patterns.nearly_sorted(each, STEADY_MOVES) for each in samples):
+            return f"it rises with the rows, like a clock, so it has no steady-state mean. {HOW_TO_KEEP}"
+    return _sweep(table, column, runs, roles)
+
+
+def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
+    values = table.values(column)
+    if roles.time or len(np.unique(values[:_SAMPLE_ROWS])) > MOST_STRATA:
+        return None
+    # Runs that were made in parallel are written as they end.
+    numbers = next((table.values(each) for each in table.columns if one_row_to_a_run(table, each)), None)
+    if not (sweep := patterns.swept(values if numbers is None else values[np.argsort(numbers)], MOST_STRATA)):
+        return None
+    levels, rows = sweep
+    if rows == 1 and numbers is None:
+        # A state may well alternate. A loop's levels each have a row at the same time, or in the same run.
+        others = (table.values(each) for each in table.columns if len(each.values))
+        if not any(
+            np.array_equal(patterns.stretches(each), np.arange(0, len(each), levels)) for each in others
+        ):
+            return None
+    elif np.array_equal(patterns.stretches(runs.ordered(values)), runs.starts) and levels == len(runs.starts):
+        return None  # it may be each run's result
+    options = f"--stratum {quote(column.name)}" + " --method replications" * (numbers is not None)
+    apart = "" if roles.stratum or roles.names_from else f" To keep them apart, give {options}"
+    return (
+        f"it goes through {levels} values in turn, like an input that is swept. The means mix those "
+        f"{levels} systems. {HOW_TO_KEEP}{apart}"
+    )
 
 
 def trend(name: str, values: Floats, starts: Steps) -> str | None:
@@ -54,7 +118,7 @@ def trend(name: str, values: Floats, starts: Steps) -> str | None:
     rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
     one_way = rises + falls if not (rises and falls) else 0
     counter = bool(vocabulary.COUNTER.fullmatch(name))
-    if np.count_nonzero(moves == 1) == count >= (2 if counter or values[0] in (0, 1) else 5) and _whole(
+    if np.count_nonzero(moves == 1) == count >= (2 if counter or values[0] in (0, 1) else 5) and whole(
         values
     ):
         return "it numbers the rows"
@@ -69,10 +133,10 @@ def one_row_to_a_run(table: DataTable, column: Column) -> bool:
     if not vocabulary.RUN.fullmatch(column.name) or len(values) < 2:
         return False
     opening = values[:_SAMPLE_ROWS]  # most labels that repeat do so at once
-    return all(_whole(each) and len(np.unique(each)) == len(each) for each in (opening, values))
+    return all(whole(each) and len(np.unique(each)) == len(each) for each in (opening, values))
 
 
-def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout) -> str | None:
+def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
     """None for a measure. The reason is empty if it goes without saying."""
     values = table.values(column)
     if column.text_example is not None:
@@ -86,15 +150,26 @@ def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout) -> s
         return "it labels the rows. If they are independent replications, --method replications is exact."
     unlabelled = column is table.columns[0] and not column.named and table.columns[-1].named
     kind = _bookkeeping(column.name, values, runs, unlabelled)
-    return kind and f"{kind}. {HOW_TO_KEEP}"
+    if not kind:
+        return None
+    # Where runs are numbered anew for each setting, the setting rises within each, as a clock would.
+    timed = any(each.fullmatch(column.name) for each in (vocabulary.CLOCK, vocabulary.COUNTER))
+    if "steadily" in kind and runs.order is not None and column.named and not timed:
+        return _sweep(table, column, runs, roles) or f"{kind}. {HOW_TO_KEEP}"
+    return f"{kind}. {HOW_TO_KEEP}" if _could_be_kept(table, column) else f"{kind}."
+
+
+def _could_be_kept(table: DataTable, column: Column) -> bool:
+    """It varies, and has no gaps."""
+    return len(values := table.values(column)) > 0 and bool(values.min() < values.max())
 
 
 def _bookkeeping(name: str, values: Floats, runs: RunLayout, unlabelled: bool) -> str | None:
     if vocabulary.DATE.fullmatch(name) and np.nanmin(values) > 10_000:
         return "it holds dates"
-    if vocabulary.GROUP.fullmatch(name) and _whole(values) and np.nanmin(values) < np.nanmax(values):
+    if vocabulary.GROUP.fullmatch(name) and whole(values) and np.nanmin(values) < np.nanmax(values):
         return "it numbers groups of rows, for --replication or --cycle"
-    if vocabulary.SCENARIO.fullmatch(name) and _whole(values) and np.nanmin(values) < np.nanmax(values):
+    if vocabulary.SCENARIO.fullmatch(name) and whole(values) and np.nanmin(values) < np.nanmax(values):
         return "it numbers scenarios, which --names-from would keep apart"
     opening = runs.first_run(values, _SAMPLE_ROWS)
     wanders = (opening[1:] > opening[:-1]).any() and (opening[1:] < opening[:-1]).any()
@@ -102,25 +177,18 @@ def _bookkeeping(name: str, values: Floats, runs: RunLayout, unlabelled: bool) -
         kind := trend(name, runs.ordered(values), runs.starts)
     ):
         return kind
-    if (unlabelled or vocabulary.IDENTIFIER.fullmatch(name) or vocabulary.RUN.fullmatch(name)) and _whole(
+    if (unlabelled or vocabulary.IDENTIFIER.fullmatch(name) or vocabulary.RUN.fullmatch(name)) and whole(
         values
     ):
         return "it labels the rows"
     names_a_clock = any(
         each.fullmatch(name) for each in (vocabulary.CLOCK, vocabulary.CUSTOMER_CLOCK, vocabulary.DATE)
     )
-    return "it rises with the rows, like a clock" if names_a_clock and _nearly_sorted(opening) else None
-
-
-def _nearly_sorted(values: Floats) -> bool:
-    """As customers' numbers and arrival times are, in a table that is sorted by their departures."""
-    ranks = np.argsort(np.argsort(values, kind="stable"))
-    varied = len(np.unique(values)) > STEADY_MOVES
-    return varied and bool(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] > 0.98)
-
-
-def _whole(values: Floats) -> bool:
-    return not (np.abs(values - np.rint(values)) > 0).any()
+    return (
+        "it rises with the rows, like a clock"
+        if names_a_clock and patterns.nearly_sorted(opening, STEADY_MOVES)
+        else None
+    )
 
 
 _ROUNDING = 4 * np.finfo(float).eps  # a level times its weight, over that weight
@@ -132,11 +200,13 @@ def without_constants(outputs: Sequence[Output], roles: Roles, notify: Notify) -
     One that changes only from run to run counts too, except under --replication, where it is a run's result.
     """
     # A name or a position asks for a column, but a pattern does not.
-    patterns = [name for name in roles.columns if "*" in name]
+    starred = [name for name in roles.columns if "*" in name]
     names, within_runs = outputs[0].names, not roles.replication
-    optional = [names[at] for each in patterns for at in positions(names, each)] if roles.columns else names
+    optional = [names[at] for each in starred for at in positions(names, each)] if roles.columns else names
     constants = {}
     for name in optional:
+        if roles.needs(name):
+            continue
         found = [_constant_values(output, name, within_runs) for output in outputs if name in output.names]
         if all(each is not None for each in found):
             constants[name] = np.concatenate([each for each in found if each is not None])
@@ -169,19 +239,26 @@ def _constant_values(output: Output, name: str, within_runs: bool) -> Floats | N
 
 def wide_output(table: DataTable, roles: Roles) -> Output:
     named, excluded = table.find(roles.columns), table.find(roles.exclude)
+    unweighted = not (roles.weight or roles.time)
+    if unweighted and (weight := hints.sampler_weight(table, [*named, *excluded, *table.find(roles.labels)])):
+        roles = replace(roles, weight=weight)
     others = [table.column(name) for name in [*roles.weights, *roles.labels, *filter(None, [roles.time])]]
     _check_distinct(table, roles, named)
     runs = find_runs(table, roles, [*named, *others])
+    if not (roles.single_run or roles.cycle):
+        runs = without_rewritten(table, runs)
+    if not (roles.single_run or roles.cycle or roles.replication):
+        needed = [column for column in table.columns if roles.needs(column.name)]
+        others += hints.possible_runs(table, [*named, *others, *excluded, *needed], runs)
     measures = [column for column in named if column not in excluded]
     if not named:
-        measures = find_measures(table, [*others, *excluded], runs)
+        measures = find_measures(table, [*others, *excluded], runs, roles)
     elif not measures:
         raise table.source.error("--exclude leaves none of the --columns. Name fewer.")
     durations = None
     if roles.time:
         durations = _durations(table, table.column(roles.time), runs)
-    elif not roles.weight:
-        _point_out_event_log(table, measures, runs)
+    hints.point_out(table, measures, runs, weighted=bool(roles.weight or roles.time))
     weights = [durations] * len(measures) if roles.time else _weights(table, measures, roles)
     for column in table.columns:
         if column not in measures and not column.holds_labels:
@@ -220,22 +297,11 @@ def _durations(table: DataTable, clock: Column, runs: RunLayout) -> Floats:
     times = runs.ordered(table.complete_values(clock))
     spans = clocks.durations(times, runs.starts, lambda text, at: table.error(text, runs.position(at), clock))
     table.source.notice(f"took time averages: each row's values hold until the next row's '{clock.name}'.")
-    if runs.order is not None:
-        spans[runs.order] = spans.copy()
-    return spans
-
-
-def _point_out_event_log(table: DataTable, measures: list[Column], runs: RunLayout) -> None:
-    opening = {
-        column: runs.first_run(table.values(column), clocks.SAMPLE_ROWS)
-        for column in table.columns
-        if len(column.values)
-    }
-    levels = {column.name: opening[column] for column in measures}
-    for column, times in opening.items():
-        if column not in measures and (level := clocks.logged_level(column.name, times, levels)):
-            table.source.notice(clocks.event_log_notice(column.name, level))
-            return
+    if runs.order is None:
+        return spans
+    placed = np.zeros(table.length)
+    placed[runs.order] = spans
+    return placed
 
 
 def _weights(table: DataTable, measures: list[Column], roles: Roles) -> list[Floats | None]:
@@ -263,7 +329,7 @@ def _ratio_form(
     """The sums, and the weights as one column if all measures share it."""
     sums = np.empty((table.length, len(measures)))
     for at, (column, weight) in enumerate(zip(measures, weights, strict=True)):
-        values = table.complete_values(column, weight)
+        values = table.complete_values(column, weight, measures)
         with np.errstate(over="ignore"):  # the estimator reports what is not finite
             sums[:, at] = values if weight is None or totals else values * weight
         column.release()

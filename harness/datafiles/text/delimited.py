@@ -23,7 +23,7 @@ from generators.core.cells import (
 )
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
-from harness.datafiles.text.layout import SAMPLE_ROWS, Layout, RowPattern, find_layout, without_blanks
+from harness.datafiles.text.layout import MARKS, SAMPLE_ROWS, Layout, RowPattern, find_layout, without_blanks
 from harness.datafiles.text.lines import text_pieces
 from harness.errors import InputError
 
@@ -60,7 +60,9 @@ def read_delimited(source: Source) -> Grid:
     layout = find_layout(source, rows, delimiter)
     body = "".join(lines[layout.first_row - 1 :]).encode()
     blocks = without_blanks(source, _blocks(source, chain([body], pieces), delimiter, layout), layout)
-    return Grid(layout.names, _read_ahead(blocks), source.format.decimal, delimiter)
+    return Grid(
+        layout.names, _read_ahead(blocks), source.format.decimal, delimiter, also_numbered=layout.commented
+    )
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -75,11 +77,16 @@ def _with_spaced_names(rows: list[Row], lines: list[str]) -> list[Row]:
     width = shape.width if shape else 0
     mended = []
     for number, cells in rows:
-        names = re.split(r"\s{2,}|\t", lines[number - 1].strip())
+        line, mark = lines[number - 1].strip(), ""
+        if is_comment(cells[0]):
+            line, mark = line.lstrip(MARKS), "# "
+        names = re.split(r"\s{2,}|\t", line)
         if len(names) != width:
-            names = lines[number - 1].split()  # also at no-break spaces
-        worded = len(cells) != width == len(names) and all(re.search(r"[^\W\d_]", each) for each in names)
-        mended.append((number, names if worded and not is_comment(cells[0]) else cells))
+            names = line.split()  # also at no-break spaces
+        worded = len(names) == width > 0 and all(re.search(r"[^\W\d_]", each) for each in names)
+        mended.append(
+            (number, [mark + names[0], *names[1:]] if worded and (mark or len(cells) != width) else cells)
+        )
     return mended
 
 
@@ -109,7 +116,9 @@ def _blocks(source: Source, pieces: Iterable[bytes], delimiter: str, layout: Lay
     for piece in filter(None, pieces):
         count = int(np.count_nonzero(np.frombuffer(piece, np.uint8) == _NEWLINE))
         rows = range(first_row, first_row + count)
-        block = _regular_block(piece, delimiter, rows, width)
+        # Among spaces, a tab parts cells too.
+        mixed = delimiter == WHITESPACE and b"\t" in piece
+        block = None if mixed else _regular_block(piece, delimiter, rows, width)
         if block is None and delimiter == WHITESPACE:
             block = _regular_block(_single_spaced(piece), delimiter, rows, width)
         yield block or _irregular_block(source, piece, delimiter, first_row, layout)

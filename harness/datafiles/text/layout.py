@@ -22,6 +22,7 @@ from harness.datafiles.grid import EMPTY, Block, Mask, mask
 from harness.datafiles.source import Source
 
 SAMPLE_ROWS = 200
+MARKS = "#%/ \t"  # what a comment starts with
 _UNIT = re.compile(
     r"(?i)|[(\[].*[)\]]|[-=_:+]+|%|[$€£¥]|°[cf]|[mµnu]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?"
     r"|[kcm]?m|[km]?g|usd|eur|gbp|units?|count|pcs|jobs|customers|\w+/\w+"
@@ -34,6 +35,8 @@ class Layout:
     names: list[str]
     first_row: int  # of the data
     labelled: bool  # the first column holds text, which may start with # without being a comment
+    numeric: Sequence[int] = ()
+    commented: bool = False  # the names stood in a comment
 
 
 def find_layout(source: Source, rows: Sequence[Row], delimiter: str | None = None) -> Layout:
@@ -56,10 +59,14 @@ def find_layout(source: Source, rows: Sequence[Row], delimiter: str | None = Non
         number, cells = skipped[0]
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
         source.notice(f"skipped row {number} ({quoted(' '.join(cells).strip())}){more} above the data.")
-    if header is None and source.format.header is None:
-        header = _commented_header([row for row in rows if row[0] < first_row], shape)
+    commented = header is None and source.format.header is None
+    if commented:
+        header = _commented_header(source, [row for row in rows if row[0] < first_row], shape)
+        if header is None and _may_be_numbers_as_names(table[start:]):
+            source.notice(f"took row {first_row} for data. If it holds the column names, give --header.")
     names = _names(source, header, table[start:], shape) if header else []
-    return Layout(names + [""] * (shape.width - len(names)), first_row, 0 not in shape.numeric)
+    names += [""] * (shape.width - len(names))
+    return Layout(names, first_row, 0 not in shape.numeric, shape.numeric, commented)
 
 
 def _layout_of_text(source: Source, table: Sequence[Row]) -> Layout:
@@ -78,6 +85,12 @@ def _find_header(
         source.notice(f"took row {table[0][0]} for column names. If it is data, give --no-header.")
         return table[0], 1
     solid = next((at for at, (_, cells) in enumerate(table) if shape.is_data(cells)), len(table))
+    # A program's settings may come first, as a small table that is just as wide.
+    for at in range(solid + 1, min(solid + 3, len(table) - 3)):
+        cells = table[at][1]
+        distinct = len(set(cells)) == len(cells) == shape.width > 1 and not shape.resembles_data(cells)
+        if solid and distinct and shape.is_header(cells) and all(cells != row for _, row in table[:solid]):
+            return table[at], at + 1
     above = range(solid)
     candidates = [at for at in above if shape.is_header(table[at][1])]
     if delimiter == " ":
@@ -142,17 +155,41 @@ def _lacks_first_name(names: list[str], body: Sequence[Row], shape: RowPattern) 
     return len(names) == shape.width - 1 and (counted or 0 not in shape.numeric)
 
 
-def _commented_header(above: Sequence[Row], shape: RowPattern) -> Row | None:
-    """numpy.savetxt and gnuplot put the names in the last comment."""
-    if not above or not is_comment(above[-1][1][0]):
+def _may_be_numbers_as_names(body: Sequence[Row]) -> bool:
+    """Such as years or settings: all different and whole, above rows of fractions."""
+    if len(body) < 3 or not 1 < len(body[0][1]) == len(set(body[0][1])):
+        return False
+    below = [cell for _, cells in body[1:3] for cell in cells]
+    return all(map(str.isdecimal, body[0][1])) and not any(cell.lstrip("-").isdecimal() for cell in below)
+
+
+def _commented_header(source: Source, above: Sequence[Row], shape: RowPattern) -> Row | None:
+    """numpy.savetxt and gnuplot put the names in the last comment. Names that do not fit get a notice."""
+    comments = []
+    for number, (first, *rest) in above:
+        if (not is_comment(first) and first != "%") or first.startswith("```"):
+            continue
+        # A column of row numbers may be called #.
+        bare = not first.lstrip(MARKS) and len(rest) != shape.width - 1
+        names = rest if bare else [first.lstrip(MARKS) or first, *rest]
+        if not all(_RULER.fullmatch(name.strip(MARKS)) for name in names):
+            comments.append((number, names))
+    if not comments:
         return None
-    number, (first, *rest) = above[-1]
-    if first in ("#", "%", "//") and len(rest) == shape.width:
-        first, *rest = rest
-    names = [first.lstrip("#/ ") or first, *rest]  # a column of row numbers may be called #
-    fits = len(names) == shape.width and shape.is_header(names) and (shape.width > 1 or " " not in names[0])
-    fits = fits and not first.startswith("```")
-    return (number, names) if fits else None
+    names = comments[-1][1]
+    # The rows may end with a delimiter, and so with an empty column.
+    fits = len(names) == shape.width or (len(names) == shape.width - 1 == shape.numeric[-1] + 1)
+    if fits and shape.is_header(names) and (shape.width > 1 or " " not in names[0]):
+        return comments[-1]
+    for number, names in comments:
+        if 2 * len(names) > shape.width > 1 and not any(map(is_number, names)):
+            source.notice(
+                f"row {number} ({quoted(' '.join(names))}) may hold names, but they could not be matched to "
+                f"the {shape.width} columns, which are called x1, x2 and so on. Write a name for each in the "
+                "row above the data."
+            )
+            break
+    return None
 
 
 def _names(source: Source, header: Row, body: Sequence[Row], shape: RowPattern) -> list[str]:
@@ -192,8 +229,10 @@ def without_blanks(source: Source, blocks: Iterable[Block], layout: Layout) -> I
 def _comments(block: Block, first: pa.Array, layout: Layout) -> Mask:
     found = np.logical_or.reduce([mask(pc.starts_with(first, mark)) for mark in COMMENT_MARKS])
     for at in np.flatnonzero(found):
-        rest = ((column[at].as_py() or "").strip() for column in block.columns[1:])
-        found[at] = is_comment(first[at].as_py()) and not (layout.labelled and any(map(is_number, rest)))
+        cells = [(column[at].as_py() or "").strip() for column in block.columns]
+        values = [cells[each] for each in layout.numeric] or cells[1:]
+        is_data = layout.labelled and sum(map(is_number, values)) >= max(1, sum(map(is_word, values)))
+        found[at] = is_comment(cells[0]) and not is_data
     return found
 
 

@@ -42,13 +42,22 @@ def save_plot(analysis: Analysis, path: Path, inputs: Iterable[Path]) -> None:
 
 def region_outline(region: Region) -> Floats:
     """Points around the region's shadow on its first two coordinates: a row each for x and y."""
-    if region.shape == "hotelling":
-        angles = np.linspace(0, 2 * np.pi, 361)
-        lag = np.arccos(np.clip(region.correlation[0, 1], -1, 1))
-        unit = np.array([np.cos(angles), np.cos(angles - lag)])
-    else:
-        unit = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
+    if region.shape != "hotelling":
+        return np.take_along_axis(_drawn_limits(region)[:2], np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]), 1)
+    angles = np.linspace(0, 2 * np.pi, 361)
+    lag = np.arccos(np.clip(region.correlation[0, 1], -1, 1))
+    unit = np.array([np.cos(angles), np.cos(angles - lag)])
     return region.intervals[:2].mean(axis=1, keepdims=True) + region.half_widths[:2, None] * unit
+
+
+def _drawn_limits(region: Region) -> Floats:
+    """An open side ends well beyond all that is finite."""
+    limits = region.intervals
+    for ends, center in zip(limits, region.center, strict=True):
+        known = [each for each in (*ends, center) if np.isfinite(each)] or [0.0]
+        reach = 2 * np.ptp(known) or abs(known[0]) or 1.0
+        ends[:] = np.clip(ends, min(known) - reach, max(known) + reach)
+    return limits
 
 
 def _draw(analysis: Analysis) -> Figure:
@@ -75,10 +84,14 @@ def _draw_trace(axes: Axes, analysis: Analysis, name: str) -> None:
         averaged = f", means of {size:,} rows" if size > 1 else ""
         # The space keeps a file named _x in the legend.
         axes.plot(rows, means, ".-", color=colour, lw=0.7, ms=1.5, label=f" {Path(label).name}{averaged}")
-    if len(analysis.outputs) == 1 and name in region.names:
+    if len(analysis.outputs) == 1 and analysis.plain and name in region.names:
         at = region.names.index(name)
-        axes.axhspan(*region.intervals[at], color=_REGION_COLOUR, alpha=0.25, lw=0, label="interval")
-        axes.axhline(region.center[at], color=_REGION_COLOUR, lw=1)
+        limits = region.intervals[at]
+        # An open side reaches as far as the data do.
+        band = np.where(np.isfinite(limits), limits, np.clip(axes.get_ylim(), *limits))
+        axes.axhspan(*band, color=_REGION_COLOUR, alpha=0.25, lw=0, label="interval")
+        if np.isfinite(region.center[at]):
+            axes.axhline(region.center[at], color=_REGION_COLOUR, lw=1)
     starts = marked_edges(analysis.outputs[0])[:-1]
     if 1 < len(starts) <= _MOST_RUNS_MARKED:
         axes.vlines(
@@ -112,14 +125,23 @@ def _local_means(output: Output, name: str) -> tuple[Floats, Floats, int]:
 def _draw_region(axes: Axes, analysis: Analysis) -> None:
     region = analysis.region
     count = len(region.names)
+    limits, is_open = _drawn_limits(region), np.isinf(region.intervals)
     if count == 1:
-        axes.plot(region.intervals[0], [0, 0], "|-", color=_REGION_COLOUR, ms=16)
+        axes.plot(limits[0], [0, 0], color=_REGION_COLOUR)
+        axes.plot(limits[0, ~is_open[0]], np.zeros(2)[~is_open[0]], "|", color=_REGION_COLOUR, ms=16)
         axes.set_yticks([])
     else:
         outline = region_outline(region)
-        axes.fill(*outline, facecolor=(_REGION_COLOUR, 0.25), edgecolor=_REGION_COLOUR)
+        edge = "none" if is_open[:2].any() else _REGION_COLOUR
+        axes.fill(*outline, facecolor=(_REGION_COLOUR, 0.25), edgecolor=edge)
         axes.set_ylabel(_label(region.names[1], 45))
-    points = {"estimate": (region.center.tolist(), "o", _REGION_COLOUR)}
+    for number, (axis, side) in enumerate(np.argwhere(is_open[:2]).tolist()):
+        arrow = [limits[0].mean(), limits[1].mean() if count > 1 else 0]
+        arrow[axis] = limits[axis, side]
+        axes.plot(*arrow, ("<>", "v^")[axis][side], color=_REGION_COLOUR, label="_" if number else "no limit")
+    points = {}
+    if np.isfinite(region.center[:2]).all():
+        points["estimate"] = region.center.tolist(), "o", _REGION_COLOUR
     if analysis.test_mean is not None:
         points["tested mean"] = analysis.test_mean, "x", "black"
     elif len(analysis.outputs) == 2:
@@ -127,10 +149,12 @@ def _draw_region(axes: Axes, analysis: Analysis) -> None:
     for label, (point, marker, colour) in points.items():
         axes.plot(point[0], point[1] if count > 1 else 0, marker, color=colour, label=label)
     axes.set_xlabel(_label(region.names[0], 45))
-    axes.set_title(f"The region, seen in 2 of its {count} dimensions" if count > 2 else "The region")
+    titles = {1: "The interval", 2: "The region"}
+    axes.set_title(titles.get(count, f"The region, seen in 2 of its {count} dimensions"))
     axes.locator_params(axis="x", nbins=5)
     axes.margins(0.15)
-    axes.legend(frameon=False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False)
 
 
 def _label(name: str, width: int) -> str:

@@ -1,0 +1,85 @@
+"""Columns that would change what the means are of, had the user given them their use."""
+
+from collections.abc import Collection
+from shlex import quote
+
+import numpy as np
+
+from harness.datafiles.column import Column
+from harness.datafiles.roles import clocks, patterns, vocabulary
+from harness.datafiles.roles.runs import RunLayout
+from harness.datafiles.table import DataTable
+
+
+def sampler_weight(table: DataTable, taken: Collection[Column]) -> str | None:
+    """A chain that is stored once for each point visited has its weights beside its log posterior."""
+    first = table.columns[0]
+    stored_so = len(table.columns) > 2 and vocabulary.LOG_POSTERIOR.fullmatch(table.columns[1].name)
+    if first in taken or not (stored_so and vocabulary.WEIGHT.fullmatch(first.name)):
+        return None
+    weights = table.values(first)
+    if not (len(weights) and (weights >= 0).all() and weights.any()):
+        return None
+    table.source.notice(
+        f"weighted each row by '{first.name}', as samplers mean it. For the plain means of the rows, give "
+        f"--exclude {quote(first.name)}"
+    )
+    return first.name
+
+
+def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) -> list[Column]:
+    """Columns such as `day`, whose rows come in groups. Only the user knows if each group starts afresh."""
+    found = []
+    for column in table.columns:
+        if column in taken or column in runs.columns or not vocabulary.OCCASION.fullmatch(column.name):
+            continue
+        labels = column.labels(table.length)[0] if column.has_labels else table.values(column)
+        if len(labels) < 4 or not patterns.whole(labels) or np.isnan(labels).any():
+            continue
+        starts = patterns.stretches(labels)
+        if 1 < len(starts) <= len(labels) / 2 and len(np.unique(labels[starts])) == len(starts):
+            found.append(column)
+            table.source.notice(
+                f"'{column.name}' parts the rows into {len(starts):,} groups, so is no measure. If each is "
+                f"an independent run, give --replication {quote(column.name)}"
+            )
+    rest = [each for each in table.columns if each not in found and len(each.values)]
+    return found if any(np.ptp(table.values(each)) != 0 for each in rest) else []
+
+
+def point_out(table: DataTable, measures: list[Column], runs: RunLayout, *, weighted: bool) -> None:
+    opening = {
+        column: runs.first_run(table.values(column), clocks.SAMPLE_ROWS)
+        for column in table.columns
+        if len(column.values)
+    }
+    for column in measures:
+        if column in opening and (mean := patterns.wrapped_mean(opening[column])) is not None:
+            table.source.notice(
+                f"'{column.name}' looks periodic, like an angle that wraps round near {mean:.3g}. Its plain "
+                "mean then depends on where the circle is cut. Analyze its sine and cosine."
+            )
+    if weighted:
+        return
+    for column in opening:
+        if _may_weigh(table, column) and any(each is not column for each in measures):
+            table.source.notice(
+                f"the means are not weighted. If '{column.name}' says how much each row counts, give "
+                f"--weight {quote(column.name)}"
+            )
+    levels = {column.name: opening[column] for column in measures if column in opening}
+    for column, times in opening.items():
+        if column not in measures and (logged := clocks.logged_levels(column.name, times, levels)):
+            table.source.notice(clocks.event_log_notice(column.name, logged))
+            return
+
+
+def _may_weigh(table: DataTable, column: Column) -> bool:
+    values = table.values(column)
+    if vocabulary.WEIGHT.fullmatch(column.name):
+        return bool(0 <= values.min() < values.max())
+    if column.named or column is not table.columns[0] or len(table.columns) < 3:
+        return False
+    # The visits to each point of a Metropolis chain: a count that is most often 1, and does not rise.
+    ones = np.count_nonzero(values == 1)
+    return bool(values.min() == 1 and values.max() > 3 and ones > len(values) / 8 and patterns.whole(values))

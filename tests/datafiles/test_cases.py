@@ -1,0 +1,167 @@
+"""Files as simulators and samplers write them: each is read rightly, and the advice on it works."""
+
+import json
+import re
+import shlex
+import shutil
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import harness
+from harness.cli import app
+
+CASES = Path(__file__).parents[1] / "data" / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text(encoding="utf-8"))
+NOT_READ = {"tripinfo.xml", "amber.mdout", "emcee.h5"}
+REFUSED = {*NOT_READ, "arrivals_unfinished.csv"}
+
+
+def analyzed(*arguments):
+    """The result, or None, and all that was said."""
+    outcome = CliRunner().invoke(app, ["analyze", *arguments, "--json"])
+    said = outcome.stderr.splitlines()
+    if isinstance(outcome.exception, harness.InputError | harness.NoRegion):
+        return None, [*said, str(outcome.exception)]
+    assert outcome.exit_code == 0, (arguments, outcome.exception, outcome.stderr)
+    return json.loads(outcome.stdout), said
+
+
+@cache
+def case(command):
+    return analyzed(*command.split())
+
+
+@pytest.fixture(autouse=True)
+def among_the_cases(monkeypatch):
+    monkeypatch.chdir(CASES)
+
+
+@pytest.mark.parametrize("command", EXPECTED)
+def test_the_reading(command):
+    (result, said), expected = case(command), dict(EXPECTED[command])
+    text, instead, optional = " ".join(said), expected.pop("or_says", None), expected.pop("may_also_hold", [])
+    expected.pop("note", None)
+    assert expected.pop("says", "") in text and expected.pop("never_says", "\0") not in text
+    assert ("give --time" in text) == (command in ("event_log.csv", "two_queues.vec"))
+    assert (result is None) == (command in REFUSED), text
+    if result is None:
+        assert not expected or instead in text
+        return
+    if "warning" in expected:
+        assert expected.pop("warning") in result["warning_codes"]
+    if least := expected.pop("advised_warmup_at_least", None):
+        assert int(re.search(r"--warmup (\d+)", text)[1]) == result["details"]["warmup_needed"] >= least
+    kept = [at for at, name in enumerate(result["names"]) if name not in optional]
+    found = result | {key: [result[key][at] for at in kept] for key in ("names", "center")}
+    for key, value in expected.items():
+        assert found[key] == (pytest.approx(value, abs=1e-6) if key == "center" else value)
+
+
+FLAG = r"--[a-z][a-z-]+"
+WITHOUT_VALUE = {"--single-run", "--totals", "--header", "--no-header", "--absolute"}
+
+
+def suggestions(message):
+    """The options that a message suggests. One that has no value is for the column that the message names."""
+    if spelt_out := re.search(rf"(?:give|as in) ({FLAG} (?!or )[^.].*?)(?:\. |\.?$)", message):
+        yield shlex.split(spelt_out[1])
+        message = message.replace(spelt_out[0], "")
+    for flag, value in re.findall(rf"(?<!\()({FLAG})( replications| \d\S*\d| \d)?", message):
+        if flag in WITHOUT_VALUE or value:
+            yield [flag, *value.split()]
+        elif "name the rest" not in message:
+            yield [flag, re.search(r"'(.+?)'", message)[1]]
+
+
+def follow_all(arguments, said):
+    followed = []
+    for message in said:
+        for options in suggestions(message):
+            result, then = analyzed(*arguments, *options)
+            assert result is not None, (message, options, then[-1])
+            followed.append(options)
+    return followed
+
+
+@pytest.mark.parametrize("command", EXPECTED)
+def test_every_suggested_option_gives_an_answer(command):
+    said = case(command)[1]
+    followed = follow_all(command.split(), said)
+    assert bool(followed) == bool(re.search(rf"(?<!\(){FLAG}", " ".join(said)))
+
+
+RNG = np.random.default_rng(5)
+ROWS = np.arange(240)
+WAIT = RNG.exponential(size=240)
+
+
+@pytest.mark.parametrize(
+    ("columns", "advice"),
+    [
+        ({"day": ROWS // 24}, "--replication day"),
+        ({"Sim Day": ROWS // 8}, "--replication Sim Day"),
+        ({"date": [f"2024-03-{1 + row // 24:02}" for row in ROWS]}, "--replication date"),
+        ({"shift": [f"s{row // 24}" for row in ROWS]}, "--replication shift"),
+        ({"day": ROWS // 24, "time": ROWS % 24 * 1.5}, "--replication day"),
+        ({"arrival rate": ROWS // 80 / 4}, "--stratum arrival rate"),
+        ({"load": ROWS // 80 / 4, "rep": ROWS % 80}, "--stratum load"),
+        ({"user": ROWS % 3, "t": ROWS // 3}, "--stratum user"),
+        ({"weight": RNG.uniform(size=240)}, "--weight weight"),
+        ({"backlog": ROWS + 30 * RNG.normal(size=240)}, "--exclude backlog"),
+        ({f"m{at}": RNG.normal(size=240) for at in range(9)}, "--region individual"),
+        ({"a, b": np.where(ROWS == 7, np.nan, WAIT**2), "c": np.where(ROWS == 9, np.nan, -WAIT)}, '"a, b",c'),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_the_advice_on_other_tables(tmp_path, columns, advice):
+    pd.DataFrame(columns | {"wait": WAIT}).to_csv(path := tmp_path / "t.csv", index=False)
+    followed = follow_all([str(path)], analyzed(str(path))[1])
+    assert any(advice in " ".join(options) for options in followed)
+
+
+@pytest.mark.parametrize("command", ["first_row.lammps", "late_settling.csv --warmup 400"])
+def test_the_advised_warmup_ends_the_warning(command):
+    warmup = case(command)[0]["details"]["warmup_needed"]
+    assert "transient" not in analyzed(command.split()[0], "--warmup", str(warmup))[0]["warning_codes"]
+
+
+def test_the_conversion_of_xml_works(tmp_path, monkeypatch):
+    code = case("tripinfo.xml")[1][-1].partition("Convert it with ")[2]
+    monkeypatch.chdir(tmp_path)
+    exec(code, {"pandas": pd, "FILE": CASES / "tripinfo.xml"})
+    result = analyzed("out.csv")[0]
+    assert result["center"] == pytest.approx(EXPECTED["tripinfo.xml"]["center"], abs=1e-6)
+
+
+def test_a_format_that_is_not_read_gets_one_message():
+    assert all(len(case(command)[1]) == 1 for command in NOT_READ)
+
+
+def test_weights_apply_to_named_columns_and_can_be_turned_off():
+    table = np.loadtxt("getdist_1.txt")
+    weighted = np.average(table[:, 2], weights=table[:, 0])
+    for command in ("cobaya.1.txt --columns rate", "getdist_1.txt --columns x3 --weight x1"):
+        assert case(command)[0]["center"] == pytest.approx([weighted])
+    assert case("cobaya.1.txt --exclude weight")[0]["center"] == pytest.approx(table[:, 1:].mean(axis=0))
+
+
+def test_a_chain_without_its_names_gets_a_note_on_its_weights(tmp_path):
+    path = shutil.copy("getdist_1.txt", tmp_path)
+    assert follow_all([path], analyzed(path)[1]) == [["--weight", "x1"]]
+
+
+def test_columns_keep_their_numbers_when_names_are_found_in_a_comment():
+    assert case("plain.ener --columns x4")[0]["names"] == ["Temp[K]"]
+
+
+def test_a_resumed_run_has_time_averages_and_can_be_read_whole():
+    averaged = case("restarted.ener --time Time[fs] --columns Temp[K]")[0]
+    rows = pd.read_csv("restarted.ener", sep=r"\s+", comment="#", header=None).drop_duplicates(0, keep="last")
+    assert averaged["center"] == pytest.approx([rows[3][:-1].mean()])
+    whole = case("restarted.ener --single-run")[0]
+    assert (whole["observations"], whole["names"][0]) == (415, "Kin.[a.u.]")
