@@ -10,11 +10,11 @@ reproduce: .venv/.installed
 	$(BIN)/harness reproduce $(STUDIES)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # The same tests, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/.installed
-	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4
+	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
