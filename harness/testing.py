@@ -1,5 +1,6 @@
 """Assertions for a test suite."""
 
+import math
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
@@ -126,7 +127,7 @@ def assert_coverage(
         (entry,) = cell.entries.values()
         floor = entry.procedure.settings.confidence if at_least is None else at_least
         tail = level if at_most == 1 else level / 2
-        replications = _enough(replications, shortfall, floor, tail)
+        replications = _enough(replications, shortfall, floor, at_most, tail)
         for number in range(min(FIRST_REPLICATIONS, replications)):
             ((result, _),) = replicate(entry.source, cell.generator, [entry.procedure], number)
             if not isinstance(result, Region | NoRegion):
@@ -165,11 +166,22 @@ def _takes(options: Mapping[str, Any]) -> str:
     return "output"
 
 
-def _enough(replications: int | None, shortfall: float | None, floor: float, tail: float) -> int:
+def _enough(
+    replications: int | None, shortfall: float | None, floor: float, at_most: float, tail: float
+) -> int:
     """The replications to run, with a warning if a pass would then mean little."""
     if shortfall is not None and not 0 < shortfall < floor:
         raise InputError(f"shortfall must lie between 0 and the coverage that is asked for, {floor:g}.")
     count = replications or (count_to_find(shortfall, floor, tail, POWER) if shortfall else 2000)
+    # As many as would show a coverage of 1 to be too high.
+    against_excess = math.ceil(math.log(tail, at_most)) if 0 < at_most < 1 else 0
+    count = replications or max(count, against_excess)
+    if count < against_excess:
+        warnings.warn(
+            f"with {count:,} replications, not even a coverage of 1 is shown to be above {at_most:g}. "
+            f"That takes {against_excess:,}.",
+            stacklevel=3,
+        )
     wanted, found = shortfall or PLAIN_SHORTFALL, shortfall_found(floor, count, tail, POWER)
     if found > wanted < floor:
         power = f"only a coverage below {floor - found:.2f} is caught nine times in ten"

@@ -36,12 +36,15 @@ def test_a_sound_estimator_passes_and_a_short_one_fails():
         AssertionError, match=f"in {count_to_find(0.1, 0.95, 0.001, 0.9)} replications, which is below 0.95"
     ):
         assert_coverage({"type": known_variance, "coverage": 0.75}, shortfall=0.1, **WHITE)
+    with pytest.raises(AssertionError, match=r"above 0\.97"):
+        assert_coverage(lambda x: (-9, 9), takes="array", shortfall=0.1, at_most=0.97, **WHITE)
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
         ({"replications": 2}, "not even a coverage of 0"),
+        ({"replications": 200, "at_most": 0.99}, "not even a coverage of 1"),
         ({"replications": 30}, r"only a coverage below 0\.\d+ is caught.*shortfall=0.1"),
         ({"replications": 300, "shortfall": 0.01}, "shortfall=0.01"),
     ],

@@ -7,15 +7,15 @@ local({
   json <- function(x) {
     inside <- function(items, open, close) paste0(open, paste(items, collapse = ","), close)
     if (is.data.frame(x)) x <- as.list(x)
-    if (is.matrix(x) && ncol(x) %in% 2:3 && all(c("low", "high") %in% colnames(x))) x <- as.list(as.data.frame(x))
+    if (is.matrix(x) && !is.null(colnames(x)) && !identical(colnames(x), rownames(x))) x <- as.list(as.data.frame(x))
     if (is.null(x)) return("null")
     if (is.matrix(x)) return(inside(apply(unname(x), 1, function(row) json(as.list(row))), "[", "]"))
     if (is.list(x) || length(x) != 1) {
       items <- vapply(as.list(x), function(each) json(if (is.list(x)) each else unname(each)), "")
-      if (is.null(names(x))) return(inside(items, "[", "]"))
+      if (is.null(names(x)) || anyDuplicated(names(x))) return(inside(items, "[", "]"))
       return(inside(paste0(vapply(names(x), json, ""), ":", items), "{", "}"))
     }
-    if (is.character(x)) return(inside(sprintf("\\u%04x", pmin(utf8ToInt(enc2utf8(x)), 65533L)), "\"", "\"") |> gsub(pattern = ",", replacement = ""))
+    if (is.character(x)) return(paste(c('"', sprintf("\\u%04x", pmin(utf8ToInt(enc2utf8(x)), 65533L)), '"'), collapse = ""))
     if (!is.numeric(x) && !is.logical(x)) return("null")
     if (is.na(x)) "NaN" else sub("Inf", "Infinity", sprintf("%.17g", as.numeric(x)))
   }

@@ -5,9 +5,9 @@ import hashlib
 import inspect
 import random
 import re
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from generators.core.parameters import ParameterError, known, signature_model
 from harness.components.method import Method, always
 from harness.components.series import check_observed
 from harness.errors import Refusal
-from harness.plugins.returned import understood
+from harness.plugins.returned import parts_of, understood
 from harness.procedures.feed import REPLICATION, Feed
 from harness.procedures.outcome import as_result
 from harness.regions.estimate import Estimate
@@ -87,7 +87,7 @@ def plugin_method(
     if not is_class and not parameters:
         raise ParameterError(f"{name} must take the output as its first argument.", "type")
     takes = takes_of(target, None if "takes" in parameters else options.pop("takes", None))
-    if "rng" in parameters:
+    if "rng" in parameters and parameters["rng"].default in (None, inspect.Parameter.empty):
         options.setdefault("rng", None)
     adapter = _Adapter(name, target, takes, "confidence" in parameters)
     model = signature_model(target, skip=0 if is_class else 1, supplied={"confidence"}, unchecked={"rng"})
@@ -117,7 +117,7 @@ class _Adapter:
     def on_output(self, output: Output, /, *, confidence: float, **options: Any) -> Estimate:
         if self._takes == "array" and output.weights is not None:
             check_observed(output)
-        result = self._called(self._given(output), confidence, options)
+        result = self._called(self._given(output), output.names, confidence, options)
         if not self._trusted:
             self._check_meaning(result, output, confidence, options)
         return understood(result, output.names, self._name, confidence)
@@ -133,7 +133,7 @@ class _Adapter:
 
         run = Run(draw if self._trusted else recorded, names)
         try:
-            result = self._called(run, confidence, options)
+            result = self._called(run, names, confidence, options)
         finally:
             run.draw(0)  # the end of the run stands, though the procedure caught it
         if seen:
@@ -151,85 +151,77 @@ class _Adapter:
             return copy.deepcopy(output)
         return np.array(output.series()[:, 0] if output.dimension == 1 else output.series())
 
-    def _called(self, data: Any, confidence: float, options: dict[str, Any]) -> Any:
+    def _called(self, data: Any, names: tuple[str, ...], confidence: float, options: dict[str, Any]) -> Any:
         options = options | {"confidence": confidence} if self._wants_level else dict(options)
         with _seeded() as seed:
             if "rng" in options and options["rng"] is None:
                 options["rng"] = np.random.default_rng(seed)
             try:
-                if isinstance(self._target, type):
-                    return self._target(**options)(data)
-                return self._target(data, **options)
+                is_class = isinstance(self._target, type)
+                result = self._target(**options)(data) if is_class else self._target(data, **options)
             except (AttributeError, TypeError) as error:
                 if "Output" in str(error) and self._takes == "output":
                     error.args = (f"{error}. For a plain array, annotate it np.ndarray or give takes: array",)
                 raise
+        return parts_of(result, names, confidence)
 
     def _check_meaning(self, result: Any, output: Output, confidence: float, options: dict[str, Any]) -> None:
         """Bare numbers could be misread. When the data are shifted limits move, and a spread does not."""
-        numbers, means = _bare_numbers(result), output.ratio()
+        numbers = _bare_numbers(result)
         self._trusted = numbers is None
         if numbers is None or np.isnan(numbers).any():
             return
         if numbers.shape == (2, 2):
-            by_side, by_measure = (np.abs(numbers.mean(axis=axis) - means).sum() for axis in (0, 1))
+            by_side, by_measure = (np.abs(numbers.mean(axis=axis) - output.ratio()).sum() for axis in (0, 1))
             if 4 * by_measure < by_side:  # read the other way, the limits lie round the means
                 raise Refusal(
                     f"{self._name} seems to return (low, high) for each measure. Return (lows, highs)."
                 )
-        # Limits that do not start at the mean, and degrees of freedom that are an int, need no second call.
-        is_pair = len(numbers) == 2
-        doubtful = np.allclose(numbers[0], means, atol=0) if is_pair else not isinstance(result[2], Integral)
-        moved = self._moved(numbers, output, confidence, options) if doubtful else []
-        if moved in ([True, False], [True, True, True]):
-            found = "an estimate and its spread" if is_pair else "an estimate and its limits as three numbers"
+        shift = 10 * float(np.std(output.series(), axis=0).max())
+        again = self._on_shifted(output, shift, confidence, options)
+        if found := _misread(numbers, again if np.shape(again) == numbers.shape else numbers * np.nan, shift):
             raise Refusal(
                 f"{self._name} returns {found}: when the data are shifted, limits move and a variance does "
                 "not. Return harness.Interval(low, high, estimate), or (centre, its variance, degrees of "
                 "freedom)."
             )
-        self._trusted = True
+        self._trusted = shift > 0
 
-    def _moved(
-        self, numbers: Floats, output: Output, confidence: float, options: dict[str, Any]
-    ) -> list[bool]:
-        shift = 10 * float(np.std(output.series(), axis=0).max())
-        shifted = Output(
-            output.sums + shift * output.full_weights(),
-            output.weights,
-            output.regenerations,
-            output.names,
-            durations=output.durations,
-            restarts=output.restarts,
-        )
+    def _on_shifted(self, output: Output, shift: float, confidence: float, options: dict[str, Any]) -> Any:
+        shifted = copy.copy(output)
+        vars(shifted)["sums"] = output.sums + shift * output.full_weights()
         try:
-            again = _bare_numbers(self._called(self._given(shifted), confidence, options))
-            return (
-                []
-                if again is None
-                else [bool(np.all(each < shift / 2)) for each in np.abs(again - numbers - shift)]
-            )
+            with warnings.catch_warnings(action="ignore"):
+                return _bare_numbers(self._called(self._given(shifted), output.names, confidence, options))
         except Exception as error:  # it may suit only data in some range
             as_result(error)
-            return []
-
-    def _check_orientation(self, numbers: Floats, means: Floats) -> None:
-        by_side, by_measure = (((low <= means) & (means <= high)).all() for low, high in (numbers, numbers.T))
-        if by_measure and not by_side and (numbers[0] <= numbers[1]).all():
-            raise Refusal(
-                f"{self._name} seems to return (low, high) for each measure in turn. Return (lows, highs)."
-            )
+            return None
 
 
-def _bare_numbers(result: Any) -> Floats | None:
-    """A pair or a triple whose places alone say what its numbers are."""
-    if not isinstance(result, tuple | list | np.ndarray) or hasattr(result, "low"):
-        return None
+def _bare_numbers(parts: Any) -> Floats | None:
+    """A pair, or a triple that holds no matrix."""
     try:
-        numbers = np.array([np.squeeze(each) for each in result], np.float64)
+        return np.array([np.squeeze(each) for each in parts], np.float64) if isinstance(parts, list) else None
     except (TypeError, ValueError):
         return None
-    return numbers if len(numbers) in (2, 3) and not np.isinf(numbers).any() else None
+
+
+def _misread(numbers: Floats, again: Floats, shift: float) -> str | None:
+    """What they are in truth, given what became of them when the data were shifted."""
+    with np.errstate(invalid="ignore"):
+        changes = again - numbers
+    moved = [bool(np.all(np.abs(change - shift) < shift / 2)) for change in changes]
+    if len(numbers) == 2:
+        # A limit that is held at a bound, such as 1, does not move either.
+        stayed = np.all(np.abs(changes[1]) < np.abs(numbers[1]) / 3) and np.any(
+            again[1] != np.round(again[1])
+        )
+        return "an estimate and its spread" if moved[0] and stayed else None
+    # The limits of a share cannot move far, but nor can degrees of freedom be below 1.
+    of_a_share = np.all((numbers[:2] <= numbers[2]) & (numbers[2] < 1)) and not np.allclose(
+        again[2], numbers[2]
+    )
+    return "limits among three numbers" if moved[1] or moved[2] or of_a_share else None
 
 
 def study_seed() -> int | None:

@@ -23,9 +23,9 @@ from harness.plugins.estimator import Run, study_seed
 
 _MARK = b"\x1e"
 _LEVEL = ("confidence", "conf.level")
-_FIELDS = {"lower": "low", "upper": "high", "lwr": "low", "upr": "high", "fit": "estimate"}
 # R's words for what is a fault of the machine.
 _FAULTS = {"cannot allocate": MemoryError, "there is no package": ImportError, "cannot open": OSError}
+_running: "weakref.WeakSet[subprocess.Popen[bytes]]" = weakref.WeakSet()
 
 
 class RPlugin:
@@ -35,6 +35,7 @@ class RPlugin:
         self.name, self.path, self.walk = f"{path.name}:{name}", path, Digest()
         self.files: dict[str, str] = {}
         self._function: _Function | None = None
+        self.fingerprint = ""
         self.fingerprint = Digest(self.load().code, Path(__file__).with_name("bridge.R").read_bytes()).text
 
     def load(self) -> "_Function":
@@ -44,6 +45,8 @@ class RPlugin:
 
     def _text(self, file: str) -> str:
         if file not in self.files:
+            if self.fingerprint:  # an edit to it would go unseen
+                raise ValueError(f"{file} is first read within a function. Source it at the top of the file")
             self.files[file] = decoded(self.path.parent / file)
         return self.files[file]
 
@@ -94,6 +97,7 @@ class _Function:
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
         )
+        _running.add(self._process)
         self._end = weakref.finalize(self, _end, self._process)
         return self._answer(f"describe({_in_r(self._file)}, {_in_r(self._name)})")
 
@@ -136,6 +140,12 @@ class _Function:
         raise Crash(f"ended its R process with the status {process.wait()}")
 
 
+def end_all() -> None:
+    """For a process that is about to leave without its exit handlers."""
+    for process in list(_running):
+        process.kill()
+
+
 def _end(process: subprocess.Popen[bytes]) -> None:
     process.kill()
     process.communicate()
@@ -165,16 +175,10 @@ def _in_r(value: Any) -> str:
 
 
 def _from_r(value: Any) -> Any:
-    """Names that say which limit is which are kept. Any others, such as `2.5%`, are mere labels."""
+    """A matrix comes as a list of its rows."""
     if isinstance(value, dict):
-        fields = {_FIELDS.get(name, name): each for name, each in value.items()}
-        if {"low", "high"} <= fields.keys():
-            return {name: _from_r(each) for name, each in fields.items()}
-        value = list(value.values())
-    if (
-        isinstance(value, list)
-        and value
-        and all(isinstance(row, list) and len(row) == len(value[0]) for row in value)
-    ):
-        return np.array(value)
-    return list(map(_from_r, value)) if isinstance(value, list) else value
+        return {name: _from_r(each) for name, each in value.items()}
+    if not isinstance(value, list):
+        return value
+    is_matrix = value and all(isinstance(row, list) and len(row) == len(value[0]) for row in value)
+    return np.array(value) if is_matrix else list(map(_from_r, value))

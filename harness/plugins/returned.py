@@ -1,7 +1,7 @@
 """What a user's estimator returns, understood as an Estimate."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,30 +13,56 @@ from harness.regions.estimate import Estimate
 from harness.regions.region import Region, estimate_behind
 
 _FORMS = "(low, high), harness.Interval(low, high, estimate), or (centre, its covariance, degrees of freedom)"
+# The names that say what a number is. Any others, such as `2.5%`, are mere labels.
+_FIELDS = {
+    **dict.fromkeys(("low", "lower", "lwr"), "low"),
+    **dict.fromkeys(("high", "upper", "upr"), "high"),
+    **dict.fromkeys(("estimate", "est", "mean", "fit"), "estimate"),
+    **dict.fromkeys(("se", "sem", "sd", "std", "stderr", "mcse", "half_width"), "spread"),
+    "confidence": "confidence",
+}
 
 
-def understood(result: Any, names: tuple[str, ...], name: str, confidence: float) -> Estimate:
+def parts_of(result: Any, names: tuple[str, ...], confidence: float) -> Region | dict[str, Any] | list[Any]:
+    """A region, the fields of limits that are named, or else values whose places must say what they are."""
     if isinstance(result, Region):
-        check_level(name, result.confidence, confidence)
-        return _from_region(result, names)
+        return result
     if (interval := getattr(result, "confidence_interval", None)) is not None:
         result = interval(confidence) if callable(interval) else interval
-    field = result.get if isinstance(result, Mapping) else lambda key: getattr(result, key, None)
-    if field("low") is not None and field("high") is not None:
-        check_level(name, field("confidence") or confidence, confidence)
-        return _from_limits(field("low"), field("high"), field("estimate"), names)
+    if set(getattr(result, "columns", ())) == set(names):  # a frame with a row for each side
+        result = result.T
+    if hasattr(result, "keys"):  # a mapping, a Series or a frame's columns
+        given = {str(key).lower(): result[key] for key in result.keys()}  # noqa: SIM118
+        result = list(given.values())
+    else:
+        given = {key: getattr(result, key) for key in _FIELDS if hasattr(result, key)}
+    fields = {_FIELDS[key]: each for key, each in given.items() if key in _FIELDS and not callable(each)}
+    if {"low", "high"} <= fields.keys() or "spread" in fields:
+        return fields
     if isinstance(result, np.ndarray) and result.shape == (len(names), 2) != (2, 2):
         result = result.T
-    count = len(result) if isinstance(result, tuple | list) or np.ndim(result) else 0
-    if count == 2:
-        low, high = np.asarray(result) if hasattr(result, "to_numpy") else result
-        return _from_limits(low, high, None, names)
-    if count == 3:
-        return _from_triple(result, names)
-    raise ValueError(f"the estimator must return {_FORMS}, not a {type(result).__name__}")
+    if not (isinstance(result, tuple | list) or np.ndim(result)) or len(result) not in (2, 3):
+        raise ValueError(f"the estimator must return {_FORMS}, not this {type(result).__name__}")
+    return list(result)
 
 
-def check_level(name: str, given: float, asked: float) -> None:
+def understood(
+    parts: Region | dict[str, Any] | list[Any], names: tuple[str, ...], name: str, confidence: float
+) -> Estimate:
+    if isinstance(parts, Region):
+        _check_level(name, parts.confidence, confidence)
+        return _from_region(parts, names)
+    if isinstance(parts, list):
+        return (
+            _from_triple(parts, names) if len(parts) == 3 else _from_limits(parts[0], parts[1], None, names)
+        )
+    if not {"low", "high"} <= parts.keys():
+        raise Refusal(f"{name} returns a standard error or the like. It must return {_FORMS}.")
+    _check_level(name, parts.get("confidence") or confidence, confidence)
+    return _from_limits(parts["low"], parts["high"], parts.get("estimate"), names)
+
+
+def _check_level(name: str, given: float, asked: float) -> None:
     if not math.isclose(given, asked):
         raise Refusal(
             f"{name} returned a region at the level {given:g}, where {asked:g} was asked. "
@@ -54,20 +80,19 @@ def _from_region(region: Region, names: tuple[str, ...]) -> Estimate:
 
 
 def _from_limits(low: Any, high: Any, center: Any, names: tuple[str, ...]) -> Estimate:
-    sides = [
-        _by_measure(side, open_end, names)
-        for side, open_end in ((low, -np.inf), (high, np.inf), (center, np.nan))
-    ]
+    if low is None or high is None:
+        raise ValueError("the estimator returned None for a limit. For an open side, return an infinity")
+    sides = [_by_measure(each, names) for each in (low, high, np.nan if center is None else center)]
     if (sides[0] > sides[1]).any():
         raise ValueError(f"the estimator returned the limits {low} and {high}. It must return {_FORMS}")
     return Estimate.of_limits(*sides)
 
 
-def _by_measure(values: Any, default: float, names: tuple[str, ...]) -> Floats:
-    """None, or a single infinity, stands for every measure."""
+def _by_measure(values: Any, names: tuple[str, ...]) -> Floats:
+    """A single infinity or NaN stands for every measure."""
     if hasattr(values, "keys") and set(values.keys()) == set(names):
         values = [values[name] for name in names]
-    vector = np.array(default if values is None else values, dtype=np.float64).ravel()
+    vector = np.array(values, dtype=np.float64).ravel()
     if len(vector) != len(names) and (len(vector) != 1 or np.isfinite(vector[0])):
         raise ValueError(
             f"for {len(names)} measures the estimator returned a limit or estimate of length {len(vector)}. "

@@ -5,6 +5,7 @@ import math
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from numpy.typing import NDArray
@@ -94,15 +95,58 @@ def test_three_numbers_that_are_limits_are_refused(form, dimension, run):
         run(design | {"estimators": [{"type": form, "takes": "array"}]})
 
 
-def test_an_estimate_and_its_spread_are_no_pair_of_limits():
-    with pytest.raises(harness.InputError, match="its spread"):
-        harness.estimate(X - X.mean() + 0.01, lambda x: (x.mean(), stats.sem(x)), takes="array")
+COINS = (X > 5).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("data", "form"),
+    [
+        (COINS, lambda x: (x.mean(), *stats.binomtest(int(x.sum()), len(x)).proportion_ci())),
+        (COINS, lambda x: (x.mean(), *np.clip(limits(x), 0, 1))),
+        (X, lambda x: (x.mean(), limits(x)[0], math.inf)),
+        (X, lambda x: (*limits(x), len(x))),
+        (X, lambda x: (*limits(x), 0.95)),
+        (X, lambda x: pd.Series([x.mean(), *limits(x)], ["a", "b", "c"])),
+        (X - 5.1, lambda x: (stats.trim_mean(x, 0.1), stats.sem(x))),
+        (X - 5.1, lambda x: pd.Series(x).agg(["mean", "sem"])),
+        (X, lambda x: {"mean": x.mean(), "se": stats.sem(x), "df": 199}),
+    ],
+)
+def test_numbers_that_would_be_misread_are_refused(data, form):
+    with pytest.raises(harness.InputError, match=r"harness.Interval\(low, high, estimate\)"):
+        harness.estimate(data, form, takes="array")
+
+
+@pytest.mark.parametrize(
+    "form", [lambda x: np.clip(limits(x), 0, 1), lambda x: (limits(x)[0], min(limits(x)[1], 1))]
+)
+def test_limits_that_are_held_within_bounds_are_still_limits(form):
+    mostly = (X > 2).astype(float)
+    assert_allclose(harness.estimate(mostly, form, takes="array").intervals, [limits(mostly)])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda x: pd.DataFrame(dict(zip(("lower", "upper"), limits(x), strict=True))),
+        lambda x: pd.DataFrame(np.transpose(limits(x))),
+        lambda x: pd.DataFrame(limits(x), columns=["x1", "x2"])[["x2", "x1"]],
+    ],
+)
+def test_a_frame_of_limits_is_read_by_its_labels(form):
+    data = np.column_stack([X, X[::-1] + 10])
+    assert_allclose(harness.estimate(data, form, takes="array").intervals.T, limits(data))
+
+
+def test_none_is_no_limit_and_a_default_seed_is_kept():
+    with pytest.raises(ValueError, match="None for a limit"):
+        harness.estimate(X, lambda output: (None, None))
+    assert harness.estimate(X, lambda output, rng=42: (0, rng)).intervals.tolist() == [[0, 42]]
 
 
 def test_a_variance_that_depends_on_the_mean_is_still_a_variance():
-    coins = (X > 5).astype(float)
     region = harness.estimate(
-        coins, lambda x: (x.mean(), x.mean() * (1 - x.mean()) / 200, 199.0), takes="array"
+        COINS, lambda x: (x.mean(), x.mean() * (1 - x.mean()) / 200, 199.0), takes="array"
     )
     assert region.df == 199
 
