@@ -19,6 +19,7 @@ LAYERS = [
     "estimators",
     "procedures",
     "plugins",
+    "field",
     "design",
     "store",
     "engine",
@@ -32,6 +33,7 @@ def test_imports_flow_one_way(root):
     for position, layer in enumerate(LAYERS):
         allowed = {
             *LAYERS[: position + 1],
+            *[""] * (layer == "field"),  # these are written on the public interface
             *["errors"] * (position >= LAYERS.index("procedures")),
         }
         for file in (root / layer if position == 0 else root / "harness" / layer).rglob("*.py"):
