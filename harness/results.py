@@ -10,6 +10,7 @@ from harness.analysis.regression import Check, check_regressions
 from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
 from harness.errors import InputError
+from harness.report.conclusions import conclusions
 from harness.report.contents import Contents
 from harness.store.ledger import EXPORTS, REPORT, write_baseline
 from harness.store.manifest import MANIFEST, results_folders
@@ -30,6 +31,9 @@ class Results:
         The design's name.
     folder : Path
         Where the results are.
+    conclusions : list of str
+        What the study shows, in a few sentences: which estimators keep their level and where, which of those
+        is smallest or cheapest, what is undecided, and what became of any published figures and claims.
     summary : DataFrame
         A row for each cell and estimator: coverage, volume and cost, each with its standard error.
     measures : DataFrame
@@ -76,6 +80,10 @@ class Results:
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *TABLES]
+
+    @property
+    def conclusions(self) -> list[str]:
+        return [each.text for each in conclusions(self._contents)]
 
     @property
     def failures(self) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The index page of a folder of studies, which `harness reproduce` and `harness report` both write."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,12 +17,19 @@ if TYPE_CHECKING:
 INDEX = "index.html"
 
 
-def write_index(folder: Path, opened: Mapping[Path, Contents] = {}, export: "Export | None" = None) -> None:
-    """Over every study in the folder, whichever command ran it. Those `opened` are not read again."""
+def write_index(
+    folder: Path,
+    opened: Mapping[Path, Contents] = {},
+    export: "Export | None" = None,
+    only: Container[str] | None = None,
+) -> None:
+    """Over the folder's studies, or `only` those at these places. Those `opened` are not read again."""
     studies, unread = {}, {}
     with waiting(f"Making {folder / INDEX}"):
         for each in folders_below(folder):
             place = each.relative_to(folder).as_posix()
+            if only is not None and place not in only:
+                continue
             try:
                 studies[place] = opened.get(each) or Contents(each, quickly=True)
             except InputError as error:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from harness.cli.run import Tables
 from harness.errors import InputError, say, waiting
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a folder of them.")]
@@ -25,12 +26,14 @@ def report(
     font_size: Annotated[
         float | None, typer.Option(metavar="POINTS", help="Of the exported figures' text. Default: 9.")
     ] = None,
+    tables: Tables = False,
 ) -> None:
-    """Print a run's tables and write its report.html. A folder of studies gets an index.html too."""
+    """Print a run's conclusions and write its report.html. A folder of studies gets an index.html too."""
     with waiting("Loading the libraries"):
         from harness.cli.index import write_index
         from harness.report import terminal
         from harness.report.export import Export
+        from harness.report.printed import chosen_tables
         from harness.results import contents_of
         from harness.store.manifest import results_folders
         from harness.study import load
@@ -46,8 +49,8 @@ def report(
             faults.append(str(error))
             continue
         opened[each] = contents_of(results)
-        terminal.heading(results.name, "")
-        terminal.show(opened[each].shown_tables)
+        terminal.heading(results.name)
+        terminal.show(chosen_tables(opened[each].printed_tables, "all" if tables else "headlines"))
         for path in written:
             say(f"Wrote {path}")
     if opened and folder not in opened:

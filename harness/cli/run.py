@@ -10,6 +10,7 @@ from harness.errors import InputError, say, waiting
 if TYPE_CHECKING:
     from harness.design.cells import Design
     from harness.engine.runner import Means
+    from harness.report.printed import Detail
 
 Replications = Annotated[
     int | None, typer.Option(min=1, metavar="R", help="Replications a cell, in place of the design's.")
@@ -31,6 +32,7 @@ Added = Annotated[
     ),
 ]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
+Tables = Annotated[bool, typer.Option("--tables", help="Print every table, and not only the headlines.")]
 
 
 def run(
@@ -45,6 +47,7 @@ def run(
     time_limit: TimeLimit = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the design and show its cells.")] = False,
     report: Report = True,
+    tables: Tables = False,
 ) -> None:
     """Run a design, or carry on where an earlier run stopped."""
     with waiting(f"Reading {design}"):
@@ -60,10 +63,11 @@ def run(
     folder = out or default_folder(checked)
     if dry_run:
         with waiting(f"Checking the rows in {folder}"):
-            tables = preview(checked, folder)
-        terminal.show(tables)
+            planned = preview(checked, folder)
+        terminal.show(planned)
     else:
-        _run_and_show(checked, folder, means, report)
+        _run_and_show(checked, folder, means, report, "all" if tables else "headlines")
+        say(_where_to_look(folder, tables))
 
 
 def reproduce(
@@ -77,11 +81,12 @@ def reproduce(
     scheduler: Scheduler = None,
     time_limit: TimeLimit = None,
     report: Report = True,
+    tables: Tables = False,
 ) -> None:
     """Run the shipped studies and compare them with the papers."""
     with waiting("Reading the designs"):
         from harness.analysis.tables import written_table
-        from harness.design.reader import PAPER_STUDIES, read_design, study_designs
+        from harness.design.reader import PAPER_STUDIES, read_design, study_designs, study_names
         from harness.engine.runner import Means
         from harness.report import terminal
         from harness.report.tables.verdicts import scoreboard
@@ -92,17 +97,23 @@ def reproduce(
             for study in studies or PAPER_STUDIES
             for place, path in study_designs(study).items()
         }
+    detail: Detail = "all" if tables else "headlines" if len(set(studies or ())) == 1 else "conclusions"
     for place, design in designs.items():
-        _run_and_show(design, out / place, means, report)
+        _run_and_show(design, out / place, means, report, detail)
     verdicts = {
         place: tuple(written_table(out / place, name) for name in ("comparison", "claims", "agreement"))
         for place in designs
     }
     terminal.show([scoreboard(verdicts)])
+    say(_where_to_look(out, tables))
     if report:
         from harness.cli.index import write_index
 
-        write_index(out)
+        write_index(out, only={place for study in study_names() for place in study_designs(study)})
+
+
+def _where_to_look(folder: Path, tables: bool) -> str:
+    return f"Results are in {folder}" + "\nThe same command with --tables prints every table." * (not tables)
 
 
 def _added(estimators: list[str] | None) -> list[Any]:
@@ -114,8 +125,9 @@ def _added(estimators: list[str] | None) -> list[Any]:
     ]
 
 
-def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) -> None:
+def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool, detail: "Detail") -> None:
     from harness.report import terminal
+    from harness.report.printed import chosen_tables
     from harness.report.tables.table import from_stored_form
     from harness.store.ledger import SHOWN
     from harness.study import run_design
@@ -125,9 +137,8 @@ def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool) 
     except KeyboardInterrupt:
         say(f"Finished work is kept in {folder}; the same command carries on.")
         raise
-    terminal.heading(design.name, design.description)
-    terminal.show(from_stored_form((folder / SHOWN).read_bytes()))
-    say(f"Results are in {folder}")
+    terminal.heading(design.name, design.description * (detail != "conclusions"))
+    terminal.show(chosen_tables(from_stored_form((folder / SHOWN).read_bytes()), detail))
 
 
 def list_command(

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness.analysis.conclusions import Conclusions, conclude
 from harness.analysis.evidence import OUTCOMES, Evidence, gather_evidence, outcomes_file, outcomes_of
 from harness.analysis.rowset import Rowset
 from harness.analysis.summary import failures_table
@@ -66,11 +67,24 @@ class Contents:
         return failures_table(self.rows)
 
     @cached_property
+    def conclusions(self) -> Conclusions:
+        return conclude(self.manifest, self.table("summary"), self.table("measures"), self._rows)
+
+    @cached_property
     def shown_tables(self) -> list[Table]:
         """The tables as they are laid out for a reader."""
         from harness.report.tables.study import study_tables  # which takes a Contents
 
         return study_tables(self, self.rows, self.failures)
+
+    @cached_property
+    def printed_tables(self) -> list[Table]:
+        """The same, after the conclusions."""
+        from harness.report.conclusions import conclusions, coverage_overview  # which take a Contents
+
+        sentences = [each.text for each in conclusions(self)]
+        opening = Table("Conclusions", [], [], notes=sentences, section="conclusions")
+        return [opening, coverage_overview(self), *self.shown_tables]
 
     def table_texts(self, digits: int | None = None) -> dict[str, str]:
         """The CSV files, by name."""
@@ -83,7 +97,7 @@ class Contents:
         self.write("tables", texts)
 
     def write_shown(self) -> None:
-        self.write("shown", {SHOWN: stored_form(self.shown_tables)})
+        self.write("shown", {SHOWN: stored_form(self.printed_tables)})
 
     def write(self, part: str, files: Mapping[str, bytes | str]) -> list[Path]:
         """Write into the folder, and record what this part of it was made from."""

@@ -63,7 +63,8 @@ class Export:
         tables = sorted(study.shown_tables, key=lambda table: table.section != "verdicts")
         texts = {"tables.md": as_markdown(tables)} if "markdown" in self.formats else {}
         if "latex" in self.formats:
-            texts["tables.tex"] = latex_tables(tables, manifest.name, self.width, bool(manifest.published))
+            for_paper = [table for table in tables if table.section != "failures"]
+            texts["tables.tex"] = latex_tables(for_paper, manifest.name, self.width, bool(manifest.published))
             if "pdf" in self.formats:
                 texts["figures.tex"] = latex_figures(captions, manifest.name)
             _warn(

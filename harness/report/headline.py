@@ -1,7 +1,7 @@
-"""What a study found, in a few sentences and one table. They need its CSV tables, but no rows."""
+"""What became of a study's published figures and claims, in a few sentences. They need no rows."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import median
@@ -11,16 +11,12 @@ from harness.analysis.claims import FAILS, HOLDS, NOT_REFUTED, UNDECIDED
 from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
 from harness.design.vocabulary import SIZES, result_column
 from harness.report.contents import Contents
-from harness.report.tables.table import Table, headings
-from harness.report.tables.verdicts import overall_verdict, pooled_gap
+from harness.report.tables.verdicts import claim_reasons, overall_verdict, pooled_gap
 from harness.report.wording import (
-    cell_name,
     counted,
     listed,
-    naming_factors,
     plain_number,
     quantity_name,
-    with_error,
 )
 
 _PLURALS = {AGREES: "agree", DIFFERS: "differ", HOLDS: "hold", FAILS: "fail"}
@@ -34,43 +30,37 @@ class Finding:
 
 def findings(study: Contents) -> list[Finding]:
     """What differs stands beside what agrees, and so does the strength of the test."""
-    found = [*_figure_counts([study]), *_pooled_gaps(study), *_claim_counts([study])]
-    if failing := [f"“{claim}”" for claim, verdict in _claims(study) if verdict == FAILS]:
+    return [
+        *_figure_counts([study]),
+        *_known_causes(study),
+        *_pooled_gaps(study),
+        *_claim_counts([study]),
+        *_failing_claims(study),
+    ]
+
+
+def _known_causes(study: Contents) -> Iterator[Finding]:
+    verdicts = zip(study.manifest.published, study.table("comparison").get("verdict", ()), strict=False)
+    causes = Counter(figure.remark for figure, verdict in verdicts if verdict == DIFFERS and figure.remark)
+    for cause, count in causes.most_common():
+        yield Finding(
+            f"The known reason why {count:,} {'differ' if count > 1 else 'differs'}: {cause}", "bad"
+        )
+
+
+def _failing_claims(study: Contents) -> Iterator[Finding]:
+    reasons, by_reason = claim_reasons(study.manifest), defaultdict(list)
+    for claim, verdict in _claims(study):
+        if verdict == FAILS:
+            by_reason[reasons.get(claim, "")].append(f"“{claim}”")
+    for reason, failing in by_reason.items():
         subject = "This claim fails" if len(failing) == 1 else "These claims fail"
-        found.append(Finding(f"{subject}: {' '.join(failing)}", "bad"))
-    return found
+        yield Finding(f"{subject}: {' '.join(failing)} {reason}".strip(), "bad")
 
 
 def totals(studies: Mapping[str, Contents]) -> list[Finding]:
     """The same, over several studies."""
     return [*_figure_counts(studies.values()), *_pooled_counts(studies), *_claim_counts(studies.values())]
-
-
-def coverage_overview(study: Contents) -> Table:
-    manifest, rows = study.manifest, []
-    factors = naming_factors(manifest)
-    for estimator, own in study.table("summary").groupby("estimator", sort=False):
-        worst = own.loc[(own.coverage - own.nominal).idxmin()]
-        below, above = (own.coverage_high < own.nominal).sum(), (own.coverage_low > own.nominal).sum()
-        rows.append(
-            [
-                str(estimator),
-                ", ".join(f"{level:g}" for level in sorted(set(own.nominal))),
-                *(f"{count:,}" for count in (below, len(own) - below - above, above, own.failures.sum())),
-                with_error(worst.coverage, worst.coverage_se),
-                *[cell_name(manifest.cells[worst.cell - 1].levels, factors)] * bool(factors),
-            ]
-        )
-    columns = [
-        *headings("estimator", "nominal"),
-        *(("cells", side) for side in ("below", "at", "above")),
-        *headings("no region", "lowest coverage", *["found at"] * bool(factors)),
-    ]
-    note = (
-        "A cell is below or above the nominal level if its 95% Wilson interval excludes that level, which "
-        "happens by chance in one cell of twenty. A replication with no region counts as a miss."
-    )
-    return Table("Coverage against the nominal level", columns, rows, 1, [note], int(bool(factors)))
 
 
 def _tally(counts: Mapping[str, int]) -> str:

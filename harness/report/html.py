@@ -4,7 +4,7 @@ import base64
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 from urllib.parse import quote
@@ -17,11 +17,13 @@ from harness.analysis.comparison import AGREES, DIFFERS
 from harness.design.vocabulary import result_column
 from harness.engine.plan import as_written
 from harness.errors import printable
+from harness.report.conclusions import conclusions, coverage_overview
 from harness.report.contents import Contents
-from harness.report.headline import Finding, coverage_overview, findings, totals
+from harness.report.headline import Finding, totals
 from harness.report.plots.published import compared_quantities
 from harness.report.plots.study import Captioned, coverage_figures, published_figure, study_figures
 from harness.report.plots.style import house_style, rendered
+from harness.report.tables.catalogue import methods_table
 from harness.report.tables.design import cells_table, estimators_table
 from harness.report.tables.study import all_effects
 from harness.report.tables.table import Table, headings
@@ -33,6 +35,7 @@ from harness.report.wording import (
     plain_number,
     quantity_name,
     replications,
+    size_words,
     split_figure,
     with_error,
 )
@@ -46,6 +49,7 @@ class Picture:
     title: str
     caption: str
     svg: str  # in base 64
+    narrow_svg: str = ""  # the same, arranged for a phone. Without it, a phone scrolls the figure sideways.
 
 
 def picture(captioned: Captioned) -> Picture:
@@ -84,6 +88,7 @@ def _tail_widths(table: Table) -> list[int]:
 
 # In order. A section with nothing in it is left out.
 _SECTIONS = {
+    "conclusions": "Conclusions",
     "verdicts": "Verdicts",
     "coverage": "Coverage",
     "results": "Tables",
@@ -95,7 +100,7 @@ _SECTIONS = {
     "timings": "Timings",
     "failures": "Failures",
 }
-_NOTEBOOK_WIDTH = 8
+_NOTEBOOK_WIDTH, _PHONE_WIDTH = 8, 3.8
 
 
 @dataclass(frozen=True)
@@ -108,15 +113,19 @@ class _Section:
 
 def report_page(study: Contents) -> str:
     manifest = study.manifest
-    parts: dict[str, list[Picture | Table]] = defaultdict(list, coverage=[coverage_overview(study)])
+    parts: dict[str, list[Picture | Table]] = defaultdict(list)
+    parts["conclusions"] = [coverage_overview(study), methods_table(manifest)]
+    with house_style(_PHONE_WIDTH):
+        narrow = {each.name: picture(each).svg for each in coverage_figures(study)}
     with house_style():
         for each in study_figures(study):
-            parts[each.section].append(picture(each))
+            parts[each.section].append(replace(picture(each), narrow_svg=narrow.get(each.name, "")))
     for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
         if table.rows or table.section == "notes":
             parts[table.section].append(table)
     if not parts["failures"]:
-        parts["failures"].append(Table("Replications without a region", [], [], notes=["There were none."]))
+        title = size_words(manifest, "Replications without a region")
+        parts["failures"].append(Table(title, [], [], notes=["There were none."]))
     design = yaml.safe_dump(
         as_written(manifest.design), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
@@ -125,7 +134,7 @@ def report_page(study: Contents) -> str:
         manifest=manifest,
         extent=_extent(manifest),
         sections=[
-            _Section(name, title, parts[name], findings(study) if name == "verdicts" else [])
+            _Section(name, title, parts[name], conclusions(study) if name == "conclusions" else [])
             for name, title in _SECTIONS.items()
             if parts[name]
         ],
@@ -141,7 +150,7 @@ def notebook_view(study: Contents) -> str:
         "notebook.html",
         manifest=study.manifest,
         extent=_extent(study.manifest),
-        findings=findings(study),
+        findings=conclusions(study),
         overview=coverage_overview(study),
         figure=figure,
         verdicts=[name for name in ("comparison", "agreement", "claims") if len(study.table(name))],
@@ -168,15 +177,18 @@ def _every_published_figure(study: Contents) -> Table:
                 "none" if math.isinf(row[detectable]) else plain_number(row[detectable], 2),
                 plain_number(row[p_value], 2),
                 row["verdict"],
+                row["reason"] if row["verdict"] == DIFFERS else "",
             ]
         )
     labels = [*map(in_words, factors), "estimator", "quantity"]
-    columns = headings(*labels, "published", "measured", "detectable gap", "Holm-adjusted p", "verdict")
+    columns = headings(
+        *labels, "published", "measured", "detectable gap", "Holm-adjusted p", "verdict", "reason"
+    )
     note = (
         "± is one Monte Carlo standard error. The detectable gap is the smallest that the figure's test "
         "would find four times in five."
     )
-    return Table("Every published figure", columns, rows, len(labels), [note], 1, "published")
+    return Table("Every published figure", columns, rows, len(labels), [note], 2, "published")
 
 
 _JUDGED = ("comparison", "claims", "agreement")
@@ -192,7 +204,7 @@ def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str,
         totals=[*totals(studies), *(Finding(f"{place} is left out: {why}") for place, why in unread.items())],
         scoreboard=scoreboard({place: tuple(map(study.table, _JUDGED)) for place, study in studies.items()}),
         pictures=pictures,
-        studies={place: (study.manifest.description, findings(study)) for place, study in studies.items()},
+        studies={place: (study.manifest.description, conclusions(study)) for place, study in studies.items()},
         links={place: f"./{quote(place, errors='surrogateescape')}/report.html" for place in reported},
     )
 

@@ -1,52 +1,59 @@
 """Tables and progress on a terminal. Results go to standard output and all else to standard error."""
 
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from rich import box, progress
-from rich.cells import cell_len
+from rich import progress
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
 from harness.errors import PATIENCE_SECONDS, printable, say
 from harness.report.tables.table import Table
+from harness.report.text_grid import text_grid, wrapped
 
-_PIPED_WIDTH = 160
-_PROSE_WIDTH = 30
+_PIPED_WIDTH, _LEAST_WIDTH = 160, 20
 _LOG_SECONDS = 10
 _STARTING = "loading and compiling"
 _STYLES = {
-    r"\bagrees$|^holds\b": "green",
-    r"\bdiffers$|^fails\b": "bold red",
-    r"\bnot comparable$|^undecided\b|^not refuted\b": "yellow",
+    "agrees|holds": "green",
+    "differs|fails": "bold red",
+    "not comparable|undecided|not refuted": "yellow",
 }
 
 
-def heading(title: str, description: str) -> None:
+def heading(title: str, description: str = "") -> None:
     console = _console()
     console.rule(_text(title, "bold"), align="left")
     if description:
-        console.print(_text(description))
-    console.print()
+        _print(console, wrapped(printable(" ".join(description.split())), console.width), "dim")
 
 
 def show(tables: Iterable[Table]) -> None:
     console = _console()
     for table in tables:
-        console.print(_text(table.title, "bold"))
-        for panel in _panels(table, console.width) if table.rows else ():
-            console.print(_grid(panel))
-        for note in table.notes:
-            console.print(_text(note, "dim" if table.rows else ""))
+        if table.section == "conclusions":
+            for note in table.notes:
+                first, *rest = wrapped(printable(note), console.width - 2)
+                _print(console, [f"- {first}", *(f"  {line}" for line in rest)])
+        else:
+            _print(console, wrapped(printable(table.title), console.width), "bold")
+            for line in text_grid(table, console.width):
+                console.print(_coloured(line), soft_wrap=True)
+            for note in table.notes:
+                _print(console, wrapped(printable(note), console.width), "dim" if table.rows else "")
         console.print()
 
 
 def _console() -> Console:
-    return Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, highlight=False)
+    """Output that is piped to a pager still ends up on the terminal."""
+    is_known = os.environ.get("COLUMNS", "").isdigit() or sys.stdout.isatty() or sys.stderr.isatty()
+    console = Console(width=None if is_known else _PIPED_WIDTH, highlight=False)
+    console.width = max(console.width, _LEAST_WIDTH) if console.width else _PIPED_WIDTH
+    return console
 
 
 def _text(content: str, style: str = "") -> Text:
@@ -54,30 +61,15 @@ def _text(content: str, style: str = "") -> Text:
     return Text(printable(content), style)
 
 
-def _panels(table: Table, width: int) -> Iterator[Table]:
-    """A table too wide for the terminal is cut into panels that each repeat the row labels."""
-    widths = [
-        2 + max(map(cell_len, (*column, *(row[index] for row in table.rows))))
-        for index, column in enumerate(table.columns)
-    ]
-    for index in range(len(widths) - table.prose_columns, len(widths)):
-        widths[index] = min(widths[index], _PROSE_WIDTH)
-    return table.fitting(widths, width + 2)
+def _print(console: Console, lines: Iterable[str], style: str = "") -> None:
+    console.print(Text("\n".join(lines), style), soft_wrap=True)
 
 
-def _grid(table: Table) -> RichTable:
-    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for index in range(len(table.columns)):
-        title = _text("\n".join(row[index] for row in table.heading_rows))
-        numbers = table.is_number_column(index)
-        grid.add_column(title, justify="right" if numbers else "left", no_wrap=numbers, overflow="fold")
-    for row in table.rows:
-        cells = [_text(cell) for cell in row]
-        for cell in cells:
-            for pattern, style in _STYLES.items():
-                cell.highlight_regex(pattern, style)
-        grid.add_row(*cells)
-    return grid
+def _coloured(line: str) -> Text:
+    text = Text(line)
+    for pattern, style in _STYLES.items():
+        text.highlight_regex(rf"(?<=  )({pattern})(?=  |$)", style)
+    return text
 
 
 @contextmanager

@@ -22,6 +22,15 @@ _QUANTITIES = {
     "miss_above": "truth above interval",
     "miss_below": "truth below interval",
 }
+_OF_INTERVALS = {
+    "volume": "width",
+    "radius": "width",
+    "radii": "widths",
+    "a region": "an interval",
+    "joint region": "interval",
+    "region": "interval",
+    "regions": "intervals",
+}
 
 
 def quantity_name(quantity: str, measure: str | None = None) -> str:
@@ -42,9 +51,24 @@ def replications(cells: Iterable[CellRecord]) -> str:
     return f"{fewer[0]:,} to {most:,} replications" if fewer else counted(most, "replication")
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], conjunction: str = "and") -> str:
     *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+def has_one_measure(manifest: Manifest) -> bool:
+    return all(len(series.names) == 1 for cell in manifest.cells for series in cell.series)
+
+
+def size_words(manifest: Manifest, text: str) -> str:
+    """Our own `text`, with intervals and widths for regions and volumes if there is one measure."""
+    if not has_one_measure(manifest):
+        return text
+    return re.sub(rf"\b({'|'.join(_OF_INTERVALS)})\b", lambda word: _OF_INTERVALS[word[0]], text)
+
+
+def region_word(manifest: Manifest) -> str:
+    return size_words(manifest, "region")
 
 
 def naming_factors(manifest: Manifest) -> list[str]:

@@ -8,7 +8,7 @@ import pytest
 
 from generators.registry import GENERATORS
 from harness.design.reader import PAPER_STUDIES
-from harness.estimators.registry import ESTIMATORS
+from harness.estimators.registry import BUILT_IN
 
 
 @pytest.fixture(autouse=True)
@@ -47,21 +47,33 @@ def test_a_new_design_is_checked_run_and_replayed(cli, tmp_path):
     assert status == 0 and "delay_2" in output and len(pd.read_csv("data.csv")) == 10_000
 
 
+def test_the_index_of_reproduce_leaves_out_a_users_own_study(cli, tmp_path, small, run):
+    run(small(replications=2), "runs/mine")
+    assert cli("reproduce", "chen-seila", "--replications", 2, "--jobs", 1)[0] == 0
+    index = (tmp_path / "runs" / "index.html").read_text(encoding="utf-8")
+    assert "chen-seila" in index and "mine" not in index
+
+
 def test_list_shows_everything_with_its_parameters(cli):
     status, output, _ = cli("list")
     assert status == 0
     assert all(
-        name in output for name in [*GENERATORS, *ESTIMATORS, *PAPER_STUDIES, "stress", "batch_size", "lag0"]
+        name in output for name in [*GENERATORS, *BUILT_IN, *PAPER_STUDIES, "stress", "batch_size", "lag0"]
     )
     assert "Fourier" in cli("list", "spectral")[1]
 
 
-def test_every_study_runs_and_ends_with_one_table(cli, tmp_path):
-    status, output, _ = cli("reproduce", "--replications", 4, "--jobs", 1, "--no-report")
-    assert status == 0
+def test_every_study_runs_and_ends_with_one_table(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    arguments = ["reproduce", "--replications", 4, "--jobs", 1, "--no-report"]
+    status, brief, _ = cli(*arguments)
+    assert status == 0 and len(brief.splitlines()) <= 250 and "Table 2:" not in brief
+    status, output, _ = cli(*arguments, "--tables")
+    assert status == 0 and max(map(len, (brief + output).splitlines())) == 80
+    assert set(brief.splitlines()) <= set(output.splitlines())
     for number in [*"12345", *(f"{chapter}-{table}" for chapter in "45" for table in "12345")]:
         assert f"Table {number}:" in output
-    assert all(study in output.rpartition("All studies")[2] for study in PAPER_STUDIES)
+    assert all(study in brief.rpartition("All studies")[2] for study in PAPER_STUDIES)
     comparison = pd.read_csv(tmp_path / "runs" / "charnes-kelton" / "appendix" / "comparison.csv")
     assert comparison.query("quantity == 'coverage'").verdict.isin(["agrees", "differs"]).sum() == 32
     assert comparison.query("verdict != 'agrees'").reason.notna().all()

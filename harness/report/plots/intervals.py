@@ -40,13 +40,15 @@ class Plate:
         return [number for panel in self.panels for number in panel.cells]
 
 
-def arrange(manifest: Manifest, interest: Mapping[int, float]) -> list[Plate]:
+def arrange(manifest: Manifest, interest: Mapping[int, float], across: str = "") -> list[Plate]:
     """Curves where a numeric factor allows them, and rows for the other cells.
 
-    Of a design too large to show whole, the cells of most `interest` are kept.
+    Of a design too large to show whole, the cells of most `interest` are kept. If a factor is named to go
+    `across`, only its curves are given.
     """
     factors = naming_factors(manifest)
-    across, curves = _best_curves(manifest, factors)
+    only_curves = bool(across)
+    across, curves = _best_curves(manifest, factors, across)
     others = [name for name in factors if name != across]
     on_curves = {cell.number for group in curves for cell in group}
     kept = sorted(curves, key=lambda group: -max(interest[cell.number] for cell in group))
@@ -55,6 +57,8 @@ def arrange(manifest: Manifest, interest: Mapping[int, float]) -> list[Plate]:
         for group in sorted(kept[: MOST_PANELS * MOST_FIGURES], key=lambda group: group[0].number)
     ]
     sheets = [Plate(in_words(across), True, part) for part in _parts(panels, MOST_PANELS)]
+    if only_curves:
+        return sheets
     most = most_rows(manifest)
     rest = most_interesting([c for c in manifest.cells if c.number not in on_curves], interest, most * 2)
     return sheets + [_in_groups(part, factors) for part in _parts(rest, most)]
@@ -77,7 +81,7 @@ def most_interesting(
     return sorted(sorted(cells, key=lambda c: -interest[c.number])[:count], key=lambda c: c.number)
 
 
-def _best_curves(manifest: Manifest, factors: list[str]) -> tuple[str, list[list[CellRecord]]]:
+def _best_curves(manifest: Manifest, factors: list[str], wanted: str) -> tuple[str, list[list[CellRecord]]]:
     """The numeric factor that joins most cells to a neighbour, and the groups that differ in it alone."""
     choices: dict[str, list[list[CellRecord]]] = {}
     for name in (name for name in factors if _is_an_amount(manifest, name, alone=len(factors) == 1)):
@@ -85,7 +89,8 @@ def _best_curves(manifest: Manifest, factors: list[str]) -> tuple[str, list[list
         curves = [group for group in groups if len(group) > 1]
         joined = sum(map(len, curves))
         # Many panels of two points each are harder to read than rows.
-        if 2 * joined >= len(manifest.cells) and (len(curves) <= MOST_PANELS or joined > 2 * len(curves)):
+        suits = 2 * joined >= len(manifest.cells) and (len(curves) <= MOST_PANELS or joined > 2 * len(curves))
+        if name == wanted or (suits and not wanted):
             choices[name] = curves
     # Of two that do equally well, the later varies faster in the tables.
     best = max(reversed(choices), key=lambda name: sum(len(c) - 1 for c in choices[name]), default="")
@@ -133,6 +138,7 @@ def _parts(items: list, most: int) -> list[list]:
 
 
 _LEAST_HEIGHT = 6
+_JOINED: style.Look = {"linestyle": "-", "linewidth": 0.8}
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +178,8 @@ def by_cell(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look])
     present = set(estimates.table.estimator[estimates.table.key.isin(sheet.cells)])
     looks = {name: look for name, look in looks.items() if name in present}
     figure = (_curves if sheet.curves else _grouped_rows)(sheet, estimates, looks)
-    style.add_legend(figure, [*looks.items(), (estimates.reference_name, style.REFERENCE)])
+    reference = [(estimates.reference_name, style.REFERENCE)] * bool(estimates.reference_name)
+    style.add_legend(figure, [*looks.items(), *reference])
     return figure
 
 
@@ -208,11 +215,7 @@ def _curves(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look])
     # Marks at one level are set a little apart, by less than the levels are.
     gap = grid.panel_width * np.diff(across(levels)).min() / np.ptp(across(levels))
     step = min(0.3, 1.6 / len(looks), 0.4 * gap / len(looks))
-    joined: style.Look = {
-        "linestyle": "-",
-        "linewidth": 0.8,
-        **({"markersize": 2} if len(levels) > 20 else {}),
-    }
+    joined: style.Look = _JOINED | ({"markersize": 2} if len(levels) > 20 else {})
     for axes, panel, title in zip(panels, sheet.panels, titles, strict=True):
         axes.axhline(float(estimates.scale(estimates.reference)), **style.REFERENCE)
         places = {number: float(across(level)) for number, level in panel.cells.items()}
@@ -303,6 +306,32 @@ def coverage_against_size(
     across.mark(axes.xaxis, across.limits(sizes), grid.panel_width)
     coverage.scale.mark(axes.yaxis, coverage.limits, height)
     style.label_axes(figure, across.titled(label), coverage.label)
+    style.add_legend(figure, [*looks.items(), (coverage.reference_name, style.REFERENCE)])
+    return figure
+
+
+def coverage_against_cost(
+    sheet: Plate, coverage: Estimates, costs: Estimates, looks: Mapping[str, style.Look]
+) -> Figure:
+    """Each estimator's line follows the levels of the sheet's factor."""
+    present = set(coverage.table.estimator[coverage.table.key.isin(sheet.cells)])
+    looks = {name: look for name, look in looks.items() if name in present}
+    grid = style.PanelGrid(len(sheet.panels), 15, margin=5)
+    titles = [style.fitted_text(panel.title, grid.panel_width - 1, 5) for panel in sheet.panels]
+    height = float(np.clip(0.8 * grid.panel_width, 11, 18 if grid.rows == 1 else 13))
+    figure, panels = grid.draw(height + 2 + style.LINE * style.lines_of(*titles), sharey=True)
+    for axes, panel, title in zip(panels, sheet.panels, titles, strict=True):
+        axes.axhline(coverage.reference, **style.REFERENCE)
+        places = {number: float(level) for number, level in panel.cells.items()}
+        for estimator, look in looks.items():
+            x, (_, value, low, high) = costs.among(places, estimator)[1], coverage.among(places, estimator)
+            style.draw_segments(axes, (x, x), (low, high), color=look["color"])
+            axes.plot(x, value, **look | _JOINED)
+        own = costs.table.value[costs.table.key.isin(places)]
+        costs.scale.mark(axes.xaxis, costs.scale.limits(own), grid.panel_width - 2)
+        axes.set_title(title)
+    coverage.scale.mark(panels[0].yaxis, coverage.limits, height * 1.4)
+    style.label_axes(figure, costs.scale.titled(costs.label), coverage.label)
     style.add_legend(figure, [*looks.items(), (coverage.reference_name, style.REFERENCE)])
     return figure
 

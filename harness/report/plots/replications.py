@@ -13,8 +13,8 @@ from harness.report.wording import in_words
 
 ZIP_INTERVALS, SAMPLE_REGIONS = 200, 20
 _OUTCOMES: dict[str, style.Look] = {
-    "region covers": {"color": "#8FA8BC", "linewidth": 0.8},
-    "region misses": {"color": style.ORANGE, "linewidth": 0.8},
+    "covers": {"color": "#8FA8BC", "linewidth": 0.8},
+    "misses": {"color": style.ORANGE, "linewidth": 0.8},
 }
 _TRUTH_LINE: style.Look = {"color": "black", "linewidth": 0.8}
 _TRUTH_MARK: style.Look = {
@@ -56,9 +56,7 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
             axes.set_xlabel(style.fitted_text(_measure(rows, 0), grid.panel_width - 1))
     _PLAIN.mark(panels[0].yaxis, (0, 101), 16)
     style.label_axes(figure, _measure(estimators[0], 0) * alike, "percentile of the distance")
-    style.add_legend(
-        figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_LINE), ("nominal level", style.REFERENCE)]
-    )
+    style.add_legend(figure, [*_OUTCOMES.items(), ("truth", _TRUTH_LINE), ("nominal level", style.REFERENCE)])
     return figure
 
 
@@ -93,7 +91,7 @@ def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
                 axis.set_label_text(style.fitted_text(_measure(rows, measure), length))
     if alike:
         style.label_axes(figure, _measure(estimators[0], 0), _measure(estimators[0], 1))
-    style.add_legend(figure, [*_OUTCOMES.items(), ("true mean", _TRUTH_MARK)])
+    style.add_legend(figure, [*_OUTCOMES.items(), ("truth", _TRUTH_MARK)])
     return figure
 
 

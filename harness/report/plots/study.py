@@ -1,13 +1,16 @@
 """The figures that suit a study, each with its caption. They are drawn within `house_style`."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from harness.analysis.conclusions import SHORT
 from harness.analysis.effects import STAR_STANDARD_ERRORS
 from harness.analysis.significance import rate_gap_limits
 from harness.analysis.summary import base_estimator, paired_table
@@ -25,9 +28,17 @@ from harness.report.plots.intervals import (
 from harness.report.plots.replications import SAMPLE_REGIONS, ZIP_INTERVALS, sample_regions, zip_plot
 from harness.report.plots.style import Look, Scale, estimator_looks
 from harness.report.tables.study import RATIO_QUANTITIES, effect_records, subject_name, term_name
-from harness.report.wording import Z95, cell_name, naming_factors, replications
+from harness.report.wording import Z95, cell_name, has_one_measure, naming_factors, replications, size_words
 
 MOST_ESTIMATORS, MOST_EFFECTS, MOST_EFFECT_PANELS = 8, 12, 3
+_CALIBRATED = (
+    " A calibrated radius is the median after scaling the regions to cover at exactly the nominal level, so "
+    "it cannot be improved by giving up coverage."
+)
+_RANKED = (
+    ". The lines are ranked by how much the joint region would have to grow to reach the truth, so at the "
+    "nominal coverage the misses begin at the dashed line."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +54,7 @@ def study_figures(study: Contents) -> Iterator[Captioned]:
     if compared := published.compared_quantities(study):
         yield published_figure(compared)
     yield from coverage_figures(study)
-    for figures in (_size, _pairs, _effects, _hardest_cell, _timings):
+    for figures in (_size, _stops, _pairs, _effects, _hardest_cell, _timings):
         yield from figures(study)
 
 
@@ -74,19 +85,48 @@ def _size(study: Contents) -> Iterator[Captioned]:
     radii = summary.set_index(["cell", "estimator"]).radius.to_dict()
     bases = [base_estimator(rows) for rows in study.rows]
     compared = summary.estimator[summary.estimator != bases]
-    sizes, label = summary.radius, "median radius"
+    words = partial(size_words, study.manifest)
+    sizes, label = summary.radius, words("median radius")
     units = np.array([radii[key] for key in zip(summary.cell, bases, strict=True)])
     if len(compared) and (units > 0).any():  # which regions that are open, or of no size, are not
         sizes = sizes / np.where(units > 0, units, np.nan)
         label += f", relative to {_base_name(bases)}"
     if np.isfinite(sizes).any():
-        caption = (
-            "Coverage against the size of the region. A mark is one estimator in one cell, with its 95% "
-            "Wilson interval. The radius is the d-th root of the volume, for d measures. Of the estimators "
-            "that reach the nominal level, the one furthest left has the smallest regions."
-        ) + " An estimator with no finite size has no mark." * bool(sizes.isna().any())
+        caption = words(
+            "Coverage against the size of the region. A mark is one estimator in one cell, with 95% limits. "
+            "Of the estimators that reach the nominal level, the one furthest left has the smallest regions."
+        )
+        if not has_one_measure(study.manifest):
+            caption += " The radius is the d-th root of the volume, for d measures."
+        caption += " An estimator with no finite size has no mark." * bool(sizes.isna().any())
         figure = intervals.coverage_against_size(_coverage(study), sizes, label, _looks(study))
         yield Captioned("size", "coverage", "Coverage against size", caption, figure)
+
+
+def _stops(study: Contents) -> Iterator[Captioned]:
+    """What each precision costs, and what coverage that cost buys."""
+    manifest, summary = study.manifest, study.table("summary")
+    sheets = arrange(manifest, _departures(study), across="precision")
+    if not sheets or not any(series.sequential for cell in manifest.cells for series in cell.series):
+        return
+    coverage, lengths = _coverage(study), summary.observations
+    spread = np.exp(Z95 * summary.observations_se / lengths)
+    table = coverage.table.assign(value=lengths, low=lengths / spread, high=lengths * spread)
+    costs = Estimates(table, "mean run length", math.nan, "", Scale(log=True))
+    shown = sum(len(sheet.cells) for sheet in sheets)
+    left_out = _left_out(study, shown, "as a line needs two that differ in precision alone")
+    for number, sheet in enumerate(sheets, 1):
+        part, end = f", part {number} of {len(sheets)}" * (len(sheets) > 1), f"-{number}" * (number > 1)
+        title = f"Run length against precision{part}"
+        caption = f"{title}. A mark is one estimator in one cell, with a 95% interval.{left_out}"
+        yield Captioned(f"precision{end}", "coverage", title, caption, by_cell(sheet, costs, _looks(study)))
+        title = f"Coverage against run length{part}"
+        caption = (
+            f"{title}. A line joins one estimator's precisions, each with a 95% interval for its coverage. "
+            f"The line that reaches the nominal level furthest left does so most cheaply.{left_out}"
+        )
+        figure = intervals.coverage_against_cost(sheet, coverage, costs, _looks(study))
+        yield Captioned(f"run-length{end}", "coverage", title, caption, figure)
 
 
 def _pairs(study: Contents) -> Iterator[Captioned]:
@@ -102,20 +142,27 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
     )
     table = pairs.assign(value=pairs.coverage, low=np.maximum(low, -1), high=np.minimum(high, 1))
     columns = [Estimates(table, "difference in coverage", 0, f"same as {base}")]
+    short = {(j.cell.number, j.series.estimator) for j in study.conclusions.of() if j.verdict == SHORT}
+    is_short, base_is_short = (
+        [key in short for key in zip(pairs.key, labels, strict=True)]
+        for labels in (pairs.estimator, pairs.base)
+    )
     for quantity, kind in (("radius", "median"), ("calibrated_radius", "calibrated")):
-        ratio = pairs[quantity].where(pairs[quantity] > 0)
+        ratio = pairs[quantity].where((pairs[quantity] > 0) & ~np.array(is_short))
         if ratio.isna().all():
             continue
         spread = np.exp(Z95 * pairs[f"{quantity}_se"] / ratio)
         table = pairs.assign(value=ratio, low=ratio / spread, high=ratio * spread)
-        columns.append(Estimates(table, f"ratio of {kind} radii", 1, f"same as {base}", Scale(log=True)))
+        label = size_words(manifest, f"ratio of {kind} radii")
+        columns.append(Estimates(table, label, 1, f"same as {base}", Scale(log=True)))
     (panel,) = sheet.panels
+    sizes_shown = len(columns) > 1
     caption = (
         f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, with "
         "paired 95% intervals."
-        + " A calibrated radius is the median after scaling the regions to cover at exactly the nominal "
-        "level, so it cannot be improved by giving up coverage."
-        * (len(columns) > 2)
+        + size_words(manifest, _CALIBRATED) * sizes_shown
+        + " Where an estimator falls short of its level, its size is not shown." * any(is_short)
+        + " Where the base falls short, a larger size is no fault." * (sizes_shown and any(base_is_short))
         + _left_out(study, len(cells)) * (len(cells) < len(paired))
     )
     figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
@@ -134,7 +181,9 @@ def _effects(study: Contents) -> Iterator[Captioned]:
     if not records:
         return
     keys, names = pd.factorize(pd.Series(map(_effect_name, records)))
-    effects = pd.DataFrame(records).assign(key=keys, subject=list(map(subject_name, records)))
+    effects = pd.DataFrame(records).assign(
+        key=keys, subject=[subject_name(each, study.manifest) for each in records]
+    )
     subjects = list(dict.fromkeys(effects.subject))[:MOST_EFFECT_PANELS]
     first = effects[effects.subject == subjects[0]]
     shown = first.effect.abs().groupby(first.key).max().nlargest(MOST_EFFECTS).index
@@ -186,12 +235,13 @@ def _hardest_cell(study: Contents) -> Iterator[Captioned]:
     cut = f" The first {len(chosen)} of {len(labels)} estimators are shown." * (len(chosen) < len(labels))
     most = ZIP_INTERVALS
     caption = (
-        f"Zip plot of the replications{place}. A line is one replication's interval for the first measure. "
-        "The lines are ranked by how much the joint region would have to grow to reach the true mean, so at "
-        "the nominal coverage the misses begin at the dashed line."
+        f"Zip plot of the replications{place}. A line is one replication's interval"
+        + " for the first measure" * (not has_one_measure(study.manifest))
+        + size_words(study.manifest, _RANKED)
         + f" {most} evenly spaced ranks are drawn." * (chosen[0].cell.replications > most)
         + " An open side runs off the edge." * any(np.isinf(r.half_width(0)).any() for r in chosen)
-        + " Replications without a region leave a gap at the top." * any(r.failed.any() for r in chosen)
+        + size_words(study.manifest, " Replications without a region leave a gap at the top.")
+        * any(r.failed.any() for r in chosen)
     )
     yield Captioned("zip", "replications", "Zip plot", caption + cut, zip_plot(chosen))
     if planar := [rows for rows in chosen if len(rows.series.names) > 1]:
@@ -242,11 +292,11 @@ def _departures(study: Contents) -> dict[Any, float]:
     return (summary.coverage - summary.nominal).abs().groupby(summary.cell).max().to_dict()
 
 
-def _left_out(study: Contents, shown: int) -> str:
+def _left_out(
+    study: Contents, shown: int, why: str = "chosen for a coverage far from the nominal level"
+) -> str:
     total = len(study.manifest.cells)
-    return (
-        f" Only {shown:,} of the {total:,} cells are shown, chosen for a coverage far from the nominal level."
-    ) * (shown < total)
+    return (f" Only {shown:,} of the {total:,} cells are shown, {why}.") * (shown < total)
 
 
 def _base_name(bases: list[str]) -> str:

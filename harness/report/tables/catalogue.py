@@ -10,10 +10,11 @@ from generators.registry import GENERATORS, generator_class
 from harness.design.reader import study_designs, study_names
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
-from harness.estimators.registry import ESTIMATORS, SHORTHANDS, find_method
+from harness.estimators.registry import BUILT_IN, SHORTHANDS, find_method
 from harness.procedures.settings import AXES, Settings, Stop
 from harness.report.tables.design import describe
 from harness.report.tables.table import Table, headings
+from harness.store.manifest import Manifest
 
 
 def catalogue(name: str | None) -> list[Table]:
@@ -27,12 +28,12 @@ def catalogue(name: str | None) -> list[Table]:
         ]
     if name in GENERATORS:
         return [_generator(name)]
-    if name in ESTIMATORS:
+    if name in BUILT_IN:
         method, _ = find_method(name)
         return [_parameters(f"Estimator {name}", method.options_model, inspect.getdoc(method.function) or "")]
     if name in study_names():
         return [_studies([name])]
-    raise InputError(unknown_name("name", name, [*GENERATORS, *ESTIMATORS, *study_names()]))
+    raise InputError(unknown_name("name", name, [*GENERATORS, *BUILT_IN, *study_names()]))
 
 
 def _generator(name: str) -> Table:
@@ -53,7 +54,7 @@ def _parameters(title: str, model: type[BaseModel], *notes: str) -> Table:
 
 def _estimators() -> Table:
     rows = []
-    for name in ESTIMATORS:
+    for name in BUILT_IN:
         method, _ = find_method(name)
         fields = method.options_model.model_fields.items()
         options = ", ".join(
@@ -67,6 +68,17 @@ def _estimators() -> Table:
     return Table(
         "Estimators", headings("name", "region", "options", "method"), rows, 2, notes, prose_columns=2
     )
+
+
+def methods_table(manifest: Manifest) -> Table:
+    """What each of a study's labels stands for."""
+    kinds: dict[str, dict[str, None]] = {}
+    for series in (series for cell in manifest.cells for series in cell.series):
+        kind = str(series.method.get("type"))
+        words = _summary(find_method(kind)[0].function) if kind in BUILT_IN else f"The plug-in {kind}."
+        kinds.setdefault(series.estimator, {})[words] = None
+    rows = [[label, " ".join(words)] for label, words in kinds.items()]
+    return Table("The estimators", headings("label", "method"), rows, prose_columns=1)
 
 
 def _studies(names: list[str]) -> Table:

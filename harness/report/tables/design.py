@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.analysis.significance import shortfall_found
+from harness.estimators.registry import BUILT_IN
 from harness.report.tables.table import Table, headings
 from harness.report.wording import plain_number
 from harness.store.manifest import CellRecord, Manifest
@@ -54,7 +55,9 @@ def estimators_table(manifest: Manifest) -> Table:
     """An option that differs between cells shows each of its values."""
     options: dict[str, dict[str, dict[str, None]]] = {}
     for series in (series for cell in manifest.cells for series in cell.series):
-        for key, value in {**series.method, "region": series.shape}.items():
+        # One measure has no shape, and a plug-in may give limits whatever shape is asked of it.
+        is_shaped = len(series.names) > 1 and series.method.get("type") in BUILT_IN
+        for key, value in {**series.method, "region": series.shape if is_shaped else None}.items():
             if value is not None:
                 options.setdefault(series.estimator, {}).setdefault(key, {})[describe(value)] = None
     rows = [

@@ -11,6 +11,7 @@ from harness.design.schema import TableSpec
 from harness.design.selection import matches
 from harness.design.vocabulary import MEASURE_QUANTITIES, result_column
 from harness.report.contents import Contents
+from harness.report.printed import SUMMARY
 from harness.report.tables.design import level_texts
 from harness.report.tables.figures import MEASURED, PUBLISHED, FigureTables, quantity_heading
 from harness.report.tables.table import Table, headings
@@ -21,9 +22,11 @@ from harness.report.wording import (
     in_words,
     plain_number,
     quantity_name,
+    size_words,
     with_error,
     with_limits,
 )
+from harness.store.manifest import Manifest
 
 RATIO_QUANTITIES = ("volume", "radius")
 Effect = Mapping[Any, Any]
@@ -75,7 +78,7 @@ def main_effects(rowset: Rowset, spec: TableSpec) -> Table:
     labels = headings("factor", "levels", *[""] * compared)
     titles = [
         (
-            f"ratio in {quantity_name(quantity)}"
+            size_words(rowset.manifest, f"ratio in {quantity_name(quantity)}")
             if quantity in RATIO_QUANTITIES
             else f"difference in {quantity_heading(quantity, spec)}",
             estimator,
@@ -91,7 +94,7 @@ def all_effects(study: Contents) -> Table:
     rows = [
         [
             *map(str, effect["within"].values()),
-            subject_name(effect),
+            subject_name(effect, study.manifest),
             term_name(effect["term"]),
             effect["contrast"],
             effect["estimator"],
@@ -105,8 +108,9 @@ def all_effects(study: Contents) -> Table:
     return Table("All effects and interactions", columns, rows, len(labels), [_note(effects)], 1, "effects")
 
 
-def subject_name(effect: Effect) -> str:
-    return quantity_name(effect["quantity"], effect["measure"])
+def subject_name(effect: Effect, manifest: Manifest) -> str:
+    name = quantity_name(effect["quantity"], effect["measure"])
+    return name if effect["measure"] else size_words(manifest, name)
 
 
 def _measured(effect: Effect | None, scale: float) -> str:
@@ -146,8 +150,9 @@ def _note(effects: list[Any]) -> str:
 def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> list[Table]:
     """The verdicts come last, where a terminal leaves them in view."""
     manifest, comparison = study.manifest, study.table("comparison")
+    figures = FigureTables(rowset, comparison)
     builders = {
-        "figures": FigureTables(rowset, comparison).build,
+        "figures": lambda spec: _in_size_words(figures.build(spec), spec, manifest),
         "design": lambda spec: _design_table(rowset, spec),
         "effects": lambda spec: main_effects(rowset, spec),
     }
@@ -156,11 +161,19 @@ def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> lis
     if manifest.notes:
         tables.append(Table("Notes", [], [], notes=manifest.notes, section="notes"))
     if len(failures):
-        tables.append(failure_table(failures, list(manifest.levels)))
-    judged = verdict_tables(
-        comparison, study.table("agreement"), study.table("claims"), list(manifest.levels)
-    )
+        tables.append(failure_table(failures, manifest))
+    judged = verdict_tables(comparison, study.table("agreement"), study.table("claims"), manifest)
     return tables + sorted(judged, key=lambda table: table.section == "verdicts")
+
+
+def _in_size_words(table: Table, spec: TableSpec, manifest: Manifest) -> Table:
+    """Only the headings of quantities change, since a user's names stay as they were written."""
+    ours = {quantity_heading(name, spec) for name in ("volume", "log_volume", "radius", "calibrated_radius")}
+    for index in range(table.label_columns, len(table.columns)):
+        first, *rest = table.columns[index]
+        if first in ours:
+            table.columns[index] = (size_words(manifest, first), *rest)
+    return table
 
 
 def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:
@@ -175,9 +188,7 @@ def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:
     )
     effects = manifest.effects
     groups = dict.fromkeys(tuple(cell.levels[name] for name in effects.by) for cell in manifest.cells)
-    specs: list[dict] = [
-        {"title": "Summary", "layout": "long", "show": list(show), "scale": {"seconds": 1000}}
-    ]
+    specs: list[dict] = [{"title": SUMMARY, "layout": "long", "show": list(show), "scale": {"seconds": 1000}}]
     if by_measure := list(dict.fromkeys(name for name in published if name in MEASURE_QUANTITIES)):
         specs.append({"title": "Summary by measure", "layout": "long", "show": by_measure})
     for labels in groups:

@@ -10,7 +10,8 @@ from harness.analysis import claims as claim_verdicts
 from harness.analysis import comparison as figure_verdicts
 from harness.design.vocabulary import SIZES, result_column
 from harness.report.tables.table import Table, headings
-from harness.report.wording import MISSING, in_words, plain_number, quantity_name, with_error
+from harness.report.wording import MISSING, in_words, plain_number, quantity_name, size_words, with_error
+from harness.store.manifest import Manifest
 
 # Each verdict, with the heading of its count.
 _FIGURE_VERDICTS = {
@@ -29,16 +30,23 @@ _MOST_FAILURES = 10
 
 
 def verdict_tables(
-    comparison: pd.DataFrame, agreement: pd.DataFrame, claims: pd.DataFrame, factors: list[str]
+    comparison: pd.DataFrame, agreement: pd.DataFrame, claims: pd.DataFrame, manifest: Manifest
 ) -> list[Table]:
     """The reasons and the single checks, and then the two overviews, whose section is `verdicts`."""
-    details, overviews = _claim_tables(claims, factors), []
+    factors, reasons = list(manifest.levels), claim_reasons(manifest)
+    details, overviews = _claim_tables(claims, factors, reasons), []
     if len(comparison):
         details.insert(0, _reasons(comparison))
         overviews.append(_figures_overview(comparison, agreement, factors))
     if len(claims):
         overviews.append(_claims_overview(claims))
     return details + overviews
+
+
+def claim_reasons(manifest: Manifest) -> dict[str, str]:
+    """The cause that the design gives for each claim, should it fail."""
+    claims = manifest.design.get("claims") or ()
+    return {each["claim"]: " ".join(each["reason"].split()) for each in claims if each.get("reason")}
 
 
 def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, factors: list[str]) -> Table:
@@ -122,7 +130,7 @@ def _reasons(comparison: pd.DataFrame) -> Table:
     )
 
 
-def _claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
+def _claim_tables(claims: pd.DataFrame, factors: list[str], reasons: Mapping[Any, str]) -> list[Table]:
     tables = []
     for claim, checks in claims.groupby("claim", sort=False) if len(claims) else ():
         named = [
@@ -145,9 +153,12 @@ def _claim_tables(claims: pd.DataFrame, factors: list[str]) -> list[Table]:
         names = ("figure", "measured", "claimed", "reference", "difference", "verdict", "reason")
         columns = headings(*map(in_words, named), *names)
         title = f"Claim {overall_verdict(checks)}: {claim}"
-        tables.append(Table(title, columns, rows, len(named) + 1, prose_columns=2, section="claims"))
+        notes = (
+            [reasons[claim]] if claim in reasons and overall_verdict(checks) == claim_verdicts.FAILS else []
+        )
+        tables.append(Table(title, columns, rows, len(named) + 1, notes, 2, "claims"))
     if tables:
-        tables[-1].notes = [
+        tables[-1].notes += [
             "± is one Monte Carlo standard error; a difference is paired by replication. Verdicts use "
             f"intervals that hold together with {1 - claim_verdicts.LEVEL:.0%} confidence over all "
             "the claims."
@@ -165,8 +176,8 @@ def overall_verdict(checks: pd.DataFrame) -> str:
     return next(verdict for verdict in reversed(_CLAIM_VERDICTS) if (checks.verdict == verdict).any())
 
 
-def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
-    names = ["cell", *factors, "estimator", "status"]
+def failure_table(failures: pd.DataFrame, manifest: Manifest) -> Table:
+    names = ["cell", *manifest.levels, "estimator", "status"]
     worst = failures.nlargest(_MOST_FAILURES, "failures").sort_index()
     rows = [
         [str(row[name]) for name in (*names, "failures", "replication", "message")]
@@ -179,7 +190,13 @@ def failure_table(failures: pd.DataFrame, factors: list[str]) -> Table:
     ]
     columns = headings(*map(in_words, names), "count", "first at", "message")
     return Table(
-        "Replications without a region", columns, rows, len(names), list(filter(None, notes)), 1, "failures"
+        size_words(manifest, "Replications without a region"),
+        columns,
+        rows,
+        len(names),
+        list(filter(None, notes)),
+        1,
+        "failures",
     )
 
 

@@ -1,0 +1,233 @@
+"""A study's conclusions in words, and the table of the verdicts on which they rest."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from harness.analysis.conclusions import (
+    KEEPS,
+    SHORT,
+    UNDECIDED,
+    Conclusions,
+    Judgement,
+    cheapest,
+    grouped,
+    problems,
+    steps,
+)
+from harness.report.contents import Contents
+from harness.report.headline import Finding, findings
+from harness.report.places import place_name
+from harness.report.tables.table import Table, headings
+from harness.report.wording import (
+    cell_name,
+    in_words,
+    listed,
+    naming_factors,
+    region_word,
+    replications,
+    with_error,
+)
+from harness.store.manifest import CellRecord
+
+_MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
+
+
+def conclusions(study: Contents) -> list[Finding]:
+    """Those on the estimators, and then those on any published figures and claims."""
+    return [*on_estimators(study), *findings(study)]
+
+
+def on_estimators(study: Contents) -> list[Finding]:
+    words = _Sentences(study)
+    return [
+        *words.keeping(),
+        *words.falling_short(),
+        *words.best(),
+        *words.cheapest_choices(),
+        *words.undecided(),
+        *words.on_the_truth(),
+    ]
+
+
+class _Sentences:
+    def __init__(self, study: Contents) -> None:
+        self._study, self._manifest, self._shown = study, study.manifest, study.conclusions
+        self._factors, self._region = naming_factors(study.manifest), region_word(study.manifest)
+        self._cells: dict[str, list[CellRecord]] = defaultdict(list)
+        for each in self._shown.of():
+            self._cells[each.series.estimator].append(each.cell)
+
+    def keeping(self) -> Iterator[Finding]:
+        floor = _floors(self._shown)
+        if kept := self._with(KEEPS):
+            verbs = (f"keeps its level ({floor})", f"keep their level ({floor})")
+            yield Finding(f"{self._clauses(kept, verbs)}.", "good")
+        else:
+            yield Finding(f"No estimator is shown to keep its level ({floor}).")
+
+    def falling_short(self) -> Iterator[Finding]:
+        if not (short := self._with(SHORT)):
+            return
+        worst = min(short, key=lambda each: each.figures["coverage"])
+        owner = f"that of {_names([worst])}, " * (len({j.series.estimator for j in short}) > 1)
+        lowest = with_error(worst.figures["coverage"], worst.figures["coverage_se"])
+        text = self._clauses(short, ("falls short", "fall short"))
+        text += f". The {'lowest ' * (len(short) > 1)}coverage is {owner}{lowest}."
+        for own in grouped(short, lambda each: each.series.estimator):
+            if (warned := sum(each.figures["warning_rate"] for each in own) / len(own)) >= 0.5:
+                text += f" Where it falls short, {_names(own[:1])} warns in {warned:.0%} of its runs."
+        yield Finding(text, "bad")
+
+    def best(self) -> Iterator[Finding]:
+        size = "narrowest intervals" if self._region == "interval" else "smallest regions"
+        for quantity, prize in (("log_volume", f"the {size}"), ("observations", "the shortest runs")):
+            contests = [each for each in self._shown.contests if each.quantity == quantity]
+            if winners := [each.winner for each in contests if each.winner]:
+                text = self._clauses(winners, (f"has {prize}",) * 2, together=False)
+                yield Finding(f"Of those shown to keep their level, {text}.")
+            elif contests:
+                yield Finding(f"Of those shown to keep their level, none is shown to have {prize}.")
+
+    def cheapest_choices(self) -> Iterator[Finding]:
+        """For the whole region, and then for each target on its own."""
+        for measure in dict.fromkeys(each.measure for each in self._shown.judgements):
+            alone = f"For {in_words(measure)} alone, " if measure else ""
+            asked = problems(self._manifest, self._shown.of(measure))
+            has_choice = any(len({steps(each.cell) for each in choices}) > 1 for choices in asked)
+            if has_choice and any(map(cheapest, asked)) and (advice := self._advice(asked)):
+                yield Finding(alone + advice if alone else advice[0].upper() + advice[1:], "good")
+            elif alone and (kept := self._with(KEEPS, measure)):
+                yield Finding(f"{alone}{self._clauses(kept, ('keeps its level', 'keep their level'))}.")
+            elif alone and (short := self._with(SHORT, measure)):
+                text = self._clauses(short, ("falls short", "fall short"))
+                yield Finding(f"{alone}none is shown to keep its level: {text}.", "bad")
+
+    def _advice(self, asked: list[list[Judgement]]) -> str:
+        """Empty if the study has too many models for a sentence each."""
+        answers = [self._answer(choices) for choices in asked]
+        if len(set(answers)) == 1:
+            return f"the cheapest choice shown to keep the level is {answers[0]}."
+        if len(asked) > _MOST_PROBLEMS:
+            return ""
+        questions = self._questions(asked)
+        (question, answer), *others = sorted(
+            zip(questions, answers, strict=True), key=lambda pair: not pair[1]
+        )
+        return f"{question}, the cheapest choice shown to keep the level is {answer}." + "".join(
+            f" {asking[0].upper()}{asking[1:]}, {f'it is {own}' if own else 'there is none'}."
+            for asking, own in others
+        )
+
+    def _answer(self, choices: list[Judgement]) -> str:
+        """Of those that cost the same, the one with the smallest regions, if that is known."""
+        best = max(grouped(cheapest(choices), lambda each: each.cell.number), key=len, default=[])
+        if not best:
+            return ""
+        chosen = [name for name in self._factors if len({each.cell.levels[name] for each in choices}) > 1]
+        winners = [each.winner for each in self._shown.contests if each.winner and each.winner in best]
+        words = [cell_name(best[0].cell.levels, chosen), _names(winners or best, "or")]
+        return " with ".join(filter(None, words))
+
+    def _questions(self, asked: list[list[Judgement]]) -> list[str]:
+        """What tells the problems apart: their levels, or else their measures and nominal levels too."""
+        given = [
+            name
+            for name in self._factors
+            if all(len({each.cell.levels[name] for each in choices}) == 1 for choices in asked)
+        ]
+        firsts = [choices[0] for choices in asked]
+        places = [f"where {cell_name(each.cell.levels, given)}" * bool(given) for each in firsts]
+        if all(places) and len(set(places)) == len(places):
+            return places
+        levels = [
+            f" at a level of {each.series.nominal:g}" * (len(self._shown.floors) > 1) for each in firsts
+        ]
+        return [
+            f"for {_shortened(list(map(in_words, each.series.names)))}{level} {place}".strip()
+            for each, level, place in zip(firsts, levels, places, strict=True)
+        ]
+
+    def undecided(self) -> Iterator[Finding]:
+        if not (open_ones := self._with(UNDECIDED)):
+            return
+        cells, needed = self._manifest.cells, self._shown.replications_needed
+        text = self._clauses(open_ones, ("is undecided", "are undecided"))
+        if len(open_ones) == len(self._shown.of()) > 1:
+            text = "every coverage is undecided"
+        text = f"With {replications(cells)}, {text}."
+        if needed > 1.2 * min(cell.replications for cell in cells):
+            text += f" An exact estimator needs about {round(needed, 1 - int(math.log10(needed))):,} to pass."
+        yield Finding(text)
+
+    def on_the_truth(self) -> Iterator[Finding]:
+        yield from ()
+
+    def _with(self, verdict: str, measure: str | None = None) -> list[Judgement]:
+        return [each for each in self._shown.of(measure) if each.verdict == verdict]
+
+    def _clauses(self, found: Sequence[Judgement], verbs: tuple[str, str], *, together: bool = True) -> str:
+        """As in "a and b fall short in every cell; c at n = 100". Those with most cells come first."""
+        by_place: dict[tuple[str, str], list[Judgement]] = defaultdict(list)
+        for own in sorted(grouped(found, lambda each: each.series.estimator), key=len, reverse=True):
+            label = own[0].series.estimator
+            place = place_name({each.cell.number for each in own}, self._cells[label], self._factors)
+            if len(own) == len(self._cells[label]) < len(self._manifest.cells):
+                place = "wherever run"
+            by_place[place, "" if together else label].append(own[0])
+        clauses = [
+            " ".join(filter(None, [_names(own), verbs[len(own) > 1] * (not index), place]))
+            for index, ((place, _), own) in enumerate(by_place.items())
+        ]
+        if len(clauses) > _MOST_CLAUSES:
+            rest = sum(map(len, list(by_place.values())[_MOST_CLAUSES - 1 :]))
+            clauses[_MOST_CLAUSES - 1 :] = [f"{rest} others in some cells"]
+        return "; ".join(clauses)
+
+
+def _names(judgements: Iterable[Judgement], conjunction: str = "and") -> str:
+    """A label of several words is quoted, or it would run into the sentence."""
+    labels = (each.series.estimator for each in judgements)
+    return _shortened([f"“{label}”" if " " in label else label for label in labels], conjunction)
+
+
+def _shortened(names: list[str], conjunction: str = "and") -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} others"]
+    return listed(names, conjunction)
+
+
+def _floors(shown: Conclusions) -> str:
+    floors = (
+        f"{floor:g}" + f" for {level:g}" * (len(shown.floors) > 1) for level, floor in shown.floors.items()
+    )
+    return f"coverage at least {listed(floors)}"
+
+
+def coverage_overview(study: Contents) -> Table:
+    factors, rows = naming_factors(study.manifest), []
+    for own in grouped(study.conclusions.of(), lambda each: each.series.estimator):
+        worst = min(own, key=lambda each: each.figures["coverage"] - each.series.nominal)
+        verdicts = [each.verdict for each in own]
+        rows.append(
+            [
+                worst.series.estimator,
+                ", ".join(f"{level:g}" for level in sorted({each.series.nominal for each in own})),
+                *(f"{verdicts.count(verdict):,}" for verdict in (KEEPS, UNDECIDED, SHORT)),
+                with_error(worst.figures["coverage"], worst.figures["coverage_se"]),
+                *[cell_name(worst.cell.levels, factors)] * bool(factors),
+            ]
+        )
+    columns = [
+        *headings("estimator", "nominal"),
+        *(("cells", verdict) for verdict in ("kept", "undecided", "short")),
+        *headings("lowest coverage", *["found at"] * bool(factors)),
+    ]
+    note = (
+        f"An estimator keeps its level where it is shown to have {_floors(study.conclusions)}, and falls "
+        "short where it is shown to have less than the nominal level. All the verdicts hold together with "
+        f"95% confidence. A replication with no {region_word(study.manifest)} counts as a miss."
+    )
+    return Table(
+        "Coverage against the nominal level", columns, rows, 1, [note], int(bool(factors)), "overview"
+    )

@@ -1,0 +1,24 @@
+"""What a terminal shows of a study: its conclusions, and then the headline tables or all of them."""
+
+from typing import Literal
+
+from harness.report.tables.table import Table
+
+Detail = Literal["conclusions", "headlines", "all"]
+_HEADLINES = ("conclusions", "notes", "failures", "verdicts")
+_MOST_ROWS = 30
+SUMMARY = "Summary"
+
+
+def chosen_tables(tables: list[Table], detail: Detail) -> list[Table]:
+    """A short summary says all that the overview of coverage would."""
+    if detail == "all":
+        return tables
+    if detail == "conclusions":
+        return [table for table in tables if table.section == "conclusions"]
+    summary = next((t for t in tables if t.title == SUMMARY and 0 < len(t.rows) <= _MOST_ROWS), None)
+    return [
+        table
+        for table in tables
+        if table.section in _HEADLINES or (table is summary if summary else table.section == "overview")
+    ]
