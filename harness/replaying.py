@@ -23,7 +23,7 @@ from harness.plugins.reference import describe_error
 from harness.procedures.outcome import Outcome
 from harness.regions.region import Region
 from harness.store.files import check_output, write_output
-from harness.store.ledger import BASELINE_FILES, LEDGER, ROWS, SUPERSEDED, OwnFiles
+from harness.store.ledger import BASELINE_FILES, LEDGER, PILOT, ROWS, SUPERSEDED, OwnFiles
 from harness.store.manifest import MANIFEST, read_manifest
 
 PathLike = str | os.PathLike[str]
@@ -39,13 +39,13 @@ class Replay:
     data : Output
         What the estimators saw, after the warm-up.
     true_mean : ndarray
-        The generator's exact mean.
+        The generator's exact steady-state mean, or NaN if it has none.
     regions : dict of Region
         The regions that were formed, by the estimator's label.
     errors : dict of exceptions
         For each estimator that formed none, its exception with the traceback.
     truths : dict of ndarray
-        What each estimator's region is meant to cover.
+        What each estimator's region is meant to cover. A pilot's is NaN unless a finished folder has it.
     """
 
     data: Output
@@ -128,13 +128,15 @@ def replay(
             _check_target(Path(out), inputs)
         data, outcomes = _run(chosen, entries, replication, None if out is None else Path(out))
     generator = chosen.generator
+    series = read_manifest(folder).cells[cell - 1].series if folder else []
+    stored = {each.estimator: each.truth for each in series if each.truth_from == "pilot"}
     results = {entry.label: outcome.result for entry, outcome in zip(entries, outcomes, strict=True)}
     return Replay(
         data,
         generator.true_mean,
         {label: result for label, result in results.items() if isinstance(result, Region)},
         {label: result for label, result in results.items() if not isinstance(result, Region)},
-        {entry.label: entry.procedure.target.exact(generator) for entry in entries},
+        {entry.label: np.array(stored.get(entry.label, entry.truth.value)) for entry in entries},
         inputs,
     )
 
@@ -168,7 +170,8 @@ def _results_files(folder: Path | None) -> list[Path]:
     if folder is None:
         return []
     names = (MANIFEST, LEDGER, *BASELINE_FILES, *OwnFiles(folder).names)
-    return [*(folder / name for name in names), *folder.glob(f"{ROWS}/*"), *folder.glob(f"{SUPERSEDED}/*")]
+    inner = (path for each in (ROWS, PILOT, SUPERSEDED) for path in folder.glob(f"{each}/*"))
+    return [*(folder / name for name in names), *inner]
 
 
 def _check_target(path: Path, inputs: list[Path]) -> None:

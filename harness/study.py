@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 from harness.design.cells import Design
 from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.interrupts import guarded
-from harness.engine.plan import plan
+from harness.engine.pilots import Pilots
+from harness.engine.plan import Job, plan
 from harness.engine.runner import Means, compute
 from harness.errors import say, waiting
 from harness.report.tables.design import preview_tables
@@ -22,6 +23,7 @@ from harness.store.files import check_output
 from harness.store.folder import Store
 from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, basis_of, claim_folder, table_files
 from harness.store.manifest import MANIFEST
+from harness.store.pilots import PilotStore
 
 # The analysis libraries take seconds to import, which a bad design or a finished study should not wait for.
 if TYPE_CHECKING:
@@ -120,9 +122,7 @@ def run_design(
         stored, total = store.row_counts()
         if progress and stored:
             say(f"{stored:,} of {total:,} rows are stored already; {total - stored:,} are left to compute.")
-        if stored < total:
-            with progress_bar(design.name, stored, total, visible=progress) as advance:
-                compute(work, store, means, say, advance)
+        fill(design, work, store, means, say, progress=progress)
         basis, files = basis_of(folder, store.manifest), OwnFiles(folder)
         wanted = {"tables": True, "shown": shown, "report": report}
         stale = [part for part in wanted if wanted[part] and not files.is_current(f"{basis} {part}")]
@@ -140,6 +140,33 @@ def run_design(
             with step(f"Drawing {folder / REPORT}"):
                 results.report()
     return results
+
+
+def fill(
+    design: Design,
+    work: dict[str, Job],
+    store: Store,
+    means: Means,
+    tell: Callable[[str], None],
+    *,
+    progress: bool,
+) -> None:
+    """Compute the missing rows, then the pilots. The rows say how long a run under a stop is."""
+
+    def complete(name: str, jobs: dict[str, Job], where: Store | PilotStore) -> None:
+        stored, total = where.row_counts()
+        if stored < total:
+            with progress_bar(name, stored, total, visible=progress) as advance:
+                compute(jobs, where, means, tell, advance)
+
+    complete(design.name, work, store)
+    if (pilots := Pilots(design, store)).jobs:
+        complete(f"pilot of {design.name}", pilots.jobs, pilots.store)
+        told = store.manifest.current_cautions
+        store.settle(pilots.settled(store.manifest))
+        for doubt in store.manifest.current_cautions:
+            if doubt not in told:
+                tell(f"warning: {doubt}")
 
 
 def preview(design: Design, folder: Path) -> list[Table]:

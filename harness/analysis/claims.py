@@ -11,7 +11,6 @@ from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average, exact
 from harness.analysis.summary import placed_table
 from harness.design.schema import ClaimCheck, Side
-from harness.design.vocabulary import RATES
 
 LEVEL = 0.05
 HOLDS, NOT_REFUTED, UNDECIDED, FAILS = "holds", "not refuted", "undecided", "fails"
@@ -21,7 +20,6 @@ COLUMNS = (
 )
 _LIMITS = {
     "absolute_bias": significance.size_gap_limits,
-    **dict.fromkeys(RATES, significance.rate_gap_limits),
     **dict.fromkeys(
         ("variance", "scaled_variance", "rmse", "observations_sd", "cycles_sd"),
         significance.spread_gap_limits,
@@ -56,11 +54,21 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     else:
         reference = exact(check.reference)
     difference = measured - reference
-    low, high = _limits(check, measured, reference, count, alpha)
-    has_no_t = check.quantity in RATES or check.quantity == "absolute_bias"
+    low, high = _limits(rowset, check, measured, reference, count, alpha)
+    has_no_t = rowset.is_rate(check.quantity) or check.quantity == "absolute_bias"
     plain = (low, high) if has_no_t else significance.student_limits(difference, count, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
-    verdict, reason = verdict_on(check.relation, low, high, margin)
+    verdict, reason = verdict_on(check.relation, low, high, None if margin == math.inf else margin)
+    if math.isinf(measured.value) or math.isinf(reference.value):
+        reason = "a figure is infinite, as when a region is open on one side"
+    sides = [(check.subject, measured), (check.reference, reference)]
+    if any(
+        isinstance(side, Side)
+        and math.isnan(figure.value)
+        and not rowset[side.cell, side.estimator].has_estimates
+        for side, figure in sides
+    ):
+        reason = "the estimator gives no point estimate"
     if measured.doubtful or reference.doubtful:
         reason = "; ".join(filter(None, [reason, "a long tail makes the error doubtful"]))
     return {
@@ -87,26 +95,33 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
 
 def _figure(rowset: Rowset, side: Side, quantity: str) -> tuple[Statistic, int]:
     """With the fewest replications that any of its cells gave it."""
-    counts = [rowset[cell, side.estimator].count(quantity) for cell in side.cells]
+    counts = [rowset.count(cell, side.estimator, quantity, side.measure) for cell in side.cells]
     figures = [rowset.figure(cell, side.estimator, quantity, side.measure) for cell in side.cells]
     return average(figures), min(counts)
 
 
 def _limits(
-    check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float
+    rowset: Rowset, check: ClaimCheck, measured: Statistic, reference: Statistic, count: int, alpha: float
 ) -> significance.Bounds:
-    if math.isnan(measured.value):
-        return math.nan, math.nan
-    if check.quantity in RATES and len(check.subject.cells) == 1 and not isinstance(check.reference, Side):
+    if not (math.isfinite(measured.value) and math.isfinite(reference.value)):
+        return (measured.value - reference.value,) * 2  # an open side leaves no doubt, unless both have one
+    side, own = check.subject, rowset.formulas.get(check.quantity)
+    counted = rowset.is_counted(side.cell, side.estimator, check.quantity, side.measure)
+    if counted and len(side.cells) == 1 and not isinstance(check.reference, Side):
+        count = significance.effective_count(measured.value, measured.se, count)
         low, high = significance.exact_limits(measured.value, count, alpha)
         return low - reference.value, high - reference.value
     limits_of = _LIMITS.get(check.quantity, significance.gap_limits)
+    if rowset.is_rate(check.quantity):
+        limits_of = significance.rate_gap_limits
+    elif own and own.summary == "sd":
+        limits_of = significance.spread_gap_limits
     if not (check.margin and check.margin_is_relative):
         return limits_of(measured, reference, count, alpha)
     # The margin is estimated too, so the gap is taken from each bound, with that bound's own error.
     bounds = [
-        reference.times(1 + side * math.copysign(check.margin, reference.value))
-        for side in _MARGIN_SIDES[check.relation]
+        reference.times(1 + sign * math.copysign(check.margin, reference.value))
+        for sign in _MARGIN_SIDES[check.relation]
     ]
     limits = np.array(
         [np.add(limits_of(measured, bound, count, alpha), bound.value - reference.value) for bound in bounds]

@@ -15,13 +15,15 @@ from harness.analysis import significance
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import UNKNOWN, Statistic, average, combine, standard_errors
 from harness.analysis.summary import placed_table
+from harness.design.quantities import of_measure
 from harness.design.schema import PublishedFigure
-from harness.design.vocabulary import MEASURE_QUANTITIES, RATES, SIZES
+from harness.design.vocabulary import SIZES
 from harness.store.manifest import CellRecord
 
 LEVEL = 0.05
 ASSUMED_REPLICATIONS = 100
 AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
+_TOO_FEW = "Too few replications gave this figure."
 COMPARISON_COLUMNS = (
     "estimator quantity published published_se measured measured_se z p_value verdict reason source "
     "measure detectable p_value_holm p_value_unadjusted"
@@ -56,12 +58,15 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
     for figure, gap, p_value in zip(manifest.published, gaps, significance.holm(p_values), strict=True):
         measured = gap.measured if gap else _measured(rowset, figure)
         verdict, reason = _verdict(figure, p_value, measured)
+        lacks_centre = any(not rowset[number, figure.estimator].has_estimates for number in figure.cells)
+        if reason == _TOO_FEW and lacks_centre:
+            reason = "The estimator gives no point estimate."
         results = {
             "estimator": figure.estimator,
             "quantity": figure.quantity,
             "measure": figure.measure or "",
             "published": figure.value,
-            "published_se": gap.published_se if gap else _published_se(figure),
+            "published_se": gap.published_se if gap else _published_se(rowset, figure),
             "measured": measured.value,
             "measured_se": measured.se,
             "p_value": p_value,
@@ -85,12 +90,27 @@ def gap_of(rowset: Rowset, figure: PublishedFigure) -> Gap | None:
     cell, measured = rowset.manifest.cells[figure.cells[0] - 1], _measured(rowset, figure)
     if not math.isfinite(measured.se):
         return None
-    return (_gap_in_rates if _is_counted(figure) else _gap_in_means)(figure, cell, measured)
+    test = (
+        _gap_from_exact if figure.exact else _gap_in_rates if _is_counted(rowset, figure) else _gap_in_means
+    )
+    return test(rowset, figure, cell, measured)
 
 
-def _is_counted(figure: PublishedFigure) -> bool:
+def _is_share(rowset: Rowset, figure: PublishedFigure) -> bool:
+    if not figure.cells:
+        return rowset.is_rate(figure.quantity)
+    return rowset.is_counted(figure.cells[0], figure.estimator, figure.quantity, figure.measure)
+
+
+def _our_count(rowset: Rowset, figure: PublishedFigure, measured: Statistic) -> int:
+    """Of a share. An estimated truth makes the replications worth fewer."""
+    count = rowset.count(figure.cells[0], figure.estimator, figure.quantity, figure.measure)
+    return significance.effective_count(measured.value, measured.se, count)
+
+
+def _is_counted(rowset: Rowset, figure: PublishedFigure) -> bool:
     """Whether it is a share of the paper's replications. A stated error may say that it is less sure."""
-    if figure.quantity not in RATES:
+    if not (_is_share(rowset, figure) and 0 <= figure.value <= 1):
         return False
     count = figure.replications or ASSUMED_REPLICATIONS
     stated = figure.se if figure.sd is None else figure.sd / math.sqrt(count)
@@ -98,8 +118,37 @@ def _is_counted(figure: PublishedFigure) -> bool:
     return not stated or math.isclose(stated, binomial, rel_tol=0.05, abs_tol=figure.resolution / 2)
 
 
-def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
-    ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
+def _gap_from_exact(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
+    """Only our own error counts. The figure stands for any that rounds to it, and the nearest is tested."""
+    slack = _rounding(figure) / 2
+    nearest = figure.value + max(-slack, min(slack, measured.value - figure.value))
+    se, df = measured.se, cell.replications - 1
+    p_value = significance.t_test(measured.value - nearest, se, df)
+    if _is_share(rowset, figure) and 0 <= nearest <= 1:
+        count = _our_count(rowset, figure, measured)
+        se = math.sqrt(nearest * (1 - nearest) / count)
+        p_value = significance.one_rate(measured.value, count, nearest)
+    gap, published_se = measured.value - figure.value, _published_se(rowset, figure)
+    return Gap(
+        figure,
+        cell,
+        measured,
+        common=figure.value,
+        errors=(se, published_se),
+        published_se=published_se,
+        z=gap / se if se else math.copysign(math.inf, gap) if p_value < 1 else 0.0,
+        p_value=p_value,
+        detectable=lambda alpha: slack + significance.detectable_by_t(se, df, alpha),
+    )
+
+
+def _rounding(figure: PublishedFigure) -> float:
+    """An exact figure of one or two digits, such as 0 or 0.95, is taken as it stands."""
+    return figure.resolution if abs(figure.value) > 99.5 * figure.resolution else 0.0
+
+
+def _gap_in_rates(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
+    ours, theirs = _our_count(rowset, figure, measured), figure.replications or ASSUMED_REPLICATIONS
     # The printed figure stands for any count that rounds to it; the nearest to ours is tested.
     slack = figure.resolution / 2 if figure.resolution * theirs > 1.001 else 0.0
     nearest = figure.value + max(-slack, min(slack, measured.value - figure.value))
@@ -112,21 +161,23 @@ def _gap_in_rates(figure: PublishedFigure, cell: CellRecord, measured: Statistic
         measured,
         common,
         errors=(math.sqrt(variance / ours), math.sqrt(variance / theirs + slack**2 / 3)),
-        published_se=_published_se(figure),
+        published_se=_published_se(rowset, figure),
         z=(measured.value - figure.value) / se if se else 0.0,
         p_value=p_value,
         detectable=lambda alpha: slack + significance.detectable_by_fisher(common, ours, theirs, alpha),
     )
 
 
-def _gap_in_means(figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
+def _gap_in_means(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
     """Without a published spread, theirs is taken to be ours."""
     ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
-    published_se = _published_se(figure, measured.se * math.sqrt(ours))
+    published_se = _published_se(rowset, figure, math.hypot(*measured.influence[:ours]) * math.sqrt(ours))
     our_se = measured.se
-    if figure.quantity in RATES:  # Agresti and Coull's, which is not 0 when every replication agrees
-        share = (measured.value * ours + 2) / (ours + 4)
-        our_se = math.sqrt(share * (1 - share) / (ours + 4))
+    if _is_share(rowset, figure) or (rowset.is_rate(figure.quantity) and not our_se):
+        # Agresti and Coull's, which is not 0 when every replication agrees
+        count = _our_count(rowset, figure, measured)
+        share = (measured.value * count + 2) / (count + 4)
+        our_se = math.sqrt(share * (1 - share) / (count + 4))
     se = math.hypot(our_se, published_se)
     df = (
         ours - 1
@@ -151,10 +202,12 @@ def _measured(rowset: Rowset, figure: PublishedFigure) -> Statistic:
     return average(each) if each else UNKNOWN
 
 
-def _published_se(figure: PublishedFigure, stand_in_sd: float = math.nan) -> float:
+def _published_se(rowset: Rowset, figure: PublishedFigure, stand_in_sd: float = math.nan) -> float:
     """Rounding adds a uniform error to a mean's."""
     count = figure.replications or ASSUMED_REPLICATIONS
-    if _is_counted(figure):
+    if figure.exact:
+        return _rounding(figure) / math.sqrt(12)
+    if _is_counted(rowset, figure):
         return math.sqrt(figure.value * (1 - figure.value) / count)
     sampling = (stand_in_sd if figure.sd is None else figure.sd) / math.sqrt(count)
     return math.hypot(sampling if figure.se is None else figure.se, figure.resolution / math.sqrt(12))
@@ -166,18 +219,24 @@ def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tu
     if not figure.cells:
         measure = ", or no such measure" if figure.measure else ""
         return NOT_COMPARABLE, f"The design has no such cell and estimator{measure}."
-    if figure.quantity in MEASURE_QUANTITIES and not figure.measure:
+    if of_measure(figure.quantity) and not figure.measure:
         return NOT_COMPARABLE, "Say which measure this is: add a measure column, or measure to the figure."
     if len(figure.cells) > 1:
         return NOT_COMPARABLE, "Several cells match the published row; their mean is shown."
+    if math.isinf(measured.value):
+        return NOT_COMPARABLE, "Our figure is infinite, as when a region is open on one side."
     if math.isnan(p_value):
-        return NOT_COMPARABLE, "Too few replications gave this figure."
+        return NOT_COMPARABLE, _TOO_FEW
     verdict = AGREES if p_value > LEVEL else DIFFERS
-    cause = figure.remark or "The gap is more than the two studies' Monte Carlo errors allow."
+    cause = figure.remark or (
+        "The gap is more than our Monte Carlo error allows."
+        if figure.exact
+        else "The gap is more than the two studies' Monte Carlo errors allow."
+    )
     remarks = [
         cause * (verdict == DIFFERS),
         f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}."
-        * (not (figure.replications or figure.se)),
+        * (not (figure.replications or figure.se or figure.exact)),
         "Our error is doubtful, because of a long tail." * measured.doubtful,
     ]
     return verdict, " ".join(filter(None, remarks))

@@ -14,8 +14,9 @@ from scipy import sparse
 from generators.core.output import Floats
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, stacked, standard_errors
+from harness.design.quantities import of_measure
 from harness.design.schema import Label
-from harness.design.vocabulary import MEASURE_QUANTITIES, SIZES, result_column
+from harness.design.vocabulary import SIZES, result_column
 from harness.store.manifest import CellRecord
 
 Codes = NDArray[np.int64]
@@ -151,6 +152,7 @@ def effects_among(
             }
 
 
+@np.errstate(all="ignore")  # an open side makes a figure infinite
 def _differences(weights: sparse.csr_array, figures: list[Statistic], in_paper: Floats) -> dict[str, Any]:
     values = np.array([figure.value for figure in figures])
     effects = weights @ values
@@ -179,7 +181,7 @@ def _subjects(
         having: dict[str | None, list[CellRecord]] = defaultdict(list)
         for cell in (cell for cell in cells if (cell.number, estimator) in rowset):
             names = rowset[cell.number, estimator].series.names
-            for measure in names if quantity in MEASURE_QUANTITIES else [None]:
+            for measure in names if of_measure(quantity) else [None]:
                 having[measure].append(cell)
         yield from ((estimator, quantity, measure, found) for measure, found in having.items())
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.errors import InputError
-from harness.store.manifest import CellRecord, Manifest, Release, release_of
+from harness.store.manifest import CellRecord, Manifest, Release, SeriesRecord, release_of
 
 OUTCOMES = "outcomes.parquet"
 # Log volumes are kept to this step, so that rounding differences between machines are no change.
@@ -97,6 +97,7 @@ class SeriesEvidence:
     """One estimator in one cell. Its outcomes may lack any column, or all."""
 
     cell: CellRecord
+    series: SeriesRecord
     release: Release
     parts: list[str]  # the names of its method, model and options
     figures: Mapping[Any, Any]  # its row of the summary
@@ -125,6 +126,7 @@ def gather_evidence(
     return {
         (frozenset(cell.levels.items()), each.estimator): SeriesEvidence(
             cell,
+            each,
             release_of(manifest),
             [str(word) for part in (each.method, cell.generator) for pair in part.items() for word in pair],
             figures,

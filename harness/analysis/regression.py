@@ -12,7 +12,7 @@ from scipy.special import bdtr, ndtri
 
 from harness.analysis import significance
 from harness.analysis.evidence import LOG_VOLUME_STEP, TIMES, Evidence, SeriesEvidence
-from harness.analysis.statistic import mean, median
+from harness.analysis.statistic import exact, mean, median
 from harness.design.cell_builder import describe_levels
 from harness.design.vocabulary import RATES
 from harness.store.manifest import changes_between
@@ -64,6 +64,8 @@ def changes(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
         tolerance = LOG_VOLUME_STEP * (quantity == "log_volume")
         if _can_pair(new, old, column):
             found[quantity] = _paired(quantity, new.outcomes[column], old.outcomes[column], tolerance)
+        elif any(np.isposinf(each.outcomes.get(column, 0.0)).any() for each in (new, old)):
+            found[quantity] = _open_sides(quantity, new, old)
         else:
             found[quantity] = _two_sample(quantity, (new.figures, old.figures), _counts(quantity, new, old))
         found[quantity].worse = _is_worse(found[quantity], found["coverage"], new.figures["nominal"])
@@ -73,7 +75,14 @@ def changes(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
 
 
 def _can_pair(new: SeriesEvidence, old: SeriesEvidence, column: str) -> bool:
+    if column == "covered" and _truth_moved(new, old):  # the same region may then cover on one side only
+        return False
     return new.cell.pairing == old.cell.pairing and column in new.outcomes and column in old.outcomes
+
+
+def _truth_moved(new: SeriesEvidence, old: SeriesEvidence) -> bool:
+    """Within its error, that is. An exact truth that has changed is a change like any other."""
+    return bool(new.series.estimated or old.series.estimated) and new.series.truth != old.series.truth
 
 
 def _counts(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> tuple[int, int]:
@@ -84,10 +93,17 @@ def _counts(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> tuple[in
     return first, second
 
 
+@np.errstate(invalid="ignore")
 def _paired(quantity: str, new: NDArray, old: NDArray, tolerance: float) -> Change:
     """McNemar's exact test for rates and the paired t test otherwise, on the replications that both have."""
     after, before = (values[: min(len(new), len(old))].astype(np.float64) for values in (new, old))
-    change, count = mean(after - before), int(np.isfinite(after - before).sum())
+    # A side that is open in both has not changed. One that opens or closes gives a sign, but no size.
+    opened, closed = (
+        int((np.isposinf(a) & np.isfinite(b)).sum()) for a, b in ((after, before), (before, after))
+    )
+    gaps = np.where(np.isinf(after) & (after == before), 0.0, after - before)
+    gaps[np.isinf(gaps)] = np.nan
+    change, count = mean(gaps), int(np.isfinite(gaps).sum())
     if quantity in RATES:
         gained, lost = int((after > before).sum()), int((after < before).sum())
         p_value = min(1.0, 2 * bdtr(min(gained, lost), gained + lost, 0.5))
@@ -95,8 +111,24 @@ def _paired(quantity: str, new: NDArray, old: NDArray, tolerance: float) -> Chan
         p_value = (
             1.0 if abs(change.value) < tolerance else significance.t_test(change.value, change.se, count - 1)
         )
+    if opened or closed:
+        by_signs = min(1.0, 2 * bdtr(min(opened, closed), opened + closed, 0.5))
+        if not p_value <= by_signs:
+            change = exact(math.copysign(math.inf, opened - closed)) if opened != closed else change
+        p_value = min(1.0, 2 * float(np.fmin(p_value, by_signs)))
     figures = (mean(before).value, mean(after).value, change.value, change.se)
     return Change(quantity, PAIRED, *figures, p_value, (count, count), tolerance)
+
+
+def _open_sides(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> Change:
+    """The mean size is infinite, so Fisher's test compares the shares of regions with an open side."""
+    now, before = (float(np.isposinf(each.outcomes.get(quantity, 0.0)).mean()) for each in (new, old))
+    counts = new.cell.replications, old.cell.replications
+    p_value = significance.two_rates(now, counts[0], before, counts[1])[1]
+    change = math.copysign(math.inf, now - before) if now != before else 0.0
+    return Change(
+        quantity, TWO_SAMPLE, old.figures[quantity], new.figures[quantity], change, math.nan, p_value, counts
+    )
 
 
 def _two_sample(quantity: str, rows: tuple[Mapping[Any, Any], ...], counts: tuple[int, int]) -> Change:
@@ -105,6 +137,10 @@ def _two_sample(quantity: str, rows: tuple[Mapping[Any, Any], ...], counts: tupl
         (row.get(quantity, math.nan), row.get(f"{quantity}_se", math.nan)) for row in rows
     )
     if quantity in RATES:
+        counts = (
+            significance.effective_count(new, new_se, counts[0]),
+            significance.effective_count(old, old_se, counts[1]),
+        )
         se, p_value = significance.two_rates(new, counts[0], old, counts[1])
     else:
         se = math.hypot(new_se, old_se)
@@ -137,7 +173,9 @@ def _bias(new: SeriesEvidence, old: SeriesEvidence, measure: str) -> Change:
     now, before = new.measures.get(measure, {}), old.measures.get(measure, {})
     if now and before and _can_pair(new, old, "error_1"):
         errors = [each.outcomes[f"error_{list(each.measures).index(measure) + 1}"] for each in (new, old)]
-        change = _paired("bias", errors[0], errors[1], BIAS_STEP * before["rmse"])
+        # Both are taken from the baseline's truth, so that only a centre that has moved is a change.
+        moved = now["truth"] - before["truth"] if _truth_moved(new, old) else 0.0
+        change = _paired("bias", errors[0] + moved, errors[1], BIAS_STEP * before["rmse"])
     else:
         change = _two_sample("bias", (now, before), _counts("bias", new, old))
     was_biased = abs(change.baseline) > 3 * before.get("bias_se", math.nan)

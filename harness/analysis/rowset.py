@@ -1,7 +1,8 @@
 """A finished study's rows in memory, and every figure that follows from them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
+from harness.analysis.judging import DRAWS, StoredRegions, truth_draws
 from harness.analysis.statistic import (
     UNKNOWN,
     Statistic,
+    average,
+    known_rate,
     mean,
     mean_of_exponentials,
     median,
@@ -20,7 +24,8 @@ from harness.analysis.statistic import (
     rate,
     variance,
 )
-from harness.design.vocabulary import RATES
+from harness.design.quantities import BUILT_IN, Formula, formula, of_measure
+from harness.design.vocabulary import AVERAGE, RATES
 from harness.store.folder import stored_rows
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
@@ -32,17 +37,65 @@ class SeriesRows:
     cell: CellRecord
     series: SeriesRecord
     table: pa.Table
+    _columns: dict[str, NDArray] = field(default_factory=dict, repr=False)  # that take work to read or judge
 
     def __getitem__(self, column: str) -> NDArray:
-        return self.table[column].to_numpy()
+        return self._columns[column] if column in self._columns else self.table[column].to_numpy()
 
     @property
     def failed(self) -> NDArray[np.bool_]:
-        return pc.not_equal(self.table["status"], pa.scalar("ok", pa.string())).to_numpy()
+        return self._differs("failed", "status", "ok")
 
     @property
     def warned(self) -> NDArray[np.bool_]:
-        return pc.not_equal(self.table["warning"], pa.scalar("", pa.string())).to_numpy()
+        return self._differs("warned", "warning", "")
+
+    @property
+    def has_estimates(self) -> bool:
+        """False if its regions are limits alone."""
+        return bool(self.failed.all() or not np.isnan(self["center_1"]).all())
+
+    def _differs(self, name: str, column: str, text: str) -> NDArray[np.bool_]:
+        if name in self._columns:
+            return self._columns[name]
+        return pc.not_equal(self.table[column], pa.scalar(text, pa.string())).to_numpy()
+
+    def at_truths(self, truths: Floats) -> list["SeriesRows"]:
+        """These rows as they would be judged if the truth were each of these in turn."""
+        numbers = (name for name in self.table.column_names if self.table[name].type == pa.float64())
+        shared = {name: self[name] for name in numbers} | {
+            "failed": self.failed,
+            "warned": self.warned,
+        }
+        regions = StoredRegions(self.table, len(self.series.names))
+        return [
+            SeriesRows(
+                self.cell,
+                self.series.model_copy(update={"truth": truth.tolist()}),
+                self.table,
+                shared | {"distance": (distance := regions.distances(truth)), "covered": distance <= 1},
+            )
+            for truth in truths
+        ]
+
+    def judged(self) -> "SeriesRows":
+        """With the columns filled in that were stored empty, because the truth is not from theory."""
+        table = self.table
+        if self.series.truth_from != "theory":
+            (own,) = self.at_truths(np.array([self.series.truth]))
+            for name in ("covered", "distance"):
+                table = table.set_column(table.column_names.index(name), name, pa.array(own[name]))
+        return replace(self, table=table)
+
+    def variable(self, measure: int, name: str) -> Floats:
+        """What a name in a quantity's expression stands for."""
+        truth = self.series.truth[measure]
+        if name == "truth":
+            return np.full(len(self.table), truth)
+        if name == "covered":
+            low, high = self.interval(measure)
+            return ((low <= truth) & (truth <= high)).astype(np.float64)
+        return self[name if name == "observations" else f"{name}_{measure + 1}"]
 
     def count(self, quantity: str) -> int:
         """The replications that a figure rests on."""
@@ -85,8 +138,7 @@ def _length(rows: SeriesRows, column: str) -> Statistic:
 
 
 def _measure_coverage(rows: SeriesRows, measure: int) -> Statistic:
-    (low, high), truth = rows.interval(measure), rows.series.truth[measure]
-    return rate((low <= truth) & (truth <= high))
+    return rate(rows.variable(measure, "covered") == 1)
 
 
 def _tested(results: Floats) -> Statistic:
@@ -121,7 +173,6 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
 
 _BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {
     "bias": lambda rows, j: mean(rows.error(j)),
-    "absolute_bias": lambda rows, j: abs(mean(rows.error(j))),
     "variance": lambda rows, j: variance(rows.error(j)),
     "scaled_variance": lambda rows, j: variance(rows.error(j)).times(mean(rows["observations"]).value),
     "rmse": lambda rows, j: mean(rows.error(j) ** 2).root(),
@@ -133,11 +184,27 @@ _BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {
 }
 
 
+def _by_formula(own: Formula, rows: SeriesRows, measure: int) -> Statistic:
+    values = own.values(partial(rows.variable, measure), len(rows.table))
+    if own.summary == "sd":
+        return variance(values).root()
+    return (known_rate if own.is_share else mean if own.summary == "mean" else median)(values)
+
+
+_NEED_TRUTH = {
+    *("coverage", "silent_miss_rate", "calibrated_radius", "bias", "rmse"),
+    *("measure_coverage", "interval_score", "miss_above", "miss_below"),
+}
+_MOST_STREAMS = 64  # that have places of their own among the influences
+
+
 class Rowset:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.manifest = manifest
+        self._moved: dict[tuple[SeriesRows, str, str | None], Floats] = {}
+        self._drawn: dict[SeriesRows, list[SeriesRows]] = {}
         self._rows = {
-            (cell.number, series.estimator): SeriesRows(cell, series, table)
+            (cell.number, series.estimator): SeriesRows(cell, series, table).judged()
             for cell, series, table in stored_rows(folder, manifest)
         }
 
@@ -157,12 +224,77 @@ class Rowset:
     def figure(self, cell: int, estimator: str, quantity: str, measure: str | None = None) -> Statistic:
         """Rates count a replication without a region as a miss. Other figures leave it out."""
         rows = self._rows.get((cell, estimator))
-        if rows is None or (quantity in _BY_MEASURE and measure not in rows.series.names):
+        if rows is None:
             return UNKNOWN
+        if of_measure(quantity) and measure not in rows.series.names:
+            names = rows.series.names if measure == AVERAGE else []
+            return average([self.figure(cell, estimator, quantity, name) for name in names] or [UNKNOWN])
+        if quantity == "absolute_bias":
+            return abs(self.figure(cell, estimator, "bias", measure))
         if quantity == "relative_seconds":
             first = rows.cell.series[0].estimator
             return self.figure(cell, estimator, "seconds") / self.figure(cell, first, "seconds")
+        figure = self._figure(rows, quantity, measure)
+        moved = self.at_draws(rows, quantity, measure)
+        return figure if moved is None else self._with_truths_error(rows, figure, moved)
+
+    def at_draws(self, rows: SeriesRows, quantity: str, measure: str | None = None) -> Floats | None:
+        """The figure at each draw of an estimated truth. None if the truth is exact, or has no say in it."""
+        own = self.formulas.get(quantity)
+        if not rows.series.estimated or not (own.needs_truth if own else quantity in _NEED_TRUTH):
+            return None
+        key = (rows, quantity, measure if of_measure(quantity) else None)
+        if key not in self._moved:
+            if rows not in self._drawn:
+                record = self.manifest.truths[rows.series.estimated]
+                self._drawn.clear()  # they are large, and figures are mostly asked for series by series
+                self._drawn[rows] = rows.at_truths(truth_draws(rows.series.truth, record))
+            self._moved[key] = np.array(
+                [self._figure(each, quantity, measure).value for each in self._drawn[rows]]
+            )
+        return self._moved[key]
+
+    def is_counted(self, cell: int, estimator: str, quantity: str, measure: str | None) -> bool:
+        """Whether the figure is a count of replications, as a share. A mean over measures is not."""
+        return self.is_rate(quantity) and (
+            not of_measure(quantity) or measure in self[cell, estimator].series.names
+        )
+
+    def is_rate(self, quantity: str) -> bool:
+        return quantity in RATES or (quantity in self.formulas and self.formulas[quantity].is_share)
+
+    def count(self, cell: int, estimator: str, quantity: str, measure: str | None) -> int:
+        """The replications that a figure rests on."""
+        rows, own = self[cell, estimator], self.formulas.get(quantity)
+        if not own or measure not in rows.series.names:
+            return rows.count(quantity)
+        values = own.values(partial(rows.variable, rows.series.names.index(str(measure))), len(rows.table))
+        return int(np.count_nonzero(~np.isnan(values)))
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        return {name: formula(each) for name, each in (BUILT_IN | self.manifest.quantities).items()}
+
+    def _figure(self, rows: SeriesRows, quantity: str, measure: str | None) -> Statistic:
         with np.errstate(all="ignore"):
-            if quantity in _BY_MEASURE:
-                return _BY_MEASURE[quantity](rows, rows.series.names.index(str(measure)))
-            return _JOINT[quantity](rows)
+            if not of_measure(quantity):
+                return _JOINT[quantity](rows)
+            position = rows.series.names.index(str(measure))
+            if quantity in self.formulas:
+                return _by_formula(self.formulas[quantity], rows, position)
+            return _BY_MEASURE[quantity](rows, position)
+
+    def _with_truths_error(self, rows: SeriesRows, figure: Statistic, moved: Floats) -> Statistic:
+        """The draws follow the replications as further influences, shared by all that have this truth."""
+        start = self._places[self.manifest.truths[str(rows.series.estimated)].stream]
+        influence = np.zeros(start + DRAWS)
+        influence[: len(figure.influence)] = figure.influence
+        with np.errstate(all="ignore"):
+            influence[start:] = (moved - figure.value) / np.sqrt(DRAWS)
+        return replace(figure, influence=influence)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        first = max(cell.replications for cell in self.manifest.cells)
+        streams = dict.fromkeys(each.stream for each in self.manifest.truths.values())
+        return {stream: first + number % _MOST_STREAMS * DRAWS for number, stream in enumerate(streams)}

@@ -30,10 +30,28 @@ def two_rates(first: float, first_count: int, second: float, second_count: int) 
     return se, float(chances[logs <= logs[hits - splits[0]] + 1e-7].sum() / chances.sum())
 
 
+def effective_count(rate: float, se: float, count: int) -> int:
+    """The replications whose binomial error alone would be that of a rate judged by an estimated truth.
+
+    This is Kish's design effect, taken at Agresti and Coull's centre so that it serves at 0 and 1 too.
+    """
+    added = se**2 - rate * (1 - rate) / count
+    if not added > 1e-5 * se**2:  # a baseline's figures are rounded
+        return count
+    centre = (rate * count + 2) / (count + 4)
+    return max(1, round(1 / (1 / count + added / (centre * (1 - centre)))))
+
+
 def t_test(difference: float, se: float, df: float) -> float:
     if se == 0:
         return 0.0 if difference else 1.0
     return float(2 * stdtr(df, -abs(difference) / se)) if math.isfinite(se) else math.nan
+
+
+def one_rate(rate: float, count: int, exact: float) -> float:
+    """The p-value of the exact binomial test, as twice the smaller tail."""
+    hits = round(rate * count)
+    return min(1.0, 2 * float(min(bdtr(hits, count, exact), bdtr(count - hits, count, 1 - exact))))
 
 
 def welch_df(first_se: float, first_count: int, second_se: float, second_count: int) -> float:
@@ -171,7 +189,7 @@ def size_gap_limits(first: Statistic, second: Statistic, count: int, alpha: floa
 
 def exact_limits(rate: float, count: int, alpha: float) -> Bounds:
     """Clopper and Pearson's, for one rate."""
-    hits = round(rate * count)
+    hits = round(rate * count, 6)  # a fraction, if the count is an effective one
     low = betaincinv(hits, count - hits + 1, alpha / 2) if hits else 0.0
     high = betaincinv(hits + 1, count - hits, 1 - alpha / 2) if hits < count else 1.0
     return float(low), float(high)

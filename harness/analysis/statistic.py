@@ -120,6 +120,16 @@ def rate(events: NDArray[np.bool_]) -> Statistic:
     return Statistic(share, (events - share) / len(events))
 
 
+def known_rate(events: Floats) -> Statistic:
+    """The rate of ones among the values that are not NaN."""
+    known = ~np.isnan(events)
+    if not known.any():
+        return UNKNOWN
+    figure, influence = rate(events[known] == 1), np.zeros(len(events))
+    influence[known] = figure.influence
+    return replace(figure, influence=influence)
+
+
 def mean(values: Floats) -> Statistic:
     """Of the values that are not NaN."""
     known = ~np.isnan(values)
@@ -127,11 +137,15 @@ def mean(values: Floats) -> Statistic:
     if not count:
         return UNKNOWN
     value = float(values[known].mean())
+    if not math.isfinite(value):  # a side is open
+        return exact(value)
     divisor = math.sqrt(count * (count - 1)) if count > 1 else math.nan
     return Statistic(value, np.where(known, (values - value) / divisor, 0.0))
 
 
 def variance(values: Floats) -> Statistic:
+    if np.isinf(values).any():
+        return UNKNOWN
     count = np.count_nonzero(~np.isnan(values))
     return mean((values - mean(values).value) ** 2).times(count / (count - 1)) if count > 1 else UNKNOWN
 
@@ -167,7 +181,7 @@ def quantile(values: Floats, share: float) -> Statistic:
     """
     known = np.sort(values[~np.isnan(values)])
     ranks = np.linspace(0, 1, len(known))[np.isfinite(known)]
-    if not len(ranks) or (len(ranks) < len(known) and ranks[-1] < share):
+    if not len(ranks) or (len(ranks) < len(known) and not ranks[0] <= share <= ranks[-1]):
         return UNKNOWN
     reach = 1.96 * math.sqrt(share * (1 - share) / len(known))
     first, last = max(0, share - reach), min(ranks[-1], share + reach)

@@ -1,5 +1,6 @@
 """The tables of estimators, measures, pairs, failures and replications, cell by cell."""
 
+import math
 from operator import sub, truediv
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.special import ndtri
 
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES, result_column
+from harness.store.chunks import ELLIPSOID
 from harness.store.manifest import Manifest
 
 _IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
@@ -20,7 +22,7 @@ SUMMARY_COLUMNS = [
     *(name + end for name in JOINT_QUANTITIES if name not in _OPTIONAL for end in ("", "_se")),
     "volume_se_doubtful",
 ]
-MEASURES_COLUMNS = [name + end for name in _IN_MEASURES for end in ("", "_se")]
+MEASURES_COLUMNS = ["truth_se", *(name + end for name in _IN_MEASURES for end in ("", "_se"))]
 
 
 def wilson(coverage: ArrayLike, replications: ArrayLike) -> tuple[Any, Any]:
@@ -30,6 +32,22 @@ def wilson(coverage: ArrayLike, replications: ArrayLike) -> tuple[Any, Any]:
     reach = np.sqrt(square * (covered * (count - covered) / count + square / 4))
     low, high = (np.clip((covered + square / 2 + side) / (count + square), 0, 1) for side in (-reach, reach))
     return low, high
+
+
+def coverage_limits(rowset: Rowset, rows: SeriesRows) -> tuple[float, float]:
+    """Wilson's 95% limits, each moved out by how far an estimated truth may move the coverage that way.
+
+    The two distances add in squares: Zou and Donner's method of variance estimates recovery.
+    """
+    coverage = float(np.mean(rows["covered"]))
+    low, high = wilson(coverage, len(rows.table))
+    if (moved := rowset.at_draws(rows, "coverage")) is None:
+        return low, high
+    down, up = np.quantile(moved, [0.025, 0.975], method="weibull") - coverage
+    return (
+        max(0.0, coverage - math.hypot(coverage - low, min(down, 0))),
+        min(1.0, coverage + math.hypot(high - coverage, max(up, 0))),
+    )
 
 
 def row_names(rows: SeriesRows) -> dict[str, Any]:
@@ -63,7 +81,7 @@ def summary_table(rowset: Rowset) -> pd.DataFrame:
 
 def _summary_row(rowset: Rowset, rows: SeriesRows) -> dict[str, Any]:
     coverage, others = (_figures(rowset, rows, part) for part in (JOINT_QUANTITIES[:1], JOINT_QUANTITIES[1:]))
-    low, high = wilson(coverage["coverage"], rows.cell.replications)
+    low, high = coverage_limits(rowset, rows)
     volume = rowset.figure(rows.cell.number, rows.series.estimator, "volume")
     return {
         **row_names(rows),
@@ -79,10 +97,19 @@ def _summary_row(rowset: Rowset, rows: SeriesRows) -> dict[str, Any]:
 
 
 def measures_table(rowset: Rowset) -> pd.DataFrame:
+    manifest = rowset.manifest
     return pd.DataFrame(
-        {**row_names(rows), "measure": name, "truth": truth, **_figures(rowset, rows, _IN_MEASURES, name)}
+        {
+            **row_names(rows),
+            "measure": name,
+            "truth": truth,
+            result_column("truth_se", manifest.levels): se,
+            **_figures(rowset, rows, (*_IN_MEASURES, *manifest.quantities), name),
+        }
         for rows in rowset
-        for name, truth in zip(rows.series.names, rows.series.truth, strict=True)
+        for name, truth, se in zip(
+            rows.series.names, rows.series.truth, manifest.truth_se(rows.series), strict=True
+        )
     )
 
 
@@ -110,7 +137,7 @@ def failures_table(rowset: Rowset) -> pd.DataFrame:
 
 
 def replications_table(rowset: Rowset) -> pd.DataFrame:
-    table = pa.concat_tables(rows.table for rows in rowset)
+    table = pa.concat_tables(rows.table for rows in rowset).drop_columns([ELLIPSOID])
     table = table.rename_columns([result_column(name, rowset.manifest.levels) for name in table.column_names])
     names = pa.Table.from_pylist([row_names(rows) for rows in rowset])
     owners = np.repeat(np.arange(len(names)), [len(rows.table) for rows in rowset])

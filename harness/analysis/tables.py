@@ -68,7 +68,11 @@ def stored_table(folder: Path, name: str, manifest: Manifest) -> pd.DataFrame:
     table = read_csv(path) if path.exists() else pd.DataFrame()
     factors = () if name == "agreement" else manifest.levels
     lacking = {
-        heading: table.get("p_value", math.nan) if column == "p_value_holm" else math.nan
+        heading: table.get("p_value", math.nan)
+        if column == "p_value_holm"
+        else 0.0
+        if column == "truth_se"
+        else math.nan
         for column in _COLUMNS[name]
         if (heading := result_column(column, factors)) not in table
     }

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from generators.core.base import PIECE_STEPS, Generator
-from generators.core.parameters import ParameterError, keys_of, matrix, nearest_name, plain_errors
+from generators.core.parameters import ParameterError, keys_of, known, matrix, nearest_name, plain_errors
 from generators.core.text import decoded, with_files_read
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
-from harness.design.located import LocatedDict, errors_at, plain
+from harness.design.horizon import check_finite, takes_run_values
+from harness.design.located import LocatedDict, errors_at, place_of, plain
 from harness.design.schema import CellSettings, Label
+from harness.design.truth import truth_of, truth_spec
 from harness.design.vocabulary import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
 from harness.estimators.registry import find_method
 from harness.plugins.estimator import plugin_method
@@ -21,7 +24,7 @@ from harness.procedures.procedure import Procedure
 
 DEFAULT_RUNS = 10
 # What an added estimator takes over: what is to be estimated, and how precisely.
-_TASK = ("confidence", "measures", "compounds", "difference", "test_mean", "acceptable")
+_TASK = ("confidence", "measures", "targets", "compounds", "difference", "test_mean", "acceptable")
 _GOAL = ("precision", "absolute", "max_observations")
 
 
@@ -48,6 +51,8 @@ class CellBuilder:
         with errors_at(section, "generator", suffix=suffix):
             recipe = self._recipe(settings.generator, "generator")
             generator, stream = self._generator(recipe)
+        with errors_at(section, "truth", suffix=suffix):
+            spec, finite = truth_spec(settings.truth), settings.horizon == "finite"
         entries: dict[str, Entry] = {}
         listed = [
             (key, *each) for key in ("estimators", "added") for each in enumerate(getattr(settings, key))
@@ -57,18 +62,32 @@ class CellBuilder:
             with errors_at(section, *position, suffix=suffix):
                 if key == "added":
                     given = self._newcomer(given, settings, level_of, levels, entries)
-                label, estimator_recipe, estimator = self._estimator(given, settings, generator)
+                try:
+                    label, estimator_recipe, estimator = self._estimator(given, settings, generator)
+                except ParameterError as error:
+                    if error.key[:1] == ("targets",) and not (isinstance(given, dict) and "targets" in given):
+                        raise place_of(section, *error.key).error(f"{error}{suffix}") from None
+                    raise
                 if label in entries:
                     raise ParameterError(
                         f"two estimators are labelled '{label}'. Give each its own label.", "label"
                     )
                 length, runs = extent(estimator, settings, generator)
             warmup = settings.warmup if isinstance(settings.warmup, int) else 0
-            source = DataSpec(recipe, settings.seed, stream, warmup, length, runs)
+            source = DataSpec(recipe, settings.seed, stream, warmup, length, runs, finite, spec is not None)
             with errors_at(section, suffix=suffix):
                 check_memory(source, generator)
                 check_duration(source, estimator, generator, *position)
-            entries[label] = Entry(label, estimator_recipe, estimator, source, key == "added")
+            with errors_at(section, "truth" if spec else "generator", suffix=suffix):
+                truth = truth_of(spec, estimator, generator, finite)
+            entries[label] = Entry(label, estimator_recipe, estimator, source, truth, key == "added")
+        names = [
+            *generator.names,
+            *(name for each in entries.values() for name in each.procedure.target.names),
+        ]
+        with errors_at(section, "truth", suffix=suffix):
+            for name in spec if isinstance(spec, dict) else ():
+                known("measure or target", name, dict.fromkeys(names), name)
         return Cell(number, levels, self._replications or settings.replications, generator, entries)
 
     def _newcomer(
@@ -99,6 +118,8 @@ class CellBuilder:
         if settings.run_length is None and stops and not method.draws:
             shared["stop"] = {key: value for key, value in stops[0].items() if key in _GOAL}
         taken = {name: level_of(name) for name in factors if name in keys_of(method.options_model)}
+        if written.name.rpartition(":")[2] in others and ":" in written.name:  # its plain label is taken
+            taken["label"] = written.name.rpartition("/")[2]
         return shared | taken | (given if isinstance(given, dict) else {"type": given})
 
     def _recipe(self, given: Any, what: str) -> Recipe:
@@ -135,12 +156,12 @@ class CellBuilder:
         if key not in self._generators:
             try:
                 generator = recipe.generator()
-                finite = all(map(math.isfinite, generator.true_mean))
+                infinite = any(map(math.isinf, generator.true_mean))
             except ParameterError:
                 raise
             except Exception as error:  # a plug-in's own constructor
                 raise ParameterError(f"cannot set up {recipe.name}: {describe_error(error)}") from None
-            if not finite:
+            if infinite:
                 raise ParameterError("the true mean is not finite. Check the parameters.")
             # A plug-in's file may be renamed or edited and still be paired with its earlier runs.
             self._generators[key] = (
@@ -160,28 +181,43 @@ class CellBuilder:
                 raise ParameterError(f"unknown key '{option}'. Did you mean 'label'?", option)
         if isinstance(label, dict | list) or label in (None, ""):
             raise ParameterError("should be text.", "label")
+        if settings.targets is not None:
+            options.setdefault("targets", settings.targets)
         if isinstance(settings.warmup, str):
             options.setdefault("warmup", settings.warmup)
         own = find_method(written.kind)[0].options_model.model_fields if isinstance(written.kind, str) else {}
+        if "precision" in own and settings.run_length is None and "stop" not in options:
+            options.setdefault("precision", None)  # with no length given, it draws its own data
         if "runs" in own:
             options["runs"] = _runs_for(options.get("runs"), settings)
+            if settings.horizon == "finite" and "form" in own:
+                options.setdefault("form", "mean_of_ratios")
         for option in {"long_run_covariance"} & own.keys() & options.keys():
             options[option] = matrix(options[option], len(generator.names), option)
         recipe = Recipe(written.kind, options)
+        procedure = self._procedure(recipe, generator)
+        if settings.horizon == "finite":
+            check_finite(procedure)
+            if takes_run_values(procedure, settings.runs):
+                recipe = replace(recipe, run_by_run=True)
+        return str(label), recipe, self._procedure(recipe, generator)
+
+    def _procedure(self, recipe: Recipe, generator: Generator) -> Procedure:
         # Compounds and strata are positional, so the order of keys counts here.
         truth = generator.long_run_covariance
         key = repr(
             (
                 recipe.name,
                 recipe.fingerprint,
-                options,
+                recipe.options,
+                recipe.run_by_run,
                 generator.names,
                 truth is None or hash(truth.tobytes()),
             )
         )
         if key not in self._estimators:
             self._estimators[key] = recipe.procedure(generator)
-        return str(label), recipe, self._estimators[key]
+        return self._estimators[key]
 
 
 def describe_levels(levels: dict[str, Label]) -> str:
@@ -224,6 +260,8 @@ def extent(
     if settings.runs or "restarts" not in estimator.needs:
         return settings.run_length * runs, runs if runs > 1 else None
     runs = estimator.options["runs"]
+    if settings.horizon == "finite":  # a shorter run would have another truth
+        return settings.run_length * runs, runs
     if runs > settings.run_length:
         raise ParameterError(f"{runs} runs cannot share {settings.run_length} steps. Use fewer.", "runs")
     return settings.run_length, runs

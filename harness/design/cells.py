@@ -12,7 +12,10 @@ from generators.core.base import Generator
 from generators.core.digest import Digest
 from generators.core.parameters import Parameters, plain_errors
 from generators.registry import generator_class
+from harness.design.horizon import RunByRun
+from harness.design.quantities import Definitions
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec
+from harness.design.truth import Truth
 from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import built_ins_named, walk
 from harness.plugins.generator import plugin_generator
@@ -24,6 +27,7 @@ from harness.procedures.procedure import Procedure
 class Recipe:
     kind: str | Plugin
     options: dict[str, Any]
+    run_by_run: bool = False  # of an estimator that is given one value from each run
 
     @property
     def name(self) -> str:
@@ -43,8 +47,12 @@ class Recipe:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if _is_plain(self.options):
-            return Recipe, (self.kind, self.options)
-        return _unpacked, (self.kind, packed(self.options, self._walk, f"an option of {self.name}"))
+            return Recipe, (self.kind, self.options, self.run_by_run)
+        return _unpacked, (
+            self.kind,
+            packed(self.options, self._walk, f"an option of {self.name}"),
+            self.run_by_run,
+        )
 
     def generator(self) -> Generator:
         if not isinstance(self.kind, str):
@@ -58,11 +66,13 @@ class Recipe:
         method, options = (
             (kind, options) if isinstance(kind, str) else plugin_method(self.name, kind.load(), options)
         )
+        if self.run_by_run:
+            return RunByRun(method, options, generator.names)
         return Procedure(method, options, generator.names, generator.long_run_covariance)
 
 
-def _unpacked(kind: str | Plugin, options: bytes) -> Recipe:
-    return Recipe(kind, pickle.loads(options))
+def _unpacked(kind: str | Plugin, options: bytes, run_by_run: bool) -> Recipe:
+    return Recipe(kind, pickle.loads(options), run_by_run)
 
 
 def _is_plain(value: Any) -> bool:
@@ -102,6 +112,8 @@ class DataSpec:
     warmup: int
     run_length: int | None  # None when the estimators decide when to stop
     runs: int | None  # the run length is shared among this many independent runs
+    finite: bool = False  # a run may then end of itself, before its length
+    judged_later: bool = False  # against an estimated truth, which may change while the rows stay
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +124,7 @@ class Entry:
     recipe: Recipe
     procedure: Procedure
     source: DataSpec
+    truth: Truth
     added: bool = False  # to a design that is someone else's
 
 
@@ -133,6 +146,7 @@ class Design:
     document: dict[str, Any]  # as written, and with the text of its matrix files, so that it stands alone
     levels: dict[str, list[Label]]
     cells: list[Cell]
+    quantities: Definitions
     effects: EffectsSpec
     tables: list[TableSpec]
     published: list[PublishedFigure]

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal, InvalidOperation
 from itertools import product
 from pathlib import Path
@@ -11,9 +11,10 @@ from typing import Any
 from generators.core.cells import Row, ambiguous_number, best_delimiter, is_number, split_rows
 from generators.core.parameters import ParameterError
 from harness.design.cells import Cell
+from harness.design.quantities import of_measure
 from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark
 from harness.design.selection import Levels, check_names, matches
-from harness.design.vocabulary import MEASURE_QUANTITIES, QUANTITIES, RATES
+from harness.design.vocabulary import AVERAGE, RATES
 from harness.design.yaml_reader import read_text, scalar
 from harness.errors import InputError
 
@@ -103,18 +104,23 @@ _TEMPLATE = re.compile(r"\{(.*?)\}")
 
 
 def read_published(
-    spec: PublishedSpec, folder: Path, cells: list[Cell], levels: Levels, notes: list[str]
+    spec: PublishedSpec,
+    folder: Path,
+    cells: list[Cell],
+    levels: Levels,
+    quantities: Sequence[str],
+    notes: list[str],
 ) -> list[PublishedFigure]:
     """Columns named like factors choose the cells; by default those named like quantities are the figures."""
     path = folder / spec.file
     if not path.is_file():
         raise ParameterError(f"there is no file {path}. Paths start at the design's folder.", "file")
-    wanted = [each.column for each in spec.figures or ()] or [q for q in QUANTITIES if q not in levels]
+    wanted = [each.column for each in spec.figures or ()] or [q for q in quantities if q not in levels]
     table = PublishedTable(
         path, wanted, [*levels, "estimator", "measure", "replications", *spec.where], notes
     )
     columns = spec.figures or _usual_columns(table, wanted, notes)
-    _check_columns(spec, columns, table.header, levels)
+    _check_columns(spec, columns, table.header, levels, quantities)
     figures = []
     for line, row in table.rows():
         values = {name: table.value(text) for name, text in row.items()}
@@ -130,7 +136,7 @@ def read_published(
             quantity, estimator = column.quantity or column.column, _estimator(column, row, cells)
             matching = [cell for cell in chosen if estimator in cell.entries]
             measure = None
-            if quantity in MEASURE_QUANTITIES:
+            if of_measure(quantity):
                 measure, matching = _measure(column, row, estimator, matching)
             blanks = [
                 name
@@ -158,6 +164,7 @@ def read_published(
                     quantity=quantity,
                     replications=int(count) if count and count >= 2 else None,
                     same_replications=spec.same_replications,
+                    exact=spec.exact if column.exact is None else column.exact,
                     remark=" ".join(remark.reason for remark in remarks),
                     comparable=all(remark.comparable for remark in remarks),
                     **numbers,
@@ -169,18 +176,25 @@ def read_published(
 
 
 def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str]) -> list[PublishedColumn]:
-    """NAME_se is a figure's standard error, and so is a column `se` just after it."""
+    """NAME_se is a figure's standard error, and so is a column `se` just after it or beside a lone figure."""
     columns = []
+    figures = [name for name in table.header if name in quantities and table.has_digits(name)]
+    loose = next((name for name in table.header if _plain(name) == "se"), None)
     for name, following in zip(table.header, [*table.header[1:], ""], strict=True):
-        if name in quantities and table.has_digits(name):
+        if name in figures:
             found = (each for each in table.header if _plain(each) == f"{name}_se")
-            se = next(found, following if _plain(following) == "se" else None)
+            se = next(found, loose if following == loose or len(figures) == 1 else None)
+            loose = None if se == loose else loose
             if se and not all(
                 is_number(row[se]) and "(" not in row[se] for _, row in table.rows() if row.get(se)
             ):
                 notes.append(f"The published column '{se}' holds more than plain numbers, so it is not used.")
                 se = None
             columns.append(PublishedColumn(column=name, se=se))
+    if loose and columns:
+        notes.append(
+            f"The published column '{loose}' is not used. Name it for its figure, as in {figures[0]}_se."
+        )
     return columns
 
 
@@ -207,7 +221,11 @@ def _numbers(
 
 
 def _check_columns(
-    spec: PublishedSpec, columns: list[PublishedColumn], header: list[str], levels: Levels
+    spec: PublishedSpec,
+    columns: list[PublishedColumn],
+    header: list[str],
+    levels: Levels,
+    quantities: Sequence[str],
 ) -> None:
     check_names("column", spec.where, header, "where")
     for index, remark in enumerate(spec.remarks):
@@ -216,8 +234,8 @@ def _check_columns(
         filled_in = _TEMPLATE.findall(f"{column.estimator} {column.measure}")
         used = [column.column, *filter(None, [column.sd, column.se]), *filled_in]
         check_names("column", used, header, "figures", index, "column")
-        check_names("quantity", [column.quantity or column.column], QUANTITIES, "figures", index, "column")
-        if column.measure and (column.quantity or column.column) not in MEASURE_QUANTITIES:
+        check_names("quantity", [column.quantity or column.column], quantities, "figures", index, "column")
+        if column.measure and not of_measure(column.quantity or column.column):
             raise ParameterError(
                 "this quantity is the whole region's. Drop measure, or name a measure's quantity, "
                 "such as measure_coverage.",
@@ -252,7 +270,7 @@ def _measure(
     """The measure, if it can be told, and the cells that have it."""
     names = {cell.number: cell.entries[estimator].procedure.target.names for cell in cells}
     measure = _named(column.measure, row, "measure", (name for each in names.values() for name in each))
-    return measure, [cell for cell in cells if measure is None or measure in names[cell.number]]
+    return measure, [cell for cell in cells if measure in (None, AVERAGE, *names[cell.number])]
 
 
 def _named(template: str | None, row: dict[str, str], column: str, valid: Iterable[str]) -> str | None:

@@ -13,6 +13,7 @@ from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
+from harness.design.quantities import quantity_names
 from harness.design.references import LevelRow, Substitution
 from harness.design.schema import (
     CellSettings,
@@ -23,7 +24,8 @@ from harness.design.schema import (
     TableSpec,
     listed,
 )
-from harness.design.selection import check_table, checked_effects, resolve_claim
+from harness.design.selection import check_quantities, check_table, checked_effects, resolve_claim
+from harness.design.truth import has_functions
 from harness.design.vocabulary import MAX_ROWS
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
@@ -57,6 +59,10 @@ def read_design(
         root.put("added", located["added"], located.places["added"])
     with errors_at(root), plain_errors(root, DesignSpec):
         spec = DesignSpec.model_validate(root)
+    with errors_at(root, "quantities"):
+        quantities = quantity_names(spec.quantities)
+    with errors_at(root):
+        check_quantities(root, quantities)
     layout = expand(root, spec)
     builder = CellBuilder(folder, replications and int(replications), spec.files)
     cells, remarks = _cells(root, layout, builder)
@@ -84,6 +90,7 @@ def read_design(
         document=plain(root) | ({"files": builder.files} if builder.files else {}),
         levels=layout.levels,
         cells=cells,
+        quantities=spec.quantities,
         effects=effects,
         tables=[_with_newcomers(table, newcomers) for table in spec.tables],
         published=published,
@@ -162,11 +169,18 @@ def _notes_on_options(cells: list[Cell]) -> list[str]:
     entries = [entry for cell in cells for entry in cell.entries.values()]
     remarks = [pairings.unused_options, pairings.wider_than_judged]
     remarks += [pairings.unused_on_one_run] * (not any(entry.source.runs for entry in entries))
-    remarks += [pairings.joined_runs] * any(
-        e.source.runs and e.source.runs != e.source.run_length for e in entries
-    )
     procedures = dict.fromkeys(entry.procedure for entry in entries)
-    return list(dict.fromkeys(note for each in procedures for remark in remarks for note in remark(each)))
+    notes = [note for each in procedures for remark in remarks for note in remark(each)]
+    for entry in entries:
+        source = entry.source
+        if source.runs and source.runs != source.run_length and not entry.recipe.run_by_run:
+            notes += pairings.joined_runs(entry.procedure)
+            if source.finite and has_functions(entry.procedure):
+                notes.append(
+                    f"{entry.label} estimates its targets from the runs pooled, but over a finite horizon "
+                    "the truth is the mean of each run's own value. `replications` estimates that."
+                )
+    return list(dict.fromkeys(notes))
 
 
 def _hopeless_stops(cells: list[Cell]) -> list[str]:
@@ -174,8 +188,8 @@ def _hopeless_stops(cells: list[Cell]) -> list[str]:
     for cell in cells:
         for entry in cell.entries.values():
             stop, target = entry.procedure.settings.stop, entry.procedure.target
-            if stop and stop.rule in INTERVAL_RULES and not stop.absolute:
-                truth = target.exact(cell.generator)
+            if stop and stop.precision and stop.rule in INTERVAL_RULES and not stop.absolute:
+                truth = entry.truth.value
                 for name in (name for name, mean in zip(target.names, truth, strict=True) if mean == 0):
                     notes[name] = (
                         f"The true mean of '{name}' is 0, so a relative precision will not be reached before "
@@ -191,7 +205,9 @@ def _published(
     figures = []
     for index, each in enumerate(given if isinstance(given, list) else [given] if given else []):
         with errors_at(root, "published", *([index] if isinstance(given, list) else [])):
-            figures += read_published(each, folder, cells, layout.levels, notes)
+            figures += read_published(
+                each, folder, cells, layout.levels, quantity_names(spec.quantities), notes
+            )
     return figures
 
 

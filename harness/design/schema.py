@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AliasChoices,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -13,10 +14,11 @@ from pydantic import (
 )
 
 from generators.core.parameters import ParameterError, Parameters
-from harness.design.vocabulary import MAX_RUNS, Quantity
+from harness.design.vocabulary import MAX_RUNS
 from harness.procedures.settings import Confidence, Warmup
 
 Label = bool | int | float | str
+Quantity = str  # checked once the design's own quantities are known
 
 
 def listed(value: Any) -> Any:
@@ -53,7 +55,7 @@ class TableSpec(Section):
     by: Texts | None = None
     show: Quantities = Field(["coverage"], min_length=1)
     estimators: Texts | None = None
-    measures: Texts | None = None
+    measures: Texts | None = Field(None, validation_alias=AliasChoices("measures", "measure"))
     lines: list[TableLine] | None = None
     layout: Literal["wide", "long", "transposed"] = "wide"
     scale: dict[Quantity, PositiveFloat] = Field(default_factory=dict)
@@ -79,11 +81,14 @@ class PublishedColumn(Section):
     scale: PositiveFloat = 1
     sd: str | None = None
     se: str | None = None
+    exact: bool | None = None
 
     @model_validator(mode="after")
     def _has_one_spread(self) -> Self:
         if self.sd and self.se:
             raise ParameterError("give sd or se, not both.", "se")
+        if self.exact and (self.sd or self.se):
+            raise ParameterError("an exact figure has no sd or se. Remove one or the other.", "exact")
         return self
 
 
@@ -99,6 +104,7 @@ class PublishedSpec(Section):
     source: str | None = None
     replications: Annotated[int, Field(ge=2)] | None = None
     same_replications: bool = False
+    exact: bool = False
     where: Where = Field(default_factory=dict)
     figures: list[PublishedColumn] | None = None
     remarks: list[Remark] = Field(default_factory=list)
@@ -118,6 +124,7 @@ RELATIONS = ("less_than", "greater_than", "equal_to", "at_least", "at_most")
 
 class ClaimSpec(Section):
     claim: str
+    reason: str = ""  # the known cause, should it fail
     quantity: Quantity
     of: str | Operand | Labels
     measure: str | None = None
@@ -156,6 +163,7 @@ class PublishedFigure(Section):
     se: float | None = None
     replications: int | None
     same_replications: bool = False  # as the paper's other figures so marked, whatever their cell
+    exact: bool = False  # from theory, and so without Monte Carlo error
     remark: str
     comparable: bool
 
@@ -193,6 +201,9 @@ class CellSettings(Section):
     warmup: Warmup = 0
     run_length: PositiveInt | None = None
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] | None = None
+    horizon: Literal["steady", "finite"] = "steady"
+    truth: Any = "theory"
+    targets: Any = None  # each estimator checks them
     generator: Any
     estimators: Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]
     added: Annotated[list[Any], BeforeValidator(listed)] = Field(default_factory=list)
@@ -217,9 +228,13 @@ class DesignSpec(Section):
     warmup: Any = None
     run_length: Any = None
     runs: Any = None
+    horizon: Any = None
+    truth: Any = None
+    targets: Any = None
     generator: Any
     estimators: Any
     added: Any = None
+    quantities: dict[str, dict[str, str]] = Field(default_factory=dict)
     effects: EffectsSpec = Field(default_factory=EffectsSpec)
     tables: list[TableSpec] = Field(default_factory=list)
     published: str | PublishedSpec | list[PublishedSpec] | None = None

@@ -9,6 +9,8 @@ from generators.core.parameters import ParameterError, unknown_name
 from harness.design.cell_builder import describe_levels
 from harness.design.cells import Cell
 from harness.design.factors import same_label
+from harness.design.located import entries
+from harness.design.quantities import of_measure
 from harness.design.schema import (
     ClaimCheck,
     ClaimSpec,
@@ -20,7 +22,7 @@ from harness.design.schema import (
     Where,
     listed,
 )
-from harness.design.vocabulary import MEASURE_QUANTITIES
+from harness.design.vocabulary import AVERAGE
 
 Levels = dict[str, list[Label]]
 
@@ -33,6 +35,21 @@ def check_names(kind: str, names: Iterable[str] | None, valid: Iterable[str], *k
     for position, name in enumerate(names or ()):
         if name not in valid:
             raise ParameterError(unknown_name(kind, name, valid), *key, position)
+
+
+def check_quantities(design: Mapping[str, Any], valid: Iterable[str]) -> None:
+    """Every quantity that the design, as written, names for its tables, effects, claims and papers."""
+
+    def visit(value: Any, *key: str | int) -> None:
+        for name, item in entries(value) if isinstance(value, dict | list) else ():
+            if name in ("quantity", "quantities", "show") or (name == "scale" and isinstance(item, dict)):
+                names = [] if item is None else item if isinstance(item, dict | list) else [item]
+                check_names("quantity", names, valid, *key, name)
+            elif name not in ("where", "at"):  # whose keys are factors
+                visit(item, *key, name)
+
+    for section in ("effects", "tables", "claims", "published"):
+        visit(design.get(section), section)
 
 
 def select(cells: list[Cell], levels: Levels, where: Mapping[str, list[Label]], *key: str) -> list[Cell]:
@@ -58,18 +75,16 @@ def checked_effects(spec: EffectsSpec, levels: Levels, declared: Iterable[str]) 
 
 
 def check_table(table: TableSpec, cells: list[Cell], levels: Levels) -> None:
-    entries = [
-        entry for cell in select(cells, levels, table.where, "where") for entry in cell.entries.values()
-    ]
-    labels = dict.fromkeys(entry.label for entry in entries)
-    measures = dict.fromkeys(name for entry in entries for name in entry.procedure.target.names)
+    shown = [entry for cell in select(cells, levels, table.where, "where") for entry in cell.entries.values()]
+    labels = dict.fromkeys(entry.label for entry in shown)
+    measures = dict.fromkeys([*(name for entry in shown for name in entry.procedure.target.names), AVERAGE])
     check_names("factor", table.by, levels, "by")
     check_names("estimator", table.estimators, labels, "estimators")
     check_names("measure", table.measures, measures, "measures")
     check_names("estimator", [table.relative_to] if table.relative_to else [], labels, "relative_to")
     for index, line in enumerate(table.lines or ()):
         check_names("estimator", [line.estimator], labels, "lines", index, "estimator")
-        if line.quantity in MEASURE_QUANTITIES:
+        if of_measure(line.quantity):
             check_names("measure", [str(line.measure)], measures, "lines", index, "measure")
 
 
@@ -99,7 +114,7 @@ def _checks(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimChe
         check_names("estimator", [subject.estimator], group[0].entries, "of")
         named = subject.measure or spec.measure
         measures = [named] if named else group[0].entries[subject.estimator].procedure.target.names
-        for measure in measures if spec.quantity in MEASURE_QUANTITIES else [None]:
+        for measure in measures if of_measure(spec.quantity) else [None]:
             side = _side(group, subject.estimator, measure, "of")
             reference, name = _reference(
                 spec, side, where if spec.average else _only(group[0].levels), cells, levels
@@ -126,8 +141,8 @@ def _only(levels: dict) -> Where:
 def _side(group: list[Cell], estimator: str, measure: str | None, key: str) -> Side:
     for cell in group:
         check_names("estimator", [estimator], cell.entries, key)
-        if measure is not None:
-            check_names("measure", [measure], cell.entries[estimator].procedure.target.names, "measure")
+        if measure not in (None, AVERAGE):
+            check_names("measure", [str(measure)], cell.entries[estimator].procedure.target.names, "measure")
     first, *others = (cell.number for cell in group)
     return Side(cell=first, averaged_with=others, estimator=estimator, measure=measure)
 

@@ -2,11 +2,6 @@
 
 import re
 from collections.abc import Container
-from typing import Annotated
-
-from pydantic import AfterValidator
-
-from generators.core.parameters import known
 
 MAX_VALUES = 200_000  # in a design, or in one cell, with aliases and $references expanded
 MAX_EXPANDED_VALUES = 5_000_000  # in all cells together
@@ -30,13 +25,18 @@ JOINT_QUANTITIES = (
 MEASURE_QUANTITIES = (
     *("bias", "absolute_bias", "variance", "scaled_variance", "rmse"),
     *("measure_coverage", "half_width", "interval_score", "miss_above", "miss_below"),
+    *("relative_half_width", "half_width_sd", "relative_bias"),
 )
 QUANTITIES = JOINT_QUANTITIES + MEASURE_QUANTITIES
-Quantity = Annotated[str, AfterValidator(lambda name: known("quantity", name, QUANTITIES))]
+AVERAGE = "average"  # in place of a measure: the mean over them all, unless one has this name
 # Shares of all replications.
 RATES = frozenset(name for name in QUANTITIES if re.search("coverage$|_rate$|^miss_", name))
 # Positive quantities, which are best compared by their ratios.
-SIZES = frozenset(QUANTITIES) - RATES - {"log_volume", "bias", "absolute_bias", "covariance_bias"}
+SIZES = (
+    frozenset(QUANTITIES)
+    - RATES
+    - {"log_volume", "bias", "absolute_bias", "relative_bias", "covariance_bias"}
+)
 
 # The columns of format 1. This list cannot grow, since a design may have a factor of any other name.
 _RESERVED = """

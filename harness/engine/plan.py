@@ -13,34 +13,45 @@ from typing import Any
 from generators.core.base import Generator
 from generators.core.digest import OUR_PACKAGES, built_in_digest
 from harness.design.cells import Cell, DataSpec, Design, Entry, Recipe, jsonable, stable_hash
+from harness.design.horizon import RunByRun
+from harness.design.truth import Pilot
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
+from harness.estimators.registry import is_built_in
 from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import RECORDED_LIBRARIES
 from harness.plugins.generator import plugin_generator
 from harness.procedures.procedure import Procedure
-from harness.store.manifest import CellRecord, Manifest, SeriesRecord
+from harness.store.manifest import CellRecord, Manifest, SeriesRecord, TruthRecord
 
 KEY_LENGTH = 16
 
 
 def code_digest(generator: Generator, procedure: Procedure) -> str:
     """Of all the built-in code that has a say in this pair's rows."""
-    road = built_in_digest(replicate, Rows, Procedure, plugin_method, plugin_generator)
-    methods = [method for method in procedure.methods if not method.foreign]
-    return stable_hash(road, list(map(built_in_digest, [*methods, *_built_in_classes(generator)])))
+    road = built_in_digest(replicate, Rows, Procedure, RunByRun, plugin_method, plugin_generator)
+    methods = [method for method in procedure.methods if is_built_in(method)]
+    return stable_hash(road, list(map(built_in_digest, [*methods, *built_in_classes(generator)])))
 
 
-def _built_in_classes(generator: Generator) -> Iterator[type]:
+def built_in_classes(generator: Generator) -> Iterator[type]:
     yield next(cls for cls in type(generator).__mro__ if cls.__module__.split(".")[0] in OUR_PACKAGES)
     for name in type(generator).model_fields:
         if isinstance(inner := getattr(generator, name), Generator):
-            yield from _built_in_classes(inner)
+            yield from built_in_classes(inner)
 
 
 def data_key(source: DataSpec, parameters: str) -> str:
     """Equal for two estimators exactly when they see the same data."""
-    parts = (source.seed, source.stream, source.warmup, source.run_length, source.runs)
+    parts = (
+        source.seed,
+        source.stream,
+        source.warmup,
+        source.run_length,
+        source.runs,
+        source.finite,
+        source.judged_later,
+    )
     return stable_hash(*parts, source.recipe.fingerprint, parameters)[:KEY_LENGTH]
 
 
@@ -65,6 +76,7 @@ class Job:
     source: DataSpec
     estimators: dict[str, Recipe] = field(default_factory=dict)
     places: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell and a label for each
+    pilot: float = 0.0  # if it is one: how many times as long its runs may take as a replication
 
 
 def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
@@ -94,11 +106,13 @@ def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
         design_folder=_relative(design.folder, folder) if plugins else None,
         levels=design.levels,
         cells=cells,
+        truths={key: record for entry in entries for key, record in _given(entry).items()},
+        quantities=design.quantities,
         effects=design.effects,
         tables=design.tables,
         published=design.published,
         claims=design.claims,
-        notes=design.notes + _generator_notes(design.cells),
+        notes=design.notes + _generator_notes(design.cells) + _truth_notes(entries),
     )
     return manifest, jobs
 
@@ -127,7 +141,13 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
                 shape=estimator.shape,
                 nominal=estimator.settings.confidence,
                 names=list(estimator.target.names),
-                truth=estimator.target.exact(cell.generator).tolist(),
+                truth=entry.truth.value.tolist(),
+                truth_from="pilot"
+                if isinstance(entry.truth.spec, Pilot)
+                else "given"
+                if entry.truth.spec
+                else "theory",
+                estimated=next(iter(_given(entry)), None),
                 draws=estimator.method.draws,
                 second_opinion=len(estimator.methods) > 1,
                 work=work,
@@ -144,10 +164,28 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
         warmup=source.warmup,
         run_length=next((entry.source.run_length for entry in entries if entry.source.run_length), None),
         runs=source.runs if all(entry.source.runs == source.runs for entry in entries) else None,
+        horizon="finite" if source.finite else "steady",
         replications=cell.replications,
         pairing=stable_hash(source.seed, source.stream)[:KEY_LENGTH],
         series=series,
     )
+
+
+def _given(entry: Entry) -> dict[str, TruthRecord]:
+    """The error of a truth that the design gives, if it has any, under its key."""
+    errors = entry.truth.errors
+    if errors is None or not errors.any():
+        return {}
+    record = TruthRecord(stream=stable_hash(entry.truth.spec)[:KEY_LENGTH], errors=errors.tolist())
+    return {stable_hash(record)[:KEY_LENGTH]: record}
+
+
+def _truth_notes(entries: list[Entry]) -> list[str]:
+    ways = {
+        "estimated by a pilot": any(isinstance(entry.truth.spec, Pilot) for entry in entries),
+        "given with a standard error": any(map(_given, entries)),
+    }
+    return [f"The truth is {way}, and its error is part of every figure's." for way in ways if ways[way]]
 
 
 def _generator_notes(cells: list[Cell]) -> list[str]:

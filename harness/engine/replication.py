@@ -10,6 +10,7 @@ from generators.core.base import Generator, discard
 from generators.core.output import Output
 from harness.components.runs import join_runs
 from harness.design.cells import DataSpec
+from harness.plugins.generator import PluginGenerator
 from harness.procedures.feed import REPLICATION, Cost, Piece, SamplePath, piece_sizes
 from harness.procedures.outcome import (
     Enter,
@@ -77,14 +78,23 @@ def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Outpu
     length = source.run_length // (source.runs or 1)
     try:
         runs = [
-            generator.for_run(run, source.runs or 1).simulate(
-                length, replication_rng(source, replication, run), warmup=source.warmup
+            one_run(
+                source,
+                generator.for_run(run, source.runs or 1),
+                length,
+                replication_rng(source, replication, run),
             )
             for run in range(source.runs or 1)
         ]
     except (Exception, SystemExit) as error:
         raise GeneratorFailure from as_result(error)
     return join_runs(runs)
+
+
+def one_run(source: DataSpec, generator: Generator, steps: int, rng: np.random.Generator) -> Output:
+    if source.finite and isinstance(generator, PluginGenerator):
+        return generator.until_it_ends(steps, rng, source.warmup)
+    return generator.simulate(steps, rng, warmup=source.warmup)
 
 
 def pieces(source: DataSpec, generator: Generator, replication: int) -> Iterator[Piece]:

@@ -13,7 +13,7 @@ from harness.procedures.outcome import Outcome
 from harness.procedures.procedure import Procedure
 from harness.regions.estimate import NoRegion, Status
 from harness.regions.region import Region, estimate_behind
-from harness.store.chunks import MEASURE_STEMS, NUMBER_COLUMNS, TEXT_COLUMNS, Columns
+from harness.store.chunks import ELLIPSOID, MEASURE_STEMS, NUMBER_COLUMNS, TEXT_COLUMNS, Columns
 
 _OWN_FIGURES = ("center", "log_volume", "observations", "cycles", "effective_sample_size")
 _JUDGED_TOGETHER, _VALUES_HELD = 128, 2**18
@@ -34,8 +34,10 @@ class Rows:
     """Collects one estimator's rows. A replication without a region is a miss, never a gap."""
 
     def __init__(self, procedure: Procedure, generator: Generator, source: DataSpec) -> None:
-        self._settings, self._true_long_run = procedure.settings, procedure.true_long_run
-        self._truth = truth = procedure.target.exact(generator)
+        self._settings, self._later = procedure.settings, source.judged_later
+        self._true_long_run = None if source.finite else procedure.true_long_run
+        unknown = np.full(len(procedure.target.names), np.nan)
+        self._truth = truth = unknown if self._later else procedure.target.exact(generator)
         # The cost of a run that was not of a fixed length counts every step drawn.
         self._discarded = None if source.run_length else source.warmup * (source.runs or 1)
         self._judged: list[Columns] = []
@@ -54,7 +56,8 @@ class Rows:
         for stem in MEASURE_STEMS:
             columns |= {f"{stem}_{number}": column for number, column in enumerate(columns.pop(stem).T, 1)}
         numbers = first_replication + np.arange(len(columns["status"]))
-        return {"replication": numbers, "covered": columns["distance"] <= 1, **columns}
+        covered = np.full(len(numbers), None) if self._later else columns["distance"] <= 1
+        return {"replication": numbers, "covered": covered, **columns}
 
     def _judge_waiting(self) -> None:
         outcomes, self._waiting = self._waiting, []
@@ -76,6 +79,7 @@ class Rows:
             "rejected": [math.nan if settings.test_mean is None else 0] * count,
             "accepted": [math.nan if settings.acceptable is None else 0] * count,
             "second_opinion": [""] * count,
+            ELLIPSOID: [b""] * count,
             "seconds": [each.cost.seconds for each in outcomes],
             "generation_seconds": [each.cost.generation_seconds for each in outcomes],
         } | figures
@@ -83,7 +87,7 @@ class Rows:
             given["observations"] = [each.cost.steps + self._discarded for each in outcomes]
         unknown = np.full((count, len(self._truth)), np.nan)
         return (
-            {name: np.array(given[name], object) for name in TEXT_COLUMNS}
+            {name: np.array(given[name], object) for name in (*TEXT_COLUMNS, ELLIPSOID)}
             | {name: np.array(given.get(name, unknown[:, 0]), np.float64) for name in NUMBER_COLUMNS}
             | {stem: np.array(given.get(stem, unknown)) for stem in MEASURE_STEMS}
         )
@@ -94,7 +98,14 @@ class Rows:
         estimates = list(map(estimate_behind, regions))
         figures["warning"] = [",".join(each.warnings) for each in estimates]
         figures["second_opinion"] = [",".join(each.second_opinion) for each in estimates]
-        figures["distance"] = [each.distance(self._truth) for each in regions]
+        if self._later:
+            below = np.tril_indices(len(self._truth), -1)
+            figures[ELLIPSOID] = [
+                each.correlation[below].astype("<f8").tobytes() if each.shape == "hotelling" else b""
+                for each in regions
+            ]
+        else:
+            figures["distance"] = [each.distance(self._truth) for each in regions]
         figures["half_width"] = [each.half_widths for each in regions]
         figures["low"], figures["high"] = np.array([each.intervals for each in regions]).transpose(2, 0, 1)
         if len(self._truth) > 1:

@@ -23,6 +23,7 @@ from harness.engine.tasks import Chunk, Mishap, Notice, Task, WorkerLost, Worker
 from harness.errors import InputError, RunError
 from harness.plugins.reference import ObjectPlugin
 from harness.store.folder import Span, Store, gaps, overlaps
+from harness.store.pilots import PilotStore
 
 MOST_LOSSES = 3  # of one estimator in one cell, after which the rest of it is left for another run
 _MOST_LISTED = 10
@@ -82,6 +83,9 @@ class Mishaps:
     def _describe(self, mishap: Mishap) -> str:
         job, number = self._jobs[mishap.data], mishap.replication
         cell, label = job.places[mishap.work]
+        if job.pilot:
+            where = f"In run {number} of the pilot of cell {cell}"
+            return f"{where}, the generator {job.source.recipe.name} {mishap.what}."
         who = f"the generator {job.source.recipe.name}" if mishap.in_generator else f"the estimator {label}"
         if self._needs_python:
             replay = f"harness.replay(design, cell={cell}, replication={number}, estimator={label!r})"
@@ -101,7 +105,7 @@ class Schedule:
     def __init__(
         self,
         jobs: dict[str, Job],
-        store: Store,
+        store: Store | PilotStore,
         mishaps: Mishaps,
         workers: int,
         run: str,
@@ -178,7 +182,8 @@ class Schedule:
             installation_digest(),
             self._run,
             self._cost(data) if data in self._spent else None,
-            self._time_limit,
+            self._time_limit and self._time_limit * (job.pilot or 1),
+            bool(job.pilot),
         )
 
 
@@ -209,7 +214,7 @@ class Means:
 
 def compute(
     work: dict[str, Job],
-    store: Store,
+    store: Store | PilotStore,
     means: Means,
     tell: Callable[[str], None],
     advance: Callable[[int], None],
@@ -225,7 +230,7 @@ def compute(
                     for chunk in chunks:
                         raise_if_interrupted()
                         schedule.record(chunk)
-                        if chunk.caution:
+                        if chunk.caution and isinstance(store, Store):
                             job = work[chunk.data]
                             store.caution(
                                 job.estimators, f"The generator {job.source.recipe.name} {chunk.caution}"

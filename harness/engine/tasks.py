@@ -25,6 +25,7 @@ class Task:
     run: str  # tells one run from the next, whose objects are built afresh
     usual_seconds: float | None  # of a replication, once some have finished
     time_limit: float | None
+    pilot: bool = False  # its replications are a pilot's runs, of which the estimators want their targets
 
     @property
     def plugins(self) -> list[object]:

@@ -13,6 +13,7 @@ from generators.core.base import Generator
 from generators.core.digest import installation_digest
 from harness.engine import tasks
 from harness.engine.interrupts import raise_if_interrupted
+from harness.engine.pilot_runs import PilotRows, pilot_run
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
 from harness.errors import Crash, Refusal, RunError
@@ -31,18 +32,20 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
     if task.code != installation_digest():
         raise RunError("a worker has another version of coverage-harness. Install the same one everywhere.")
     generator, estimators = _objects(task)
-    rows = [Rows(each, generator, task.source) for each in estimators]
-    enter = _marker(position, estimators)
+    rows: list[Any] = [
+        PilotRows() if task.pilot else Rows(each, generator, task.source) for each in estimators
+    ]
+    enter, perform = _marker(position, estimators), pilot_run if task.pilot else replicate
     count, seconds, mishap, caution = 0, 0.0, None, None
     try:
         position[tasks.PHASE] = tasks.REHEARSING
-        caution = _prepare(task, generator, estimators, position)
+        caution = None if task.pilot else _prepare(task, generator, estimators, position)
         # One thread each keeps workers from fighting over cores, and sums from depending on their number.
         with _thread_pools(len(sys.modules)).limit(limits=1):
             position[tasks.PHASE], started = tasks.RUNNING, time.perf_counter()
             while task.start + count < task.stop and seconds <= task.seconds:
                 position[tasks.REPLICATION] = task.start + count
-                outcomes = replicate(task.source, generator, estimators, task.start + count, enter)
+                outcomes = perform(task.source, generator, estimators, task.start + count, enter)
                 raise_if_interrupted()
                 for collected, outcome in zip(rows, outcomes, strict=True):
                     collected.add(outcome)

@@ -19,6 +19,7 @@ from generators.core.parameters import (
     validated,
 )
 from harness.errors import Refusal
+from harness.plugins.yielded import YieldedSteps, names_yielded, yields
 from harness.procedures.outcome import as_result
 
 
@@ -30,11 +31,15 @@ class _Declared(Parameters):
 
 
 class PluginGenerator(Generator):
-    """A function `f(rng, steps, **parameters)`, or a class with `simulate(rng, steps)` or `start(rng)`."""
+    """A user's model.
+
+    That is a function `f(rng, steps, **parameters)`, a function `f(rng, **parameters)` that yields one step
+    after another, or a class with `simulate(rng, steps)` or `start(rng)`.
+    """
 
     parameters: dict[str, Any]
     measures: tuple[str, ...]
-    mean: tuple[float, ...]
+    mean: tuple[float | None, ...]
     _defaults: set[str] = PrivateAttr()  # the parameters that have their default values
     _target: Any = PrivateAttr()
     _model: Any = PrivateAttr()  # the function itself, or an instance of the class
@@ -45,35 +50,49 @@ class PluginGenerator(Generator):
 
     @property
     def true_mean(self) -> Floats:
-        return np.array(self.mean)
+        return np.array(self.mean, dtype=np.float64)
 
     @property
     def regenerates(self) -> bool:
-        return bool(getattr(self._model, "regenerates", True))
+        return bool(getattr(self._model, "regenerates", not yields(self._target)))
 
     @property
     def timed(self) -> bool:
-        return bool(getattr(self._model, "timed", True))
+        return bool(getattr(self._model, "timed", not yields(self._target)))
 
     @property
     def streams(self) -> bool:
-        return hasattr(self._model, "start")
+        return hasattr(self._model, "start") or yields(self._target)
 
     def identity(self) -> dict[str, Any]:
         return {name: value for name, value in self.parameters.items() if name not in self._defaults}
 
     def start(self, rng: np.random.Generator) -> Stream:
+        if yields(self._target):
+            return YieldedSteps(self._target(rng, **self.parameters), self.names)
+        return _CheckedStream(self._drawing(rng), self.names)
+
+    def until_it_ends(self, steps: int, rng: np.random.Generator, warmup: int) -> Output:
+        """A run of a finite horizon. A function that yields may end it sooner, as when a day is over."""
+        if not yields(self._target):
+            return self.simulate(steps, rng, warmup=warmup)
+        run = YieldedSteps(self._target(rng, **self.parameters), self.names).up_to(warmup + steps)
+        if len(run) <= warmup:
+            raise ValueError(f"the generator ended after {len(run):,} steps, which leaves none to keep")
+        return run[warmup:]
+
+    def _drawing(self, rng: np.random.Generator) -> Callable[[int], Any]:
         # Each run gets its own instance, so that no state passes from one replication to the next.
         is_class = isinstance(self._target, type)
         model, parameters = (
             (self._target(**self.parameters), {}) if is_class else (self._target, self.parameters)
         )
         if self.streams:
-            return _CheckedStream(model.start(rng).draw, self.names)
+            return model.start(rng).draw
         simulate = getattr(model, "simulate", model)
         if _takes_rng_first(simulate):
-            return _CheckedStream(lambda steps: simulate(rng, steps, **parameters), self.names)
-        return _CheckedStream(lambda steps: simulate(steps, rng, **parameters), self.names)
+            return lambda steps: simulate(rng, steps, **parameters)
+        return lambda steps: simulate(steps, rng, **parameters)
 
 
 def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Generator:
@@ -85,11 +104,14 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
         raise ParameterError(
             "give the class a method simulate(self, rng, steps) or start(self, rng).", "type"
         )
-    if not is_class and len(inspect.signature(target).parameters) < 2:
+    supplied = 0 if is_class else 1 if yields(target) else 2
+    if not is_class and len(inspect.signature(target).parameters) < supplied:
         raise ParameterError(
-            "a generator function takes (rng, steps, ...) and returns steps x measures.", "type"
+            "a generator function takes (rng, steps, ...) and returns steps x measures, "
+            "or takes (rng, ...) and yields one step after another.",
+            "type",
         )
-    options = signature_model(target, skip=0 if is_class else 2)
+    options = signature_model(target, skip=supplied)
     with plain_errors(given, options, _Declared):
         declared = _Declared(**{key: given[key] for key in _Declared.model_fields if key in given})
         own = {k: v for k, v in given.items() if k in keys_of(options) or k not in _Declared.model_fields}
@@ -101,6 +123,11 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
     )
     # The model's own names give the order of its columns, which need not be that of the true means.
     columns = tuple(declared.names or getattr(model, "names", None) or ())
+    if not columns and (not mean or yields(target)):
+        found = _names_found(target, model, parameters)
+        columns = found if not mean or found != default_names(len(found)) else ()
+    if not mean or (names and set(names) < set(columns) and yields(target)):  # theory for some, or none
+        names, mean = columns, tuple(dict(zip(names, mean, strict=True)).get(name) for name in columns)
     if names and sorted(columns) == sorted(names):
         names, mean = columns, tuple(mean[names.index(name)] for name in columns)
     elif declared.names and (clash := _out_of_place(columns, names)):
@@ -117,15 +144,25 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
     return generator
 
 
-def _truth(value: Any, parameters: Mapping[str, Any]) -> tuple[tuple[str, ...], tuple[float, ...]]:
+def _names_found(target: Callable[..., Any], model: Any, parameters: dict[str, Any]) -> tuple[str, ...]:
+    """From a short run, which is no part of any result."""
+    rng = np.random.default_rng(0)
+    if yields(target):
+        return names_yielded(target(rng, **parameters))
+    nameless = PluginGenerator(parameters=parameters, measures=(), mean=())
+    nameless._target, nameless._model = target, model
+    return _as_output(nameless._drawing(rng)(_TRIAL_STEPS)).names
+
+
+def _as_output(result: Any) -> Output:
+    return result if isinstance(result, Output) else Output(result, names=getattr(result, "columns", None))
+
+
+def _truth(value: Any, parameters: Mapping[str, Any]) -> tuple[tuple[str, ...], tuple[float | None, ...]]:
     if callable(value):
         value = value(**parameters)
     if value is None:
-        raise ParameterError(
-            "coverage is judged against the exact mean. Add true_mean here, "
-            "or as an attribute of the plug-in.",
-            "type",
-        )
+        return (), ()
     keys = list(value.keys()) if hasattr(value, "keys") else []  # of a mapping or a Series
     names = tuple(keys) if isinstance(value, Mapping) or all(isinstance(key, str) for key in keys) else ()
     mean = np.array([value[name] for name in names] if names else value, dtype=np.float64, ndmin=1)
@@ -160,10 +197,7 @@ class _CheckedStream:
     names: tuple[str, ...]
 
     def draw(self, steps: int) -> Output:
-        result, names = self.source(steps), self.names
-        output = (
-            result if isinstance(result, Output) else Output(result, names=getattr(result, "columns", None))
-        )
+        output, names = _as_output(self.source(steps)), self.names
         if output.sums.shape != (steps, len(names)):
             raise ValueError(
                 f"the generator was asked for {steps} steps of {len(names)} measures, "
@@ -195,7 +229,7 @@ def unrepeatable(generator: Generator, run_length: int | None, next_trial: Calla
         as_result(error)
         return None  # the rows will say what it raises
     (first, drew), (again, _), (other, _) = trials
-    if not np.allclose(first, again, rtol=1e-9, atol=0, equal_nan=True):
+    if first.shape != again.shape or not np.allclose(first, again, rtol=1e-9, atol=0, equal_nan=True):
         return (
             "gives different data from the same seed, so its runs cannot be repeated, replayed or paired. "
             "Take all randomness from the rng that it is given, and keep no state between calls."
@@ -213,5 +247,8 @@ def _trial(generator: Generator, steps: int, seed: int) -> tuple[np.ndarray, boo
     seeds = np.random.SeedSequence(seed)
     rng = np.random.default_rng(seeds)
     before = rng.bit_generator.state
-    values = generator.simulate(steps, rng).sums.copy()
+    if isinstance(generator, PluginGenerator):
+        values = generator.until_it_ends(steps, rng, 0).sums.copy()
+    else:
+        values = generator.simulate(steps, rng).sums.copy()
     return values, rng.bit_generator.state != before or seeds.n_children_spawned > 0

@@ -27,12 +27,16 @@ NUMBER_COLUMNS = (
 )
 # Each has a column STEM_1, STEM_2, ... for the measures.
 MEASURE_STEMS = ("center", "half_width", "low", "high")
+# Against an estimated truth, `covered` and `distance` are stored empty and worked out when the rows are read.
+# For that an ellipsoid keeps its correlations below the diagonal, row by row, as little-endian doubles.
+ELLIPSOID = "ellipsoid"
 _NAME = re.compile(r"([0-9a-f]+)-([0-9a-f]+)-(\d+)-(\d+)-([0-9a-f]+)\.parquet")
 _VALUE_TYPES = {
     "replication": pa.int64(),
     "covered": pa.bool_(),
     **dict.fromkeys(TEXT_COLUMNS, pa.string()),
     **dict.fromkeys(NUMBER_COLUMNS, pa.float64()),
+    ELLIPSOID: pa.binary(),
 }
 
 
@@ -71,8 +75,7 @@ def list_chunks(folder: Path) -> list[ChunkFile]:
 
 def write_chunk(folder: Path, cell: CellRecord, series: SeriesRecord, columns: Columns, width: int) -> None:
     """All of a folder's chunks have the same columns, with room for `width` measures."""
-    numbers = np.asarray(columns["replication"])
-    count = len(numbers)
+    count = len(columns["replication"])
     values = {name: pa.array(columns[name], kind) for name, kind in _VALUE_TYPES.items()}
     for name in _measure_columns(width):
         values[name] = pa.array(columns[name] if name in columns else np.full(count, np.nan))
@@ -81,13 +84,14 @@ def write_chunk(folder: Path, cell: CellRecord, series: SeriesRecord, columns: C
         f"factor {name}" if name in values else name: pa.repeat(label, count)
         for name, label in {**cell.levels, "estimator": series.estimator}.items()
     }
-    sink = pa.BufferOutputStream()
-    repetitive = [*labels, *TEXT_COLUMNS]
-    pq.write_table(
-        pa.table(labels | values), sink, use_dictionary=repetitive, write_statistics=False, store_schema=False
-    )
+    write_table(folder, series.work, series.naming, pa.table(labels | values), [*labels, *TEXT_COLUMNS])
+
+
+def write_table(folder: Path, work: str, naming: str, table: pa.Table, repetitive: list[str]) -> None:
+    sink, numbers = pa.BufferOutputStream(), table["replication"].to_numpy()
+    pq.write_table(table, sink, use_dictionary=repetitive, write_statistics=False, store_schema=False)
     data = sink.getvalue().to_pybytes()
-    name = f"{series.work}-{series.naming}-{numbers[0]:08d}-{numbers[-1] + 1:08d}-{_checksum(data)}.parquet"
+    name = f"{work}-{naming}-{numbers[0]:08d}-{numbers[-1] + 1:08d}-{_checksum(data)}.parquet"
     write_atomically(folder / name, data, durable=False)
 
 
@@ -107,7 +111,9 @@ def _migrated(table: pa.Table) -> pa.Table:
         center, half_width = (table[f"{stem}_{number}"].to_numpy() for stem in ("center", "half_width"))
         columns |= {f"low_{number}": center - half_width, f"high_{number}": center + half_width}
     for name in _VALUE_TYPES.keys() - columns.keys():
-        columns[name] = pa.repeat("" if name in TEXT_COLUMNS else np.nan, len(table))
+        columns[name] = pa.repeat(
+            b"" if name == ELLIPSOID else "" if name in TEXT_COLUMNS else np.nan, len(table)
+        )
     return pa.table({name: columns[name] for name in (*_VALUE_TYPES, *_measure_columns(width))})
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from harness.errors import InputError
@@ -120,6 +121,21 @@ class Store:
             self.manifest = self.manifest.model_copy(update={"cautions": cautions | new})
             write_atomically(self.folder / MANIFEST, self.manifest.text())
 
+    def settle(self, manifest: Manifest) -> None:
+        """Take this manifest, which differs from ours in what its pilots found."""
+        if manifest.text() != self.manifest.text():
+            write_atomically(self.folder / MANIFEST, manifest.text())
+        self.manifest = manifest
+
+    def observations(self, work: str) -> float:
+        """The mean over the stored rows, which a pilot for runs of no fixed length is sized by."""
+        slot = max(self._slots[work], key=lambda slot: slot.cell.replications)
+        chunks = (
+            c for c in list_chunks(self.folder / ROWS) if (c.work, c.naming) == (work, slot.series.naming)
+        )
+        counts = [table["observations"].to_numpy() for chunk in chunks if (table := chunk.read())]
+        return float(np.nan_to_num(np.concatenate(counts)).mean())
+
     def _keep(self, chunk: ChunkFile) -> bool:
         """Take the file as it is, if a cell lacks all of its rows."""
         span = (chunk.start, chunk.stop)
@@ -176,7 +192,10 @@ class Store:
         self.manifest = self.manifest.model_copy(update={"versions": self._versions_behind_rows(earlier)})
         if earlier:
             self.manifest = self.manifest.model_copy(update={"cautions": earlier.cautions})
-            if self.manifest.model_copy(update={"created": earlier.created}).text() == earlier.text():
+            if (
+                self.manifest.model_copy(update={"created": earlier.created}).text()
+                == earlier.with_pilots({}, {}).text()
+            ):
                 self.manifest = earlier
                 return
         content = path.read_bytes() if path.exists() else b""
@@ -210,6 +229,11 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                 raise InputError(
                     f"{folder} is unfinished: {series.estimator} in cell {cell.number} lacks replication "
                     f"{reached}. Run the design into this folder again to carry on."
+                )
+            if series.truth_from == "pilot" and not series.estimated:
+                raise InputError(
+                    f"{folder} is unfinished: the pilot of cell {cell.number} has not given its truth. "
+                    "Run the design into this folder again to carry on."
                 )
             yield cell, series, pa.concat_tables(tables).slice(0, cell.replications)
 

@@ -1,13 +1,15 @@
 """manifest.json: all that is needed to read a folder's rows, and to say which release stored them."""
 
 import json
+import math
 import os
 import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
 
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, Section, TableSpec
 from harness.errors import InputError
@@ -20,6 +22,30 @@ class Record(Section):
     model_config = ConfigDict(extra="ignore")
 
 
+# NaN, which JSON spells null, until a pilot has given it.
+Pending = Annotated[
+    float,
+    Field(allow_inf_nan=True),
+    BeforeValidator(lambda value: math.nan if value is None else value),
+    PlainSerializer(lambda value: None if math.isnan(value) else value),
+]
+
+
+class TruthRecord(Record):
+    """How an estimated truth may err. Several series may share one, and then err together."""
+
+    stream: str  # equal for truths that rest on the same random numbers, or on the same given values
+    errors: list[list[float]]  # a row for each independent part, whose squares add up to the variances
+    runs: int | None = None  # of a pilot
+    steps: int | None = None  # kept from each run
+    warmup: int | None = None
+    doubts: list[str] = Field(default_factory=list)
+
+    @property
+    def se(self) -> list[float]:
+        return [math.hypot(*column) for column in zip(*self.errors, strict=True)]
+
+
 class SeriesRecord(Record):
     """One estimator in one cell."""
 
@@ -28,7 +54,9 @@ class SeriesRecord(Record):
     shape: str
     nominal: float
     names: list[str]
-    truth: list[float]
+    truth: list[Pending]
+    truth_from: Literal["theory", "given", "pilot"] = "theory"
+    estimated: str | None = None  # the key of its error in the manifest's truths
     draws: bool = False  # whether it is a plug-in that draws its own data
     second_opinion: bool = False  # whether another method is asked about its stop
     work: str  # keys the rows' values
@@ -47,6 +75,7 @@ class CellRecord(Record):
     warmup: int
     run_length: int | None  # of all runs together
     runs: int | None = None  # if every estimator is given this many
+    horizon: Literal["steady", "finite"] = "steady"
     replications: int
     pairing: str  # equal for two runs whose replications draw the same random numbers
     series: list[SeriesRecord]
@@ -65,6 +94,8 @@ class Manifest(Record):
     design_folder: str | None  # relative to the results; needed only to replay a plug-in
     levels: dict[str, list[Label]]
     cells: list[CellRecord]
+    truths: dict[str, TruthRecord] = Field(default_factory=dict)
+    quantities: dict[str, dict[str, str]] = Field(default_factory=dict)
     effects: EffectsSpec
     tables: list[TableSpec]
     published: list[PublishedFigure]
@@ -78,7 +109,32 @@ class Manifest(Record):
 
     @property
     def current_cautions(self) -> list[str]:
-        return list(dict.fromkeys(self.cautions[work] for work in self.works if work in self.cautions))
+        of_rows = (self.cautions[work] for work in self.works if work in self.cautions)
+        return list(
+            dict.fromkeys([*of_rows, *(text for each in self.truths.values() for text in each.doubts)])
+        )
+
+    def truth_se(self, series: SeriesRecord) -> list[float]:
+        if series.estimated:
+            return self.truths[series.estimated].se
+        return [math.nan if series.truth_from == "pilot" else 0.0] * len(series.names)
+
+    def with_pilots(
+        self, values: Mapping[tuple[int, str], tuple[str, list[float]]], truths: Mapping[str, TruthRecord]
+    ) -> "Manifest":
+        """With these results of pilots and no others. `values` has a key and a truth by cell and label."""
+
+        def settled(cell: CellRecord, series: SeriesRecord) -> SeriesRecord:
+            key, truth = values.get((cell.number, series.estimator), (None, [math.nan] * len(series.names)))
+            changes = {"estimated": key, "truth": truth} if series.truth_from == "pilot" else {}
+            return series.model_copy(update=changes)
+
+        cells = [
+            cell.model_copy(update={"series": [settled(cell, series) for series in cell.series]})
+            for cell in self.cells
+        ]
+        given = {key: each for key, each in self.truths.items() if each.runs is None}
+        return self.model_copy(update={"cells": cells, "truths": given | dict(truths)})
 
     def text(self) -> str:
         """JSON with a line for each key and for each item of a list, which keeps differences readable."""

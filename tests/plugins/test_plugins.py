@@ -138,7 +138,8 @@ def test_a_subclass_of_generator_is_a_plug_in(small, run):
         ({"estimators": ["no_such_module:f"]}, "ModuleNotFoundError"),
         ({"estimators": ["broken.py:f"]}, r"ZeroDivisionError.*broken.py, line 2"),
         ({"estimators": [{"type": "mine.py:iid", "inflat": 2}]}, "Did you mean 'inflate'"),
-        ({"generator": "mine.py:iid"}, "Add true_mean"),
+        ({"generator": "mine.py:iid"}, "cannot set up mine.py:iid"),
+        ({"generator": {"type": "mine.py:iid", "names": ["x"]}}, "truth: pilot.*Add true_mean"),
         (
             {"generator": "mine.py:noise", "estimators": [{"type": "mbm", "stop": {"precision": 1}}]},
             "that streams",

@@ -10,10 +10,11 @@ from scipy.special import ndtri
 from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average
-from harness.analysis.summary import wilson
+from harness.analysis.summary import coverage_limits
+from harness.design.quantities import of_measure
 from harness.design.schema import TableLine, TableSpec
 from harness.design.selection import matches
-from harness.design.vocabulary import MEASURE_QUANTITIES
+from harness.design.vocabulary import AVERAGE
 from harness.report.tables.design import level_texts
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
@@ -47,7 +48,7 @@ class TableEntry:
 
 
 def quantity_heading(quantity: str, spec: TableSpec) -> str:
-    scale = spec.scale.get(quantity)  # type: ignore[call-overload]
+    scale = spec.scale.get(quantity)
     name = quantity_name(quantity)
     if spec.relative_to:
         return f"{name.removesuffix(' (s)')} relative to {spec.relative_to}"
@@ -119,7 +120,7 @@ class FigureTables:
     def _has(self, cells: Sequence[CellRecord], estimator: str, measure: str | None) -> list[CellRecord]:
         having = [cell for cell in cells if (cell.number, estimator) in self._rowset]
         return [
-            c for c in having if measure is None or measure in self._rowset[c.number, estimator].series.names
+            c for c in having if measure in (None, AVERAGE, *self._rowset[c.number, estimator].series.names)
         ]
 
     def _entry(self, spec: TableSpec, cells: Sequence[CellRecord], line: TableLine) -> TableEntry:
@@ -140,8 +141,9 @@ class FigureTables:
         figure = average(figures).times(scale)
         star: Callable[[float], str] = lambda value: ""  # noqa: E731
         if line.quantity == "coverage" and len(cells) == 1 and scale == 1:
-            star = _star_rule(self._rowset[cells[0].number, line.estimator].series.nominal, spec.stars)
-            low, high = wilson(figure.value, cells[0].replications)
+            rows = self._rowset[cells[0].number, line.estimator]
+            star = _star_rule(rows.series.nominal, spec.stars)
+            low, high = coverage_limits(self._rowset, rows)
             measured = with_interval(figure.value, low, high, star(figure.value))
         else:
             measured = _with_doubt(figure)
@@ -155,7 +157,7 @@ class FigureTables:
         subject = (
             line.estimator,
             line.quantity,
-            line.measure if line.quantity in MEASURE_QUANTITIES else None,
+            line.measure if of_measure(line.quantity) else None,
         )
         if found := self._published.get((numbers, *subject)):
             figure, verdict = found
@@ -184,11 +186,12 @@ def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[TableLine]:
     measures: dict[str, dict[str, None]] = {}
     for series in (series for cell in cells for series in cell.series):
         measures.setdefault(series.estimator, {}).update(dict.fromkeys(series.names))
+    averaged = dict.fromkeys({AVERAGE}.intersection(spec.measures or ()))
     return [
         TableLine(quantity=quantity, estimator=estimator, measure=measure)
         for quantity in spec.show
         for estimator in spec.estimators or measures
-        for measure in (measures[estimator] if quantity in MEASURE_QUANTITIES else [None])
+        for measure in (measures[estimator] | averaged if of_measure(quantity) else [None])
         if measure is None or measure in (spec.measures or [measure])
     ]
 
@@ -237,9 +240,12 @@ def _assembled(
 
 def _notes(spec: TableSpec, table: Table, cells: Sequence[CellRecord]) -> list[str]:
     text = "".join(cell for row in table.rows for cell in row[table.label_columns :])
+    widened = ", widened for the truth's error" * any(
+        each.estimated for cell in cells for each in cell.series
+    )
     legend = [
         f"Measured on {replications(cells)} at each design point." if cells else "",
-        "Brackets hold 95% Wilson intervals." * ("[" in text),
+        f"Brackets hold 95% Wilson intervals{widened}." * ("[" in text),
         "± is one Monte Carlo standard error." * ("±" in text),
         f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications." * ("*" in text),
         f"{DOUBTFUL} marks a mean with so long a tail that its error is doubtful." * (DOUBTFUL in text),

@@ -1,0 +1,81 @@
+"""A model that is written as a Python generator, which yields one step after another."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, is_dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from generators.core.output import Output, default_names
+from generators.core.parameters import ParameterError
+
+
+def yields(target: Any) -> bool:
+    return inspect.isgeneratorfunction(target) or inspect.isgeneratorfunction(inspect.unwrap(target))
+
+
+def _by_name(step: Any) -> Mapping[Any, Any] | None:
+    if hasattr(step, "keys"):
+        return step
+    if hasattr(step, "_asdict"):
+        return step._asdict()
+    return vars(step) if is_dataclass(step) else None
+
+
+def _values(step: Any, names: tuple[str, ...]) -> list[float]:
+    """Copied at once, since a model may change one object and yield it again."""
+    named = _by_name(step)
+    if named is None:
+        values = list(step) if isinstance(step, tuple | list) or np.ndim(step) else [step]
+    elif lacking := [name for name in names if name not in named]:
+        raise ValueError(f"a step has no '{lacking[0]}'. Yield the same keys each time, as text")
+    else:
+        values = [named[name] for name in names]
+    if len(values) != len(names):
+        raise ValueError(f"a step has {len(values)} values, but the measures are {', '.join(names)}")
+    try:
+        return [float(value) for value in values]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"a step is {repr(step)[:80]}, which holds more than numbers. Yield a number, or a tuple or "
+            "dict of numbers. Of a dict, names chooses the keys to keep"
+        ) from None
+
+
+def names_yielded(steps: Iterator[Any]) -> tuple[str, ...]:
+    """The measures, as the first step shows them."""
+    for step in steps:
+        named = _by_name(step)
+        size = len(step) if isinstance(step, tuple | list) else np.size(step)
+        names = default_names(size) if named is None else tuple(map(str, named.keys()))
+        try:
+            if _values(step, names):
+                return names
+        except ValueError as error:
+            raise ParameterError(f"{error}.", "type") from None
+        break
+    raise ParameterError(
+        "its first run yields no value. Yield each step's, or list the measures as names.", "type"
+    )
+
+
+@dataclass
+class YieldedSteps:
+    steps: Iterator[Any]
+    names: tuple[str, ...]
+    count: int = 0
+
+    def up_to(self, steps: int) -> Output:
+        rows = [_values(step, self.names) for step in islice(self.steps, steps)]
+        self.count += len(rows)
+        return Output(np.array(rows).reshape(len(rows), len(self.names)), names=self.names)
+
+    def draw(self, steps: int) -> Output:
+        if len(output := self.up_to(steps)) < steps:
+            raise ValueError(
+                f"the generator ended after {self.count:,} steps, and more were wanted. Let it go on "
+                "for ever, or add horizon: finite if its runs end of themselves"
+            )
+        return output

@@ -1,0 +1,141 @@
+"""Models that yield one step after another, and runs of a finite horizon."""
+
+import math
+from collections import namedtuple
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import harness
+from generators import Output
+from harness.design.reader import read_design
+
+Pair = namedtuple("Pair", "wait late")
+
+
+@dataclass
+class Visit:
+    wait: float
+    late: bool
+
+
+FORMS = {
+    "number": (lambda x: x, ["x1"]),
+    "tuple": (lambda x: (x, x > 0), ["x1", "x2"]),
+    "array": (lambda x: np.array([x, x > 0]), ["x1", "x2"]),
+    "dict": (lambda x: {"wait": x, "late": x > 0} if x > -0.5 else {"late": False, "wait": x}, None),
+    "named": (lambda x: Pair(x, x > 0), ["wait", "late"]),
+    "dataclass": (lambda x: Visit(x, x > 0), ["wait", "late"]),
+}
+
+
+def steps(rng, form="number"):
+    while True:
+        yield FORMS[form][0](rng.normal())
+
+
+def at_once(rng, count):
+    return rng.normal(size=count)
+
+
+def design(generator, **changes):
+    return {
+        "generator": generator,
+        "run_length": 100,
+        "replications": 20,
+        "estimators": ["s20"],
+        "truth": "pilot",
+    } | changes
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_measures_are_found_from_what_is_yielded(form):
+    model = read_design(design({"type": steps, "form": form})).cells[0].generator
+    assert list(model.names) == (FORMS[form][1] or ["wait", "late"])
+    drawn = np.random.default_rng(3).normal(size=30)[10:]
+    expected = np.array([drawn, drawn > 0]).T[:, : len(model.names)]
+    assert np.array_equal(model.simulate(20, 3, warmup=10).sums, expected)
+
+
+def test_an_object_that_is_yielded_again_is_copied_and_names_choose_its_keys():
+    def reused(rng):
+        state = {"kind": "urgent", "count": 0, "noise": 0}
+        while True:
+            state["count"] += 1
+            yield state
+
+    model = read_design(design({"type": reused, "names": ["count"]})).cells[0].generator
+    assert model.simulate(3).sums.ravel().tolist() == [1, 2, 3]
+    with pytest.raises(harness.InputError, match=r"more than numbers.*names chooses the keys"):
+        read_design(design(reused))
+
+
+def test_theory_may_cover_some_of_the_measures():
+    model = {"type": steps, "form": "named", "true_mean": {"late": 0.5}}
+    (cell,) = read_design(design(model, truth={"wait": 0.25})).cells
+    assert cell.entries["s20"].truth.value.tolist() == [0.25, 0.5]
+    with pytest.raises(harness.InputError, match="no exact value of 'wait'"):
+        read_design(design(model, truth="theory"))
+
+
+def two_stage(run: harness.Run):
+    x = np.concatenate([run.draw(30), run.draw(40)])
+    return stats.ttest_1samp(x, 0).confidence_interval()
+
+
+def test_it_serves_fixed_lengths_stops_and_procedures_that_draw(run):
+    stopped = {"type": "mbm", "stop": {"precision": 0.2, "absolute": True, "min_observations": 100}}
+    whole = design(steps, estimators=["s20", stopped, two_stage], warmup=5)
+    results = run(whole)
+    assert not results.summary.failures.any()
+    assert (results.measures.truth.abs() < 3.5 * results.measures.truth_se).all()
+    data = harness.replay(whole, replication=0).data.sums
+    assert results.replications.query("estimator == 'two_stage'").low_1.iloc[0] == pytest.approx(
+        stats.ttest_1samp(data[:70, 0], 0).confidence_interval().low
+    )
+
+
+def test_a_function_of_the_earlier_form_needs_no_true_mean_either(run):
+    assert run(design(at_once)).measures.measure.tolist() == ["x1"]
+
+
+def day(rng):
+    """One or three steps, each as large as their number: a run's mean averages 2, the pooled steps 2.5."""
+    count = rng.choice([1, 3])
+    for _ in range(count):
+        yield count + rng.normal()
+
+
+def weighted_day(rng, steps):
+    count = rng.choice([1, 3], steps)
+    return Output(count * (count + rng.normal(size=steps)), count)
+
+
+def student(x: np.ndarray):
+    return harness.Interval(*stats.ttest_1samp(x, 0).confidence_interval(), x.mean())
+
+
+@pytest.mark.parametrize(("model", "length"), [(day, 10), (weighted_day, 1)])
+def test_a_finite_horizon_averages_each_runs_own_mean(run, model, length):
+    whole = design(model, horizon="finite", runs=2, run_length=length, replications=200)
+    results = run(whole | {"estimators": ["replications", student]})
+    assert abs(results.measures.truth[0] - 2) < 3 * results.measures.truth_se[0] < 0.25
+    ours, scipys = (rows.low_1.to_numpy() for _, rows in results.replications.groupby("estimator"))
+    assert ours == pytest.approx(scipys)
+
+
+def test_a_finite_horizon_has_the_truth_of_its_own_window(run):
+    model = {"type": "varma", "ar": [0.9], "start": [50]}
+    whole = design(model, horizon="finite", factors={"n": [5, 20]}, run_length="$n", warmup=3)
+    results = run(whole | {"estimators": [{"type": "replications", "runs": 4}]})
+    exact = np.array([np.mean(50 * 0.9 ** np.arange(3, 3 + n)) for n in (5, 20)])
+    assert (np.abs(results.measures.truth - exact) < 3 * results.measures.truth_se).all()
+    assert results.summary.observations.tolist() == [20, 80]
+
+
+def test_runs_with_starts_of_their_own_share_the_pilot_equally(run):
+    model = {"type": "varma", "ar": [0.5], "start": {"spread": [0, 6]}}
+    results = run(design(model, horizon="finite", runs=3, run_length=1, estimators=["replications"]))
+    assert math.isclose(results.measures.truth[0], 3)
