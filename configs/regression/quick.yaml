@@ -32,6 +32,10 @@ factors:
         - {type: obm, batch_size: liu, lugsail: {r: 2, c: 0.5}, repair: nearest, critical: chi_square, label: composed}
         - {type: mbm, batch_size: sqrt, stop: {rule: volume, precision: 0.2}, label: volume stop}
         - oracle
+        - sectioning
+        - heidelberger_welch
+        - skart
+        - {type: skart, precision: 0.2, absolute: true, label: sequential skart}
     queue:
       generator: {type: mm1, load: 0.5}
       estimators:

@@ -12,7 +12,7 @@ ESTIMATORS = (
     *("auto", "bbm", "mbm", "spectral"),
     *("regenerative", "batch_ratio", "stratified", "proportion"),
     *("obm", "lugsail", "bartlett", "tukey", "parzen", "quadratic_spectral", "cosine", "area"),
-    *("initial_sequence", "autoregressive", "replications", "oracle"),
+    *("initial_sequence", "autoregressive", "replications", "sectioning", "oracle"),
 )
 # Written as plug-ins are, and so kept in harness/field, above the interface that they use.
 FIELD = ("skart", "heidelberger_welch")

@@ -51,7 +51,9 @@ def skart(
     size = max(size, (len(x) - warmup) // count)
     while True:
         x = at_least(warmup + count * size)
-        low, high, mean = _limits(_means(x[-count * size :], size), math.ceil(warmup / size), confidence)
+        low, high, mean = adjusted_limits(
+            _means(x[-count * size :], size), math.ceil(warmup / size), confidence
+        )
         side = max(high - mean, mean - low)
         if precision is None or side <= (allowed := precision * (1 if absolute else abs(mean))):
             return SkartInterval(low, high, mean, warmup)
@@ -79,7 +81,7 @@ def n_skart(x: np.ndarray, confidence: float) -> SkartInterval:
     count = min(int(growth * count), MOST_BATCHES)
     size = kept // count if count == MOST_BATCHES else int(growth * size)
     warmup = len(x) - count * size
-    limits = _limits(_means(x[warmup:], size), math.ceil(warmup / size), confidence)
+    limits = adjusted_limits(_means(x[warmup:], size), math.ceil(warmup / size), confidence)
     return SkartInterval(*limits, warmup, too_short=not passed)
 
 
@@ -105,12 +107,16 @@ def _spacer(means: np.ndarray) -> tuple[int, bool]:
     return most, False
 
 
-def _limits(means: np.ndarray, spacer: int, confidence: float) -> tuple[float, float, float]:
+def adjusted_limits(
+    means: np.ndarray, spacer: int, confidence: float, least_inflation: float = 0
+) -> tuple[float, float, float]:
+    """Low, high and the estimate, from batch means that are all but independent with `spacer` between."""
     mean = means.mean()
     errors = means - mean
     correlation = errors[1:] @ errors[:-1] / (errors @ errors or 1)
     spaced = means[:: -min(spacer + 1, (len(means) - 1) // 2)]  # a skewness needs three
-    error = math.sqrt((1 + correlation) / (1 - correlation) * spaced.var(ddof=1) / len(means))
+    inflation = max((1 + correlation) / (1 - correlation), least_inflation)
+    error = math.sqrt(inflation * spaced.var(ddof=1) / len(means))
     g = _skewness(spaced) / (6 * math.sqrt(len(spaced)))
     z = stdtrit(len(spaced) - 1, (1 + confidence) / 2) * np.array([1, -1])
     # G(z), rearranged so that it holds at g = 0 too.

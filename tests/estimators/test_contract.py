@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from generators.core.output import Output
-from harness.estimators.registry import ESTIMATORS, find_method
+from harness.estimators.registry import BUILT_IN, ESTIMATORS, find_method
 from harness.regions.estimate import NoRegion, Status
 
 NAMES = ("first", "second", "third")
@@ -33,6 +33,7 @@ EXAMPLES = {
     "initial_sequence": [{}, {"form": "correlation", "batch_size": "cube_root"}],
     "cosine": [{}, {"v": "auto"}],
     "autoregressive": [{}, {"order": 2}],
+    "sectioning": [{}, {"batches": 12}],
     "replications": [{}, {"runs": 10, "form": "mean_of_ratios"}],
 }
 CASES = [
@@ -86,7 +87,7 @@ def test_every_estimator_has_an_example():
     assert EXAMPLES.keys() == set(ESTIMATORS) - {"oracle"}  # which is told the covariance, in its units
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_docstring_opens_with_a_summary_line(name):
     summary, blank, *_ = find_method(name)[0].function.__doc__.splitlines()
     assert summary.endswith(".")
