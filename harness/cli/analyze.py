@@ -1,6 +1,5 @@
 """`harness analyze`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -72,6 +71,12 @@ def analyze(
     contrast: Annotated[
         list[str] | None, _option("[NAME=]SUM", "Estimate a compound, such as gap=a-0.5*b. Repeatable.")
     ] = None,
+    target: Annotated[
+        list[str] | None,
+        _option(
+            "NAME=EXPRESSION", "Estimate this in place of the means: 'p90=quantile(wait, 0.9)'. Repeatable."
+        ),
+    ] = None,
     compare: Annotated[
         list[str] | None,
         _option("FILE2", "Estimate FILE's means less those of FILE2. Repeat it for several runs."),
@@ -104,18 +109,19 @@ def analyze(
     inputs = [Path(file) for file in [*files, *(compare or [])]]
     parse.check_plot_path(plot, inputs)
     chosen = parse.items(columns or []), parse.items(exclude or []), parse.weights(weight or [])
-    expressions = [text.partition("=")[2] or text for text in contrast or []]
-    ranged = [
-        item.partition("=")[0] for item in parse.items([*(acceptable or []), test_mean or ""]) if "=" in item
-    ]
-    roles = Roles(*chosen, totals, time, cycle, stratum, replication, names_from, single_run)
+    options = parse.estimator_options(option or []) | ({"region": region} if region else {})
+    if targets := parse.targets(target or []):
+        options["targets"] = targets
+    expressions = [*targets.values(), *(text.partition("=")[2] or text for text in contrast or [])]
+    expressions += [str(options[key]) for key in ("measures", "compounds") if key in options]
+    formulas = parse.formulas(expressions, [*(acceptable or []), test_mean or ""])
     request = Request(
         systems=[files, compare] if compare else [files],
-        roles=replace(roles, formulas=expressions or ranged),
+        roles=Roles(*chosen, totals, time, cycle, stratum, replication, names_from, single_run, formulas),
         file_format=FileFormat(sheet, encoding, delimiter, decimal, header, skip_rows, block),
         method=method,
         confidence=confidence,
-        options=parse.estimator_options(option or []) | ({"region": region} if region else {}),
+        options=options,
         warmup=parse.warmup(warmup),
         paired=paired,
         proportions=proportions,

@@ -79,17 +79,16 @@ def _replace_warnings(region: Region, code: str, text: str, details: dict[str, i
 
 
 def _means(output: Output, terms: Mapping[str, float], edges: np.ndarray) -> Floats:
-    """Of a compound, between each row of edges' neighbours, pooled over those rows. NaN without weight."""
+    """A compound's mean in each stretch, over all runs. `edges` has a row for each run."""
     means = np.zeros(edges.shape[1] - 1)
     for name, coefficient in terms.items():
         at = output.names.index(name)
-        # One more row lets an edge lie at the very end.
         sums, weights = (
-            np.add.reduceat(np.append(each[: edges.max(), at], 0), edges.ravel()).reshape(edges.shape)[:, :-1]
+            np.append(np.add.reduceat(each[: edges[-1, -1], at], edges.ravel()[:-1]), 0).reshape(edges.shape)
             for each in (output.sums, output.full_weights())
         )
         with np.errstate(all="ignore"):
-            means += coefficient * sums.sum(axis=0) / weights.sum(axis=0)
+            means += coefficient * sums[:, :-1].sum(axis=0) / weights[:, :-1].sum(axis=0)
     return means
 
 

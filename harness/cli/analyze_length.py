@@ -9,7 +9,7 @@ from harness.report.region_text import Analysis, Projection
 # Below so many independent rows' worth, a shorter run would give no interval to trust.
 _FEWEST_EFFECTIVE = 100
 _FEWEST_RUNS = 5
-_TOO_SHORT = {"short_run", "correlated_batches", "untested_batches"}
+_TOO_SHORT = {"short_run", "correlated_batches", "untested_batches", "few_events"}
 _NARROWING_SLOWLY = {"long_memory", "heavy_tails", "runs_disagree"}
 
 
@@ -49,7 +49,9 @@ def projection(analysis: Analysis, precision: float, *, absolute: bool, by_runs:
 
     runs, rows = analysis.runs, sum(map(len, analysis.outputs[: 1 if analysis.paired else 2]))
     kept, marked = rows - runs * analysis.warmup, runs > len(analysis.outputs) - analysis.paired
-    if by_runs:
+    if region.shape == "limits":
+        least = 1.0  # nothing shows how few rows would still give such limits
+    elif by_runs:
         least = _FEWEST_RUNS / (runs if marked else kept)
     else:
         least = _FEWEST_EFFECTIVE / (size if (size := region.effective_sample_size) > 0 else kept)

@@ -96,6 +96,23 @@ def compounds(texts: Sequence[str], names: Sequence[str]) -> dict[str, dict[str,
     return result
 
 
+def targets(texts: Sequence[str]) -> dict[str, str]:
+    """Each expression under its name, or else under its own text. An = within brackets is a comparison."""
+    result: dict[str, str] = {}
+    for text in map(as_typed, texts):
+        named = re.fullmatch(r"(?s)([^=(]*)=(.*)", text)
+        name, expression = (" ".join(named[1].split()), named[2]) if named else (text.strip(), text)
+        if not name or name in result:
+            raise InputError(f"--target '{text}' needs a name of its own, as in 'p90=quantile(wait, 0.9)'.")
+        result[name] = expression.strip()
+    return result
+
+
+def formulas(expressions: Sequence[str], assignments: Sequence[str]) -> list[str]:
+    """The texts that may name columns: the expressions, or without any, the names in NAME=VALUE lists."""
+    return list(expressions) or [item.partition("=")[0] for item in items(assignments) if "=" in item]
+
+
 def check_plot_path(path: Path | None, inputs: Sequence[Path]) -> None:
     """Before a long read, not after it."""
     if path is None:

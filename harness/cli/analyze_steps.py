@@ -9,7 +9,7 @@ from harness.cli.analyze_doubts import Watched, joint_width_notice, review
 from harness.cli.analyze_length import projection
 from harness.components.runs import delete_warmup, mser5
 from harness.datafiles.reading import Reading, read_systems
-from harness.datafiles.roles.given import Roles
+from harness.datafiles.roles.given import Roles, mentions
 from harness.datafiles.roles.run_codes import without_guessed_runs
 from harness.datafiles.roles.wide_tables import without_constants
 from harness.datafiles.source import FileFormat, Notify, display_name, first_of
@@ -50,6 +50,10 @@ class Request:
             )
         if not 0 < self.confidence < 1:
             raise InputError(f"--confidence is between 0 and 1, such as 0.95, not {self.confidence:g}.")
+        if self.contrasts and "targets" in self.options:
+            raise InputError(
+                "give --target or --contrast, not both. A target can be a sum: mean(a) - mean(b)."
+            )
         if self.paired and len(self.systems) == 1:
             raise InputError("--paired needs a second file. Name it with --compare.")
         if sum(files.count("-") for files in self.systems) > 1:
@@ -100,7 +104,8 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
         notices=notices,
         test_mean=mean,
         acceptable=parse.ranges(request.acceptable, region.names),
-        plain=not request.contrasts,
+        individual=request.options.get("region") == "individual",
+        plain=not (request.contrasts or {"targets", "compounds"} & set(request.options)),
     )
     if request.precision is None:
         return analysis
@@ -113,9 +118,8 @@ def _settled(request: Request, readings: list[Reading], notice: Notify) -> list[
     outputs = [reading.output for reading in readings]
     steps = max(map(mser5, outputs)) if request.warmup == "auto" else request.warmup
     rests = [delete_warmup(output, steps) for output in outputs]
-    names = without_constants(rests, request.roles, lambda text: notice(f"after the warm-up, {text}"))[
-        0
-    ].names
+    varying = without_constants(rests, request.roles, lambda text: notice(f"after the warm-up, {text}"))
+    names = varying[0].names
     if names == outputs[0].names:
         return None
     return [replace(reading, output=reading.output.select(names)) for reading in readings]
@@ -124,6 +128,12 @@ def _settled(request: Request, readings: list[Reading], notice: Notify) -> list[
 def _watched(request: Request, names: tuple[str, ...], region: Region) -> Watched:
     if request.contrasts:
         return parse.compounds(request.contrasts, names)
+    if "targets" in request.options:
+        # Two clocks drift, though a target of both may not.
+        read = [
+            [name for name in names if mentions(text, name)] for text in request.options["targets"].values()
+        ]
+        return {name: {name: 1.0} for name in names if [name] in read}
     return {name: {name: 1.0} for name in names if name in region.names}
 
 

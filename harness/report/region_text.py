@@ -54,6 +54,7 @@ class Analysis:
     test_mean: list[float] | None = None
     acceptable: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     plain: bool = True  # the region is of the output's own means, not of compounds or targets
+    individual: bool = False  # each interval was asked to hold by itself
     projection: Projection | None = None
 
     @property
@@ -103,9 +104,14 @@ def as_text(analysis: Analysis) -> str:
     filled = [
         column for column in zip(*rows, strict=True) if set(column[1:]) != {"-"} or column[0] == "measure"
     ]
-    reach = "one at a time, not together" if region.shape == "individual" else "simultaneously"
+    reach = (
+        "one at a time, not together"
+        if analysis.individual or region.shape == "individual"
+        else "simultaneously"
+    )
     # Only its author knows whether a plug-in's limits hold together.
-    holding = [f"The intervals hold {reach}."] if len(region.names) > 1 and region.shape != "limits" else []
+    known = region.shape != "limits" or analysis.method.isidentifier()
+    holding = [f"The intervals hold {reach}."] * (known and len(region.names) > 1)
     facts = [f"{label}: {printable(value)}" for label, value in _facts(analysis).items()]
     return "\n".join([analysis.title, "", *_aligned(filled), "", *holding, *facts])
 

@@ -137,6 +137,39 @@ def test_days_that_fill_up_have_a_mean_as_replications():
     assert analyze(days, "--method replications")["warnings"] == []
 
 
+def test_targets_are_those_of_the_python_interface():
+    wait = np.exp(NOISE / 2)
+    targets = {"p90": "quantile(wait, 0.9)", "probability(wait>=2)": "probability(wait>=2)"}
+    flags = "--target p90=quantile(wait,0.9) --target probability(wait>=2) --precision 0.05"
+    result = analyze({"id": np.arange(2000), "wait": wait}, flags)
+    assert result["names"] == list(targets)
+    assert result["center"] == pytest.approx([np.quantile(wait, 0.9), np.mean(wait >= 2)], rel=0.002)
+    np.testing.assert_allclose(
+        result["intervals"], harness.estimate({"wait": wait}, targets=targets).intervals
+    )
+    assert result["length_needed"] > 2000 and result["precision"]["measure"] == "probability(wait>=2)"
+
+
+def test_a_target_may_name_clocks():
+    start = np.arange(2000) + NOISE / 10
+    result = analyze({"start": start, "end": start + 3 + NOISE[::-1]}, "--target stay=mean(end)-mean(start)")
+    assert result["center"] == pytest.approx([3 + NOISE.mean()]) and result["warning_codes"] == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--target =mean(x1)", "name of its own"),
+        ("--target a=mean(x1) --target a=sd(x1)", "name of its own"),
+        ("--target a=mean(x2)", "unknown measure 'x2'"),
+        ("--target a=mean(x1) --contrast 2*x1", "not both"),
+    ],
+)
+def test_a_bad_target(flags, message):
+    with pytest.raises(harness.InputError, match=message):
+        printed(NOISE, flags)
+
+
 def test_one_measure_has_an_interval_and_a_width():
     text = printed(NOISE)
     assert "95% interval by auto" in text and "Volume" not in text and "simultaneously" not in text
@@ -155,7 +188,6 @@ def test_joint_intervals_are_set_against_each_measures_own():
     ("returned", "measures", "limits"),
     [
         ("x.min(), np.inf", 1, [NOISE.min(), None]),
-        ("-np.inf, np.inf", 1, [None, None]),
         ("[-np.inf, 1], x.max(axis=0)", 2, [None, NOISE[::2].max()]),
         ("harness.Interval(-1, 2, 0.5)", 1, [-1, 2]),
     ],

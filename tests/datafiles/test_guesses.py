@@ -48,11 +48,12 @@ def test_a_guess_gives_way_where_it_would_leave_nothing(read, notices):
     assert read("\n".join(map(str, ROWS + 3 * WAIT))).names == ("x1",)
     assert sum("for want of another measure" in notice for notice in notices) == 2
     assert read(csv(day=ROWS // 40)).names == ("day",)
+    assert read(csv(load=ROWS // 40, a=WAIT, w=WAIT), weight={"load": "w"}).names == ("load", "a")
 
 
 def test_a_guess_in_one_file_holds_for_the_others(tmp_path):
-    (tmp_path / "a").write_text(csv(load=ROWS // 40, wait=WAIT))
-    (tmp_path / "b").write_text(csv(load=ROWS // 50, wait=WAIT))
+    (tmp_path / "a").write_text(csv(load=ROWS // 40, day=ROWS // 30, wait=WAIT))
+    (tmp_path / "b").write_text(csv(load=ROWS // 50, day=ROWS // 500, wait=WAIT))
     assert read_output([tmp_path / "a", tmp_path / "b"], notify=len).names == ("wait",)
 
 

@@ -37,7 +37,8 @@ class Roles:
                 raise InputError(f"give --{first} or --{second}, not both: {reason}.".replace("_", "-"))
 
     def needs(self, name: str) -> bool:
-        return any(mentions(formula, name) for formula in self.formulas)
+        weighted = self.weight if isinstance(self.weight, Mapping) else ()
+        return name in weighted or any(mentions(formula, name) for formula in self.formulas)
 
     @property
     def weights(self) -> list[str]:

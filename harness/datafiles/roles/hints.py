@@ -29,7 +29,7 @@ def sampler_weight(table: DataTable, taken: Collection[Column]) -> str | None:
 
 def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) -> list[Column]:
     """Columns such as `day`, whose rows come in groups. Only the user knows if each group starts afresh."""
-    found = []
+    found = {}
     for column in table.columns:
         if column in taken or column in runs.columns or not vocabulary.OCCASION.fullmatch(column.name):
             continue
@@ -38,13 +38,17 @@ def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) 
             continue
         starts = patterns.stretches(labels)
         if 1 < len(starts) <= len(labels) / 2 and len(np.unique(labels[starts])) == len(starts):
-            found.append(column)
-            table.source.notice(
-                f"'{column.name}' parts the rows into {len(starts):,} groups, so is no measure. If each is "
-                f"an independent run, give --replication {quote(column.name)}"
-            )
-    rest = [each for each in table.columns if each not in found and len(each.values)]
-    return found if any(np.ptp(table.values(each)) != 0 for each in rest) else []
+            found[column] = len(starts)
+    rest = (table.values(each) for each in table.columns if each not in found and len(each.values))
+    if not found or all(np.ptp(values) == 0 for values in rest):
+        return []
+    for column, count in found.items():
+        table.doubted.append(column.name)
+        table.source.notice(
+            f"left out column '{column.name}': it parts the rows into {count:,} groups. If each is an "
+            f"independent run, give --replication {quote(column.name)}"
+        )
+    return list(found)
 
 
 def point_out(table: DataTable, measures: list[Column], runs: RunLayout, *, weighted: bool) -> None:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from textwrap import fill
 
@@ -40,21 +40,23 @@ def save_plot(analysis: Analysis, path: Path, inputs: Iterable[Path]) -> None:
     write_output(path, picture.getvalue(), inputs)
 
 
-def region_outline(region: Region) -> Floats:
+def region_outline(region: Region, marked: Sequence[float] | None = None) -> Floats:
     """Points around the region's shadow on its first two coordinates: a row each for x and y."""
     if region.shape != "hotelling":
-        return np.take_along_axis(_drawn_limits(region)[:2], np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]), 1)
+        return np.take_along_axis(
+            _drawn_limits(region, marked)[:2], np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]), 1
+        )
     angles = np.linspace(0, 2 * np.pi, 361)
     lag = np.arccos(np.clip(region.correlation[0, 1], -1, 1))
     unit = np.array([np.cos(angles), np.cos(angles - lag)])
     return region.intervals[:2].mean(axis=1, keepdims=True) + region.half_widths[:2, None] * unit
 
 
-def _drawn_limits(region: Region) -> Floats:
-    """An open side ends well beyond all that is finite."""
+def _drawn_limits(region: Region, marked: Sequence[float] | None) -> Floats:
+    """An open side ends well beyond the other, the estimate and the `marked` point."""
     limits = region.intervals
-    for ends, center in zip(limits, region.center, strict=True):
-        known = [each for each in (*ends, center) if np.isfinite(each)] or [0.0]
+    for ends, *points in zip(limits, region.center, marked or region.center, strict=True):
+        known = [each for each in (*ends, *points) if np.isfinite(each)] or [0.0]
         reach = 2 * np.ptp(known) or abs(known[0]) or 1.0
         ends[:] = np.clip(ends, min(known) - reach, max(known) + reach)
     return limits
@@ -125,13 +127,14 @@ def _local_means(output: Output, name: str) -> tuple[Floats, Floats, int]:
 def _draw_region(axes: Axes, analysis: Analysis) -> None:
     region = analysis.region
     count = len(region.names)
-    limits, is_open = _drawn_limits(region), np.isinf(region.intervals)
+    marked = analysis.test_mean or ([0.0] * count if len(analysis.outputs) == 2 else None)
+    limits, is_open = _drawn_limits(region, marked), np.isinf(region.intervals)
     if count == 1:
         axes.plot(limits[0], [0, 0], color=_REGION_COLOUR)
         axes.plot(limits[0, ~is_open[0]], np.zeros(2)[~is_open[0]], "|", color=_REGION_COLOUR, ms=16)
         axes.set_yticks([])
     else:
-        outline = region_outline(region)
+        outline = region_outline(region, marked)
         edge = "none" if is_open[:2].any() else _REGION_COLOUR
         axes.fill(*outline, facecolor=(_REGION_COLOUR, 0.25), edgecolor=edge)
         axes.set_ylabel(_label(region.names[1], 45))
@@ -142,10 +145,8 @@ def _draw_region(axes: Axes, analysis: Analysis) -> None:
     points = {}
     if np.isfinite(region.center[:2]).all():
         points["estimate"] = region.center.tolist(), "o", _REGION_COLOUR
-    if analysis.test_mean is not None:
-        points["tested mean"] = analysis.test_mean, "x", "black"
-    elif len(analysis.outputs) == 2:
-        points["no difference"] = [0.0, 0.0], "x", "black"
+    if marked:
+        points["tested mean" if analysis.test_mean else "no difference"] = marked, "x", "black"
     for label, (point, marker, colour) in points.items():
         axes.plot(point[0], point[1] if count > 1 else 0, marker, color=colour, label=label)
     axes.set_xlabel(_label(region.names[0], 45))
@@ -154,7 +155,7 @@ def _draw_region(axes: Axes, analysis: Analysis) -> None:
     axes.locator_params(axis="x", nbins=5)
     axes.margins(0.15)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(frameon=False)
+        axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 
 def _label(name: str, width: int) -> str:
