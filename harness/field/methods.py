@@ -44,24 +44,29 @@ def _n_skart(output: Output, /, *, confidence: float) -> Estimate:
 
 
 @wraps(skart)
-def _skart(draw: Draw, names: tuple[str, ...], /, *, confidence: float, **options: Any) -> Estimate:
+def _skart(
+    draw: Draw, names: tuple[str, ...], /, *, confidence: float, precision: float | None, absolute: bool
+) -> Estimate:
     """Each measure stops by itself, and the run is as long as the slowest needs."""
     held = np.empty((0, len(names)))
 
-    def run_of(column: int) -> Run:
-        def from_held(steps: int) -> Floats:
-            nonlocal held
-            if (missing := run.steps + steps - len(held)) > 0:
-                held = np.concatenate([held, draw(missing)])
-                if not np.isfinite(held[-missing:]).all():
-                    check_observed(Output(held, names=names))
-            return held[run.steps : run.steps + steps, column : column + 1]
+    def first(steps: int) -> Floats:
+        nonlocal held
+        if (missing := steps - len(held)) > 0:
+            held = np.concatenate([held, draw(missing)])
+            if not np.isfinite(held[-missing:]).all():
+                check_observed(Output(held, names=names))
+        return held[:steps]
 
-        run = Run(from_held, (names[column],))
-        return run
+    # In these units squares neither overflow nor underflow, and a power of two costs no digits.
+    units = np.ldexp(0.5, np.frexp(np.abs(first(FIRST_BATCHES)).max(axis=0))[1])
 
-    level = 1 - (1 - confidence) / len(names)
-    estimate = _box([skart(run_of(column), level, **options) for column in range(len(names))])
+    def interval(column: int, unit: float) -> SkartInterval:
+        run: Run = Run(lambda steps: first(run.steps + steps)[run.steps :, [column]] / unit, (names[column],))
+        asked = precision / unit if precision and absolute else precision
+        return skart(run, 1 - (1 - confidence) / len(names), asked, absolute)
+
+    estimate = _box([interval(*each) for each in enumerate(units)], scale=units)
     estimate.observations = len(held)
     return estimate
 

@@ -115,6 +115,8 @@ def adjusted_limits(
     errors = means - mean
     correlation = errors[1:] @ errors[:-1] / (errors @ errors or 1)
     spaced = means[:: -min(spacer + 1, (len(means) - 1) // 2)]  # a skewness needs three
+    if not np.ptp(spaced):  # they have missed every one of some rare events
+        spaced = means
     inflation = max((1 + correlation) / (1 - correlation), least_inflation)
     error = math.sqrt(inflation * spaced.var(ddof=1) / len(means))
     g = _skewness(spaced) / (6 * math.sqrt(len(spaced)))

@@ -110,6 +110,18 @@ def test_bad_data_get_a_status(name, options):
         assert caught.value.status == ("not_converged" if options and status != "not_finite" else status)
 
 
+@pytest.mark.parametrize(("name", "options"), FORMS)
+def test_units_change_nothing(name, options):
+    x = generators.create(**QUEUE).simulate(60_000, 11).sums
+    for unit in 1e-200, 1e200:
+        region = harness.estimate(x * unit, name, **options)
+        assert_allclose(region.intervals / unit, harness.estimate(x, name, **options).intervals)
+
+
+def test_a_rare_event_between_the_spaced_batches_still_gives_a_width():
+    assert harness.estimate(1.0 * (np.arange(9000) == 8000), "skart").half_widths[0] > 1e-5
+
+
 def test_a_mean_of_zero_needs_an_absolute_precision():
     x = np.random.default_rng(10).normal(size=50_000)
     assert harness.estimate(x, "skart", precision=0.03, absolute=True).half_widths[0] <= 0.03
