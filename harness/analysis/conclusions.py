@@ -14,7 +14,8 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from harness.analysis.rowset import Rowset
-from harness.analysis.significance import exact_limits
+from harness.analysis.significance import Bounds, exact_limits
+from harness.analysis.summary import wilson
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
 # The chance of any false statement, shared between those on coverage and those on size or cost.
@@ -68,7 +69,8 @@ def conclude(
     floors = {level: _floor(level, fewest, risk) for level in sorted({s.nominal for _, s, *_ in subjects})}
     judgements = []
     for cell, series, measure, figures, (coverage, se) in subjects:
-        low, high = _limits(coverage, se, cell.replications, risk)
+        own = None if measure else (figures["coverage_low"], figures["coverage_high"])
+        low, high = _limits(coverage, se, own, cell.replications, risk)
         verdict = KEEPS if low >= floors[series.nominal] else SHORT if high < series.nominal else UNDECIDED
         judgements.append(Judgement(cell, series, measure, figures, verdict))
     needed = max(_replications_to_show(level, floor, risk) for level, floor in floors.items())
@@ -86,11 +88,18 @@ def _subjects(manifest: Manifest, summary: pd.DataFrame, measures: pd.DataFrame)
                 yield cell, each, name, row, (own["measure_coverage"], own["measure_coverage_se"])
 
 
-def _limits(coverage: float, se: float, count: int, risk: float) -> tuple[float, float]:
-    """Clopper and Pearson's one-sided limits, widened by the part of the error that is the truth's."""
-    low, high = exact_limits(coverage, count, 2 * risk)
-    beyond = -ndtri(risk) * math.sqrt(max(se**2 - coverage * (1 - coverage) / count, 0))
-    return coverage - math.hypot(coverage - low, beyond), coverage + math.hypot(high - coverage, beyond)
+def _limits(coverage: float, se: float, own: Bounds | None, count: int, risk: float) -> Bounds:
+    """Clopper and Pearson's one-sided limits, each moved out by the error that is the truth's.
+
+    That shows in the standard error, and in how far the coverage's `own` 95% limits lie beyond Wilson's,
+    which tells the two sides apart.
+    """
+    plain, z, reaches = wilson(coverage, count), -ndtri(risk), []
+    spread = se**2 - coverage * (1 - coverage) / count
+    for exact, usual, given in zip(exact_limits(coverage, count, 2 * risk), plain, own or plain, strict=True):
+        one_sided = ((given - coverage) ** 2 - (usual - coverage) ** 2) / ndtri(0.975) ** 2
+        reaches.append(math.sqrt((exact - coverage) ** 2 + z**2 * max(spread, one_sided, 0)))
+    return coverage - reaches[0], coverage + reaches[1]
 
 
 def _floor(level: float, count: int, risk: float) -> float:
@@ -135,8 +144,8 @@ def _contests(judgements: list[Judgement], rows: Rowset | None) -> list[Contest]
 
 def _is_less(first: Judgement, second: Judgement, quantity: str, risk: float, rows: Rowset | None) -> bool:
     gap = second.figures[quantity] - first.figures[quantity]
-    if not math.isfinite(gap):  # a region is open
-        return bool(gap > 0)
+    if not math.isfinite(gap):  # One open region makes a mean infinite, so most of them must be open.
+        return bool(gap > 0 and not math.isfinite(second.figures["radius"]))
     se = sum(each.figures[f"{quantity}_se"] for each in (first, second))  # the most that it can be
     if rows is not None:
         one, other = (rows.figure(j.cell.number, j.series.estimator, quantity) for j in (first, second))
@@ -145,13 +154,15 @@ def _is_less(first: Judgement, second: Judgement, quantity: str, risk: float, ro
     return bool(gap > max(stdtrit(first.cell.replications - 1, 1 - risk) * se, rounding))
 
 
-def problems(manifest: Manifest, judgements: Iterable[Judgement]) -> list[list[Judgement]]:
+def problems(judgements: Iterable[Judgement]) -> list[list[Judgement]]:
     """The choices of estimator, warm-up and fixed run length that answer one question about one model."""
-    finite = manifest.design.get("horizon") == "finite"  # where the length is part of the question
 
     def question(each: Judgement) -> Hashable:
         cell, series = each.cell, each.series
-        horizon = (cell.warmup, (cell.run_length or 0) // (cell.runs or 1)) if finite else None
+        # Under a finite horizon, the length is part of the question.
+        horizon = (
+            (cell.warmup, (cell.run_length or 0) // (cell.runs or 1)) if cell.horizon == "finite" else None
+        )
         return json.dumps(cell.generator, sort_keys=True), horizon, series.nominal, *series.names
 
     return grouped((each for each in judgements if not each.series.sequential), question)

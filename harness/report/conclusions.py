@@ -31,6 +31,7 @@ from harness.report.wording import (
 from harness.store.manifest import CellRecord
 
 _MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
+_OFTEN = 0.2  # of the runs, for a warning
 
 
 def conclusions(study: Contents) -> list[Finding]:
@@ -75,7 +76,7 @@ class _Sentences:
         text = self._clauses(short, ("falls short", "fall short"))
         text += f". The {'lowest ' * (len(short) > 1)}coverage is {owner}{lowest}."
         for own in grouped(short, lambda each: each.series.estimator):
-            if (warned := sum(each.figures["warning_rate"] for each in own) / len(own)) >= 0.5:
+            if (warned := sum(each.figures["warning_rate"] for each in own) / len(own)) >= _OFTEN:
                 text += f" Where it falls short, {_names(own[:1])} warns in {warned:.0%} of its runs."
         yield Finding(text, "bad")
 
@@ -90,21 +91,31 @@ class _Sentences:
                 yield Finding(f"Of those shown to keep their level, none is shown to have {prize}.")
 
     def cheapest_choices(self) -> Iterator[Finding]:
-        """For the whole region, and then for each target on its own."""
-        for measure in dict.fromkeys(each.measure for each in self._shown.judgements):
-            alone = f"For {in_words(measure)} alone, " if measure else ""
-            asked = problems(self._manifest, self._shown.of(measure))
-            has_choice = any(len({steps(each.cell) for each in choices}) > 1 for choices in asked)
-            if has_choice and any(map(cheapest, asked)) and (advice := self._advice(asked)):
-                yield Finding(alone + advice if alone else advice[0].upper() + advice[1:], "good")
-            elif alone and (kept := self._with(KEEPS, measure)):
-                yield Finding(f"{alone}{self._clauses(kept, ('keeps its level', 'keep their level'))}.")
-            elif alone and (short := self._with(SHORT, measure)):
-                text = self._clauses(short, ("falls short", "fall short"))
-                yield Finding(f"{alone}none is shown to keep its level: {text}.", "bad")
+        if advice := self._advice(None):
+            yield Finding(advice[0].upper() + advice[1:], "good")
+        targets: dict[str, list[str]] = defaultdict(list)
+        for measure in dict.fromkeys(each.measure for each in self._shown.judgements if each.measure):
+            own = self._advice(measure)
+            targets[
+                "the answer is the same as for the whole region."
+                if own and own == advice
+                else own or self._alone(measure)
+            ].append(in_words(measure))
+        for text, names in targets.items():
+            yield Finding(f"For {listed(names, 'or')} alone, {text}")
 
-    def _advice(self, asked: list[list[Judgement]]) -> str:
-        """Empty if the study has too many models for a sentence each."""
+    def _alone(self, measure: str) -> str:
+        if kept := self._with(KEEPS, measure):
+            return f"{self._clauses(kept, ('keeps its level', 'keep their level'))}."
+        short = self._clauses(self._with(SHORT, measure), ("falls short", "fall short"))
+        return f"none is shown to keep its level{f': {short}' * bool(short)}."
+
+    def _advice(self, measure: str | None) -> str:
+        """Empty if there is no choice of run that will do, or too many models for a sentence each."""
+        asked = problems(self._shown.of(measure))
+        has_choice = any(len({steps(each.cell) for each in choices}) > 1 for choices in asked)
+        if not has_choice or not any(map(cheapest, asked)):
+            return ""
         answers = [self._answer(choices) for choices in asked]
         if len(set(answers)) == 1:
             return f"the cheapest choice shown to keep the level is {answers[0]}."
@@ -120,14 +131,27 @@ class _Sentences:
         )
 
     def _answer(self, choices: list[Judgement]) -> str:
-        """Of those that cost the same, the one with the smallest regions, if that is known."""
-        best = max(grouped(cheapest(choices), lambda each: each.cell.number), key=len, default=[])
+        """A choice with a caveat comes with the cheapest that has none."""
+        best = self._best(choices)
+        if not best or not (caveat := _caveat(best[0])):
+            return self._choice(best, choices)
+        text = f"{self._choice(best[:1], choices)}, though {caveat}"
+        if plain := self._best([each for each in choices if not _caveat(each)]):
+            text += f"; to avoid that, take {self._choice(plain, choices)}"
+        return text
+
+    def _best(self, choices: list[Judgement]) -> list[Judgement]:
+        """Of those that cost the same, any without a caveat, and of those the smallest, if that is known."""
+        best = cheapest(choices)
+        best = [each for each in best if not _caveat(each)] or best
+        best = max(grouped(best, lambda each: each.cell.number), key=len, default=[])
+        return [each.winner for each in self._shown.contests if each.winner and each.winner in best] or best
+
+    def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
         if not best:
             return ""
         chosen = [name for name in self._factors if len({each.cell.levels[name] for each in choices}) > 1]
-        winners = [each.winner for each in self._shown.contests if each.winner and each.winner in best]
-        words = [cell_name(best[0].cell.levels, chosen), _names(winners or best, "or")]
-        return " with ".join(filter(None, words))
+        return " with ".join(filter(None, [cell_name(best[0].cell.levels, chosen), _names(best, "or")]))
 
     def _questions(self, asked: list[list[Judgement]]) -> list[str]:
         """What tells the problems apart: their levels, or else their measures and nominal levels too."""
@@ -161,7 +185,19 @@ class _Sentences:
         yield Finding(text)
 
     def on_the_truth(self) -> Iterator[Finding]:
-        yield from ()
+        truths = self._manifest.truths.values()
+        if not truths:
+            return
+        ways = dict.fromkeys(
+            "estimated by a pilot" if each.runs else "given with an error" for each in truths
+        )
+        text = f"The truth is {listed(ways, 'or')}, and these verdicts allow for its error."
+        if any(map(_rests_on_the_truth, self._with(UNDECIDED))):
+            text += " A surer truth would decide more than further replications would."
+        yield Finding(text)
+        if doubts := list(dict.fromkeys(doubt for each in truths for doubt in each.doubts)):
+            more = f" The notes have {len(doubts) - 1} more such doubts." * (len(doubts) > 1)
+            yield Finding(f"The truth is in doubt, and so is all the above: {doubts[0]}{more}", "bad")
 
     def _with(self, verdict: str, measure: str | None = None) -> list[Judgement]:
         return [each for each in self._shown.of(measure) if each.verdict == verdict]
@@ -183,6 +219,20 @@ class _Sentences:
             rest = sum(map(len, list(by_place.values())[_MOST_CLAUSES - 1 :]))
             clauses[_MOST_CLAUSES - 1 :] = [f"{rest} others in some cells"]
         return "; ".join(clauses)
+
+
+def _caveat(judgement: Judgement) -> str:
+    """A level is easily kept by regions too large to use, of which these are the signs."""
+    warned, is_open = judgement.figures["warning_rate"], judgement.figures["log_volume"] == math.inf
+    signs = [f"warns in {warned:.0%} of its runs"] * bool(warned >= _OFTEN) + [
+        "gives some infinite limits"
+    ] * bool(is_open)
+    return f"it {listed(signs)}" if signs else ""
+
+
+def _rests_on_the_truth(judgement: Judgement) -> bool:
+    coverage, se = judgement.figures["coverage"], judgement.figures["coverage_se"]
+    return bool(se**2 > 2 * coverage * (1 - coverage) / judgement.cell.replications)
 
 
 def _names(judgements: Iterable[Judgement], conjunction: str = "and") -> str:

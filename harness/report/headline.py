@@ -43,9 +43,7 @@ def _known_causes(study: Contents) -> Iterator[Finding]:
     verdicts = zip(study.manifest.published, study.table("comparison").get("verdict", ()), strict=False)
     causes = Counter(figure.remark for figure, verdict in verdicts if verdict == DIFFERS and figure.remark)
     for cause, count in causes.most_common():
-        yield Finding(
-            f"The known reason why {count:,} {'differ' if count > 1 else 'differs'}: {cause}", "bad"
-        )
+        yield Finding(f"On {count:,} that {'differ' if count > 1 else 'differs'}: {cause}", "bad")
 
 
 def _failing_claims(study: Contents) -> Iterator[Finding]:

@@ -4,7 +4,7 @@ import base64
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 from urllib.parse import quote
@@ -21,7 +21,13 @@ from harness.report.conclusions import conclusions, coverage_overview
 from harness.report.contents import Contents
 from harness.report.headline import Finding, totals
 from harness.report.plots.published import compared_quantities
-from harness.report.plots.study import Captioned, coverage_figures, published_figure, study_figures
+from harness.report.plots.study import (
+    Captioned,
+    coverage_figures,
+    leading_figures,
+    published_figure,
+    study_figures,
+)
 from harness.report.plots.style import house_style, rendered
 from harness.report.tables.catalogue import methods_table
 from harness.report.tables.design import cells_table, estimators_table
@@ -49,12 +55,15 @@ class Picture:
     title: str
     caption: str
     svg: str  # in base 64
-    narrow_svg: str = ""  # the same, arranged for a phone. Without it, a phone scrolls the figure sideways.
+    narrow_svg: str  # the same, arranged for a phone. Without it, a phone scrolls the figure sideways.
 
 
-def picture(captioned: Captioned) -> Picture:
-    svg = base64.b64encode(rendered(captioned.figure, "svg")).decode()
-    return Picture(captioned.title, captioned.caption, svg)
+def picture(captioned: Captioned, narrow_svg: str = "") -> Picture:
+    return Picture(captioned.title, captioned.caption, _svg(captioned), narrow_svg)
+
+
+def _svg(captioned: Captioned) -> str:
+    return base64.b64encode(rendered(captioned.figure, "svg")).decode()
 
 
 def filled(template: str, **values: Any) -> str:
@@ -116,10 +125,10 @@ def report_page(study: Contents) -> str:
     parts: dict[str, list[Picture | Table]] = defaultdict(list)
     parts["conclusions"] = [coverage_overview(study), methods_table(manifest)]
     with house_style(_PHONE_WIDTH):
-        narrow = {each.name: picture(each).svg for each in coverage_figures(study)}
+        narrow = {each.name: _svg(each) for each in leading_figures(study)}
     with house_style():
         for each in study_figures(study):
-            parts[each.section].append(replace(picture(each), narrow_svg=narrow.get(each.name, "")))
+            parts[each.section].append(picture(each, narrow.get(each.name, "")))
     for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
         if table.rows or table.section == "notes":
             parts[table.section].append(table)
@@ -197,8 +206,10 @@ Studies = Mapping[str, Contents]  # by their folders, relative to the index
 
 def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str, str]) -> str:
     """The `reported` studies have a report.html to link to. `unread` says why any others are left out."""
+    with house_style(_PHONE_WIDTH):
+        narrow = list(map(_svg, index_figures(studies)))
     with house_style():
-        pictures = [picture(each) for each in index_figures(studies)]
+        pictures = list(map(picture, index_figures(studies), narrow))
     return filled(
         "index.html",
         totals=[*totals(studies), *(Finding(f"{place} is left out: {why}") for place, why in unread.items())],

@@ -10,26 +10,39 @@ import synthetic
 from scipy import stats
 
 from harness.analysis.conclusions import KEEPS, SHORT, conclude
+from harness.analysis.summary import coverage_limits
+from harness.store.chunks import ELLIPSOID
 
 NOMINAL = 0.95
 
 
-def manifest_of(replications, cells, labels):
+def manifest_of(replications, cells, labels, truth_se=0.0):
+    """`truth_se` is in standard errors of one replication's estimate."""
     estimators = [{"type": "s20", "label": label} for label in labels]
-    return synthetic.manifest_of(replications, cells, shared=False, estimators=estimators)
+    truth = {"x1": {"value": 0, "se": truth_se}} if truth_se else "theory"
+    return synthetic.manifest_of(replications, cells, shared=False, estimators=estimators, truth=truth)
 
 
 def rows_of(manifest, coverages, seed):
     """`coverages` gives each label a coverage for each cell. All are independent, which errs most often."""
     rng = np.random.default_rng([seed, 1])
+    # An estimated truth stays at 0, and the real one lies this far from it.
+    real = manifest.truth_se(manifest.cells[0].series[0])[0] * np.random.default_rng([seed, 2]).normal()
 
     def change(columns, cell, label):
         count = len(columns["covered"])
-        center, scale = rng.normal(size=count), np.sqrt(rng.chisquare(synthetic.DF, count) / synthetic.DF)
+        center, scale = (
+            real + rng.normal(size=count),
+            np.sqrt(rng.chisquare(synthetic.DF, count) / synthetic.DF),
+        )
         half_width = stats.t.ppf((1 + coverages[label][cell - 1]) / 2, synthetic.DF) * scale
         columns |= {"covered": np.abs(center) <= half_width, "log_volume": np.log(2 * half_width)}
+        columns |= {"center_1": center, "half_width_1": half_width, ELLIPSOID: [b""] * count}
+        columns |= {"low_1": center - half_width, "high_1": center + half_width}
 
-    return synthetic.Synthetic(manifest, seed, change=change)
+    rows = synthetic.Synthetic(manifest, seed, change=change)
+    rows._moved, rows._drawn = {}, {}
+    return rows
 
 
 def concluded(rows):
@@ -42,6 +55,7 @@ def concluded(rows):
         }
         records.append({name: figure.value for name, figure in figures.items()})
         records[-1] |= {f"{name}_se": figure.se for name, figure in figures.items()}
+        records[-1]["coverage_low"], records[-1]["coverage_high"] = coverage_limits(rows, each)
     return conclude(rows.manifest, pd.DataFrame(records), pd.DataFrame(), rows)
 
 

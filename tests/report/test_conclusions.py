@@ -121,3 +121,39 @@ def test_an_estimator_that_falls_short_has_no_size_to_win_with(clinic):
     for axes, sizes in zip(pairs.axes, (False, True, True), strict=True):
         _, tiny = (line for line in axes.lines if line.get_marker() != "None")
         assert np.isnan(tiny.get_xdata()).all() == sizes
+
+
+def test_each_target_gets_its_own_advice_and_an_estimated_truth_is_called_that(run):
+    def plain(output):
+        """Sound for the mean at any length, and for the tail only in a long run."""
+        center, reach = np.array([0, 1.28]), np.array([1, 1 if len(output.series()) > 100 else 1e-6])
+        return harness.Interval(center - reach, center + reach, center)
+
+    design = {
+        "replications": 150,
+        "factors": {"n": [50, 200]},
+        "generator": {"type": "varma", "dimension": 1},
+        "targets": {"wait": "mean(x1)", "p90": "quantile(x1, 0.9)"},
+        "truth": {"wait": {"value": 0.01, "se": 0.01}, "p90": {"value": 1.5, "se": 0.01}},
+        "run_length": "$n",
+        "estimators": [plain],
+    }
+    *_, joint, wait, p90, truth = run(design).conclusions
+    assert joint == "The cheapest choice shown to keep the level is n = 200 with plain."
+    assert wait == "For wait alone, the cheapest choice shown to keep the level is n = 50 with plain."
+    assert p90 == "For p90 alone, the answer is the same as for the whole region."
+    assert truth.startswith("The truth is given with an error")
+
+
+def test_a_level_that_is_kept_by_infinite_limits_is_not_recommended_in_silence(run):
+    def shy(x: np.ndarray):
+        return (-np.inf, np.inf) if len(x) < 100 else (-1.0, 1.0)
+
+    design = {"replications": 100, "factors": {"n": [50, 200]}, "run_length": "$n", "estimators": [shy]}
+    assert (
+        run(design | {"generator": {"type": "varma", "dimension": 1}})
+        .conclusions[-1]
+        .endswith(
+            "n = 50 with shy, though it gives some infinite limits; to avoid that, take n = 200 with shy."
+        )
+    )

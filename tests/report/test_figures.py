@@ -169,3 +169,19 @@ def test_a_bad_size_is_refused_with_its_cure(judged, options, message):
 def test_a_misspelt_format_is_refused(judged):
     with pytest.raises(harness.InputError, match="Did you mean 'latex'"):
         judged.export("latx")
+
+
+def test_a_study_of_precisions_plots_what_each_costs_and_buys(run):
+    design = {
+        "replications": 4,
+        "factors": {"precision": [0.1, 0.02, 0.05]},
+        "generator": {"type": "varma", "dimension": 1},
+        "estimators": [{"type": "s20", "stop": {"precision": "$precision", "absolute": True}}],
+    }
+    results = run(design)
+    with house_style():
+        drawn = {each.name: marks(each.figure.axes[0]) for each in study_figures(contents_of(results))}
+    summary = results.summary.sort_values("precision")
+    assert 10 ** drawn["precision"][0].get_ydata() == pytest.approx(list(summary.observations))
+    expected = np.column_stack([np.log10(summary.observations), summary.coverage])
+    assert drawn["run-length"][0].get_xydata() == pytest.approx(expected)

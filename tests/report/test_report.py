@@ -54,6 +54,7 @@ def test_the_page_is_whole_offline_and_keeps_text_as_text(nasty):
     assert all(link.startswith(("data:", "#")) for link in page.links)
     for words in (
         *NASTY[:3],
+        "Multivariate batch means",
         "Paired differences",
         "Zip plot",
         "Sample regions",
@@ -85,6 +86,11 @@ def test_markdown_renders_to_the_same_text(nasty):
     page = Page(MarkdownIt("commonmark").enable("table").render(path.read_text(encoding="utf-8")))
     assert "table" in page.tags and not page.tags & {"script", "em", "b"}
     assert all(text in page.text for text in NASTY[:3])
+
+
+def test_a_papers_latex_has_no_table_of_errors(nasty):
+    markdown, latex = (path.read_text(encoding="utf-8") for path in nasty.export("markdown", "latex"))
+    assert "ValueError" in markdown and "ValueError" not in latex and "Summary" in latex
 
 
 def test_a_notebook_shows_results_and_baselines_with_text_as_text(nasty, tmp_path):

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 import pytest
 
 from harness.cli.index import write_index
+from harness.report.contents import Contents
 from harness.report.headline import findings
 from harness.results import contents_of
 
@@ -45,3 +46,16 @@ def test_report_on_a_folder_of_studies_exports_their_plot_and_spares_a_users_ind
     assert status == 2 and "broken is unfinished" in errors and "there is no index page" in errors
     assert (studies / "index.html").read_text(encoding="utf-8") == "mine"
     assert "2 of 3 agree" in (studies / "exports" / "published.svg").read_text(encoding="utf-8")
+
+
+def test_the_known_reason_stands_beside_a_figure_that_differs_and_a_claim_that_fails(judged):
+    study = Contents(judged.folder)
+    published = [each.model_copy(update={"remark": "A misprint."}) for each in study.manifest.published]
+    claims = [each | {"reason": "The units differ."} for each in study.manifest.design["claims"]]
+    changes = {"published": published, "design": study.manifest.design | {"claims": claims}}
+    study.manifest = study.rows.manifest = study.manifest.model_copy(update=changes)
+    texts = [each.text for each in findings(study)]
+    assert "On 1 that differs: A misprint." in texts
+    assert texts[-1] == "This claim fails: “Regions are huge.” The units differ."
+    (checks,) = (table for table in study.shown_tables if table.section == "claims")
+    assert checks.notes[0] == "The units differ."

@@ -51,11 +51,14 @@ class Captioned:
 
 
 def study_figures(study: Contents) -> Iterator[Captioned]:
+    for figures in (leading_figures, _size, _stops, _pairs, _effects, _hardest_cell, _timings):
+        yield from figures(study)
+
+
+def leading_figures(study: Contents) -> Iterator[Captioned]:
     if compared := published.compared_quantities(study):
         yield published_figure(compared)
     yield from coverage_figures(study)
-    for figures in (_size, _stops, _pairs, _effects, _hardest_cell, _timings):
-        yield from figures(study)
 
 
 def published_figure(compared: Sequence[published.Compared]) -> Captioned:
@@ -68,12 +71,13 @@ def coverage_figures(study: Contents) -> Iterator[Captioned]:
     manifest = study.manifest
     sheets = arrange(manifest, _departures(study))
     shown = sum(len(sheet.cells) for sheet in sheets)
+    widened = ", widened for the error of the estimated truth" * bool(manifest.truths)
     for number, sheet in enumerate(sheets, 1):
         subject = f"against {sheet.axis}" if sheet.curves else "in each cell" * (len(manifest.cells) > 1)
         part = f", part {number} of {len(sheets)}" * (len(sheets) > 1)
         caption = (
             f"{f'Coverage {subject}'.strip()}{part}. A mark is one estimator in one cell, with its 95% "
-            f"Wilson interval from {replications(manifest.cells)}.{_left_out(study, shown)}"
+            f"Wilson interval from {replications(manifest.cells)}{widened}.{_left_out(study, shown)}"
         )
         figure = by_cell(sheet, _coverage(study), _looks(study))
         name = "coverage" + f"-{number}" * (number > 1)

@@ -1,5 +1,6 @@
 """Tables that describe a design, before or after it is run."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from harness.analysis.significance import shortfall_found
 from harness.estimators.registry import BUILT_IN
 from harness.report.tables.table import Table, headings
-from harness.report.wording import plain_number
+from harness.report.wording import plain_number, with_error
 from harness.store.manifest import CellRecord, Manifest
 
 
@@ -28,7 +29,9 @@ def cells_table(manifest: Manifest) -> Table:
     rows = []
     for cell in manifest.cells:
         truths = {
-            name: truth for each in cell.series for name, truth in zip(each.names, each.truth, strict=True)
+            name: "(pilot)" if math.isnan(truth) else with_error(truth, se) if se else plain_number(truth, 6)
+            for each in cell.series
+            for name, truth, se in zip(each.names, each.truth, manifest.truth_se(each), strict=True)
         }
         rows.append(
             [
@@ -38,11 +41,12 @@ def cells_table(manifest: Manifest) -> Table:
                 f"{cell.warmup:,}",
                 _steps(cell),
                 f"{cell.replications:,}",
-                ", ".join(f"{name} = {plain_number(truth, 6)}" for name, truth in truths.items()),
+                ", ".join(f"{name} = {truth}" for name, truth in truths.items()),
             ]
         )
-    columns = headings("cell", *factors, "model", "warm-up", "steps", "replications", "true means")
-    return Table("Cells", columns, rows, 1 + len(factors), prose_columns=1)
+    columns = headings("cell", *factors, "model", "warm-up", "steps", "replications", "truth")
+    notes = ["± is the standard error of a truth that is estimated."] * bool(manifest.truths)
+    return Table("Cells", columns, rows, 1 + len(factors), notes, 1)
 
 
 def _steps(cell: CellRecord) -> str:
