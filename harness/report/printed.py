@@ -7,7 +7,7 @@ from harness.report.tables.table import Table
 Detail = Literal["conclusions", "headlines", "all"]
 _HEADLINES = ("conclusions", "notes", "failures", "verdicts")
 _MOST_ROWS = 30
-SUMMARY = "Summary"
+SUMMARY, BY_MEASURE = "Summary", "Summary by measure"
 
 
 def chosen_tables(tables: list[Table], detail: Detail) -> list[Table]:
@@ -16,9 +16,6 @@ def chosen_tables(tables: list[Table], detail: Detail) -> list[Table]:
         return tables
     if detail == "conclusions":
         return [table for table in tables if table.section == "conclusions"]
-    summary = next((t for t in tables if t.title == SUMMARY and 0 < len(t.rows) <= _MOST_ROWS), None)
-    return [
-        table
-        for table in tables
-        if table.section in _HEADLINES or (table is summary if summary else table.section == "overview")
-    ]
+    summaries = {t.title for t in tables if t.title in (SUMMARY, BY_MEASURE) and len(t.rows) <= _MOST_ROWS}
+    sections = _HEADLINES + ("overview",) * (SUMMARY not in summaries)
+    return [table for table in tables if table.section in sections or table.title in summaries]

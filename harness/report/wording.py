@@ -19,6 +19,8 @@ _QUANTITIES = {
     "rmse": "RMSE",
     "measure_coverage": "interval coverage",
     "half_width": "half-width",
+    "relative_half_width": "half-width over estimate",
+    "half_width_sd": "SD of half-width",
     "miss_above": "truth above interval",
     "miss_below": "truth below interval",
 }

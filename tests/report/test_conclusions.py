@@ -124,24 +124,26 @@ def test_an_estimator_that_falls_short_has_no_size_to_win_with(clinic):
 
 
 def test_each_target_gets_its_own_advice_and_an_estimated_truth_is_called_that(run):
-    def plain(output):
-        """Sound for the mean at any length, and for the tail only in a long run."""
-        center, reach = np.array([0, 1.28]), np.array([1, 1 if len(output.series()) > 100 else 1e-6])
-        return harness.Interval(center - reach, center + reach, center)
+    def plain(x: np.ndarray):
+        """Sound for the first measure at any length, and for the second only in a long run."""
+        reach = np.array([1, 1 if len(x) > 100 else 1e-6])
+        return -reach, reach
 
     design = {
         "replications": 150,
         "factors": {"n": [50, 200]},
-        "generator": {"type": "varma", "dimension": 1},
-        "targets": {"wait": "mean(x1)", "p90": "quantile(x1, 0.9)"},
-        "truth": {"wait": {"value": 0.01, "se": 0.01}, "p90": {"value": 1.5, "se": 0.01}},
+        "generator": {"type": "varma", "dimension": 2},
+        "truth": {name: {"value": 0.1, "se": 0.01} for name in ("x1", "x2")},
         "run_length": "$n",
         "estimators": [plain],
     }
-    *_, joint, wait, p90, truth = run(design).conclusions
+    results = run(design)
+    for cell in contents_of(results).manifest.cells:  # as if the two were a design's targets
+        cell.series[0].method["targets"] = {"x1": "mean(wait)", "x2": "quantile(wait, 0.9)"}
+    *_, joint, wait, p90, truth = results.conclusions
     assert joint == "The cheapest choice shown to keep the level is n = 200 with plain."
-    assert wait == "For wait alone, the cheapest choice shown to keep the level is n = 50 with plain."
-    assert p90 == "For p90 alone, the answer is the same as for the whole region."
+    assert wait == "For x1 alone, the cheapest choice shown to keep the level is n = 50 with plain."
+    assert p90 == "For x2 alone, the answer is the same as for the whole region."
     assert truth.startswith("The truth is given with an error")
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from generators.core.output import Floats
 from harness.analysis.comparison import AGREES, ASSUMED_REPLICATIONS, DIFFERS, NOT_COMPARABLE
+from harness.analysis.significance import effective_count
 from harness.analysis.summary import wilson
 from harness.design.vocabulary import RATES
 from harness.report.contents import Contents
@@ -49,6 +50,7 @@ def compared_quantities(study: Contents, name: str = "") -> list[Compared]:
         measured_count=[
             sum(cells[number - 1].replications for number in figure.cells) for figure in published
         ],
+        published_is_exact=[figure.exact for figure in published],
     )
     for pooled in study.table("agreement").to_dict("records"):
         figures = comparison[comparison.quantity == pooled["quantity"]]
@@ -93,7 +95,11 @@ def _draw(axes: Axes, compared: Compared, side: float) -> None:
         values, reach = figures[name].to_numpy(float), Z95 * figures[f"{name}_se"].to_numpy(float)
         with np.errstate(all="ignore"):
             if is_rate:
-                return np.array([values, *wilson(values, figures[f"{name}_count"].to_numpy(float))])
+                counts = figures[f"{name}_count"]
+                if name == "measured":  # whose error may include that of an estimated truth
+                    counts = pd.Series(map(effective_count, values, figures.measured_se, counts))
+                is_exact = figures.published_is_exact.to_numpy(bool) & (name == "published")
+                return np.where(is_exact, values, [values, *wilson(values, counts.to_numpy(float))])
             steps = np.array([np.zeros(len(values)), -reach, reach])
             return values * np.exp(steps / values) if scale.log else values + steps
 

@@ -7,11 +7,12 @@ import pandas as pd
 
 from harness.analysis.effects import effects_among
 from harness.analysis.rowset import Rowset
+from harness.design.quantities import of_measure
 from harness.design.schema import TableSpec
 from harness.design.selection import matches
-from harness.design.vocabulary import MEASURE_QUANTITIES, result_column
+from harness.design.vocabulary import result_column
 from harness.report.contents import Contents
-from harness.report.printed import SUMMARY
+from harness.report.printed import BY_MEASURE, SUMMARY
 from harness.report.tables.design import level_texts
 from harness.report.tables.figures import MEASURED, PUBLISHED, FigureTables, quantity_heading
 from harness.report.tables.table import Table, headings
@@ -182,15 +183,15 @@ def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:
     rates = [name for name in ("failure_rate", "warning_rate") if summary[name].any()]
     tests = [name for name in ("rejection_rate", "acceptance_rate") if name in summary]
     published = [figure.quantity for figure in manifest.published]
-    joint = [name for name in published if name not in MEASURE_QUANTITIES]
+    joint = [name for name in published if not of_measure(name)]
     show = dict.fromkeys(
         ["coverage", "volume", *["observations"] * sequential, *tests, *rates, *joint, "seconds"]
     )
     effects = manifest.effects
     groups = dict.fromkeys(tuple(cell.levels[name] for name in effects.by) for cell in manifest.cells)
     specs: list[dict] = [{"title": SUMMARY, "layout": "long", "show": list(show), "scale": {"seconds": 1000}}]
-    if by_measure := list(dict.fromkeys(name for name in published if name in MEASURE_QUANTITIES)):
-        specs.append({"title": "Summary by measure", "layout": "long", "show": by_measure})
+    if by_measure := list(dict.fromkeys([*filter(of_measure, published), *manifest.quantities])):
+        specs.append({"title": BY_MEASURE, "layout": "long", "show": by_measure})
     for labels in groups:
         where = dict(zip(effects.by, labels, strict=True))
         title = "Main effects" + f" at {cell_name(where, where)}" * bool(where)
