@@ -15,7 +15,7 @@ ESTIMATORS = (
     *("initial_sequence", "autoregressive", "replications", "sectioning", "oracle"),
 )
 # Written as plug-ins are, and so kept in harness/field, above the interface that they use.
-FIELD = ("skart", "heidelberger_welch")
+FIELD = ("skart", "heidelberger_welch", "fquest")
 BUILT_IN = (*ESTIMATORS, *FIELD)
 SHORTHANDS: dict[str, tuple[str, dict[str, Any]]] = {
     "s20": ("spectral", {"m": 20}),

@@ -10,6 +10,7 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import signature_model
 from harness.components.method import Method, always
 from harness.components.series import check_observed, standardize
+from harness.field.fquest import FEWEST_VALUES, fquest
 from harness.field.heidelberger_welch import FREQUENCIES, heidelberger_welch
 from harness.field.skart import FIRST_BATCHES, SkartInterval, n_skart, skart
 from harness.plugins.estimator import Run
@@ -71,6 +72,20 @@ def _skart(
     return estimate
 
 
+@wraps(fquest)
+def _fquest(output: Output, /, *, confidence: float, quantile: float) -> Estimate:
+    require(len(output), FEWEST_VALUES, "rows", output.names)
+    found = fquest(output.sums[:, 0], confidence, quantile)
+    estimate = Estimate.of_limits(*np.array([[found.low], [found.high], [found.estimate]], np.float64))
+    estimate.details = {"deleted": found.warmup, "batches": found.batches}
+    if not found.passed:
+        estimate.warnings["failed_tests"] = (
+            f"the batches of '{output.names[0]}' did not pass as independent and normal, so the interval is "
+            "a wider, heuristic one. Use a longer run, or auto if the measure has atoms."
+        )
+    return estimate
+
+
 def _box(
     intervals: Sequence[SkartInterval], center: Floats | float = 0, scale: Floats | float = 1
 ) -> Estimate:
@@ -88,6 +103,7 @@ def _method(name: str, function: Callable[..., Estimate], **traits: Any) -> Meth
 METHODS = {
     "skart": _method("skart", _skart, foreign=True, draws=True),
     "heidelberger_welch": _method("heidelberger_welch", _heidelberger_welch, one_run=True),
+    "fquest": _method("fquest", _fquest, foreign=True, one_run=True),
 }
 # What stands in on a run of fixed length for a method that draws its own.
 FIXED_LENGTH = {"skart": _method("skart", _n_skart, foreign=True, one_run=True, reads_single_steps=always)}

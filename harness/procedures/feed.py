@@ -38,7 +38,7 @@ class Feed:
     def __init__(self, data: Output | Pieces) -> None:
         self._data, self._ready = data, Piece()
         self._steps = self._skipped = self._drawn = 0
-        self._totals: Floats | None = None  # of the sums and the weights that have been drawn
+        self._totals: Floats | None = None  # of the sums and the weights drawn, and of what was handed out
         self._began, self._aside, self._generating = perf_counter(), 0.0, 0.0
         # Procedures that share one pass over the run leave their answers here, each with its cost.
         self.answers: dict[Hashable, Any] = {}
@@ -71,16 +71,27 @@ class Feed:
                 f"it wanted {wanted:,} steps, but the data have {self._drawn:,}. Use a longer run.",
             )
         sums = np.concatenate([part.sums for part in parts])
-        if all(part.weights is None for part in parts) and self._totals is None:
+        if self._totals is None:
+            self._totals = np.zeros((3, sums.shape[1]))
+        total, weight, handed = self._totals
+        total += sums.sum(axis=0)
+        if all(part.weights is None for part in parts) and (weight == wanted - steps).all():
+            weight += steps
+            handed[:] = total
             return sums
-        # The delta method about the ratio so far, so that short draws add up to the ratio of the whole run.
+        # The delta method about the ratio so far, with the constant that makes all the draws average to it.
         weights = np.concatenate([part.full_weights() for part in parts])
-        totals = self._totals = np.array([sums.sum(axis=0), weights.sum(axis=0)]) + (
-            0 if self._totals is None else self._totals
-        )
-        if not totals[1].all():
-            check_observed(Output(totals[:1], totals[1:], names=parts[0].names))
-        return totals[0] / totals[1] + (sums - totals[0] / totals[1] * weights) * (self._drawn / totals[1])
+        weight += weights.sum(axis=0)
+        inverse = np.divide(1, weight, out=np.zeros_like(weight), where=weight != 0)
+        residuals = (sums - total * inverse * weights) * (wanted * inverse)
+        due = total * inverse * wanted - handed
+        handed += due
+        return residuals - residuals.mean(axis=0) + due / steps
+
+    def check_drawn(self, names: tuple[str, ...]) -> None:
+        """A measure without weight so far is drawn as zeros, on which no region may rest."""
+        if self._totals is not None and not self._totals[1].all():
+            check_observed(Output(self._totals[:1], self._totals[1:2], names=names))
 
     def advance(self, most: int) -> Piece:
         """Up to `most` more steps, in equal shares from the runs that have any. Nothing at their end."""

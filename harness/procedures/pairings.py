@@ -35,8 +35,12 @@ def common_options(method: Method, options: Options) -> dict[str, Any]:
         options = {**options, **stop, "stop": None}
     own, common = keys_of(method.options_model), Settings.model_fields
     if method.options_model.model_config.get("extra") != "forbid":
-        # A plug-in with **options may have a `critical` of its own.
-        return {key: options[key] for key in options if key in common and key not in (*own, "critical")}
+        # A plug-in with **options may have its own of these. Targets map names to calls.
+        own += ["critical", *["max_observations"] * (not method.draws)]
+        targets = options.get("targets")
+        if not (isinstance(targets, Mapping) and any(isinstance(each, str) for each in targets.values())):
+            own.append("targets")
+        return {key: options[key] for key in options if key in common and key not in own}
     for key in options:
         if key not in own and key not in common:
             message = unknown_name(f"{method.name} option", key, dict.fromkeys([*own, *common]))

@@ -152,7 +152,10 @@ class Procedure:
                 series = run.draw(steps, cap)
                 return series if target.matrix is None else series @ target.matrix.T
 
-            return self.method.function(draw, target.names, **options)
+            try:
+                return self.method.function(draw, target.names, **options)
+            finally:
+                run.check_drawn(target.measures)
 
         return (
             wrappers.with_known_variance(estimating) if self.settings.critical == "chi_square" else estimating

@@ -30,7 +30,8 @@ def in_stacked_runs(inner: Estimating, runs: int) -> Estimating:
 def after_warmup(inner: Estimating, steps: int) -> Estimating:
     def estimating(run: Feed) -> Estimate:
         run.skip_to(steps)
-        return replace(inner(run), warmup=steps)
+        estimate = inner(run)
+        return replace(estimate, warmup=steps + estimate.warmup)
 
     return estimating
 

@@ -12,20 +12,24 @@ import generators
 import harness
 from generators import Output
 from generators.core.parameters import ParameterError, keys_of
-from harness.estimators.registry import ESTIMATORS, find_method
+from harness.estimators.registry import BUILT_IN, ESTIMATORS, find_method
 from harness.procedures.procedure import Procedure
 from harness.procedures.settings import Settings, Stop
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 
 MODEL = {"type": "priority", "load": 0.5, "measures": ["time_in_system_1", "time_in_system_2"]}
-REQUIRED = {"stratified": {"proportions": [0.5, 0.5]}, "oracle": {"long_run_covariance": [[9, 2], [2, 30]]}}
+REQUIRED = {
+    "stratified": {"proportions": [0.5, 0.5]},
+    "oracle": {"long_run_covariance": [[9, 2], [2, 30]]},
+    "fquest": {"targets": {"median": "quantile(time_in_system_2, 0.5)"}},
+}
 STOP = {"precision": 0.2}
 # For each option, settings that differ from the default. They may bring another option along.
 OWN = {
     "batch_size": [{"batch_size": 10}, {"batch_size": "cube_root"}],
     "bandwidth": [{"bandwidth": 7.5}, {"bandwidth": "sqrt"}],
-    "batches": [{"batches": 12}],
+    "batches": [{"batches": 15}],
     "lugsail": [{"lugsail": {"r": 2, "c": 0.5}}],
     "repair": [{"repair": "nearest"}],
     "pool": [{"pool": "averaged"}],
@@ -47,6 +51,9 @@ OWN = {
     "variant": [{"variant": "multinomial"}],
     "variance": [{"variant": "multinomial", "variance": "paper"}],
     "report": [{"report": "strata"}, {"report": "overall"}],
+    "precision": [{"precision": None}, {"precision": 0.5}],
+    "absolute": [{"precision": 0.5, "absolute": True}],
+    "quantile": [],  # the targets give it
     "proportions": [{"proportions": [0.3, 0.7]}],
     "long_run_covariance": [{"long_run_covariance": [[4, 0], [0, 4]]}],
 }
@@ -56,8 +63,11 @@ COMMON = {
     "critical": [{"critical": "chi_square"}],
     "measures": [{"measures": ["time_in_system_2"]}],
     "compounds": [{"compounds": [[1, -1]]}, {"compounds": [[1, 2]], "region": "roy_bose"}],
-    "targets": [{"targets": {"ratio": "mean(time_in_system_1) / mean(time_in_system_2)"}}],
-    "max_observations": [{"max_observations": 300}],
+    "targets": [
+        {"targets": {"ratio": "mean(time_in_system_1) / mean(time_in_system_2)"}},
+        {"targets": {"q": "quantile(time_in_system_1, 0.7)", "late": "probability(time_in_system_2 > 2)"}},
+    ],
+    "max_observations": [{"max_observations": 300, "precision": None}],
     "warmup": [{"warmup": 60}, {"warmup": "auto"}],
     "stop": [{"stop": STOP}, {"stop": STOP, "warmup": 60}],
 }
@@ -108,7 +118,7 @@ def assert_same(first, second, options):
 
 
 def test_every_option_is_tried():
-    assert {key for name in ESTIMATORS for key in keys_of(find_method(name)[0].options_model)} == set(OWN)
+    assert {key for name in BUILT_IN for key in keys_of(find_method(name)[0].options_model)} == set(OWN)
     assert set(keys_of(Settings)) == {*COMMON, "difference", "test_mean", "acceptable"}
     assert set(keys_of(Stop)) == set(OF_A_STOP)
 
@@ -141,12 +151,12 @@ def analyzed(cli, path, name, options, runs):
 
 
 @pytest.mark.parametrize("runs", [1, 3])
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
-    method = find_method(name)[0]
-    design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1} | (
-        {"runs": runs} if runs > 1 else {}
-    )
+    method = find_method(name, {})[0]
+    truth = {each: {"value": 1, "se": 0.1} for each in ("q", "late", "median")}  # which plays no part
+    design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1, "truth": truth}
+    design |= {"runs": runs} if runs > 1 else {}
     chosen = list(variants(name))
     if runs > 1:  # the options that treat several runs in their own way
         chosen = [each for each in chosen if each is chosen[0] or {"pool", "warmup", "batches"} & each.keys()]
@@ -174,7 +184,7 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["paired", "independent"])
-@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "oracle"])
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "oracle"])
 def test_compare_gives_a_designs_difference(name, kind):
     systems = {"type": "two_systems", "first": MODEL, "second": MODEL | {"load": 0.3}}
     for options in variants(name):
@@ -232,7 +242,7 @@ def samples(runs):
 
 
 @pytest.mark.parametrize("runs", [1, 3])
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     plain, *others = variants(name)
     pairs = [(plain, options) for options in others]

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from generators.core.output import Floats, Output
 from harness.components.method import Method
-from harness.components.runs import delete_warmup, join_runs
+from harness.components.runs import delete_warmup, join_runs, marked_edges
 from harness.components.series import Sharing, standardize
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES, Stop
@@ -110,7 +110,14 @@ GROWTH = 1.25
 # The first run to shake off a warning is a calm one, and covers too seldom. So it must grow on.
 GROWTH_AFTER_WARNING = 2
 # These do not end as the run grows, so they are passed on and not waited out.
-LASTING_WARNINGS = {"long_memory", "heavy_tails", "few_events", "joined_runs", "unused_option"}
+LASTING_WARNINGS = {
+    "long_memory",
+    "heavy_tails",
+    "few_events",
+    "no_ellipsoid",
+    "joined_runs",
+    "unused_option",
+}
 # A stop is early when the second opinion finds a standard error this many times the estimator's.
 EARLY_RATIO = 1.5
 # An unattended method's own stop is early until the data have grown this many times since its last warning.
@@ -127,7 +134,8 @@ def at_checkpoints(
     """Apply `inner` each time the data have grown by a quarter, or by `every`. Several runs grow together.
 
     It stops once the goal is met and the data have doubled since the last warning. A rule stops soonest
-    where the estimator has understated the variance, so `second` is then asked too.
+    where the estimator has understated the variance, so `second` is then asked too. A transient that the
+    method finds is deleted, and its steps count in the cost.
     """
     stop = goal.stop
     may_average = stop.rule in INTERVAL_RULES and not reads_single_steps
@@ -142,14 +150,15 @@ def at_checkpoints(
 
     def estimating(run: Feed) -> Estimate:
         held, failure = _Held(may_average), None
-        checked = warned_at = 0
+        checked = warned_at = deleted = 0
         while checked < cap and held.fill(run, after(checked)) > checked:
             if (checked := held.steps) < first:
                 break
             output = held.output()
             try:
                 with Sharing():
-                    estimate, failure = _in_steps(inner(Feed(output)), held.fold), None
+                    estimate, deleted = _past_transient(inner, output, deleted, held.fold)
+                    failure = None
                     met = goal.is_met(estimate, delete_warmup(output, estimate.warmup // held.fold))
                 if estimate.warnings.keys() - LASTING_WARNINGS:
                     warned_at = checked
@@ -175,6 +184,24 @@ def at_checkpoints(
         raise failure or goal.missed(f"{limit}, or only with a recent warning")
 
     return estimating
+
+
+def _past_transient(inner: Estimating, output: Output, deleted: int, fold: int) -> tuple[Estimate, int]:
+    """The estimate without the start that the method advises to delete, and that start's steps in each run.
+
+    What one check has deleted stays deleted: a longer run hides a transient well before it dilutes it.
+    """
+    rows, shortest = math.ceil(deleted / fold), np.diff(marked_edges(output)).min()
+    while True:
+        estimate = inner(Feed(delete_warmup(output, rows)))
+        more = max((n for key, n in estimate.details.items() if key.endswith("warmup_needed")), default=0)
+        if not more or rows + estimate.warmup + more >= shortest:
+            break
+        rows += estimate.warmup + more
+    estimate = _in_steps(replace(estimate, warmup=estimate.warmup + rows), fold)
+    if rows:
+        estimate.details = estimate.details | {"deleted": rows * fold}
+    return estimate, rows * fold
 
 
 def _opinion(second: Estimating, output: Output, estimate: Estimate, goal: Goal, name: str) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
 
@@ -121,18 +121,21 @@ def quantile_limits(
             f"measure '{output.names[quantile.column]}' is {center:g} in all {len(ordered)} rows. "
             "Leave it out.",
         )
-    shares = _Shares(data, output, quantile.text, in_blocks=invert)
+    blocks = _Blocks(data, output, quantile.text, wanted=invert)
+
+    def up_to(value: float, strict: bool) -> Flags:
+        return data.values < value if strict else data.values <= value
 
     @cache
     def interval_at(value: float, strict: bool) -> Region:
-        return interval_of(shares.up_to(value, strict))
+        return interval_of(blocks.of(up_to(value, strict)))
 
     # An atom has two edges, and the one whose share is nearer to p decides whether the quantile moves.
     edges = {strict: data.share(center, strict=strict) for strict in (False, True)}
     strict = min((each for each in edges if 0 < edges[each] < 1), key=lambda each: abs(edges[each] - p))
     region, share = interval_at(center, strict), edges[strict]
-    if region.warnings and shares.starts is not None:  # their advice must count steps, and not blocks
-        region = interval_of(_Shares(data, output, quantile.text, in_blocks=False).up_to(center, strict))
+    if region.warnings and blocks.starts is not None:  # their advice must count steps, and not blocks
+        region = interval_of(_Blocks(data, output, quantile.text, wanted=False).of(up_to(center, strict)))
     ((least, most),) = region.intervals.tolist()
     if not least < most:
         raise NoRegion(
@@ -176,8 +179,22 @@ def quantile_limits(
     atom = max(data.share(each) - data.share(each, strict=True) for each in (low, center, high))
     reach.rough = bool(sides) or low == high or atom > COARSE_ATOM * width
     slope = (high - low) / width
-    reach.sums = lambda: data.weighted(center + slope * (share - shares.flags(center, strict)))
+    reach.sums = lambda: data.weighted(center + slope * (share - up_to(center, strict)))
     return reach
+
+
+def transient_of(data: Empirical, output: Output, name: str, interval_of: IntervalOf) -> Estimate | None:
+    """The estimator's finding, if it sees a transient in the values. In their shares one hardly shows."""
+    for blocks in (_Blocks(data, output, name, wanted=True), _Blocks(data, output, name, wanted=False)):
+        try:
+            found = estimate_behind(interval_of(blocks.of(data.values)))
+        except NoRegion:
+            return None
+        if "transient" not in found.warnings:
+            return None
+        if blocks.starts is None:  # the advice must count steps
+            break
+    return replace(found, warnings={"transient": found.warnings["transient"]})
 
 
 def _first_rejected(rejects: Callable[[int], bool], guess: int, end: int) -> int:
@@ -190,18 +207,15 @@ def _first_rejected(rejects: Callable[[int], bool], guess: int, end: int) -> int
     return outer
 
 
-class _Shares:
-    """The series whose mean is the share of values up to some limit.
+class _Blocks:
+    """Series with a measure's weights. Inversion asks for a dozen, so a long run's are added up in blocks."""
 
-    Inversion asks for a dozen of them, so a long run's are added up in short blocks.
-    """
-
-    def __init__(self, data: Empirical, output: Output, name: str, *, in_blocks: bool) -> None:
+    def __init__(self, data: Empirical, output: Output, name: str, *, wanted: bool) -> None:
         self._data, self._output, self._name, self.starts = data, output, name, None
         edges = marked_edges(output)
         # A block's count must fit a byte, and each run must keep enough blocks to show its own course.
         size = min(255, len(output) // FEWEST_BLOCKS, int(np.diff(edges).min()) // 64)
-        if in_blocks and size >= 8:
+        if wanted and size >= 8:
             parts = [
                 a + np.arange(count := math.ceil((b - a) / size)) * (b - a) // count
                 for a, b in pairwise(edges)
@@ -214,13 +228,11 @@ class _Shares:
                 else np.add.reduceat(data.weights, starts)
             )
 
-    def flags(self, value: float, strict: bool) -> Flags:
-        return self._data.values < value if strict else self._data.values <= value
-
-    def up_to(self, value: float, strict: bool) -> Output:
-        data, flags = self._data, self.flags(value, strict)
+    def of(self, values: Floats | Flags) -> Output:
+        data = self._data
         if self.starts is None:
-            return in_place_of(self._output, {self._name: (data.weighted(flags), data.weights)})
-        steps = flags.view(np.uint8) if data.weights is None else data.weighted(flags)
+            return in_place_of(self._output, {self._name: (data.weighted(values), data.weights)})
+        in_bytes = data.weights is None and values.dtype == np.bool_
+        steps = values.view(np.uint8) if in_bytes else data.weighted(values)
         sums = np.add.reduceat(steps, self.starts, dtype=steps.dtype)
         return Output(sums, self._weights, names=[self._name], restarts=self._restarts)

@@ -15,7 +15,7 @@ from harness.numerics.empirical import Empirical
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.targets.formulas import Formulas
 from harness.procedures.targets.functionals import Functional, check_values, distributions, in_place_of
-from harness.procedures.targets.limits import Reach, probability_limits, quantile_limits
+from harness.procedures.targets.limits import Reach, probability_limits, quantile_limits, transient_of
 from harness.regions.box import Box
 from harness.regions.critical import MARGINAL_SHAPES, Shape
 from harness.regions.estimate import Estimate, NoRegion, Status, require
@@ -54,7 +54,10 @@ class Serving:
                 return estimate
         estimate = self._box([self._alone(each, output, point, reaches) for each in formulas.each], output)
         if not is_box:
-            estimate.details["region"] = "bonferroni"
+            estimate.warnings["no_ellipsoid"] = (
+                "a target is at an atom, has an open side or rests on few events, so the region is a "
+                f"Bonferroni box in place of the {self.shape} one."
+            )
         return estimate
 
     @property
@@ -81,8 +84,15 @@ class Serving:
                 )
             )
         if functional.kind == "probability":
-            return probability_limits(functional, data, output, interval_of, self._alpha)
-        return quantile_limits(functional, data, output, interval_of, self._alpha, self.method.unattended)
+            reach = probability_limits(functional, data, output, interval_of, self._alpha)
+        else:
+            reach = quantile_limits(
+                functional, data, output, interval_of, self._alpha, self.method.unattended
+            )
+        name = output.names[functional.column]
+        if self.method.unattended and (found := transient_of(data, output, name, interval_of)):
+            reach.behind = [found]  # as for a mean, the other warnings would give the wrong advice
+        return reach
 
     def _jointly(
         self, formulas: Formulas, output: Output, point: Point, reaches: Reaches, confidence: float
@@ -183,7 +193,9 @@ def plain_values(output: Output, method: Method) -> Output:
             f"{method.name} reads plain values, and would lose the weights of '{output.names[0]}'. "
             "Use auto or sectioning for a time average."
         )
-    return Output(data.observed(data.values), names=output.names)
+    before = np.append(0, np.cumsum(output.weights[:, 0] > 0))
+    restarts = None if output.restarts is None else np.unique(before[output.restarts])
+    return Output(data.observed(data.values), names=output.names, restarts=restarts)
 
 
 def in_pieces(
