@@ -208,9 +208,7 @@ def check_settings(procedure: "Procedure") -> None:
 def check_limits(procedure: "Procedure") -> None:
     """That a plug-in gives limits shows only when it is called."""
     settings = procedure.settings
-    idle = [
-        key for key in ("region", "critical") if getattr(settings, key) != Settings.model_fields[key].default
-    ]
+    idle = ["region"] * bool(settings.region)
     if settings.stop and settings.stop.rule in ("roy_bose", "effective_sample_size"):
         idle.append("the stop's rule")
     if idle:

@@ -138,7 +138,11 @@ class Procedure:
             road = wrappers.warning_of_joined_runs(road, method.name)
         if self.shape != "hotelling" and not (method.ratio_form or method.foreign):
             road = wrappers.allowing_dependence(road)
-        return wrappers.with_known_variance(road) if self.settings.critical == "chi_square" else road
+        return self._with_critical(road)
+
+    def _with_critical(self, road: Estimating) -> Estimating:
+        is_known = self.settings.critical == "chi_square"
+        return wrappers.with_known_variance(road, self.method.name) if is_known else road
 
     def _drawing(self, target: Target) -> Estimating:
         """For a method that asks for its own steps."""
@@ -157,9 +161,7 @@ class Procedure:
             finally:
                 run.check_drawn(target.measures)
 
-        return (
-            wrappers.with_known_variance(estimating) if self.settings.critical == "chi_square" else estimating
-        )
+        return self._with_critical(estimating)
 
     def _stopped(self, road: Estimating, goal: Goal) -> Estimating:
         if self.method.sums_cycles:

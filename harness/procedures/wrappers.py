@@ -61,8 +61,13 @@ def of_compounds(inner: Estimating, matrix: Floats, names: tuple[str, ...]) -> E
     return on_changed(inner, compounded)
 
 
-def with_known_variance(inner: Estimating) -> Estimating:
-    return lambda run: replace(inner(run), df=math.inf, fixed_b=None)
+def with_known_variance(inner: Estimating, name: str) -> Estimating:
+    def estimating(run: Feed) -> Estimate:
+        if (estimate := inner(run)).limits is not None:
+            raise Refusal(f"{name} gives its own limits, so critical can have no effect. Remove it.")
+        return replace(estimate, df=math.inf, fixed_b=None)
+
+    return estimating
 
 
 def warning_of_joined_runs(inner: Estimating, name: str) -> Estimating:

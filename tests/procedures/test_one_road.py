@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from itertools import product
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ MODEL = {"type": "priority", "load": 0.5, "measures": ["time_in_system_1", "time
 REQUIRED = {
     "stratified": {"proportions": [0.5, 0.5]},
     "oracle": {"long_run_covariance": [[9, 2], [2, 30]]},
-    "fquest": {"targets": {"median": "quantile(time_in_system_2, 0.5)"}},
+    "fquest": {"targets": {f"q{p}": f"quantile(time_in_system_2, 0.{p})" for p in (5, 8)}},
 }
 STOP = {"precision": 0.2}
 # For each option, settings that differ from the default. They may bring another option along.
@@ -94,7 +95,9 @@ def variants(name, names=tuple(MODEL["measures"])):
         *(each for key in own for each in OWN[key]),
         *(each for some in COMMON.values() for each in some),
     ]
-    for changes in tried:
+    # These refuse such options at their first limits, as a plug-in does.
+    idle = {"skart": {"region", "critical"}, "fquest": {"critical"}}.get(name, set())
+    for changes in (each for each in tried if not idle & each.keys()):
         if not changes or any(defaults.get(key) != value for key, value in changes.items()):
             try:
                 Procedure(name, options := REQUIRED.get(name, {}) | changes, names)
@@ -123,8 +126,14 @@ def test_every_option_is_tried():
     assert set(keys_of(Stop)) == set(OF_A_STOP)
 
 
+def with_estimators(design, estimators):
+    """Theory has no value for these targets, and their truth plays no part here."""
+    truth = {name: {"value": 1, "se": 0.1} for each in estimators for name in each.get("targets", ())}
+    return design | {"estimators": estimators} | ({"truth": truth} if truth else {})
+
+
 def replayed(design, options, **more):
-    again = harness.replay(design | {"estimators": [options]}, replication=0, **more)
+    again = harness.replay(with_estimators(design, [options]), replication=0, **more)
     (result,) = [*again.regions.values(), *again.errors.values()]
     return again.data, getattr(result, "intervals", None) if again.regions else result.status
 
@@ -154,8 +163,7 @@ def analyzed(cli, path, name, options, runs):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
     method = find_method(name, {})[0]
-    truth = {each: {"value": 1, "se": 0.1} for each in ("q", "late", "median")}  # which plays no part
-    design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1, "truth": truth}
+    design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1}
     design |= {"runs": runs} if runs > 1 else {}
     chosen = list(variants(name))
     if runs > 1:  # the options that treat several runs in their own way
@@ -163,10 +171,10 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
         chosen = [each for each in chosen if not (method.sums_cycles and "stop" in each)]
         if method.one_run:
             with pytest.raises(harness.InputError, match="end to end"):
-                run(design | {"estimators": [{"type": name, **chosen[0]}]})
+                run(with_estimators(design, [{"type": name, **chosen[0]}]))
             return
     estimators = [{"type": name, "label": f"v{number}", **options} for number, options in enumerate(chosen)]
-    rows = run(design | {"estimators": estimators}).replications
+    rows = run(with_estimators(design, estimators)).replications
     for options, written, (_, row) in zip(chosen, estimators, rows.iterrows(), strict=True):
         data, expected = replayed(design, written, out=tmp_path / "data.csv")
         stored = row.filter(regex=r"^(low|high)_").dropna().to_numpy(float).reshape(2, -1).T
@@ -188,7 +196,10 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
 def test_compare_gives_a_designs_difference(name, kind):
     systems = {"type": "two_systems", "first": MODEL, "second": MODEL | {"load": 0.3}}
     for options in variants(name):
-        refused = options.get("critical") == "fixed_b" and kind == "independent"
+        if kind == "independent":
+            refused = options.get("critical") == "fixed_b" or "precision" in options
+        else:
+            refused = name == "fquest"
         if refused or {"stop", "variance", "runs"} & options.keys():
             continue
         written = {"type": name, "difference": kind, **options}
@@ -241,8 +252,7 @@ def samples(runs):
         )
 
 
-@pytest.mark.parametrize("runs", [1, 3])
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize(("name", "runs"), [*product(BUILT_IN, [1]), *product(ESTIMATORS, [3])])
 def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     plain, *others = variants(name)
     pairs = [(plain, options) for options in others]

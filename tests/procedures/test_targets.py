@@ -362,6 +362,11 @@ def test_a_plug_in_for_means_serves_every_target(noise):
         harness.estimate(noise, lambda x: (np.median(x), np.median(x)), takes="array", targets=P90)
 
 
+def test_limits_take_no_critical_value(noise):
+    with pytest.raises(harness.InputError, match="critical can have no effect"):
+        harness.estimate(noise, student, targets=P90, critical="chi_square")
+
+
 def test_a_plug_in_that_draws_serves_shares_within_0_and_1(noise):
     limit = np.sort(noise[:1000])[-2]
     region = one(noise, f"probability(x1 > {limit})", first_thousand)
