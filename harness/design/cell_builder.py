@@ -78,7 +78,8 @@ class CellBuilder:
             with errors_at(section, suffix=suffix):
                 check_memory(source, generator)
                 check_duration(source, estimator, generator, *position)
-            with errors_at(section, "truth" if spec else "generator", suffix=suffix):
+            at_fault = "truth" if spec else "targets" if settings.targets else "generator"
+            with errors_at(section, at_fault, suffix=suffix):
                 truth = truth_of(spec, estimator, generator, finite)
             entries[label] = Entry(label, estimator_recipe, estimator, source, truth, key == "added")
         names = [

@@ -12,7 +12,7 @@ from harness.engine.pilot_runs import pilot_run, pooled, unsettled
 from harness.engine.plan import KEY_LENGTH, Job, built_in_classes, data_key
 from harness.errors import InputError
 from harness.plugins.generator import plugin_generator
-from harness.procedures.target import Target
+from harness.procedures.procedure import Procedure
 from harness.store.folder import Store
 from harness.store.manifest import Manifest, TruthRecord
 from harness.store.pilots import PilotStore
@@ -141,11 +141,17 @@ def _extent(clients: list[Client]) -> tuple[DataSpec, int]:
     else:
         longest, starts = max(each.steps for each in clients), None
         runs = min(USUAL_RUNS, max(FEWEST_RUNS, total // longest))
-        runs = max(runs, math.ceil(total / max(longest, MOST_VALUES / len(first.cell.generator.names))))
+        # A run of fixed length is known to fit in memory. One under a stop was never held whole.
+        fits = max(
+            MOST_VALUES / len(first.cell.generator.names),
+            *(each.entry.source.run_length or 0 for each in clients),
+        )
+        runs = max(runs, math.ceil(total / fits))
         steps = 2 * math.ceil(total / runs / 2)
         # A pilot that shared the study's bias would hide it.
         warmup = max(
-            steps // 4, *(max(each.run_steps, WARMUP_FACTOR * _warmup(each.entry)) for each in clients)
+            steps // 4,
+            *(max(min(each.run_steps, 4 * steps), WARMUP_FACTOR * _warmup(each.entry)) for each in clients),
         )
     if (warmup + steps) * first.cell.generator.events_per_step > MAX_REPLICATION_EVENTS or runs > MAX_ROWS:
         raise InputError(
@@ -164,7 +170,7 @@ def _warmup(entry: Entry) -> int:
 def _work_key(data: str, client: Client) -> str:
     procedure = client.entry.procedure
     target = procedure.target
-    code = [built_in_digest(pilot_run, Target, plugin_generator)]
+    code = [built_in_digest(pilot_run, Procedure, plugin_generator)]
     code += map(built_in_digest, built_in_classes(client.cell.generator))
     what = (
         target.names,

@@ -143,3 +143,19 @@ def test_open_sides_and_missing_centres_give_plain_figures(run, tmp_path, truth)
     reseeded = harness.check(run(design | {"seed": 2}, "other"), baseline).table
     worse = reseeded.query("verdict == 'regression'")
     assert set(zip(worse.estimator, worse.quantity, strict=True)) == {("sometimes_open", "log_volume")}
+
+
+def test_a_loose_column_of_errors_serves_a_lone_figure_only(tmp_path):
+    design = BASE | {"published": str(paper := tmp_path / "paper.csv")}
+    paper.write_text("se,estimator,volume\n0.25,s20,3\n")
+    assert read_design(design).published[0].se == 0.25
+    paper.write_text("se,volume,radius\n0.25,3,1\n")
+    assert "'se' is not used" in read_design(design).notes[0]
+
+
+def test_an_added_estimator_whose_name_is_taken_goes_by_its_file_too(tmp_path):
+    (tmp_path / "mine.py").write_text("def s20(output):\n    return 0, 1\n")
+    assert list(read_design(BASE, added=[f"{tmp_path}/mine.py:s20"]).cells[0].entries) == [
+        "s20",
+        "mine.py:s20",
+    ]

@@ -139,3 +139,55 @@ def test_runs_with_starts_of_their_own_share_the_pilot_equally(run):
     model = {"type": "varma", "ar": [0.5], "start": {"spread": [0, 6]}}
     results = run(design(model, horizon="finite", runs=3, run_length=1, estimators=["replications"]))
     assert math.isclose(results.measures.truth[0], 3)
+
+
+TARGETS = {"p90": "quantile(x1, 0.9)", "above": "probability(x1 > 1)"}
+
+
+def test_a_designs_targets_reach_every_estimator_and_the_pilot(run):
+    whole = design(at_once, targets=TARGETS, estimators=["sectioning"], run_length=200, truth={"pilot": 600})
+    measures = run(whole, estimators=["s20"]).measures
+    assert measures.measure.tolist() == [*TARGETS] * 2
+    exact = [stats.norm.ppf(0.9), stats.norm.sf(1)] * 2
+    assert (np.abs(measures.truth - exact) < 3 * measures.truth_se).all()
+    with pytest.raises(harness.InputError, match=r"no exact value of 'p90'.*truth: pilot"):
+        read_design(whole | {"generator": {"type": at_once, "true_mean": 0}, "truth": "theory"})
+    with pytest.raises(harness.InputError, match=r"^design, targets.p90: unknown measure 'x2'"):
+        read_design(whole | {"targets": {"p90": "quantile(x2, 0.9)"}})
+
+
+def test_over_a_finite_horizon_a_quantile_is_each_runs_own(run):
+    """The 0.9 quantile of two normal values is the larger, whose mean is 1 / sqrt(pi)."""
+    whole = design(at_once, horizon="finite", runs=30, run_length=2, targets={"top": "quantile(x1, 0.9)"})
+    (top,) = run(whole | {"estimators": ["replications"]}).measures.itertuples()
+    assert abs(top.truth - 1 / math.sqrt(math.pi)) < 3 * top.truth_se
+    assert abs(top.bias) < 3 * top.bias_se < 0.2
+
+
+def exact_mean_delay(servers, service, customers=100):
+    """From an empty start at an arrival rate of 1, by the chain of the number that arrivals find."""
+    rates = np.minimum(np.arange(customers + 1), servers) / service
+    after = np.zeros(
+        (customers + 1, customers + 1)
+    )  # from those left by an arrival to those found by the next
+    for present, rate in enumerate(rates):
+        after[present] = rate / (1 + rate) * after[present - 1]
+        after[present, present] = 1 / (1 + rate)
+    found, delays = (
+        np.eye(customers + 1)[0],
+        np.maximum(np.arange(customers + 1) - servers + 1, 0) / rates[-1],
+    )
+    total = 0.0
+    for _ in range(customers):
+        total, found = total + found @ delays, np.roll(found, 1) @ after
+    return total / customers
+
+
+def test_law_and_keltons_designs_state_their_twelve_figures_and_the_exact_means(root):
+    reliability, queues = (read_design(path) for path in sorted(root.glob("configs/law-kelton/*.yaml")))
+    assert sum(len(figure.cells) == 1 for figure in reliability.published + queues.published) == 12
+    exact = [exact_mean_delay(1, 0.9), exact_mean_delay(2, 1.8)]
+    assert [claim.reference for claim in queues.claims] == pytest.approx(exact, abs=1e-6)
+    model = reliability.cells[0].generator
+    lives = model.simulate(5000, 1).sums
+    assert abs(lives.mean() - model.true_mean[0]) < 3 * stats.sem(lives[:, 0])
