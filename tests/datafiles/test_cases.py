@@ -10,10 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer import Typer
 from typer.testing import CliRunner
 
 import harness
-from harness.cli import app
+from harness.cli.analyze import analyze
+
+app = Typer()  # with all the commands, each call would take twice as long
+app.command()(analyze)
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text(encoding="utf-8"))
@@ -23,7 +27,7 @@ REFUSED = {*NOT_READ, "arrivals_unfinished.csv"}
 
 def analyzed(*arguments):
     """The result, or None, and all that was said."""
-    outcome = CliRunner().invoke(app, ["analyze", *arguments, "--json"])
+    outcome = CliRunner().invoke(app, [*arguments, "--json"])
     said = outcome.stderr.splitlines()
     if isinstance(outcome.exception, harness.InputError | harness.NoRegion):
         return None, [*said, str(outcome.exception)]

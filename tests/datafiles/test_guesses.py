@@ -43,6 +43,11 @@ def test_an_angle_that_wraps(read, notices, start, period):
     assert len(notices) == 1 and "periodic" in notices[0]
 
 
+def test_a_sweep_whose_runs_ended_out_of_order(read):
+    numbers = RNG.permutation(120)
+    assert read(csv(Lauf=numbers + 1, Last=numbers // 30 / 10, wait=WAIT)).names == ("wait",)
+
+
 def test_a_guess_gives_way_where_it_would_leave_nothing(read, notices):
     assert read(csv(load=ROWS // 40, same=np.ones(120))).names == ("load",)
     assert read("\n".join(map(str, ROWS + 3 * WAIT))).names == ("x1",)
@@ -83,7 +88,16 @@ BODY = "".join(f"{a:.3f} {a * a:.3f}\n" for a in WAIT)
 
 
 @pytest.mark.parametrize(
-    "top", ["% a b\n", "# a b\n#-----\n", "## a b\n", "// a\tb\n", "# made today\n# a b\n#\n"]
+    "top",
+    [
+        "% a b\n",
+        "# a b\n#-----\n",
+        "## a b\n",
+        "#\xa0a\xa0b\n",
+        "\x1b[1m# a b\x1b[0m\n",
+        "// a\tb\n",
+        "# made today\n# a b\n#\n",
+    ],
 )
 def test_names_in_a_comment(read, top):
     assert read(top + BODY).names == ("a", "b")

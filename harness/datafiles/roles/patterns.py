@@ -31,6 +31,13 @@ def swept(values: Floats, most_levels: int) -> tuple[int, int] | None:
     return (count, rows) if listed and (values.reshape(-1, count, rows) == levels[:, None]).all() else None
 
 
+def numbers_the_rows(values: Floats) -> bool:
+    """0 or 1, and each whole number after it, once and in any order."""
+    if len(values) < _FEWEST_ROWS or not whole(values[:_FEWEST_ROWS]) or values.min() not in (0, 1):
+        return False
+    return bool(np.ptp(values) == len(values) - 1 and (np.diff(np.sort(values)) == 1).all())
+
+
 def nearly_sorted(values: Floats, fewest: int) -> bool:
     """As customers' numbers and arrival times are, in a table that is sorted by their departures."""
     ranks = np.argsort(np.argsort(values, kind="stable"))

@@ -75,6 +75,8 @@ def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout, 
 def _doubt(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
     """Why a column may be no measure, though its name does not say so."""
     values = table.values(column)
+    if patterns.numbers_the_rows(values):
+        return f"it numbers the rows, in another order. {HOW_TO_KEEP}"
     if not column.named or vocabulary.STEP.fullmatch(column.name):
         run = runs.first_run(values, table.length)
         samples = run[:_SAMPLE_ROWS], run[:: max(1, len(run) // _SAMPLE_ROWS)]
@@ -88,11 +90,12 @@ def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> s
     if roles.time or len(np.unique(values[:_SAMPLE_ROWS])) > MOST_STRATA:
         return None
     # Runs that were made in parallel are written as they end.
-    numbers = next((table.values(each) for each in table.columns if one_row_to_a_run(table, each)), None)
+    named = next((table.values(each) for each in table.columns if one_row_to_a_run(table, each)), None)
+    numbers = next(filter(patterns.numbers_the_rows, map(table.values, table.columns)), named)
     if not (sweep := patterns.swept(values if numbers is None else values[np.argsort(numbers)], MOST_STRATA)):
         return None
     levels, rows = sweep
-    if rows == 1 and numbers is None:
+    if rows == 1 and named is None:
         # A state may well alternate. A loop's levels each have a row at the same time, or in the same run.
         others = (table.values(each) for each in table.columns if len(each.values))
         if not any(
@@ -101,7 +104,7 @@ def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> s
             return None
     elif np.array_equal(patterns.stretches(runs.ordered(values)), runs.starts) and levels == len(runs.starts):
         return None  # it may be each run's result
-    options = f"--stratum {quote(column.name)}" + " --method replications" * (numbers is not None)
+    options = f"--stratum {quote(column.name)}" + " --method replications" * (named is not None)
     apart = "" if roles.stratum or roles.names_from else f" To keep them apart, give {options}"
     return (
         f"it goes through {levels} values in turn, like an input that is swept. The means mix those "

@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from generators.core.cells import (
+    COLOUR_CODE,
     ONE_COLUMN,
     WHITESPACE,
     Row,
@@ -52,6 +53,8 @@ def read_delimited(source: Source) -> Grid:
     delimiter, skipped = source.format.delimiter, source.format.skip_rows
     if lines and (declared := _SEP_LINE.fullmatch(lines[0])):
         delimiter, skipped = delimiter or declared[1], max(skipped, 1)
+    # A terminal's colours would hide the mark of a comment.
+    lines = [COLOUR_CODE.sub("", line) if line.startswith("\x1b") else line for line in lines]
     sample = _sample(lines[skipped:])
     delimiter = find_delimiter(source, sample) if delimiter is None else named_delimiter(delimiter)
     rows = [row for row in _split(source, sample, delimiter, skipped + 1) if any(row[1])]

@@ -22,7 +22,7 @@ from harness.datafiles.grid import EMPTY, Block, Mask, mask
 from harness.datafiles.source import Source
 
 SAMPLE_ROWS = 200
-MARKS = "#%/ \t"  # what a comment starts with
+MARKS = "#%/ \t\N{NO-BREAK SPACE}"  # what a comment starts with
 _UNIT = re.compile(
     r"(?i)|[(\[].*[)\]]|[-=_:+]+|%|[$€£¥]|°[cf]|[mµnu]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?"
     r"|[kcm]?m|[km]?g|usd|eur|gbp|units?|count|pcs|jobs|customers|\w+/\w+"
@@ -181,7 +181,8 @@ def _commented_header(source: Source, above: Sequence[Row], shape: RowPattern) -
     fits = len(names) == shape.width or (len(names) == shape.width - 1 == shape.numeric[-1] + 1)
     if fits and shape.is_header(names) and (shape.width > 1 or " " not in names[0]):
         return comments[-1]
-    for number, names in comments:
+    for number, cells in comments:
+        names = " ".join(cells).split()
         if 2 * len(names) > shape.width > 1 and not any(map(is_number, names)):
             source.notice(
                 f"row {number} ({quoted(' '.join(names))}) may hold names, but they could not be matched to "
