@@ -8,10 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
+from typer import Typer
 from typer.testing import CliRunner
 
 import harness
-from harness.cli import app
+from harness.cli.analyze import analyze as command
+
+app = Typer()  # alone, it is quicker to call
+app.command()(command)
 
 NOISE = np.random.default_rng(4).normal(size=2000)
 
@@ -26,7 +30,7 @@ def printed(data, flags=""):
         pd.DataFrame(data).to_csv(name := "x.csv", index=False)
     else:
         np.save(name := "x.npy", data)
-    return CliRunner().invoke(app, ["analyze", name, *flags.split()], catch_exceptions=False).stdout
+    return CliRunner().invoke(app, [name, *flags.split()], catch_exceptions=False).stdout
 
 
 def analyze(data, flags=""):

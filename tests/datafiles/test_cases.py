@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import harness
 from harness.cli.analyze import analyze
 
-app = Typer()  # with all the commands, each call would take twice as long
+app = Typer()  # alone, it is quicker to call
 app.command()(analyze)
 
 CASES = Path(__file__).parents[1] / "data" / "cases"

@@ -52,7 +52,9 @@ def test_a_guess_gives_way_where_it_would_leave_nothing(read, notices):
     assert read(csv(load=ROWS // 40, same=np.ones(120))).names == ("load",)
     assert read("\n".join(map(str, ROWS + 3 * WAIT))).names == ("x1",)
     assert sum("for want of another measure" in notice for notice in notices) == 2
-    assert read(csv(day=ROWS // 40)).names == ("day",)
+    assert read(csv(day=ROWS // 40, id=ROWS)).names == ("day",)
+    assert read(csv(IMSI=ROWS % 2)).names == ("IMSI",)
+    assert read(csv(step=np.r_[0:70, 60:110])).names == ("step",)
     assert read(csv(load=ROWS // 40, a=WAIT, w=WAIT), weight={"load": "w"}).names == ("load", "a")
 
 

@@ -27,8 +27,8 @@ def sampler_weight(table: DataTable, taken: Collection[Column]) -> str | None:
     return first.name
 
 
-def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) -> list[Column]:
-    """Columns such as `day`, whose rows come in groups. Only the user knows if each group starts afresh."""
+def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) -> dict[Column, str]:
+    """Columns such as `day`, each with its hint. Only the user knows if their groups start afresh."""
     found = {}
     for column in table.columns:
         if column in taken or column in runs.columns or not vocabulary.OCCASION.fullmatch(column.name):
@@ -38,17 +38,11 @@ def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) 
             continue
         starts = patterns.stretches(labels)
         if 1 < len(starts) <= len(labels) / 2 and len(np.unique(labels[starts])) == len(starts):
-            found[column] = len(starts)
-    rest = (table.values(each) for each in table.columns if each not in found and len(each.values))
-    if not found or all(np.ptp(values) == 0 for values in rest):
-        return []
-    for column, count in found.items():
-        table.doubted.append(column.name)
-        table.source.notice(
-            f"left out column '{column.name}': it parts the rows into {count:,} groups. If each is an "
-            f"independent run, give --replication {quote(column.name)}"
-        )
-    return list(found)
+            found[column] = (
+                f"it parts the rows into {len(starts):,} groups. If each is an independent run, give "
+                f"--replication {quote(column.name)}"
+            )
+    return found
 
 
 def point_out(table: DataTable, measures: list[Column], runs: RunLayout, *, weighted: bool) -> None:

@@ -122,8 +122,8 @@ def find_runs(table: DataTable, roles: Roles, taken: Collection[Column]) -> RunL
     return runs
 
 
-def without_rewritten(table: DataTable, runs: RunLayout) -> RunLayout:
-    """Where a resumed run wrote some steps twice, the later rows stand."""
+def without_rewritten(table: DataTable, runs: RunLayout) -> tuple[RunLayout, Column | None]:
+    """Where a resumed run wrote some steps twice, the later rows stand. Also gives the clock."""
     for column in table.columns:
         is_clock = vocabulary.TIME.fullmatch(column.name) or vocabulary.STEP.fullmatch(column.name)
         if not len(column.values) or not (is_clock or (column is table.columns[0] and not column.named)):
@@ -134,8 +134,8 @@ def without_rewritten(table: DataTable, runs: RunLayout) -> RunLayout:
                 f"{len(stale):,} rows that were written again. To keep every row, give --single-run."
             )
             order = np.delete(runs.ordered(np.arange(table.length)), stale)
-            return RunLayout(order, runs.starts - np.searchsorted(stale, runs.starts), runs.columns)
-    return runs
+            return RunLayout(order, runs.starts - np.searchsorted(stale, runs.starts), runs.columns), column
+    return runs, None
 
 
 def run_labels(

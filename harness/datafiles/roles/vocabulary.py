@@ -18,9 +18,9 @@ WEIGHT = re.compile(r"(?i)((sample|importance|stat\w*)[_ .]?)?(weights?|wt|wgt)|
 LOG_POSTERIOR = re.compile(r"(?i)(minus|neg|-)?_?(log|ln)?[_(]?(post|posterior|like|lkl|likelihood)\)?")
 SCENARIO = re.compile(rf"(?i)(scenario|config|configuration|policy){_NUMBERED}")
 IDENTIFIER = re.compile(
-    r"(?i:(.*[_. -])?id([_ ]?(no|number))?|index|unnamed: \d+|__index_level_\d+__|seed|imsi|rnti|lcid)"
-    r"|.*[a-z]I[dD]"
+    r"(?i:(.*[_. -])?id([_ ]?(no|number))?|index|unnamed: \d+|__index_level_\d+__|seed)|.*[a-z]I[dD]"
 )
+RADIO_IDENTIFIER = re.compile(r"(?i)imsi|rnti|lcid")
 # What samplers write beside the draws: lp__ and its kin from Stan, and the dotted columns of R's posterior.
 SAMPLER = re.compile(r"[A-Za-z]\w*__|\.(chain|iteration|draw)")
 

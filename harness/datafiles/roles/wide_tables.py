@@ -1,6 +1,6 @@
 """A table with a column for each measure as Output, and which columns those are if the user has not said."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from shlex import quote
 
@@ -30,8 +30,15 @@ HOW_TO_KEEP = "To keep it, name it in --columns."
 _SAMPLE_ROWS = 1000
 
 
-def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout, roles: Roles) -> list[Column]:
-    """The columns not `taken` for another use, less those that get a notice."""
+def find_measures(
+    table: DataTable,
+    taken: Collection[Column],
+    runs: RunLayout,
+    roles: Roles,
+    suspects: Mapping[Column, str] | None = None,
+) -> list[Column]:
+    """The columns not `taken` for another use, less those that get a notice. `suspects` come with theirs."""
+    suspects = suspects or {}
     free = [column for column in table.columns if column not in taken and column not in runs.columns]
     needed = [each for each in free if roles.needs(each.name) and each.may_hold_numbers]
     records = [
@@ -47,7 +54,10 @@ def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout, 
         table.source.notice(f"left out {names} as bookkeeping.{keep}")
     measures = []
     for column in free:
-        reason = "" if column in records else _reason_to_leave_out(table, column, runs, roles)
+        if column in suspects and column not in records:
+            reason = None if column.may_hold_numbers else suspects[column]
+        else:
+            reason = "" if column in records else _reason_to_leave_out(table, column, runs, roles)
         if reason is None or column in needed:
             measures.append(column)
         elif reason:
@@ -58,7 +68,9 @@ def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout, 
             "and --skip-rows."
         )
     doubts = {
-        each: doubt for each in measures if each not in needed and (doubt := _doubt(table, each, runs, roles))
+        each: doubt
+        for each in measures
+        if each not in needed and (doubt := suspects.get(each) or _doubt(table, each, runs, roles))
     }
     rest = [each for each in measures if each not in doubts]
     # These are only guesses, so they give way where they would leave nothing to estimate.
@@ -75,6 +87,8 @@ def find_measures(table: DataTable, taken: Collection[Column], runs: RunLayout, 
 def _doubt(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
     """Why a column may be no measure, though its name does not say so."""
     values = table.values(column)
+    if vocabulary.RADIO_IDENTIFIER.fullmatch(column.name) and whole(values) and _could_be_kept(table, column):
+        return f"it labels the rows. {HOW_TO_KEEP}"
     if patterns.numbers_the_rows(values):
         return f"it numbers the rows, in another order. {HOW_TO_KEEP}"
     if not column.named or vocabulary.STEP.fullmatch(column.name):
@@ -248,16 +262,20 @@ def wide_output(table: DataTable, roles: Roles) -> Output:
     others = [table.column(name) for name in [*roles.weights, *roles.labels, *filter(None, [roles.time])]]
     _check_distinct(table, roles, named)
     runs = find_runs(table, roles, [*named, *others])
+    suspects: dict[Column, str] = {}
     if not (roles.single_run or roles.cycle):
-        runs = without_rewritten(table, runs)
-    if not (roles.single_run or roles.cycle or roles.replication):
-        needed = [column for column in table.columns if roles.needs(column.name)]
-        others += hints.possible_runs(table, [*named, *others, *excluded, *needed], runs)
-    measures = [column for column in named if column not in excluded]
+        runs, clock = without_rewritten(table, runs)
+        if not roles.replication:
+            suspects = hints.possible_runs(table, [*named, *others, *excluded], runs)
+        if clock and not named:
+            suspects[clock] = f"it is a clock. {HOW_TO_KEEP}"
     if not named:
-        measures = find_measures(table, [*others, *excluded], runs, roles)
-    elif not measures:
+        measures = find_measures(table, [*others, *excluded], runs, roles, suspects)
+    elif not (measures := [column for column in named if column not in excluded]):
         raise table.source.error("--exclude leaves none of the --columns. Name fewer.")
+    else:
+        for column, hint in suspects.items():
+            table.source.notice(f"did not use column '{column.name}': {hint}")
     durations = None
     if roles.time:
         durations = _durations(table, table.column(roles.time), runs)
