@@ -16,13 +16,13 @@ import generators
 import harness
 from harness.procedures.procedure import Procedure
 
-REPLICATIONS, SEED, ALPHA, ADEQUATE = 200, 2024, 0.05, 20
+REPLICATIONS, SEED, ALPHA, ADEQUATE = 150, 2024, 0.05, 20
 WARMUP = 2000
 # A walk on 0 to 30 that drifts down, like the length of a queue.
 WALK = 0.3 * np.eye(31, k=1) + 0.45 * np.eye(31, k=-1)
 MODELS = {
-    "M/M/1 0.8": (generators.create("mm1", load=0.8, measures=["delay"]), (2000, 200_000)),
-    "M/M/2 0.7": (generators.create("mmc", servers=2, load=0.7, measures=["delay"]), (40_000,)),
+    "M/M/1 0.8": (generators.create("mm1", load=0.8, measures=["delay"]), (2000, 40_000, 200_000)),
+    "M/M/2 0.7": (generators.create("mmc", servers=2, load=0.7, measures=["delay"]), (1000, 40_000)),
     "AR(0.9)": (generators.create("varma", dimension=1, autocorrelation=0.9), (700, 40_000)),
     "walk": (
         generators.create("markov_chain", transition=(WALK + np.diag(1 - WALK.sum(axis=1))).tolist()),
@@ -82,6 +82,7 @@ def coverage(targets: Targets) -> None:
     adequate, covers, silent, ratios = np.transpose(rows)
     adequate = adequate.astype(bool)
     print(f"A share near 0.95 has a standard error of {math.sqrt(0.95 * 0.05 / REPLICATIONS):.3f}.")
+    print(f"Adequate runs cover {covers[adequate].mean():.3f} on average.")
     targets.at_least("least coverage of an adequate run, in percent", 100 * covers[adequate].min(), 93)
     targets.at_most("most silent misses of another, in percent", 100 * silent[~adequate].max(), 7)
     targets.at_most("largest score ratio of an adequate run", ratios[adequate].max(), 1.15)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +34,13 @@ class Empirical:
             is_rounding = (np.abs(short - values) <= 2 * EPSILON * np.abs(values)) & (self.weights != 1)
         return np.where(is_rounding, short, values)
 
-    def observed(self, of_steps: NDArray) -> NDArray:  # type: ignore[type-arg]
+    def observed(self, of_steps: NDArray[Any]) -> NDArray[Any]:
         return of_steps if self.weights is None else of_steps[self.weights > 0]
+
+    @cached_property
+    def varies(self) -> bool:
+        values = self.observed(self.values)
+        return bool(values[0] != values[-1] or (values != values[0]).any())
 
     def weighted(self, of_steps: Floats | Flags) -> Floats:
         """The sums of a measure that has these values."""

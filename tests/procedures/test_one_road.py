@@ -256,7 +256,7 @@ def samples(runs):
 def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     plain, *others = variants(name)
     pairs = [(plain, options) for options in others]
-    if (stopped := plain | {"stop": STOP}) in others:
+    if (stopped := plain | {"stop": STOP}) in others and name != "fquest":  # which these runs cannot stop
         pairs += [(stopped, plain | {"stop": STOP | {key: value}}) for key, value in OF_A_STOP.items()]
     outputs = list(samples(runs))
     for before, after in pairs:

@@ -135,6 +135,10 @@ def test_a_step_without_a_value_is_refused(noise):
         one(np.append(noise, np.nan), "probability(x1 > 3)")
     with pytest.raises(harness.NoRegion, match="target 't' has no value where mean"):
         one(noise, "log(-mean(x1))")
+    with pytest.raises(harness.NoRegion, match=r"variance\(x1\) is inf"):
+        one(noise * 1e160, "sd(x1)")
+    with pytest.raises(harness.NoRegion, match="target 'p90' is 0 throughout"):
+        harness.compare(noise, noise, paired=True, targets=P90)
 
 
 @pytest.mark.parametrize("method", ["auto", "mbm", "regenerative", "batch_ratio", "sectioning"])
@@ -244,6 +248,9 @@ def test_the_bound_for_no_event_allows_for_correlation():
 def test_a_measure_with_no_event_is_refused_with_the_target_that_bounds_it():
     with pytest.raises(harness.NoRegion, match=r"target (probability\(lost > 0\))\.$"):
         harness.estimate({"lost": np.zeros(500)})
+    for method, text in (("auto", "mean(lost)"), ("mbm", "quantile(lost, 0.9)"), ("sectioning", "sd(lost)")):
+        with pytest.raises(harness.NoRegion, match=r"target probability\(lost > 0\)"):
+            one({"lost": np.zeros(500)}, text, method)
     region = one({"lost": np.zeros(500)}, "probability(lost > 0)")
     assert region.intervals[0] == pytest.approx([0, 1 - 0.025 ** (1 / 500)])
     assert "never varies" in region.warnings[0]

@@ -65,7 +65,8 @@ class Functional:
         if self.kind == "mean":
             return data.sums
         if self.kind == "variance":
-            return data.weighted((data.values - data.average(data.values)) ** 2)
+            with np.errstate(over="ignore", invalid="ignore"):  # the target is then refused by name
+                return data.weighted((data.values - data.average(data.values)) ** 2)
         return data.weighted(self.event.among(data.values))
 
 

@@ -83,7 +83,7 @@ def probability_limits(
         reach.rough = reach.low < 0 or reach.high > 1
         reach.low, reach.high = np.clip([reach.low, reach.high], 0, 1).tolist()
         return reach
-    varies = np.ptp(data.observed(data.values)) > 0
+    varies = data.varies
     of_measure, its_count, its_left = (
         effective(data.values, output.names[share.column]) if varies else (None, count, left)
     )
@@ -115,12 +115,8 @@ def quantile_limits(
     """
     p, ordered = quantile.p, data.ordered
     center, place = data.quantile(p), data.rank(p)
-    if ordered[0] == ordered[-1]:
-        raise NoRegion(
-            Status.CONSTANT,
-            f"measure '{output.names[quantile.column]}' is {center:g} in all {len(ordered)} rows. "
-            "Leave it out.",
-        )
+    if not data.varies:  # it is one part of a target, whose others do
+        return Reach(center, center, center, rough=True)
     blocks = _Blocks(data, output, quantile.text, wanted=invert)
 
     def up_to(value: float, strict: bool) -> Flags:

@@ -9,7 +9,7 @@ import numpy as np
 
 from generators.core.output import Floats, Output
 from harness.components.method import Method
-from harness.components.series import check_observed
+from harness.components.series import check_observed, standardize
 from harness.errors import Refusal
 from harness.numerics.empirical import Empirical
 from harness.procedures.feed import Estimating, Feed
@@ -44,6 +44,10 @@ class Serving:
         data = distributions(output)
         for column in {each.column for each in formulas.functionals if each.kind != "mean"}:
             check_values(data[column], output.names[column])
+        for target in formulas.each:
+            columns = [each.column for each in target.functionals]
+            if "probability" not in target.kinds and not any(data[column].varies for column in columns):
+                standardize(output.select([output.names[columns[0]]]))  # which refuses a constant measure
         point = {each: each.point(data[each.column]) for each in formulas.functionals}
         kinds = WITH_LIMITS - {"quantile"} if self.method.any_target else WITH_LIMITS
         reaches = {each: self._reach(each, data[each.column], output) for each in point if each.kind in kinds}
@@ -119,6 +123,9 @@ class Serving:
         else:
             steps = values + (series.series() - [point[each] for each in formulas.functionals]) @ gradients.T
             columns = [(column, None) for column in steps.T]
+            for name, value, spread in zip(formulas.names, values, np.ptp(steps, axis=0), strict=True):
+                if not spread:
+                    raise NoRegion(Status.CONSTANT, f"target '{name}' is {value:g} throughout. Leave it out.")
         return inner(Feed(in_place_of(output, dict(zip(formulas.names, columns, strict=True)))))
 
     def _alone(self, formula: Formulas, output: Output, point: Point, reaches: Reaches) -> Reach:
