@@ -46,6 +46,7 @@ factors:
         - {type: regenerative, region: bonferroni, stop: {precision: 0.2}, label: sequential}
         - {type: regenerative, region: bonferroni, stop: {precision: 0.2, safe: true}, label: safe}
         - {type: batch_ratio, by: time, warmup: auto}
+        - {type: fquest, targets: {p90: "quantile(delay, 0.9)"}}
     strata:
       generator: {type: priority, load: 0.5, measures: [delay_1, delay_2]}
       estimators:
