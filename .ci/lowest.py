@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-for requirement in [*project["dependencies"], *project["optional-dependencies"]["cluster"]]:
+extras = project["optional-dependencies"]
+for requirement in [*project["dependencies"], *extras["cluster"], *extras["netcdf"]]:
     name, bound = requirement.split(">=")
     print(f"{name.partition('[')[0]}=={bound}")

@@ -13,7 +13,7 @@ from typing import Any
 from scipy import stats
 
 from generators.core.parameters import ParameterError
-from harness.analysis.significance import count_to_find, shortfall_found
+from harness.analysis.significance import count_to_find, effective_count, shortfall_found
 from harness.design.reader import read_design
 from harness.engine.interrupts import guarded
 from harness.engine.replication import GeneratorFailure, replicate
@@ -44,6 +44,10 @@ def assert_coverage(
     replications: int | None = None,
     takes: str | None = None,
     warmup: int = 0,
+    runs: int | None = None,
+    horizon: str | None = None,
+    targets: Any = None,
+    truth: Any = None,
     seed: int = 1,
     level: float = 0.001,
 ) -> float:
@@ -75,6 +79,8 @@ def assert_coverage(
         What your function is given, as in a design: ``output``, ``array`` or ``run``.
     warmup : int, default 0
         The steps to discard at the start of each run.
+    runs, horizon, targets, truth : optional
+        As in a design. The error of an estimated truth makes the test more lenient than `shortfall` says.
     seed : int, default 1
         The study's seed. With the same seed the test gives the same answer.
     level : float, default 0.001
@@ -121,6 +127,8 @@ def assert_coverage(
         "run_length": run_length,
         "estimators": [options],
     }
+    given = {"runs": runs, "horizon": horizon, "targets": targets, "truth": truth}
+    design |= {key: value for key, value in given.items() if value is not None}
     with guarded(), tempfile.TemporaryDirectory() as folder:
         checked = read_design(design, replications)
         (cell,) = checked.cells
@@ -138,10 +146,11 @@ def assert_coverage(
         results = run_design(checked, Path(folder), Means(jobs=1), report=False, progress=False)
     assert results is not None
     row = results.summary.iloc[0]
-    covered = round(row.coverage * replications)
-    if stats.binom.cdf(covered, replications, floor) <= tail:
+    count = effective_count(row.coverage, row.coverage_se, replications)
+    covered = round(row.coverage * count)
+    if stats.binom.cdf(covered, count, floor) <= tail:
         fault = f"below {floor:g}"
-    elif stats.binom.sf(covered - 1, replications, at_most) <= tail:
+    elif stats.binom.sf(covered - 1, count, at_most) <= tail:
         fault = f"above {at_most:g}"
     else:
         return float(row.coverage)

@@ -117,6 +117,6 @@ def test_the_wheel_reproduces_a_study_outside_the_checkout(root, tmp_path):
         [python, "-c", "import harness; print(harness.__file__)"], cwd=tmp_path, text=True
     )
     assert place.startswith(str(tmp_path))
-    arguments = ["reproduce", "charnes-kelton", "--replications", "5", "--jobs", "1"]
+    arguments = ["reproduce", "charnes-kelton", "--replications", "5", "--jobs", "1", "--tables"]
     output = subprocess.check_output([python.with_name("harness"), *arguments], cwd=tmp_path, text=True)
     assert "Table 5" in output and (tmp_path / "runs/charnes-kelton/white-noise/report.html").exists()

@@ -40,6 +40,18 @@ def test_a_sound_estimator_passes_and_a_short_one_fails():
         assert_coverage(lambda x: (-9, 9), takes="array", shortfall=0.1, at_most=0.97, **WHITE)
 
 
+def test_the_error_of_a_given_truth_is_not_blamed_on_the_estimator():
+    sound = {"type": known_variance, "coverage": 0.95}
+    with pytest.raises(AssertionError, match="below 0.95"):
+        assert_coverage(sound, shortfall=0.1, truth={"x1": 0.4}, **WHITE)
+    assert assert_coverage(sound, shortfall=0.1, truth={"x1": {"value": 0.4, "se": 0.4}}, **WHITE) < 0.85
+
+
+def test_targets_and_a_finite_horizon_reach_the_study():
+    options = {"horizon": "finite", "runs": 5, "truth": "pilot", "targets": {"top": "quantile(x1, 0.9)"}}
+    assert assert_coverage("replications", WHITE["generator"], run_length=10, shortfall=0.2, **options) > 0.8
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

@@ -87,9 +87,13 @@ claims:  # section 5. Where the paper says "close" or "no effect", the margin is
      of: &all [BBM, MBM, S20, S100], equal_to: nominal, within: 0.05}
   - {claim: S20 has the highest average coverage., quantity: coverage, average: true,
      of: S20, greater_than: [BBM, MBM, S100]}
-  - {claim: MBM has the smallest volume at every point., quantity: volume, of: MBM, less_than: [BBM, S20, S100]}
-  - {claim: "S100's volume is close to MBM's, to within 5%.", quantity: volume, of: S100, equal_to: MBM, within: 5%}
-  - {claim: The ellipsoids are smaller than BBM's box., quantity: volume, of: [MBM, S20, S100], less_than: BBM}
+  - {claim: MBM has the smallest volume at every point., quantity: volume, of: MBM, less_than: [BBM, S20, S100],
+     reason: &volumes "The paper's volumes are near those of white noise, and cannot come from the appendix's
+       models, which are run here."}
+  - {claim: "S100's volume is close to MBM's, to within 5%.", quantity: volume, of: S100, equal_to: MBM, within: 5%,
+     reason: *volumes}
+  - {claim: The ellipsoids are smaller than BBM's box., quantity: volume, of: [MBM, S20, S100], less_than: BBM,
+     reason: *volumes}
   # A main effect sets the mean of the points at one level against the mean at the other.
   - &coverage_effect
     claim: No factor moves the coverage by more than 0.05.
@@ -109,6 +113,8 @@ claims:  # section 5. Where the paper says "close" or "no effect", the margin is
     average: true
     where: {dimension: 2, run_length: 10000}
     less_than: {at: {run_length: 5000}}
+    reason: The design is a half fraction, so within one dimension the run length is aliased with the
+      interaction of the two correlations.
   - {<<: *run_length_effect, where: {dimension: 4, run_length: 10000}}
   - &autocorrelation_effect
     claim: Autocorrelation moves the volume by no more than 10%.
@@ -118,6 +124,7 @@ claims:  # section 5. Where the paper says "close" or "no effect", the margin is
     where: {dimension: 2, autocorrelation: high}
     equal_to: {at: {autocorrelation: low}}
     within: 10%
+    reason: *volumes
   - {<<: *autocorrelation_effect, where: {dimension: 4, autocorrelation: high}}
   - &cross_correlation_effect
     <<: *autocorrelation_effect

@@ -31,6 +31,7 @@ claims:
     equal_to: {theory: variance_limit}
     within: 10%
   - claim: Equation 4.4 gives the variance for every k-th period, as the paper has it, to within 10%.
+    reason: Keeping every k-th period cuts the correlation across period boundaries, so the variance is smaller.
     quantity: scaled_variance
     of: every tenth
     equal_to: {theory: variance_limit}

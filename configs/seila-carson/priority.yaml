@@ -54,6 +54,7 @@ claims:
   - {<<: *larger, measure: delay_3}
   - {<<: *larger, measure: overall, claim: Its overall estimate has the larger variance too.}
   - claim: The printed variance formula gives the multinomial variant valid intervals, to within 0.04.
+    reason: Read literally, that formula is often negative. The default uses the sample variance.
     quantity: measure_coverage
     measure: overall
     where: {n: 10000}

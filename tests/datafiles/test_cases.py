@@ -154,6 +154,13 @@ def test_weights_apply_to_named_columns_and_can_be_turned_off():
     assert case("cobaya.1.txt --exclude weight")[0]["center"] == pytest.approx(table[:, 1:].mean(axis=0))
 
 
+def test_a_formula_may_call_a_listed_column_by_its_number():
+    table = np.loadtxt("getdist_1.txt")
+    gap = np.average(table[:, 2] - table[:, 3], weights=table[:, 0])
+    assert case("getdist_1.txt --contrast x3-x4")[0]["center"] == pytest.approx([gap])
+    assert "x3" in case("getdist_1.txt --acceptable x3=0:")[0]["names"]
+
+
 def test_a_chain_without_its_names_gets_a_note_on_its_weights(tmp_path):
     path = shutil.copy("getdist_1.txt", tmp_path)
     assert follow_all([path], analyzed(path)[1]) == [["--weight", "x1"]]
