@@ -42,7 +42,7 @@ def test_a_sound_estimator_passes_and_a_short_one_fails():
 
 def test_the_error_of_a_given_truth_is_not_blamed_on_the_estimator():
     sound = {"type": known_variance, "coverage": 0.95}
-    with pytest.raises(AssertionError, match="below 0.95"):
+    with pytest.raises(AssertionError, match=r"below 0\.95"):
         assert_coverage(sound, shortfall=0.1, truth={"x1": 0.4}, **WHITE)
     assert assert_coverage(sound, shortfall=0.1, truth={"x1": {"value": 0.4, "se": 0.4}}, **WHITE) < 0.85
 
