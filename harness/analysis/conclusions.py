@@ -7,7 +7,8 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -20,7 +21,7 @@ from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
 # The chance of any false statement, shared between those on coverage and those on size or cost.
 COVERAGE_RISK, RANKING_RISK = 0.04, 0.01
-KEEPS, UNDECIDED, SHORT = "keeps", "undecided", "falls short"
+KEEPS, UNDECIDED, SHORT, OPEN = "kept", "undecided", "short", "open"
 _POWER = 0.9
 _MOST_TARGETS = 4
 # A margin lies between these multiples of sqrt(level (1 - level)), which at 0.95 are 0.02 and 0.05.
@@ -35,7 +36,17 @@ class Judgement:
     series: SeriesRecord
     measure: str | None
     figures: Mapping[Any, Any]  # its row of the summary
-    verdict: str  # KEEPS if it covers at least its floor, or else SHORT if less than its nominal level
+    parts: list[Mapping[Any, Any]]  # the rows of its measures, or of that one
+    verdict: str = UNDECIDED
+
+    @property
+    def has_open_limits(self) -> bool:
+        return any(part["half_width"] == math.inf for part in self.parts)
+
+    @property
+    def is_biased(self) -> bool:
+        """Clearly by over half of the root mean square error."""
+        return any(abs(part["bias"]) - 2 * part["bias_se"] > part["rmse"] / 2 for part in self.parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +77,38 @@ def conclude(
     # A coverage is either below its floor or not below its level, never both, so one side at most can err.
     risk = COVERAGE_RISK / len(subjects)
     fewest = min(cell.replications for cell in manifest.cells)
-    floors = {level: _floor(level, fewest, risk) for level in sorted({s.nominal for _, s, *_ in subjects})}
-    judgements = []
-    for cell, series, measure, figures, (coverage, se) in subjects:
-        own = None if measure else (figures["coverage_low"], figures["coverage_high"])
-        low, high = _limits(coverage, se, own, cell.replications, risk)
-        verdict = KEEPS if low >= floors[series.nominal] else SHORT if high < series.nominal else UNDECIDED
-        judgements.append(Judgement(cell, series, measure, figures, verdict))
+    levels = sorted({each.series.nominal for each in subjects})
+    floors = {level: _floor(level, fewest, risk) for level in levels}
+    judgements = [
+        replace(each, verdict=_verdict(each, floors[each.series.nominal], risk)) for each in subjects
+    ]
     needed = max(_replications_to_show(level, floor, risk) for level, floor in floors.items())
     return Conclusions(judgements, floors, _contests(judgements, rows), needed)
 
 
-def _subjects(manifest: Manifest, summary: pd.DataFrame, measures: pd.DataFrame) -> Iterator[tuple]:
+def _subjects(manifest: Manifest, summary: pd.DataFrame, measures: pd.DataFrame) -> Iterator[Judgement]:
     """Each region, and each of a few targets alone, since a mean and a quantile need different runs."""
-    by_measure = iter(measures.to_dict("records"))
+    by_measure: Iterator[Mapping[Any, Any]] = iter(measures.to_dict("records"))
     series = ((cell, each) for cell in manifest.cells for each in cell.series)
     for (cell, each), row in zip(series, summary.to_dict("records"), strict=True):
-        yield cell, each, None, row, (row["coverage"], row["coverage_se"])
-        for name, own in zip(each.names, by_measure, strict=False):
-            if each.method.get("targets") and 1 < len(each.names) <= _MOST_TARGETS:
-                yield cell, each, name, row, (own["measure_coverage"], own["measure_coverage_se"])
+        parts = list(islice(by_measure, len(each.names)))
+        yield Judgement(cell, each, None, row, parts)
+        if each.method.get("targets") and 1 < len(parts) <= _MOST_TARGETS:
+            for name, part in zip(each.names, parts, strict=True):
+                yield Judgement(cell, each, name, row, [part])
+
+
+def _verdict(subject: Judgement, floor: float, risk: float) -> str:
+    """Regions that are mostly open, and never miss, show nothing about a level."""
+    row, own = subject.figures, None
+    if subject.measure:
+        coverage, se = (subject.parts[0][name] for name in ("measure_coverage", "measure_coverage_se"))
+    else:
+        coverage, se, own = row["coverage"], row["coverage_se"], (row["coverage_low"], row["coverage_high"])
+    if coverage == 1 and subject.has_open_limits and not math.isfinite(row["radius"]):
+        return OPEN
+    low, high = _limits(coverage, se, own, subject.cell.replications, risk)
+    return KEEPS if low >= floor else SHORT if high < subject.series.nominal else UNDECIDED
 
 
 def _limits(coverage: float, se: float, own: Bounds | None, count: int, risk: float) -> Bounds:

@@ -89,7 +89,7 @@ def reproduce(
         from harness.design.reader import PAPER_STUDIES, read_design, study_designs, study_names
         from harness.engine.runner import Means
         from harness.report import terminal
-        from harness.report.tables.verdicts import scoreboard
+        from harness.report.tables.verdicts import brief_scoreboard, scoreboard
 
         means = Means(jobs, scheduler, time_limit)
         designs = {
@@ -104,7 +104,7 @@ def reproduce(
         place: tuple(written_table(out / place, name) for name in ("comparison", "claims", "agreement"))
         for place in designs
     }
-    terminal.show([scoreboard(verdicts)])
+    terminal.show([(scoreboard if tables else brief_scoreboard)(verdicts)])
     say(_where_to_look(out, tables))
     if report:
         from harness.cli.index import write_index

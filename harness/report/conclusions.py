@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from harness.analysis.conclusions import (
     KEEPS,
+    OPEN,
     SHORT,
     UNDECIDED,
     Conclusions,
@@ -31,7 +32,7 @@ from harness.report.wording import (
 from harness.store.manifest import CellRecord
 
 _MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
-_OFTEN = 0.2  # of the runs, for a warning
+_OFTEN, _MOSTLY = 0.2, 0.5  # shares of the runs that have a warning
 
 
 def conclusions(study: Contents) -> list[Finding]:
@@ -47,6 +48,7 @@ def on_estimators(study: Contents) -> list[Finding]:
         *words.best(),
         *words.cheapest_choices(),
         *words.undecided(),
+        *words.unjudged(),
         *words.on_the_truth(),
     ]
 
@@ -64,7 +66,7 @@ class _Sentences:
         if kept := self._with(KEEPS):
             verbs = (f"keeps its level ({floor})", f"keep their level ({floor})")
             yield Finding(f"{self._clauses(kept, verbs)}.", "good")
-        else:
+        elif len(self._with(OPEN)) < len(self._shown.of()):
             yield Finding(f"No estimator is shown to keep its level ({floor}).")
 
     def falling_short(self) -> Iterator[Finding]:
@@ -131,25 +133,24 @@ class _Sentences:
         )
 
     def _answer(self, choices: list[Judgement]) -> str:
-        """A choice with a caveat comes with the cheapest that has none."""
-        best = self._best(choices)
-        if not best or not (caveat := _caveat(best[0])):
-            return self._choice(best, choices)
-        text = f"{self._choice(best[:1], choices)}, though {caveat}"
-        if plain := self._best([each for each in choices if not _caveat(each)]):
-            text += f"; to avoid that, take {self._choice(plain, choices)}"
-        return text
-
-    def _best(self, choices: list[Judgement]) -> list[Judgement]:
-        """Of those that cost the same, any without a caveat, and of those the smallest, if that is known."""
-        best = cheapest(choices)
-        best = [each for each in best if not _caveat(each)] or best
-        best = max(grouped(best, lambda each: each.cell.number), key=len, default=[])
-        return [each.winner for each in self._shown.contests if each.winner and each.winner in best] or best
-
-    def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
+        """The cheapest of those that are least in doubt."""
+        kept = [each for each in choices if each.verdict == KEEPS]
+        least = min(map(_doubt, kept), default=0)
+        soundest = cheapest(each for each in kept if _doubt(each) == least)
+        best = max(grouped(soundest, lambda each: each.cell.number), key=len, default=[])
         if not best:
             return ""
+        best = [each.winner for each in self._shown.contests if each.winner and each.winner in best] or best
+        text = self._choice(best[:1] if least else best, choices)
+        if least:
+            text += f" (which {_caveat(best[0])})"
+        if steps((cheaper := cheapest(kept))[0].cell) < steps(best[0].cell):
+            text += (
+                f", leaving aside cheaper ones: {self._choice(cheaper[:1], choices)} {_caveat(cheaper[0])}"
+            )
+        return text
+
+    def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
         chosen = [name for name in self._factors if len({each.cell.levels[name] for each in choices}) > 1]
         return " with ".join(filter(None, [cell_name(best[0].cell.levels, chosen), _names(best, "or")]))
 
@@ -183,6 +184,11 @@ class _Sentences:
         if needed > 1.2 * min(cell.replications for cell in cells):
             text += f" An exact estimator needs about {round(needed, 1 - int(math.log10(needed))):,} to pass."
         yield Finding(text)
+
+    def unjudged(self) -> Iterator[Finding]:
+        if found := self._with(OPEN):
+            text = self._clauses(found, ("gets no verdict", "get no verdict"))
+            yield Finding(f"{text}, since {self._region}s that are open and never miss show nothing.")
 
     def on_the_truth(self) -> Iterator[Finding]:
         truths = self._manifest.truths.values()
@@ -221,13 +227,23 @@ class _Sentences:
         return "; ".join(clauses)
 
 
+def _doubt(judgement: Judgement) -> int:
+    """From 0, if it has no caveat, to 2."""
+    warned = judgement.figures["warning_rate"]
+    return (
+        2 if judgement.has_open_limits or judgement.is_biased or warned > _MOSTLY else int(warned >= _OFTEN)
+    )
+
+
 def _caveat(judgement: Judgement) -> str:
     """A level is easily kept by regions too large to use, of which these are the signs."""
-    warned, is_open = judgement.figures["warning_rate"], judgement.figures["log_volume"] == math.inf
-    signs = [f"warns in {warned:.0%} of its runs"] * bool(warned >= _OFTEN) + [
-        "gives some infinite limits"
-    ] * bool(is_open)
-    return f"it {listed(signs)}" if signs else ""
+    warned = judgement.figures["warning_rate"]
+    signs = {
+        f"warns in {warned:.0%} of its runs": warned >= _OFTEN,
+        "gives some infinite limits": judgement.has_open_limits,
+        "is clearly biased": judgement.is_biased,
+    }
+    return listed(found) if (found := [sign for sign, shows in signs.items() if shows]) else ""
 
 
 def _rests_on_the_truth(judgement: Judgement) -> bool:
@@ -256,6 +272,7 @@ def _floors(shown: Conclusions) -> str:
 
 def coverage_overview(study: Contents) -> Table:
     factors, rows = naming_factors(study.manifest), []
+    kinds = [KEEPS, UNDECIDED, SHORT, *{OPEN} & {each.verdict for each in study.conclusions.of()}]
     for own in grouped(study.conclusions.of(), lambda each: each.series.estimator):
         worst = min(own, key=lambda each: each.figures["coverage"] - each.series.nominal)
         verdicts = [each.verdict for each in own]
@@ -263,14 +280,14 @@ def coverage_overview(study: Contents) -> Table:
             [
                 worst.series.estimator,
                 ", ".join(f"{level:g}" for level in sorted({each.series.nominal for each in own})),
-                *(f"{verdicts.count(verdict):,}" for verdict in (KEEPS, UNDECIDED, SHORT)),
+                *(f"{verdicts.count(verdict):,}" for verdict in kinds),
                 with_error(worst.figures["coverage"], worst.figures["coverage_se"]),
                 *[cell_name(worst.cell.levels, factors)] * bool(factors),
             ]
         )
     columns = [
         *headings("estimator", "nominal"),
-        *(("cells", verdict) for verdict in ("kept", "undecided", "short")),
+        *(("cells", verdict) for verdict in kinds),
         *headings("lowest coverage", *["found at"] * bool(factors)),
     ]
     note = (

@@ -70,7 +70,7 @@ def test_every_study_runs_and_ends_with_one_table(cli, tmp_path, monkeypatch):
     assert status == 0 and len(brief.splitlines()) <= 250 and "Table 2:" not in brief
     status, output, _ = cli(*arguments, "--tables")
     assert status == 0 and max(map(len, (brief + output).splitlines())) == 80
-    assert set(brief.splitlines()) <= set(output.splitlines())
+    assert set(brief.rpartition("All studies")[0].splitlines()) <= set(output.splitlines())
     for number in [*"12345", *(f"{chapter}-{table}" for chapter in "45" for table in "12345")]:
         assert f"Table {number}:" in output
     assert all(study in brief.rpartition("All studies")[2] for study in PAPER_STUDIES)

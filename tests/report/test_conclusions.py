@@ -147,15 +147,15 @@ def test_each_target_gets_its_own_advice_and_an_estimated_truth_is_called_that(r
     assert truth.startswith("The truth is given with an error")
 
 
-def test_a_level_that_is_kept_by_infinite_limits_is_not_recommended_in_silence(run):
+def test_a_level_that_is_kept_by_infinite_limits_or_despite_a_bias_is_not_advised(run):
     def shy(x: np.ndarray):
-        return (-np.inf, np.inf) if len(x) < 100 else (-1.0, 1.0)
+        is_open = len(x) == 20 or (len(x) == 50 and x[0] > 1)
+        return harness.Interval(-2.0, np.inf if is_open else 2.0, x.mean() + (len(x) == 50))
 
-    design = {"replications": 100, "factors": {"n": [50, 200]}, "run_length": "$n", "estimators": [shy]}
-    assert (
-        run(design | {"generator": {"type": "varma", "dimension": 1}})
-        .conclusions[-1]
-        .endswith(
-            "n = 50 with shy, though it gives some infinite limits; to avoid that, take n = 200 with shy."
-        )
-    )
+    design = {"replications": 120, "factors": {"n": [20, 50, 200]}, "run_length": "$n", "estimators": [shy]}
+    assert run(design | {"generator": {"type": "varma", "dimension": 1}}).conclusions == [
+        "shy keeps its level (coverage at least 0.9) at n ≥ 50.",
+        "The cheapest choice shown to keep the level is n = 200 with shy, leaving aside cheaper ones: "
+        "n = 50 with shy gives some infinite limits and is clearly biased.",
+        "shy gets no verdict at n = 20, since intervals that are open and never miss show nothing.",
+    ]

@@ -1,6 +1,7 @@
 """The generators, estimators and studies, with their parameters."""
 
 import inspect
+import re
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -76,6 +77,8 @@ def methods_table(manifest: Manifest) -> Table:
     for series in (series for cell in manifest.cells for series in cell.series):
         kind = str(series.method.get("type"))
         words = _summary(find_method(kind)[0].function) if kind in BUILT_IN else f"The plug-in {kind}."
+        if len(series.names) == 1:  # which has no shape to describe
+            words = re.sub(r": an? (ellipsoid|box)\b.*", ".", words)
         kinds.setdefault(series.estimator, {})[words] = None
     rows = [[label, " ".join(words)] for label, words in kinds.items()]
     return Table("The estimators", headings("label", "method"), rows, prose_columns=1)

@@ -13,7 +13,7 @@ from harness.analysis.significance import POWER
 from harness.engine.rows import status_of
 from harness.regions.region import Region
 from harness.report.tables.table import Table, headings
-from harness.report.wording import plain_number, quantity_name, with_error
+from harness.report.wording import MISSING, plain_number, quantity_name, with_error
 
 _MOST_ROWS = 40
 _HEADINGS = ("design", "cell", "estimator", "quantity", "baseline", "now", "change", "p (Holm)")
@@ -97,6 +97,8 @@ def replay_table(
     rows, notes = [], []
     for label, region in regions.items():
         outcome = "covers" if region.contains(truths[label]) else "misses"
+        if any(map(math.isnan, truths[label])):  # a pilot has yet to give it
+            outcome = MISSING
         for name, truth, center, (low, high) in zip(
             region.names, truths[label], region.center, region.intervals, strict=True
         ):

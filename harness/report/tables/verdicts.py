@@ -231,3 +231,12 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
     ]
     note = "A pooled gap is measured less published. It is coverage's, unless only another quantity differs."
     return Table("All studies", columns, rows, 1, [note], 1)
+
+
+def brief_scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
+    """Only what was decided, which fits 80 columns."""
+    whole = scoreboard(verdicts)
+    decided = ("study", "agree", "differ", "hold", "fail", "verdict")
+    kept = [index for index, column in enumerate(whole.columns) if column[-1] in decided]
+    rows = [[row[index] for index in kept] for row in whole.rows]
+    return Table(whole.title, [whole.columns[index] for index in kept], rows, prose_columns=1)
