@@ -166,6 +166,8 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
     design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1}
     design |= {"runs": runs} if runs > 1 else {}
     chosen = list(variants(name))
+    if name not in ESTIMATORS:  # they need long runs for a fine precision
+        chosen = [each | {"stop": {"precision": 2}} if "stop" in each else each for each in chosen]
     if runs > 1:  # the options that treat several runs in their own way
         chosen = [each for each in chosen if each is chosen[0] or {"pool", "warmup", "batches"} & each.keys()]
         chosen = [each for each in chosen if not (method.sums_cycles and "stop" in each)]
@@ -256,7 +258,7 @@ def samples(runs):
 def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     plain, *others = variants(name)
     pairs = [(plain, options) for options in others]
-    if (stopped := plain | {"stop": STOP}) in others and name != "fquest":  # which these runs cannot stop
+    if (stopped := plain | {"stop": STOP}) in others:
         pairs += [(stopped, plain | {"stop": STOP | {key: value}}) for key, value in OF_A_STOP.items()]
     outputs = list(samples(runs))
     for before, after in pairs:

@@ -114,6 +114,7 @@ LASTING_WARNINGS = {
     "long_memory",
     "heavy_tails",
     "few_events",
+    "failed_tests",
     "no_ellipsoid",
     "joined_runs",
     "unused_option",
