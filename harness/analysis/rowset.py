@@ -1,7 +1,8 @@
 """A finished study's rows in memory, and every figure that follows from them."""
 
+import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -37,61 +38,37 @@ class SeriesRows:
     cell: CellRecord
     series: SeriesRecord
     table: pa.Table
-    _columns: dict[str, NDArray] = field(default_factory=dict, repr=False)  # that take work to read or judge
 
     def __getitem__(self, column: str) -> NDArray:
-        return self._columns[column] if column in self._columns else self.table[column].to_numpy()
+        return self.table[column].to_numpy()
 
     @property
     def failed(self) -> NDArray[np.bool_]:
-        return self._differs("failed", "status", "ok")
+        return pc.not_equal(self.table["status"], pa.scalar("ok", pa.string())).to_numpy()
 
     @property
     def warned(self) -> NDArray[np.bool_]:
-        return self._differs("warned", "warning", "")
+        return pc.not_equal(self.table["warning"], pa.scalar("", pa.string())).to_numpy()
 
     @property
     def has_estimates(self) -> bool:
         """False if its regions are limits alone."""
         return bool(self.failed.all() or not np.isnan(self["center_1"]).all())
 
-    def _differs(self, name: str, column: str, text: str) -> NDArray[np.bool_]:
-        if name in self._columns:
-            return self._columns[name]
-        return pc.not_equal(self.table[column], pa.scalar(text, pa.string())).to_numpy()
-
-    def at_truths(self, truths: Floats) -> list["SeriesRows"]:
-        """These rows as they would be judged if the truth were each of these in turn."""
-        numbers = (name for name in self.table.column_names if self.table[name].type == pa.float64())
-        shared = {name: self[name] for name in numbers} | {
-            "failed": self.failed,
-            "warned": self.warned,
-        }
-        regions = StoredRegions(self.table, len(self.series.names))
-        return [
-            SeriesRows(
-                self.cell,
-                self.series.model_copy(update={"truth": truth.tolist()}),
-                self.table,
-                shared | {"distance": (distance := regions.distances(truth)), "covered": distance <= 1},
-            )
-            for truth in truths
-        ]
-
     def judged(self) -> "SeriesRows":
         """With the columns filled in that were stored empty, because the truth is not from theory."""
-        table = self.table
+        table, truth = self.table, np.array(self.series.truth)
         if self.series.truth_from != "theory":
-            (own,) = self.at_truths(np.array([self.series.truth]))
-            for name in ("covered", "distance"):
-                table = table.set_column(table.column_names.index(name), name, pa.array(own[name]))
+            distances = StoredRegions(table, len(truth)).distances(truth)
+            for name, values in (("covered", distances <= 1), ("distance", distances)):
+                table = table.set_column(table.column_names.index(name), name, pa.array(values))
         return replace(self, table=table)
 
-    def variable(self, measure: int, name: str) -> Floats:
-        """What a name in a quantity's expression stands for."""
-        truth = self.series.truth[measure]
+    def variable(self, measure: int, name: str, truths: Floats | None = None) -> Floats:
+        """What a name in a quantity's expression stands for. A column of `truths` gives a row for each."""
+        truth = np.array(self.series.truth[measure]) if truths is None else truths
         if name == "truth":
-            return np.full(len(self.table), truth)
+            return truth + np.zeros(len(self.table))
         if name == "covered":
             low, high = self.interval(measure)
             return ((low <= truth) & (truth <= high)).astype(np.float64)
@@ -191,18 +168,49 @@ def _by_formula(own: Formula, rows: SeriesRows, measure: int) -> Statistic:
     return (known_rate if own.is_share else mean if own.summary == "mean" else median)(values)
 
 
-_NEED_TRUTH = {
-    *("coverage", "silent_miss_rate", "calibrated_radius", "bias", "rmse"),
-    *("measure_coverage", "interval_score", "miss_above", "miss_below"),
-}
+def _joint_at(rows: SeriesRows, truths: Floats) -> dict[str, Floats]:
+    """The figures of the whole region that the truth has a say in, at each of these."""
+    regions, radius = StoredRegions(rows.table, truths.shape[1]), _radius(rows).value
+    failed, excused, figures = rows.failed, rows.failed | rows.warned, []
+    for distances in map(regions.distances, truths):
+        growth = quantile(np.where(failed, np.inf, distances), rows.series.nominal).value
+        figures.append([np.mean(distances <= 1), np.mean(~(excused | (distances <= 1))), radius * growth])
+    return dict(zip(_JOINT_WITH_TRUTH, np.array(figures).T, strict=True))
+
+
+def _measure_at(rows: SeriesRows, measure: int, what: str | Formula, truths: Floats) -> Floats:
+    """A measure's figure at each of a column of truths: all at once, since only its values are wanted."""
+    variable = partial(rows.variable, measure, truths=truths)
+    if isinstance(what, Formula):
+        summary = {"mean": np.nanmean, "sd": partial(np.nanstd, ddof=1), "median": np.nanmedian}[what.summary]
+        return summary(what.values(variable, (len(truths), len(rows.table))), axis=1)  # type: ignore[operator]
+    low, high = rows.interval(measure)
+    if what == "interval_score":
+        penalty = 2 / (1 - rows.series.nominal)
+        return np.nanmean(high - low + penalty * np.abs(truths - np.clip(truths, low, high)), axis=1)
+    if what in ("bias", "rmse"):
+        errors = variable("center") - truths
+        return np.nanmean(errors, axis=1) if what == "bias" else np.sqrt(np.nanmean(errors**2, axis=1))
+    events = (
+        truths > high
+        if what == "miss_above"
+        else truths < low
+        if what == "miss_below"
+        else variable("covered")
+    )
+    return events.mean(axis=1)
+
+
+_JOINT_WITH_TRUTH = ("coverage", "silent_miss_rate", "calibrated_radius")
+_MEASURES_WITH_TRUTH = ("bias", "rmse", "measure_coverage", "interval_score", "miss_above", "miss_below")
+_VALUES_HELD = 2**20
 _MOST_STREAMS = 64  # that have places of their own among the influences
 
 
 class Rowset:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.manifest = manifest
-        self._moved: dict[tuple[SeriesRows, str, str | None], Floats] = {}
-        self._drawn: dict[SeriesRows, list[SeriesRows]] = {}
+        self._joint: dict[SeriesRows, dict[str, Floats]] = {}  # at the draws of an estimated truth
         self._rows = {
             (cell.number, series.estimator): SeriesRows(cell, series, table).judged()
             for cell, series, table in stored_rows(folder, manifest)
@@ -241,18 +249,21 @@ class Rowset:
     def at_draws(self, rows: SeriesRows, quantity: str, measure: str | None = None) -> Floats | None:
         """The figure at each draw of an estimated truth. None if the truth is exact, or has no say in it."""
         own = self.formulas.get(quantity)
-        if not rows.series.estimated or not (own.needs_truth if own else quantity in _NEED_TRUTH):
+        if not rows.series.estimated:
             return None
-        key = (rows, quantity, measure if of_measure(quantity) else None)
-        if key not in self._moved:
-            if rows not in self._drawn:
-                record = self.manifest.truths[rows.series.estimated]
-                self._drawn.clear()  # they are large, and figures are mostly asked for series by series
-                self._drawn[rows] = rows.at_truths(truth_draws(rows.series.truth, record))
-            self._moved[key] = np.array(
-                [self._figure(each, quantity, measure).value for each in self._drawn[rows]]
+        truths = truth_draws(rows.series.truth, self.manifest.truths[rows.series.estimated])
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of figures that are missing
+            if quantity in _JOINT_WITH_TRUTH:
+                if rows not in self._joint:
+                    self._joint[rows] = _joint_at(rows, truths)
+                return self._joint[rows][quantity]
+            if not (own.needs_truth if own else quantity in _MEASURES_WITH_TRUTH):
+                return None
+            position = rows.series.names.index(str(measure))
+            blocks = np.array_split(
+                truths[:, [position]], min(DRAWS, 1 + DRAWS * len(rows.table) // _VALUES_HELD)
             )
-        return self._moved[key]
+            return np.concatenate([_measure_at(rows, position, own or quantity, block) for block in blocks])
 
     def is_counted(self, cell: int, estimator: str, quantity: str, measure: str | None) -> bool:
         """Whether the figure is a count of replications, as a share. A mean over measures is not."""

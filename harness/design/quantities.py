@@ -74,10 +74,10 @@ class Formula:
             isinstance(node, ast.Name) and node.id in ("truth", "covered") for node in ast.walk(self.tree)
         )
 
-    def values(self, variable: Callable[[str], Floats], count: int) -> Floats:
+    def values(self, variable: Callable[[str], Floats], shape: int | tuple[int, int]) -> Floats:
         """One for each replication, and NaN where that lacks something that the expression reads."""
         with np.errstate(all="ignore"):
-            return np.broadcast_to(_worked_out(self.tree, variable), count)
+            return np.broadcast_to(_worked_out(self.tree, variable), shape)
 
 
 def formula(definition: Mapping[str, str]) -> Formula:

@@ -22,6 +22,8 @@ _NUMBER = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[e
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS_AS_NUMBERS = {".inf": "inf", "-.inf": "-inf", ".nan": "nan"}
 _HIDDEN_COMMA = "\ufdd0"  # Unicode sets this code aside for a program's own use
+_WITHIN_CALL = r"(?:[^(),{}\n]|\([^(),{}\n]{0,300}\)){0,300}"
+_CALL = re.compile(rf"(\b(?:quantile|min|max)\({_WITHIN_CALL}),(?={_WITHIN_CALL}\))")
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _HARMLESS_TAGS = tuple(f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null", "map", "seq"))
 
@@ -42,7 +44,7 @@ def parse_yaml(text: str, path: str) -> LocatedDict:
 
 
 def _with_commas_hidden(text: str) -> str:
-    """Between braces or brackets, YAML would end a value at the comma in $(min(a, b))."""
+    """Between braces or brackets, YAML would end a value at the comma in $(min(a, b)) or quantile(x, 0.9)."""
 
     def hide(found: re.Match[str]) -> str:
         depth, characters = 0, [""]
@@ -52,7 +54,12 @@ def _with_commas_hidden(text: str) -> str:
             characters.append(_HIDDEN_COMMA if depth and character == "," else character)
         return found[0] if depth else "".join(characters)
 
-    return re.sub(r"(?<=[\s\[{,])\$\(.*", hide, text)
+    text = re.sub(r"(?<=[\s\[{,])\$\(.*", hide, text)
+    for _ in range(MAX_DEPTH):  # each pass hides one more comma of a call that holds others
+        text, hidden = _CALL.subn(rf"\1{_HIDDEN_COMMA}", text)
+        if not hidden:
+            break
+    return text
 
 
 def scalar(text: str) -> Any:

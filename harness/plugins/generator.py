@@ -112,6 +112,17 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
             "type",
         )
     options = signature_model(target, skip=supplied)
+    if (
+        supplied == 1
+        and "steps" not in given
+        and (steps := options.model_fields.get("steps"))
+        and steps.is_required()
+    ):
+        raise ParameterError(
+            "a function that yields is not told the steps. Remove that parameter and let it go on for ever, "
+            "or have it return an array.",
+            "type",
+        )
     with plain_errors(given, options, _Declared):
         declared = _Declared(**{key: given[key] for key in _Declared.model_fields if key in given})
         own = {k: v for k, v in given.items() if k in keys_of(options) or k not in _Declared.model_fields}

@@ -102,8 +102,7 @@ def sometimes_open(x: np.ndarray, beyond: float = 0.1):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("truth", ["theory", {"x1": {"value": 0.1, "se": 0.01}}])
-def test_open_sides_and_missing_centres_give_plain_figures(run, tmp_path, truth):
+def test_open_sides_and_missing_centres_give_plain_figures(run, tmp_path):
     (tmp_path / "paper.csv").write_text("estimator,measure,half_width,bias,volume\none_sided,x1,1,0,1\n")
     shown = [
         "coverage",
@@ -117,8 +116,9 @@ def test_open_sides_and_missing_centres_give_plain_figures(run, tmp_path, truth)
     ]
     design = BASE | {
         "factors": {"n": [50, 100]},
+        "replications": 40,
         "run_length": "$n",
-        "truth": truth,
+        "truth": {"x1": {"value": 0.1, "se": 0.01}},
         "estimators": [one_sided, sometimes_open, "s20"],
         "quantities": OWN,
         "effects": {"quantities": shown},

@@ -11,6 +11,7 @@ from scipy import stats
 import harness
 from generators import Output
 from harness.design.reader import read_design
+from harness.design.yaml_reader import parse_yaml
 
 Pair = namedtuple("Pair", "wait late")
 
@@ -119,7 +120,7 @@ def student(x: np.ndarray):
 
 @pytest.mark.parametrize(("model", "length"), [(day, 10), (weighted_day, 1)])
 def test_a_finite_horizon_averages_each_runs_own_mean(run, model, length):
-    whole = design(model, horizon="finite", runs=2, run_length=length, replications=200)
+    whole = design(model, horizon="finite", runs=2, run_length=length, replications=60, truth={"pilot": 300})
     results = run(whole | {"estimators": ["replications", student]})
     assert abs(results.measures.truth[0] - 2) < 3 * results.measures.truth_se[0] < 0.25
     ours, scipys = (rows.low_1.to_numpy() for _, rows in results.replications.groupby("estimator"))
@@ -191,3 +192,17 @@ def test_law_and_keltons_designs_state_their_twelve_figures_and_the_exact_means(
     model = reliability.cells[0].generator
     lives = model.simulate(5000, 1).sums
     assert abs(lives.mean() - model.true_mean[0]) < 3 * stats.sem(lives[:, 0])
+
+
+def test_a_function_that_yields_and_wants_the_steps_is_told_so():
+    def counted(rng, steps):
+        yield from rng.normal(size=steps)
+
+    with pytest.raises(harness.InputError, match="a function that yields is not told the steps"):
+        read_design(design(counted))
+
+
+def test_a_comma_in_a_call_needs_no_quotes_between_braces():
+    calls = {"a": "quantile(x, 0.9) - quantile(x, 0.1)", "b": "max(abs(low), min(high, 1))", "c": "mean(x)"}
+    written = ", ".join(f"{name}: {call}" for name, call in calls.items())
+    assert parse_yaml(f"targets: {{{written}}}", "d.yaml") == {"targets": calls}

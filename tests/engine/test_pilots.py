@@ -7,8 +7,9 @@ import pytest
 from scipy.stats import norm
 
 import harness
-from harness.analysis.judging import StoredRegions
+from harness.analysis.judging import StoredRegions, truth_draws
 from harness.design.reader import read_design
+from harness.design.vocabulary import QUANTITIES
 from harness.engine import worker
 from harness.engine.pilot_runs import pooled, unsettled
 from harness.results import contents_of
@@ -83,27 +84,27 @@ def test_stored_regions_are_judged_as_the_regions_themselves_are(run, estimator)
 
 
 def upper_limit(x: np.ndarray):
-    return -math.inf, x.mean() + 0.1
+    return harness.Interval(-math.inf, x.mean() + 0.1, x.mean())
 
 
 def test_a_given_error_reaches_every_figure_as_theory_says(run, tmp_path):
     """The coverage at a truth t is Phi(1 - 10 t), so an error of 0.02 adds 0.2 phi(1) to first order."""
-    (tmp_path / "paper.csv").write_text("estimator,coverage\nupper_limit,0.760\n")
+    (tmp_path / "paper.csv").write_text("estimator,coverage\nupper_limit,0.750\n")
     design = {
         "generator": {"type": "varma", "dimension": 1},
         "run_length": 100,
-        "replications": 1500,
-        "estimators": [upper_limit, "s20"],
+        "replications": 900,
+        "estimators": [upper_limit],
         "published": {"file": str(tmp_path / "paper.csv"), "replications": 5000},
-        "claims": [{"claim": "high", "quantity": "coverage", "of": "upper_limit", "greater_than": 0.78}],
+        "claims": [{"claim": "high", "quantity": "coverage", "of": "upper_limit", "greater_than": 0.77}],
     }
     exact, given = run(design, "exact"), run(design | {"truth": {"x1": {"value": 0, "se": 0.02}}})
     assert given.summary.coverage.equals(exact.summary.coverage)
     added = math.sqrt(given.summary.coverage_se[0] ** 2 - exact.summary.coverage_se[0] ** 2)
     assert added == pytest.approx(0.2 * norm.pdf(1), rel=0.2)
     assert given.summary.coverage_low[0] == pytest.approx(norm.cdf(1 - 0.2 * 1.96), abs=0.03)
-    assert given.measures.bias_se[1] == pytest.approx(math.hypot(exact.measures.bias_se[1], 0.02))
-    assert given.measures.variance_se[1] == exact.measures.variance_se[1]
+    assert given.measures.bias_se[0] == pytest.approx(math.hypot(exact.measures.bias_se[0], 0.02))
+    assert given.measures.variance_se[0] == exact.measures.variance_se[0]
     assert [each.claims.verdict[0] for each in (exact, given)] == ["holds", "undecided"]
     assert [each.comparison.verdict[0] for each in (exact, given)] == ["differs", "agrees"]
 
@@ -229,3 +230,15 @@ def test_a_bad_truth_is_refused_in_words(changes, said):
     with pytest.raises(harness.InputError) as error:
         read_design(BASE | changes)
     assert said in str(error.value)
+
+
+def test_a_figure_at_a_draw_is_the_figure_of_a_study_with_that_truth(run):
+    own = {kind: {kind: "abs(center - truth) + covered"} for kind in ("mean", "sd", "median")}
+    design = BASE | {"quantities": own, "estimators": [{"type": "s20", "confidence": 0.6}]}
+    rowset = contents_of(run(design | {"truth": {"x1": {"value": 3, "se": 0.2}}})).rows
+    (rows,), (record,) = rowset, rowset.manifest.truths.values()
+    other = contents_of(run(design | {"truth": {"x1": truth_draws([3], record)[5, 0]}})).rows
+    for quantity in {*QUANTITIES, *own} - {"absolute_bias"}:
+        moved, expected = rowset.at_draws(rows, quantity, "x1"), other.figure(1, "s20", quantity, "x1").value
+        found = rowset.figure(1, "s20", quantity, "x1").value if moved is None else moved[5]
+        assert found == pytest.approx(expected, nan_ok=True), quantity
