@@ -92,11 +92,17 @@ def reproduce(
         from harness.report.tables.verdicts import brief_scoreboard, scoreboard
 
         means = Means(jobs, scheduler, time_limit)
-        designs = {
-            place: read_design(path, replications, added=_added(estimators))
-            for study in studies or PAPER_STUDIES
-            for place, path in study_designs(study).items()
-        }
+        designs, left_out = {}, {}
+        for study in studies or PAPER_STUDIES:
+            # A study's designs may ask for different things, and an added estimator need not serve them all.
+            paths = study_designs(study)
+            for place, path in paths.items():
+                try:
+                    designs[place] = read_design(path, replications, added=_added(estimators))
+                except InputError as error:
+                    left_out[place] = error
+                    if not estimators or paths.keys() <= left_out.keys():
+                        raise
     detail: Detail = "all" if tables else "headlines" if len(set(studies or ())) == 1 else "conclusions"
     for place, design in designs.items():
         _run_and_show(design, out / place, means, report, detail)
@@ -105,6 +111,8 @@ def reproduce(
         for place in designs
     }
     terminal.show([(scoreboard if tables else brief_scoreboard)(verdicts)])
+    for place, reason in left_out.items():
+        say(f"{place} is left out, since it refuses an added estimator: {reason}")
     say(_where_to_look(out, tables))
     if report:
         from harness.cli.index import write_index

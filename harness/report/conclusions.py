@@ -1,6 +1,7 @@
 """A study's conclusions in words, and the table of the verdicts on which they rest."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -32,6 +33,7 @@ from harness.report.wording import (
 from harness.store.manifest import CellRecord
 
 _MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
+_ASIDE = re.compile(r", leaving aside cheaper ones: .*?\.(?= |$)")
 _OFTEN, _MOSTLY = 0.2, 0.5  # shares of the runs that have a warning
 
 
@@ -100,7 +102,7 @@ class _Sentences:
             own = self._advice(measure)
             targets[
                 "the answer is the same as for the whole region."
-                if own and own == advice
+                if own and _ASIDE.sub("", own) == _ASIDE.sub("", advice)
                 else own or self._alone(measure)
             ].append(in_words(measure))
         for text, names in targets.items():
@@ -115,7 +117,8 @@ class _Sentences:
     def _advice(self, measure: str | None) -> str:
         """Empty if there is no choice of run that will do, or too many models for a sentence each."""
         asked = problems(self._shown.of(measure))
-        has_choice = any(len({steps(each.cell) for each in choices}) > 1 for choices in asked)
+        runs = ({(steps(j.cell), j.series.method.get("warmup")) for j in choices} for choices in asked)
+        has_choice = any(len(each) > 1 for each in runs)
         if not has_choice or not any(map(cheapest, asked)):
             return ""
         answers = [self._answer(choices) for choices in asked]

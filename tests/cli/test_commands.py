@@ -54,6 +54,21 @@ def test_the_index_of_reproduce_leaves_out_a_users_own_study(cli, tmp_path, smal
     assert "chen-seila" in index and "mine" not in index
 
 
+def test_a_design_that_refuses_an_added_estimator_is_left_out_by_name(cli, tmp_path, small, monkeypatch):
+    both = {
+        "two": small(factors={"phi": [0]}),
+        "one": small(factors={}, generator={"type": "mm1", "load": 0.5}),
+    }
+    for name, design in both.items():
+        (tmp_path / f"{name}.yaml").write_text(json.dumps(design))
+    paths = {name: tmp_path / f"{name}.yaml" for name in both}
+    monkeypatch.setattr("harness.design.reader.study_designs", lambda study: paths)
+    options = ["reproduce", "pair", "--replications", 2, "--jobs", 1, "--no-report", "--estimator"]
+    status, _, errors = cli(*options, "{type: bbm, measures: [x2]}")
+    assert status == 0 and "one is left out" in errors and os.listdir("runs") == ["two"]
+    assert cli(*options, "{type: bbm, measures: [x3]}")[0] == 2
+
+
 def test_list_shows_everything_with_its_parameters(cli):
     status, output, _ = cli("list")
     assert status == 0
