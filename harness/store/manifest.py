@@ -230,7 +230,7 @@ CHANGES: dict[Release, dict[str, str]] = {
         "averaged": "the automatic width of obm and the lag windows under pool: averaged",
         "difference": "the treatment of compounds, warm-up and degrees of freedom in a difference",
         "compounds": "the width of a compound's Roy-Bose interval",
-        "stop": "what counts in a stop's run length and warnings, and what auto's stop does with a transient,",
+        "stop": "what a stop counts in its run length, warns of and does with a transient",
         "parameters": "the seed of a plug-in generator that leaves a parameter at its default",
     },
 }
