@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUDIES ?=
-ALL_STUDIES := $(notdir $(patsubst %/,%,$(wildcard configs/*/)))
+ALL_STUDIES := $(notdir $(patsubst %/,%,$(wildcard results/*/)))
 BENCHMARKS := $(filter-out benchmarks/timing.py,$(wildcard benchmarks/*.py))
 
 .PHONY: reproduce test test-lowest lint results benchmarks calibrate
