@@ -19,12 +19,12 @@ from harness.regions.region import Region
 
 
 def of_measures(inner: Estimating, measures: tuple[str, ...]) -> Estimating:
-    return on_changed(inner, lambda output: output if output.names == measures else output.select(measures))
+    return _on_changed(inner, lambda output: output if output.names == measures else output.select(measures))
 
 
 def in_stacked_runs(inner: Estimating, runs: int) -> Estimating:
     """So that each can lose its own warm-up."""
-    return on_changed(inner, lambda output: in_runs(output, runs))
+    return _on_changed(inner, lambda output: in_runs(output, runs))
 
 
 def after_warmup(inner: Estimating, steps: int) -> Estimating:
@@ -58,7 +58,7 @@ def of_compounds(inner: Estimating, matrix: Floats, names: tuple[str, ...]) -> E
             values, None, output.regenerations, names, durations=output.durations, restarts=output.restarts
         )
 
-    return on_changed(inner, compounded)
+    return _on_changed(inner, compounded)
 
 
 def with_known_variance(inner: Estimating, name: str) -> Estimating:
@@ -109,7 +109,7 @@ def allowing_dependence(inner: Estimating) -> Estimating:
     return estimating
 
 
-def on_changed(inner: Estimating, function: Callable[[Output], Output]) -> Estimating:
+def _on_changed(inner: Estimating, function: Callable[[Output], Output]) -> Estimating:
     def estimating(run: Feed) -> Estimate:
         run.change(function)
         return inner(run)

@@ -271,6 +271,39 @@ def test_a_box_shares_out_the_level_and_an_ellipsoid_is_given_where_it_can_be(no
     assert "no_ellipsoid" in rough.warning_codes
 
 
+@pytest.mark.parametrize("text", ["quantile(x1, 0.9)", "probability(x1 > 4)"])
+def test_a_paired_difference_that_few_steps_show_is_doubted(text, noise):
+    jitter = np.random.default_rng(6).normal(size=2000)
+    for size, codes in ((0.005, ["few_events"]), (0.5, [])):
+        region = harness.compare(
+            noise + size * (jitter + 1), noise, "replications", True, targets={"t": text}
+        )
+        assert region.warning_codes == codes
+
+
+def test_sectioning_doubts_an_atom_and_batches_that_miss_the_tail(noise):
+    for values, p, codes in (
+        (noise.round(), 0.5, ["atom"]),
+        (noise[:900], 0.99, ["short_run"]),
+        (noise, 0.99, []),
+    ):
+        assert one(values, f"quantile(x1, {p})", "sectioning").warning_codes == codes
+
+
+@pytest.mark.parametrize("method", ["mbm", "sectioning"])
+@pytest.mark.parametrize("text", ["sd(x1) / mean(x1)", "1 + (2 * mean(x1)) ** -1"])
+def test_a_divisor_that_may_be_zero_is_doubted(method, text, noise):
+    assert one(noise - noise.mean() + 0.01, text, method).warning_codes == ["small_divisor"]
+    assert one(noise, text, method).warning_codes == []
+
+
+def test_rough_parts_move_together(noise):
+    bound = one(noise, "probability(x1 > 40)").intervals[0, 1]
+    assert one(noise, "probability(x1 > 40) * probability(x1 > 30)").intervals.tolist() == [
+        [0, bound * bound]
+    ]
+
+
 def test_independent_limits_add_in_squares(noise):
     first, second = noise[:1200], noise[1200:] * 2
     (a, a_low, a_high), (b, b_low, b_high) = (

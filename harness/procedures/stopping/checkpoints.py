@@ -115,6 +115,7 @@ LASTING_WARNINGS = {
     "heavy_tails",
     "few_events",
     "failed_tests",
+    "atom",
     "no_ellipsoid",
     "joined_runs",
     "unused_option",

@@ -93,6 +93,24 @@ class Formulas:
                 return bool(np.linalg.matrix_rank(gradients / sizes) == len(self.names))
         return len(self.names) <= len(self.functionals)
 
+    @cached_property
+    def divisors(self) -> list["Formulas"]:
+        """The parts that divide or have a negative power, each under its target's name."""
+
+        def within(tree: Tree) -> Iterator[Tree]:
+            if isinstance(tree, tuple):
+                if tree[0] == "Div":
+                    yield tree[2]
+                elif tree[0] == "Pow" and not any(_leaves(tree[2])) and _value(tree[2]) < 0:
+                    yield tree[1]
+                for operand in tree[1:]:
+                    yield from within(operand)
+
+        found = (
+            (name, part) for name, tree in zip(self.names, self.trees, strict=True) for part in within(tree)
+        )
+        return [Formulas((name,), (part,)) for name, part in dict.fromkeys(found) if any(_leaves(part))]
+
     def with_leaves(self, change: Callable[[Functional], Tree]) -> "Formulas":
         def changed(tree: Tree) -> Tree:
             if isinstance(tree, tuple):
@@ -110,6 +128,10 @@ class Formulas:
         return Formulas(
             self.names, tuple(("Sub", *pair) for pair in zip(first.trees, second.trees, strict=True))
         )
+
+
+def _value(constant: Tree) -> float:
+    return float(Formulas(("",), (constant,)).at({})[0][0])
 
 
 def _leaves(tree: Tree) -> Iterator[Functional]:

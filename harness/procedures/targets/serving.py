@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from harness.components.series import check_observed, standardize
 from harness.errors import Refusal
 from harness.numerics.empirical import Empirical
 from harness.procedures.feed import Estimating, Feed
+from harness.procedures.targets import doubts
 from harness.procedures.targets.formulas import Formulas
 from harness.procedures.targets.functionals import Functional, check_values, distributions, in_place_of
 from harness.procedures.targets.limits import Reach, probability_limits, quantile_limits, transient_of
@@ -23,6 +26,7 @@ from harness.regions.region import Region
 
 # The kinds that have limits of their own, which need not lie evenly about the estimate.
 WITH_LIMITS = {"quantile", "probability"}
+MOST_ROUGH_PARTS = 12  # of one target, which is evaluated at every corner of their limits
 Point = dict[Functional, float]
 Reaches = Mapping[Functional, Reach]
 
@@ -51,6 +55,31 @@ class Serving:
         point = {each: each.point(data[each.column]) for each in formulas.functionals}
         kinds = WITH_LIMITS - {"quantile"} if self.method.any_target else WITH_LIMITS
         reaches = {each: self._reach(each, data[each.column], output) for each in point if each.kind in kinds}
+        estimate = self._together(output, point, reaches)
+        for code, text in self._doubts(estimate, output, data, point, reaches):
+            estimate.warnings = _merged(estimate.warnings, {code: text})
+        return estimate
+
+    def _doubts(
+        self, estimate: Estimate, output: Output, data: list[Empirical], point: Point, reaches: Reaches
+    ) -> doubts.Doubts:
+        for target in self.formulas.each:
+            yield from doubts.of_close_parts(target, data, reaches)
+            if self.method.any_target:
+                counts = [count for key, count in estimate.details.items() if key.endswith("batches")]
+                yield from doubts.of_batch_quantiles(target, data, max(counts, default=1))
+        for divisor in self.formulas.divisors:
+            with suppress(NoRegion):  # a constant divisor is no danger
+                own = self._alone(divisor, output, point, reaches)
+                if own.low <= 0 <= own.high:
+                    message = (
+                        f"'{divisor.names[0]}' has a divisor that may be 0 ({own.low:.3g} to "
+                        f"{own.high:.3g}), so it may lie far outside its limits. Use a longer run."
+                    )
+                    yield "small_divisor", message
+
+    def _together(self, output: Output, point: Point, reaches: Reaches) -> Estimate:
+        formulas = self.formulas
         is_box = self.shape in MARGINAL_SHAPES or len(formulas.names) == 1
         if not (reaches and (is_box or any(each.rough for each in reaches.values()))):
             estimate = self._jointly(formulas, output, point, reaches, self.confidence)
@@ -145,11 +174,11 @@ class Serving:
                 result = Reach(center, center, center, [estimate], rough=True)
             else:
                 result = Reach.of(self._interval(estimate, name))
-        for each, reach in held.items():
-            low, high = _image(formula, point, each, reach)
+        if held:
+            low, high = _range(formula, point, held, center)
             result.low = low if is_lone else result.low + (low - center)
             result.high = high if is_lone else result.high + (high - center)
-            result.error, result.rough = math.nan, result.rough or reach.rough
+            result.error, result.rough = math.nan, result.rough or any(each.rough for each in held.values())
         for reach in own.values():
             result.behind, result.warnings = (
                 result.behind + reach.behind,
@@ -173,10 +202,10 @@ class Serving:
             box.observations = len(output)
         for name, side in zip(self.formulas.names, sides, strict=True):
             label = f"{name}." * (len(sides) > 1)
-            doubts = {code: text for each in reversed(side.behind) for code, text in each.warnings.items()}
-            if label and "short_run" in doubts:  # the one warning that names no measure
-                doubts["short_run"] = f"for '{name}', {doubts['short_run']}"
-            box.warnings = _merged(box.warnings, side.warnings | doubts)
+            passed_on = {code: text for each in reversed(side.behind) for code, text in each.warnings.items()}
+            if label and "short_run" in passed_on:  # the one warning that names no measure
+                passed_on["short_run"] = f"for '{name}', {passed_on['short_run']}"
+            box.warnings = _merged(box.warnings, side.warnings | passed_on)
             for key, value in (item for each in reversed(side.behind) for item in each.details.items()):
                 if key.endswith("_needed"):
                     box.details[key] = max(value, box.details.get(key, 0))
@@ -264,6 +293,19 @@ def _finite(formulas: Formulas, point: Point, *, slopes: bool = True) -> tuple[F
             )
             raise NoRegion(status, f"target '{each.names[0]}' has no {fault} where {parts}. Leave it out.")
     return values, gradients
+
+
+def _range(formula: Formulas, point: Point, moved: Reaches, center: float) -> tuple[float, float]:
+    """The parts' reaches added up, or further if they reach further together, as in a product of zeros."""
+    images = np.array([_image(formula, point, each, reach) for each, reach in moved.items()])
+    if len(moved) == 1:
+        return images[0, 0], images[0, 1]
+    if len(moved) > MOST_ROUGH_PARTS:
+        return -math.inf, math.inf
+    corners = product(*((each.low, each.high) for each in moved.values()))
+    ends = [formula.at(point | dict(zip(moved, corner, strict=True)))[0][0] for corner in corners]
+    ends += list(center + (images - center).sum(axis=0))
+    return float(np.nanmin(ends)), float(np.nanmax(ends))
 
 
 def _image(formula: Formulas, point: Point, moved: Functional, reach: Reach) -> tuple[float, float]:
