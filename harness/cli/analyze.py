@@ -1,5 +1,6 @@
 """`harness analyze`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -115,9 +116,10 @@ def analyze(
     expressions = [*targets.values(), *(text.partition("=")[2] or text for text in contrast or [])]
     expressions += [str(options[key]) for key in ("measures", "compounds") if key in options]
     formulas = parse.formulas(expressions, [*(acceptable or []), test_mean or ""])
+    roles = Roles(*chosen, totals, time, cycle, stratum, replication, names_from, single_run, formulas)
     request = Request(
         systems=[files, compare] if compare else [files],
-        roles=Roles(*chosen, totals, time, cycle, stratum, replication, names_from, single_run, formulas),
+        roles=replace(roles, each_value="targets" in options),
         file_format=FileFormat(sheet, encoding, delimiter, decimal, header, skip_rows, block),
         method=method,
         confidence=confidence,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from harness.regions.region import estimate_behind
 from harness.report.region_text import Analysis, Projection
 
 # Below so many independent rows' worth, a shorter run would give no interval to trust.
@@ -44,6 +45,8 @@ def projection(analysis: Analysis, precision: float, *, absolute: bool, by_runs:
                 f"'{name}' may be 0, and no run comes within a share of 0. For a precision in the measures' "
                 "own units, add --absolute"
             )
+    if (rough := estimate_behind(region).rough) is not None and rough.any() and reached > precision:
+        return unknown("an interval rests on repeated values or few events, and narrows only in leaps")
     if not factors.max() < 1e15:
         return unknown("no run could be long enough")
 
@@ -63,8 +66,14 @@ def projection(analysis: Analysis, precision: float, *, absolute: bool, by_runs:
     elif codes & _NARROWING_SLOWLY:
         remark = "It may take far more, for the reason in the warning."
     runs_needed = math.ceil(factor * runs) if marked else None
+    lengths = {
+        round(len(each) / (1 if each.restarts is None else len(each.restarts))) for each in analysis.outputs
+    }
     if by_runs and runs_needed:
         each, length = None, math.ceil(runs_needed * rows / runs)
+    elif len(lengths) > 1:  # the factor holds only while the two systems keep their proportions
+        each, length = None, math.ceil(factor * kept) + runs * analysis.warmup
+        remark = f"Make each system's runs {factor:.3g} times as long. {remark}".strip()
     else:
         each = math.ceil(factor * kept / runs) + analysis.warmup
         length = each * runs

@@ -9,7 +9,7 @@ from harness.cli.analyze_doubts import Watched, joint_width_notice, review
 from harness.cli.analyze_length import projection
 from harness.components.runs import delete_warmup, mser5
 from harness.datafiles.reading import Reading, read_systems
-from harness.datafiles.roles.given import Roles, mentions
+from harness.datafiles.roles.given import Roles, mentioned
 from harness.datafiles.roles.run_codes import without_guessed_runs
 from harness.datafiles.roles.wide_tables import without_constants
 from harness.datafiles.source import FileFormat, Notify, display_name, first_of
@@ -130,10 +130,8 @@ def _watched(request: Request, names: tuple[str, ...], region: Region) -> Watche
         return parse.compounds(request.contrasts, names)
     if "targets" in request.options:
         # Two clocks drift, though a target of both may not.
-        read = [
-            [name for name in names if mentions(text, name)] for text in request.options["targets"].values()
-        ]
-        return {name: {name: 1.0} for name in names if [name] in read}
+        read = [mentioned(text, names) for text in request.options["targets"].values()]
+        return {name: {name: 1.0} for name in names if {name} in read}
     return {name: {name: 1.0} for name in names if name in region.names}
 
 
@@ -197,6 +195,8 @@ def _explain(request: Request, method: str, reading: Reading, notice: Notify) ->
     output, method = reading.output, method.lower()
     if request.roles.weight and not request.roles.totals:
         notice("weighted values are taken as levels. If they are already times the weight, give --totals.")
+    if request.roles.totals and "targets" in request.options:
+        notice("a row's value is its total over its weight, so quantiles and variances are of such averages.")
     if method == "regenerative" and output.regenerations is None:
         raise InputError("regenerative needs the cycles. Name their column with --cycle.")
     unmarked = output.restarts is None and not reading.rows_are_runs

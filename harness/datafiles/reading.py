@@ -57,6 +57,7 @@ def read_output(
     replication: str | None = None,
     names_from: str | None = None,
     single_run: bool = False,
+    each_value: bool | None = None,
     notify: Callable[[str], None] | None = None,
     **file_format: Any,
 ) -> Output:
@@ -92,6 +93,9 @@ def read_output(
         In a long table, the column that names the series to which each row belongs.
     single_run : bool
         Take all the rows, in their order, as one run.
+    each_value : bool, optional
+        Where series are recorded at their own times, keep every value in a row of its own. Quantiles,
+        probabilities and variances need that. For means alone, False spares you the notice.
     notify : callable, optional
         Takes the text of each notice. By default they are issued as `harness.datafiles.DataNotice` warnings.
     **file_format
@@ -120,7 +124,8 @@ def read_output(
     (('queue',), [0.9])
     """
     columns, exclude = ([each] if isinstance(each, str) else list(each or ()) for each in (columns, exclude))
-    roles = Roles(columns, exclude, weight, totals, time, cycle, stratum, replication, names_from, single_run)
+    uses = weight, totals, time, cycle, stratum, replication, names_from, single_run
+    roles = Roles(columns, exclude, *uses, each_value=each_value)
     paths = [path] if isinstance(path, str | bytes | os.PathLike) else list(path)
     return read_systems([paths], roles, FileFormat(**file_format), notify or warn_of)[0].output
 

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from generators.core.cells import Row, one_line, quoted
-from generators.core.output import Floats, Steps
+from generators.core.output import Floats, Steps, default_names
 from generators.core.parameters import unknown_name
 from harness.datafiles.column import Column
 from harness.datafiles.grid import EMPTY, Block, Grid, mask, picked
 from harness.datafiles.roles import vocabulary
-from harness.datafiles.roles.given import Roles, mentions, positions
+from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.source import Source, quoted_names
 from harness.datafiles.text.numerals import AmbiguousDates, ColumnSample, find_decimal
 from harness.errors import InputError
@@ -168,9 +168,10 @@ class DataTable:
 def gather(source: Source, grid: Grid, roles: Roles) -> DataTable:
     """Read the columns as their roles ask, and pass over those that can have no use."""
     header = list(grid.names)
-    for at, number in enumerate(f"x{at + 1}" for at in range(len(header) * grid.also_numbered)):
-        if number not in header and any(mentions(formula, number) for formula in roles.formulas):
-            header[at] = number
+    if grid.also_numbered:
+        numbers = default_names(len(header))
+        by_number = roles.needed([*header, *numbers]) - set(header)
+        header = [x if x in by_number else name for x, name in zip(numbers, header, strict=True)]
     table = DataTable(source, grid, _columns(source, header), grid.decimal)
     # In a long table a name may be that of a series, which only the rows will show.
     may_be_long = bool(roles.names_from or grid.names_from) or any(

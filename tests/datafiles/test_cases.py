@@ -161,6 +161,40 @@ def test_a_formula_may_call_a_listed_column_by_its_number():
     assert "x3" in case("getdist_1.txt --acceptable x3=0:")[0]["names"]
 
 
+@pytest.mark.parametrize("levels", [" --time time", ""])
+def test_a_target_does_not_depend_on_the_other_series_in_the_file(levels):
+    command = "two_queues.vec --target probability(Net.b.BufferSize>0) --target sd(Net.b.BufferSize)" + levels
+    alone = case(f"{command} --columns Net.b.BufferSize")[0]
+    assert case(command)[0]["center"] == pytest.approx(alone["center"], rel=2e-3)  # the run's end may differ
+
+
+def test_python_is_told_that_merged_rows_keep_only_the_means():
+    said = []
+    harness.read_output("two_queues.vec", time="time", notify=said.append)
+    assert any("each_value=True" in text for text in said)
+    output = harness.read_output("two_queues.vec", time="time", each_value=True, notify=said.append)
+    median = harness.estimate(output, targets={"q": "quantile(Net.b.BufferSize, 0.75)"}).center[0]
+    assert median == pytest.approx(round(median))
+
+
+def test_a_name_within_a_longer_one_is_not_mentioned(tmp_path):
+    table = pd.DataFrame(
+        np.random.default_rng(1).normal(size=(400, 2)), columns=["wait time", "service time"]
+    )
+    table.assign(time=np.arange(400.0)).to_csv(tmp_path / "a.csv", index=False)
+    _, said = analyzed(str(tmp_path / "a.csv"), "--contrast", "d=wait time - service time")
+    assert any("left out" in text and "'time'" in text for text in said)
+
+
+def test_unequal_systems_are_told_to_grow_in_proportion(tmp_path):
+    rng = np.random.default_rng(1)
+    for name, sd, rows in (("a", 10, 8000), ("b", 0.5, 400)):
+        np.savetxt(tmp_path / f"{name}.csv", rng.normal(0, sd, rows))
+    files = str(tmp_path / "a.csv"), "--compare", str(tmp_path / "b.csv")
+    result, _ = analyzed(*files, "--precision", "0.05", "--absolute")
+    assert "times as long" in json.dumps(result) and '"run_length_needed": null' in json.dumps(result)
+
+
 def test_a_chain_without_its_names_gets_a_note_on_its_weights(tmp_path):
     path = shutil.copy("getdist_1.txt", tmp_path)
     assert follow_all([path], analyzed(path)[1]) == [["--weight", "x1"]]

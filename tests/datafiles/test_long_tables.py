@@ -107,7 +107,11 @@ def test_lining_up_loses_nothing(records):
         for at, (times, level) in enumerate(records)
     ]
     output, end = on_common_rows(series), max(max(times) for times, _ in records)
+    apart = on_common_rows(series, each_value=True)
     for at, each in enumerate(series):
         weights = np.diff([*each.times, end]) if each.level else np.ones(len(each.values))
         totals = output.sums[:, at].sum(), output.full_weights()[:, at].sum()
         assert totals == pytest.approx((each.values @ weights, weights.sum()))
+        sums, held = apart.sums[:, at], apart.full_weights()[:, at]
+        squares = (sums[held > 0] ** 2 / held[held > 0]).sum()
+        assert (sums.sum(), squares) == pytest.approx((each.values @ weights, each.values**2 @ weights))

@@ -23,6 +23,7 @@ class Roles:
     names_from: str | None = None
     single_run: bool = False
     formulas: Sequence[str] = ()  # a column that one of them names is wanted, whatever it looks like
+    each_value: bool | None = None  # None: the reader cannot tell what will be estimated
 
     def __post_init__(self) -> None:
         if self.totals and not self.weight:
@@ -36,9 +37,9 @@ class Roles:
             if getattr(self, first) and getattr(self, second):
                 raise InputError(f"give --{first} or --{second}, not both: {reason}.".replace("_", "-"))
 
-    def needs(self, name: str) -> bool:
+    def needed(self, names: Sequence[str]) -> set[str]:
         weighted = self.weight if isinstance(self.weight, Mapping) else ()
-        return name in weighted or any(mentions(formula, name) for formula in self.formulas)
+        return set(weighted).union(*(mentioned(formula, names) for formula in self.formulas))
 
     @property
     def weights(self) -> list[str]:
@@ -49,8 +50,11 @@ class Roles:
         return [name for name in (self.cycle, self.stratum, self.replication, self.names_from) if name]
 
 
-def mentions(formula: str, name: str) -> bool:
-    return bool(re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(\[])", as_typed(formula)))
+def mentioned(formula: str, names: Sequence[str]) -> set[str]:
+    """The longest names are matched first, so that `wait time` does not mention `time`."""
+    text = as_typed(formula)
+    present = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True) if name in text)
+    return set(re.findall(rf"(?<![\w.])(?:{present or '(?!)'})(?![\w.(\[])", text))
 
 
 def positions(names: Sequence[str], given: str) -> list[int]:

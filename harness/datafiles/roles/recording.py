@@ -27,12 +27,14 @@ class Trace:
     rows: Steps | None = None  # where the values stand in their file
 
 
-def on_common_rows(series: Sequence[Trace]) -> Output:
+def on_common_rows(series: Sequence[Trace], *, each_value: bool = False) -> Output:
     """Series of one length stand side by side. Otherwise the longest sets the rows.
 
     A row then spans the time from one of its records to the next, and holds each measure's total and
     count over that span, or a level's integral and duration. So no value is lost or repeated, and what
     happened together stays together. Series without times are spread evenly over the rows.
+
+    Totals keep only the mean. With `each_value` every record starts a row, so none is added to another.
     """
     names = [each.name for each in series]
     if len({len(each.values) for each in series}) == 1 and not any(each.level for each in series):
@@ -42,8 +44,13 @@ def on_common_rows(series: Sequence[Trace]) -> Output:
         for each in series
     ]
     starts, end = max(times, key=len), max(each[-1] for each in times)
+    if each_value:
+        moments = np.unique(np.concatenate(times))
+        ties = [np.bincount(np.searchsorted(moments, own), minlength=len(moments)) for own in times]
+        starts = np.repeat(moments, np.max(ties, axis=0))
+    counted = _apart if each_value else _totals
     parts = [
-        _integrals(each.values, own, starts, end) if each.level else _totals(each.values, own, starts)
+        _integrals(each.values, own, starts, end) if each.level else counted(each.values, own, starts)
         for each, own in zip(series, times, strict=True)
     ]
     sums, weights = (np.column_stack(part) for part in zip(*parts, strict=True))
@@ -53,6 +60,11 @@ def on_common_rows(series: Sequence[Trace]) -> Output:
 def _totals(values: Floats, times: Floats, starts: Floats) -> list[Floats]:
     counts = np.ones(len(values))
     return [values, counts] if np.array_equal(times, starts) else _by_row(starts, times, values, counts)
+
+
+def _apart(values: Floats, times: Floats, starts: Floats) -> list[Floats]:
+    rows = np.searchsorted(starts, times) + np.arange(len(times)) - np.searchsorted(times, times)
+    return [np.bincount(rows, each, len(starts)).astype(float) for each in (values, None)]
 
 
 def _integrals(values: Floats, times: Floats, starts: Floats, end: float) -> list[Floats]:
@@ -96,8 +108,8 @@ def recorded_output(source: Source, recording: Recording, roles: Roles) -> Outpu
     by_name = [{series.name: series for series in run} for run in recording.runs]
     names = _chosen_names(source, recording, by_name, roles)
     runs = [[_checked(source, run[name], level=bool(roles.time)) for name in names] for run in by_name]
-    _explain(source, runs, recording.clock)
-    parts = list(map(on_common_rows, runs))
+    _explain(source, runs, recording.clock, roles.each_value)
+    parts = [on_common_rows(run, each_value=bool(roles.each_value)) for run in runs]
     if roles.single_run or (recording.one_value_to_a_run and not roles.replication):
         return Output.concatenate(parts)
     return join_runs(parts)
@@ -115,6 +127,7 @@ def _chosen_names(
         for each in (roles.columns, roles.exclude)
     )
     longest = sum(max(len(series.values) for series in run.values()) for run in runs)
+    needed = roles.needed(names)
     chosen: list[str] = []
     left_out: dict[str, list[str]] = {}
     for name in dict.fromkeys(named or names):
@@ -126,7 +139,7 @@ def _chosen_names(
             if named:
                 raise source.error(f"'{name}' has no values in some of the runs. Leave it out.")
             reason: str | None = "it has no values in some of the runs."
-        elif named or roles.needs(name):
+        elif named or name in needed:
             reason = None
         elif name in recording.bookkeeping:
             reason = f"its numbers are codes. {HOW_TO_KEEP}"
@@ -161,18 +174,25 @@ def _checked(source: Source, series: Trace, *, level: bool) -> Trace:
     return replace(series, level=True) if level else series
 
 
-def _explain(source: Source, runs: list[list[Trace]], clock: str | None) -> None:
+def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_value: bool | None) -> None:
     if levels := [series.name for series in runs[0] if series.level]:
         source.notice(
             f"took time averages (--time) of {quoted_names(levels)}: each value holds until the next."
         )
     counted = [series for series in runs[0] if not series.level]
-    if any(len({len(series.values) for series in run}) > 1 for run in runs) and counted:
+    unequal = any(len({len(series.values) for series in run}) > 1 for run in runs)
+    merged = unequal or bool(levels and len(runs[0]) > 1)
+    caution = "Only means survive that: for other targets, read with each_value=True." * (each_value is None)
+    if merged and each_value:
+        source.notice("the series have their own records, so a new row starts at each record of any of them.")
+    elif unequal and counted:
         longest = max(runs[0], key=lambda series: len(series.values))
         source.notice(
             "the series differ in length. Each mean uses all of its own values, and a row is the span from "
-            f"one value of the longest series ('{longest.name}') to the next."
+            f"one value of the longest series ('{longest.name}') to the next. {caution}".strip()
         )
+    elif merged and caution:
+        source.notice(f"the levels are averaged between the records of the longest series. {caution}")
     logged = [
         series.name
         for series in counted

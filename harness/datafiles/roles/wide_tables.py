@@ -40,7 +40,8 @@ def find_measures(
     """The columns not `taken` for another use, less those that get a notice. `suspects` come with theirs."""
     suspects = suspects or {}
     free = [column for column in table.columns if column not in taken and column not in runs.columns]
-    needed = [each for each in free if roles.needs(each.name) and each.may_hold_numbers]
+    in_formulas = roles.needed([column.name for column in table.columns])
+    needed = [each for each in free if each.name in in_formulas and each.may_hold_numbers]
     records = [
         each
         for each in free
@@ -220,9 +221,9 @@ def without_constants(outputs: Sequence[Output], roles: Roles, notify: Notify) -
     starred = [name for name in roles.columns if "*" in name]
     names, within_runs = outputs[0].names, not roles.replication
     optional = [names[at] for each in starred for at in positions(names, each)] if roles.columns else names
-    constants = {}
+    constants, needed = {}, roles.needed(names)
     for name in optional:
-        if roles.needs(name):
+        if name in needed:
             continue
         found = [_constant_values(output, name, within_runs) for output in outputs if name in output.names]
         if all(each is not None for each in found):
