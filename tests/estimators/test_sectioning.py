@@ -34,6 +34,7 @@ def test_for_means_it_is_batch_means(correlated):
     )
 
 
+@pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 def test_a_paired_difference_is_taken_in_each_batch():
     other = VALUES * 0.8 + np.random.default_rng(2).exponential(0.1, 1200)
     gaps = [plain(a) - plain(b) for a, b in zip(np.split(VALUES, 10), np.split(other, 10), strict=True)]

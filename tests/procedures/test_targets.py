@@ -271,13 +271,12 @@ def test_a_box_shares_out_the_level_and_an_ellipsoid_is_given_where_it_can_be(no
     assert "no_ellipsoid" in rough.warning_codes
 
 
+@pytest.mark.parametrize("method", ["replications", "sectioning"])
 @pytest.mark.parametrize("text", ["quantile(x1, 0.9)", "probability(x1 > 4)"])
-def test_a_paired_difference_that_few_steps_show_is_doubted(text, noise):
+def test_a_paired_difference_that_few_steps_show_is_doubted(method, text, noise):
     jitter = np.random.default_rng(6).normal(size=2000)
     for size, codes in ((0.005, ["few_events"]), (0.5, [])):
-        region = harness.compare(
-            noise + size * (jitter + 1), noise, "replications", True, targets={"t": text}
-        )
+        region = harness.compare(noise + size * (jitter + 1), noise, method, True, targets={"t": text})
         assert region.warning_codes == codes
 
 

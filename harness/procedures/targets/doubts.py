@@ -19,9 +19,14 @@ def of_close_parts(target: Formulas, data: list[Empirical], reaches: Mapping[Fun
 
     def flags(part: Functional) -> Flags:
         values = data[part.column].values
-        return values <= reaches[part].center if part.kind == "quantile" else part.event.among(values)
+        return (
+            values <= data[part.column].quantile(part.p)
+            if part.kind == "quantile"
+            else part.event.among(values)
+        )
 
-    smooth = [each for each in target.functionals if each in reaches and not reaches[each].rough]
+    shares = [each for each in target.functionals if each.kind in ("quantile", "probability")]
+    smooth = [each for each in shares if not (each in reaches and reaches[each].rough)]
     for one, other in combinations(smooth, 2):
         count = np.count_nonzero(data[one.column].observed(flags(one) != flags(other)))
         # At two quantiles, each step that differs one way brings one that differs the other way.
