@@ -260,9 +260,13 @@ def extent(
         raise ParameterError("run_length is missing. Add it to the design, or give this estimator a stop.")
     if settings.runs or "restarts" not in estimator.needs:
         return settings.run_length * runs, runs if runs > 1 else None
+    if settings.horizon == "finite":  # shorter runs would have another truth, and more data be unfair
+        raise ParameterError(
+            "over a finite horizon every estimator gets the same runs. Give their number as the design's "
+            "runs, such as runs: 10.",
+            "runs",
+        )
     runs = estimator.options["runs"]
-    if settings.horizon == "finite":  # a shorter run would have another truth
-        return settings.run_length * runs, runs
     if runs > settings.run_length:
         raise ParameterError(f"{runs} runs cannot share {settings.run_length} steps. Use fewer.", "runs")
     return settings.run_length, runs

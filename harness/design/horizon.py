@@ -1,6 +1,6 @@
 """A finite horizon: what a design may ask for there, and the procedure that takes one value from each run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -51,4 +51,19 @@ def check_finite(procedure: Procedure) -> None:
             "this estimator chooses its own run length, but a finite horizon fixes it. "
             "Vary the design's runs instead, or remove horizon: finite.",
             "stop",
+        )
+
+
+def other_aims(procedure: Procedure, pooled: bool) -> Iterator[str]:
+    """The ways in which an estimator may aim at something other than the mean of the runs' own values."""
+    if pooled and ("restarts" not in procedure.needs or procedure.options.get("form") == "ratio_of_sums"):
+        yield (
+            "estimates from the runs pooled, but over a finite horizon the truth is the mean of each run's "
+            "own value, which `replications` estimates. The two differ for a quantile, a ratio, or runs of "
+            "unequal length."
+        )
+    if procedure.settings.warmup:
+        yield (
+            "deletes a warm-up of its own, but over a finite horizon the truth includes those steps. To "
+            "leave them out of the truth too, give their number as the design's warmup."
         )

@@ -11,6 +11,7 @@ from generators.core.parameters import plain_errors, unknown_name
 from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand
+from harness.design.horizon import other_aims
 from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
 from harness.design.published import read_published
 from harness.design.quantities import quantity_names
@@ -25,7 +26,6 @@ from harness.design.schema import (
     listed,
 )
 from harness.design.selection import check_quantities, check_table, checked_effects, resolve_claim
-from harness.design.truth import has_functions
 from harness.design.vocabulary import MAX_ROWS
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
@@ -175,11 +175,9 @@ def _notes_on_options(cells: list[Cell]) -> list[str]:
         source = entry.source
         if source.runs and source.runs != source.run_length and not entry.recipe.run_by_run:
             notes += pairings.joined_runs(entry.procedure)
-            if source.finite and has_functions(entry.procedure):
-                notes.append(
-                    f"{entry.label} estimates its targets from the runs pooled, but over a finite horizon "
-                    "the truth is the mean of each run's own value. `replications` estimates that."
-                )
+        if source.finite:
+            pooled = bool(source.runs) and source.runs != source.run_length and not entry.recipe.run_by_run
+            notes += [f"{entry.label} {aim}" for aim in other_aims(entry.procedure, pooled)]
     return list(dict.fromkeys(notes))
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
 from generators.core.base import Generator
-from generators.core.output import Floats, Output
+from generators.core.output import Floats
 from generators.core.parameters import ParameterError, Parameters, is_real, known, plain_errors
 from harness.plugins.generator import PluginGenerator
 from harness.procedures.procedure import Procedure
 
 LEAST_PILOT = 20  # run lengths, below which a pilot's own standard error is too rough to rely on
+_STEPS = 16  # to a standard error, for the slopes of a target in the given values
 _FORMS = (
     "theory, pilot, {pilot: 200} for so many run lengths, or values as in {wait: {value: 24.9, se: 0.15}}"
 )
@@ -67,15 +68,27 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
     if isinstance(spec, Pilot):
         return Truth(np.full(len(target.names), np.nan), spec)
     # A built-in model's theory is that of its steady state. A plug-in's true_mean is its author's word.
-    applies = not finite or (isinstance(generator, PluginGenerator) and not has_functions(procedure))
-    value = np.where(applies, target.exact(generator), np.nan)
-    errors = None
+    own = isinstance(generator, PluginGenerator) and not has_functions(procedure)
+    theory = np.where(own or not finite, generator.true_mean, np.nan)
+    # A target may take a measure's name without being its mean.
+    probe = np.random.default_rng(0).uniform(1, 2, len(generator.names))
+    probed = dict(zip(target.names, target.exact(generator, probe), strict=True))
+    measures = {name for name, x in zip(generator.names, probe, strict=True) if probed.get(name, x) == x}
+
+    def at(given: dict[str, float]) -> Floats:
+        means = _overlaid(theory, generator.names, {name: given[name] for name in measures & set(given)})
+        follows = not (finite and has_functions(procedure))  # a run's own ratio is not that of the means
+        return _overlaid(np.where(follows, target.exact(generator, means), np.nan), target.names, given)
+
+    given = {name: each.value for name, each in (spec or {}).items()}
+    value, errors = at(given), None
     if spec:
-        slopes = _slopes(list(spec), procedure, generator)
-        value = np.where(slopes.any(axis=0), [each.value for each in spec.values()] @ slopes, value)
-        errors = np.array([[each.se] for each in spec.values()]) * slopes
+        moved = [
+            [at(given | {name: each.value + side * each.se / _STEPS}) for side in (1, -1)]
+            for name, each in spec.items()
+        ]
+        errors = np.array([(up - down) * _STEPS / 2 for up, down in moved])
     if lacking := [name for name, each in zip(target.names, value, strict=True) if np.isnan(each)]:
-        own = isinstance(generator, PluginGenerator) and not has_functions(procedure)
         raise ParameterError(
             f"no exact value of '{lacking[0]}' is known{' over a finite horizon' * finite}, so coverage "
             "cannot be judged. Add truth: pilot to the design to have it estimated, or give it as in "
@@ -86,27 +99,11 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
     return Truth(value, spec, errors)
 
 
+def _overlaid(values: Floats, names: tuple[str, ...], given: dict[str, float]) -> Floats:
+    return np.array([given.get(name, value) for name, value in zip(names, values, strict=True)])
+
+
 def has_functions(procedure: Procedure) -> bool:
     """Whether any target is more than one measure's mean or a compound of such."""
-    texts = (procedure.settings.targets or {}).values()
-    return not all(is_call(text, "mean") for text in texts)
-
-
-def is_call(expression: str, function: str) -> bool:
-    """Whether a target is this function of a measure, with no arithmetic on it."""
-    name, _, rest = expression.partition("(")
-    return name.strip() == function and "(" not in rest and rest.rstrip().endswith(")")
-
-
-def _slopes(given: list[str], procedure: Procedure, generator: Generator) -> Floats:
-    """Given names x targets. A compound or difference of means follows from those of its measures."""
-    target, names = procedure.target, generator.names
-    slopes = np.array([[float(name == each) for each in target.names] for name in given])
-    if procedure.settings.targets:
-        return slopes
-    by_measure = np.array([target.point(Output([unit], names=names)) for unit in np.eye(len(names))])
-    follows = ~by_measure[[name not in given for name in names]].any(axis=0) & ~slopes.any(axis=0)
-    for row, name in zip(slopes, given, strict=True):
-        if name in names:
-            row[follows] = by_measure[names.index(name), follows]
-    return slopes
+    formulas = procedure.target.of_one_system
+    return formulas is not None and not (formulas.bare and formulas.kinds == {"mean"})

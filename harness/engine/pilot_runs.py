@@ -16,7 +16,7 @@ from harness.procedures.outcome import Enter, as_result
 from harness.procedures.procedure import Procedure
 from harness.store.chunks import Columns
 
-PARTS = ("whole", "first_half", "second_half")
+STEADY_PARTS, FINITE_PARTS = ("whole", "first_half", "second_half"), ("whole", "reached_cap")
 MOST_GROUPS = 64
 FALSE_ALARM = 0.002  # the chance that a pilot in its steady state is said not to have settled
 
@@ -49,6 +49,8 @@ def pilot_run(
                 f"run {number} of the pilot gave no finite value of "
                 f"'{procedure.target.names[finite.argmin()]}', so there is no truth. {cure}."
             )
+        if source.finite:
+            found[-1] = np.vstack([values, np.full_like(values, len(run) == source.run_length)])
     return found
 
 
@@ -60,7 +62,8 @@ class PilotRows:
         self._runs.append(values)
 
     def columns(self, first: int) -> Columns:
-        parts = zip(PARTS, np.array(self._runs).transpose(1, 2, 0), strict=False)
+        names = FINITE_PARTS if len(self._runs[0]) == len(FINITE_PARTS) else STEADY_PARTS
+        parts = zip(names, np.array(self._runs).transpose(1, 2, 0), strict=True)
         values = {f"{name}_{number}": each for name, part in parts for number, each in enumerate(part, 1)}
         return {"replication": first + np.arange(len(self._runs)), **values}
 
@@ -70,15 +73,21 @@ def pooled(runs: Floats, quantiles: Sequence[bool]) -> tuple[Floats, Floats]:
 
     A steady run counts as twice its whole less the mean of its halves. That is Quenouille's jackknife, which
     leaves a mean alone and takes the bias of order 1 / n from a quantile or ratio. A quantile on which three
-    runs in four agree exactly lies on an atom, and is taken to be that.
+    runs in four agree exactly lies on an atom, and is taken to be that. One that wavers between atoms is
+    taken to be the middle one, and keeps its error.
     """
-    steady = runs.shape[1] > 1
+    steady = runs.shape[1] == len(STEADY_PARTS)
     values = 2 * runs[:, 0] - runs[:, 1:].mean(axis=1) if steady else runs[:, 0].copy()
+    atoms = {}
     for position in np.flatnonzero(quantiles) if steady else ():
-        middle = np.median(runs[:, 0, position])
+        middle = np.quantile(runs[:, 0, position], 0.5, method="inverted_cdf")
         if np.mean(runs[:, 0, position] == middle) >= 0.75:
             values[:, position] = middle
+        elif wavers(runs[:, 0, position]):
+            values[:, position] += middle - values[:, position].mean()
+            atoms[position] = middle
     count, truth = len(values), values[0] + (values - values[0]).mean(axis=0)
+    truth[list(atoms)] = list(atoms.values())  # without rounding, as a limit may lie on one
     deviations = (values - truth) / math.sqrt(count * (count - 1))
     # Groups keep the manifest small. They go by the run's number, as pilots that share random numbers do.
     errors = np.array(
@@ -86,6 +95,12 @@ def pooled(runs: Floats, quantiles: Sequence[bool]) -> tuple[Floats, Floats]:
     )
     sizes = np.hypot.reduce(errors)
     return truth, errors * np.hypot.reduce(deviations) / np.where(sizes > 0, sizes, 1)
+
+
+def wavers(quantiles: Floats) -> bool:
+    """Whether the runs' quantiles fall on a few atoms, and not mostly on one."""
+    counts = np.unique(quantiles, return_counts=True)[1]
+    return bool(len(counts) <= len(quantiles) / 2 and counts.max() < 0.75 * len(quantiles))
 
 
 def unsettled(runs: Floats) -> list[str | None]:

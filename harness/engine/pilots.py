@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from generators.core.digest import built_in_digest
 from harness.design.cells import Cell, DataSpec, Design, Entry, stable_hash
-from harness.design.truth import LEAST_PILOT, Pilot, is_call
+from harness.design.truth import LEAST_PILOT, Pilot
 from harness.design.vocabulary import MAX_REPLICATION_EVENTS, MAX_ROWS
-from harness.engine.pilot_runs import pilot_run, pooled, unsettled
+from harness.engine.pilot_runs import pilot_run, pooled, unsettled, wavers
 from harness.engine.plan import KEY_LENGTH, Job, built_in_classes, data_key
 from harness.errors import InputError
 from harness.plugins.generator import plugin_generator
@@ -76,11 +76,12 @@ class Pilots:
         truths = {}
         for (work, count), clients in self._clients.items():
             source, procedure = self._sources[work], clients[0].entry.procedure
-            names, written = procedure.target.names, procedure.settings.targets or {}
+            names, formulas = procedure.target.names, procedure.target.of_one_system
             runs = self.store.values(work)[:count].reshape(count, -1, len(names))
-            truth, errors = pooled(
-                runs, quantiles := [is_call(written.get(name, ""), "quantile") for name in names]
-            )
+            quantiles = [
+                bool(formulas and formulas.each[at].kinds == {"quantile"}) for at in range(len(names))
+            ]
+            truth, errors = pooled(runs, quantiles)
             whose = _whose(clients)
             doubts = _too_short(clients, count * (source.run_length or 0))
             doubts += [
@@ -96,6 +97,17 @@ class Pilots:
                 for name, value, varied, atom in zip(names, truth, map(any, errors.T), quantiles, strict=True)
                 if not (varied or atom)
             ]
+            doubts += [
+                f"{whose} found '{name}' to waver between a few values, and took the middle one, {value:g}. "
+                "A longer pilot would tell which is true."
+                for name, value, own, atom in zip(names, truth, runs[:, 0].T, quantiles, strict=True)
+                if atom and not source.finite and wavers(own)
+            ]
+            if source.finite and 0 < (cut := int(runs[:, 1, 0].sum())) < count:
+                doubts.append(
+                    f"{whose} had {cut:,} of its {count:,} runs cut off at {source.run_length:,} steps. "
+                    "The others ended by themselves. If every run is meant to end so, raise run_length."
+                )
             key = f"{work}-{count}"
             truths[key] = TruthRecord(
                 stream=stable_hash(source.seed, source.stream)[:KEY_LENGTH],

@@ -14,6 +14,7 @@ from generators.core.parameters import (
     ParameterError,
     Parameters,
     keys_of,
+    known,
     plain_errors,
     signature_model,
     validated,
@@ -137,6 +138,8 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
     if not columns and (not mean or yields(target)):
         found = _names_found(target, model, parameters)
         columns = found if not mean or found != default_names(len(found)) else ()
+        for name in names if columns else ():
+            known("measure", name, columns, "true_mean")
     if not mean or (names and set(names) < set(columns) and yields(target)):  # theory for some, or none
         names, mean = columns, tuple(dict(zip(names, mean, strict=True)).get(name) for name in columns)
     if names and sorted(columns) == sorted(names):

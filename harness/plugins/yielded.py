@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from itertools import islice
 from typing import Any
 
@@ -13,7 +13,11 @@ from generators.core.parameters import ParameterError
 
 
 def yields(target: Any) -> bool:
-    return inspect.isgeneratorfunction(target) or inspect.isgeneratorfunction(inspect.unwrap(target))
+    """A decorator may pass the steps on or collect them. If it could be told how many, it collects them."""
+    if not inspect.isgeneratorfunction(inner := inspect.unwrap(target)):
+        return inspect.isgeneratorfunction(target)
+    told_steps = inner.__code__.co_argcount > 1 if inspect.isfunction(inner) else True
+    return inspect.isgeneratorfunction(target) or not told_steps
 
 
 def _by_name(step: Any) -> Mapping[Any, Any] | None:
@@ -21,7 +25,7 @@ def _by_name(step: Any) -> Mapping[Any, Any] | None:
         return step
     if hasattr(step, "_asdict"):
         return step._asdict()
-    return vars(step) if is_dataclass(step) else None
+    return {each.name: getattr(step, each.name) for each in fields(step)} if is_dataclass(step) else None
 
 
 def _values(step: Any, names: tuple[str, ...]) -> list[float]:

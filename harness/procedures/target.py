@@ -51,13 +51,14 @@ class Target:
         unknown = (self.matrix != 0) @ np.isnan(chosen)
         return np.where(unknown, np.nan, self.matrix @ np.where(np.isnan(chosen), 0, chosen))
 
-    def exact(self, generator: Generator) -> Floats:
-        """What theory gives for each of `names`, or NaN where it gives nothing."""
+    def exact(self, generator: Generator, means: Floats | None = None) -> Floats:
+        """What theory gives for each of `names`, or NaN. `means` stand in for the generator's own."""
+        means = generator.true_mean if means is None else means
         if self.formulas:
-            point = {f: f.exact(generator, self.measures[f.column]) for f in self.formulas.functionals}
+            point = {f: f.exact(generator, self.measures[f.column], means) for f in self.formulas.functionals}
             values = self.formulas.at(point)[0]
             return np.where(np.isfinite(values), values, np.nan)
-        return self.truth(generator.names, generator.true_mean)
+        return self.truth(generator.names, means)
 
     def point(self, output: Output) -> Floats:
         """The plain estimate of each of `names`, from output that has all of a generator's measures."""

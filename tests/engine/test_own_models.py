@@ -1,5 +1,6 @@
 """Models that yield one step after another, and runs of a finite horizon."""
 
+import functools
 import math
 from collections import namedtuple
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from harness.design.yaml_reader import parse_yaml
 Pair = namedtuple("Pair", "wait late")
 
 
-@dataclass
+@dataclass(slots=True)
 class Visit:
     wait: float
     late: bool
@@ -130,7 +131,7 @@ def test_a_finite_horizon_averages_each_runs_own_mean(run, model, length):
 def test_a_finite_horizon_has_the_truth_of_its_own_window(run):
     model = {"type": "varma", "ar": [0.9], "start": [50]}
     whole = design(model, horizon="finite", factors={"n": [5, 20]}, run_length="$n", warmup=3)
-    results = run(whole | {"estimators": [{"type": "replications", "runs": 4}]})
+    results = run(whole | {"runs": 4, "estimators": ["replications"]})
     exact = np.array([np.mean(50 * 0.9 ** np.arange(3, 3 + n)) for n in (5, 20)])
     assert (np.abs(results.measures.truth - exact) < 3 * results.measures.truth_se).all()
     assert results.summary.observations.tolist() == [20, 80]
@@ -206,3 +207,40 @@ def test_a_comma_in_a_call_needs_no_quotes_between_braces():
     calls = {"a": "quantile(x, 0.9) - quantile(x, 0.1)", "b": "max(abs(low), min(high, 1))", "c": "mean(x)"}
     written = ", ".join(f"{name}: {call}" for name, call in calls.items())
     assert parse_yaml(f"targets: {{{written}}}", "d.yaml") == {"targets": calls}
+
+
+def uneven_day(rng):
+    yield from ({"wait": value} for value in rng.normal(size=rng.integers(5, 100)))
+
+
+def test_a_decorator_may_collect_the_steps_or_pass_them_on(run):
+    def some(rng, count):
+        yield from rng.normal(size=count)
+
+    def endless(rng, *, form="number"):
+        yield from steps(rng, form)
+
+    collected = functools.wraps(some)(lambda rng, count: np.array(list(some(rng, count))))
+    passed_on = functools.wraps(endless)(lambda *given, **named: endless(*given, **named))
+    for model in (collected, passed_on):
+        assert run(design({"type": model, "true_mean": 0}, truth="theory")).summary.failure_rate[0] == 0
+
+
+def test_a_misspelt_true_mean_and_runs_of_one_estimator_alone_are_refused():
+    with pytest.raises(harness.InputError, match="wait"):
+        read_design(design({"type": uneven_day, "true_mean": {"wiat": 0}}, truth="theory"))
+    with pytest.raises(harness.InputError, match="the design's runs"):
+        read_design(design(uneven_day, horizon="finite", estimators=["replications", "auto"]))
+
+
+def test_a_finite_horizon_says_what_else_is_aimed_at_and_what_was_cut_off(run, capsys):
+    estimators = ["auto", {"type": "replications", "warmup": 2}]
+    changes = {"horizon": "finite", "runs": 3, "run_length": 50, "replications": 2, "estimators": estimators}
+    run(design(uneven_day, **changes))
+    said = " ".join("".join(capsys.readouterr()).split())
+    for words in (
+        "auto estimates from the runs pooled",
+        "replications deletes a warm-up",
+        "cut off at 50 steps",
+    ):
+        assert words in said

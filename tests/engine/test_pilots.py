@@ -242,3 +242,25 @@ def test_a_figure_at_a_draw_is_the_figure_of_a_study_with_that_truth(run):
         moved, expected = rowset.at_draws(rows, quantity, "x1"), other.figure(1, "s20", quantity, "x1").value
         found = rowset.figure(1, "s20", quantity, "x1").value if moved is None else moved[5]
         assert found == pytest.approx(expected, nan_ok=True), quantity
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "se"),
+    [
+        ({"targets": {"m": "mean(x1)"}}, 5, 1),
+        ({"compounds": {"s": [2, 1]}}, 10, 2),
+        ({"targets": {"r": "mean(x1) ** 2 + variance(x2)"}}, 26, 10),
+        ({"targets": {"x1": "quantile(x1, 0.9)"}}, 5, 1),
+    ],
+)
+def test_a_given_mean_and_its_error_reach_whatever_is_made_of_it(option, value, se):
+    design = {"generator": {"type": "varma", "dimension": 2}, "run_length": 100, "replications": 2}
+    design |= {"estimators": [{"type": "mbm", **option}], "truth": {"x1": {"value": 5, "se": 1}}}
+    (entry,) = read_design(design).cells[0].entries.values()
+    assert (entry.truth.value[0], entry.truth.errors[0, 0]) == pytest.approx((value, se))
+
+
+def test_a_quantile_that_wavers_between_atoms_is_given_one_of_them():
+    runs = np.repeat([7.0, 8.0], [12, 20])[:, None, None] * np.ones((1, 3, 1))
+    truth, errors = pooled(runs, [True])
+    assert truth[0] == 8 and np.hypot.reduce(errors)[0] == pytest.approx(runs[:, 0].std(ddof=1) / 32**0.5)

@@ -41,12 +41,12 @@ class Functional:
     event: Event = Event()
     text: str = field(default="", compare=False)
 
-    def exact(self, generator: Generator, measure: str) -> float:
+    def exact(self, generator: Generator, measure: str, means: Floats) -> float:
         """NaN where theory gives nothing."""
         value: float | None
         match self.kind:
             case "mean":
-                value = generator.true_mean[generator.names.index(measure)]
+                value = means[generator.names.index(measure)]
             case "variance":
                 value = generator.exact_variance(measure)
             case "quantile":
