@@ -81,7 +81,7 @@ def _can_pair(new: SeriesEvidence, old: SeriesEvidence, column: str) -> bool:
 
 
 def _truth_moved(new: SeriesEvidence, old: SeriesEvidence) -> bool:
-    """Within its error, that is. An exact truth that has changed is a change like any other."""
+    """Of an estimated truth only. An exact one that has changed is a change like any other."""
     return bool(new.series.estimated or old.series.estimated) and new.series.truth != old.series.truth
 
 
