@@ -79,7 +79,7 @@ def read_design(
     newcomers = list(dict.fromkeys(e.label for cell in cells for e in cell.entries.values() if e.added))
     theirs = [replace(cell, entries={k: e for k, e in cell.entries.items() if not e.added}) for cell in cells]
     published = _published(root, spec, folder, theirs, layout, notes)
-    if unmatched := [figure for figure in published if not figure.cells]:
+    if unmatched := [figure for figure in published if figure.comparable and not figure.cells]:
         first = describe_levels({**unmatched[0].keys, "estimator": unmatched[0].estimator})
         notes.append(f"{len(unmatched)} published figures match no cell. The first has {first}.")
     return Design(

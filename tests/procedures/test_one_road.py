@@ -166,6 +166,8 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
     design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1}
     design |= {"runs": runs} if runs > 1 else {}
     chosen = list(variants(name))
+    if name in ("bartlett", "tukey", "quadratic_spectral"):  # only the window's shape parts them from parzen
+        chosen = chosen[::4]
     if name not in ESTIMATORS:  # they need long runs for a fine precision
         chosen = [each | {"stop": {"precision": 2}} if "stop" in each else each for each in chosen]
     if runs > 1:  # the options that treat several runs in their own way
