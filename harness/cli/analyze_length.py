@@ -73,7 +73,8 @@ def projection(analysis: Analysis, precision: float, *, absolute: bool, by_runs:
         each, length = None, math.ceil(runs_needed * rows / runs)
     elif len(lengths) > 1:  # the factor holds only while the two systems keep their proportions
         each, length = None, math.ceil(factor * kept) + runs * analysis.warmup
-        remark = f"Make each system's runs {factor:.3g} times as long. {remark}".strip()
+        after = " after the warm-up" * bool(analysis.warmup)
+        remark = f"Make each system's runs {factor:.3g} times as long{after}. {remark}".strip()
     else:
         each = math.ceil(factor * kept / runs) + analysis.warmup
         length = each * runs

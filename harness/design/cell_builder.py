@@ -89,6 +89,17 @@ class CellBuilder:
         with errors_at(section, "truth", suffix=suffix):
             for name in spec if isinstance(spec, dict) else ():
                 known("measure or target", name, dict.fromkeys(names), name)
+                meanings = {
+                    "".join((each.procedure.settings.targets or {}).get(name, f"mean({name})").split())
+                    for each in entries.values()
+                    if name in each.procedure.target.names
+                }
+                if len(meanings) > 1:
+                    raise ParameterError(
+                        f"'{name}' stands for {' and '.join(sorted(meanings))}, which cannot share a value. "
+                        "Give each target its own name.",
+                        name,
+                    )
         return Cell(number, levels, self._replications or settings.replications, generator, entries)
 
     def _newcomer(

@@ -173,10 +173,9 @@ def _notes_on_options(cells: list[Cell]) -> list[str]:
     notes = [note for each in procedures for remark in remarks for note in remark(each)]
     for entry in entries:
         source = entry.source
-        if source.runs and source.runs != source.run_length and not entry.recipe.run_by_run:
+        if pooled := bool(source.runs) and source.runs != source.run_length and not entry.recipe.run_by_run:
             notes += pairings.joined_runs(entry.procedure)
         if source.finite:
-            pooled = bool(source.runs) and source.runs != source.run_length and not entry.recipe.run_by_run
             notes += [f"{entry.label} {aim}" for aim in other_aims(entry.procedure, pooled)]
     return list(dict.fromkeys(notes))
 

@@ -78,7 +78,8 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
     def at(given: dict[str, float]) -> Floats:
         means = _overlaid(theory, generator.names, {name: given[name] for name in measures & set(given)})
         follows = not (finite and has_functions(procedure))  # a run's own ratio is not that of the means
-        return _overlaid(np.where(follows, target.exact(generator, means), np.nan), target.names, given)
+        derived = np.where(follows, target.exact(generator, means, given), np.nan)
+        return _overlaid(derived, target.names, given)
 
     given = {name: each.value for name, each in (spec or {}).items()}
     value, errors = at(given), None
@@ -96,6 +97,8 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
             + " Add true_mean, here or as an attribute of the plug-in, if theory gives it."
             * own
         )
+    if errors is not None and not np.isfinite(errors).all():
+        raise ParameterError("a target has no value within the error of the given truth. Use truth: pilot.")
     return Truth(value, spec, errors)
 
 

@@ -13,10 +13,13 @@ from generators.core.parameters import ParameterError
 
 
 def yields(target: Any) -> bool:
-    """A decorator may pass the steps on or collect them. If it could be told how many, it collects them."""
+    """A decorator may pass the steps on or collect them. If it must be told how many, it collects them."""
     if not inspect.isgeneratorfunction(inner := inspect.unwrap(target)):
         return inspect.isgeneratorfunction(target)
-    told_steps = inner.__code__.co_argcount > 1 if inspect.isfunction(inner) else True
+    told_steps = any(
+        each.name == "steps" or (each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD)
+        for each in list(inspect.signature(inner).parameters.values())[1:2]
+    )
     return inspect.isgeneratorfunction(target) or not told_steps
 
 

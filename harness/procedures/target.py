@@ -12,6 +12,7 @@ from generators.core.parameters import ParameterError, known
 from harness.components.method import Method
 from harness.procedures.settings import Settings
 from harness.procedures.targets.formulas import Formulas, parse
+from harness.procedures.targets.functionals import Functional
 from harness.procedures.targets.serving import plain_estimate
 
 
@@ -51,11 +52,19 @@ class Target:
         unknown = (self.matrix != 0) @ np.isnan(chosen)
         return np.where(unknown, np.nan, self.matrix @ np.where(np.isnan(chosen), 0, chosen))
 
-    def exact(self, generator: Generator, means: Floats | None = None) -> Floats:
-        """What theory gives for each of `names`, or NaN. `means` stand in for the generator's own."""
+    def exact(
+        self, generator: Generator, means: Floats | None = None, given: Mapping[str, float] | None = None
+    ) -> Floats:
+        """What theory gives for each of `names`, or NaN.
+
+        `means` stand in for the generator's own, and `given` for the terms that are targets by themselves.
+        """
         means = generator.true_mean if means is None else means
         if self.formulas:
             point = {f: f.exact(generator, self.measures[f.column], means) for f in self.formulas.functionals}
+            for name, tree in zip(self.names, self.formulas.trees, strict=True):
+                if given and name in given and isinstance(tree, Functional):
+                    point[tree] = given[name]
             values = self.formulas.at(point)[0]
             return np.where(np.isfinite(values), values, np.nan)
         return self.truth(generator.names, means)

@@ -217,7 +217,7 @@ def test_a_decorator_may_collect_the_steps_or_pass_them_on(run):
     def some(rng, count):
         yield from rng.normal(size=count)
 
-    def endless(rng, *, form="number"):
+    def endless(rng, form="number"):
         yield from steps(rng, form)
 
     collected = functools.wraps(some)(lambda rng, count: np.array(list(some(rng, count))))

@@ -251,6 +251,7 @@ def test_a_figure_at_a_draw_is_the_figure_of_a_study_with_that_truth(run):
         ({"compounds": {"s": [2, 1]}}, 10, 2),
         ({"targets": {"r": "mean(x1) ** 2 + variance(x2)"}}, 26, 10),
         ({"targets": {"x1": "quantile(x1, 0.9)"}}, 5, 1),
+        ({"targets": {"r": "quantile(x2, 0.9) * 2 + mean(x2)", "x1": "quantile(x2, 0.9)"}}, 10, 2),
     ],
 )
 def test_a_given_mean_and_its_error_reach_whatever_is_made_of_it(option, value, se):
@@ -264,3 +265,14 @@ def test_a_quantile_that_wavers_between_atoms_is_given_one_of_them():
     runs = np.repeat([7.0, 8.0], [12, 20])[:, None, None] * np.ones((1, 3, 1))
     truth, errors = pooled(runs, [True])
     assert truth[0] == 8 and np.hypot.reduce(errors)[0] == pytest.approx(runs[:, 0].std(ddof=1) / 32**0.5)
+
+
+@pytest.mark.parametrize(
+    ("targets", "said"),
+    [({"x1": "quantile(x1, 0.9)"}, "cannot share a value"), ({"r": "sqrt(mean(x1))"}, "no value within")],
+)
+def test_a_given_truth_that_cannot_serve_is_refused(targets, said):
+    design = {"generator": {"type": "varma", "dimension": 1}, "run_length": 100}
+    design |= {"estimators": ["auto", {"type": "mbm", "targets": targets}]}
+    with pytest.raises(harness.InputError, match=said):
+        read_design(design | {"truth": {"x1": {"value": 1e-4, "se": 0.01}}})
