@@ -68,6 +68,12 @@ def one_line(text: str) -> str:
     return " ".join("".join(kept).split())
 
 
+def any_name_in(text: str, names: Sequence[str]) -> str:
+    """A pattern for the names that the text holds. The longest come first, since one may hold another."""
+    present = sorted((name for name in names if name in text), key=len, reverse=True)
+    return "|".join(map(re.escape, present)) or "(?!)"
+
+
 def as_typed(argument: str) -> str:
     """Under an ASCII locale, the UTF-8 of a command line arrives as escaped bytes."""
     return argument.encode(errors="surrogateescape").decode(errors="surrogateescape")

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from harness.components.runs import marked_edges
 from harness.regions.region import estimate_behind
 from harness.report.region_text import Analysis, Projection
 
@@ -66,9 +67,7 @@ def projection(analysis: Analysis, precision: float, *, absolute: bool, by_runs:
     elif codes & _NARROWING_SLOWLY:
         remark = "It may take far more, for the reason in the warning."
     runs_needed = math.ceil(factor * runs) if marked else None
-    lengths = {
-        round(len(each) / (1 if each.restarts is None else len(each.restarts))) for each in analysis.outputs
-    }
+    lengths = {round(len(each) / (len(marked_edges(each)) - 1)) for each in analysis.outputs}
     if by_runs and runs_needed:
         each, length = None, math.ceil(runs_needed * rows / runs)
     elif len(lengths) > 1:  # the factor holds only while the two systems keep their proportions

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from generators.core.cells import as_typed
+from generators.core.cells import any_name_in, as_typed
 from generators.core.parameters import unknown_name
 from harness.errors import InputError
 from harness.store.files import check_output
@@ -123,8 +123,8 @@ def check_plot_path(path: Path | None, inputs: Sequence[Path]) -> None:
 
 
 def _coefficients(expression: str, names: Sequence[str]) -> dict[str, float]:
-    # Names may hold spaces and minus signs, so they are matched as they are, the longest first.
-    any_name = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    # Names may hold spaces and minus signs, so they are matched as they are.
+    any_name = any_name_in(expression, names)
     term = re.compile(
         rf"\s*(?P<sign>[-+]?)\s*(?:(?P<factor>{_NUMBER})\s*\*\s*)?(?P<name>{any_name})"
         rf"\s*(?:(?P<operator>[*/])\s*(?P<operand>{_NUMBER})\s*)?(?=[-+]|$)"

@@ -68,7 +68,9 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
     if isinstance(spec, Pilot):
         return Truth(np.full(len(target.names), np.nan), spec)
     # A built-in model's theory is that of its steady state. A plug-in's true_mean is its author's word.
-    own = isinstance(generator, PluginGenerator) and not has_functions(procedure)
+    of_means = not has_functions(procedure)
+    own = isinstance(generator, PluginGenerator) and of_means
+    follows = of_means or not finite  # a run's own ratio is not that of the means
     theory = np.where(own or not finite, generator.true_mean, np.nan)
     # A target may take a measure's name without being its mean.
     probe = np.random.default_rng(0).uniform(1, 2, len(generator.names))
@@ -77,7 +79,6 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
 
     def at(given: dict[str, float]) -> Floats:
         means = _overlaid(theory, generator.names, {name: given[name] for name in measures & set(given)})
-        follows = not (finite and has_functions(procedure))  # a run's own ratio is not that of the means
         derived = np.where(follows, target.exact(generator, means, given), np.nan)
         return _overlaid(derived, target.names, given)
 

@@ -84,11 +84,10 @@ def pooled(runs: Floats, quantiles: Sequence[bool]) -> tuple[Floats, Floats]:
         if np.mean(runs[:, 0, position] == middle) >= 0.75:
             values[:, position] = middle
         elif wavers(runs[:, 0, position]):
-            values[:, position] += middle - values[:, position].mean()
             atoms[position] = middle
     count, truth = len(values), values[0] + (values - values[0]).mean(axis=0)
-    truth[list(atoms)] = list(atoms.values())  # without rounding, as a limit may lie on one
     deviations = (values - truth) / math.sqrt(count * (count - 1))
+    truth[list(atoms)] = list(atoms.values())
     # Groups keep the manifest small. They go by the run's number, as pilots that share random numbers do.
     errors = np.array(
         [deviations[first::MOST_GROUPS].sum(axis=0) for first in range(min(count, MOST_GROUPS))]

@@ -25,7 +25,6 @@ _MARK = b"\x1e"
 _LEVEL = ("confidence", "conf.level")
 # R's words for what is a fault of the machine.
 _FAULTS = {"cannot allocate": MemoryError, "there is no package": ImportError, "cannot open": OSError}
-_running: "weakref.WeakSet[subprocess.Popen[bytes]]" = weakref.WeakSet()
 
 
 class RPlugin:
@@ -97,7 +96,6 @@ class _Function:
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
         )
-        _running.add(self._process)
         self._end = weakref.finalize(self, _end, self._process)
         return self._answer(f"describe({_in_r(self._file)}, {_in_r(self._name)})")
 
@@ -138,12 +136,6 @@ class _Function:
         except BrokenPipeError:
             pass
         raise Crash(f"ended its R process with the status {process.wait()}")
-
-
-def end_all() -> None:
-    """For a process that is about to leave without its exit handlers."""
-    for process in list(_running):
-        process.kill()
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:

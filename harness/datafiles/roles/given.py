@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from generators.core.cells import as_typed, one_line
+from generators.core.cells import any_name_in, as_typed, one_line
 from harness.errors import InputError
 
 
@@ -53,8 +53,7 @@ class Roles:
 def mentioned(formula: str, names: Sequence[str]) -> set[str]:
     """The longest names are matched first, so that `wait time` does not mention `time`."""
     text = as_typed(formula)
-    present = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True) if name in text)
-    return set(re.findall(rf"(?<![\w.])(?:{present or '(?!)'})(?![\w.(\[])", text))
+    return set(re.findall(rf"(?<![\w.])(?:{any_name_in(text, names)})(?![\w.(\[])", text))
 
 
 def positions(names: Sequence[str], given: str) -> list[int]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from generators.core.cells import any_name_in
 from generators.core.output import Floats
 from generators.core.parameters import ParameterError, known, unknown_name
 from harness.procedures.targets.functionals import Event, Functional
@@ -161,10 +162,9 @@ def _tree(text: str, measures: tuple[str, ...]) -> Tree:
     """The calls are taken out first, since a measure's name may hold any character."""
     if len(text) > LONGEST:
         raise ParameterError(f"a target may have at most {LONGEST:,} characters.")
-    names = "|".join(re.escape(name) for name in sorted(measures, key=len, reverse=True) if name in text)
     call = re.compile(
         rf"""(?<![\w.])(?P<kind>{"|".join(_USAGE)})\s*\(\s*(?:(?P<low>{_NUMBER})\s*(?P<from><=?)\s*)?"""
-        rf"""(?P<measure>{names or "(?!)"}|"[^"]*"|'[^']*'|[^\s(),<>=!*/+^-]+)\s*"""
+        rf"""(?P<measure>{any_name_in(text, measures)}|"[^"]*"|'[^']*'|[^\s(),<>=!*/+^-]+)\s*"""
         rf"""(?:(?P<sign>,|[<>=!]=|[<>])\s*(?P<number>{_NUMBER})\s*)?\)"""
     )
     calls: dict[str, Tree] = {}
