@@ -63,7 +63,9 @@ def _skart(
     units = np.ldexp(0.5, np.frexp(np.abs(first(FIRST_BATCHES)).max(axis=0))[1])
 
     def interval(column: int, unit: float) -> SkartInterval:
-        run: Run = Run(lambda steps: first(run.steps + steps)[run.steps :, [column]] / unit, (names[column],))
+        run: Run = Run(
+            lambda steps: first(run.steps + steps)[run.steps :, column, None] / unit, (names[column],)
+        )
         asked = precision / unit if precision and absolute else precision
         return skart(run, 1 - (1 - confidence) / len(names), asked, absolute)
 

@@ -99,10 +99,9 @@ def _spacer(means: np.ndarray) -> tuple[int, bool]:
     most = min(most, len(means) // 3 - 1)  # the test needs three means
     for spacer in range(most + 1):
         spaced = means[spacer :: spacer + 1]
-        k, squares = len(spaced), 2 * len(spaced) * spaced.var()
-        if abs(squares - (np.diff(spaced) ** 2).sum()) < squares * ndtri(0.9) * math.sqrt(
-            (k - 2) / (k**2 - 1)
-        ):
+        k, errors, steps = len(spaced), spaced - spaced.mean(), spaced[1:] - spaced[:-1]
+        squares = 2 * errors @ errors
+        if abs(squares - steps @ steps) < squares * ndtri(0.9) * math.sqrt((k - 2) / (k**2 - 1)):
             return spacer, True
     return most, False
 
@@ -128,5 +127,8 @@ def adjusted_limits(
 
 
 def _skewness(x: np.ndarray) -> float:
-    n, deviation = len(x), x.std(ddof=1)
-    return n / ((n - 1) * (n - 2)) * (((x - x.mean()) / deviation) ** 3).sum() if deviation else 0.0
+    n, errors = len(x), x - x.mean()
+    if not (deviation := math.sqrt(errors @ errors / (n - 1))):
+        return 0.0
+    errors /= deviation
+    return n / ((n - 1) * (n - 2)) * (errors**2 @ errors)

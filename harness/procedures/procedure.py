@@ -13,7 +13,7 @@ from harness.estimators.registry import DEFAULT, find_method
 from harness.procedures import pairings, wrappers
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import Settings
-from harness.procedures.stopping.checkpoints import MOST_SINGLE_VALUES, Goal, at_checkpoints
+from harness.procedures.stopping.checkpoints import MOST_SINGLE_VALUES, CheckedStop, Goal
 from harness.procedures.target import Target, resolve_target
 from harness.procedures.targets import serving
 from harness.procedures.wrappers import of_independent_systems
@@ -174,8 +174,9 @@ class Procedure:
         if not (self.method.unattended or self.method.exact):
             self.methods.append(find_method(DEFAULT)[0])
             second = self._of_fixed_length(self.methods[-1], {})
-        single_steps = bool(self.target.formulas) or self.method.reads_single_steps(**self.options)
-        return at_checkpoints(road, goal, self.method, single_steps, second)
+        stop = self.question = CheckedStop(road, goal, self.method, self.options, self.settings, second)
+        self.pass_key = stop.pass_key
+        return stop
 
     def _method_alone(self, method: Method, options: Mapping[str, Any]) -> Estimating:
         def estimating(run: Feed) -> Estimate:

@@ -1,18 +1,22 @@
 """When an estimate is precise enough to stop on, and the stop of estimators that need no cycles."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
 from generators.core.output import Floats, Output
 from harness.components.method import Method
-from harness.components.runs import delete_warmup, join_runs, marked_edges
+from harness.components.runs import delete_warmup, marked_edges
 from harness.components.series import Sharing, standardize
 from harness.procedures.feed import Estimating, Feed
-from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES, Stop
+from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES, Settings, Stop
+from harness.procedures.stopping.held import Held
 from harness.procedures.target import Target
 from harness.regions.critical import Shape
 from harness.regions.estimate import Estimate, NoRegion, Status
@@ -28,8 +32,8 @@ class Goal:
     target: Target
     region: Callable[[Estimate], Region]
 
-    def is_met(self, estimate: Estimate, output: Output) -> bool:
-        """With e the precision, n the steps and S their sample covariance, the rules stop when
+    def reached(self, estimate: Estimate, output: Output) -> float:
+        """The finest precision e that the rule allows. With n steps of the sample covariance S, it asks that
 
         bonferroni, roy_bose    every limit of that box lies within e |estimate| of the estimate
         volume                  volume^(1/d) + 1 / n <= e det(S)^(1 / 2d)
@@ -38,21 +42,17 @@ class Goal:
         The last two are from Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte
         Carlo".
         """
-        stop, names = self.stop, self.target.names
-        if stop.precision is None:
-            return True
+        stop, d = self.stop, len(self.target.names)
         if stop.rule == "bonferroni" or stop.rule == "roy_bose":
-            box = self.shaped(estimate, stop.rule)
-            return precision_of(box, stop.absolute) <= stop.precision
+            return precision_of(self.shaped(estimate, stop.rule), stop.absolute)
         region = self.region(estimate)
         log_spread = 0.0 if stop.absolute else _log_spread(self.target, output)
         if stop.rule == "volume":
-            size = math.exp(region.log_volume / len(names)) + 1 / len(output)
-            return size <= stop.precision * math.exp(log_spread)
+            return (math.exp(region.log_volume / d) + 1 / len(output)) / math.exp(log_spread)
         effective = region.effective_sample_size
         if math.isnan(effective):  # a plug-in gives no covariance of one step
             effective = math.exp(2 * (log_spread - _log_deviation(estimate.covariance, estimate.scale)))
-        return effective >= fewest_effective_steps(len(names), self.confidence, stop.precision)
+        return math.sqrt(fewest_effective_steps(d, self.confidence, 1) / effective) if effective else math.inf
 
     def shaped(self, estimate: Estimate, shape: Shape) -> Region:
         """Limits keep their own shape."""
@@ -130,62 +130,159 @@ MOST_VALUES = 2**21
 MOST_SINGLE_VALUES = 2**26
 
 
-def at_checkpoints(
-    inner: Estimating, goal: Goal, method: Method, reads_single_steps: bool, second: Estimating | None
-) -> Estimating:
-    """Apply `inner` each time the data have grown by a quarter, or by `every`. Several runs grow together.
+class Schedule(NamedTuple):
+    """A check each time the data have grown by a quarter, or by `every`. Several runs grow together."""
 
-    It stops once the goal is met and the data have doubled since the last warning. A rule stops soonest
-    where the estimator has understated the variance, so `second` is then asked too. A transient that the
-    method finds is deleted, and its steps count in the cost.
+    first: int
+    every: int | None
+    cap: int
+    may_average: bool
+
+    def after(self, checked: int) -> int:
+        due = checked + self.every if self.every else math.ceil(checked * GROWTH)
+        return min(due, self.cap) if checked else self.first
+
+
+class CheckedStop:
+    """Applies `inner` at each check, until the goal is met and the data have doubled since the last warning.
+
+    A rule stops soonest where the estimator has understated the variance, so `second` is then asked too. A
+    transient that the method finds is deleted, and its steps count in the cost.
     """
-    stop = goal.stop
-    may_average = stop.rule in INTERVAL_RULES and not reads_single_steps
-    cap, why = stop.max_observations, ""
-    if not may_average and cap > (most := MOST_SINGLE_VALUES // len(goal.target.measures)):
-        cap, why = most, " that can be held, as this estimator and rule need every step"
-    first = min(stop.min_observations or stop.every or FIRST_CHECK, cap)
 
-    def after(checked: int) -> int:
-        due = checked + stop.every if stop.every else math.ceil(checked * GROWTH)
-        return min(due, cap) if checked else first
+    def __init__(
+        self,
+        inner: Estimating,
+        goal: Goal,
+        method: Method,
+        options: Mapping[str, Any],
+        settings: Settings,
+        second: Estimating | None,
+    ) -> None:
+        self.inner, self.goal, self.method, self.second = inner, goal, method, second
+        stop, measures = goal.stop, goal.target.measures
+        single_steps = goal.target.formulas or method.reads_single_steps(**options)
+        may_average = stop.rule in INTERVAL_RULES and not single_steps
+        cap = min(
+            stop.max_observations,
+            stop.max_observations if may_average else MOST_SINGLE_VALUES // len(measures),
+        )
+        first = min(stop.min_observations or stop.every or FIRST_CHECK, cap)
+        self.schedule = Schedule(first, stop.every, cap, may_average)
+        # A user's code may change its data or keep a state, and `runs` changes the feed, so those go alone.
+        alone = method.foreign or method.needs
+        self.pass_key: Hashable = self if alone else (self.schedule, measures, settings.warmup)
+        # Stops that differ only in their precision share their estimates too.
+        self.kin = method, repr([options, dict(settings, stop=dict(stop, precision=None))])
 
-    def estimating(run: Feed) -> Estimate:
-        held, failure = _Held(may_average), None
-        checked = warned_at = deleted = 0
-        while checked < cap and held.fill(run, after(checked)) > checked:
-            if (checked := held.steps) < first:
+    def __call__(self, run: Feed) -> Estimate:
+        """The first procedure to walk a run answers for every stop that it is to be asked about."""
+        if not run.answers.get(self):
+            run.answers |= _one_pass(run, list(dict.fromkeys([self, *filter(None, run.answers)])))
+        result, run.settled = run.answers[self]
+        if isinstance(result, BaseException):
+            raise result
+        return result
+
+    def missed(self, checked: int) -> NoRegion:
+        limit = f"the data's {checked:,} rows"
+        if checked >= self.schedule.cap:
+            limit = f"the cap of {checked:,} observations"
+            if self.schedule.cap < self.goal.stop.max_observations:
+                limit += " that can be held, as this estimator and rule need every step"
+        return self.goal.missed(f"{limit}, or only with a recent warning")
+
+
+def _one_pass(run: Feed, stops: list[Any]) -> dict[Hashable, Any]:
+    """For each stop its estimate or its failure, and what it would have cost alone."""
+    schedule, checked = stops[0].schedule, 0
+    answers: dict[Hashable, Any] = {}
+    held = Held(MOST_VALUES if schedule.may_average else None)
+    kins = dict.fromkeys(stop.kin for stop in stops)
+    followers = [_Follower([stop for stop in stops if stop.kin == kin], run, answers) for kin in kins]
+    try:
+        while followers and checked < schedule.cap and held.fill(run, schedule.after(checked)) > checked:
+            if (checked := held.steps) < schedule.first:
                 break
             output = held.output()
-            try:
-                with Sharing():
-                    estimate, deleted = _past_transient(inner, output, deleted, held.fold)
-                    failure = None
-                    met = goal.is_met(estimate, delete_warmup(output, estimate.warmup // held.fold))
-                if estimate.warnings.keys() - LASTING_WARNINGS:
-                    warned_at = checked
-                if met and checked >= GROWTH_AFTER_WARNING * warned_at:
-                    goal.region(estimate)  # the shape to report may need more data than the one judged
-                    if second:
-                        with run.off_the_clock():
-                            estimate.second_opinion = _opinion(second, output, estimate, goal, method.name)
-                    elif method.unattended and checked < EARLY_GROWTH * warned_at:
-                        estimate.warnings["early_stop"] = (
-                            "the run stopped soon after it last drew a warning. The calmest runs get there "
-                            "first, so the region may cover less often than stated. Ask for a finer "
-                            "precision."
-                        )
-                    return estimate
-            except NoRegion as error:
-                if error.status == Status.NOT_FINITE:
-                    raise
-                failure = error.with_traceback(None)  # more data may cure it
-        limit = (
-            f"the cap of {checked:,} observations{why}" if checked >= cap else f"the data's {checked:,} rows"
-        )
-        raise failure or goal.missed(f"{limit}, or only with a recent warning")
+            with Sharing() as sharing:
+                for follower in followers:
+                    follower.check(output, held, sharing)
+            followers = [follower for follower in followers if follower.waiting]
+    except Exception as failure:  # those that have stopped keep their regions
+        for follower in followers:
+            follower.give_up(failure, checked)
+    for follower in followers:
+        follower.give_up(follower.failure, checked)
+    return answers
 
-    return estimating
+
+class _Follower:
+    """One estimator along the run, for all the precisions that are asked of it."""
+
+    def __init__(self, stops: list[CheckedStop], run: Feed, answers: dict[Hashable, Any]) -> None:
+        self.waiting, self._run, self._answers = stops, run, answers
+        self.failure: NoRegion | None = None  # at the latest check; more data may cure it
+        self._seconds, self._warned_at, self._deleted = 0.0, 0, 0
+
+    def check(self, output: Output, held: Held, sharing: Sharing) -> None:
+        try:
+            with self._on_own_clock(sharing):
+                estimate, met = self._judged(output, held)
+            for stop in met:
+                with self._on_own_clock(sharing):
+                    stop.goal.region(estimate)  # the shape to report may need more data than the one judged
+                self._answer(stop, self._with_doubts(stop, estimate, output, held.steps))
+        except Exception as error:
+            if isinstance(error, NoRegion) and error.status != Status.NOT_FINITE:
+                self.failure = error.with_traceback(None)
+            else:
+                self.give_up(error, held.steps)
+
+    def give_up(self, failure: Exception | None, checked: int) -> None:
+        for stop in list(self.waiting):
+            self._answer(stop, failure or stop.missed(checked))
+
+    def _judged(self, output: Output, held: Held) -> tuple[Estimate, list[CheckedStop]]:
+        """The estimate, and the stops that it satisfies."""
+        first = self.waiting[0]
+        estimate, self._deleted = _past_transient(first.inner, output, self._deleted, held.fold)
+        self.failure, reached = None, math.inf
+        if any(stop.goal.stop.precision for stop in self.waiting):
+            reached = first.goal.reached(estimate, delete_warmup(output, estimate.warmup // held.fold))
+        if estimate.warnings.keys() - LASTING_WARNINGS:
+            self._warned_at = held.steps
+        if held.steps < GROWTH_AFTER_WARNING * self._warned_at:
+            return estimate, []
+        asked = ((stop, stop.goal.stop.precision) for stop in self.waiting)
+        return estimate, [stop for stop, precision in asked if precision is None or reached <= precision]
+
+    def _with_doubts(self, stop: CheckedStop, estimate: Estimate, output: Output, steps: int) -> Estimate:
+        estimate = replace(estimate, warnings=dict(estimate.warnings))
+        if stop.second:
+            with self._run.off_the_clock():
+                estimate.second_opinion = _opinion(stop.second, output, estimate, stop.goal, stop.method.name)
+        elif stop.method.unattended and steps < EARLY_GROWTH * self._warned_at:
+            estimate.warnings["early_stop"] = (
+                "the run stopped soon after it last drew a warning. The calmest runs get there first, so the "
+                "region may cover less often than stated. Ask for a finer precision."
+            )
+        return estimate
+
+    def _answer(self, stop: CheckedStop, result: Estimate | Exception) -> None:
+        shared = self._run.cost()
+        self._answers[stop] = result, shared._replace(seconds=shared.seconds + self._seconds)
+        self.waiting.remove(stop)
+
+    @contextmanager
+    def _on_own_clock(self, sharing: Sharing) -> Iterator[None]:
+        """What others have worked out for it is charged too."""
+        sharing.seconds_saved, started = 0.0, perf_counter()
+        try:
+            with self._run.off_the_clock():
+                yield
+        finally:
+            self._seconds += perf_counter() - started + sharing.seconds_saved
 
 
 def _past_transient(inner: Estimating, output: Output, deleted: int, fold: int) -> tuple[Estimate, int]:
@@ -254,49 +351,3 @@ def _in_steps(estimate: Estimate, fold: int) -> Estimate:
         step_covariance=None,
         details=details,
     )
-
-
-class _Held:
-    """Growing runs, kept in bounded memory. Each row is the average of `fold` neighbouring steps."""
-
-    def __init__(self, may_average: bool) -> None:
-        self.steps, self.fold, self._may_average = 0, 1, may_average
-        self._rows: list[list[Output]] = []  # for each run
-        self._fresh: list[list[Output]] = []  # steps that do not fill a row yet
-
-    def fill(self, run: Feed, steps: int) -> int:
-        """Draw until this many steps are held or the data end, and give the number held."""
-        while self.steps < steps and (piece := run.advance(steps - self.steps)):
-            if not self._rows:
-                self._rows, self._fresh = [[] for _ in piece], [[] for _ in piece]
-            for number, part in enumerate(piece):
-                self._add(number, part)
-            if self._may_average and self.steps // self.fold * piece[0].dimension > MOST_VALUES:
-                self._halve()
-        return self.steps
-
-    def output(self) -> Output:
-        self._rows = [[Output.concatenate(rows)] for rows in self._rows]
-        return join_runs([rows for (rows,) in self._rows])
-
-    def _add(self, number: int, part: Output) -> None:
-        self.steps += len(part)
-        if self.fold > 1:
-            part, left = _averaged(Output.concatenate([*self._fresh[number], part]), self.fold)
-            self._fresh[number] = [left]
-        self._rows[number].append(part)
-
-    def _halve(self) -> None:
-        for rows, fresh in zip(self._rows, self._fresh, strict=True):
-            pairs, odd = _averaged(Output.concatenate(rows), 2)
-            # An odd row waits as that many equal steps, which have the same totals.
-            rows[:], fresh[:0] = [pairs], [odd] * (self.fold * len(odd))
-        self.fold *= 2
-
-
-def _averaged(output: Output, size: int) -> tuple[Output, Output]:
-    """The means of whole groups of steps, and the steps left over."""
-    whole = output[: len(output) // size * size]
-    shape = (len(whole) // size, size, output.dimension)
-    weights = None if whole.weights is None else whole.weights.reshape(shape).mean(axis=1)
-    return Output(whole.sums.reshape(shape).mean(axis=1), weights, names=output.names), output[len(whole) :]

@@ -15,6 +15,7 @@ from harness.components.method import Method
 from harness.components.runs import join_runs
 from harness.estimators.mbm import mbm
 from harness.procedures import feed
+from harness.procedures.feed import SamplePath, piece_sizes
 from harness.procedures.outcome import outcomes_on_path
 from harness.procedures.procedure import Procedure
 from harness.procedures.stopping import checkpoints
@@ -176,13 +177,14 @@ def test_a_stop_is_charged_neither_the_generators_time_nor_a_second_opinions(mon
         clock[0] += seconds
         return result
 
-    monkeypatch.setattr(feed, "perf_counter", lambda: clock[0])
+    for module in (feed, checkpoints):
+        monkeypatch.setattr(module, "perf_counter", lambda: clock[0])
     monkeypatch.setattr(checkpoints, "_opinion", lambda *_: tick(100, {}))
     data = Output(np.random.default_rng(1).normal(10, size=1000))
     method = Method("slow", lambda output: tick(1, mbm(output)), Parameters)
     procedures = [Procedure(method, {"stop": {"precision": 1}}, data.names) for _ in range(2)]
     outcomes = outcomes_on_path(feed.SamplePath(lambda: ([tick(10, data)] for _ in range(2))), procedures)
-    assert [each.cost for each in outcomes] == [(1000, 1, 10)] * 2 and clock[0] == 212
+    assert [each.cost for each in outcomes] == [(1000, 1, 10)] * 2 and clock[0] == 211  # one estimate
 
 
 @pytest.mark.parametrize("place", ["design", "estimator"])
@@ -208,3 +210,40 @@ def test_a_stop_over_cycles_waits_for_min_observations():
     output = generators.create("mm1", load=0.5).simulate(9000, 1)
     region = harness.estimate(output, "regenerative", stop={"precision": 9, "min_observations": 5000})
     assert region.observations == output.regenerations[output.regenerations >= 5000][0]
+
+
+@pytest.mark.parametrize("warmup", [0, 300])
+def test_stops_that_share_a_pass_give_the_rows_that_each_gives_alone(warmup):
+    model = generators.create("mm1", load=0.7, initial_customers=60, measures=["delay", "queue_length"])
+    stops = [
+        {"precision": None},
+        {"precision": 0.3},
+        {"precision": 0.1},
+        {"precision": 0.1, "rule": "roy_bose"},
+        {"precision": 0.2, "absolute": True},
+        {"precision": 0.1, "rule": "volume"},
+        {"precision": 0.001, "max_observations": 5000},
+    ]
+    variants = [("auto", {}), ("mbm", {}), ("mbm", {"batches": 10}), ("mbm", {"measures": ["delay"]})]
+    procedures = [
+        Procedure(name, options | {"stop": stop, "warmup": warmup}, model.names)
+        for name, options in variants
+        for stop in stops
+    ]
+    assert len({each.pass_key for each in procedures}) == 6
+
+    def outcomes(some):
+        def pieces():
+            stream = model.start(np.random.default_rng(3))
+            return ([stream.draw(size)] for size in piece_sizes())
+
+        return outcomes_on_path(SamplePath(pieces), some)
+
+    for procedure, (shared, cost) in zip(procedures, outcomes(procedures), strict=True):
+        ((alone, own_cost),) = outcomes([procedure])
+        assert cost.steps == own_cost.steps
+        if isinstance(alone, harness.NoRegion):
+            assert str(shared) == str(alone) and cost.steps == 5000 + warmup
+        else:
+            np.testing.assert_array_equal(shared.intervals, alone.intervals)
+            assert (shared.warnings, shared.details) == (alone.warnings, alone.details)
