@@ -4,6 +4,7 @@ import inspect
 import json
 import keyword
 import math
+import os
 import re
 import shutil
 import subprocess
@@ -92,11 +93,11 @@ class _Function:
                 "Rscript is not on the PATH. Install R, as with `apt install r-base-core` or `brew install r`"
             )
         command = [program, "--no-save", "--no-restore", str(Path(__file__).with_name("bridge.R"))]
-        # In a session of its own it takes no Ctrl-C, and ends with us or at the end of its input.
+        # In a session of its own it takes no Ctrl-C.
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
         )
-        self._end = weakref.finalize(self, _end, self._process)
+        self._end = weakref.finalize(self, _end, *_guard_of(self._process), self._process)
         return self._answer(f"describe({_in_r(self._file)}, {_in_r(self._name)})")
 
     def _answer(self, code: str, data: Any = None, run: Run | None = None) -> Any:
@@ -138,9 +139,18 @@ class _Function:
         raise Crash(f"ended its R process with the status {process.wait()}")
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
-    process.kill()
-    process.communicate()
+def _guard_of(process: subprocess.Popen[bytes]) -> list[subprocess.Popen[bytes]]:
+    """A shell that kills R when its input ends, as that does however we die. A busy R would not notice."""
+    if os.name != "posix":
+        return []
+    command = ["/bin/sh", "-c", f"read nothing; kill -s KILL -- -{process.pid} 2>/dev/null"]
+    return [subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)]
+
+
+def _end(*processes: subprocess.Popen[bytes]) -> None:
+    for process in processes:
+        process.kill()
+        process.communicate()
 
 
 def _spelt(name: str) -> str:

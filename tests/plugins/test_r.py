@@ -1,8 +1,12 @@
 """Estimators in R."""
 
 import json
+import subprocess
+import sys
+import time
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -124,6 +128,39 @@ def test_a_crash_of_r_is_no_row(run, tmp_path):
     (write_files(tmp_path) / "d.yaml").write_text(json.dumps(design))
     with pytest.raises(harness.RunError, match="replication 0, the estimator shown ended its R process"):
         run(tmp_path / "d.yaml")
+
+
+@pytest.mark.usefixtures("r")
+def test_a_busy_r_ends_with_a_run_that_is_killed_outright(tmp_path):
+    (tmp_path / "busy.R").write_text(
+        'busy <- function(x) { cat(Sys.getpid(), file = "new"); file.rename("new", "pid"); Sys.sleep(300) }'
+    )
+    (tmp_path / "d.yaml").write_text(json.dumps(NOISE | {"estimators": ["busy.R:busy"]}))
+    command = [sys.executable, "-m", "harness", "run", "d.yaml", "--jobs", "1"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as run:
+        try:
+            assert soon((tmp_path / "pid").exists, 120)
+            r = psutil.Process(int((tmp_path / "pid").read_text()))
+        finally:
+            run.kill()
+    ended = soon(lambda: has_ended(r), 20)
+    if not ended:
+        r.kill()
+    assert ended
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def soon(condition, seconds):
+    end = time.monotonic() + seconds
+    while not condition() and time.monotonic() < end:
+        time.sleep(0.05)
+    return condition()
 
 
 @pytest.mark.usefixtures("r")
