@@ -171,7 +171,8 @@ def _gap_in_rates(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, mea
 def _gap_in_means(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
     """Without a published spread, theirs is taken to be ours."""
     ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
-    published_se = _published_se(rowset, figure, math.hypot(*measured.influence[:ours]) * math.sqrt(ours))
+    our_sd = float(standard_errors(measured.influence[:ours])) * math.sqrt(ours)
+    published_se = _published_se(rowset, figure, our_sd)
     our_se = measured.se
     if _is_share(rowset, figure) or (rowset.is_rate(figure.quantity) and not our_se):
         # Agresti and Coull's, which is not 0 when every replication agrees

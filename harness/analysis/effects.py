@@ -13,7 +13,7 @@ from scipy import sparse
 
 from generators.core.output import Floats
 from harness.analysis.rowset import Rowset
-from harness.analysis.statistic import Statistic, stacked, standard_errors
+from harness.analysis.statistic import Statistic, standard_errors
 from harness.design.quantities import of_measure
 from harness.design.schema import Label
 from harness.design.vocabulary import SIZES, result_column
@@ -22,6 +22,7 @@ from harness.store.manifest import CellRecord
 Codes = NDArray[np.int64]
 # Three-factor aliases are sought only in designs with at most this many factors.
 MOST_FACTORS_FOR_TRIPLES = 8
+_INFLUENCES_HELD = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,9 +136,10 @@ def effects_among(
         keys = [(cell.number, estimator, quantity, measure) for cell in having]
         figures = [rowset.figure(*key) for key in keys]
         in_paper = np.array([published.get(key, np.nan) for key in keys])
-        columns = _differences(weights, figures, in_paper)
+        length = rowset.influence_length(having)
+        columns = _differences(weights, figures, in_paper, length)
         if quantity in SIZES:
-            columns |= _ratios(weights, figures, in_paper)
+            columns |= _ratios(weights, figures, in_paper, length)
         for row, term in enumerate(terms):
             yield {
                 "estimator": estimator,
@@ -153,24 +155,41 @@ def effects_among(
 
 
 @np.errstate(all="ignore")  # an open side makes a figure infinite
-def _differences(weights: sparse.csr_array, figures: list[Statistic], in_paper: Floats) -> dict[str, Any]:
+def _differences(
+    weights: sparse.csr_array, figures: list[Statistic], in_paper: Floats, length: int
+) -> dict[str, Any]:
     values = np.array([figure.value for figure in figures])
     effects = weights @ values
-    errors = np.where(np.isfinite(effects), standard_errors(weights @ stacked(figures)), np.nan)
+    errors = np.where(np.isfinite(effects), _errors(weights, figures, np.ones(len(values)), length), np.nan)
     # Equal cells must give exactly 0, not the rounding of unequal weights.
     effects[np.abs(effects) < 1e-13 * (abs(weights) @ np.abs(values))] = 0
     stars = np.where(np.abs(effects) > STAR_STANDARD_ERRORS * errors, "*", "").tolist()
     return {"effect": effects, "se": errors, "stars": stars, "published_effect": weights @ in_paper}
 
 
-def _ratios(weights: sparse.csr_array, figures: list[Statistic], in_paper: Floats) -> dict[str, Any]:
+def _ratios(
+    weights: sparse.csr_array, figures: list[Statistic], in_paper: Floats, length: int
+) -> dict[str, Any]:
     """The same contrasts of the cells' logarithms, so that the limits stay positive."""
     values = np.array([figure.value if 0 < figure.value < np.inf else np.nan for figure in figures])
     with np.errstate(all="ignore"):
         logs = weights @ np.log(values)
-        reach = STAR_STANDARD_ERRORS * standard_errors(weights @ (stacked(figures) / values[:, None]))
+        reach = STAR_STANDARD_ERRORS * _errors(weights, figures, values, length)
         ratios = np.exp([logs, logs - reach, logs + reach, weights @ np.log(in_paper)])
     return dict(zip(_RATIO_COLUMNS, ratios, strict=True))
+
+
+def _errors(weights: sparse.csr_array, figures: list[Statistic], units: Floats, length: int) -> Floats:
+    """Of contrasts of the figures in these units, from a bounded number of influences at a time."""
+    most, errors = max(1, _INFLUENCES_HELD // length), []
+    for first in range(0, weights.shape[0], most):
+        some = weights[first : first + most].tocsc()
+        totals = np.zeros((some.shape[0], length))
+        for cell in np.flatnonzero(np.diff(some.indptr)):
+            influence, own = figures[cell].influence / units[cell], slice(*some.indptr[cell : cell + 2])
+            totals[some.indices[own], : len(influence)] += np.outer(some.data[own], influence)
+        errors.append(standard_errors(totals))
+    return np.concatenate(errors)
 
 
 def _subjects(

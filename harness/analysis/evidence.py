@@ -1,8 +1,9 @@
 """What a regression check compares: a design's figures, and a few bytes of each replication's outcome."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from functools import lru_cache, partial
+from itertools import accumulate, islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,29 @@ LOG_VOLUME_STEP = 2.0**-9
 TIMES = ("seconds", "generation_seconds")
 _TIMES_KEPT = 100
 
-Outcomes = dict[tuple[int, str], dict[str, NDArray]]
+_GROUP_ROWS = 2**17  # of the file, which is written and read a group at a time
+
+
+class Lazy(Mapping[str, NDArray]):
+    """Columns that are made when they are asked for, and not kept."""
+
+    def __init__(self, makers: Mapping[str, Callable[[], NDArray]]) -> None:
+        self._makers = makers
+
+    def __getitem__(self, name: str) -> NDArray:
+        return self._makers[name]()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+
+Outcomes = dict[tuple[int, str], Mapping[str, NDArray]]
 
 
 def outcomes_of(rowset: Rowset) -> Outcomes:
@@ -30,20 +53,29 @@ def outcomes_of(rowset: Rowset) -> Outcomes:
     return {(rows.cell.number, rows.series.estimator): _outcomes(rows, width) for rows in rowset}
 
 
-def _outcomes(rows: SeriesRows, width: int) -> dict[str, NDArray]:
+def _outcomes(rows: SeriesRows, width: int) -> Lazy:
     """Format 1 has the first four columns only."""
     count = len(rows.table)
-    errors = [rows.error(j) if j < len(rows.series.names) else np.full(count, np.nan) for j in range(width)]
-    timed = np.arange(count) % max(1, count // _TIMES_KEPT) == 0
-    return {
-        "covered": rows["covered"],
-        "failed": rows.failed,
-        "log_volume": np.rint(rows["log_volume"] / LOG_VOLUME_STEP) * LOG_VOLUME_STEP,
-        "observations": rows["observations"],
-        "warned": rows.warned,
-        **{name: np.where(timed, _rounded(rows[name]), np.nan) for name in TIMES},
-        **{f"error_{number}": _rounded(error) for number, error in enumerate(errors, 1)},
-    }
+
+    def error(measure: int) -> NDArray:
+        return _rounded(rows.error(measure)) if measure < len(rows.series.names) else np.full(count, np.nan)
+
+    def times(name: str) -> NDArray:
+        kept, step = np.full(count, np.nan), max(1, count // _TIMES_KEPT)
+        kept[::step] = _rounded(rows[name][::step])
+        return kept
+
+    return Lazy(
+        {
+            "covered": lambda: rows["covered"],
+            "failed": lambda: rows.failed,
+            "log_volume": lambda: np.rint(rows["log_volume"] / LOG_VOLUME_STEP) * LOG_VOLUME_STEP,
+            "observations": lambda: rows["observations"],
+            "warned": lambda: rows.warned,
+            **{name: partial(times, name) for name in TIMES},
+            **{f"error_{measure + 1}": partial(error, measure) for measure in range(width)},
+        }
+    )
 
 
 def _rounded(values: NDArray) -> NDArray:
@@ -54,36 +86,69 @@ def _rounded(values: NDArray) -> NDArray:
 
 def outcomes_file(outcomes: Outcomes) -> bytes:
     """The rows follow the manifest's order of cells and estimators, so they need no keys."""
-    table = pa.concat_tables(pa.table(columns) for columns in outcomes.values())
-    sink = pa.BufferOutputStream()
-    pq.write_table(
-        table,
-        sink,
-        compression="zstd",
-        compression_level=15,
-        use_dictionary=False,
-        use_byte_stream_split=[field.name for field in table.schema if field.type == pa.float64()],
-        write_page_checksum=True,
-    )
+    sink, writer = pa.BufferOutputStream(), None
+    for table in _grouped(pa.table(dict(columns)) for columns in outcomes.values()):
+        writer = writer or pq.ParquetWriter(
+            sink,
+            table.schema,
+            compression="zstd",
+            compression_level=15 if len(table) < _GROUP_ROWS else 3,
+            use_dictionary=False,
+            use_byte_stream_split=[field.name for field in table.schema if field.type == pa.float64()],
+            write_page_checksum=True,
+        )
+        writer.write_table(table, _GROUP_ROWS)
+        del table
+    assert writer
+    writer.close()
     return sink.getvalue().to_pybytes()
+
+
+def _grouped(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    waiting, count = [], 0
+    for table in tables:
+        waiting.append(table)
+        count += len(table)
+        del table  # or a long series would still be here when the next is made
+        if count >= _GROUP_ROWS:
+            yield pa.concat_tables(waiting)
+            waiting, count = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting)
 
 
 def read_outcomes(folder: Path, manifest: Manifest) -> Outcomes:
     path = folder / OUTCOMES
     if not path.is_file():
         return {}
+    counts = {
+        (cell.number, each.estimator): cell.replications for cell in manifest.cells for each in cell.series
+    }
     try:
-        table = pq.read_table(path, page_checksum_verification=True)
+        file = pq.ParquetFile(pa.BufferReader(path.read_bytes()), page_checksum_verification=True)
+        groups = range(file.num_row_groups)
+        edges = [0, *accumulate(len(file.read_row_group(group, use_threads=False)) for group in groups)]
     except (OSError, pa.ArrowException):
-        table = None
-    if table is None or len(table) != sum(cell.replications * len(cell.series) for cell in manifest.cells):
+        edges = [0]
+    if edges[-1] != sum(counts.values()):
         raise InputError(f"{path} is damaged or belongs to another run. Write the baseline again.")
-    columns, outcomes, start = {name: table[name].to_numpy() for name in table.column_names}, {}, 0
-    for cell in manifest.cells:
-        for series in cell.series:
-            span = slice(start, start := start + cell.replications)
-            outcomes[cell.number, series.estimator] = {name: values[span] for name, values in columns.items()}
-    return outcomes
+    names = file.schema_arrow.names
+
+    @lru_cache(maxsize=len(names))
+    def part(name: str, group: int) -> NDArray:
+        return file.read_row_group(group, [name], use_threads=False)[name].to_numpy()
+
+    def column(name: str, start: int, stop: int) -> NDArray:
+        return np.concatenate(
+            [
+                part(name, group)[max(0, start - low) : stop - low]
+                for group, (low, high) in enumerate(pairwise(edges))
+                if low < stop and start < high
+            ]
+        )
+
+    spans = zip(counts, pairwise([0, *accumulate(counts.values())]), strict=True)
+    return {key: Lazy({name: partial(column, name, *span) for name in names}) for key, span in spans}
 
 
 _NEEDED = {

@@ -12,6 +12,7 @@ from harness.store.manifest import TruthRecord
 
 _PARTS = 64
 DRAWS = 2 * _PARTS
+JUDGED = ("covered", "distance")  # the columns that depend on the truth
 
 
 def truth_draws(truth: list[float], record: TruthRecord) -> Floats:

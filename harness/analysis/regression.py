@@ -96,7 +96,9 @@ def _counts(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> tuple[in
 @np.errstate(invalid="ignore")
 def _paired(quantity: str, new: NDArray, old: NDArray, tolerance: float) -> Change:
     """McNemar's exact test for rates and the paired t test otherwise, on the replications that both have."""
-    after, before = (values[: min(len(new), len(old))].astype(np.float64) for values in (new, old))
+    after, before = (
+        values[: min(len(new), len(old))].astype(np.float64, copy=False) for values in (new, old)
+    )
     # A side that is open in both has not changed. One that opens or closes gives a sign, but no size.
     opened, closed = (
         int((np.isposinf(a) & np.isfinite(b)).sum()) for a, b in ((after, before), (before, after))

@@ -1,18 +1,21 @@
-"""A finished study's rows in memory, and every figure that follows from them."""
+"""A finished study's rows, and every figure that follows from them.
+
+Figures are worked out from whole columns of one cell at a time, so memory does not grow with the cells.
+"""
 
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
-from harness.analysis.judging import DRAWS, StoredRegions, truth_draws
+from harness.analysis.judging import DRAWS, JUDGED, StoredRegions, truth_draws
 from harness.analysis.statistic import (
     UNKNOWN,
     Statistic,
@@ -27,8 +30,28 @@ from harness.analysis.statistic import (
 )
 from harness.design.quantities import BUILT_IN, Formula, formula, of_measure
 from harness.design.vocabulary import AVERAGE, RATES
-from harness.store.folder import stored_rows
+from harness.store.folder import RowTable, stored_rows
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
+
+_COLUMNS_HELD, _BYTES_HELD = 24, 2**27
+
+
+class RecentColumns:
+    """The columns last used, up to a number of them and of bytes."""
+
+    def __init__(self) -> None:
+        self._held: OrderedDict[Hashable, NDArray] = OrderedDict()
+        self._bytes = 0
+
+    def get(self, key: Hashable, make: Callable[[], NDArray]) -> NDArray:
+        if key not in self._held:
+            self._held[key] = made = make()
+            made.flags.writeable = False
+            self._bytes += made.nbytes
+            while len(self._held) > (1 if self._bytes > _BYTES_HELD else _COLUMNS_HELD):
+                self._bytes -= self._held.popitem(last=False)[1].nbytes
+        self._held.move_to_end(key)
+        return self._held[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,32 +60,38 @@ class SeriesRows:
 
     cell: CellRecord
     series: SeriesRecord
-    table: pa.Table
+    table: RowTable  # as stored
+    recent: RecentColumns = field(default_factory=RecentColumns)
 
     def __getitem__(self, column: str) -> NDArray:
-        return self.table[column].to_numpy()
+        return self.recent.get((self.cell.number, self.series.estimator, column), lambda: self._read(column))
+
+    def _read(self, column: str) -> NDArray:
+        """Where the truth is not from theory, two columns were stored empty."""
+        if column not in JUDGED or self.series.truth_from == "theory":
+            return self.table[column].to_numpy()
+        if column == "covered":
+            return self["distance"] <= 1
+        return StoredRegions(self.table, len(self.series.names)).distances(np.array(self.series.truth))
+
+    def differs(self, column: str, text: str) -> NDArray[np.bool_]:
+        def compared() -> NDArray[np.bool_]:
+            return np.concatenate([_differs(part, text) for part in self.table[column].chunks])
+
+        return self.recent.get((self.cell.number, self.series.estimator, column, text), compared)
 
     @property
     def failed(self) -> NDArray[np.bool_]:
-        return pc.not_equal(self.table["status"], pa.scalar("ok", pa.string())).to_numpy()
+        return self.differs("status", "ok")
 
     @property
     def warned(self) -> NDArray[np.bool_]:
-        return pc.not_equal(self.table["warning"], pa.scalar("", pa.string())).to_numpy()
+        return self.differs("warning", "")
 
     @property
     def has_estimates(self) -> bool:
         """False if its regions are limits alone."""
         return bool(self.failed.all() or not np.isnan(self["center_1"]).all())
-
-    def judged(self) -> "SeriesRows":
-        """With the columns filled in that were stored empty, because the truth is not from theory."""
-        table, truth = self.table, np.array(self.series.truth)
-        if self.series.truth_from != "theory":
-            distances = StoredRegions(table, len(truth)).distances(truth)
-            for name, values in (("covered", distances <= 1), ("distance", distances)):
-                table = table.set_column(table.column_names.index(name), name, pa.array(values))
-        return replace(self, table=table)
 
     def variable(self, measure: int, name: str, truths: Floats | None = None) -> Floats:
         """What a name in a quantity's expression stands for. A column of `truths` gives a row for each."""
@@ -87,6 +116,12 @@ class SeriesRows:
 
     def interval(self, measure: int) -> tuple[Floats, Floats]:
         return self[f"low_{measure + 1}"], self[f"high_{measure + 1}"]
+
+
+def _differs(texts: pa.Array, text: str) -> NDArray[np.bool_]:
+    coded = texts if isinstance(texts, pa.DictionaryArray) else texts.dictionary_encode()
+    known = coded.dictionary.to_pylist()
+    return coded.indices.to_numpy() != (known.index(text) if text in known else -1)
 
 
 def _radius(rows: SeriesRows) -> Statistic:
@@ -144,7 +179,7 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "covariance_error": lambda rows: mean(rows["covariance_error"]),
     "effective_sample_size": lambda rows: median(rows["effective_sample_size"]),
     "second_opinion_rate": lambda rows: (
-        rate(rows["second_opinion"] != "") if rows.series.second_opinion else UNKNOWN
+        rate(rows.differs("second_opinion", "")) if rows.series.second_opinion else UNKNOWN
     ),
 }
 
@@ -204,17 +239,28 @@ def _measure_at(rows: SeriesRows, measure: int, what: str | Formula, truths: Flo
 _JOINT_WITH_TRUTH = ("coverage", "silent_miss_rate", "calibrated_radius")
 _MEASURES_WITH_TRUTH = ("bias", "rmse", "measure_coverage", "interval_score", "miss_above", "miss_below")
 _VALUES_HELD = 2**20
+_LONGEST_INFLUENCE_KEPT = 1000
 _MOST_STREAMS = 64  # that have places of their own among the influences
 
 
 class Rowset:
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self.manifest = manifest
-        self._joint: dict[SeriesRows, dict[str, Floats]] = {}  # at the draws of an estimated truth
+        recent = RecentColumns()
         self._rows = {
-            (cell.number, series.estimator): SeriesRows(cell, series, table).judged()
+            (cell.number, series.estimator): SeriesRows(cell, series, table, recent)
             for cell, series, table in stored_rows(folder, manifest)
         }
+
+    @cached_property
+    def _known(self) -> dict[Hashable, Statistic]:
+        """The figures of long series, without their influences."""
+        return {}
+
+    @cached_property
+    def _moved(self) -> dict[Hashable, Floats]:
+        """Figures at the draws of an estimated truth."""
+        return {}
 
     def __iter__(self) -> Iterator[SeriesRows]:
         return iter(self._rows.values())
@@ -234,6 +280,19 @@ class Rowset:
         rows = self._rows.get((cell, estimator))
         if rows is None:
             return UNKNOWN
+        work = partial(self._worked_out, rows, quantity, measure)
+        if len(rows.table) <= _LONGEST_INFLUENCE_KEPT:
+            return work()
+        if (key := (rows, quantity, measure)) not in self._known:
+            self._known[key] = work().with_moves(UNKNOWN.moves)
+        return self._known[key].with_moves(lambda: work().influence)
+
+    def influence_length(self, cells: Iterable[CellRecord]) -> int:
+        """The most that a figure of these cells may have."""
+        return max([*(cell.replications for cell in cells), *(at + DRAWS for at in self._places.values())])
+
+    def _worked_out(self, rows: SeriesRows, quantity: str, measure: str | None) -> Statistic:
+        cell, estimator = rows.cell.number, rows.series.estimator
         if of_measure(quantity) and measure not in rows.series.names:
             names = rows.series.names if measure == AVERAGE else []
             return average([self.figure(cell, estimator, quantity, name) for name in names] or [UNKNOWN])
@@ -248,22 +307,26 @@ class Rowset:
 
     def at_draws(self, rows: SeriesRows, quantity: str, measure: str | None = None) -> Floats | None:
         """The figure at each draw of an estimated truth. None if the truth is exact, or has no say in it."""
-        own = self.formulas.get(quantity)
-        if not rows.series.estimated:
+        own, joint = self.formulas.get(quantity), quantity in _JOINT_WITH_TRUTH
+        if not (
+            rows.series.estimated and (own.needs_truth if own else joint or quantity in _MEASURES_WITH_TRUTH)
+        ):
             return None
-        truths = truth_draws(rows.series.truth, self.manifest.truths[rows.series.estimated])
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of figures that are missing
-            if quantity in _JOINT_WITH_TRUTH:
-                if rows not in self._joint:
-                    self._joint[rows] = _joint_at(rows, truths)
-                return self._joint[rows][quantity]
-            if not (own.needs_truth if own else quantity in _MEASURES_WITH_TRUTH):
-                return None
-            position = rows.series.names.index(str(measure))
-            blocks = np.array_split(
-                truths[:, [position]], min(DRAWS, 1 + DRAWS * len(rows.table) // _VALUES_HELD)
-            )
-            return np.concatenate([_measure_at(rows, position, own or quantity, block) for block in blocks])
+        if (key := (rows, quantity, None if joint else measure)) not in self._moved:
+            truths = truth_draws(rows.series.truth, self.manifest.truths[rows.series.estimated])
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of missing figures
+                if joint:
+                    self._moved |= {(rows, name, None): at for name, at in _joint_at(rows, truths).items()}
+                else:
+                    position = rows.series.names.index(str(measure))
+                    parts = min(DRAWS, 1 + DRAWS * len(rows.table) // _VALUES_HELD)
+                    self._moved[key] = np.concatenate(
+                        [
+                            _measure_at(rows, position, own or quantity, block)
+                            for block in np.array_split(truths[:, [position]], parts)
+                        ]
+                    )
+        return self._moved[key]
 
     def is_counted(self, cell: int, estimator: str, quantity: str, measure: str | None) -> bool:
         """Whether the figure is a count of replications, as a share. A mean over measures is not."""
@@ -302,7 +365,7 @@ class Rowset:
         influence[: len(figure.influence)] = figure.influence
         with np.errstate(all="ignore"):
             influence[start:] = (moved - figure.value) / np.sqrt(DRAWS)
-        return replace(figure, influence=influence)
+        return replace(figure, moves=influence)
 
     @cached_property
     def _places(self) -> dict[str, int]:

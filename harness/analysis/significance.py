@@ -23,7 +23,16 @@ def two_rates(first: float, first_count: int, second: float, second_count: int) 
     total = hits + round(second * second_count)
     pooled = total / (first_count + second_count)
     se = math.sqrt(pooled * (1 - pooled) * (1 / first_count + 1 / second_count))
-    splits = np.arange(max(0, total - second_count), min(total, first_count) + 1)
+    # By Bernstein's inequality, a split further from the mean has a chance too small for a double.
+    middle, reach = (
+        round(pooled * first_count),
+        500 + round(40 * math.sqrt(first_count * pooled * (1 - pooled))),
+    )
+    if abs(hits - middle) > reach:
+        return se, 0.0
+    splits = np.arange(
+        max(0, total - second_count, middle - reach), min(total, first_count, middle + reach) + 1
+    )
     cells = (splits, first_count - splits, total - splits, second_count - total + splits)
     logs = -gammaln(np.array(cells) + 1).sum(axis=0)
     chances = np.exp(logs - logs.max())

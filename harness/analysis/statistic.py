@@ -8,8 +8,9 @@ standard error for any contrast, paired or not.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ _SKEWNESS_WITHOUT_VARIANCE = 1.0  # as when one replication decides the mean
 @dataclass(frozen=True, eq=False)
 class Statistic:
     value: float
-    influence: Floats  # by replication; the squares add up to the variance
+    moves: Floats | Callable[[], Floats]  # the influence, or how to work it out where it is too long to keep
     # Of the figure over repeated studies, where a tail may be longer than this study's influences show.
     tail_skewness: float = 0.0
     rare_jump: float = 0.0  # how far above the figure a rare kind of replication would lie
@@ -35,8 +36,19 @@ class Statistic:
         return self.tail_skewness > DOUBTFUL_SKEWNESS
 
     @property
+    def influence(self) -> Floats:
+        """By replication. The squares add up to the variance."""
+        return self.moves() if callable(self.moves) else self.moves
+
+    @cached_property
     def se(self) -> float:
         return float(standard_errors(self.influence)) if math.isfinite(self.value) else math.nan
+
+    def with_moves(self, moves: Floats | Callable[[], Floats]) -> Statistic:
+        """The same figure, with the same influence in another form."""
+        same = replace(self, moves=moves)
+        vars(same)["se"] = self.se
+        return same
 
     def __sub__(self, other: Statistic) -> Statistic:
         return combine([self, other], [1.0, -1.0])
@@ -52,9 +64,8 @@ class Statistic:
         if not (other.value and math.isfinite(other.value)):
             return UNKNOWN
         quotient = self.value / other.value
-        return Statistic(
-            quotient, combine([self, other], [1 / other.value, -quotient / other.value]).influence
-        )
+        weights = [1 / other.value, -quotient / other.value]
+        return Statistic(quotient, lambda: combine([self, other], weights).influence)
 
     def __abs__(self) -> Statistic:
         return -self if self.value < 0 else self
@@ -80,6 +91,9 @@ def exact(value: float) -> Statistic:
 def standard_errors(influences: Floats) -> Floats:
     """Along the last axis, and without squaring a number as large or small as a volume may be."""
     with np.errstate(all="ignore"):
+        squares = np.einsum("...r,...r->...", influences, influences)
+        if ((squares > 1e-200) & (squares < 1e200)).all() or not influences.any():
+            return np.sqrt(squares)
         size = np.abs(influences).max(axis=-1, keepdims=True)
         shares = influences / np.where(size > 0, size, 1.0)
         return size[..., 0] * np.sqrt((shares * shares).sum(axis=-1))
@@ -87,21 +101,21 @@ def standard_errors(influences: Floats) -> Floats:
 
 def skewness(figure: Statistic) -> float:
     """Of the figure over repeated studies, as its influences show it."""
-    return float(((figure.influence / figure.se) ** 3).sum()) if 0 < figure.se < math.inf else 0.0
-
-
-def stacked(figures: Sequence[Statistic]) -> Floats:
-    """figures x replications."""
-    influences = np.zeros((len(figures), max(len(figure.influence) for figure in figures)))
-    for row, figure in zip(influences, figures, strict=True):
-        row[: len(figure.influence)] = figure.influence
-    return influences
+    if not 0 < figure.se < math.inf:
+        return 0.0
+    shares = figure.influence / figure.se
+    return float(np.einsum("r,r,r", shares, shares, shares))
 
 
 def combine(figures: Sequence[Statistic], weights: Sequence[float]) -> Statistic:
-    value = sum(weight * figure.value for figure, weight in zip(figures, weights, strict=True))
-    with np.errstate(all="ignore"):
-        return Statistic(value, (np.array(weights)[:, None] * stacked(figures)).sum(axis=0))
+    value, total = 0.0, np.zeros(0)
+    for figure, weight in zip(figures, weights, strict=True):
+        with np.errstate(all="ignore"):
+            value, part = value + weight * figure.value, weight * figure.influence
+            if len(part) > len(total):
+                total, part = part, total
+            total[: len(part)] += part
+    return Statistic(value, total)
 
 
 def average(figures: Sequence[Statistic]) -> Statistic:
@@ -117,7 +131,9 @@ def average(figures: Sequence[Statistic]) -> Statistic:
 
 def rate(events: NDArray[np.bool_]) -> Statistic:
     share = np.count_nonzero(events) / len(events)
-    return Statistic(share, (events - share) / len(events))
+    influence = events - share
+    influence /= len(events)
+    return Statistic(share, influence)
 
 
 def known_rate(events: Floats) -> Statistic:
@@ -127,20 +143,23 @@ def known_rate(events: Floats) -> Statistic:
         return UNKNOWN
     figure, influence = rate(events[known] == 1), np.zeros(len(events))
     influence[known] = figure.influence
-    return replace(figure, influence=influence)
+    return replace(figure, moves=influence)
 
 
 def mean(values: Floats) -> Statistic:
     """Of the values that are not NaN."""
-    known = ~np.isnan(values)
-    count = np.count_nonzero(known)
+    missing = np.isnan(values)
+    count = len(values) - np.count_nonzero(missing)
     if not count:
         return UNKNOWN
-    value = float(values[known].mean())
+    value = float((values if count == len(values) else values[~missing]).mean())
     if not math.isfinite(value):  # a side is open
         return exact(value)
-    divisor = math.sqrt(count * (count - 1)) if count > 1 else math.nan
-    return Statistic(value, np.where(known, (values - value) / divisor, 0.0))
+    influence = values - value
+    influence /= math.sqrt(count * (count - 1)) if count > 1 else math.nan
+    if count < len(values):
+        influence[missing] = 0.0
+    return Statistic(value, influence)
 
 
 def variance(values: Floats) -> Statistic:
@@ -155,19 +174,25 @@ def mean_of_exponentials(logs: Floats) -> Statistic:
 
     The upper half gives a lognormal's skewness. A Hill estimate over 1/2 means an infinite variance.
     """
-    known = np.sort(logs[~np.isnan(logs)])
+    known = _in_order(logs)
     if not len(known):
         return UNKNOWN
-    largest, middle = float(known.max()), np.median(known)
+    largest, middle = float(known[-1]), known[(len(known) - 1) // 2 : len(known) // 2 + 1].mean()
     if math.isinf(largest):  # a side is open, or no region has any size
         return exact(math.exp(largest))
     figure = mean(np.exp(logs - largest))
-    excess = math.expm1(min(float(np.mean((known[known >= middle] - middle) ** 2)), 100))
+    excess = math.expm1(min(float(np.mean((known[known.searchsorted(middle) :] - middle) ** 2)), 100))
     top = known[-int(min(len(known) / 5, 3 * math.sqrt(len(known)))) - 1 :]
     no_variance = (top - top[0]).sum() > (len(top) - 1) / 2
     lognormal = (excess + 3) * math.sqrt(excess / len(known))
     tail = max(skewness(figure), lognormal, _SKEWNESS_WITHOUT_VARIANCE * no_variance)
     return replace(figure, tail_skewness=tail).times(math.exp(largest) if largest < 709 else math.inf)
+
+
+def _in_order(values: Floats) -> Floats:
+    """Without NaN."""
+    ordered = np.sort(values)
+    return ordered[: ordered.searchsorted(math.nan)]
 
 
 def median(values: Floats) -> Statistic:
@@ -179,15 +204,22 @@ def quantile(values: Floats, share: float) -> Statistic:
 
     NaN is left out, and infinity counts as larger than all else.
     """
-    known = np.sort(values[~np.isnan(values)])
-    ranks = np.linspace(0, 1, len(known))[np.isfinite(known)]
-    if not len(ranks) or (len(ranks) < len(known) and not ranks[0] <= share <= ranks[-1]):
+    known = _in_order(values)
+    count, start, stop = len(known), known.searchsorted(-math.inf, "right"), known.searchsorted(math.inf)
+    if start == stop:
         return UNKNOWN
-    reach = 1.96 * math.sqrt(share * (1 - share) / len(known))
+    reach = 1.96 * math.sqrt(share * (1 - share) / count)
+    # Of the finite values, only the ends and those within reach have a say.
+    near = np.arange(int((share - reach) * count) - 2, int((share + reach) * count) + 3)
+    places = np.concatenate([[start], near[(start < near) & (near < stop - 1)], [stop - 1]])
+    ranks = np.where(places == max(count - 1, 1), 1.0, places * (1 / max(count - 1, 1)))
+    if stop - start < count and not ranks[0] <= share <= ranks[-1]:
+        return UNKNOWN
     first, last = max(0, share - reach), min(ranks[-1], share + reach)
-    low, value, high = np.interp([first, share, last], ranks, known[np.isfinite(known)])
+    low, value, high = np.interp([first, share, last], ranks, known[places])
+    del known
     slope = (high - low) / (last - first) if last > first else math.nan
     # Beside k larger values a high quantile has a skewness near 1 / sqrt(k). It may lie beyond them all.
     unbounded = share + reach > ranks[-1]
-    tail = math.inf if unbounded else (2 * share - 1) / math.sqrt(len(known) * (1 - share))
-    return Statistic(float(value), mean(np.sign(values - value) / 2).influence * slope, tail)
+    tail = math.inf if unbounded else (2 * share - 1) / math.sqrt(count * (1 - share))
+    return Statistic(float(value), mean(np.sign(values - value)).influence * (slope / 2), tail)

@@ -10,9 +10,10 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from harness.analysis.judging import JUDGED
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES, result_column
-from harness.store.chunks import ELLIPSOID
+from harness.store.chunks import ELLIPSOID, TEXT_COLUMNS, TableOnDisk, as_columns
 from harness.store.manifest import Manifest
 
 _IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
@@ -117,33 +118,30 @@ def failures_table(rowset: Rowset) -> pd.DataFrame:
     """A row for each status met, with the first replication that met it."""
     records = []
     for rows in rowset:
-        if (failed := rows.failed).any():
-            numbers = np.flatnonzero(failed)
-            statuses, firsts, counts = np.unique(
-                rows["status"][failed], return_index=True, return_counts=True
-            )
-            for status, first, count in zip(statuses, numbers[firsts].tolist(), counts, strict=True):
-                message = rows.table["message"][first].as_py()
-                records.append(
-                    {
-                        **row_names(rows),
-                        "status": status,
-                        "failures": count,
-                        "replication": first,
-                        "message": message,
-                    }
-                )
+        statuses = rows.table["status"].unique().to_pylist() if rows.failed.any() else []
+        for status in sorted(set(statuses) - {"ok"}):
+            met = ~rows.differs("status", status)
+            first = int(met.argmax())
+            found = {"status": status, "failures": np.count_nonzero(met), "replication": first}
+            records.append(row_names(rows) | found | {"message": rows.table["message"][first].as_py()})
     return pd.DataFrame(records)
 
 
 def replications_table(rowset: Rowset) -> pd.DataFrame:
-    table = pa.concat_tables(rows.table for rows in rowset).drop_columns([ELLIPSOID])
+    table = pa.concat_tables(map(_whole, rowset))
     table = table.rename_columns([result_column(name, rowset.manifest.levels) for name in table.column_names])
     names = pa.Table.from_pylist([row_names(rows) for rows in rowset])
     owners = np.repeat(np.arange(len(names)), [len(rows.table) for rows in rowset])
     for position, name in enumerate(names.column_names):
         table = table.add_column(position, name, names[name].take(owners))
     return table.to_pandas()
+
+
+def _whole(rows: SeriesRows) -> pa.Table:
+    table = rows.table.read() if isinstance(rows.table, TableOnDisk) else rows.table
+    columns = as_columns(table.drop_columns([ELLIPSOID]))
+    columns |= {name: columns[name].cast(pa.string()) for name in TEXT_COLUMNS}
+    return pa.table(columns | {name: rows[name] for name in JUDGED})
 
 
 def _figures(

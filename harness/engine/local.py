@@ -15,6 +15,7 @@ import time
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from multiprocessing.shared_memory import SharedMemory
@@ -27,6 +28,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from harness.engine.tasks import (
     COMPILING,
     POSITION_SIZE,
+    STACKED,
     Chunk,
     Notice,
     Position,
@@ -38,6 +40,7 @@ from harness.engine.tasks import (
 from harness.engine.worker import run_task
 from harness.plugins.fingerprint import forget_users_modules
 from harness.plugins.reference import ObjectPlugin
+from harness.store.chunks import packed
 
 _LOOK_SECONDS = 0.1
 _IDLE_SECONDS = 300
@@ -90,8 +93,9 @@ def run_apart(task: Task, notice: Notice) -> Chunk:
     except BaseException:
         process.kill()
         raise
+    in_stack = mishap and process.position[STACKED]
     process.kill()
-    return Chunk(task.data, mishap=mishap)
+    return run_apart(replace(task, singly=True), notice) if in_stack else Chunk(task.data, mishap=mishap)
 
 
 def end_run(run: str) -> None:
@@ -189,7 +193,8 @@ def _run_watched(task: Task, position: Position) -> Chunk:
     from generators.core.compiled import watching_compiler
 
     with watching_compiler(partial(position.__setitem__, COMPILING)):
-        return run_task(task, position)
+        chunk = run_task(task, position)
+    return replace(chunk, columns={work: packed(columns) for work, columns in chunk.columns.items()})
 
 
 _WAKE_SECONDS = 0.2  # a signal that another thread took is handled only when this one wakes

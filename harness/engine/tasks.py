@@ -26,6 +26,7 @@ class Task:
     usual_seconds: float | None  # of a replication, once some have finished
     time_limit: float | None
     pilot: bool = False  # its replications are a pilot's runs, of which the estimators want their targets
+    singly: bool = False  # no stacks, so that a mishap in one can be laid at a replication's door
 
     @property
     def plugins(self) -> list[object]:
@@ -71,7 +72,7 @@ class Workers:
 
 # A position is a few integers that the worker keeps up to date, in memory that its watcher can read.
 Position = MutableSequence[int]
-PHASE, REPLICATION, TRIAL, PART, COMPILING = range(POSITION_SIZE := 5)
+PHASE, REPLICATION, TRIAL, PART, COMPILING, STACKED = range(POSITION_SIZE := 6)  # STACKED is 1 within a stack
 SETTING_UP, REHEARSING, RUNNING = range(3)
 GENERATOR = -1  # as a PART; an estimator is its index in the task
 
@@ -93,6 +94,7 @@ def mishap_at(position: Position, task: Task, kind: MishapKind, what: str) -> Mi
 class Watch:
     def __init__(self, task: Task, position: Position, notice: Notice) -> None:
         position[PHASE], position[REPLICATION], position[PART] = SETTING_UP, task.start, GENERATOR
+        position[STACKED] = 0
         self._task, self._position, self._notice = task, position, notice
         self._place, self._noticed = (SETTING_UP, task.start, position[TRIAL]), False
         self._began = self._since = time.monotonic()

@@ -6,6 +6,7 @@ Its name is WORK-NAMING-START-STOP-CHECKSUM.parquet, so a listing says what a fo
 import hashlib
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from harness.errors import InputError
 from harness.store.files import write_atomically
 from harness.store.manifest import CellRecord, SeriesRecord
 
@@ -31,10 +33,12 @@ MEASURE_STEMS = ("center", "half_width", "low", "high")
 # For that an ellipsoid keeps its correlations below the diagonal, row by row, as little-endian doubles.
 ELLIPSOID = "ellipsoid"
 _NAME = re.compile(r"([0-9a-f]+)-([0-9a-f]+)-(\d+)-(\d+)-([0-9a-f]+)\.parquet")
+# Few values of a text column differ, so each is held once. The files show plain text.
+_TEXT = pa.dictionary(pa.int32(), pa.string())
 _VALUE_TYPES = {
     "replication": pa.int64(),
     "covered": pa.bool_(),
-    **dict.fromkeys(TEXT_COLUMNS, pa.string()),
+    **dict.fromkeys(TEXT_COLUMNS, _TEXT),
     **dict.fromkeys(NUMBER_COLUMNS, pa.float64()),
     ELLIPSOID: pa.binary(),
 }
@@ -60,11 +64,33 @@ class ChunkFile:
     def read(self) -> pa.Table | None:
         """The values, in today's format, without the columns that name the rows."""
         data = self.content()
-        if data is None:
-            return None
-        table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-        table = table.select(range(table.column_names.index("replication"), table.num_columns))
-        return _migrated(table)
+        return None if data is None else _values(pa.BufferReader(data))
+
+
+class TableOnDisk:
+    """Sound chunks as a table, of which only the column that is asked for is read."""
+
+    def __init__(self, chunks: Sequence[ChunkFile], count: int) -> None:
+        self._chunks, self._count = chunks, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, name: str) -> pa.ChunkedArray:
+        return self.read([name])[name]
+
+    def read(self, names: Sequence[str] = ()) -> pa.Table:
+        tables = []
+        for chunk in self._chunks:
+            try:
+                with pa.OSFile(os.fsencode(chunk.path)) as file:
+                    tables.append(_values(file, names))
+            except (OSError, pa.ArrowException):
+                raise InputError(
+                    f"{chunk.path} has gone or changed since its folder was opened, and a study of this size "
+                    "is read only as it is needed. Open the folder again."
+                ) from None
+        return pa.concat_tables(tables).slice(0, self._count)
 
 
 def list_chunks(folder: Path) -> list[ChunkFile]:
@@ -76,15 +102,46 @@ def list_chunks(folder: Path) -> list[ChunkFile]:
 def write_chunk(folder: Path, cell: CellRecord, series: SeriesRecord, columns: Columns, width: int) -> None:
     """All of a folder's chunks have the same columns, with room for `width` measures."""
     count = len(columns["replication"])
-    values = {name: pa.array(columns[name], kind) for name, kind in _VALUE_TYPES.items()}
+    values = {name: _array(columns[name], kind) for name, kind in _VALUE_TYPES.items()}
     for name in _measure_columns(width):
-        values[name] = pa.array(columns[name] if name in columns else np.full(count, np.nan))
+        values[name] = _array(columns[name] if name in columns else np.full(count, np.nan), pa.float64())
     # A factor may bear the name of a column that came after its design was written.
     labels = {
-        f"factor {name}" if name in values else name: pa.repeat(label, count)
+        f"factor {name}" if name in values else name: _repeated(pa.array([label]), count)
         for name, label in {**cell.levels, "estimator": series.estimator}.items()
     }
-    write_table(folder, series.work, series.naming, pa.table(labels | values), [*labels, *TEXT_COLUMNS])
+    # A column that may hold nulls takes twice as long to write.
+    schema = pa.schema(
+        pa.field(name, each.type, name == "covered") for name, each in (labels | values).items()
+    )
+    table = pa.table(labels | values, schema)
+    write_table(folder, series.work, series.naming, table, [*labels, *TEXT_COLUMNS])
+
+
+def packed(columns: Columns) -> Columns:
+    """Without arrays of Python objects, which are slow to send and to store."""
+    return {
+        name: _array(values, _VALUE_TYPES[name]) if values.dtype == object else values
+        for name, values in columns.items()
+    }
+
+
+def _array(values: Any, kind: pa.DataType) -> pa.Array:
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    if values.dtype == object and values.tolist().count(values[0]) == len(values):
+        return _constant(values[0], kind, len(values))
+    return pa.array(values, pa.string()).dictionary_encode() if kind == _TEXT else pa.array(values, kind)
+
+
+def _constant(value: Any, kind: pa.DataType, count: int) -> pa.Array:
+    if kind == _TEXT:
+        return _repeated(pa.array([value], pa.string()), count)
+    return pa.repeat(pa.scalar(value, kind), count)
+
+
+def _repeated(value: pa.Array, count: int) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), value, safe=False)
 
 
 def write_table(folder: Path, work: str, naming: str, table: pa.Table, repetitive: list[str]) -> None:
@@ -96,25 +153,34 @@ def write_table(folder: Path, work: str, naming: str, table: pa.Table, repetitiv
 
 
 def as_columns(table: pa.Table) -> Columns:
-    return {name: table[name].to_numpy() for name in table.column_names}
+    return dict(zip(table.column_names, table.columns, strict=True))
 
 
 def _measure_columns(width: int) -> list[str]:
     return [f"{stem}_{number}" for stem in MEASURE_STEMS for number in range(1, width + 1)]
 
 
-def _migrated(table: pa.Table) -> pa.Table:
+def _values(source: pa.NativeFile, names: Sequence[str] = ()) -> pa.Table:
+    """These columns, or all, without those that name the rows."""
+    file = pq.ParquetFile(source, pre_buffer=False)
+    stored = file.metadata.schema.names
+    stored = stored[stored.index("replication") :]
+    names = names or [*_VALUE_TYPES, *_measure_columns(sum(name.startswith("center_") for name in stored))]
+    if texts := [name for name in TEXT_COLUMNS if name in names and name in stored]:
+        file = pq.ParquetFile(source, metadata=file.metadata, read_dictionary=texts, pre_buffer=False)
+    table = file.read([name for name in names if name in stored], use_threads=False)
+    return pa.table({name: table[name] if name in stored else _migrated(file, name) for name in names})
+
+
+def _migrated(file: pq.ParquetFile, name: str) -> pa.Array:
     """A column that came with a later format is unknown in earlier rows. Format 1 had symmetric intervals."""
-    columns = dict(zip(table.column_names, table.columns, strict=True))
-    width = sum(name.startswith("center_") for name in columns)
-    for number in range(1, width + 1) if "low_1" not in columns else ():
-        center, half_width = (table[f"{stem}_{number}"].to_numpy() for stem in ("center", "half_width"))
-        columns |= {f"low_{number}": center - half_width, f"high_{number}": center + half_width}
-    for name in _VALUE_TYPES.keys() - columns.keys():
-        columns[name] = pa.repeat(
-            b"" if name == ELLIPSOID else "" if name in TEXT_COLUMNS else np.nan, len(table)
-        )
-    return pa.table({name: columns[name] for name in (*_VALUE_TYPES, *_measure_columns(width))})
+    if name in _VALUE_TYPES:
+        unknown = b"" if name == ELLIPSOID else "" if name in TEXT_COLUMNS else np.nan
+        return _constant(unknown, _VALUE_TYPES[name], file.metadata.num_rows)
+    end, number = name.split("_")
+    table = file.read([f"center_{number}", f"half_width_{number}"], use_threads=False)
+    center, half_width = (column.to_numpy() for column in table.columns)
+    return pa.array(center - half_width if end == "low" else center + half_width)
 
 
 def _checksum(data: bytes) -> str:

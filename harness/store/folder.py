@@ -10,13 +10,24 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from harness.errors import InputError
 from harness.procedures.outcome import names_fault
-from harness.store.chunks import ChunkFile, Columns, as_columns, list_chunks, write_chunk
+from harness.store.chunks import (
+    MEASURE_STEMS,
+    NUMBER_COLUMNS,
+    TEXT_COLUMNS,
+    ChunkFile,
+    Columns,
+    TableOnDisk,
+    as_columns,
+    list_chunks,
+    write_chunk,
+)
 from harness.store.files import PARTIAL_FILES, write_atomically
 from harness.store.ledger import EXPORTS, REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
 from harness.store.manifest import MANIFEST, CellRecord, Manifest, SeriesRecord, sound_manifest
@@ -103,7 +114,7 @@ class Store:
 
     def add(self, work: str, columns: Columns) -> int:
         """Store these rows for every cell that lacks them, and return how many were new."""
-        first, added = int(columns["replication"][0]), 0
+        first, added = int(np.asarray(columns["replication"][:1])[0]), 0
         for slot in self._slots[work]:
             for low, high in overlaps(slot.missing, first, first + len(columns["replication"])):
                 part = {name: values[low - first : high - first] for name, values in columns.items()}
@@ -130,11 +141,11 @@ class Store:
     def observations(self, work: str) -> float:
         """The mean over the stored rows, which a pilot for runs of no fixed length is sized by."""
         slot = max(self._slots[work], key=lambda slot: slot.cell.replications)
-        chunks = (
+        chunks = [
             c for c in list_chunks(self.folder / ROWS) if (c.work, c.naming) == (work, slot.series.naming)
-        )
-        counts = [table["observations"].to_numpy() for chunk in chunks if (table := chunk.read())]
-        return float(np.nan_to_num(np.concatenate(counts)).mean())
+        ]
+        counts = TableOnDisk(chunks, size((c.start, c.stop) for c in chunks))["observations"]
+        return float(np.nan_to_num(counts.to_numpy()).mean())
 
     def _keep(self, chunk: ChunkFile) -> bool:
         """Take the file as it is, if a cell lacks all of its rows."""
@@ -210,20 +221,27 @@ class Store:
         write_atomically(path, self.manifest.text())
 
 
-def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, SeriesRecord, pa.Table]]:
+RowTable: TypeAlias = pa.Table | TableOnDisk
+# A study of fewer values, which take 8 bytes each, is read at once and then needs its folder no more.
+MOST_VALUES_HELD = 2**25
+
+
+def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, SeriesRecord, RowTable]]:
     """Every replication, in order, or an error: tables are never made from part of a study."""
+    held = _values_in(manifest) <= MOST_VALUES_HELD
     chunks = defaultdict(list)
     for chunk in list_chunks(folder / ROWS):
         chunks[chunk.work, chunk.naming].append(chunk)
     for cell in manifest.cells:
         for series in cell.series:
-            tables, reached = [], 0
+            parts: list[Any] = []
+            reached = 0
             for chunk in sorted(chunks[series.work, series.naming], key=lambda chunk: chunk.start):
                 if chunk.start == reached < cell.replications:
-                    table = chunk.read()
-                    if table is None:
+                    part = chunk.read() if held else chunk.content() and chunk
+                    if part is None:
                         raise InputError(f"{chunk.path} is damaged. Run the design again to recompute it.")
-                    tables.append(table)
+                    parts.append(part)
                     reached = chunk.stop
             if reached < cell.replications:
                 raise InputError(
@@ -235,10 +253,21 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                     f"{folder} is unfinished: the pilot of cell {cell.number} has not given its truth. "
                     "Run the design into this folder again to carry on."
                 )
-            yield cell, series, pa.concat_tables(tables).slice(0, cell.replications)
+            count = cell.replications
+            yield cell, series, pa.concat_tables(parts).slice(0, count) if held else TableOnDisk(parts, count)
 
 
-def fault_note(manifest: Manifest, tables: Iterable[pa.Table]) -> str | None:
+def _values_in(manifest: Manifest) -> int:
+    every = [(cell.replications, series) for cell in manifest.cells for series in cell.series]
+    width = max(len(series.names) for _, series in every)
+    columns = len(NUMBER_COLUMNS) + len(TEXT_COLUMNS) + len(MEASURE_STEMS) * width
+    return sum(
+        count * (columns + (series.truth_from != "theory") * len(series.names) ** 2 // 2)
+        for count, series in every
+    )
+
+
+def fault_note(manifest: Manifest, tables: Iterable[RowTable]) -> str | None:
     """Format 1 stored faults of the machine as rows, which its tables count as misses."""
     if manifest.format_version > 1:
         return None

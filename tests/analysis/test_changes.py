@@ -1,5 +1,7 @@
 """The check's rules, on rows that are altered in a known way."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -18,9 +20,7 @@ def evidence(synthetic):
         rows = synthetic.Synthetic(manifests[pairing], seed, change=lambda columns, *_: change(columns))
         tables = {name: TABLES[name](rows) for name in ("summary", "measures")}
         found = gather_evidence(None, rows.manifest, tables.get, rows)
-        for each in found.values() if not outcomes else ():
-            each.outcomes.clear()
-        return found
+        return found if outcomes else {key: replace(each, outcomes={}) for key, each in found.items()}
 
     return of
 
