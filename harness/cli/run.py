@@ -110,9 +110,10 @@ def reproduce(
         place: tuple(written_table(out / place, name) for name in ("comparison", "claims", "agreement"))
         for place in designs
     }
-    terminal.show([(scoreboard if tables else brief_scoreboard)(verdicts)])
+    if len(verdicts) > 1:
+        terminal.show([(scoreboard if tables else brief_scoreboard)(verdicts)])
     for place, reason in left_out.items():
-        say(f"{place} is left out, since it refuses an added estimator: {reason}")
+        say(f"{place} is left out, because an added estimator does not fit its design: {reason}")
     say(_where_to_look(out, tables))
     if report:
         from harness.cli.index import write_index

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 
 from harness.analysis.conclusions import (
     KEEPS,
@@ -17,6 +18,7 @@ from harness.analysis.conclusions import (
     problems,
     steps,
 )
+from harness.estimators.registry import BUILT_IN, find_method
 from harness.report.contents import Contents
 from harness.report.headline import Finding, findings
 from harness.report.places import place_name
@@ -33,7 +35,10 @@ from harness.report.wording import (
 from harness.store.manifest import CellRecord
 
 _MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
-_ASIDE = re.compile(r", leaving aside cheaper ones: .*?\.(?= |$)")
+_KEEP = ("keeps its level", "keep their level", "keeps it", "keep theirs")
+_FALL = ("falls short", "fall short") * 2
+_NO_CHOICE, _WHERE_RUN = "no choice is shown to keep the level.", "in every cell that includes"
+_COUNTED = {KEEPS: "level kept", UNDECIDED: "undecided", SHORT: "too low", OPEN: "not judged"}
 _OFTEN, _MOSTLY = 0.2, 0.5  # shares of the runs that have a warning
 
 
@@ -64,24 +69,23 @@ class _Sentences:
             self._cells[each.series.estimator].append(each.cell)
 
     def keeping(self) -> Iterator[Finding]:
-        floor = _floors(self._shown)
+        """Silent if every cell has one other verdict, since that sentence then says it all."""
         if kept := self._with(KEEPS):
-            verbs = (f"keeps its level ({floor})", f"keep their level ({floor})")
-            yield Finding(f"{self._clauses(kept, verbs)}.", "good")
-        elif len(self._with(OPEN)) < len(self._shown.of()):
-            yield Finding(f"No estimator is shown to keep its level ({floor}).")
+            yield Finding(f"{self._clauses(kept, _KEEP, f'({_floors(self._shown)})')}.", "good")
+        elif len({each.verdict for each in self._shown.of()}) > 1:
+            yield Finding(f"No estimator is shown to keep its level ({_floors(self._shown)}).")
 
     def falling_short(self) -> Iterator[Finding]:
         if not (short := self._with(SHORT)):
             return
         worst = min(short, key=lambda each: each.figures["coverage"])
-        owner = f"that of {_names([worst])}, " * (len({j.series.estimator for j in short}) > 1)
-        lowest = with_error(worst.figures["coverage"], worst.figures["coverage_se"])
-        text = self._clauses(short, ("falls short", "fall short"))
-        text += f". The {'lowest ' * (len(short) > 1)}coverage is {owner}{lowest}."
+        owner = f", for {_names([worst])}" * (len({j.series.estimator for j in short}) > 1)
+        (level, *others) = self._shown.floors
+        text = self._clauses(short, _FALL, "of the nominal level" if others else f"of the nominal {level:g}")
+        text += f". The {'lowest ' * (len(short) > 1)}coverage is {_coverage(worst)}{owner}."
         for own in grouped(short, lambda each: each.series.estimator):
             if (warned := sum(each.figures["warning_rate"] for each in own) / len(own)) >= _OFTEN:
-                text += f" Where it falls short, {_names(own[:1])} warns in {warned:.0%} of its runs."
+                text += f" Where {_names(own[:1])} falls short, it warns in {warned:.0%} of its runs."
         yield Finding(text, "bad")
 
     def best(self) -> Iterator[Finding]:
@@ -89,69 +93,66 @@ class _Sentences:
         for quantity, prize in (("log_volume", f"the {size}"), ("observations", "the shortest runs")):
             contests = [each for each in self._shown.contests if each.quantity == quantity]
             if winners := [each.winner for each in contests if each.winner]:
-                text = self._clauses(winners, (f"has {prize}",) * 2, together=False)
-                yield Finding(f"Of those shown to keep their level, {text}.")
+                text = self._clauses(winners, (f"has {prize}",) * 2 + ("has them",) * 2, together=False)
+                yield Finding(f"Among those shown to keep their level, {text}.")
             elif contests:
-                yield Finding(f"Of those shown to keep their level, none is shown to have {prize}.")
+                yield Finding(f"Among those shown to keep their level, none is shown to have {prize}.")
 
     def cheapest_choices(self) -> Iterator[Finding]:
-        if advice := self._advice(None):
-            yield Finding(advice[0].upper() + advice[1:], "good")
+        advice = self._advice(None)
+        for answer, aside in advice:
+            yield Finding(f"{_capital(answer)} {aside}".strip(), "good" * (not answer.endswith(_NO_CHOICE)))
         targets: dict[str, list[str]] = defaultdict(list)
         for measure in dict.fromkeys(each.measure for each in self._shown.judgements if each.measure):
             own = self._advice(measure)
-            targets[
-                "the answer is the same as for the whole region."
-                if own and _ASIDE.sub("", own) == _ASIDE.sub("", advice)
-                else own or self._alone(measure)
-            ].append(in_words(measure))
+            if own and [answer for answer, _ in own] == [answer for answer, _ in advice]:
+                text = "the answer is the same as for the whole region."
+            else:
+                first, *others = [part for parts in own for part in parts if part] or [self._alone(measure)]
+                text = " ".join([first, *map(_capital, others)])
+            targets[text].append(in_words(measure))
         for text, names in targets.items():
             yield Finding(f"For {listed(names, 'or')} alone, {text}")
 
     def _alone(self, measure: str) -> str:
         if kept := self._with(KEEPS, measure):
-            return f"{self._clauses(kept, ('keeps its level', 'keep their level'))}."
-        short = self._clauses(self._with(SHORT, measure), ("falls short", "fall short"))
-        return f"none is shown to keep its level{f': {short}' * bool(short)}."
+            return f"{self._clauses(kept, _KEEP)}."
+        short = self._clauses(self._with(SHORT, measure), _FALL)
+        return f"no estimator is shown to keep its level{f': {short}' * bool(short)}."
 
-    def _advice(self, measure: str | None) -> str:
-        """Empty if there is no choice of run that will do, or too many models for a sentence each."""
-        asked = problems(self._shown.of(measure))
+    def _advice(self, measure: str | None) -> list[tuple[str, str]]:
+        """An `_answer` for each model. Empty if no choice of run will do, or if there are too many."""
+        asked = problems(j for j in self._shown.of(measure) if _is_usable(str(j.series.method.get("type"))))
         runs = ({(steps(j.cell), j.series.method.get("warmup")) for j in choices} for choices in asked)
         has_choice = any(len(each) > 1 for each in runs)
         if not has_choice or not any(map(cheapest, asked)):
-            return ""
+            return []
         answers = [self._answer(choices) for choices in asked]
         if len(set(answers)) == 1:
-            return f"the cheapest choice shown to keep the level is {answers[0]}."
+            return answers[:1]
         if len(asked) > _MOST_PROBLEMS:
-            return ""
-        questions = self._questions(asked)
-        (question, answer), *others = sorted(
-            zip(questions, answers, strict=True), key=lambda pair: not pair[1]
-        )
-        return f"{question}, the cheapest choice shown to keep the level is {answer}." + "".join(
-            f" {asking[0].upper()}{asking[1:]}, {f'it is {own}' if own else 'there is none'}."
-            for asking, own in others
-        )
+            return []
+        pairs = sorted(zip(self._questions(asked), answers, strict=True), key=lambda p: p[1][0] == _NO_CHOICE)
+        return [(f"{question}, {answer}", aside) for question, (answer, aside) in pairs]
 
-    def _answer(self, choices: list[Judgement]) -> str:
-        """The cheapest of those that are least in doubt."""
+    def _answer(self, choices: list[Judgement]) -> tuple[str, str]:
+        """The cheapest of those that are least in doubt, and what is against any cheaper one."""
         kept = [each for each in choices if each.verdict == KEEPS]
         least = min(map(_doubt, kept), default=0)
         soundest = cheapest(each for each in kept if _doubt(each) == least)
         best = max(grouped(soundest, lambda each: each.cell.number), key=len, default=[])
         if not best:
-            return ""
+            return _NO_CHOICE, ""
         best = [each.winner for each in self._shown.contests if each.winner and each.winner in best] or best
         text = self._choice(best[:1] if least else best, choices)
         if least:
-            text += f" (which {_caveat(best[0])})"
-        if steps((cheaper := cheapest(kept))[0].cell) < steps(best[0].cell):
-            text += (
-                f", leaving aside cheaper ones: {self._choice(cheaper[:1], choices)} {_caveat(cheaper[0])}"
-            )
-        return text
+            text += f", though it {_caveat(best[0])}"
+        cheaper = cheapest(kept)[0]
+        if steps(cheaper.cell) == steps(best[0].cell):
+            return f"the cheapest choice shown to keep the level is {text}.", ""
+        return f"the recommended choice is {text}.", (
+            f"A cheaper one, {self._choice([cheaper], choices)}, also keeps the level but {_caveat(cheaper)}."
+        )
 
     def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
         chosen = [name for name in self._factors if len({each.cell.levels[name] for each in choices}) > 1]
@@ -180,18 +181,22 @@ class _Sentences:
         if not (open_ones := self._with(UNDECIDED)):
             return
         cells, needed = self._manifest.cells, self._shown.replications_needed
-        text = self._clauses(open_ones, ("is undecided", "are undecided"))
-        if len(open_ones) == len(self._shown.of()) > 1:
-            text = "every coverage is undecided"
+        text = self._clauses(open_ones, ("is undecided", "are undecided") * 2)
+        if len(open_ones) == len(self._shown.of()):
+            text = f"no estimator is shown either to keep its level ({_floors(self._shown)}) or to fall short"
         text = f"With {replications(cells)}, {text}."
         if needed > 1.2 * min(cell.replications for cell in cells):
-            text += f" An exact estimator needs about {round(needed, 1 - int(math.log10(needed))):,} to pass."
+            rounded = round(needed, 1 - int(math.log10(needed)))
+            text += f" It takes about {rounded:,} to show that a valid estimator keeps its level."
         yield Finding(text)
 
     def unjudged(self) -> Iterator[Finding]:
         if found := self._with(OPEN):
-            text = self._clauses(found, ("gets no verdict", "get no verdict"))
-            yield Finding(f"{text}, since {self._region}s that are open and never miss show nothing.")
+            text = self._clauses(found, ("",) * 4, everywhere="")
+            yield Finding(
+                f"Coverage is not judged for {text}, because most of those {self._region}s have an "
+                "infinite limit and none misses."
+            )
 
     def on_the_truth(self) -> Iterator[Finding]:
         truths = self._manifest.truths.values()
@@ -202,32 +207,70 @@ class _Sentences:
         )
         text = f"The truth is {listed(ways, 'or')}, and these verdicts allow for its error."
         if any(map(_rests_on_the_truth, self._with(UNDECIDED))):
-            text += " A surer truth would decide more than further replications would."
+            text += " A more precise truth would settle more cells than further replications would."
         yield Finding(text)
         if doubts := list(dict.fromkeys(doubt for each in truths for doubt in each.doubts)):
-            more = f" The notes have {len(doubts) - 1} more such doubts." * (len(doubts) > 1)
-            yield Finding(f"The truth is in doubt, and so is all the above: {doubts[0]}{more}", "bad")
+            more = f" The notes list {len(doubts) - 1} more." * (len(doubts) > 1)
+            yield Finding(f"The truth may be wrong, and these conclusions with it: {doubts[0]}{more}", "bad")
 
     def _with(self, verdict: str, measure: str | None = None) -> list[Judgement]:
         return [each for each in self._shown.of(measure) if each.verdict == verdict]
 
-    def _clauses(self, found: Sequence[Judgement], verbs: tuple[str, str], *, together: bool = True) -> str:
-        """As in "a and b fall short in every cell; c at n = 100". Those with most cells come first."""
+    def _clauses(
+        self,
+        found: Sequence[Judgement],
+        verbs: tuple[str, ...],
+        gloss: str = "",
+        *,
+        together: bool = True,
+        everywhere: str = "in every cell",
+    ) -> str:
+        """As in "a and b fall short in every cell; c falls short at n = 100". Those with most cells lead.
+
+        `verbs` are the singular and plural for the first clause, which takes the `gloss`, and for the others.
+        """
         by_place: dict[tuple[str, str], list[Judgement]] = defaultdict(list)
         for own in sorted(grouped(found, lambda each: each.series.estimator), key=len, reverse=True):
             label = own[0].series.estimator
-            place = place_name({each.cell.number for each in own}, self._cells[label], self._factors)
-            if len(own) == len(self._cells[label]) < len(self._manifest.cells):
-                place = "wherever run"
+            cells = self._cells[label]
+            if len(own) < len(cells):
+                place = place_name({each.cell.number for each in own}, cells, self._factors)
+            elif len(cells) < len(self._manifest.cells):
+                place = everywhere and _WHERE_RUN
+            else:
+                place = everywhere * (len(cells) > 1)
             by_place[place, "" if together else label].append(own[0])
-        clauses = [
-            " ".join(filter(None, [_names(own), verbs[len(own) > 1] * (not index), place]))
-            for index, ((place, _), own) in enumerate(by_place.items())
-        ]
-        if len(clauses) > _MOST_CLAUSES:
+        groups = [(_names(own), len(own) > 1, place) for (place, _), own in by_place.items()]
+        if len(groups) > _MOST_CLAUSES:
             rest = sum(map(len, list(by_place.values())[_MOST_CLAUSES - 1 :]))
-            clauses[_MOST_CLAUSES - 1 :] = [f"{rest} others in some cells"]
-        return "; ".join(clauses)
+            groups[_MOST_CLAUSES - 1 :] = [(f"each of {rest} others", False, "in some cells")]
+        clauses = (
+            [
+                names,
+                verbs[2 * bool(index) + several],
+                gloss * (not index),
+                f"{place} {'them' if several else 'it'}" if place == _WHERE_RUN else place,
+            ]
+            for index, (names, several, place) in enumerate(groups)
+        )
+        return "; ".join(" ".join(filter(None, words)) for words in clauses)
+
+
+@cache
+def _is_usable(kind: str) -> bool:
+    """A method that is told the model's exact covariance is a yardstick, and no choice to recommend."""
+    return kind not in BUILT_IN or not find_method(kind)[0].exact
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _coverage(judgement: Judgement) -> str:
+    """A coverage of 0 or 1 has an estimated error of 0, so the count stands in."""
+    coverage, se = judgement.figures["coverage"], judgement.figures["coverage_se"]
+    count = judgement.cell.replications
+    return with_error(coverage, se) if se else f"{round(coverage * count):,} of {count:,}"
 
 
 def _doubt(judgement: Judgement) -> int:
@@ -255,9 +298,13 @@ def _rests_on_the_truth(judgement: Judgement) -> bool:
 
 
 def _names(judgements: Iterable[Judgement], conjunction: str = "and") -> str:
-    """A label of several words is quoted, or it would run into the sentence."""
-    labels = (each.series.estimator for each in judgements)
-    return _shortened([f"“{label}”" if " " in label else label for label in labels], conjunction)
+    return _shortened([_name(each.series.estimator) for each in judgements], conjunction)
+
+
+def _name(label: str) -> str:
+    """A label made of ordinary words, such as "safe", is quoted, or it would run into the sentence."""
+    is_word = re.fullmatch("[a-z]+", label) and label not in BUILT_IN
+    return f"“{label}”" if is_word or " " in label else label
 
 
 def _shortened(names: list[str], conjunction: str = "and") -> str:
@@ -267,9 +314,8 @@ def _shortened(names: list[str], conjunction: str = "and") -> str:
 
 
 def _floors(shown: Conclusions) -> str:
-    floors = (
-        f"{floor:g}" + f" for {level:g}" * (len(shown.floors) > 1) for level, floor in shown.floors.items()
-    )
+    (level, floor), *others = shown.floors.items()
+    floors = [f"{floor:g} at a nominal {level:g}", *(f"{floor:g} at {level:g}" for level, floor in others)]
     return f"coverage at least {listed(floors)}"
 
 
@@ -284,19 +330,19 @@ def coverage_overview(study: Contents) -> Table:
                 worst.series.estimator,
                 ", ".join(f"{level:g}" for level in sorted({each.series.nominal for each in own})),
                 *(f"{verdicts.count(verdict):,}" for verdict in kinds),
-                with_error(worst.figures["coverage"], worst.figures["coverage_se"]),
+                _coverage(worst),
                 *[cell_name(worst.cell.levels, factors)] * bool(factors),
             ]
         )
     columns = [
         *headings("estimator", "nominal"),
-        *(("cells", verdict) for verdict in kinds),
+        *(("cells", _COUNTED[verdict]) for verdict in kinds),
         *headings("lowest coverage", *["found at"] * bool(factors)),
     ]
     note = (
-        f"An estimator keeps its level where it is shown to have {_floors(study.conclusions)}, and falls "
-        "short where it is shown to have less than the nominal level. All the verdicts hold together with "
-        f"95% confidence. A replication with no {region_word(study.manifest)} counts as a miss."
+        f"An estimator keeps its level in a cell if it is shown to have {_floors(study.conclusions)}. "
+        "Otherwise its coverage is too low if it is shown to be below the nominal level. The verdicts hold "
+        f"jointly with 95% confidence. A replication with no {region_word(study.manifest)} counts as a miss."
     )
     return Table(
         "Coverage against the nominal level", columns, rows, 1, [note], int(bool(factors)), "overview"

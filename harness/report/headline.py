@@ -16,7 +16,7 @@ from harness.report.wording import (
     counted,
     listed,
     plain_number,
-    quantity_name,
+    size_name,
 )
 
 _PLURALS = {AGREES: "agree", DIFFERS: "differ", HOLDS: "hold", FAILS: "fail"}
@@ -43,7 +43,7 @@ def _known_causes(study: Contents) -> Iterator[Finding]:
     verdicts = zip(study.manifest.published, study.table("comparison").get("verdict", ()), strict=False)
     causes = Counter(figure.remark for figure, verdict in verdicts if verdict == DIFFERS and figure.remark)
     for cause, count in causes.most_common():
-        yield Finding(f"On {count:,} that {'differ' if count > 1 else 'differs'}: {cause}", "bad")
+        yield Finding(f"Note on {counted(count, 'figure')} that differ{'s' * (count == 1)}: {cause}", "bad")
 
 
 def _failing_claims(study: Contents) -> Iterator[Finding]:
@@ -63,52 +63,60 @@ def totals(studies: Mapping[str, Contents]) -> list[Finding]:
 
 def _tally(counts: Mapping[str, int]) -> str:
     def phrase(verdict: str, count: int) -> str:
-        words = "merely " * (verdict == NOT_REFUTED) + verdict
-        one, several = (
-            (verdict, _PLURALS[verdict]) if verdict in _PLURALS else (f"is {words}", f"are {words}")
-        )
-        return f"{count:,} {several}" if count > 1 else f"{count or 'none'} {one}"
+        return f"{count:,} {_verb(verdict, count)}" if count else f"none {verdict}"
 
-    return listed(phrase(name, count) for name, count in counts.items() if count or name in _PLURALS)
+    return listed(phrase(name, count) for name, count in counts.items() if count or name in (DIFFERS, FAILS))
+
+
+def _verb(verdict: str, count: int) -> str:
+    if verdict in _PLURALS:
+        return _PLURALS[verdict] if count > 1 else verdict
+    return f"{'are' if count > 1 else 'is'} {verdict}"
+
+
+def _outcome(noun: str, counts: Mapping[str, int]) -> str:
+    """As in "All 6 claims hold." or "Of 6 claims, 4 hold and 2 fail."."""
+    total, commonest = sum(counts.values()), max(counts, key=counts.__getitem__)
+    if counts[commonest] < total:
+        return f"Of {counted(total, noun)}, {_tally(counts)}."
+    subject = {1: f"The one {noun}", 2: f"Both {noun}s"}.get(total, f"All {counted(total, noun)}")
+    return f"{subject} {_verb(commonest, total)}."
 
 
 def _figure_counts(studies: Collection[Contents]) -> Iterator[Finding]:
     if verdicts := [verdict for study in studies for verdict in study.table("comparison").get("verdict", ())]:
         counts = {name: verdicts.count(name) for name in (AGREES, DIFFERS, NOT_COMPARABLE)}
-        text = f"Of {counted(len(verdicts), 'published figure')}, {_tally(counts)}.{_strength(studies)}"
+        text = _outcome("published figure", counts) + _strength(studies)
         yield Finding(text, "bad" if counts[DIFFERS] else "good" * (counts[AGREES] == len(verdicts)))
 
 
 def _strength(studies: Collection[Contents]) -> str:
     """Of the tests of coverage, or else of the first quantity tested."""
-    gaps: dict[str, list[float]] = {}
+    gaps: dict[tuple[str, bool], list[float]] = {}  # by name, and whether they are percentages
     for study in studies:
         column = result_column("detectable", study.manifest.levels)
         for row in study.table("comparison").to_dict("records"):
             if not math.isnan(row[column]):
-                unit = abs(row["published"]) / 100 if row["quantity"] in SIZES else 1
-                gaps.setdefault(row["quantity"], []).append(row[column] / unit if unit else math.inf)
+                kind = size_name(study.manifest, row["quantity"]), row["quantity"] in SIZES
+                unit = abs(row["published"]) / 100 if kind[1] else 1
+                gaps.setdefault(kind, []).append(row[column] / unit if unit else math.inf)
     if not gaps:
         return ""
-    quantity = "coverage" if "coverage" in gaps else next(iter(gaps))
-    gap, name = median(gaps[quantity]), quantity_name(quantity)
+    name, relative = min(gaps, key=lambda kind: kind[0] != "coverage")
+    gap = median(gaps[name, relative])
     if math.isinf(gap):
-        return f" There are too few replications for the test of a single {name} to find any gap."
-    size = plain_number(gap, 2) + "%" * (quantity in SIZES)
-    return (
-        f" A single {name} must typically be off by {size} before its test finds the gap four times in five."
-    )
+        return f" For {name}, there are too few replications for the test of one figure to detect any gap."
+    size = plain_number(gap, 2) + "%" * relative
+    return f" For {name}, the test of one figure typically has 80% power to detect a gap of {size}."
 
 
 def _pooled_gaps(study: Contents) -> Iterator[Finding]:
     for verdict, tone in ((DIFFERS, "bad"), (AGREES, "good")):
         pooled = [row for row in study.table("agreement").to_dict("records") if row["verdict"] == verdict]
-        if gaps := [f"{quantity_name(row['quantity'])} ({pooled_gap(row)})" for row in pooled]:
-            yield Finding(
-                f"Taken together, the figures {_PLURALS[verdict]} in {listed(gaps)}. "
-                f"{'The' if len(gaps) == 1 else 'Each'} gap is measured less published.",
-                tone,
-            )
+        if gaps := [f"{pooled_gap(row)} for {size_name(study.manifest, row['quantity'])}" for row in pooled]:
+            size = "beyond" if verdict == DIFFERS else "within"
+            text = f"On average, measured minus published is {listed(gaps)}: {size} Monte Carlo error."
+            yield Finding(text, tone)
 
 
 def _pooled_counts(studies: Mapping[str, Contents]) -> Iterator[Finding]:
@@ -117,9 +125,9 @@ def _pooled_counts(studies: Mapping[str, Contents]) -> Iterator[Finding]:
         pooled = study.table("agreement")
         verdicts.update(pooled.verdict)
         if names := list(pooled.quantity[pooled.verdict == DIFFERS]):
-            differing.append(f"{listed(map(quantity_name, names))} in {place}")
+            differing.append(f"{listed(size_name(study.manifest, name) for name in names)} in {place}")
     if counts := {name: verdicts[name] for name in (AGREES, DIFFERS) if verdicts}:
-        text = f"Of the quantities pooled over a whole study, {_tally(counts)}"
+        text = f"Of the quantities averaged over a study's figures, {_tally(counts)}"
         yield Finding(f"{text}: {'; '.join(differing)}.", "bad") if differing else Finding(f"{text}.", "good")
 
 
@@ -132,4 +140,4 @@ def _claim_counts(studies: Collection[Contents]) -> Iterator[Finding]:
     if verdicts := [verdict for study in studies for _, verdict in _claims(study)]:
         counts = {name: verdicts.count(name) for name in (HOLDS, NOT_REFUTED, UNDECIDED, FAILS)}
         tone = "bad" if counts[FAILS] else "good" * (counts[HOLDS] == len(verdicts))
-        yield Finding(f"Of {counted(len(verdicts), 'claim')}, {_tally(counts)}.", tone)
+        yield Finding(_outcome("claim", counts), tone)

@@ -24,7 +24,6 @@ from harness.report.plots.published import compared_quantities
 from harness.report.plots.study import (
     Captioned,
     coverage_figures,
-    leading_figures,
     published_figure,
     study_figures,
 )
@@ -39,8 +38,8 @@ from harness.report.wording import (
     in_words,
     naming_factors,
     plain_number,
-    quantity_name,
     replications,
+    size_name,
     size_words,
     split_figure,
     with_error,
@@ -55,10 +54,10 @@ class Picture:
     title: str
     caption: str
     svg: str  # in base 64
-    narrow_svg: str  # the same, arranged for a phone. Without it, a phone scrolls the figure sideways.
+    narrow_svg: str  # the same, arranged for a phone
 
 
-def picture(captioned: Captioned, narrow_svg: str = "") -> Picture:
+def picture(captioned: Captioned, narrow_svg: str) -> Picture:
     return Picture(captioned.title, captioned.caption, _svg(captioned), narrow_svg)
 
 
@@ -125,13 +124,13 @@ def report_page(study: Contents) -> str:
     parts: dict[str, list[Picture | Table]] = defaultdict(list)
     parts["conclusions"] = [coverage_overview(study), methods_table(manifest)]
     with house_style(_PHONE_WIDTH):
-        narrow = {each.name: _svg(each) for each in leading_figures(study)}
+        narrow = {each.name: _svg(each) for each in study_figures(study)}
     with house_style():
         for each in study_figures(study):
-            parts[each.section].append(picture(each, narrow.get(each.name, "")))
+            parts[each.section].append(picture(each, narrow[each.name]))
     for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
         if table.rows or table.section == "notes":
-            parts[table.section].append(table)
+            parts["conclusions" if table.section == "costs" else table.section].append(table)
     if not parts["failures"]:
         title = size_words(manifest, "Replications without a region")
         parts["failures"].append(Table(title, [], [], notes=["There were none."]))
@@ -153,8 +152,10 @@ def report_page(study: Contents) -> str:
 
 
 def notebook_view(study: Contents) -> str:
+    with house_style(_PHONE_WIDTH):
+        narrow = _svg(next(coverage_figures(study)))
     with house_style(_NOTEBOOK_WIDTH):
-        figure = picture(next(coverage_figures(study)))
+        figure = picture(next(coverage_figures(study)), narrow)
     return filled(
         "notebook.html",
         manifest=study.manifest,
@@ -180,7 +181,7 @@ def _every_published_figure(study: Contents) -> Table:
             [
                 *(str(levels.get(name, "")) for name in factors),
                 figure.estimator,
-                quantity_name(figure.quantity, figure.measure),
+                size_name(manifest, figure.quantity, figure.measure),
                 with_error(figure.value, row["published_se"]),
                 with_error(row["measured"], row["measured_se"]),
                 "none" if math.isinf(row[detectable]) else plain_number(row[detectable], 2),
@@ -195,9 +196,11 @@ def _every_published_figure(study: Contents) -> Table:
     )
     note = (
         "± is one Monte Carlo standard error. The detectable gap is the smallest that the figure's test "
-        "would find four times in five."
+        "has 80% power to detect."
     )
-    return Table("Every published figure", columns, rows, len(labels), [note], 2, "published")
+    return Table(
+        "Every published figure", columns, rows, len(labels), [note], 2, "published"
+    ).without_empty_remarks()
 
 
 _JUDGED = ("comparison", "claims", "agreement")

@@ -5,7 +5,7 @@ from typing import Literal
 from harness.report.tables.table import Table
 
 Detail = Literal["conclusions", "headlines", "all"]
-_HEADLINES = ("conclusions", "notes", "failures", "verdicts")
+_HEADLINES = ("conclusions", "notes", "costs", "failures", "verdicts")
 _MOST_ROWS = 30
 SUMMARY, BY_MEASURE = "Summary", "Summary by measure"
 

@@ -73,7 +73,9 @@ def _coloured(line: str) -> Text:
 
 
 @contextmanager
-def progress_bar(name: str, done: int, total: int, *, visible: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    name: str, done: int, total: int, *, visible: bool, unit: str = "rows"
+) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, and an occasional line in a log."""
     if not visible:
         yield lambda rows: None
@@ -82,7 +84,7 @@ def progress_bar(name: str, done: int, total: int, *, visible: bool) -> Iterator
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
-            progress.TextColumn("rows"),
+            progress.TextColumn(unit),
             progress.TimeElapsedColumn(),
         )
         with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
@@ -94,7 +96,7 @@ def progress_bar(name: str, done: int, total: int, *, visible: bool) -> Iterator
         def log() -> None:
             stage = f" ({_STARTING})" * (done == first)
             seconds = time.monotonic() - started
-            say(f"{name}: {done:,} of {total:,} rows ({done / total:.0%}) in {seconds:.0f} s{stage}")
+            say(f"{name}: {done:,} of {total:,} {unit} ({done / total:.0%}) in {seconds:.0f} s{stage}")
 
         def keep_logging() -> None:
             pause = PATIENCE_SECONDS

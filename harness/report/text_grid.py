@@ -45,7 +45,9 @@ def text_grid(table: Table, width: int) -> Iterator[str]:
         panels = list(table.fitting([each + _GAP for each in _least_widths(table, prose)], width + _GAP))
         if all(_total(_least_widths(panel, prose)) <= width for panel in panels):
             layouts.append([(panel, _widths(panel, prose, width)) for panel in panels])
-    for panel, widths in min(layouts, key=len, default=[]):
+    fewest = min(layouts, key=len, default=[])
+    for index, (panel, widths) in enumerate(fewest):
+        yield from [""] * bool(index)
         yield from _panel(panel, widths)
     if not layouts:
         yield from _records(table, width)

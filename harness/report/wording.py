@@ -24,6 +24,7 @@ _QUANTITIES = {
     "miss_above": "truth above interval",
     "miss_below": "truth below interval",
 }
+OF_REGIONS = ("volume", "log_volume", "radius", "calibrated_radius")
 _OF_INTERVALS = {
     "volume": "width",
     "radius": "width",
@@ -67,6 +68,14 @@ def size_words(manifest: Manifest, text: str) -> str:
     if not has_one_measure(manifest):
         return text
     return re.sub(rf"\b({'|'.join(_OF_INTERVALS)})\b", lambda word: _OF_INTERVALS[word[0]], text)
+
+
+def size_name(manifest: Manifest, quantity: str, measure: str | None = None) -> str:
+    """A quantity's name in this study. Users' names for measures and quantities stay as they were written."""
+    name = quantity_name(quantity)
+    if quantity in OF_REGIONS:
+        name = size_words(manifest, name)
+    return name + (f" of {in_words(measure)}" if measure else "")
 
 
 def region_word(manifest: Manifest) -> str:

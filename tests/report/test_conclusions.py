@@ -9,6 +9,7 @@ import pytest
 import harness
 from harness.analysis.conclusions import KEEPS, UNDECIDED, conclude
 from harness.analysis.summary import summary_table
+from harness.report.markdown import as_markdown
 from harness.report.places import place_name
 from harness.report.plots.study import study_figures
 from harness.report.plots.style import house_style
@@ -98,10 +99,12 @@ def clinic(tmp_path_factory):
 
 def test_they_name_the_estimator_and_the_run_that_will_do(clinic, tmp_path):
     keeping, short, best, cheapest, *_ = clinic.conclusions
-    assert keeping == "wide and snug keep their level (coverage at least 0.9) at n ≥ 100."
-    assert short.startswith("tiny falls short in every cell; snug")
-    assert best == "Of those shown to keep their level, snug has the narrowest intervals at n ≥ 100."
-    assert cheapest == "The cheapest choice shown to keep the level is warm up = 0, n = 100 with snug."
+    assert (
+        keeping == "“wide” and “snug” keep their level (coverage at least 0.9 at a nominal 0.95) at n ≥ 100."
+    )
+    assert short.startswith("“tiny” falls short of the nominal 0.95 in every cell; “snug”")
+    assert best == "Among those shown to keep their level, “snug” has the narrowest intervals at n ≥ 100."
+    assert cheapest == "The cheapest choice shown to keep the level is warm up = 0, n = 100 with “snug”."
     assert harness.load(clinic.save_baseline(tmp_path / "baseline")).conclusions == clinic.conclusions
 
 
@@ -141,8 +144,8 @@ def test_each_target_gets_its_own_advice_and_an_estimated_truth_is_called_that(r
     for cell in contents_of(results).manifest.cells:  # as if the two were a design's targets
         cell.series[0].method["targets"] = {"x1": "mean(wait)", "x2": "quantile(wait, 0.9)"}
     *_, joint, wait, p90, truth = results.conclusions
-    assert joint == "The cheapest choice shown to keep the level is n = 200 with plain."
-    assert wait == "For x1 alone, the cheapest choice shown to keep the level is n = 50 with plain."
+    assert joint == "The cheapest choice shown to keep the level is n = 200 with “plain”."
+    assert wait == "For x1 alone, the cheapest choice shown to keep the level is n = 50 with “plain”."
     assert p90 == "For x2 alone, the answer is the same as for the whole region."
     assert truth.startswith("The truth is given with an error")
 
@@ -154,8 +157,36 @@ def test_a_level_that_is_kept_by_infinite_limits_or_despite_a_bias_is_not_advise
 
     design = {"replications": 120, "factors": {"n": [20, 50, 200]}, "run_length": "$n", "estimators": [shy]}
     assert run(design | {"generator": {"type": "varma", "dimension": 1}}).conclusions == [
-        "shy keeps its level (coverage at least 0.9) at n ≥ 50.",
-        "The cheapest choice shown to keep the level is n = 200 with shy, leaving aside cheaper ones: "
-        "n = 50 with shy gives some infinite limits and is clearly biased.",
-        "shy gets no verdict at n = 20, since intervals that are open and never miss show nothing.",
+        "“shy” keeps its level (coverage at least 0.9 at a nominal 0.95) at n ≥ 50.",
+        "The recommended choice is n = 200 with “shy”. A cheaper one, n = 50 with “shy”, also keeps the "
+        "level but gives some infinite limits and is clearly biased.",
+        "Coverage is not judged for “shy” at n = 20, because most of those intervals have an infinite limit "
+        "and none misses.",
     ]
+
+
+def test_the_oracle_is_never_the_choice_to_make(run):
+    estimators = ["oracle", {"type": after_100(5), "label": "wide"}]
+    design = {"replications": 600, "factors": {"n": [30, 100]}, "run_length": "$n", "estimators": estimators}
+    keeping, *others = run(design | {"generator": {"type": "varma", "dimension": 1}}).conclusions
+    assert re.match(r"oracle keeps its level \(.*\) in every cell", keeping)
+    assert "The cheapest choice shown to keep the level is n = 100 with “wide”." in others
+
+
+def test_one_measure_has_a_width_in_every_layout_in_claims_and_in_a_check(run, cli, tmp_path):
+    (tmp_path / "paper.csv").write_text("estimator,volume\nmbm,0.4\n", encoding="utf-8")
+    design = {
+        "replications": 10,
+        "generator": {"type": "varma", "dimension": 1},
+        "run_length": 100,
+        "estimators": ["mbm"],
+        "published": str(tmp_path / "paper.csv"),
+        "claims": [{"claim": "Small.", "quantity": "volume", "of": "mbm", "less_than": 9}],
+        "tables": [
+            {"title": "T", "show": "volume", "layout": each} for each in ("wide", "long", "transposed")
+        ],
+    }
+    results = run(design)
+    checked = cli("check", results.folder, "--baseline", results.folder)[1]
+    for text in (as_markdown(contents_of(results).printed_tables), checked):
+        assert "width" in text and "volume" not in text

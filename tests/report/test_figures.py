@@ -14,6 +14,7 @@ from harness.report.plots import replications as replication_plots
 from harness.report.plots.intervals import arrange
 from harness.report.plots.study import study_figures
 from harness.report.plots.style import Scale, fitted_text, house_style, rendered
+from harness.report.wording import with_error
 from harness.results import contents_of
 
 WIDTH, FONT_SIZE = 3.3, 7
@@ -171,17 +172,33 @@ def test_a_misspelt_format_is_refused(judged):
         judged.export("latx")
 
 
-def test_a_study_of_precisions_plots_what_each_costs_and_buys(run):
+def test_a_study_of_precisions_shows_what_each_costs_and_buys(run):
+    stop = {"precision": "$precision", "absolute": True}
     design = {
         "replications": 4,
-        "factors": {"precision": [0.1, 0.02, 0.05]},
+        "factors": {"precision": {0.1: 0.1, "none": None, 0.02: 0.02, 0.05: 0.05}},
         "generator": {"type": "varma", "dimension": 1},
-        "estimators": [{"type": "s20", "stop": {"precision": "$precision", "absolute": True}}],
+        "estimators": [{"type": name, "stop": stop} for name in ("s20", "mbm")],
     }
     results = run(design)
     with house_style():
-        drawn = {each.name: marks(each.figure.axes[0]) for each in study_figures(contents_of(results))}
-    summary = results.summary.sort_values("precision")
-    assert 10 ** drawn["precision"][0].get_ydata() == pytest.approx(list(summary.observations))
-    expected = np.column_stack([np.log10(summary.observations), summary.coverage])
-    assert drawn["run-length"][0].get_xydata() == pytest.approx(expected)
+        axes = {each.name: each.figure.axes[0] for each in study_figures(contents_of(results))}
+    assert [text.get_text() for text in axes["precision"].get_xticklabels()] == [
+        "0.02",
+        "0.05",
+        "0.1",
+        "none",
+    ]
+    s20, mbm = (results.summary[results.summary.estimator == n].iloc[[2, 3, 0, 1]] for n in ("s20", "mbm"))
+    assert 10 ** marks(axes["precision"])[0].get_ydata() == pytest.approx(list(s20.observations))
+    expected = np.column_stack([np.log10(s20.observations), s20.coverage])
+    assert marks(axes["run-length"])[0].get_xydata() == pytest.approx(expected)
+
+    (costs,) = (table for table in contents_of(results).shown_tables if table.section == "costs")
+    rows = results.replications.pivot(
+        index="replication", columns=["estimator", "cell"], values="observations"
+    )
+    ratio = np.exp(np.log(rows.mbm.mean() / rows.s20.mean()).mean())
+    moves = ratio * (rows.mbm / rows.mbm.mean() - rows.s20 / rows.s20.mean()).mean(axis=1)
+    assert costs.rows[1][2] == with_error(ratio, moves.sem())
+    assert float(costs.rows[1][1].split()[0]) == pytest.approx(mbm.coverage.mean(), abs=0.006)

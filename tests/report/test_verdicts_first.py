@@ -22,10 +22,10 @@ def studies(judged, tmp_path):
 def test_the_report_opens_on_what_agrees_what_differs_and_how_strong_the_test_was(judged):
     figures, pooled, claims, failing = findings(contents_of(judged))
     assert figures.text.startswith("Of 3 published figures, 2 agree and 1 differs.") and figures.tone == "bad"
-    assert f"off by {judged.comparison.detectable.median():.2g} " in figures.text
+    assert f"a gap of {judged.comparison.detectable.median():.2g}." in figures.text
     gap = (judged.comparison.measured - judged.comparison.published).mean()
-    assert float(re.search(r"differ in coverage \((\S+) ±", pooled.text)[1]) == pytest.approx(gap, abs=0.0051)
-    assert claims.text == "Of 1 claim, none holds and 1 fails." and "Regions are huge." in failing.text
+    assert float(re.search(r"is (\S+) ± .*: beyond", pooled.text)[1]) == pytest.approx(gap, abs=0.0051)
+    assert claims.text == "The one claim fails." and "Regions are huge." in failing.text
     page = (judged.folder / "report.html").read_text(encoding="utf-8")
     order = [page.index(text) for text in (figures.text, 'alt="Published against measured"', 'id="coverage"')]
     assert order == sorted(order)
@@ -55,7 +55,7 @@ def test_the_known_reason_stands_beside_a_figure_that_differs_and_a_claim_that_f
     changes = {"published": published, "design": study.manifest.design | {"claims": claims}}
     study.manifest = study.rows.manifest = study.manifest.model_copy(update=changes)
     texts = [each.text for each in findings(study)]
-    assert "On 1 that differs: A misprint." in texts
+    assert "Note on 1 figure that differs: A misprint." in texts
     assert texts[-1] == "This claim fails: “Regions are huge.” The units differ."
     (checks,) = (table for table in study.shown_tables if table.section == "claims")
     assert checks.notes[0] == "The units differ."

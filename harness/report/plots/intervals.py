@@ -1,6 +1,7 @@
 """Estimates with their intervals, by estimator, and how the cells are shared among figures and panels."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from harness.design.schema import Label
 from harness.report.plots import style
 from harness.report.wording import cell_name, in_words, naming_factors
 from harness.store.manifest import CellRecord, Manifest
@@ -19,6 +21,7 @@ _MOST_GROUPS = 4
 # A figure of named rows holds this many marks, and never more rows than the second number.
 _MOST_MARKS, _MOST_ROWS = 160, 40
 _BETWEEN = " · "
+_NO_PRECISION = ("none", "null")
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Plate:
     axis: str  # the factor, or the factors whose levels name the rows
     curves: bool
     panels: list[Panel]
+    names: Mapping[float, str] = field(default_factory=dict)  # of places on the axis that are not numbers
 
     @property
     def cells(self) -> list[int]:
@@ -52,11 +56,15 @@ def arrange(manifest: Manifest, interest: Mapping[int, float], across: str = "")
     others = [name for name in factors if name != across]
     on_curves = {cell.number for group in curves for cell in group}
     kept = sorted(curves, key=lambda group: -max(interest[cell.number] for cell in group))
+    places = _places(manifest, across) if across else {}
+    names = {place: _NO_PRECISION[0] for level, place in places.items() if level in _NO_PRECISION}
     panels = [
-        Panel(cell_name(group[0].levels, others), {cell.number: float(cell.levels[across]) for cell in group})
+        Panel(
+            cell_name(group[0].levels, others), {each.number: places[each.levels[across]] for each in group}
+        )
         for group in sorted(kept[: MOST_PANELS * MOST_FIGURES], key=lambda group: group[0].number)
     ]
-    sheets = [Plate(in_words(across), True, part) for part in _parts(panels, MOST_PANELS)]
+    sheets = [Plate(in_words(across), True, part, names) for part in _parts(panels, MOST_PANELS)]
     if only_curves:
         return sheets
     most = most_rows(manifest)
@@ -97,10 +105,23 @@ def _best_curves(manifest: Manifest, factors: list[str], wanted: str) -> tuple[s
     return best, choices.get(best, [])
 
 
+def _places(manifest: Manifest, factor: str) -> dict[Label, float]:
+    """Where each level goes on an axis, if all have a place. Asking for no precision is the coarsest."""
+    levels = manifest.levels[factor]
+    if all(type(each) in (int, float) and math.isfinite(float(each)) for each in levels):
+        return {each: float(each) for each in levels}
+    # Beside a level that is a word, the numbers are text too.
+    places = {each: float(each) for each in levels if re.fullmatch(r"\d*\.?\d+(e-\d+)?", str(each))}
+    others = [each for each in levels if each not in places]
+    if factor == "precision" and any(places.values()) and len(others) == 1 and others[0] in _NO_PRECISION:
+        return places | {others[0]: 2 * max(places.values())}
+    return {}
+
+
 def _is_an_amount(manifest: Manifest, factor: str, *, alone: bool) -> bool:
     """Its levels are numbers, and do not merely count the listed points."""
     levels = manifest.levels[factor]
-    if not all(type(level) in (int, float) and math.isfinite(float(level)) for level in levels):
+    if not _places(manifest, factor):
         return False
     is_declared = factor in (manifest.design.get("factors") or ())
     return levels != list(range(1, len(manifest.cells) + 1)) or (alone and is_declared)
@@ -227,7 +248,13 @@ def _curves(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look])
             axes.plot(x, value, transform=moved, **look | joined)
         axes.set_title(title)
     limits = across.limits(levels, margin=max(0.06, 1.8 / grid.panel_width))
-    across.mark(panels[0].xaxis, limits, grid.panel_width - 1, levels if len(levels) <= 12 else ())
+    across.mark(
+        panels[0].xaxis,
+        limits,
+        grid.panel_width - 1,
+        levels if len(levels) <= 12 or sheet.names else (),
+        sheet.names,
+    )
     estimates.scale.mark(panels[0].yaxis, estimates.limits, height * 1.4)
     style.label_axes(figure, across.titled(sheet.axis), estimates.scale.titled(estimates.label))
     return figure

@@ -16,13 +16,13 @@ from harness.design.vocabulary import RATES
 from harness.report.contents import Contents
 from harness.report.plots import style
 from harness.report.tables.verdicts import pooled_gap
-from harness.report.wording import Z95, quantity_name
+from harness.report.wording import Z95, size_name
 
 CAPTION = (
     "Published figures against those measured here. A mark is one figure, with a 95% interval for the "
     "published value (across) and for the measured one (up). A panel's title gives how many figures "
-    "agree when tested one by one, and their pooled gap: the mean of measured less published, ± one standard "
-    "error. The title is orange if that gap is more than Monte Carlo error explains."
+    "agree when tested one by one, and their pooled gap: the mean of measured minus published, ± one "
+    "standard error. The title is orange if that gap is beyond Monte Carlo error."
 )
 _MINUS, _WARNING = "\N{MINUS SIGN}", "#B23C00"
 _LOOKS: dict[str, style.Look] = {
@@ -57,7 +57,7 @@ def compared_quantities(study: Contents, name: str = "") -> list[Compared]:
         agree = (figures.verdict == AGREES).sum()
         heading = [
             *filter(None, [name]),
-            f"{quantity_name(pooled['quantity'])}: {agree} of {pooled['figures']} agree",
+            f"{size_name(study.manifest, pooled['quantity'])}: {agree} of {pooled['figures']} agree",
             f"pooled: {pooled_gap(pooled).replace('-', _MINUS)}, {pooled['verdict']}",
         ]
         found.append(Compared(pooled["quantity"], heading, figures, pooled["verdict"] == DIFFERS))

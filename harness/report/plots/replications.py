@@ -37,15 +37,14 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
         for rows in estimators
     ]
     figure, panels = grid.draw(18 + style.LINE * style.lines_of(*titles), sharey=True)
-    for axes, rows, title in zip(panels, estimators, titles, strict=True):
-        # A few very wide intervals should not squeeze all the others.
-        usual = map(_usual_reach, estimators if alike else [rows])
-        edges = _PLAIN.limits(*usual, rows.series.truth[0], margin=0.12)
+    usual = list(map(_usual_reach, estimators))  # A few very wide intervals should not squeeze the others.
+    for axes, rows, title, reach in zip(panels, estimators, titles, usual, strict=True):
+        edges = _PLAIN.limits(*(usual if alike else [reach]), rows.series.truth[0], margin=0.12)
         ranked = np.argsort(rows["distance"], kind="stable")  # failures, as NaN, come last
         ranks = np.unique(np.linspace(0, len(ranked) - 1, ZIP_INTERVALS).round().astype(int))
         for covers, look in zip((True, False), _OUTCOMES.values(), strict=True):
             own = ranks[rows["covered"][ranked[ranks]] == covers]
-            height, ends = 100 * (own + 0.5) / len(ranked), _closed(_limits(rows, 0)[:, ranked[own]], edges)
+            height, ends = 100 * (own + 0.5) / len(ranked), _closed(_limits(rows, 0, ranked[own]), edges)
             style.draw_segments(axes, ends, (height, height), **look)
             _draw_points(axes, np.array([ends[0], height])[:, ends[0] == ends[1]], look)
         axes.axvline(rows.series.truth[0], **_TRUTH_LINE)
@@ -69,7 +68,7 @@ def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
     figure, panels = grid.draw(side + 3 + style.LINE * style.lines_of(*titles), sharey=alike)
     chosen = [np.flatnonzero(~rows.failed)[:SAMPLE_REGIONS] for rows in estimators]
     drawn = [  # each as measures x (low, high) x regions
-        np.array([_limits(rows, measure)[:, numbers] for measure in (0, 1)])
+        np.array([_limits(rows, measure, numbers) for measure in (0, 1)])
         for rows, numbers in zip(estimators, chosen, strict=True)
     ]
     for axes, rows, numbers, own, title in zip(panels, estimators, chosen, drawn, titles, strict=True):
@@ -99,9 +98,9 @@ def _measure(rows: SeriesRows, measure: int) -> str:
     return in_words(rows.series.names[measure])
 
 
-def _limits(rows: SeriesRows, measure: int) -> Floats:
+def _limits(rows: SeriesRows, measure: int, numbers: np.ndarray | slice = slice(None)) -> Floats:
     """(low, high) x replications. They need not be symmetric about the estimate."""
-    return np.array([rows[f"{end}_{measure + 1}"] for end in ("low", "high")])
+    return np.array([rows[f"{end}_{measure + 1}"][numbers] for end in ("low", "high")])
 
 
 def _usual_reach(rows: SeriesRows) -> Floats:

@@ -51,14 +51,10 @@ class Captioned:
 
 
 def study_figures(study: Contents) -> Iterator[Captioned]:
-    for figures in (leading_figures, _size, _stops, _pairs, _effects, _hardest_cell, _timings):
-        yield from figures(study)
-
-
-def leading_figures(study: Contents) -> Iterator[Captioned]:
     if compared := published.compared_quantities(study):
         yield published_figure(compared)
-    yield from coverage_figures(study)
+    for figures in (coverage_figures, _stops, _size, _pairs, _effects, _hardest_cell, _timings):
+        yield from figures(study)
 
 
 def published_figure(compared: Sequence[published.Compared]) -> Captioned:
@@ -166,7 +162,7 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
         "paired 95% intervals."
         + size_words(manifest, _CALIBRATED) * sizes_shown
         + " Where an estimator falls short of its level, its size is not shown." * any(is_short)
-        + " Where the base falls short, a larger size is no fault." * (sizes_shown and any(base_is_short))
+        + f" Where {base} falls short, its own size is too small." * (sizes_shown and any(base_is_short))
         + _left_out(study, len(cells)) * (len(cells) < len(paired))
     )
     figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
@@ -280,7 +276,7 @@ def _coverage(study: Contents) -> Estimates:
     keys = {"key": summary.cell, "estimator": labels}
     if summary.nominal.nunique() > 1:
         excess = table.sub(summary.nominal, axis=0).assign(**keys)
-        return Estimates(excess, "coverage less the nominal level", 0, "nominal level")
+        return Estimates(excess, "coverage minus the nominal level", 0, "nominal level")
     nominal = float(summary.nominal.iloc[0])
     return Estimates(table.assign(**keys), "coverage", nominal, f"nominal {nominal:g}")
 

@@ -5,7 +5,7 @@ import math
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -236,16 +236,24 @@ class Scale:
         room = margin * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * (abs(high) or 1)
         return low - room, high + room
 
-    def mark(self, axis: Axis, limits: tuple[float, float], length: float, at: Sequence[float] = ()) -> None:
+    def mark(
+        self,
+        axis: Axis,
+        limits: tuple[float, float],
+        length: float,
+        at: Sequence[float] = (),
+        names: Mapping[float, str] = {},
+    ) -> None:
         """Set the limits, and label round numbers, or those of `at`, as far as `length` ems allow."""
         low, high = limits
         across = axis.axis_name == "x"  # type: ignore[attr-defined]
 
         def spaced(values: Sequence[float]) -> list[tuple[float, str]]:
             ticks, edge = [], -math.inf
-            for place, text in zip(self(values), _texts(values), strict=True):
+            texts = map(names.get, values, _texts(values))
+            for place, text in zip(self(values), map(str, texts), strict=True):
                 middle = length * (place - low) / (high - low)
-                reach = 0.4 + (CHARACTER * len(text) / 2 if across else 0.5)
+                reach = (0.25 if at else 0.4) + (CHARACTER * len(text) / 2 if across else 0.5)
                 if middle - reach >= edge:
                     ticks.append((float(place), text))
                     edge = middle + reach

@@ -13,7 +13,7 @@ from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.estimators.registry import BUILT_IN, SHORTHANDS, find_method
 from harness.procedures.settings import AXES, Settings, Stop
-from harness.report.tables.design import describe
+from harness.report.tables.design import describe, estimator_settings
 from harness.report.tables.table import Table, headings
 from harness.store.manifest import Manifest
 
@@ -72,15 +72,25 @@ def _estimators() -> Table:
 
 
 def methods_table(manifest: Manifest) -> Table:
-    """What each of a study's labels stands for."""
+    """What each of a study's labels stands for, with the settings that tell two of one method apart."""
     kinds: dict[str, dict[str, None]] = {}
+    settings = estimator_settings(manifest)
     for series in (series for cell in manifest.cells for series in cell.series):
         kind = str(series.method.get("type"))
         words = _summary(find_method(kind)[0].function) if kind in BUILT_IN else f"The plug-in {kind}."
         if len(series.names) == 1:  # which has no shape to describe
             words = re.sub(r": an? (ellipsoid|box)\b.*", ".", words)
         kinds.setdefault(series.estimator, {})[words] = None
-    rows = [[label, " ".join(words)] for label, words in kinds.items()]
+    rows = []
+    for label, sentences in kinds.items():
+        own, text = settings[label], " ".join(sentences)
+        alike = [each for each in settings.values() if each["type"] == own["type"]]
+        telling = [
+            f"{key}: {value}"
+            for key, value in own.items()
+            if any(each.get(key) != value for each in alike) or (len(key) == 1 and key in text.split())
+        ]
+        rows.append([label, text + f" Here with {', '.join(telling)}." * bool(telling)])
     return Table("The estimators", headings("label", "method"), rows, prose_columns=1)
 
 

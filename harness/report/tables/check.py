@@ -28,20 +28,31 @@ def check_tables(check: regression.Check) -> list[Table]:
         "Regressions": table.verdict == regression.REGRESSION,
         "In the baseline but not in the results": table.verdict == regression.MISSING,
     }
-    tables = [_listed(title, table[chosen]) for title, chosen in lists.items() if chosen.any()]
+    size = _size_name(table)
+    tables = [_listed(title, table[chosen], size) for title, chosen in lists.items() if chosen.any()]
     tally = ", ".join(f"{count} {verdict}" for verdict, count in table.verdict.value_counts().items())
-    return [*tables, _power(check), Table(f"{'Passed' if check.passed else 'FAILED'}: {tally}", [], [])]
+    outcome = Table(f"{'Passed' if check.passed else 'FAILED'}: {tally}", [], [])
+    return [*tables, _power(check, size), outcome]
 
 
-def _listed(title: str, tests: pd.DataFrame) -> Table:
-    rows = [_row(record) for record in tests.head(_MOST_ROWS).to_dict("records")]
+def _size_name(table: pd.DataFrame) -> str:
+    """Each measure has a test of its bias, which tells intervals from regions."""
+    measures = table[table.quantity == "bias"].groupby(["design", "levels", "estimator"]).size()
+    return "width" if len(measures) and measures.max() == 1 else "volume"
+
+
+def _listed(title: str, tests: pd.DataFrame, size: str) -> Table:
+    rows = [_row(record, size) for record in tests.head(_MOST_ROWS).to_dict("records")]
     notes = [f"... and {len(tests) - _MOST_ROWS} more."] * (len(tests) > _MOST_ROWS)
     if causes := list(dict.fromkeys(filter(None, tests.note.dropna()))):
         notes += [*causes, "If that explains it, write the baseline again."]
-    return Table(title, headings(*_HEADINGS[: len(rows[0])]), rows, min(4, len(rows[0])), notes)
+    # A lone design has no name, and a design without factors has no levels.
+    kept = [index for index in range(len(rows[0])) if any(row[index] for row in rows)]
+    columns, labels = headings(*(_HEADINGS[index] for index in kept)), sum(index < 4 for index in kept)
+    return Table(title, columns, [[row[index] for index in kept] for row in rows], labels, notes)
 
 
-def _row(record: Mapping[Any, Any]) -> list[str]:
+def _row(record: Mapping[Any, Any], size: str) -> list[str]:
     names = [record["design"], record["levels"], record["estimator"]]
     if record["verdict"] == regression.MISSING:
         return names
@@ -52,33 +63,33 @@ def _row(record: Mapping[Any, Any]) -> list[str]:
     if quantity in ("log_volume", "seconds"):
         growth = math.exp(min(record["change"], 700))
         change = f"x {with_error(growth, growth * record['se'])}"
-    name = " of ".join(filter(None, [_name(quantity), record["measure"]]))
+    name = " of ".join(filter(None, [_name(quantity, size), record["measure"]]))
     return [*names, name, *map(plain_number, levels), change, f"{record['p_value_holm']:.1g}"]
 
 
-def _power(check: regression.Check) -> Table:
+def _power(check: regression.Check, size: str) -> Table:
     rows = [
         [
-            _name(str(quantity)),
+            _name(str(quantity), size),
             str(test),
             str(len(group)),
-            *(_size(str(quantity), size) for size in group.detectable.agg(["median", "max"])),
+            *(_size(str(quantity), each) for each in group.detectable.agg(["median", "max"])),
         ]
         for (quantity, test), group in check.table.dropna(subset="p_value").groupby(
             ["quantity", "test"], sort=False
         )
     ]
     note = (
-        f"Sizes found with {POWER:.0%} power; a bias is in its measure's unit. The chance of any false alarm "
-        f"is at most {check.level:g} (Holm). A paired size holds for a change that moves all replications "
-        "the same way."
+        f"These changes are detected with {POWER:.0%} power; for a paired test, if they move all "
+        "replications the same way. A bias is in its measure's unit. The chance of any false alarm is at "
+        f"most {check.level:g} (Holm)."
     )
     columns = headings("quantity", "test", "tests", "typical", "worst")
-    return Table("The smallest change that this check could have seen", columns, rows, 2, [note])
+    return Table("The smallest change that this check can detect", columns, rows, 2, [note])
 
 
-def _name(quantity: str) -> str:
-    return quantity_name(quantity.removeprefix("log_"))
+def _name(quantity: str, size: str) -> str:
+    return size if quantity == "log_volume" else quantity_name(quantity)
 
 
 def _size(quantity: str, size: float) -> str:

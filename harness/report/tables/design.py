@@ -55,8 +55,8 @@ def _steps(cell: CellRecord) -> str:
     return each if runs == 1 else f"{runs} x {each}"
 
 
-def estimators_table(manifest: Manifest) -> Table:
-    """An option that differs between cells shows each of its values."""
+def estimator_settings(manifest: Manifest) -> dict[str, dict[str, str]]:
+    """By label. An option that differs between cells shows each of its values."""
     options: dict[str, dict[str, dict[str, None]]] = {}
     for series in (series for cell in manifest.cells for series in cell.series):
         # One measure has no shape, and a plug-in may give limits whatever shape is asked of it.
@@ -64,15 +64,16 @@ def estimators_table(manifest: Manifest) -> Table:
         for key, value in {**series.method, "region": series.shape if is_shaped else None}.items():
             if value is not None:
                 options.setdefault(series.estimator, {}).setdefault(key, {})[describe(value)] = None
+    return {
+        label: {key: " | ".join(list(each)[:6]) + " | ..." * (len(each) > 6) for key, each in own.items()}
+        for label, own in options.items()
+    }
+
+
+def estimators_table(manifest: Manifest) -> Table:
     rows = [
-        [
-            label,
-            ", ".join(
-                f"{key}: {' | '.join(list(values)[:6])}{' | ...' * (len(values) > 6)}"
-                for key, values in each.items()
-            ),
-        ]
-        for label, each in options.items()
+        [label, ", ".join(f"{key}: {value}" for key, value in own.items())]
+        for label, own in estimator_settings(manifest).items()
     ]
     return Table("Estimators", headings("label", "settings"), rows, prose_columns=1)
 
@@ -95,5 +96,5 @@ def _strengths(manifest: Manifest) -> Iterator[str]:
     for count, nominal in sorted(tests):
         # A cell is called short of its level when the upper end of its 95% interval is.
         gap = shortfall_found(nominal, count, 0.025, 0.9)
-        found = f"a shortfall of {gap:.2g} nine times in ten" if gap < nominal else "no shortfall at all"
+        found = f"a shortfall of {gap:.2g} with 90% power" if gap < nominal else "no shortfall at all"
         yield f"At a nominal {nominal:g}, a cell of {count:,} replications would detect {found}."

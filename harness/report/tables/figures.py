@@ -21,12 +21,12 @@ from harness.report.wording import (
     MISSING,
     in_words,
     plain_number,
-    quantity_name,
     replications,
+    size_name,
     with_error,
     with_interval,
 )
-from harness.store.manifest import CellRecord
+from harness.store.manifest import CellRecord, Manifest
 
 STAR_LEVEL = 0.05
 MEASURED, PUBLISHED, VERDICT = "measured", "published", "verdict"
@@ -47,9 +47,9 @@ class TableEntry:
     verdict: str = ""
 
 
-def quantity_heading(quantity: str, spec: TableSpec) -> str:
+def quantity_heading(quantity: str, spec: TableSpec, manifest: Manifest) -> str:
     scale = spec.scale.get(quantity)
-    name = quantity_name(quantity)
+    name = size_name(manifest, quantity)
     if spec.relative_to:
         return f"{name.removesuffix(' (s)')} relative to {spec.relative_to}"
     if scale == 1000 and name.endswith("(s)"):
@@ -83,7 +83,7 @@ class FigureTables:
         return table
 
     def _wide(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[TableLine]) -> Table:
-        columns = [_line_names(line, spec) for line in lines]
+        columns = [self._line_names(line, spec) for line in lines]
         rows = [(labels, [self._entry(spec, cells, line) for line in lines]) for labels, cells in groups]
         return _assembled(spec.title, list(map(in_words, by)), columns, rows)
 
@@ -92,7 +92,7 @@ class FigureTables:
     ) -> Table:
         columns = [_level_headings(by, labels) for labels, _ in groups]
         rows = [
-            ([", ".join(_line_names(line, spec))], [self._entry(spec, cells, line) for _, cells in groups])
+            ([", ".join(self._line_names(line, spec))], [self._entry(spec, own, line) for _, own in groups])
             for line in lines
         ]
         return _assembled(spec.title, [""], columns, rows)
@@ -113,9 +113,15 @@ class FigureTables:
                     ]
                     names = [*labels, estimator, *filter(None, [in_words(measure or "")])]
                     rows.append((names, [self._entry(spec, cells, line) for line in own]))
-        columns = headings(*(quantity_heading(quantity, spec) for quantity in quantities))
+        columns = headings(*(quantity_heading(each, spec, self._rowset.manifest) for each in quantities))
         names = [*map(in_words, by), "estimator", *["measure"] * by_measure]
         return _assembled(spec.title, names, columns, rows)
+
+    def _line_names(self, line: TableLine, spec: TableSpec) -> tuple[str, ...]:
+        if line.label:
+            return (line.label,)
+        heading = quantity_heading(line.quantity, spec, self._rowset.manifest)
+        return heading, line.estimator, *filter(None, [in_words(line.measure or "")])
 
     def _has(self, cells: Sequence[CellRecord], estimator: str, measure: str | None) -> list[CellRecord]:
         having = [cell for cell in cells if (cell.number, estimator) in self._rowset]
@@ -196,16 +202,6 @@ def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[TableLine]:
     ]
 
 
-def _line_names(line: TableLine, spec: TableSpec) -> tuple[str, ...]:
-    if line.label:
-        return (line.label,)
-    return (
-        quantity_heading(line.quantity, spec),
-        line.estimator,
-        *filter(None, [in_words(line.measure or "")]),
-    )
-
-
 def _level_headings(factors: list[str], labels: list[str]) -> tuple[str, ...]:
     """A lone factor's name spans its levels."""
     if labels[:1] == ["average"] or not labels:
@@ -244,11 +240,11 @@ def _notes(spec: TableSpec, table: Table, cells: Sequence[CellRecord]) -> list[s
         each.estimated for cell in cells for each in cell.series
     )
     legend = [
-        f"Measured on {replications(cells)} at each design point." if cells else "",
+        f"Measured on {replications(cells)} in each cell." if cells else "",
         f"Brackets hold 95% Wilson intervals{widened}." * ("[" in text),
         "± is one Monte Carlo standard error." * ("±" in text),
         f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications." * ("*" in text),
-        f"{DOUBTFUL} marks a mean with so long a tail that its error is doubtful." * (DOUBTFUL in text),
+        f"{DOUBTFUL} marks a standard error that a long tail makes unreliable." * (DOUBTFUL in text),
         *table.notes,
     ]
     return list(filter(None, [spec.note.strip(), " ".join(filter(None, legend))]))

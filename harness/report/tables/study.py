@@ -1,12 +1,16 @@
 """All the tables that a run prints: the design's own or else the usual ones, and those of the effects."""
 
+import math
 from collections.abc import Mapping
+from operator import truediv
+from statistics import geometric_mean
 from typing import Any
 
 import pandas as pd
 
 from harness.analysis.effects import effects_among
 from harness.analysis.rowset import Rowset
+from harness.analysis.statistic import UNKNOWN, Statistic, average, combine
 from harness.design.quantities import of_measure
 from harness.design.schema import TableSpec
 from harness.design.selection import matches
@@ -22,8 +26,7 @@ from harness.report.wording import (
     cell_name,
     in_words,
     plain_number,
-    quantity_name,
-    size_words,
+    size_name,
     with_error,
     with_limits,
 )
@@ -79,9 +82,9 @@ def main_effects(rowset: Rowset, spec: TableSpec) -> Table:
     labels = headings("factor", "levels", *[""] * compared)
     titles = [
         (
-            size_words(rowset.manifest, f"ratio in {quantity_name(quantity)}")
+            f"ratio in {size_name(rowset.manifest, quantity)}"
             if quantity in RATIO_QUANTITIES
-            else f"difference in {quantity_heading(quantity, spec)}",
+            else f"difference in {quantity_heading(quantity, spec, rowset.manifest)}",
             estimator,
             *filter(None, [in_words(measure)]),
         )
@@ -106,12 +109,12 @@ def all_effects(study: Contents) -> Table:
     ]
     labels = [*map(in_words, study.manifest.effects.by), "quantity", "factors", "levels", "estimator"]
     columns = headings(*labels, "effect", "confounded with")
-    return Table("All effects and interactions", columns, rows, len(labels), [_note(effects)], 1, "effects")
+    table = Table("All effects and interactions", columns, rows, len(labels), [_note(effects)], 1, "effects")
+    return table.without_empty_remarks()
 
 
 def subject_name(effect: Effect, manifest: Manifest) -> str:
-    name = quantity_name(effect["quantity"], effect["measure"])
-    return name if effect["measure"] else size_words(manifest, name)
+    return size_name(manifest, effect["quantity"], effect["measure"])
 
 
 def _measured(effect: Effect | None, scale: float) -> str:
@@ -153,12 +156,12 @@ def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> lis
     manifest, comparison = study.manifest, study.table("comparison")
     figures = FigureTables(rowset, comparison)
     builders = {
-        "figures": lambda spec: _in_size_words(figures.build(spec), spec, manifest),
+        "figures": figures.build,
         "design": lambda spec: _design_table(rowset, spec),
         "effects": lambda spec: main_effects(rowset, spec),
     }
     specs = manifest.tables or _usual_specs(rowset, study.table("summary"))
-    tables = [table for spec in specs if (table := builders[spec.kind](spec)).rows]
+    tables = [table for spec in specs if (table := builders[spec.kind](spec)).rows] + _cost_table(rowset)
     if manifest.notes:
         tables.append(Table("Notes", [], [], notes=manifest.notes, section="notes"))
     if len(failures):
@@ -167,14 +170,38 @@ def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> lis
     return tables + sorted(judged, key=lambda table: table.section == "verdicts")
 
 
-def _in_size_words(table: Table, spec: TableSpec, manifest: Manifest) -> Table:
-    """Only the headings of quantities change, since a user's names stay as they were written."""
-    ours = {quantity_heading(name, spec) for name in ("volume", "log_volume", "radius", "calibrated_radius")}
-    for index in range(table.label_columns, len(table.columns)):
-        first, *rest = table.columns[index]
-        if first in ours:
-            table.columns[index] = (size_words(manifest, first), *rest)
-    return table
+def _cost_table(rowset: Rowset) -> list[Table]:
+    """For sequential procedures that meet in several cells: what each covers and costs over them all."""
+    cells = rowset.manifest.cells
+    labels = [series.estimator for series in cells[0].series]
+    if min(len(cells), len(labels)) < 2 or not all(
+        [series.estimator for series in cell.series if series.sequential] == labels for cell in cells
+    ):
+        return []
+
+    def figures(label: str, quantity: str) -> list[Statistic]:
+        return [rowset.figure(cell.number, label, quantity) for cell in cells]
+
+    rows, bases = [], figures(labels[0], "observations")
+    for label in labels:
+        coverage = average(figures(label, "coverage"))
+        ratio = _geometric_mean(list(map(truediv, figures(label, "observations"), bases)))
+        rows.append([label, with_error(coverage.value, coverage.se), with_error(ratio.value, ratio.se)])
+    rows[0][-1] = "1"
+    note = (
+        f"Over all {len(cells):,} cells, ± one Monte Carlo standard error. The relative run length is the "
+        f"geometric mean of each cell's mean run length divided by that of {labels[0]}."
+    )
+    columns = headings("estimator", "mean coverage", "relative run length")
+    return [Table("Coverage and run length on average", columns, rows, notes=[note], section="costs")]
+
+
+def _geometric_mean(figures: list[Statistic]) -> Statistic:
+    """With its error by the delta method."""
+    if not all(0 < each.value < math.inf for each in figures):
+        return UNKNOWN
+    middle = geometric_mean([each.value for each in figures])
+    return combine(figures, [middle / each.value / len(figures) for each in figures])
 
 
 def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:

@@ -58,6 +58,13 @@ class Table:
                 prose_columns=sum(index >= len(widths) - self.prose_columns for index in part),
             )
 
+    def without_empty_remarks(self) -> "Table":
+        """Without the last column of prose, if no row has anything to say in it."""
+        if any(row[-1] for row in self.rows):
+            return self
+        rows = [row[:-1] for row in self.rows]
+        return replace(self, columns=self.columns[:-1], rows=rows, prose_columns=self.prose_columns - 1)
+
     def continues(self, row: list[str]) -> bool:
         """Whether the row belongs to the one above, as published figures do to measured ones."""
         return self.label_columns > 1 and not any(row[: self.label_columns - 1])

@@ -1,6 +1,7 @@
 """Tables of verdicts: on published figures, claims and failures."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +11,15 @@ from harness.analysis import claims as claim_verdicts
 from harness.analysis import comparison as figure_verdicts
 from harness.design.vocabulary import SIZES, result_column
 from harness.report.tables.table import Table, headings
-from harness.report.wording import MISSING, in_words, plain_number, quantity_name, size_words, with_error
+from harness.report.wording import (
+    MISSING,
+    in_words,
+    plain_number,
+    quantity_name,
+    size_name,
+    size_words,
+    with_error,
+)
 from harness.store.manifest import Manifest
 
 # Each verdict, with the heading of its count.
@@ -33,34 +42,33 @@ def verdict_tables(
     comparison: pd.DataFrame, agreement: pd.DataFrame, claims: pd.DataFrame, manifest: Manifest
 ) -> list[Table]:
     """The reasons and the single checks, and then the two overviews, whose section is `verdicts`."""
-    factors, reasons = list(manifest.levels), claim_reasons(manifest)
-    details, overviews = _claim_tables(claims, factors, reasons), []
+    details, overviews = _claim_tables(claims, manifest), []
     if len(comparison):
-        details.insert(0, _reasons(comparison))
-        overviews.append(_figures_overview(comparison, agreement, factors))
+        details.insert(0, _reasons(comparison, manifest))
+        overviews.append(_figures_overview(comparison, agreement, manifest))
     if len(claims):
         overviews.append(_claims_overview(claims))
     return details + overviews
 
 
-def claim_reasons(manifest: Manifest) -> dict[str, str]:
+def claim_reasons(manifest: Manifest) -> dict[Any, str]:
     """The cause that the design gives for each claim, should it fail."""
     claims = manifest.design.get("claims") or ()
     return {each["claim"]: " ".join(each["reason"].split()) for each in claims if each.get("reason")}
 
 
-def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, factors: list[str]) -> Table:
+def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, manifest: Manifest) -> Table:
     pooled = {record["quantity"]: record for record in agreement.to_dict("records")}
     rows = []
     for quantity, figures in comparison.groupby("quantity", sort=False):
         record = pooled.get(quantity)
-        sizes = figures[result_column("detectable", factors)]
+        sizes = figures[result_column("detectable", manifest.levels)]
         if quantity in SIZES:
             sizes = sizes / figures.published.abs()
         typical = sizes.median() if sizes.notna().any() else math.nan
         rows.append(
             [
-                quantity_name(str(quantity)),
+                size_name(manifest, str(quantity)),
                 *_counts(figures.verdict, _FIGURE_VERDICTS),
                 _gap_size(typical, quantity in SIZES),
                 pooled_gap(record) if record else MISSING,
@@ -75,11 +83,13 @@ def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, factors
         ("pooled", "verdict"),
     ]
     note = (
-        "The detectable gap is the median of the gaps that the single figures' tests would find four times "
-        "in five. The pooled gap is the mean of measured less published, ± one standard error. Each kind of "
-        f"verdict has a {figure_verdicts.LEVEL:.0%} chance of any false alarm (Holm)."
+        "The detectable gap is the one that the test of a single figure has 80% power to detect (the median "
+        "over the figures). The pooled gap is the mean of measured minus published, ± one standard error. "
+        "Single and pooled verdicts each have a familywise error rate of at most "
+        f"{figure_verdicts.LEVEL:.0%} (Holm)."
     )
-    title = f"Comparison with {'; '.join(dict.fromkeys(comparison.source))}"
+    sources = (re.sub(r"^(The|Our) ", lambda word: word[0].lower(), str(each)) for each in comparison.source)
+    title = f"Comparison with {'; '.join(dict.fromkeys(sources))}"
     return Table(title, columns, rows, 1, [note], 1, "verdicts")
 
 
@@ -107,31 +117,32 @@ def _claims_overview(claims: pd.DataFrame) -> Table:
     ]
     columns = [("claim",), *(("checks", word) for word in _CLAIM_VERDICTS.values()), ("verdict",)]
     note = (
-        'A claim holds if every check shows it to be true. "Not refuted" is weaker: the data allow it, '
-        "and allow it to be false."
+        'A claim holds if every check shows it to be true, and fails if any shows it to be false. "Not '
+        'refuted" means that the data are consistent with the claim, but do not establish it.'
     )
     return Table("Claims", columns, rows, 1, [note], 1, "verdicts")
 
 
-def _reasons(comparison: pd.DataFrame) -> Table:
+def _reasons(comparison: pd.DataFrame, manifest: Manifest) -> Table:
     reasons = comparison.assign(reason=comparison.reason.fillna(""))
     rows = [
         [
             str(verdict),
             str(len(group)),
-            f"{', '.join(map(quantity_name, dict.fromkeys(group.quantity)))}. {reason}".strip(),
+            ", ".join(size_name(manifest, quantity) for quantity in dict.fromkeys(group.quantity)),
+            str(reason),
         ]
         for wanted in _FIGURE_VERDICTS
         for (verdict, reason), group in reasons.groupby(["verdict", "reason"], sort=False)
         if verdict == wanted
     ]
-    return Table(
-        "The published figures, by reason", headings("verdict", "figures", "of"), rows, 1, [], 1, "published"
-    )
+    columns = headings("verdict", "figures", "quantities", "reason")
+    table = Table("The published figures, by verdict", columns, rows, 1, [], 2, "published")
+    return table.without_empty_remarks()
 
 
-def _claim_tables(claims: pd.DataFrame, factors: list[str], reasons: Mapping[Any, str]) -> list[Table]:
-    tables = []
+def _claim_tables(claims: pd.DataFrame, manifest: Manifest) -> list[Table]:
+    tables, factors, reasons = [], list(manifest.levels), claim_reasons(manifest)
     for claim, checks in claims.groupby("claim", sort=False) if len(claims) else ():
         named = [
             name for name in factors if claims[name].nunique(dropna=False) > 1 and checks[name].notna().any()
@@ -140,7 +151,7 @@ def _claim_tables(claims: pd.DataFrame, factors: list[str], reasons: Mapping[Any
         rows = [
             [
                 *map(str, labels),
-                _subject(check, check[result_column("cells_averaged", factors)]),
+                _subject(check, check[result_column("cells_averaged", factors)], manifest),
                 with_error(check["measured"], check["measured_se"]),
                 f"{_RELATION_SIGNS[check['relation']]} {check['against']}".strip(),
                 with_error(check["reference"], check["reference_se"]),
@@ -156,18 +167,18 @@ def _claim_tables(claims: pd.DataFrame, factors: list[str], reasons: Mapping[Any
         notes = (
             [reasons[claim]] if claim in reasons and overall_verdict(checks) == claim_verdicts.FAILS else []
         )
-        tables.append(Table(title, columns, rows, len(named) + 1, notes, 2, "claims"))
+        tables.append(Table(title, columns, rows, len(named) + 1, notes, 2, "claims").without_empty_remarks())
     if tables:
         tables[-1].notes += [
             "± is one Monte Carlo standard error; a difference is paired by replication. Verdicts use "
-            f"intervals that hold together with {1 - claim_verdicts.LEVEL:.0%} confidence over all "
+            f"intervals that hold jointly with {1 - claim_verdicts.LEVEL:.0%} confidence over all "
             "the claims."
         ]
     return tables
 
 
-def _subject(check: Mapping[Any, Any], cells: int) -> str:
-    words = " ".join(filter(None, [check["estimator"], check["measure"], quantity_name(check["quantity"])]))
+def _subject(check: Mapping[Any, Any], cells: int, manifest: Manifest) -> str:
+    words = f"{check['estimator']}: {size_name(manifest, check['quantity'], check['measure'])}"
     return f"{words}, mean of {cells} cells" if cells > 1 else words
 
 
@@ -229,7 +240,10 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
         ("pooled", "gap"),
         ("pooled", "verdict"),
     ]
-    note = "A pooled gap is measured less published. It is coverage's, unless only another quantity differs."
+    note = (
+        "A pooled gap is the mean of measured minus published. Coverage is shown, unless it agrees and "
+        "another quantity differs."
+    )
     return Table("All studies", columns, rows, 1, [note], 1)
 
 
