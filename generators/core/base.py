@@ -88,6 +88,11 @@ class Generator(Parameters):
         return True
 
     @property
+    def draws_stacks(self) -> bool:
+        """Whether `start` also takes the states of many generators, to draw all their runs at once."""
+        return False
+
+    @property
     def long_run_covariance(self) -> Floats | None:
         """The limit of n times the covariance of the estimate from n steps, where theory gives it."""
         return None

@@ -59,9 +59,30 @@ def on_stack(typing_context: Any) -> Any:
     return types.CPointer(types.float64)(), build
 
 
+@_intrinsic
+def multiply_add(typing_context: Any, a1: Any, a0: Any, b1: Any, b0: Any, c1: Any, c0: Any) -> Any:
+    """In compiled code, a b + c modulo 2^128. Each number is its high and its low word."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = arguments[0].type
+        wide = type(word)(128)
+        halves = [builder.zext(each, wide) for each in arguments]
+        a, b, c = (builder.or_(builder.shl(halves[i], wide(64)), halves[i + 1]) for i in (0, 2, 4))
+        result = builder.add(builder.mul(a, b), c)
+        parts = [builder.trunc(each, word) for each in (builder.lshr(result, wide(64)), result)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(types.uint64, 2)(*[types.uint64] * 6), build
+
+
+def _multiply_add(*words: int) -> tuple[np.uint64, ...]:
+    a, b, c = (int(words[i]) << 64 | int(words[i + 1]) for i in (0, 2, 4))
+    return tuple(map(np.uint64, divmod((a * b + c) % 2**128, 2**64)))
+
+
 view: Any = numba.carray
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-    on_stack, view = (lambda: None), (lambda _, length: np.empty(length))
+    on_stack, view, multiply_add = (lambda: None), (lambda _, length: np.empty(length)), _multiply_add
 
 
 def watching_compiler(tell: Callable[[int], None]) -> AbstractContextManager[Any]:

@@ -63,10 +63,10 @@ class Output:
         durations: ArrayLike | None = None,
         restarts: ArrayLike | None = None,
     ) -> None:
-        table = _as_table(sums, "sums")
-        steps, dimension = table.shape
+        table = self._as_table(sums, "sums")
+        steps, dimension = table.shape[-2:]
         if weights is not None:
-            weights = _as_table(weights, "weights")
+            weights = self._as_table(weights, "weights")
             if weights.shape == (steps, 1):
                 weights = np.broadcast_to(weights, table.shape)
             if weights.shape != table.shape:
@@ -87,8 +87,19 @@ class Output:
             restarts=_as_steps(restarts, steps, "restarts"),
         )
 
+    @staticmethod
+    def _as_table(values: ArrayLike, what: str) -> Floats:
+        table = np.asarray(values, dtype=np.float64)
+        if table.ndim == 1:
+            table = table[:, None]
+        if table.ndim != 2 or table.shape[1] == 0:
+            raise ValueError(
+                f"{what} must have a row per step and a column per measure, not shape {table.shape}"
+            )
+        return table
+
     def __len__(self) -> int:
-        return self.sums.shape[0]
+        return self.sums.shape[-2]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.series(), dtype=dtype, copy=copy)
@@ -100,9 +111,9 @@ class Output:
         start, stop, _ = span.indices(len(self))
         stop = max(start, stop)
         cycles, runs = self.regenerations, self.restarts
-        return Output(
-            self.sums[start:stop],
-            None if self.weights is None else self.weights[start:stop],
+        return output_of(
+            self.sums[..., start:stop, :],
+            None if self.weights is None else self.weights[..., start:stop, :],
             None if cycles is None else cycles[(cycles >= start) & (cycles <= stop)] - start,
             self.names,
             durations=None if self.durations is None else self.durations[start:stop],
@@ -111,7 +122,7 @@ class Output:
 
     @property
     def dimension(self) -> int:
-        return self.sums.shape[1]
+        return self.sums.shape[-1]
 
     def full_weights(self) -> Floats:
         """The weights, with ones in place of None.
@@ -140,7 +151,7 @@ class Output:
         >>> generators.Output([4, 6], weights=[1, 3]).ratio().tolist()
         [2.5]
         """
-        return self.sums.sum(axis=0) / self.full_weights().sum(axis=0)
+        return self.sums.sum(axis=-2) / self.full_weights().sum(axis=-2)
 
     def series(self) -> Floats:
         """A plain series whose mean is the ratio r, by the delta method: r + (sum - r weight) / mean weight.
@@ -157,8 +168,8 @@ class Output:
         """
         if self.weights is None:
             return self.sums
-        ratio = self.ratio()
-        return ratio + (self.sums - ratio * self.weights) / self.weights.mean(axis=0)
+        ratio = self.ratio()[..., None, :]
+        return ratio + (self.sums - ratio * self.weights) / self.weights.mean(axis=-2, keepdims=True)
 
     def select(self, names: Sequence[str]) -> Output:
         """Keep some of the measures.
@@ -178,9 +189,9 @@ class Output:
         [[2.0], [4.0]]
         """
         columns = [self.names.index(name) for name in names]
-        return Output(
-            self.sums.take(columns, axis=1),
-            None if self.weights is None else self.weights.take(columns, axis=1),
+        return output_of(
+            self.sums.take(columns, axis=-1),
+            None if self.weights is None else self.weights.take(columns, axis=-1),
             self.regenerations,
             names,
             durations=self.durations,
@@ -245,24 +256,39 @@ class Output:
             for piece, offset in zip(pieces, offsets, strict=False)
             if piece.regenerations is not None
         ]
+        marks = np.concatenate(starts) if starts else None  # one piece may end where the next begins
         durations = [piece.durations for piece in pieces if piece.durations is not None]
         weighted = any(piece.weights is not None for piece in pieces)
-        return Output(
-            np.concatenate([piece.sums for piece in pieces]),
-            np.concatenate([piece.full_weights() for piece in pieces]) if weighted else None,
-            np.unique(np.concatenate(starts)) if starts else None,
+        return output_of(
+            np.concatenate([piece.sums for piece in pieces], axis=-2),
+            np.concatenate([piece.full_weights() for piece in pieces], axis=-2) if weighted else None,
+            None if marks is None else marks[np.diff(marks, prepend=-1) > 0],
             pieces[0].names,
             durations=np.concatenate(durations) if len(durations) == len(pieces) else None,
         )
 
 
-def _as_table(values: ArrayLike, what: str) -> Floats:
-    table = np.asarray(values, dtype=np.float64)
-    if table.ndim == 1:
-        table = table[:, None]
-    if table.ndim != 2 or table.shape[1] == 0:
-        raise ValueError(f"{what} must have a row per step and a column per measure, not shape {table.shape}")
-    return table
+class Stack(Output):
+    """Replications of one shape, along a first axis. They share their restarts, and have no other marks."""
+
+    taken_from: tuple[Stack, Steps] | None = None
+
+    @staticmethod
+    def _as_table(values: ArrayLike, what: str) -> Floats:
+        return np.asarray(values)
+
+    def take(self, which: int | Steps) -> Output:
+        """One replication by itself, or a stack of some."""
+        weights = None if self.weights is None else self.weights[which]
+        taken = output_of(self.sums[which], weights, None, self.names, restarts=self.restarts)
+        if isinstance(which, np.ndarray):
+            vars(taken)["taken_from"] = self, which
+        return taken
+
+
+def output_of(sums: Floats, *parts: Any, **named: Any) -> Output:
+    """A stack if the sums have an axis for one."""
+    return (Stack if sums.ndim == 3 else Output)(sums, *parts, **named)
 
 
 def _as_steps(values: ArrayLike | None, steps: int, what: str) -> Steps | None:

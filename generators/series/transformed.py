@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from generators.core.base import Generator, Stream
 from generators.core.nested import Nested, nested_identity
-from generators.core.output import Floats, Output
+from generators.core.output import Floats, Output, output_of
 from generators.core.parameters import ParameterError, refuse_unused, unknown_name
 from generators.series.fractional_noise import FractionalNoise
 from generators.series.linear.process import LONGEST_MEMORY
@@ -100,6 +100,10 @@ class Transformed(Generator):
     def streams(self) -> bool:
         return self.source.streams
 
+    @property
+    def draws_stacks(self) -> bool:
+        return self.source.draws_stacks
+
     @cached_property
     def long_run_covariance(self) -> Floats | None:
         """The sum of the covariances at all lags, each a power series in the source's correlation."""
@@ -146,7 +150,7 @@ class TransformedStream:
     def draw(self, steps: int) -> Output:
         model = self.model
         normals = (self.source.draw(steps).sums - model.source.true_mean) / self.deviations
-        return Output(model.scale * model.distribution(normals))
+        return output_of(model.scale * model.distribution(normals))
 
 
 def _covariances(series: Floats, correlations: Floats) -> Floats:

@@ -157,6 +157,10 @@ class Varma(WithStart):
         return self.process.notes
 
     @property
+    def draws_stacks(self) -> bool:
+        return self.engine == "numba" and self._sampler() is standard_normals
+
+    @property
     def draw_pattern(self) -> object:
         return self.process.transition.shape, self.shocks, self.df, self.skewness, self._burn_in()
 
@@ -177,17 +181,19 @@ class Varma(WithStart):
         steps are discarded until the start is forgotten, which puts the higher moments right as well.
         """
         process = self.process
-        normals = rng.standard_normal(len(process.state_factor))
+        normals = standard_normals(rng, len(process.state_factor))
         engine: type[Any] = Recursion
         if self.engine == "statsmodels":
             from generators.series.linear.engines import Varmax
 
             engine = Varmax
         if self.initial == "steady":
-            stream = engine(process, process.state_factor @ normals, self._sampler(), rng)
+            stream = engine(
+                process, (process.state_factor @ normals[..., None])[..., 0], self._sampler(), rng
+            )
             discard(stream, self._burn_in())
             return stream
-        row = first_row(self.initial, process.mean, normals[: process.dimension])
+        row = first_row(self.initial, process.mean, normals[..., : process.dimension])
         # The first row's shocks go unused, which keeps the later ones in step with a steady run's.
         self._sampler()(rng, process.dimension)
         return FromFirstRow(row, engine(process, process.resting_at(row), self._sampler(), rng))

@@ -23,13 +23,15 @@ from harness.components.series import (
     Pool,
     Runs,
     Series,
+    added,
     check_observed,
     dependence,
     end_to_end,
     pooled,
     standardize,
 )
-from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, gram
+from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, diagonals, gram
+from harness.numerics.lockstep import by_measure, rare
 from harness.numerics.sums import batch_means, span_sums
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
@@ -48,12 +50,12 @@ def batch_long_run(runs: Runs, terms: Terms, most: int | None = None) -> LongRun
     parts, counts = [], []
     for coefficient, size in terms:
         kept = None if most is None else int(most * terms[0][1])
-        means = end_to_end([batch_means(run[:, :kept], int(size)) for run in runs])
-        counts.append(count := means.shape[1])
+        means = end_to_end([batch_means(run[..., :kept], int(size)) for run in runs])
+        counts.append(count := means.shape[-1])
         parts.append(
-            gram(means - means.sum(axis=1, keepdims=True) / count) * (coefficient * size / (count - 1))
+            gram(means - means.sum(axis=-1, keepdims=True) / count) * (coefficient * size / (count - 1))
         )
-    return LongRun(sum(parts[1:], parts[0]), (counts[0] - 1) / variance_factor(terms))
+    return LongRun(added(parts), (counts[0] - 1) / variance_factor(terms))
 
 
 def corrected_batches(
@@ -76,7 +78,7 @@ def corrected_batches(
 
 def batch_count(series: Series, size: int, pool: Pool, most: int | None = None) -> int:
     """The whole batches in all the runs. Refuses too few to give a variance."""
-    counts = [min(run.shape[1] // size, most or series.steps) for run in series.runs]
+    counts = [min(run.shape[-1] // size, most or series.steps) for run in series.runs]
     if len(counts) == 1:
         require(counts[0], 2, "batches", series.names)
     else:
@@ -127,7 +129,7 @@ class Groups:
 
     @property
     def count(self) -> int:
-        return self.residuals.shape[1]
+        return self.residuals.shape[-1]
 
     def estimate(
         self, form: Form = "ratio_of_sums", correction: Correction = "none", **extras: Any
@@ -147,10 +149,10 @@ class Groups:
             values = values / self.weights
         elif correction == "jackknife":
             values = values * (count - 1) / (count - self.weights)
-        shift = values.mean(axis=1)
-        covariance = gram(values - shift[:, None]) / (count * (count - 1))
+        shift = values.mean(axis=-1)
+        covariance = gram(values - shift[..., None]) / (count * (count - 1))
         if correction == "tin":
-            shift = (values * (self.weights - 1)).sum(axis=1) / (count * (count - 1))
+            shift = (values * (self.weights - 1)).sum(axis=-1) / (count * (count - 1))
         steps = self.series.steps
         estimate = self.series.estimate(covariance * steps, count - 1, observations=steps, **extras)
         estimate.center = estimate.center + shift * estimate.scale
@@ -158,8 +160,8 @@ class Groups:
         return estimate
 
     def _require_weight(self) -> None:
-        for name, weights in zip(self.series.names, self.weights, strict=True):
-            if empty := np.count_nonzero(weights <= 0):
+        for name, empty in by_measure(self.series.names, (self.weights <= 0).sum(axis=-1)):
+            if rare(empty > 0):
                 raise NoRegion(
                     Status.UNOBSERVED,
                     f"measure '{name}' was not observed in {empty} of the {self.count} {self.unit}, so they "
@@ -177,10 +179,10 @@ def group(output: Output, edges: Steps, unit: str) -> Groups:
     # Steps are centred before they are summed, so that an offset costs no accuracy in a long group.
     series = standardize(output, allow_dependence=True)
     if output.weights is None:
-        weights = np.tile(np.diff(edges) * (count / series.steps), (series.dimension, 1))
+        weights = np.tile(np.diff(edges) * (count / series.steps), (*series.center.shape, 1))
     else:
-        weights = span_sums(output.weights.T, edges)
-        weights *= count / weights.sum(axis=1, keepdims=True)
+        weights = span_sums(output.weights.mT, edges)
+        weights *= count / weights.sum(axis=-1, keepdims=True)
     groups = Groups(series, span_sums(series.values, edges) * (count / series.steps), weights, unit)
     groups.dependence = _check_spread(groups)
     return groups
@@ -196,18 +198,18 @@ def _check_spread(groups: Groups) -> NoRegion | None:
     """Measures that vary freely from step to step may still be constant or dependent over whole groups."""
     series, covariance = groups.series, gram(groups.residuals) / groups.count
     rounding = 4 * EPSILON * (np.abs(series.center) / series.scale + 100)
-    for j, name in enumerate(series.names):
-        if np.count_nonzero(groups.weights[j]) < 2:
+    figures = series.center, (groups.weights != 0).sum(axis=-1), diagonals(covariance), rounding
+    for name, mean, observed, variance, least in by_measure(series.names, *figures):
+        if rare(observed < 2):
             raise NoRegion(
                 Status.TOO_FEW,
                 f"measure '{name}' was observed in only one of the {groups.count} {groups.unit}. "
                 "Use a longer run or leave it out.",
             )
-        if covariance[j, j] <= rounding[j] ** 2 * groups.count / series.steps:
+        if rare(variance <= least * least * groups.count / series.steps):
             raise NoRegion(
                 Status.CONSTANT,
-                f"measure '{name}' has the mean {series.center[j]:g} in all {groups.count} {groups.unit}. "
-                "Leave it out.",
+                f"measure '{name}' has the mean {mean:g} in all {groups.count} {groups.unit}. Leave it out.",
             )
     _, explained = cholesky(covariance, DEPENDENCE_TOLERANCE)
-    return dependence(covariance, explained, series.names) if explained >= 0 else None
+    return dependence(covariance, explained, series.names) if rare(explained >= 0) else None

@@ -11,6 +11,7 @@ from generators.core.output import Floats
 from generators.core.parameters import Parameters
 from harness.components.series import LongRun, Series
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky
+from harness.numerics.lockstep import rare
 from harness.regions.estimate import NoRegion, Status
 
 # An estimator as a sum of its own kind: (coefficient, width) for each term, the widest first.
@@ -59,7 +60,7 @@ def repaired(series: Series, repair: Repair, estimates: Mapping[str, Callable[[]
     name, *substitutes = estimates
     raw = estimates[name]()
     explained = cholesky(raw.covariance, DEPENDENCE_TOLERANCE)[1] if substitutes else -1
-    if explained < 0:
+    if not rare(explained >= 0):
         return Repaired(raw, {}, name)
     problem = f"the {name} covariance is not positive definite at measure '{series.names[explained]}'"
     if repair == "none":

@@ -17,13 +17,16 @@ from harness.components.series import (
     LongRun,
     Pool,
     Runs,
+    added,
+    end_to_end,
     pooled,
     standardize,
     steps_about_a_mean,
     total_steps,
+    transform,
 )
 from harness.components.widths import TRIANGLE, Tradeoff, Width, chosen_width
-from harness.numerics.sums import weighted_lag_products
+from harness.numerics.sums import padded_length, weighted_lag_products
 from harness.regions.critical import FixedB
 from harness.regions.estimate import Estimate
 
@@ -72,13 +75,17 @@ def equivalent_df(weights: Floats, steps: int) -> float:
 def window_long_run(runs: Runs, window: Window, terms: Terms) -> LongRun:
     """sum w(|k|) G(k), where G is the autocovariance within the runs, with divisor n."""
     steps = total_steps(runs)
-    weights = window.weights(terms, max(run.shape[1] for run in runs))
-    roots = [run @ waves.T for run in runs if (waves := window.root(terms, run.shape[1])) is not None]
+    weights = window.weights(terms, max(run.shape[-1] for run in runs))
+    roots = [run @ waves.T for run in runs if (waves := window.root(terms, run.shape[-1])) is not None]
     if len(roots) == len(runs):
-        root = np.hstack(roots) / math.sqrt(steps)
-        return LongRun(root @ root.T, equivalent_df(weights, steps), root)
-    products = np.add.reduce([weighted_lag_products(run, weights[: run.shape[1]]) for run in runs])
-    return LongRun(products / steps, equivalent_df(weights, steps))
+        root = end_to_end(roots) / math.sqrt(steps)
+        return LongRun(root @ root.mT, equivalent_df(weights, steps), root)
+    products = []
+    for run in runs:
+        used = weights[: run.shape[-1]]
+        length = padded_length(run.shape[-1], len(used))
+        products.append(weighted_lag_products(transform(run, length), length, used))
+    return LongRun(added(products) / steps, equivalent_df(weights, steps))
 
 
 def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Method]:
@@ -106,7 +113,8 @@ def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Method]:
             return estimate
 
         estimator.__name__, estimator.__doc__ = shape.__name__, shape.__doc__
-        return method(fixed_b=True, indefinite=bool(window.substitute), check=_check_options)(estimator)
+        indefinite = bool(window.substitute)
+        return method(stacks=True, fixed_b=True, indefinite=indefinite, check=_check_options)(estimator)
 
     return decorate
 

@@ -33,6 +33,7 @@ class Method:
     function: Callable[..., Estimate]
     options_model: type[Parameters]
     shape: Shape = "hotelling"
+    stacks: bool = False  # takes a Stack of replications too; see numerics/lockstep.py
     ratio_form: bool = False  # reads sums and weights apart, so compounds must be formed afterwards
     marginal: bool = False  # estimates no covariance between measures
     one_run: bool = False  # takes no notice of where runs start
@@ -49,6 +50,7 @@ class Method:
     check: Callable[..., None] | None = None
     needs: Callable[..., set[str]] | None = None
     compounds: Callable[..., Mapping[str, list[float]]] | None = None
+    apart: "Method | None" = None  # stands in for it where each interval is to hold by itself
 
     @property
     def of_quantiles(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from generators.core.output import Output, Steps
+from generators.core.output import Output, Steps, output_of
 from generators.core.parameters import ParameterError
 from harness.numerics.sums import mser_curves
 from harness.regions.estimate import NoRegion, Status, require
@@ -58,7 +58,7 @@ def whole_cycles(output: Output) -> Output:
 
 
 def with_restarts(output: Output, restarts: ArrayLike | None) -> Output:
-    return Output(
+    return output_of(
         output.sums,
         output.weights,
         output.regenerations,

@@ -1,23 +1,24 @@
 """Output as a checked, unit-free series, and the pooling of its runs: the start of nearly every estimator."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
 from itertools import accumulate
 from time import perf_counter
-from typing import Any, Literal, NamedTuple, Self, TypeVar
+from typing import Any, Literal, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
+from scipy.fft import rfft
 
-from generators.core.output import Floats, Output, Steps
+from generators.core.output import Floats, Output, Stack, Steps
 from harness.components.runs import marked_edges
-from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, gram, standardized
+from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, diagonals, gram, standardized
+from harness.numerics.lockstep import Apart, by_measure, rare, usual
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
-Subject = TypeVar("Subject")
-Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Sharing:
@@ -27,7 +28,7 @@ class Sharing:
     """
 
     def __enter__(self) -> Self:
-        self.latest: dict[object, tuple[Any, Any, float]] = {}
+        self.latest: dict[object, tuple[Any, Any, Any, float]] = {}
         self.seconds_saved = 0.0
         self._token = _OPEN.set(self)
         return self
@@ -39,22 +40,47 @@ class Sharing:
 _OPEN: ContextVar[Sharing | None] = ContextVar("sharing", default=None)
 
 
-def shared(compute: Callable[[Subject], Result]) -> Callable[[Subject], Result]:
+def shared(compute: Function) -> Function:
+    """It knows its first argument by identity, and any others by value."""
+
     @wraps(compute)
-    def remembered(subject: Subject) -> Result:
+    def remembered(subject: Any, *more: Any) -> Any:
         sharing = _OPEN.get()
         if sharing is None:
-            return compute(subject)
-        known, result, seconds = sharing.latest.get(compute, (None, None, 0.0))
-        if known is subject:
+            return compute(subject, *more)
+        known, given, result, seconds = sharing.latest.get(compute, (None, (), None, 0.0))
+        if known is subject and given == more:
             sharing.seconds_saved += seconds
             return result
-        started = perf_counter()
-        result = compute(subject)
-        sharing.latest[compute] = subject, result, perf_counter() - started
+        started = perf_counter() + sharing.seconds_saved
+        result = compute(subject, *more)
+        sharing.latest[compute] = subject, more, result, perf_counter() + sharing.seconds_saved - started
         return result
 
-    return remembered
+    return cast(Function, remembered)
+
+
+transform = shared(rfft)
+
+# What each rule has chosen for all the replications of the stack in hand.
+CHOSEN: ContextVar[Mapping[object, Any] | None] = ContextVar("chosen", default=None)
+
+
+def adaptive(rule: Function) -> Function:
+    """A rule that reads one replication's series, once in an estimate. A stack is parted by its choices."""
+
+    @wraps(rule)
+    def choose(series: "Series", *more: Any) -> Any:
+        if series.values.ndim == 2:
+            return rule(series, *more)
+        if rule in (chosen := CHOSEN.get() or {}):
+            return chosen[rule]
+        choices = [rule(series.take(index), *more) for index in range(len(series.values))]
+        if choices.count(choices[0]) < len(choices):
+            raise Apart(list(map(repr, choices)), rule, choices)
+        return choices[0]
+
+    return cast(Function, choose)
 
 
 # A long-run variance below this share of one step's is nothing but rounding error.
@@ -65,7 +91,7 @@ ROUNDING_VARIANCE = 1e-24
 class Series:
     """The delta-method series of an Output, centred and scaled to mean 0 and variance 1.
 
-    Estimators share it, so none may write to it.
+    Estimators share it, so none may write to it. That of a stack has a first axis on every array.
     """
 
     values: Floats  # measures x steps, so that each measure is contiguous
@@ -78,17 +104,22 @@ class Series:
 
     @property
     def dimension(self) -> int:
-        return self.values.shape[0]
+        return self.values.shape[-2]
 
     @property
     def steps(self) -> int:
         """Of all runs together."""
-        return self.values.shape[1]
+        return self.values.shape[-1]
 
     @property
     def shortest(self) -> int:
         """The steps of the shortest run."""
-        return min(run.shape[1] for run in self.runs)
+        return min(run.shape[-1] for run in self.runs)
+
+    def take(self, index: int) -> "Series":
+        """One replication of a stack."""
+        parts = self.center[index], self.scale[index], self.correlation[index]
+        return Series(self.values[index], [run[index] for run in self.runs], *parts, self.names, None)
 
     def require_in_each_run(self, needed: int, what: str) -> None:
         require(self.shortest, needed, what if len(self.runs) == 1 else f"{what} in each run", self.names)
@@ -97,8 +128,8 @@ class Series:
         self, long_run_covariance: Floats, df: float | Floats, root: Floats | None = None, **extras: Any
     ) -> Estimate:
         """The estimate of the mean that follows from a long-run covariance of `values`."""
-        for name, variance in zip(self.names, long_run_covariance.diagonal().tolist(), strict=True):
-            if abs(variance) < ROUNDING_VARIANCE:
+        for name, variance in by_measure(self.names, diagonals(long_run_covariance)):
+            if rare(abs(variance) < ROUNDING_VARIANCE):
                 raise NoRegion(
                     Status.CONSTANT,
                     f"measure '{name}' has the same mean over every long stretch, as a periodic one does. "
@@ -130,12 +161,19 @@ def standardize(output: Output, *, allow_dependence: bool = False) -> Series:
 
 
 @shared
+def _standardized(output: Output) -> tuple[Floats, ...]:
+    return standardized(output.sums, output.weights)
+
+
+@shared
 def _checked(output: Output) -> Series:
     names = output.names
     require(len(output), output.dimension + 1, "rows", names)
-    values, center, scale, correlation = standardized(output.sums, output.weights)
-    for name, mean, deviation in zip(names, center.tolist(), scale.tolist(), strict=True):
-        if not 2 * EPSILON * abs(mean) < deviation < math.inf:
+    whole, which = (isinstance(output, Stack) and output.taken_from) or (output, None)
+    parts = _standardized(whole)
+    values, center, scale, correlation = parts if which is None else (each[which] for each in parts)
+    for name, mean, deviation in by_measure(names, center, scale):
+        if not usual((2 * EPSILON * abs(mean) < deviation) & (deviation < math.inf)):
             check_observed(output)
             if not math.isfinite(deviation):
                 raise NoRegion(Status.NOT_FINITE, f"measure '{name}' overflows. Rescale it.")
@@ -146,20 +184,20 @@ def _checked(output: Output) -> Series:
                 Status.CONSTANT, f"measure '{name}' is {mean:g} in all {len(output)} rows. {cure}."
             )
     _, explained = cholesky(correlation, dependence_tolerance(center, scale))
-    runs = [values] if output.restarts is None else np.split(values, marked_edges(output)[1:-1], axis=1)
-    failure = dependence(correlation, explained, names) if explained >= 0 else None
+    runs = [values] if output.restarts is None else np.split(values, marked_edges(output)[1:-1], axis=-1)
+    failure = dependence(correlation, explained, names) if rare(explained >= 0) else None
     return Series(values, runs, center, scale, correlation, names, failure)
 
 
-def dependence_tolerance(center: Floats, scale: Floats) -> float:
+def dependence_tolerance(center: Floats, scale: Floats) -> Any:
     """A large offset leaves rounding in the data, which can hide an exact dependence."""
     offsets = center / scale
-    return DEPENDENCE_TOLERANCE + min((4 * EPSILON) ** 2 * float(offsets @ offsets), 1e-4)
+    return DEPENDENCE_TOLERANCE + np.minimum((4 * EPSILON) ** 2 * np.vecdot(offsets, offsets), 1e-4)
 
 
 def check_finite(output: Output, first_row: int = 1) -> None:
     for table, what in ((output.sums, "is"), (output.weights, "has weight")):
-        if table is not None and not np.isfinite(table).all():
+        if table is not None and not usual(np.isfinite(table).all(axis=(-2, -1))):
             row, column = np.argwhere(~np.isfinite(table))[0]
             raise NoRegion(
                 Status.NOT_FINITE,
@@ -171,8 +209,8 @@ def check_finite(output: Output, first_row: int = 1) -> None:
 def check_observed(output: Output) -> None:
     """Raise NoRegion if a value is NaN or infinite, or if a measure has no weight at all."""
     check_finite(output)
-    for name, weight in zip(output.names, output.full_weights().sum(axis=0), strict=True):
-        if not weight > 0:
+    for name, weight in by_measure(output.names, output.full_weights().sum(axis=-2)):
+        if not usual(weight > 0):
             raise NoRegion(
                 Status.UNOBSERVED,
                 f"measure '{name}' was never observed: its total weight is {weight:g}. "
@@ -203,7 +241,7 @@ def centred_runs(series: Series, pool: Pool) -> Runs:
     """About the common mean if replicated, so that runs which disagree widen the region; else their own."""
     if pool == "replicated" or len(series.runs) == 1:
         return series.runs
-    return [run - run.mean(axis=1, keepdims=True) for run in series.runs]
+    return [run - run.mean(axis=-1, keepdims=True) for run in series.runs]
 
 
 def steps_about_a_mean(series: Series, pool: Pool) -> int:
@@ -219,26 +257,31 @@ def pooled(series: Series, pool: Pool, method: Callable[[Runs], LongRun]) -> Lon
     runs = centred_runs(series, pool)
     if pool == "replicated" or len(runs) == 1:
         return method(runs)
-    parts = [(run.shape[1] / series.steps, method([run])) for run in runs]
+    parts = [(run.shape[-1] / series.steps, method([run])) for run in runs]
     roots = [math.sqrt(share) * part.root for share, part in parts if part.root is not None]
     return LongRun(
-        np.add.reduce([share * part.covariance for share, part in parts]),
+        added([share * part.covariance for share, part in parts]),
         1 / sum(share**2 / part.df for share, part in parts) if all(p.df > 0 for _, p in parts) else 0.0,
-        np.hstack(roots) if len(roots) == len(parts) else None,
+        end_to_end(roots) if len(roots) == len(parts) else None,
     )
 
 
+def added(parts: list[Floats]) -> Floats:
+    """In order. NumPy's order would depend on the size of a stack."""
+    return sum(parts[1:], parts[0])
+
+
 def total_steps(runs: Runs) -> int:
-    return sum(run.shape[1] for run in runs)
+    return sum(run.shape[-1] for run in runs)
 
 
 def end_to_end(parts: Runs) -> Floats:
-    return parts[0] if len(parts) == 1 else np.hstack(parts)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 
 def joined(series: Series, runs: Runs) -> tuple[Floats, Steps]:
     """The runs in one array, and their edges."""
-    edges = np.array([0, *accumulate(run.shape[1] for run in runs)])
+    edges = np.array([0, *accumulate(run.shape[-1] for run in runs)])
     return series.values if runs is series.runs else end_to_end(runs), edges
 
 
@@ -248,6 +291,9 @@ def from_contrasts(runs: Runs, contrasts: Runs) -> LongRun:
     No contrast sees its run's mean, so several runs add those means, with one degree of freedom fewer.
     """
     if len(runs) > 1:
-        contrasts = [*contrasts, *(run.sum(axis=1, keepdims=True) / math.sqrt(run.shape[1]) for run in runs)]
+        contrasts = [
+            *contrasts,
+            *(run.sum(axis=-1, keepdims=True) / math.sqrt(run.shape[-1]) for run in runs),
+        ]
     df = total_steps(contrasts) - (len(runs) > 1)
     return LongRun(gram(end_to_end(contrasts)) / df, df)

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from generators.core.output import Floats
-from harness.components.series import Pool, Series, centred_runs
+from harness.components.series import Pool, Series, adaptive, centred_runs
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky
 from harness.numerics.sums import own_lag_products
 
@@ -107,10 +107,13 @@ def given_width(series: Series, given: int | WidthRule, tradeoff: Tradeoff = BAT
         return math.isqrt(series.shortest)
     if given == "cube_root":
         return int(math.cbrt(series.shortest + 0.5))
-    if given == "liu":
-        widths = [liu_width(run, series.scale, 1.0 if tradeoff == BATCHES else 1.5) for run in series.runs]
-        return min(sum(widths) // len(widths), max(1, series.shortest // 2))
-    return given
+    return _by_liu(series, 1.0 if tradeoff == BATCHES else 1.5) if given == "liu" else given
+
+
+@adaptive
+def _by_liu(series: Series, constant: float) -> int:
+    widths = [liu_width(run, series.scale, constant) for run in series.runs]
+    return min(sum(widths) // len(widths), max(1, series.shortest // 2))
 
 
 def chosen_width(
@@ -127,6 +130,13 @@ def chosen_width(
     """
     if given:
         return given_width(series, given, tradeoff), {}
+    return _best_width(series, tradeoff, pool, fewest, steps)
+
+
+@adaptive
+def _best_width(
+    series: Series, tradeoff: Tradeoff, pool: Pool, fewest: int, steps: int
+) -> tuple[int, dict[str, str]]:
     length, name = memory(series, tradeoff.power, pool)
     wanted = max(
         1, round((tradeoff.constant * (steps or series.steps) * length**2) ** (1 / (2 * tradeoff.power + 1)))
@@ -135,6 +145,7 @@ def chosen_width(
     return min(wanted, widest), short_run_warning(name) if wanted > widest else {}
 
 
+@adaptive
 def automatic_frequencies(series: Series, pool: Pool) -> tuple[int, dict[str, str]]:
     """How many Fourier frequencies of each run to average, and a warning if the best choice is too few.
 

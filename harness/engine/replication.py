@@ -1,13 +1,14 @@
-"""One replication: draw the data once, then apply and time each estimator on its own."""
+"""Replications, one by one or in a stack: draw the data once, then apply and time each estimator."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cache, partial
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from generators.core.base import Generator, discard
-from generators.core.output import Output
+from generators.core.output import Output, Stack, Steps
 from harness.components.runs import join_runs
 from harness.design.cells import DataSpec
 from harness.plugins.generator import PluginGenerator
@@ -18,6 +19,7 @@ from harness.procedures.outcome import (
     as_result,
     outcomes_on_output,
     outcomes_on_path,
+    outcomes_on_stack,
     unwatched,
 )
 from harness.procedures.procedure import Procedure
@@ -39,61 +41,165 @@ def replication_rng(source: DataSpec, replication: int, run: int = 0) -> np.rand
 
     `run` numbers the further independent runs that one replication may hold.
     """
-    stream = (int(source.stream[start : start + 8], 16) for start in range(0, 32, 8))
-    sequence = np.random.SeedSequence(source.seed, spawn_key=(*stream, replication, run))
+    sequence = np.random.SeedSequence(source.seed, spawn_key=(*_stream_key(source), replication, run))
     return np.random.Generator(np.random.PCG64(sequence))
+
+
+def replication_states(source: DataSpec, replications: Steps, run: int = 0) -> Any:
+    """The states of those same generators, a row for each."""
+    from generators.core.seeds import spawned_states  # needs the compiler
+
+    ends = np.column_stack([replications, np.full(len(replications), run)])
+    return spawned_states(source.seed, _stream_key(source), ends)
+
+
+def _stream_key(source: DataSpec) -> tuple[int, ...]:
+    return tuple(int(source.stream[start : start + 8], 16) for start in range(0, 32, 8))
+
+
+# The most values in a stack, 2 MB of them. Its copies and transforms take a few times that.
+STACK_VALUES = 2**18
+# A longer run gains nothing from a stack: if it is drawn into one, and if it must be copied there.
+LONGEST_DRAWN, LONGEST_COPIED = 2**16, 2**14
+
+
+def stack_size(source: DataSpec, generator: Generator) -> int:
+    """The most replications to work on at once, or 0 if these runs are never stacked."""
+    if source.run_length is None:
+        return 0
+    length = source.run_length + source.warmup * generator.draws_stacks
+    values = len(generator.names) * max(length, len(generator.names), 32)  # a region takes room too
+    return STACK_VALUES // values * (values <= (LONGEST_DRAWN if generator.draws_stacks else LONGEST_COPIED))
 
 
 class GeneratorFailure(Exception):
     """The generator raised; its exception is the cause."""
 
 
+# Told the replication that is in hand, or None for all of them.
+Begin = Callable[[int | None], None]
+# A procedure's position, the numbers of some replications, and its outcome on them.
+Outcomes = Iterator[tuple[int, Steps, Outcome]]
+
+
 def replicate(
+    source: DataSpec, generator: Generator, procedures: Sequence[Procedure], replication: int
+) -> list[Outcome]:
+    """One replication by itself, so that each region is a single one."""
+    found = replicate_many(source, generator, procedures, np.array([replication]), stacks=False)
+    return [outcome for _, _, outcome in found]
+
+
+def replicate_many(
     source: DataSpec,
     generator: Generator,
     procedures: Sequence[Procedure],
-    replication: int,
+    numbers: Steps,
     enter: Enter = unwatched,
-) -> list[Outcome]:
+    begin: Begin = lambda _: None,
+    *,
+    stacks: bool = True,
+) -> Outcomes:
+    """First what goes one replication at a time, and then the procedures that take a stack.
+
+    Which way a row is made depends on its own run and procedure alone, and so not even its rounding depends
+    on the others.
+    """
     keep_freed_memory()
-    enter(None)
-    token = REPLICATION.set((source.seed, source.stream, replication))
+    stacks = stacks and stack_size(source, generator) > 0
+    together = {index: each for index, each in enumerate(procedures) if stacks and each.stacks}
+    singly = {index: each for index, each in enumerate(procedures) if index not in together}
+    drawn, piles = None, dict[Hashable, _Pile]()
+    if stacks and generator.draws_stacks:
+        begin(None)
+        enter(None)
+        drawn = _drawn_together(source, generator, numbers)
+    for place, number in enumerate(numbers.tolist() if singly or not drawn else ()):
+        begin(number)
+        enter(None)
+        token, served = REPLICATION.set((source.seed, source.stream, number)), list(singly)
+        try:
+            if source.run_length is None:
+                path = SamplePath(partial(pieces, source, generator, number))
+                outcomes = outcomes_on_path(path, procedures, enter)
+            else:
+                started = perf_counter()
+                output = drawn[0].take(place) if drawn else fixed_run(source, generator, number)
+                seconds = drawn[1] if drawn else perf_counter() - started
+                if together and not drawn:
+                    piles.setdefault(_form_of(output), _Pile()).add(number, output, seconds)
+                outcomes = outcomes_on_output(output, list(singly.values()), seconds, enter)
+        except GeneratorFailure as failure:
+            outcomes, served = [Outcome(failure, Cost())] * len(procedures), list(range(len(procedures)))
+        finally:
+            REPLICATION.reset(token)
+        for index, outcome in zip(served, outcomes, strict=True):
+            yield index, numbers[place : place + 1], outcome
+    if together:
+        begin(None)
+        for held, stack, seconds in [(numbers, *drawn)] if drawn else map(_Pile.stacked, piles.values()):
+            found = outcomes_on_stack(stack, list(together.values()), seconds, enter)
+            for index, placed in zip(together, found, strict=True):
+                yield from ((index, held[places], outcome) for places, outcome in placed)
+
+
+def _drawn_together(source: DataSpec, generator: Generator, numbers: Steps) -> tuple[Stack, float] | None:
+    """With the seconds for each. None if it failed, so that each replication meets its own failure."""
+    started = perf_counter()
     try:
-        if source.run_length is None:
-            return outcomes_on_path(
-                SamplePath(lambda: pieces(source, generator, replication)), procedures, enter
-            )
-        started = perf_counter()
-        output = fixed_run(source, generator, replication)
-        return outcomes_on_output(output, procedures, perf_counter() - started, enter)
-    except GeneratorFailure as failure:
-        return [Outcome(failure, Cost())] * len(procedures)
-    finally:
-        REPLICATION.reset(token)
+        stack = _runs(source, generator, partial(replication_states, source, numbers))
+    except GeneratorFailure:
+        return None
+    assert isinstance(stack, Stack)
+    return stack, (perf_counter() - started) / len(numbers)
+
+
+def _form_of(output: Output) -> Hashable:
+    restarts = None if output.restarts is None else output.restarts.tobytes()
+    return len(output), output.names, output.weights is None, restarts
+
+
+class _Pile:
+    """Runs of one form that are drawn one by one. They are copied, as a generator may reuse its arrays."""
+
+    def __init__(self) -> None:
+        self._runs: list[tuple[Any, ...]] = []
+
+    def add(self, number: int, output: Output, seconds: float) -> None:
+        weights, self._last = None if output.weights is None else output.weights.copy(), output
+        self._runs.append((number, output.sums.copy(), weights, seconds))
+
+    def stacked(self) -> tuple[Steps, Stack, float]:
+        (numbers, sums, weights, seconds), last = zip(*self._runs, strict=True), self._last
+        table = None if last.weights is None else np.array(weights)
+        stack = Stack(np.array(sums), table, None, last.names, restarts=last.restarts)
+        return np.array(numbers), stack, sum(seconds) / len(seconds)
 
 
 def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Output:
+    return _runs(source, generator, partial(replication_rng, source, replication))
+
+
+def _runs(source: DataSpec, generator: Generator, rng_of: Callable[[int], Any]) -> Output:
     """One run, or several independent ones that share the run length, each with its own warm-up."""
     assert source.run_length is not None
-    length = source.run_length // (source.runs or 1)
+    count = source.runs or 1
     try:
         runs = [
-            one_run(
-                source,
-                generator.for_run(run, source.runs or 1),
-                length,
-                replication_rng(source, replication, run),
-            )
-            for run in range(source.runs or 1)
+            one_run(source, generator.for_run(run, count), source.run_length // count, rng_of(run))
+            for run in range(count)
         ]
     except (Exception, SystemExit) as error:
         raise GeneratorFailure from as_result(error)
     return join_runs(runs)
 
 
-def one_run(source: DataSpec, generator: Generator, steps: int, rng: np.random.Generator) -> Output:
+def one_run(source: DataSpec, generator: Generator, steps: int, rng: Any) -> Output:
     if source.finite and isinstance(generator, PluginGenerator):
         return generator.until_it_ends(steps, rng, source.warmup)
+    if isinstance(rng, np.ndarray):  # the states of a stack's generators
+        discard(stream := generator.start(rng), source.warmup)
+        return stream.draw(steps)
     return generator.simulate(steps, rng, warmup=source.warmup)
 
 

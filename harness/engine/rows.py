@@ -1,22 +1,25 @@
 """An estimator's outcomes, judged against the truth and laid out as columns."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from generators.core.base import Generator
+from generators.core.output import Steps
 from harness.design.cells import DataSpec
 from harness.engine.replication import GeneratorFailure
 from harness.plugins.reference import describe_error
-from harness.procedures.outcome import Outcome
+from harness.procedures.outcome import Outcome, Placed
 from harness.procedures.procedure import Procedure
 from harness.regions.estimate import NoRegion, Status
-from harness.regions.region import Region, estimate_behind
+from harness.regions.region import Region, estimate_behind, kind_of, stacked
 from harness.store.chunks import ELLIPSOID, MEASURE_STEMS, NUMBER_COLUMNS, TEXT_COLUMNS, Columns
 
 _OWN_FIGURES = ("center", "log_volume", "observations", "cycles", "effective_sample_size")
-_JUDGED_TOGETHER, _VALUES_HELD = 128, 2**18
+# Until they are judged: the most outcomes, and the most numbers in one of their matrices together.
+_OUTCOMES_HELD, _VALUES_HELD = 256, 2**14
 
 
 def status_of(result: Region | BaseException) -> tuple[str, str]:
@@ -30,6 +33,10 @@ def status_of(result: Region | BaseException) -> tuple[str, str]:
     return Status.ERROR.value, describe_error(result)
 
 
+def _type_of(column: str) -> type:
+    return object if column in (*TEXT_COLUMNS, ELLIPSOID) else np.float64
+
+
 class Rows:
     """Collects one estimator's rows. A replication without a region is a miss, never a gap."""
 
@@ -37,85 +44,95 @@ class Rows:
         self._settings, self._later = procedure.settings, source.judged_later
         self._true_long_run = None if source.finite else procedure.true_long_run
         unknown = np.full(len(procedure.target.names), np.nan)
-        self._truth = truth = unknown if self._later else procedure.target.exact(generator)
+        self._truth = unknown if self._later else procedure.target.exact(generator)
         # The cost of a run that was not of a fixed length counts every step drawn.
         self._discarded = None if source.run_length else source.warmup * (source.runs or 1)
         self._judged: list[Columns] = []
-        self._waiting: list[Outcome] = []
-        self._group = max(1, min(_JUDGED_TOGETHER, _VALUES_HELD // len(truth) ** 2))
+        self._waiting: dict[Hashable, Placed] = {}
+        self._outcomes = self._values = 0
 
-    def add(self, outcome: Outcome) -> None:
-        """Regions are judged in groups, as arrays. A failure, which would pin its data, ends one."""
-        self._waiting.append(outcome)
-        if len(self._waiting) == self._group or not isinstance(outcome.result, Region):
+    def add(self, numbers: Steps, outcome: Outcome) -> None:
+        """For these replications, in any order. Regions wait to be judged as one stack for each kind."""
+        result = outcome.result
+        # A failure would pin its data, so only its words are kept.
+        kept: Any = result if isinstance(result, Region) else status_of(result)
+        kind = kind_of(result) if isinstance(result, Region) else None
+        self._waiting.setdefault(kind, []).append((numbers, Outcome(kept, outcome.cost)))
+        self._outcomes += 1
+        self._values += len(numbers) * len(self._truth) ** 2
+        if self._outcomes >= _OUTCOMES_HELD or self._values >= _VALUES_HELD:
             self._judge_waiting()
 
-    def columns(self, first_replication: int) -> Columns:
+    def columns(self, stop: int) -> Columns:
+        """Of the replications before `stop`."""
         self._judge_waiting()
         columns = {name: np.concatenate([each[name] for each in self._judged]) for name in self._judged[0]}
+        numbers = columns["replication"]
+        if numbers[-1] >= stop or (numbers[1:] < numbers[:-1]).any():
+            order = numbers.argsort(kind="stable")[: np.count_nonzero(numbers < stop)]
+            columns = {name: column[order] for name, column in columns.items()}
         for stem in MEASURE_STEMS:
             columns |= {f"{stem}_{number}": column for number, column in enumerate(columns.pop(stem).T, 1)}
-        numbers = first_replication + np.arange(len(columns["status"]))
-        covered = np.full(len(numbers), None) if self._later else columns["distance"] <= 1
-        return {"replication": numbers, "covered": covered, **columns}
+        covered = np.full(len(columns["status"]), None) if self._later else columns["distance"] <= 1
+        return {"replication": columns.pop("replication"), "covered": covered, **columns}
 
     def _judge_waiting(self) -> None:
-        outcomes, self._waiting = self._waiting, []
-        if regions := [each for each in outcomes if isinstance(each.result, Region)]:
-            self._judged.append(self._filled(regions, self._figures([each.result for each in regions])))
-        if len(regions) < len(outcomes):
-            self._judged.append(
-                self._filled(outcomes[-1:], {"observations": [outcomes[-1].cost.steps or None]})
-            )
+        waiting, self._waiting, self._outcomes, self._values = self._waiting, {}, 0, 0
+        for kind, placed in waiting.items():
+            numbers, outcomes = zip(*placed, strict=True)
+            results, costs = zip(*outcomes, strict=True)
+            steps, seconds, generation_seconds = zip(*costs, strict=True)
+            # These hold for all the replications of an outcome.
+            common: Columns = {"seconds": seconds, "generation_seconds": generation_seconds}
+            if kind is None:
+                figures: Columns = {}
+                common["status"], common["message"] = zip(*results, strict=True)
+                common["observations"] = [each or None for each in steps]
+            else:
+                figures, estimates = self._figures(stacked(results)), list(map(estimate_behind, results))
+                common["warning"] = [",".join(each.warnings) for each in estimates]
+                common["second_opinion"] = [",".join(each.second_opinion) for each in estimates]
+            if self._discarded is not None:
+                common["observations"] = [each + self._discarded for each in steps]
+            counts = list(map(len, numbers))
+            for name, values in common.items():
+                figures[name] = np.array(values, _type_of(name)).repeat(counts)
+            self._judged.append(self._filled(np.concatenate(numbers), figures))
 
-    def _filled(self, outcomes: list[Outcome], figures: Columns) -> Columns:
+    def _filled(self, numbers: Steps, figures: Columns) -> Columns:
         """All the columns. A test that the design asks for does not pass without a region."""
-        count, settings = len(outcomes), self._settings
-        statuses, messages = zip(*(status_of(each.result) for each in outcomes), strict=True)
-        given = {
-            "status": statuses,
-            "message": messages,
-            "warning": [""] * count,
-            "rejected": [math.nan if settings.test_mean is None else 0] * count,
-            "accepted": [math.nan if settings.acceptable is None else 0] * count,
-            "second_opinion": [""] * count,
-            ELLIPSOID: [b""] * count,
-            "seconds": [each.cost.seconds for each in outcomes],
-            "generation_seconds": [each.cost.generation_seconds for each in outcomes],
-        } | figures
-        if self._discarded is not None:
-            given["observations"] = [each.cost.steps + self._discarded for each in outcomes]
-        unknown = np.full((count, len(self._truth)), np.nan)
-        return (
-            {name: np.array(given[name], object) for name in (*TEXT_COLUMNS, ELLIPSOID)}
-            | {name: np.array(given.get(name, unknown[:, 0]), np.float64) for name in NUMBER_COLUMNS}
-            | {stem: np.array(given.get(stem, unknown)) for stem in MEASURE_STEMS}
-        )
+        defaults: dict[str, Any] = dict.fromkeys(TEXT_COLUMNS, "") | {
+            "status": Status.OK.value,
+            ELLIPSOID: b"",
+        }
+        defaults |= dict.fromkeys((*NUMBER_COLUMNS, *MEASURE_STEMS), math.nan)
+        for name, test in (("rejected", self._settings.test_mean), ("accepted", self._settings.acceptable)):
+            defaults[name] = math.nan if test is None else 0
+        columns: Columns = {"replication": numbers}
+        for name, default in defaults.items():
+            shape = (len(numbers), len(self._truth)) if name in MEASURE_STEMS else (len(numbers),)
+            columns[name] = np.empty(shape, _type_of(name))
+            columns[name][:] = figures.get(name, default)
+        return columns
 
-    def _figures(self, regions: list[Any]) -> Columns:
+    def _figures(self, regions: Region) -> Columns:
         settings = self._settings
-        figures: Columns = {name: [getattr(each, name) for each in regions] for name in _OWN_FIGURES}
-        estimates = list(map(estimate_behind, regions))
-        figures["warning"] = [",".join(each.warnings) for each in estimates]
-        figures["second_opinion"] = [",".join(each.second_opinion) for each in estimates]
-        if self._later:
-            below = np.tril_indices(len(self._truth), -1)
-            figures[ELLIPSOID] = [
-                each.correlation[below].astype("<f8").tobytes() if each.shape == "hotelling" else b""
-                for each in regions
-            ]
-        else:
-            figures["distance"] = [each.distance(self._truth) for each in regions]
-        figures["half_width"] = [each.half_widths for each in regions]
-        figures["low"], figures["high"] = np.array([each.intervals for each in regions]).transpose(2, 0, 1)
+        figures: Columns = {name: getattr(regions, name) for name in _OWN_FIGURES}
+        if not self._later:
+            figures["distance"] = regions.distance(self._truth)
+        elif regions.shape == "hotelling":
+            below = regions.correlation[:, *np.tril_indices(len(self._truth), -1)].astype("<f8")
+            figures[ELLIPSOID] = np.array([each.tobytes() for each in below], object)
+        figures["half_width"] = regions.half_widths
+        figures["low"], figures["high"] = regions.intervals.transpose(2, 0, 1)
         if len(self._truth) > 1:
-            figures["shadow_correlation"] = [each.correlation[0, 1] for each in regions]
+            figures["shadow_correlation"] = regions.correlation[:, 0, 1]
         if settings.test_mean is not None:
-            figures["rejected"] = [not each.contains(settings.test_mean) for each in regions]
+            figures["rejected"] = np.logical_not(regions.contains(settings.test_mean))
         if settings.acceptable is not None:
-            figures["accepted"] = [each.within(settings.acceptable) for each in regions]
+            figures["accepted"] = regions.within(settings.acceptable)
         if (truth := self._true_long_run) is not None and truth.diagonal().min() > 0:
-            errors, unit = np.array([each.long_run_covariance for each in regions]) - truth, truth.max()
+            errors, unit = regions.long_run_covariance - truth, truth.max()
             figures["covariance_bias"] = (errors.diagonal(axis1=1, axis2=2) / truth.diagonal()).mean(axis=1)
             figures["covariance_error"] = np.linalg.norm(errors / unit, axis=(1, 2)) / np.linalg.norm(
                 truth / unit

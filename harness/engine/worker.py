@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from generators.core.base import Generator
@@ -14,7 +15,7 @@ from generators.core.digest import installation_digest
 from harness.engine import tasks
 from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.pilot_runs import PilotRows, pilot_run
-from harness.engine.replication import replicate
+from harness.engine.replication import replicate_many, stack_size
 from harness.engine.rows import Rows
 from harness.errors import Crash, Refusal, RunError
 from harness.plugins.generator import unrepeatable
@@ -24,6 +25,7 @@ from harness.procedures.procedure import Procedure
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
+_STACK_SECONDS = 0.1  # so that a task ends on time, and a mishap costs little
 _built: dict[tuple[str, str], Any] = {}  # generators and procedures, by run and key
 
 
@@ -35,21 +37,37 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
     rows: list[Any] = [
         PilotRows() if task.pilot else Rows(each, generator, task.source) for each in estimators
     ]
-    enter, perform = _marker(position, estimators), pilot_run if task.pilot else replicate
+    enter, most = _marker(position, estimators), 1 if task.singly else stack_size(task.source, generator)
     count, seconds, mishap, caution = 0, 0.0, None, None
+
+    def work_on(first: int, size: int) -> None:
+        def begin(number: int | None) -> None:
+            raise_if_interrupted()
+            position[tasks.REPLICATION] = first if number is None else number
+            position[tasks.STACKED] = int(number is None and size > 1)
+
+        begin(first)
+        if task.pilot:
+            found = pilot_run(task.source, generator, estimators, first, enter)
+            for collected, values in zip(rows, found, strict=True):
+                collected.add(values)
+        else:
+            numbers = np.arange(first, first + size)
+            for index, *outcome in replicate_many(task.source, generator, estimators, numbers, enter, begin):
+                rows[index].add(*outcome)
+        raise_if_interrupted()
+
     try:
         position[tasks.PHASE] = tasks.REHEARSING
         caution = None if task.pilot else _prepare(task, generator, estimators, position)
         # One thread each keeps workers from fighting over cores, and sums from depending on their number.
         with _thread_pools(len(sys.modules)).limit(limits=1):
             position[tasks.PHASE], started = tasks.RUNNING, time.perf_counter()
-            while task.start + count < task.stop and seconds <= task.seconds:
-                position[tasks.REPLICATION] = task.start + count
-                outcomes = perform(task.source, generator, estimators, task.start + count, enter)
-                raise_if_interrupted()
-                for collected, outcome in zip(rows, outcomes, strict=True):
-                    collected.add(outcome)
-                count, seconds = count + 1, time.perf_counter() - started
+            while (left := task.stop - task.start - count) and seconds <= task.seconds:
+                each = seconds / count if count else task.usual_seconds or _STACK_SECONDS
+                size = 1 if task.pilot else max(1, min(most, left, int(_STACK_SECONDS / max(each, 1e-9))))
+                work_on(task.start + count, size)
+                count, seconds = count + size, time.perf_counter() - started
     except Crash as crash:
         mishap = tasks.mishap_at(position, task, "cut", str(crash))
     except Refusal as refusal:
@@ -58,10 +76,11 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
         raise_if_interrupted()
         if not (fault := machine_fault(error)):
             raise
+        if position[tasks.STACKED]:
+            return replace(run_task(replace(task, singly=True), position), caution=caution)
         mishap = tasks.mishap_at(position, task, "fault", f"met {describe_error(fault)}")
-    columns = {
-        key: each.columns(task.start) for key, each in zip(task.estimators, rows, strict=True) if count
-    }
+    edge = task.start if task.pilot else task.start + count
+    columns = {key: each.columns(edge) for key, each in zip(task.estimators, rows, strict=True) if count}
     return tasks.Chunk(task.data, count, seconds, columns, mishap, caution)
 
 
@@ -134,7 +153,9 @@ def _rehearse(
             }
             procedure = replace(recipe, options=recipe.options | capped).procedure(generator)
         stand_ins.append(procedure)
-    replicate(source, generator, stand_ins, task.start, _marker(position, stand_ins))
+    stacks = stack_size(task.source, generator) > 0
+    numbers, enter = np.array([task.start]), _marker(position, stand_ins)
+    list(replicate_many(source, generator, stand_ins, numbers, enter, stacks=stacks))
 
 
 @lru_cache(maxsize=1)

@@ -24,7 +24,7 @@ def _check_options(*, batch_size: object, batches: int | None, **_: object) -> N
         raise ParameterError("a batch of one step has no area. Use a size of at least 2.", "batch_size")
 
 
-@method(check=_check_options)
+@method(stacks=True, check=_check_options)
 def area(
     output: Output,
     *,
@@ -50,7 +50,7 @@ def area(
     ramp = (np.arange(size) - (size - 1) / 2) * math.sqrt(12 / (size**3 - size))
 
     def areas(runs: Runs) -> LongRun:
-        return from_contrasts(runs, [in_batches(run, size)[:, :batches] @ ramp for run in runs])
+        return from_contrasts(runs, [in_batches(run, size)[..., :batches, :] @ ramp for run in runs])
 
-    details = {"batch_size": size, "batches": sum(batches or run.shape[1] // size for run in series.runs)}
+    details = {"batch_size": size, "batches": sum(batches or run.shape[-1] // size for run in series.runs)}
     return series.estimate(*pooled(series, pool, areas), warnings=warnings, details=details)

@@ -33,7 +33,7 @@ def _needs(*, by: str | None, batch_time: float | None, **_: Any) -> set[str]:
     return {"durations"} if by == "time" or batch_time else set()
 
 
-@method(ratio_form=True, one_run=True, check=_check_options, needs=_needs)
+@method(stacks=True, ratio_form=True, one_run=True, check=_check_options, needs=_needs)
 def batch_ratio(
     output: Output,
     *,

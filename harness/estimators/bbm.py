@@ -11,11 +11,12 @@ from harness.components.method import method
 from harness.components.series import Pool, centred_runs, joined, standardize
 from harness.components.widths import FEWEST_BATCHES, Width, given_width
 from harness.numerics.doubling import doublings_by_measure
+from harness.numerics.lockstep import alike
 from harness.numerics.sums import batch_means
 from harness.regions.estimate import Estimate
 
 
-@method(shape="bonferroni", marginal=True)
+@method(stacks=True, shape="bonferroni", marginal=True)
 def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replicated") -> Estimate:
     """Bonferroni batch means: a box of univariate intervals, each with its own batch size.
 
@@ -34,19 +35,23 @@ def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replic
     if size > 1:
         runs = [batch_means(run, size) for run in runs]
     means_lost = len(runs) if pool == "averaged" else 1
-    counts, limits = _von_neumann_limits(tuple(run.shape[1] for run in runs), means_lost)
-    levels, squares, correlated = doublings_by_measure(
-        *joined(series, runs), means_lost > 1, limits[:1] if batch_size else limits
+    counts, limits = _von_neumann_limits(tuple(run.shape[-1] for run in runs), means_lost)
+    values, edges = joined(series, runs)
+    found = doublings_by_measure(
+        values.reshape(-1, edges[-1]), edges, means_lost > 1, limits[:1] if batch_size else limits
     )
+    levels, squares, correlated = (each.reshape(series.center.shape) for each in found)
     warnings: dict[str, str] = {}
-    for name, count, rejected in zip(series.names, counts[levels].tolist(), correlated.tolist(), strict=True):
-        if not batch_size and (rejected or count < FEWEST_BATCHES):
-            warnings |= floor_warning(f"the batch means of '{name}'", int(count), count >= FEWEST_BATCHES)
-    df, doubled, identity = counts[levels] - means_lost, 1 << levels, np.eye(series.dimension)
+    doubtful = correlated | (counts[0] < FEWEST_BATCHES)
+    if not batch_size and alike(doubtful.any(axis=-1)):
+        last = np.flatnonzero(doubtful)[-1]
+        name, count = series.names[last % series.dimension], int(counts[levels.flat[last]])
+        warnings = floor_warning(f"the batch means of '{name}'", count, count >= FEWEST_BATCHES)
+    df, doubled = counts[levels] - means_lost, 1 << levels
+    identity = np.eye(series.dimension) * np.ones_like(series.correlation)
     details = {"batch_size": (size * doubled).tolist()}
-    estimate = series.estimate(
-        identity * (squares * size / (df * doubled)), df, warnings=warnings, details=details
-    )
+    variances = squares * size / (df * doubled)
+    estimate = series.estimate(identity * variances[..., None], df, warnings=warnings, details=details)
     # No cross-covariance is estimated, so the effective sample size compares the variances alone.
     estimate.step_covariance = identity * (series.steps / (series.steps - 1))
     return estimate

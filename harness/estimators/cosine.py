@@ -16,7 +16,7 @@ def _reads_single_steps(*, v: object, **_: object) -> bool:
     return v is None
 
 
-@method(reads_single_steps=_reads_single_steps)
+@method(stacks=True, reads_single_steps=_reads_single_steps)
 def cosine(
     output: Output, *, v: PositiveInt | Literal["auto"] | None = None, pool: Pool = "replicated"
 ) -> Estimate:
@@ -37,6 +37,6 @@ def cosine(
     series.require_in_each_run(v + 1, f"rows for v = {v}")
 
     def cosines(runs: Runs) -> LongRun:
-        return from_contrasts(runs, [dct(run, norm="ortho")[:, 1 : v + 1] for run in runs])
+        return from_contrasts(runs, [dct(run, norm="ortho")[..., 1 : v + 1] for run in runs])
 
     return series.estimate(*pooled(series, pool, cosines), warnings=warnings, details={"v": v})

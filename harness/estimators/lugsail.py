@@ -14,7 +14,7 @@ from harness.components.widths import BATCHES, Width, chosen_width
 from harness.regions.estimate import Estimate
 
 
-@method(indefinite=True)
+@method(stacks=True, indefinite=True)
 def lugsail(
     output: Output,
     *,

@@ -20,13 +20,13 @@ from harness.components.batches import (
 )
 from harness.components.corrections import Lugsail, Repair
 from harness.components.method import method
-from harness.components.series import Pool, Series, centred_runs, joined, standardize
+from harness.components.series import Pool, Series, adaptive, centred_runs, joined, standardize
 from harness.components.widths import Width, fewest_batches, given_width
 from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate
 
 
-@method(check=refuse_size_with_count)
+@method(stacks=True, check=refuse_size_with_count)
 def mbm(
     output: Output,
     *,
@@ -59,6 +59,7 @@ def mbm(
     return series.estimate(*long_run, warnings=warnings | more, details=details)
 
 
+@adaptive
 def _uncorrelated_size(series: Series, pool: Pool) -> tuple[int, dict[str, str]]:
     from harness.numerics.doubling import joint_doublings  # only this brings in the compiler
 

@@ -1,20 +1,18 @@
 """Overlapping batch means."""
 
-import numpy as np
-
 from generators.core.output import Output
 from harness.components.batches import corrected_batches
 from harness.components.corrections import Lugsail, Repair, Terms
 from harness.components.lag_window import BARTLETT, equivalent_df
 from harness.components.method import method
-from harness.components.series import LongRun, Pool, Runs, standardize, steps_about_a_mean, total_steps
+from harness.components.series import LongRun, Pool, Runs, added, standardize, steps_about_a_mean, total_steps
 from harness.components.widths import FEWEST_BATCHES, TRIANGLE, Width, chosen_width
 from harness.numerics.linear import gram
 from harness.numerics.sums import window_sums
 from harness.regions.estimate import Estimate
 
 
-@method()
+@method(stacks=True)
 def obm(
     output: Output,
     *,
@@ -52,4 +50,4 @@ def _overlapping(runs: Runs, terms: Terms) -> LongRun:
     for weight, size in terms:
         windows = (steps - len(runs) * (size - 1)) * (1 - size / steps) if len(runs) > 1 else steps
         parts += [gram(window_sums(run, int(size))) * (weight / size / windows) for run in runs]
-    return LongRun(np.add.reduce(parts), equivalent_df(BARTLETT.weights(terms, steps), steps))
+    return LongRun(added(parts), equivalent_df(BARTLETT.weights(terms, steps), steps))

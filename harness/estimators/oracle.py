@@ -10,7 +10,7 @@ from harness.components.series import standardize
 from harness.regions.estimate import Estimate
 
 
-@method(ratio_form=True, exact=True, reads_single_steps=always)
+@method(stacks=True, ratio_form=True, exact=True, reads_single_steps=always)
 def oracle(output: Output, *, long_run_covariance: list[list[float]] | None = None) -> Estimate:
     """Oracle: the sample mean with the model's exact long-run covariance, as a yardstick for the others.
 
@@ -19,4 +19,5 @@ def oracle(output: Output, *, long_run_covariance: list[list[float]] | None = No
     design the matrix comes from the generator. Otherwise give `long_run_covariance`.
     """
     series = standardize(output, allow_dependence=True)
-    return series.estimate(np.array(long_run_covariance) / series.scale / series.scale[:, None], math.inf)
+    scale = series.scale[..., None]
+    return series.estimate(np.array(long_run_covariance) / scale.mT / scale, math.inf)

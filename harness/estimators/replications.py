@@ -9,7 +9,7 @@ from harness.components.runs import in_runs, marked_edges
 from harness.regions.estimate import Estimate
 
 
-@method(ratio_form=True, needs=lambda **_: {"restarts"})
+@method(stacks=True, ratio_form=True, needs=lambda **_: {"restarts"})
 def replications(output: Output, *, runs: BatchCount | None = None, form: Form = "ratio_of_sums") -> Estimate:
     """Independent replications: the spread of the means of separate runs.
 

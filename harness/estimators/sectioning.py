@@ -15,7 +15,7 @@ from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 
-@method(any_target=True)
+@method(stacks=True, any_target=True)
 def sectioning(
     output: Output, *, batches: BatchCount = 10, point: Callable[[Output], Floats] | None = None
 ) -> Estimate:
@@ -32,7 +32,7 @@ def sectioning(
     lengths = np.diff(edges)
     df, details = len(lengths) - 1, {"batches": len(lengths)}
     if series:
-        totals = np.add.reduceat(series.values, edges[:-1], axis=1)
+        totals = np.add.reduceat(series.values, edges[:-1], axis=-1)
         return series.estimate(gram(totals / np.sqrt(lengths)) / df, df, details=details)
     assert point
     center = point(output)

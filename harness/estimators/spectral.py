@@ -5,18 +5,15 @@ from typing import Literal
 
 import numpy as np
 from pydantic import PositiveInt
-from scipy.fft import rfft
 
 from generators.core.output import Output
 from harness.components.method import method
-from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, shared, standardize
+from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize, transform
 from harness.components.widths import automatic_frequencies
 from harness.regions.estimate import Estimate
 
-_transform = shared(rfft)
 
-
-@method()
+@method(stacks=True)
 def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20, pool: Pool = "replicated") -> Estimate:
     """Spectral method: the average periodogram at the first m Fourier frequencies after zero.
 
@@ -34,7 +31,7 @@ def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20, pool: Poo
     series.require_in_each_run(2 * m + 1, f"rows for m = {m}")
 
     def periodogram(runs: Runs) -> LongRun:
-        waves = [_transform(run)[:, 1 : m + 1] * math.sqrt(2 / run.shape[1]) for run in runs]
+        waves = [transform(run)[..., 1 : m + 1] * math.sqrt(2 / run.shape[-1]) for run in runs]
         return from_contrasts(runs, [each.view(np.float64) for each in waves])
 
     return series.estimate(*pooled(series, pool, periodogram), warnings=warnings, details={"m": m})

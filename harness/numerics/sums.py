@@ -1,4 +1,4 @@
-"""Sums over batches of steps, and over lags in O(n log n). Arrays are measures x steps."""
+"""Sums over batches of steps, and over lags in O(n log n). Arrays are measures x steps, or stacks of such."""
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -8,8 +8,8 @@ from generators.core.output import Floats, Steps
 
 def in_batches(values: Floats, size: int) -> Floats:
     """measures x batches x size. Steps beyond the last whole batch are left out."""
-    count = values.shape[1] // size
-    return values[:, : count * size].reshape(len(values), count, size)
+    count = values.shape[-1] // size
+    return values[..., : count * size].reshape(*values.shape[:-1], count, size)
 
 
 def batch_means(values: Floats, size: int) -> Floats:
@@ -18,9 +18,9 @@ def batch_means(values: Floats, size: int) -> Floats:
 
 def window_sums(values: Floats, size: int) -> Floats:
     """The sum of every stretch of `size` steps."""
-    running = np.zeros((len(values), values.shape[1] + 1))
-    np.cumsum(values, axis=1, out=running[:, 1:])
-    return running[:, size:] - running[:, :-size]
+    running = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=running[..., 1:])
+    return running[..., size:] - running[..., :-size]
 
 
 def mser_curves(rows: Floats) -> Floats:
@@ -35,9 +35,9 @@ def span_sums(values: Floats, edges: Steps) -> Floats:
     """The sums over edges[i]:edges[i + 1], where the last edge is the length. A span may be empty."""
     filled = edges[1:] > edges[:-1]
     if filled.all():
-        return np.add.reduceat(values, edges[:-1], axis=1)
-    sums = np.zeros((len(values), len(filled)))
-    sums[:, filled] = np.add.reduceat(values, edges[:-1][filled], axis=1)
+        return np.add.reduceat(values, edges[:-1], axis=-1)
+    sums = np.zeros((*values.shape[:-1], len(filled)))
+    sums[..., filled] = np.add.reduceat(values, edges[:-1][filled], axis=-1)
     return sums
 
 
@@ -80,14 +80,18 @@ def own_lag_products(values: Floats, count: int) -> Floats:
     return irfft(spectra.real**2 + spectra.imag**2, length)[:, :count]
 
 
-def weighted_lag_products(values: Floats, weights: Floats) -> Floats:
-    """The sum of weights[|k|] x(t + k) x(t)' over all steps t and lags k of both signs."""
-    length = next_fast_len(values.shape[1] + len(weights), real=True)  # padded, so that no lag wraps round
+def padded_length(steps: int, lags: int) -> int:
+    """For a transform in which no lag wraps round. Windows that are narrow for the run get the same one."""
+    return next_fast_len(steps + max(lags, min(steps // 3, 64), steps // 16), real=True)
+
+
+def weighted_lag_products(spectra: np.ndarray, length: int, weights: Floats) -> Floats:
+    """The sum of weights[|k|] x(t + k) x(t)' over steps t and lags k of both signs, from rfft(x, length)."""
     gains = 2 * rfft(weights, length).real - weights[0]
     gains[1 : (length + 1) // 2] *= 2  # these frequencies stand for their negatives too
-    spectra = rfft(values, length).view(np.float64)
-    products = (spectra * np.repeat(gains, 2)) @ spectra.T
-    return (products + products.T) / (2 * length)
+    parts = spectra.view(np.float64)
+    products = (parts * np.repeat(gains, 2)) @ parts.mT
+    return (products + products.mT) / (2 * length)
 
 
 def _block_spectra(values: Floats, size: int, blocks: int) -> np.ndarray:

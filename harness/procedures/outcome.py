@@ -1,16 +1,21 @@
-"""Procedures applied to one replication: for each a region or the reason for none, with what it cost."""
+"""Procedures applied to a replication or a stack: for each a region or the reason for none, with its cost."""
 
 import builtins
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from time import perf_counter
 from traceback import walk_tb
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from generators.core.output import Output
-from harness.components.series import Sharing
+import numpy as np
+
+from generators.core.output import Output, Stack, Steps
+from harness.components.series import CHOSEN, Sharing
 from harness.errors import Crash, Refusal
+from harness.numerics.lockstep import ALONE, Apart
 from harness.procedures.feed import Cost, Feed, Pieces, SamplePath
 from harness.procedures.procedure import Procedure
+from harness.regions.estimate import NoRegion
 from harness.regions.region import Region
 
 # By precedence. Compiled code turns whatever a signal handler raises into a SystemError.
@@ -44,6 +49,60 @@ def outcomes_on_output(
             seconds = run.cost().seconds + sharing.seconds_saved
             outcomes.append(Outcome(result, Cost(len(output), seconds, generation_seconds)))
     return outcomes
+
+
+# Outcomes, each with the places of the replications that it is for. Its cost is that of one of them.
+Placed = list[tuple[Steps, Outcome]]
+
+
+def outcomes_on_stack(
+    stack: Stack, procedures: Sequence[Procedure], generation_seconds: float, enter: Enter = unwatched
+) -> list[Placed]:
+    """The replications of a stack share its time equally, and also that of a try that they gave up."""
+    placed, cost = [], Cost(len(stack), 0.0, generation_seconds)
+    with Sharing() as sharing:
+        for procedure in procedures:
+            enter(procedure)
+            placed.append(list(_in_step(procedure, stack, sharing, cost)))
+    return placed
+
+
+def _in_step(
+    procedure: Procedure, stack: Stack, sharing: Sharing, nothing: Cost
+) -> Iterator[tuple[Steps, Outcome]]:
+    everyone = np.arange(len(stack.sums))
+    waiting: list[tuple[Steps, dict[object, Any], float]] = [(everyone, {}, 0.0)]
+    while waiting:
+        places, chosen, spent = waiting.pop()
+        sharing.seconds_saved, started = 0.0, perf_counter()
+        result = _attempt_together(procedure, stack if places is everyone else stack.take(places), chosen)
+        spent += (perf_counter() - started + sharing.seconds_saved * (places is everyone)) / len(places)
+        if isinstance(result, Region):
+            yield places, Outcome(result, nothing._replace(seconds=spent))
+            continue
+        groups: dict[Hashable, list[int]] = {}
+        for index, way in enumerate(result.ways):
+            groups.setdefault(way, []).append(index)
+        for place in places[groups.pop(ALONE, [])]:
+            ((alone, cost),) = outcomes_on_output(stack.take(place), [procedure], nothing.generation_seconds)
+            yield place[None], Outcome(alone, cost._replace(seconds=spent + cost.seconds))
+        for group in groups.values():
+            known = chosen | {result.rule: result.choices[group[0]]} if result.rule else chosen
+            waiting.append((places[group], known, spent))
+
+
+def _attempt_together(procedure: Procedure, stack: Output, chosen: dict[object, Any]) -> Region | Apart:
+    token, count = CHOSEN.set(chosen), len(stack.sums)
+    try:
+        return procedure(stack)
+    except Apart as apart:
+        return apart.with_traceback(None)
+    except Exception as error:
+        # Too short a run is so for all. Any other failure may be that of only some.
+        is_common = isinstance(as_result(error), NoRegion) or count == 1
+        return Apart([ALONE] * count if is_common else range(count))
+    finally:
+        CHOSEN.reset(token)
 
 
 def outcomes_on_path(

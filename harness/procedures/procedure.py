@@ -51,6 +51,9 @@ class Procedure:
             )
         if method.check:
             method.check(**self.options)
+        stop = self.settings.stop
+        if method.apart and self.settings.region == "individual" and not (stop and stop.rule == "roy_bose"):
+            method = method.apart
         self.method, self.shape = method, self.settings.region or method.shape
         self.methods = [method]  # all whose code it runs
         self.needs = method.needs(**self.options) if method.needs else set()
@@ -65,6 +68,8 @@ class Procedure:
             None if long_run_covariance is None else self.target.covariance(names, long_run_covariance)
         )
         self.sequential = bool(self.settings.stop) or method.draws  # it chooses its own run length
+        singly = self.sequential or formulas or self.independent or isinstance(self.settings.warmup, str)
+        self.stacks = method.stacks and not singly and self.needs <= {"restarts"}  # it takes a Stack too
         self._names, self._exact = names, None
         if method.exact:
             self._exact = pairings.exact_covariance(self.options, names, long_run_covariance)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from generators.core.output import Floats, Output
+from generators.core.output import Floats, Output, output_of
 from generators.core.parameters import ParameterError
 from harness.components.runs import delete_warmup, in_runs, marked_edges, mser5
 from harness.components.series import check_observed, dependence_tolerance, standardize
@@ -54,7 +54,7 @@ def of_compounds(inner: Estimating, matrix: Floats, names: tuple[str, ...]) -> E
         require(len(output), 2, "rows", names)
         check_observed(output)
         values = output.series() @ matrix.T
-        return Output(
+        return output_of(
             values, None, output.regenerations, names, durations=output.durations, restarts=output.restarts
         )
 

@@ -42,7 +42,7 @@ class Box(Region):
     def __init__(self, estimate: Estimate, confidence: float, names: tuple[str, ...]) -> None:
         assert estimate.limits is not None
         self._take(estimate, "limits", confidence, names)
-        self._limits = estimate.limits
+        self._limits, self._singular = estimate.limits, True
         for name, (low, high) in zip(names, self._limits.tolist(), strict=True):
             if not (low < math.inf and high > -math.inf):
                 raise NoRegion(
@@ -57,9 +57,9 @@ class Box(Region):
     def intervals(self) -> Floats:
         return self._limits.copy()
 
-    def distance(self, point: ArrayLike) -> float:
+    def _distance(self, value: Floats) -> Floats:
         """About the estimate if that lies inside, or else about the midpoint."""
-        value, (low, high) = self._vector(point), self._limits.T
+        low, high = self._limits[..., 0], self._limits[..., 1]
         with np.errstate(all="ignore"):
             pivot = np.where((low < self.center) & (self.center < high), self.center, (low + high) / 2)
             growth = (value - pivot) / (np.where(value > pivot, high, low) - pivot)
@@ -69,7 +69,7 @@ class Box(Region):
             np.nan_to_num(growth, nan=0).clip(0, 1),
             np.where(np.isnan(growth), np.inf, np.abs(growth)),
         )
-        return float(np.where(inside, within, beyond.clip(np.nextafter(1, 2))).max())
+        return np.where(inside, within, beyond.clip(np.nextafter(1, 2))).max(axis=-1)
 
     def test(self, mean: ArrayLike) -> JointTest:
         """Limits at one level give no p-value."""

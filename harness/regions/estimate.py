@@ -88,6 +88,9 @@ class Estimate:
 
     Both matrices are in units of `scale`, so that they neither overflow nor underflow: the covariance
     in the data's units is covariance[j, k] scale[j] scale[k].
+
+    That of a stack has a first axis on every array, and the rest in common. Its warnings' codes hold for all
+    the replications, but their words may be those of any one.
     """
 
     center: Floats
@@ -123,20 +126,20 @@ class Estimate:
 
     def compounded(self, matrix: Floats, offset: Floats | float = 0.0) -> Estimate:
         """The estimate of matrix @ mean + offset."""
-        weighted = matrix * self.scale
-        scale = np.abs(weighted).max(axis=1)
-        unit = weighted / scale[:, None]
+        weighted = matrix * self.scale[..., None, :]
+        scale = np.abs(weighted).max(axis=-1)
+        unit = weighted / scale[..., None]
         step, df = self.step_covariance, self.df
         if isinstance(df, np.ndarray):  # a compound has the least of those of its own measures
-            df = np.where(matrix != 0, df, np.inf).min(axis=1)
+            df = np.where(matrix != 0, df[..., None, :], np.inf).min(axis=-1)
         return replace(
             self,
-            center=matrix @ self.center + offset,
-            covariance=unit @ self.covariance @ unit.T,
+            center=(matrix @ self.center[..., None])[..., 0] + offset,
+            covariance=unit @ self.covariance @ unit.mT,
             df=df,
             scale=scale,
-            step_covariance=None if step is None else unit @ step @ unit.T,
-            long_run=None if self.long_run is None else unit @ self.long_run @ unit.T,
+            step_covariance=None if step is None else unit @ step @ unit.mT,
+            long_run=None if self.long_run is None else unit @ self.long_run @ unit.mT,
             root=None if self.root is None else unit @ self.root,
             dependence=None,
             widening=self.widening and self.widening.mapped(unit),

@@ -1,7 +1,10 @@
-"""An estimate shaped into a joint confidence region: an ellipsoid or a box."""
+"""An estimate shaped into a joint confidence region: an ellipsoid or a box.
+
+Within a study a Region may hold a stack of them, and each figure then has a first axis.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,12 +16,14 @@ from numpy.typing import ArrayLike
 
 from generators.core.output import Floats
 from generators.core.parameters import unknown_name
-from harness.numerics.linear import cholesky, solve_lower, triangular_root
+from harness.numerics.linear import cholesky, diagonals, triangular_root, whitened
+from harness.numerics.lockstep import by_measure, rare, usual
 from harness.regions.critical import Shape, critical_value
 from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Status, growth_at
 
 SINGULAR_TOLERANCE = 1e-13
 SMALLEST_P_VALUE = 1e-30
+_SIDES = np.array([-1.0, 1.0])
 
 
 @dataclass(frozen=True)
@@ -72,19 +77,20 @@ class Region:
         self._take(estimate, shape, confidence, names)
         self._span = span
         self._check()
-        self._matrix, self._deviations = estimate.covariance, np.sqrt(estimate.covariance.diagonal())
+        self._matrix, self._deviations = estimate.covariance, np.sqrt(diagonals(estimate.covariance))
         self._shift: Floats | None = None  # from the centre to the midpoint
         self._radius = self._critical(1 - confidence)
         self.standard_errors = self._deviations * estimate.scale
         self.half_widths = self.standard_errors * self._radius
         if estimate.root is None:
-            self._factor, self._explained = cholesky(estimate.covariance, SINGULAR_TOLERANCE)
+            self._factor, explained = cholesky(estimate.covariance, SINGULAR_TOLERANCE)
         else:
-            self._factor, self._explained = triangular_root(estimate.root, SINGULAR_TOLERANCE)
-        if shape == "hotelling" and self._explained >= 0:
+            self._factor, explained = triangular_root(estimate.root, SINGULAR_TOLERANCE)
+        self._singular = rare(explained >= 0)
+        if shape == "hotelling" and self._singular:
             raise NoRegion(
                 Status.NOT_POSITIVE_DEFINITE,
-                f"the estimated covariance is not positive definite at measure '{names[self._explained]}'. "
+                f"the estimated covariance is not positive definite at measure '{names[explained]}'. "
                 "Leave it out, or try a longer run or another estimator.",
             )
         self._plain_factor = self._factor
@@ -137,7 +143,7 @@ class Region:
     def intervals(self) -> Floats:
         """A row (low, high) for each measure."""
         midpoint = self.center if self._shift is None else self.center + self._shift
-        return np.array([midpoint - self.half_widths, midpoint + self.half_widths]).T
+        return midpoint[..., None] + self.half_widths[..., None] * _SIDES
 
     @property
     def covariance(self) -> Floats:
@@ -147,7 +153,7 @@ class Region:
     @property
     def correlation(self) -> Floats:
         """The correlations of `covariance`."""
-        return self._matrix / self._deviations / self._deviations[:, None]
+        return self._matrix / self._deviations[..., None, :] / self._deviations[..., None]
 
     @property
     def long_run_covariance(self) -> Floats:
@@ -157,8 +163,9 @@ class Region:
         """
         estimate, long_run = self._estimate, self._estimate.long_run
         if long_run is None:
-            long_run = estimate.covariance * (self.observations or math.nan)
-        return long_run * estimate.scale * estimate.scale[:, None]
+            steps = np.array(self.observations, np.float64)[..., None, None]
+            long_run = estimate.covariance * np.where(steps > 0, steps, np.nan)
+        return long_run * estimate.scale[..., None, :] * estimate.scale[..., None]
 
     @property
     def effective_sample_size(self) -> float:
@@ -166,12 +173,11 @@ class Region:
 
         Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte Carlo".
         """
-        if self._estimate.step_covariance is None or self._explained >= 0:
+        if self._estimate.step_covariance is None or self._singular:
             return math.nan
         factor, explained = cholesky(self._estimate.step_covariance, SINGULAR_TOLERANCE)
-        if explained >= 0:
-            return math.nan
-        return math.exp(2 * _log_product(factor.diagonal() / self._plain_factor.diagonal()) / len(factor))
+        logarithm = 2 * _log_product(diagonals(factor) / diagonals(self._plain_factor)) / len(self.names)
+        return _plain(np.exp(np.where(explained < 0, logarithm, np.nan)))
 
     def distance(self, point: ArrayLike) -> float:
         """The factor by which the region must grow about `center` to reach a point.
@@ -193,20 +199,25 @@ class Region:
         >>> round(region.distance(7), 2)
         2.04
         """
-        offset = self._vector(point) - self.center
+        return _plain(self._distance(self._vector(point)))
+
+    def _distance(self, value: Floats) -> Floats:
+        offset = value - self.center
         if self.shape != "hotelling":
             reach = self.half_widths
             if self._shift is not None:
                 reach = reach + np.sign(offset) * self._shift
-            return float(np.maximum.reduce(np.abs(offset / reach)))
-        whitened = solve_lower(self._factor, offset / self._estimate.scale)
-        length = math.hypot(*whitened.tolist())
-        if self._shift is None or not 0 < length < math.inf:
-            return length / float(self._radius)
-        # Along the ray to the point, the boundary is where |t direction - midpoint| = radius.
-        midpoint = solve_lower(self._factor, self._shift / self._estimate.scale)
-        along = whitened @ midpoint / length
-        return float(length / (along + np.sqrt(along**2 + self._radius**2 - midpoint @ midpoint)))
+            return np.abs(offset / reach).max(axis=-1)
+        with np.errstate(all="ignore"):
+            direction = whitened(self._factor, offset / self._estimate.scale)
+            length, reach = np.hypot.reduce(direction, axis=-1, initial=0), self._radius
+            if self._shift is not None:
+                # Along the ray to the point, the boundary is where |t direction - midpoint| = radius.
+                midpoint = whitened(self._factor, self._shift / self._estimate.scale)
+                along = np.vecdot(direction, midpoint) / length
+                boundary = along + np.sqrt(along**2 + reach**2 - np.vecdot(midpoint, midpoint))
+                reach = np.where((length > 0) & (length < np.inf), boundary, reach)
+            return length / reach
 
     def contains(self, point: ArrayLike) -> bool:
         """Whether a point lies in the region.
@@ -304,14 +315,13 @@ class Region:
             if pairs.shape != (len(self.names), 2):
                 raise ValueError(f"give (low, high) for each of {', '.join(self.names)}")
             ranges = dict(zip(self.names, pairs, strict=True))
-        intervals = dict(zip(self.names, self.intervals.tolist(), strict=True))
-        for name in ranges:
-            if name not in intervals:
+        intervals, inside = self.intervals, np.ones(self.center.shape[:-1], np.bool_)
+        for name, (low, high) in ranges.items():
+            if name not in self.names:
                 raise ValueError(unknown_name("measure", name, self.names))
-        return all(
-            (low is None or low <= intervals[name][0]) and (high is None or intervals[name][1] <= high)
-            for name, (low, high) in ranges.items()
-        )
+            least, most = intervals[..., self.names.index(name), :].T
+            inside &= (low is None or low <= least) & (high is None or most <= high)
+        return _plain(inside)
 
     def _widen(self, alpha: float) -> None:
         """Take the shape that the estimate's widening gives at the level 1 - alpha."""
@@ -330,30 +340,31 @@ class Region:
     def _log_volume(self) -> float:
         size = len(self.names)
         if self.shape != "hotelling":
-            return size * math.log(2) + _log_product(self.half_widths)
+            return _plain(size * math.log(2) + _log_product(self.half_widths))
         ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
-        return ball + _log_product(self._factor.diagonal() * self._estimate.scale * self._radius)
+        axes = diagonals(self._factor) * self._estimate.scale
+        return _plain(ball + _log_product((axes.T * self._radius).T))
 
     def _vector(self, point: ArrayLike) -> Floats:
         vector = np.asarray(point, dtype=np.float64)
-        if vector.ndim and vector.shape != self.center.shape:
+        if vector.ndim and vector.shape != (len(self.names),):
             raise ValueError(f"a point needs one number for each of {', '.join(self.names)}")
         return vector
 
-    def _critical(self, alpha: float) -> float | Floats:
+    def _critical(self, alpha: float) -> Any:
+        size = len(self.names)
         if isinstance(self.df, np.ndarray):
-            return np.array(
-                [
-                    critical_value(self.shape, alpha, len(self.names), self._span, df)
-                    for df in self.df.tolist()
-                ]
-            )
+            dfs = self.df.ravel().tolist()
+            values = {df: critical_value(self.shape, alpha, size, self._span, df) for df in set(dfs)}
+            return np.array([values[df] for df in dfs]).reshape(self.df.shape)
         if self.shape == "max_t":
             from harness.regions.critical import max_t_critical
 
             covariance = self._estimate.covariance
-            deviations = np.sqrt(covariance.diagonal())
-            return max_t_critical(alpha, covariance / deviations / deviations[:, None], self.df)
+            deviations = np.sqrt(diagonals(covariance))[..., None]
+            correlations = (covariance / deviations.mT / deviations).reshape(-1, size, size)
+            radii = [max_t_critical(alpha, each, self.df) for each in correlations]
+            return np.array(radii)[:, None] if covariance.ndim > 2 else radii[0]
         value = critical_value(
             self.shape, alpha, len(self.names), self._span, self._estimate.fixed_b or self.df
         )
@@ -368,17 +379,16 @@ class Region:
     def _check(self) -> None:
         if self.shape == "hotelling" and self._estimate.dependence:
             raise NoRegion(Status.DEPENDENT, self._estimate.dependence.message)
-        variances = self._estimate.covariance.diagonal().tolist()
-        for name, mean, variance in zip(self.names, self.center.tolist(), variances, strict=True):
-            if not (math.isfinite(mean) and math.isfinite(variance)):
+        for name, mean, variance in by_measure(self.names, self.center, diagonals(self._estimate.covariance)):
+            if not usual((abs(mean) < math.inf) & (abs(variance) < math.inf)):
                 raise NoRegion(Status.NOT_FINITE, f"the estimate for measure '{name}' is not finite.")
-            if variance <= 0:
+            if rare(variance <= 0):
                 raise NoRegion(
                     Status.NOT_POSITIVE_DEFINITE,
                     f"the estimated variance of measure '{name}' is not positive. Try another estimator.",
                 )
         needed = {"hotelling": len(self.names), "roy_bose": self._span}.get(self.shape, 1)
-        df = min(self.df.tolist()) if isinstance(self.df, np.ndarray) else self.df
+        df = self.df.min() if isinstance(self.df, np.ndarray) else self.df
         if not (df > needed - 1 or self._estimate.fixed_b):
             raise NoRegion(
                 Status.TOO_FEW,
@@ -392,5 +402,38 @@ def estimate_behind(region: Region) -> Estimate:
     return region._estimate
 
 
-def _log_product(values: Floats) -> float:
-    return sum(math.log(value) if value else -math.inf for value in values.tolist())
+def kind_of(region: Region) -> Hashable:
+    """Equal for regions that can be `stacked`."""
+    estimate = region._estimate
+    absent = region._shift is None, estimate.step_covariance is None, estimate.long_run is None
+    return region.shape, region.center.ndim, region._singular, absent
+
+
+_ARRAYS = ("center", "half_widths", "_matrix", "_deviations", "_shift", "_factor", "_plain_factor", "_limits")
+_ESTIMATED = ("covariance", "scale", "step_covariance", "long_run")
+
+
+def stacked(regions: Sequence[Region]) -> Region:
+    """Regions of one kind, or stacks of them, as one stack with all that it takes to judge them."""
+    whole, estimates = copy(regions[0]), [each._estimate for each in regions]
+    whole._estimate, of_stacks = copy(estimates[0]), whole.center.ndim > 1
+    vars(whole).pop("log_volume", None)
+    for joined, parts, names in ((whole, regions, _ARRAYS), (whole._estimate, estimates, _ESTIMATED)):
+        for name in names:
+            if getattr(joined, name, None) is not None:
+                arrays = [getattr(each, name) for each in parts]
+                setattr(joined, name, np.concatenate(arrays) if of_stacks else np.array(arrays))
+    counts = [len(each.center) for each in regions] if of_stacks else 1
+    for name in ("observations", "cycles", *["_radius"] * (whole.shape == "hotelling")):
+        setattr(whole, name, np.array([getattr(each, name) for each in regions], np.float64).repeat(counts))
+    return whole
+
+
+def _plain(figure: Any) -> Any:
+    """Python's own number, unless it is a stack's."""
+    return figure if figure.ndim else figure.item()
+
+
+def _log_product(values: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(values).sum(axis=-1)

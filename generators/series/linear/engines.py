@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from generators.core.compiled import STACK_FLOATS, Unrolled, compiled, on_stack, unrolled, view
-from generators.core.output import Floats, Output
+from generators.core.output import Floats, Output, output_of
 from generators.series.linear.process import Process
 from generators.series.linear.shocks import Shocks
 
@@ -15,7 +15,7 @@ from generators.series.linear.shocks import Shocks
 @dataclass(frozen=True)
 class Recursion:
     process: Process
-    state: Floats
+    state: Floats  # a row for each replication of a stack
     sample: Shocks
     rng: np.random.Generator
 
@@ -30,10 +30,10 @@ class Recursion:
             process.shock_factor.ravel(),
             process.scale,
             process.mean,
-            self.state,
-            path,
+            np.atleast_2d(self.state),
+            np.atleast_2d(path),
         )
-        return Output(path.reshape(steps, d))
+        return output_of(path.reshape(*path.shape[:-1], steps, d))
 
 
 @compiled
@@ -45,10 +45,10 @@ def _recur(
     factor: Floats,
     scale: Floats,
     mean: Floats,
-    carried: Floats,
-    path: Floats,
+    states: Floats,
+    paths: Floats,
 ) -> None:
-    """Overwrite the unit draws in `path` with the values they cause.
+    """Overwrite the unit draws in each row of `paths` with the values they cause.
 
     The matrices are flat, by row. Unsigned indices spare the test for counting from the end.
     """
@@ -57,27 +57,31 @@ def _recur(
         shock, value, state = view(on_stack(), d), view(on_stack(), d), view(on_stack(), lags * d)
     else:
         shock, value, state = np.empty(d), np.empty(d), np.empty(lags * d)
-    for i in range(lags * d):
-        state[i] = carried[i]
-    for step in range(len(path) // d):
-        for i in range(d):
-            total = 0.0
-            for j in range(d):
-                if j <= i:
-                    total += factor[index(i * d + j)] * path[index(step * d + j)]
-            if lags > 1:
-                shock[i] = total
-            for j in range(lags * d):
-                total += coefficients[index(i * lags * d + j)] * state[j]
-            value[i] = total
-        for lag in range(lags - 1, 0, -1):
+    for row in range(len(paths)):
+        carried, path = states[row], paths[row]
+        for i in range(lags * d):
+            state[i] = carried[i]
+        for step in range(len(path) // d):
             for i in range(d):
-                state[index(lag * d + i)] = shock[i] if lag == ar_order else state[index((lag - 1) * d + i)]
-        for i in range(d):
-            state[i] = total = value[i]
-            path[index(step * d + i)] = mean[i] + scale[i] * total
-    for i in range(lags * d):
-        carried[i] = state[i]
+                total = 0.0
+                for j in range(d):
+                    if j <= i:
+                        total += factor[index(i * d + j)] * path[index(step * d + j)]
+                if lags > 1:
+                    shock[i] = total
+                for j in range(lags * d):
+                    total += coefficients[index(i * lags * d + j)] * state[j]
+                value[i] = total
+            for lag in range(lags - 1, 0, -1):
+                for i in range(d):
+                    state[index(lag * d + i)] = (
+                        shock[i] if lag == ar_order else state[index((lag - 1) * d + i)]
+                    )
+            for i in range(d):
+                state[i] = total = value[i]
+                path[index(step * d + i)] = mean[i] + scale[i] * total
+        for i in range(lags * d):
+            carried[i] = state[i]
 
 
 class Varmax:

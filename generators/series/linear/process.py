@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from generators.core.base import Stream
-from generators.core.output import Floats, Output
+from generators.core.output import Floats, Output, output_of
 from generators.core.parameters import (
     Matrix,
     ParameterError,
@@ -101,7 +101,7 @@ class Process:
     def resting_at(self, row: Floats) -> Floats:
         """The state in which every past value is `row`, in the units of x, and every past shock is 0."""
         values = np.tile((row - self.mean) / self.scale, len(self.ar))
-        return np.append(values, np.zeros(len(self.ma) * self.dimension))
+        return np.concatenate([values, np.zeros((*row.shape[:-1], len(self.ma) * self.dimension))], axis=-1)
 
     def autocorrelations(self) -> Iterator[Floats]:
         """The matrices corr(x(t + k), x(t)) for k = 0, 1, 2 and so on without end."""
@@ -159,11 +159,11 @@ def first_row(start: Vector | Normal | Spread, mean: Floats, normals: Floats) ->
     d = len(mean)
     if isinstance(start, Normal):
         scale, correlation = split_covariance(square(start.normal, d, "start", "normal"), "start")
-        return mean + scale * (np.linalg.cholesky(correlation) @ normals)
+        return mean + scale * (np.linalg.cholesky(correlation) @ normals[..., None])[..., 0]
     if isinstance(start, Spread):
         first, _ = (coordinates(end, d, "start", "spread", index) for index, end in enumerate(start.spread))
-        return first
-    return coordinates(start, d, "start")
+        return np.broadcast_to(first, normals.shape)
+    return np.broadcast_to(coordinates(start, d, "start"), normals.shape)
 
 
 class FromFirstRow:
@@ -175,4 +175,4 @@ class FromFirstRow:
         if self._row is None or steps == 0:
             return self._rest.draw(steps)
         row, self._row = self._row, None
-        return Output(np.vstack([row, self._rest.draw(steps - 1).sums]))
+        return output_of(np.concatenate([row[..., None, :], self._rest.draw(steps - 1).sums], axis=-2))

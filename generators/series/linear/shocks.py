@@ -12,24 +12,24 @@ from numpy.typing import NDArray
 
 from generators.core.compiled import compiled
 from generators.core.output import Floats
+from generators.core.seeds import Words, next_word
 
 LAYERS, TAIL_START, FULL_WIDTH = 256, 3.6541528853610088, 2**52
 
 
-def standard_normals(rng: np.random.Generator, count: int) -> Floats:
-    """Marsaglia and Tsang's ziggurat: layers of equal area cover exp(-x^2 / 2), and the lowest has the tail.
-
-    A word picks a layer, a sign and a point. A point within the layer above is accepted at once.
-    """
-    if type(rng.bit_generator) is not np.random.PCG64:  # others may give words of 32 bits
+def standard_normals(rng: np.random.Generator | Words, count: int) -> Floats:
+    """The states of a stack's generators give a row each."""
+    if isinstance(rng, np.ndarray):
+        _fill(rng, normals := np.empty((len(rng), count)))
+        return normals
+    if type(rng.bit_generator) is not np.random.PCG64:
         return rng.standard_normal(count)
-    words = rng.bit_generator.random_raw(count).view(np.int64)
-    normals = words.view(np.float64)
-    made, spent = _convert(words, normals, 0)
-    while made < count:
-        # Each missing draw takes at least one more word, so no word is ever left over.
-        words = np.concatenate((words[spent:], rng.bit_generator.random_raw(count - made).view(np.int64)))
-        made, spent = _convert(words, normals, made)
+    whole = rng.bit_generator.state
+    numbers = whole["state"]
+    states = np.array([divmod(numbers["state"], 2**64) + divmod(numbers["inc"], 2**64)], np.uint64)
+    normals = standard_normals(states, count)[0]
+    numbers["state"] = states.item(0) << 64 | states.item(1)
+    rng.bit_generator.state = whole
     return normals
 
 
@@ -50,32 +50,36 @@ _STEP, _SURE_STEPS, _FLOOR = _tables()
 
 
 @compiled
-def _convert(words: NDArray[np.int64], normals: Floats, made: int) -> tuple[int, int]:
-    """Fill `normals` from `made` on. Returns the new `made`, and where an unfinished draw's words begin."""
-    index, spent = np.uintp, 0
-    while spent < len(words):
-        word, end = words[index(spent)], spent + 1
-        layer, steps = word & (LAYERS - 1), (word >> 9) & (FULL_WIDTH - 1)
-        value, accepted = steps * _STEP[index(word & (2 * LAYERS - 1))], True
-        if steps >= _SURE_STEPS[index(layer)]:
-            if layer:
-                if end == len(words):
-                    break
-                height = _FLOOR[layer] + (_FLOOR[layer - 1] - _FLOOR[layer]) * _uniform(words[end])
-                accepted, end = height < math.exp(-0.5 * value * value), end + 1
-            else:
-                accepted = False
-                while not accepted:
-                    if end + 2 > len(words):
-                        return made, spent
-                    excess = -math.log1p(-_uniform(words[end])) / TAIL_START
-                    accepted, end = -2 * math.log1p(-_uniform(words[end + 1])) > excess * excess, end + 2
-                value = -(TAIL_START + excess) if (steps >> 8) & 1 else TAIL_START + excess
-        spent = end
-        if accepted:
-            normals[index(made)] = value
+def _fill(states: Words, normals: Floats) -> None:
+    """Marsaglia and Tsang's ziggurat: layers of equal area cover exp(-x^2 / 2), and the lowest has the tail.
+
+    A word picks a layer, a sign and a point. A point within the layer above is accepted at once.
+    """
+    index = np.uintp
+    for row in range(len(states)):
+        high, low, up, on = states[row, 0], states[row, 1], states[row, 2], states[row, 3]
+        made = 0
+        while made < normals.shape[1]:
+            word, high, low = next_word(high, low, up, on)
+            layer, steps = word & (LAYERS - 1), (word >> 9) & (FULL_WIDTH - 1)
+            value = steps * _STEP[index(word & (2 * LAYERS - 1))]
+            if steps >= _SURE_STEPS[index(layer)]:
+                if layer:
+                    word, high, low = next_word(high, low, up, on)
+                    height = _FLOOR[layer] + (_FLOOR[layer - 1] - _FLOOR[layer]) * _uniform(word)
+                    if not height < math.exp(-0.5 * value * value):
+                        continue
+                else:
+                    accepted = False
+                    while not accepted:
+                        word, high, low = next_word(high, low, up, on)
+                        excess = -math.log1p(-_uniform(word)) / TAIL_START
+                        word, high, low = next_word(high, low, up, on)
+                        accepted = -2 * math.log1p(-_uniform(word)) > excess * excess
+                    value = -(TAIL_START + excess) if (steps >> 8) & 1 else TAIL_START + excess
+            normals[index(row), index(made)] = value
             made += 1
-    return made, spent
+        states[row, 0], states[row, 1] = high, low
 
 
 @compiled

@@ -1,0 +1,70 @@
+"""NumPy's SeedSequence and PCG64, for many replications at once.
+
+Making one of NumPy's generators takes longer than a short run does. These are the same states and the same
+words, which the tests hold against NumPy's own. A state is four words: the high and low halves of the
+position, then those of the increment.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from generators.core.compiled import compiled, multiply_add
+
+Words = NDArray[np.uint64]
+
+_POOL, _LOW = 4, 2**32 - 1
+_FIRST_A, _FACTOR_A, _FIRST_B, _FACTOR_B = 0x43B0D7E5, 0x931E8875, 0x8B51F9DD, 0x58F38DED
+_MIX_LEFT, _MIX_RIGHT = 0xCA01F9DD, 0x4973F715
+_MULTIPLIER_HIGH, _MULTIPLIER_LOW = np.uint64(0x2360ED051FC65DA4), np.uint64(0x4385DF649FCCF645)
+
+
+def spawned_states(seed: int, key: tuple[int, ...], ends: NDArray[np.int64]) -> Words:
+    """The states of PCG64(SeedSequence(seed, spawn_key=(*key, *end))) for each row of `ends`.
+
+    The key is not empty, and it and the ends hold numbers below 2^32.
+    """
+    pool = np.random.SeedSequence(seed, spawn_key=key).pool.astype(np.int64)
+    words = max(_POOL, -(-seed.bit_length() // 32)) + len(key)  # each has been hashed once for each place
+    return _states(pool, _FIRST_A * pow(_FACTOR_A, _POOL * words, 2**32) & _LOW, ends)
+
+
+@compiled
+def _states(start: NDArray[np.int64], first: int, ends: NDArray[np.int64]) -> Words:
+    states, pool = np.empty((len(ends), 4), np.uint64), start.copy()
+    for row in range(len(ends)):
+        constant, state = first, states[row]
+        for place in range(_POOL):
+            pool[place] = start[place]
+        for word in ends[row]:
+            for place in range(_POOL):
+                hashed, constant = _hashed(word, constant, _FACTOR_A)
+                mixed = (_MIX_LEFT * pool[place] - _MIX_RIGHT * hashed) & _LOW
+                pool[place] = mixed ^ mixed >> 16
+        constant = _FIRST_B
+        for place in range(4):
+            low, constant = _hashed(pool[2 * place % _POOL], constant, _FACTOR_B)
+            high, constant = _hashed(pool[(2 * place + 1) % _POOL], constant, _FACTOR_B)
+            state[place] = np.uint64(high) << np.uint64(32) | np.uint64(low)
+        # The increment is made odd, and the position is one step on from the seed plus the increment.
+        zero, one, two = np.uint64(0), np.uint64(1), np.uint64(2)
+        state[2], state[3] = multiply_add(state[2], state[3], zero, two, zero, one)
+        upper, lower = multiply_add(state[0], state[1], zero, one, state[2], state[3])
+        _, state[0], state[1] = next_word(upper, lower, state[2], state[3])
+    return states
+
+
+@compiled
+def _hashed(value: int, constant: int, factor: int) -> tuple[int, int]:
+    following = constant * factor & _LOW
+    value = (value ^ constant) * following & _LOW
+    return value ^ value >> 16, following
+
+
+@compiled
+def next_word(
+    high: np.uint64, low: np.uint64, step_high: np.uint64, step_low: np.uint64
+) -> tuple[np.int64, np.uint64, np.uint64]:
+    """The next 64 random bits, and the new position."""
+    high, low = multiply_add(high, low, _MULTIPLIER_HIGH, _MULTIPLIER_LOW, step_high, step_low)
+    folded, turn = high ^ low, high >> np.uint64(58)
+    return np.int64(folded >> turn | folded << (np.uint64(64) - turn & np.uint64(63))), high, low

@@ -1,0 +1,52 @@
+"""How code that is written for one replication takes a stack of them, along a first axis, in step.
+
+Where the data decide the way, it asks through these functions. For one replication they only answer. For a
+stack that does not agree they raise `Apart`, and the caller begins again with each group that does.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from generators.core.output import Floats
+
+ALONE = "alone"
+
+
+class Apart(Exception):
+    """`ways` has an entry for each replication. Those with equal ones go on together, unless it is ALONE.
+
+    If the ways are the choices of a `rule`, it need not be asked again.
+    """
+
+    def __init__(self, ways: Sequence[Hashable], rule: object = None, choices: Sequence[Any] = ()) -> None:
+        self.ways, self.rule, self.choices = ways, rule, choices
+
+
+def rare(flags: Any) -> bool:
+    """Whether something is amiss. A stack sends such replications on alone, so what follows is for one."""
+    if not isinstance(flags, np.ndarray):
+        return flags
+    if flags.any():
+        raise Apart(np.where(flags.reshape(len(flags), -1).any(axis=1), ALONE, "").tolist())
+    return False
+
+
+def usual(flags: Any) -> bool:
+    """The opposite, for a test that NaN must fail."""
+    return not rare(~flags) if isinstance(flags, np.ndarray) else flags
+
+
+def alike(flags: Any) -> bool:
+    """For a fork at which both ways can take a stack."""
+    if flags.any() and not flags.all():
+        raise Apart(flags.tolist())
+    return bool(flags.any())
+
+
+def by_measure(names: Sequence[str], *values: Floats) -> Iterable[tuple[Any, ...]]:
+    """Each measure's name and numbers, for `rare` and `usual`. A stack gives all of its own at once."""
+    if values[0].ndim > 1:
+        return [("", *values)]
+    return zip(names, *[each.tolist() for each in values], strict=True)
