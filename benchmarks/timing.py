@@ -6,7 +6,11 @@ import time
 from collections.abc import Callable, Mapping
 
 
-def best_times(contenders: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def best_times(
+    contenders: Mapping[str, Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """The contenders take turns, so that a busy moment does not fall on one alone.
 
     Give them turns of like length: a short turn is the more likely to fit into a quiet moment.
@@ -14,9 +18,9 @@ def best_times(contenders: Mapping[str, Callable[[], object]], rounds: int) -> d
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds):
         for name, contender in contenders.items():
-            started = time.perf_counter()
+            started = clock()
             contender()
-            best[name] = min(best[name], time.perf_counter() - started)
+            best[name] = min(best[name], clock() - started)
     return best
 
 

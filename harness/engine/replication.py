@@ -197,7 +197,7 @@ def _runs(source: DataSpec, generator: Generator, rng_of: Callable[[int], Any]) 
 def one_run(source: DataSpec, generator: Generator, steps: int, rng: Any) -> Output:
     if source.finite and isinstance(generator, PluginGenerator):
         return generator.until_it_ends(steps, rng, source.warmup)
-    if isinstance(rng, np.ndarray):  # the states of a stack's generators
+    if not isinstance(rng, np.random.Generator):  # the states of a stack's generators
         discard(stream := generator.start(rng), source.warmup)
         return stream.draw(steps)
     return generator.simulate(steps, rng, warmup=source.warmup)
