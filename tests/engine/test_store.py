@@ -22,7 +22,7 @@ from harness.store.manifest import CHANGES, FORMAT_VERSION
 def computed(monkeypatch):
     """The number of rows computed since it was last asked."""
     counts, add = [], worker.Rows.add
-    monkeypatch.setattr(worker.Rows, "add", lambda self, outcome: (counts.append(1), add(self, outcome)))
+    monkeypatch.setattr(worker.Rows, "add", lambda self, *more: (counts.extend(more[0]), add(self, *more)))
 
     def take():
         count = len(counts)
