@@ -1,17 +1,32 @@
+import gc
+import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer.main
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 import harness
 from generators import Output
 from harness.procedures.procedure import Procedure
 
 ROOT = Path(__file__).parents[1]
+_built_once = cache(typer.main.get_command)  # reading the signatures takes longer than most commands
+
+
+def pytest_collection_finish():
+    # Tests run side by side, and a spare BLAS thread spins on a core that another test needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    threadpool_limits(1)
+    # The collector would otherwise walk every imported module and collected test, again and again.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -68,6 +83,8 @@ def command():
 def cli(monkeypatch, capsys):
     """Run the command in this process, and give its exit status, output and errors."""
     from harness.cli import main
+
+    monkeypatch.setattr(typer.main, "get_command", _built_once)
 
     def invoke(*arguments):
         monkeypatch.setattr(sys, "argv", ["harness", *map(str, arguments)])

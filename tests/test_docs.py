@@ -17,12 +17,14 @@ import shlex
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import generators
 import harness
 from harness.design.located import plain
 from harness.design.reader import read_design
 from harness.design.yaml_reader import read_yaml
+from harness.report import html
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -39,6 +41,34 @@ def blocks_of(page):
 EXAMPLES = {blocks_of(page): page for page in [*sorted(ROOT.glob("tests/data/examples/*/*.md")), *PAGES]}
 
 
+REPORTS = {}
+
+
+@pytest.fixture
+def little_drawing(monkeypatch):
+    """Many pages run the same study, and none looks at a picture: tests/report does that.
+
+    So each distinct study gets its report once. Every figure is built, and a page renders one in each format.
+    """
+    report_page, savefig, formats = html.report_page, Figure.savefig, set()
+
+    def page_once(study):
+        key = repr(study.manifest.design), *study.manifest.works
+        if key not in REPORTS:
+            REPORTS[key] = report_page(study)
+        return REPORTS[key]
+
+    def save_first(figure, file, **options):
+        if options.get("format") in formats and hasattr(file, "write"):
+            return
+        formats.add(options.get("format"))
+        savefig(figure, file, **options)
+
+    monkeypatch.setattr(html, "report_page", page_once)
+    monkeypatch.setattr(Figure, "savefig", save_first)
+    monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
+
+
 def run_line(line, cli):
     program, *arguments = shlex.split(line, comments=True) or [""]
     if program == "harness":
@@ -53,6 +83,7 @@ def run_line(line, cli):
 
 @pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+@pytest.mark.usefixtures("little_drawing")
 def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
     if any(language == "r" for language, _ in blocks_of(page)):
         request.getfixturevalue("r")

@@ -5,6 +5,8 @@ import subprocess
 import sys
 import sysconfig
 import venv
+import zipfile
+from functools import cache
 
 import pytest
 
@@ -44,9 +46,12 @@ def test_imports_flow_one_way(root):
                     assert [*name.split("."), ""][1] in allowed, f"{file} imports {name}"
 
 
+@cache
 def modules(root):
-    for file in (*(root / "harness").rglob("*.py"), *(root / "generators").rglob("*.py")):
-        yield file.relative_to(root).as_posix(), list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+    return [
+        (file.relative_to(root).as_posix(), list(ast.walk(ast.parse(file.read_text(encoding="utf-8")))))
+        for file in (*(root / "harness").rglob("*.py"), *(root / "generators").rglob("*.py"))
+    ]
 
 
 def is_private(name):
@@ -101,13 +106,28 @@ def test_the_default_analyze_imports_nothing_slow(root):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses a POSIX environment's layout")
-def test_the_wheel_reproduces_a_study_outside_the_checkout(root, tmp_path):
+def test_the_wheel_reproduces_a_study_outside_the_checkout(root, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=root, check=True
     )
+    packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    for folder, prefix in (("harness", ""), ("generators", ""), ("configs", "harness/")):
+        files = (file for file in (root / folder).rglob("*.*") if "__pycache__" not in file.parts)
+        assert {prefix + file.relative_to(root).as_posix() for file in files} <= packed
     venv.create(tmp_path / "env")
     python = tmp_path / "env" / "bin" / "python"
-    install = ["-m", "pip", "--python", python, "install", "--quiet", "--no-deps", "--no-index"]
+    install = [
+        "-m",
+        "pip",
+        "--python",
+        python,
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--no-compile",
+        "--no-index",
+    ]
     subprocess.run([sys.executable, *install, next(tmp_path.glob("*.whl"))], check=True)
     # The dependencies are borrowed from this environment; its link to the checkout is not followed.
     (next((tmp_path / "env").glob("lib/*/site-packages")) / "borrowed.pth").write_text(
@@ -117,6 +137,6 @@ def test_the_wheel_reproduces_a_study_outside_the_checkout(root, tmp_path):
         [python, "-c", "import harness; print(harness.__file__)"], cwd=tmp_path, text=True
     )
     assert place.startswith(str(tmp_path))
-    arguments = ["reproduce", "charnes-kelton", "--replications", "5", "--jobs", "1", "--tables"]
+    arguments = ["reproduce", "chen-seila", "--replications", "5", "--jobs", "1", "--tables"]
     output = subprocess.check_output([python.with_name("harness"), *arguments], cwd=tmp_path, text=True)
-    assert "Table 5" in output and (tmp_path / "runs/charnes-kelton/white-noise/report.html").exists()
+    assert "chen-seila" in output and (tmp_path / "runs/chen-seila/report.html").exists()

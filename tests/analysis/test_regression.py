@@ -33,7 +33,8 @@ def test_every_estimator_keeps_its_committed_accuracy(root, run):
         entry.procedure.method.name for cell in read_design(QUICK).cells for entry in cell.entries.values()
     }
     assert used == set(BUILT_IN), "add the new estimator to configs/regression/quick.yaml"
-    table = harness.check(run(QUICK), root / "results" / "regression").table
+    # The rows are paired with the baseline's first ones, so a change to an estimator shows in a few.
+    table = harness.check(run(QUICK, replications=60), root / "results" / "regression").table
     table = table[table.quantity != "seconds"]
     assert set(table.query("quantity == 'coverage'").test) == {"paired"}
     assert set(table.verdict) == {"same"}, (

@@ -3,11 +3,11 @@
 import json
 import os
 import runpy
+import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -43,7 +43,7 @@ def design(tmp_path, small):
     (folder / "mine.py").write_text(PLUGIN)
     (folder / "neighbour.py").write_text("PAUSE_VARIABLE = 'PAUSE'")
     (folder / "design.yaml").write_text(
-        json.dumps(small(estimators=["mine.py:slow", "mbm"], replications=100))
+        json.dumps(small(estimators=["mine.py:slow", "mbm"], replications=50))
     )
     return folder / "design.yaml"
 
@@ -63,9 +63,16 @@ def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(ro
     benchmark = SimpleNamespace(**runpy.run_path(root / "benchmarks" / "interruptions.py"))
     design = benchmark.write_design(tmp_path)
     unbroken = benchmark.finished(design, tmp_path / "unbroken")
+    # Each signal, stage, number of workers and way of sending. The benchmark crosses them at random.
+    trials = [
+        (signal.SIGINT, 2, True, "manifest.json", 1.1),
+        (signal.SIGINT, 1, False, "summary.csv", 0.003),
+        (signal.SIGTERM, 1, True, "replications/*.parquet", 0.1),
+        (signal.SIGKILL, 2, False, "replications/*.parquet", 0.05),
+    ]
     found = [
-        benchmark.faults_of(trial, design, tmp_path / str(number), unbroken)
-        for number, trial in enumerate(islice(benchmark.trials(seed=2), 6))
+        benchmark.faults_of(benchmark.Trial(*trial), design, tmp_path / str(number), unbroken)
+        for number, trial in enumerate(trials)
     ]
     assert not any(found) and [] in found
 

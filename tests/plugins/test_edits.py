@@ -222,8 +222,7 @@ def test_only_the_built_in_code_that_a_row_runs_keys_it(root, tmp_path):
         ("harness/estimators/registry.py", '"oracle")', '"oracle", "newcomer")'),
         ("harness/estimators/mbm.py", "Multivariate batch means: an", "An"),
     ]
-    assert (keys(tmp_path, *idle) == before).all()
-    edited = keys(tmp_path, ("harness/estimators/parzen.py", "x <= 0.5", "x <= 0.4"))
+    edited = keys(tmp_path, *idle, ("harness/estimators/parzen.py", "x <= 0.5", "x <= 0.4"))
     assert (edited != before).tolist() == [False, True, False, False, True]
     later = keys(tmp_path, ("harness/estimators/auto/fit.py", "float = 3.9", "float = 4.9"))
     assert (later != edited).tolist() == [False, False, True, True, True]

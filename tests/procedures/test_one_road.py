@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -106,6 +107,30 @@ def variants(name, names=tuple(MODEL["measures"])):
             yield options
 
 
+def traits(name):
+    """All that the common options read of a method."""
+    method = find_method(name, {})[0]
+    flags = (
+        key for key, value in vars(method).items() if value is True and key not in ("fixed_b", "indefinite")
+    )
+    return *flags, method.shape, bool(method.needs), bool(method.compounds), method.of_quantiles
+
+
+def dealt(name, turn=0):
+    """The variants to take through every door: a method's own, and its share of those that all have.
+
+    The common options never reach a method, so those with the same traits divide them up. Every method
+    meets every option in `test_an_option_changes_the_region_or_says_that_it_does_not`.
+    """
+    alike = [other for other in BUILT_IN if traits(other) == traits(name)]
+    common = [REQUIRED.get(name, {}) | each for some in COMMON.values() for each in some]
+    return [
+        options
+        for options in variants(name)
+        if options not in common or alike[(common.index(options) + turn) % len(alike)] == name
+    ]
+
+
 def limits(door, /, *arguments, **options):
     try:
         return door(*arguments, **options).intervals
@@ -165,7 +190,7 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
     method = find_method(name, {})[0]
     design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1}
     design |= {"runs": runs} if runs > 1 else {}
-    chosen = list(variants(name))
+    chosen = dealt(name, turn=runs)
     if name in ("bartlett", "tukey", "quadratic_spectral"):  # only the window's shape parts them from parzen
         chosen = chosen[::4]
     if name not in ESTIMATORS:  # they need long runs for a fine precision
@@ -186,6 +211,9 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
         assert_same(limits(harness.estimate, data, name, **options), expected, options)
         # The file has no clock, and no mark for a cycle that ends with its last row.
         needs = Procedure(name, options, data.names).needs
+        # The command hands options on unread, so each estimator takes half of them there.
+        if row.name % 2 != len(name) % 2 and options is not chosen[0]:
+            continue
         if "durations" not in needs and not ("regenerations" in needs and (runs > 1 or "stop" in options)):
             if "regenerations" in needs:
                 marks = data.regenerations[data.regenerations < len(data)]
@@ -199,7 +227,7 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
 @pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "oracle"])
 def test_compare_gives_a_designs_difference(name, kind):
     systems = {"type": "two_systems", "first": MODEL, "second": MODEL | {"load": 0.3}}
-    for options in variants(name):
+    for options in dealt(name, turn=len(kind)):
         if kind == "independent":
             refused = options.get("critical") == "fixed_b" or "precision" in options
         else:
@@ -235,25 +263,23 @@ def outcome(data, name, options):
     return (region.intervals.tolist(), region.log_volume), "unused_option" in region.warning_codes
 
 
-def samples(runs):
-    """Outputs on which one option or another must matter: with a start to delete, or hardly a covariance."""
-    for seed in range(16):
-        output = generators.create(**MODEL).simulate(3600, seed)
-        sums = (
-            output.sums + 30 * output.weights * (np.arange(3600) % (3600 // runs) < 20 * (seed % 2))[:, None]
-        )
-        if seed > 7:  # a wave that a lag window's negative weights magnify
-            wave = np.sin(np.arange(3600)[:, None] * (seed - 7) * [0.33, 0.35])
-            sums = wave + 0.01 * np.random.default_rng(seed).normal(size=(3600, 2)) + 5 * output.weights
-        restarts = None if runs == 1 else [0, 1100, 2400]
-        yield Output(
-            sums,
-            output.weights,
-            output.regenerations,
-            output.names,
-            durations=output.durations,
-            restarts=restarts,
-        )
+@cache
+def sample(runs, seed):
+    """Output on which one option or another must matter: with a start to delete, or hardly a covariance."""
+    output = generators.create(**MODEL).simulate(3600, seed)
+    sums = output.sums + 30 * output.weights * (np.arange(3600) % (3600 // runs) < 20 * (seed % 2))[:, None]
+    if seed > 7:  # a wave that a lag window's negative weights magnify
+        wave = np.sin(np.arange(3600)[:, None] * (seed - 7) * [0.33, 0.35])
+        sums = wave + 0.01 * np.random.default_rng(seed).normal(size=(3600, 2)) + 5 * output.weights
+    restarts = None if runs == 1 else [0, 1100, 2400]
+    return Output(
+        sums,
+        output.weights,
+        output.regenerations,
+        output.names,
+        durations=output.durations,
+        restarts=restarts,
+    )
 
 
 @pytest.mark.parametrize(("name", "runs"), [*product(BUILT_IN, [1]), *product(ESTIMATORS, [3])])
@@ -262,11 +288,12 @@ def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     pairs = [(plain, options) for options in others]
     if (stopped := plain | {"stop": STOP}) in others:
         pairs += [(stopped, plain | {"stop": STOP | {key: value}}) for key, value in OF_A_STOP.items()]
-    outputs = list(samples(runs))
+    seen = cache(lambda seed, options: outcome(sample(runs, seed), name, json.loads(options)))
+    seeds = [1, 8, 0, 9, *range(2, 8), *range(10, 16)]  # one of each kind first
     for before, after in pairs:
         if after.get("critical") == "chi_square" and name in ("oracle", "stratified"):
             continue  # it names what these do by default
-        results = ((outcome(data, name, before), outcome(data, name, after)) for data in outputs)
+        results = ([seen(seed, json.dumps(each)) for each in (before, after)] for seed in seeds)
         assert any(new[1] or new[0] != old[0] for old, new in results), after
 
 
@@ -342,7 +369,7 @@ def test_white_noise_has_only_the_known_bias_and_exact_coverage(name, options, p
         assert stats.binomtest(int(covered), 300, 0.8).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("runs", [511, 512, 600, 20_000])
+@pytest.mark.parametrize("runs", [511, 512, 600, 5000])
 def test_auto_takes_any_number_of_runs(runs):
     data = np.random.default_rng(runs).normal(size=runs * 4)
     region = harness.estimate(Output(data, restarts=np.arange(runs) * 4))

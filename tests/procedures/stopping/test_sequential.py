@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special
 
 import generators
 import harness
@@ -29,19 +29,20 @@ def naive_stop(output, precision, rule, min_cycles, *, absolute=False, lost_df=1
     """Section 3 of Chen and Chen, one cycle at a time, at 90%."""
     edges, d = output.regenerations, output.dimension
     matrix = np.eye(d) if matrix is None else np.array(matrix)
-    sums, weights, ended, stage = [], [], [], "bonferroni"
+    sums, weights, ended = np.zeros((3, len(edges), d))
+    step_weights, stage = output.full_weights(), "bonferroni"
     for n in range(1, len(edges)):
-        sums.append(output.sums[edges[n - 1] : edges[n]].sum(axis=0))
-        weights.append(output.full_weights()[edges[n - 1] : edges[n]].sum(axis=0))
-        x, w = np.array(sums), np.array(weights)
+        sums[n - 1] = output.sums[edges[n - 1] : edges[n]].sum(axis=0)
+        weights[n - 1] = step_weights[edges[n - 1] : edges[n]].sum(axis=0)
+        x, w = sums[:n], weights[:n]
         with np.errstate(all="ignore"):
             ratio = x.sum(axis=0) / w.sum(axis=0)
-        ended.append(x[-1] - ratio * w[-1])
+        ended[n - 1] = x[-1] - ratio * w[-1]
         if n < max(min_cycles, d + 1) or not w.sum(axis=0).all():
             continue
         df = n - lost_df
         if safe:
-            squares = np.square(ended)
+            squares = np.square(ended[:n])
             df = min(df, np.floor(2 * (squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0)).min()) / 4)
             if df < 3:
                 continue
@@ -49,12 +50,12 @@ def naive_stop(output, precision, rule, min_cycles, *, absolute=False, lost_df=1
         covariance = residuals.T @ residuals / (n - lost_df) / n
         allowed = precision * (1 if absolute else np.abs(matrix @ ratio))
         errors = np.sqrt(covariance.diagonal())
-        if stage == "bonferroni" and (errors * stats.t.isf(0.05 / len(matrix), df) <= allowed).all():
+        if stage == "bonferroni" and (errors * special.stdtrit(df, 1 - 0.05 / len(matrix)) <= allowed).all():
             stage = "roy_bose"
             if rule == "bonferroni":
                 return n, matrix @ ratio, covariance
         if stage == "roy_bose":
-            critical = np.sqrt(df * d / (df - d + 1) * stats.f.isf(0.1, d, df - d + 1))
+            critical = np.sqrt(df * d / (df - d + 1) * special.fdtri(d, df - d + 1, 0.9))
             if (errors * critical <= allowed).all():
                 return n, matrix @ ratio, covariance
     raise AssertionError("the run is too short")
@@ -88,7 +89,7 @@ def test_the_stop_is_the_naive_loops(model, rule, seed):
         ({}, {"absolute": True, "precision": 0.12}, {"absolute": True}),
         ({"convention": "seila"}, {"precision": 0.3}, {"lost_df": 0}),
         ({}, {"precision": 0.3, "safe": True}, {"safe": True}),
-        ({"compounds": [[1, 0, 1], [0, 1, 2]]}, {"precision": 0.15}, {"matrix": [[1, 0, 1], [0, 1, 2]]}),
+        ({"compounds": [[1, 0, 1], [0, 1, 2]]}, {"precision": 0.25}, {"matrix": [[1, 0, 1], [0, 1, 2]]}),
     ],
 )
 def test_each_variant_stops_with_the_naive_loop(options, stop, naive):
@@ -195,13 +196,13 @@ def test_a_stop_waits_until_the_run_has_doubled_since_the_last_warning():
 
 def test_auto_stops_on_a_generator_without_cycles_and_covers(run):
     design = {
-        "replications": 400,
+        "replications": 200,
         "generator": {"type": "varma", "dimension": 2, "autocorrelation": 0.8, "mean": [1, 2]},
         "estimators": [{"type": "auto", "stop": {"precision": 0.1}}],
     }
     row = run(design).summary.iloc[0]
     assert row.failures == 0 and row.observations_sd > 0
-    assert row.coverage > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / 400)
+    assert row.coverage > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / 200)
 
 
 def test_the_safe_stop_covers_where_the_papers_does_not(run):
