@@ -190,3 +190,19 @@ def test_one_measure_has_a_width_in_every_layout_in_claims_and_in_a_check(run, c
     checked = cli("check", results.folder, "--baseline", results.folder)[1]
     for text in (as_markdown(contents_of(results).printed_tables), checked):
         assert "width" in text and "volume" not in text
+
+
+@pytest.mark.parametrize(("se", "starred"), [(1e-4, True), (0.3, False)])
+def test_a_star_allows_for_the_error_of_the_truth(run, se, starred):
+    def narrow(x: np.ndarray):
+        return x.mean() - 0.1, x.mean() + 0.1  # one standard error, so it covers 0.68
+
+    design = {
+        "replications": 60,
+        "generator": {"type": "varma", "dimension": 1},
+        "truth": {"x1": {"value": 0, "se": se}},
+        "run_length": 100,
+        "estimators": [narrow],
+        "tables": [{"stars": 60}],
+    }
+    assert ("*" in contents_of(run(design)).shown_tables[0].rows[0][-1]) == starred

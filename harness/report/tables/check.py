@@ -13,7 +13,7 @@ from harness.analysis.significance import POWER
 from harness.engine.rows import status_of
 from harness.regions.region import Region
 from harness.report.tables.table import Table, headings
-from harness.report.wording import MISSING, plain_number, quantity_name, with_error
+from harness.report.wording import MISSING, counted, plain_number, quantity_name, with_error
 
 _MOST_ROWS = 40
 _HEADINGS = ("design", "cell", "estimator", "quantity", "baseline", "now", "change", "p (Holm)")
@@ -30,7 +30,10 @@ def check_tables(check: regression.Check) -> list[Table]:
     }
     size = _size_name(table)
     tables = [_listed(title, table[chosen], size) for title, chosen in lists.items() if chosen.any()]
-    tally = ", ".join(f"{count} {verdict}" for verdict, count in table.verdict.value_counts().items())
+    tally = ", ".join(
+        counted(count, regression.REGRESSION) if verdict == regression.REGRESSION else f"{count:,} {verdict}"
+        for verdict, count in table.verdict.value_counts().items()
+    )
     outcome = Table(f"{'Passed' if check.passed else 'FAILED'}: {tally}", [], [])
     return [*tables, _power(check, size), outcome]
 
@@ -44,6 +47,9 @@ def _size_name(table: pd.DataFrame) -> str:
 def _listed(title: str, tests: pd.DataFrame, size: str) -> Table:
     rows = [_row(record, size) for record in tests.head(_MOST_ROWS).to_dict("records")]
     notes = [f"... and {len(tests) - _MOST_ROWS} more."] * (len(tests) > _MOST_ROWS)
+    if (sizes := tests.change[tests.quantity == "log_volume"]).size:
+        shrank = f" A smaller {size} is a regression if the coverage is in doubt." * bool((sizes < 0).any())
+        notes.append(f"Each {size} is a geometric mean over the replications.{shrank}")
     if causes := list(dict.fromkeys(filter(None, tests.note.dropna()))):
         notes += [*causes, "If that explains it, write the baseline again."]
     # A lone design has no name, and a design without factors has no levels.

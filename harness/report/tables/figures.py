@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
-from harness.analysis.rowset import Rowset
+from harness.analysis.rowset import Rowset, SeriesRows
 from harness.analysis.statistic import Statistic, average
 from harness.analysis.summary import coverage_limits
 from harness.design.quantities import of_measure
@@ -150,10 +150,16 @@ class FigureTables:
             rows = self._rowset[cells[0].number, line.estimator]
             star = _star_rule(rows.series.nominal, spec.stars)
             low, high = coverage_limits(self._rowset, rows)
-            measured = with_interval(figure.value, low, high, star(figure.value))
+            own_star = _star_rule(rows.series.nominal, spec.stars, self._truths_error(rows, figure.value))
+            measured = with_interval(figure.value, low, high, own_star(figure.value))
         else:
             measured = _with_doubt(figure)
         return TableEntry(measured, *self._in_paper(cells, line, scale, star))
+
+    def _truths_error(self, rows: SeriesRows, coverage: float) -> float:
+        """How far an estimated truth may have moved a coverage."""
+        moved = self._rowset.at_draws(rows, "coverage")
+        return 0 if moved is None else math.sqrt(((moved - coverage) ** 2).mean())
 
     def _in_paper(
         self, cells: Sequence[CellRecord], line: TableLine, scale: float, star: Callable[[float], str]
@@ -182,10 +188,12 @@ def _with_doubt(figure: Statistic) -> str:
     return with_error(figure.value, figure.se) + (DOUBTFUL if figure.doubtful else "")
 
 
-def _star_rule(nominal: float, replications: int | None) -> Callable[[float], str]:
+def _star_rule(nominal: float, replications: int | None, truths_error: float = 0) -> Callable[[float], str]:
     """A one-sided 5% test of the nominal level, as if on this many replications."""
     spread = math.sqrt(nominal * (1 - nominal) / replications) if replications else math.inf
-    return lambda coverage: "*" if coverage < nominal + ndtri(STAR_LEVEL) * spread else ""
+    return lambda coverage: (
+        "*" if coverage < nominal + ndtri(STAR_LEVEL) * math.hypot(spread, truths_error) else ""
+    )
 
 
 def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[TableLine]:
@@ -243,7 +251,8 @@ def _notes(spec: TableSpec, table: Table, cells: Sequence[CellRecord]) -> list[s
         f"Measured on {replications(cells)} in each cell." if cells else "",
         f"Brackets hold 95% Wilson intervals{widened}." * ("[" in text),
         "± is one Monte Carlo standard error." * ("±" in text),
-        f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications." * ("*" in text),
+        f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications{widened}."
+        * ("*" in text),
         f"{DOUBTFUL} marks a standard error that a long tail makes unreliable." * (DOUBTFUL in text),
         *table.notes,
     ]
