@@ -26,6 +26,7 @@ from harness.design.schema import (
     listed,
 )
 from harness.design.selection import check_quantities, check_table, checked_effects, resolve_claim
+from harness.design.truth import Pilot
 from harness.design.vocabulary import MAX_ROWS
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
@@ -162,7 +163,9 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
         e.source.run_length for cell in cells for e in cell.entries.values()
     ):
         notes.append("run_length is not used: every estimator chooses its own, up to its max_observations.")
-    return cells, notes + _notes_on_options(cells) + _hopeless_stops(cells)
+    return cells, notes + _notes_on_options(cells) + _hopeless_stops(cells) + _one_truth_for_many_horizons(
+        cells
+    )
 
 
 def _notes_on_options(cells: list[Cell]) -> list[str]:
@@ -177,6 +180,26 @@ def _notes_on_options(cells: list[Cell]) -> list[str]:
             notes += pairings.joined_runs(entry.procedure)
         if source.finite:
             notes += [f"{entry.label} {aim}" for aim in other_aims(entry.procedure, pooled)]
+    return list(dict.fromkeys(notes))
+
+
+def _one_truth_for_many_horizons(cells: list[Cell]) -> list[str]:
+    """A pilot knows the horizon. A plug-in's true_mean and a given value do not."""
+    horizons: dict[tuple[str, str, str, float], tuple[int, int]] = {}
+    notes = []
+    for cell in cells:
+        for entry in cell.entries.values():
+            source = entry.source
+            if not (source.finite and source.run_length) or isinstance(entry.truth.spec, Pilot):
+                continue
+            horizon = source.warmup, source.run_length // (source.runs or 1)
+            for name, value in zip(entry.procedure.target.names, entry.truth.value, strict=True):
+                if horizons.setdefault((source.recipe.name, source.stream, name, value), horizon) != horizon:
+                    notes.append(
+                        f"One true value of '{name}' serves runs of different lengths or warm-ups. Over a "
+                        "finite horizon it depends on those, unless the model starts in its steady state. "
+                        "Otherwise give each horizon its own value, or use truth: pilot."
+                    )
     return list(dict.fromkeys(notes))
 
 

@@ -137,6 +137,24 @@ def test_a_finite_horizon_has_the_truth_of_its_own_window(run):
     assert results.summary.observations.tolist() == [20, 80]
 
 
+@pytest.mark.parametrize(
+    ("changes", "noted"),
+    [
+        ({"run_length": "$n"}, True),
+        ({"warmup": "$n"}, True),
+        ({"run_length": "$n", "truth": {"x1": 0.5}}, True),
+        ({"runs": "$n"}, False),
+        ({"run_length": "$n", "horizon": "steady"}, False),
+        ({"run_length": "$n", "truth": "pilot"}, False),
+        ({"run_length": "$n", "generator": {"type": at_once, "true_mean": "$(1 / n)"}}, False),
+    ],
+)
+def test_one_true_mean_for_several_horizons_is_noted(changes, noted):
+    whole = design({"type": at_once, "true_mean": 0}, horizon="finite", truth="theory", runs=4)
+    notes = read_design(whole | {"factors": {"n": [8, 20]}, "estimators": ["replications"]} | changes).notes
+    assert any("One true value of 'x1'" in note for note in notes) == noted
+
+
 def test_runs_with_starts_of_their_own_share_the_pilot_equally(run):
     model = {"type": "varma", "ar": [0.5], "start": {"spread": [0, 6]}}
     results = run(design(model, horizon="finite", runs=3, run_length=1, estimators=["replications"]))
