@@ -153,15 +153,15 @@ def fill(
 ) -> None:
     """Compute the missing rows, then the pilots. The rows say how long a run under a stop is."""
 
-    def complete(name: str, jobs: dict[str, Job], where: Store | PilotStore) -> None:
+    def complete(name: str, jobs: dict[str, Job], where: Store | PilotStore, unit: str) -> None:
         stored, total = where.row_counts()
         if stored < total:
-            with progress_bar(name, stored, total, visible=progress) as advance:
+            with progress_bar(name, stored, total, visible=progress, unit=unit) as advance:
                 compute(jobs, where, means, tell, advance)
 
-    complete(design.name, work, store)
+    complete(design.name, work, store, "rows")
     if (pilots := Pilots(design, store)).jobs:
-        complete(f"pilot of {design.name}", pilots.jobs, pilots.store)
+        complete(f"pilot of {design.name}", pilots.jobs, pilots.store, "runs")
         told = store.manifest.current_cautions
         store.settle(pilots.settled(store.manifest))
         for doubt in store.manifest.current_cautions:

@@ -1,13 +1,15 @@
 """Stored regions judged against any truth, and draws of a truth that is estimated."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
 from generators.core.output import Floats
-from harness.store.chunks import ELLIPSOID, MEASURE_STEMS
+from harness.store.chunks import ELLIPSOID, MEASURE_STEMS, RowTable, measure_columns, parts_of
 from harness.store.manifest import TruthRecord
 
 _PARTS = 64
@@ -43,10 +45,12 @@ class StoredRegions:
         with np.errstate(all="ignore"):
             middle = (self._low + self._high) / 2
         self._pivot = np.where((self._low < center) & (center < self._high), center, middle)
-        stored = table[ELLIPSOID].to_pylist()
-        self._round = np.flatnonzero([bool(each) for each in stored])
+        stored = table[ELLIPSOID].to_numpy()
+        self._round = np.flatnonzero(stored.astype(bool))
         correlations = np.tile(np.eye(size), (len(self._round), 1, 1))
-        below = np.frombuffer(b"".join(stored), "<f8").reshape(len(self._round), size * (size - 1) // 2)
+        below = np.frombuffer(b"".join(stored[self._round]), "<f8").reshape(
+            len(self._round), size * (size - 1) // 2
+        )
         correlations[:, *np.tril_indices(size, -1)] = below
         # These turn each ellipsoid into a ball of radius 1.
         variances, axes = np.linalg.eigh(correlations)
@@ -72,5 +76,66 @@ class StoredRegions:
                 )
         return np.where(np.isnan(low[:, 0]), np.nan, distances)
 
+    def leeway(self, steps: Floats) -> Floats:
+        """The most that a distance can change when each measure of the point moves by its step, or less."""
+        with np.errstate(all="ignore"):
+            leeway = (steps / np.minimum(self._high - self._pivot, self._pivot - self._low)).max(axis=1)
+            room = (1 - np.linalg.norm(self._middle, axis=1)).clip(0)
+            leeway[self._round] = np.linalg.norm(self._whiten, axis=2) @ steps / room
+        return leeway
+
     def _whitened(self, points: Floats) -> Floats:
         return np.einsum("rj,rjk->rk", points - self._pivot[self._round], self._whiten)
+
+
+def _parts(table: RowTable, size: int) -> Iterator[pa.Table]:
+    return parts_of(table, [ELLIPSOID, *measure_columns(size)])
+
+
+def distances_to(table: RowTable, point: Floats) -> Floats:
+    return np.concatenate(
+        [StoredRegions(part, len(point)).distances(point) for part in _parts(table, len(point))]
+    )
+
+
+def judged_at(
+    table: RowTable, points: Floats, share: float, excused: NDArray[np.bool_]
+) -> tuple[Floats, Floats, Floats]:
+    """At each point: the regions that cover, the misses not `excused`, and this quantile of the distances.
+
+    The points lie close together, so most distances can neither cross 1 nor come near the quantile. Only the
+    others are worked out at every point.
+    """
+    size, count, middle = points.shape[1], len(table), points.mean(axis=0)
+    least, most = _distance_bounds(table, middle, np.abs(points - middle).max(axis=0))
+    ranks = np.minimum(int(share * (count - 1)) + np.arange(2), count - 1)  # the quantile lies between these
+    lower, upper = np.partition(least, ranks[0])[ranks[0]], np.partition(most, ranks[1])[ranks[1]]
+    near = ((lower <= most) & (least <= upper)) | ((least <= 1) & (most > 1))
+    sure_hits, sure_misses = (np.count_nonzero(~near & each) for each in (most <= 1, (most > 1) & ~excused))
+    places, chosen, start = ranks - np.count_nonzero(~near & (most < lower)), [], 0
+    for part in _parts(table, size):
+        chosen.append(part.filter(near[start : (start := start + len(part))]))
+    regions, blamed, figures = StoredRegions(pa.concat_tables(chosen), size), ~excused[near], []
+    for distances in map(regions.distances, points):
+        hits, sides = distances <= 1, np.sort(distances)[places]
+        growth = np.interp(share, ranks * (1 / max(count - 1, 1)), sides)
+        figures.append([sure_hits + hits.sum(), sure_misses + (blamed & ~hits).sum(), growth])
+    hits, misses, growths = np.array(figures).T
+    return hits, misses, np.where(np.isfinite(growths), growths, np.nan)
+
+
+def _distance_bounds(table: RowTable, point: Floats, steps: Floats) -> Floats:
+    """(least, most) x rows, within these steps of the point. Without a region, both are infinite."""
+    bounds, start = np.empty((2, len(table))), 0
+    for part in _parts(table, len(point)):
+        regions = StoredRegions(part, len(point))
+        distances = regions.distances(point)
+        with np.errstate(all="ignore"):
+            leeway = regions.leeway(steps) + 1e-9 * (1 + distances)  # and for rounding
+            own = np.where(
+                np.isfinite(leeway), [distances - leeway, distances + leeway], np.array([[0], [np.inf]])
+            )
+        bounds[:, start : (start := start + len(part))] = np.where(
+            np.isnan(part["low_1"].to_numpy()), np.inf, own
+        )
+    return bounds

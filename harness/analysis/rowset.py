@@ -9,13 +9,14 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
-from harness.analysis.judging import DRAWS, JUDGED, StoredRegions, truth_draws
+from harness.analysis.judging import DRAWS, JUDGED, distances_to, judged_at, truth_draws
 from harness.analysis.statistic import (
     UNKNOWN,
     Statistic,
@@ -30,7 +31,8 @@ from harness.analysis.statistic import (
 )
 from harness.design.quantities import BUILT_IN, Formula, formula, of_measure
 from harness.design.vocabulary import AVERAGE, RATES
-from harness.store.folder import RowTable, stored_rows
+from harness.store.chunks import RowTable
+from harness.store.folder import stored_rows
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
 _COLUMNS_HELD, _BYTES_HELD = 24, 2**27
@@ -72,7 +74,7 @@ class SeriesRows:
             return self.table[column].to_numpy()
         if column == "covered":
             return self["distance"] <= 1
-        return StoredRegions(self.table, len(self.series.names)).distances(np.array(self.series.truth))
+        return distances_to(self.table, np.array(self.series.truth))
 
     def differs(self, column: str, text: str) -> NDArray[np.bool_]:
         def compared() -> NDArray[np.bool_]:
@@ -97,7 +99,7 @@ class SeriesRows:
         """What a name in a quantity's expression stands for. A column of `truths` gives a row for each."""
         truth = np.array(self.series.truth[measure]) if truths is None else truths
         if name == "truth":
-            return truth + np.zeros(len(self.table))
+            return truth
         if name == "covered":
             low, high = self.interval(measure)
             return ((low <= truth) & (truth <= high)).astype(np.float64)
@@ -205,42 +207,51 @@ def _by_formula(own: Formula, rows: SeriesRows, measure: int) -> Statistic:
 
 def _joint_at(rows: SeriesRows, truths: Floats) -> dict[str, Floats]:
     """The figures of the whole region that the truth has a say in, at each of these."""
-    regions, radius = StoredRegions(rows.table, truths.shape[1]), _radius(rows).value
-    failed, excused, figures = rows.failed, rows.failed | rows.warned, []
-    for distances in map(regions.distances, truths):
-        growth = quantile(np.where(failed, np.inf, distances), rows.series.nominal).value
-        figures.append([np.mean(distances <= 1), np.mean(~(excused | (distances <= 1))), radius * growth])
-    return dict(zip(_JOINT_WITH_TRUTH, np.array(figures).T, strict=True))
+    hits, misses, growth = judged_at(rows.table, truths, rows.series.nominal, rows.failed | rows.warned)
+    figures = hits / len(rows.table), misses / len(rows.table), _radius(rows).value * growth
+    return dict(zip(_JOINT_WITH_TRUTH, figures, strict=True))
 
 
-def _measure_at(rows: SeriesRows, measure: int, what: str | Formula, truths: Floats) -> Floats:
-    """A measure's figure at each of a column of truths: all at once, since only its values are wanted."""
-    variable = partial(rows.variable, measure, truths=truths)
-    if isinstance(what, Formula):
-        summary = {"mean": np.nanmean, "sd": partial(np.nanstd, ddof=1), "median": np.nanmedian}[what.summary]
-        return summary(what.values(variable, (len(truths), len(rows.table))), axis=1)  # type: ignore[operator]
+def _formula_at(rows: SeriesRows, measure: int, own: Formula, truths: Floats) -> Floats:
+    summary: Any = {"mean": _nanmean, "sd": partial(np.nanstd, ddof=1), "median": np.nanmedian}[own.summary]
+    count, figures = len(rows.table), []
+    for block in np.array_split(truths[:, None], min(DRAWS, 1 + DRAWS * count // _VALUES_HELD)):
+        values = own.values(partial(rows.variable, measure, truths=block), (len(block), count))
+        figures.append(summary(values, axis=1))
+    return np.concatenate(figures)
+
+
+def _nanmean(values: Floats, axis: int) -> Floats:
+    means = values.mean(axis=axis)  # which is several times quicker
+    return np.nanmean(values, axis=axis) if np.isnan(means).any() else means
+
+
+def _measure_at(rows: SeriesRows, measure: int, quantity: str, truths: Floats) -> Floats:
+    """A measure's figure at each of these truths, from one pass over the rows."""
+    if quantity in ("bias", "rmse"):
+        errors = rows.error(measure)
+        biases = np.nanmean(errors) - (truths - rows.series.truth[measure])
+        return biases if quantity == "bias" else np.sqrt(np.nanvar(errors) + biases**2)
     low, high = rows.interval(measure)
-    if what == "interval_score":
-        penalty = 2 / (1 - rows.series.nominal)
-        return np.nanmean(high - low + penalty * np.abs(truths - np.clip(truths, low, high)), axis=1)
-    if what in ("bias", "rmse"):
-        errors = variable("center") - truths
-        return np.nanmean(errors, axis=1) if what == "bias" else np.sqrt(np.nanmean(errors**2, axis=1))
-    events = (
-        truths > high
-        if what == "miss_above"
-        else truths < low
-        if what == "miss_below"
-        else variable("covered")
-    )
-    return events.mean(axis=1)
+    (above, over), (below, under) = _passed(high, truths), _passed(-low, -truths)
+    known = np.count_nonzero(~np.isnan(low))
+    if quantity == "interval_score":
+        return np.nanmean(high - low) + 2 / (1 - rows.series.nominal) * (over + under) / known
+    return {"miss_above": above, "miss_below": below}.get(quantity, known - above - below) / len(low)
+
+
+def _passed(limits: Floats, points: Floats) -> tuple[NDArray, Floats]:
+    """How many of the limits lie below each point, and how far in all."""
+    last = points.max()
+    ordered = np.sort(limits[limits < last])
+    counts = ordered.searchsorted(points)
+    return counts, np.append(0, np.cumsum(last - ordered))[counts] - counts * (last - points)
 
 
 _JOINT_WITH_TRUTH = ("coverage", "silent_miss_rate", "calibrated_radius")
 _MEASURES_WITH_TRUTH = ("bias", "rmse", "measure_coverage", "interval_score", "miss_above", "miss_below")
-_VALUES_HELD = 2**20
+_VALUES_HELD = 2**16
 _LONGEST_INFLUENCE_KEPT = 1000
-_MOST_STREAMS = 64  # that have places of their own among the influences
 
 
 class Rowset:
@@ -319,12 +330,10 @@ class Rowset:
                     self._moved |= {(rows, name, None): at for name, at in _joint_at(rows, truths).items()}
                 else:
                     position = rows.series.names.index(str(measure))
-                    parts = min(DRAWS, 1 + DRAWS * len(rows.table) // _VALUES_HELD)
-                    self._moved[key] = np.concatenate(
-                        [
-                            _measure_at(rows, position, own or quantity, block)
-                            for block in np.array_split(truths[:, [position]], parts)
-                        ]
+                    self._moved[key] = (
+                        _formula_at(rows, position, own, truths[:, position])
+                        if own
+                        else _measure_at(rows, position, quantity, truths[:, position])
                     )
         return self._moved[key]
 
@@ -361,14 +370,14 @@ class Rowset:
     def _with_truths_error(self, rows: SeriesRows, figure: Statistic, moved: Floats) -> Statistic:
         """The draws follow the replications as further influences, shared by all that have this truth."""
         start = self._places[self.manifest.truths[str(rows.series.estimated)].stream]
-        influence = np.zeros(start + DRAWS)
-        influence[: len(figure.influence)] = figure.influence
+        own = figure.influence
         with np.errstate(all="ignore"):
-            influence[start:] = (moved - figure.value) / np.sqrt(DRAWS)
-        return replace(figure, moves=influence)
+            draws = (moved - figure.value) / np.sqrt(DRAWS)
+        packed = replace(figure, moves=np.concatenate([own, draws]))
+        return packed.with_moves(lambda: np.concatenate([own, np.zeros(start - len(own)), draws]))
 
     @cached_property
     def _places(self) -> dict[str, int]:
         first = max(cell.replications for cell in self.manifest.cells)
         streams = dict.fromkeys(each.stream for each in self.manifest.truths.values())
-        return {stream: first + number % _MOST_STREAMS * DRAWS for number, stream in enumerate(streams)}
+        return {stream: first + number * DRAWS for number, stream in enumerate(streams)}

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from harness.analysis.judging import JUDGED
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES, result_column
-from harness.store.chunks import ELLIPSOID, TEXT_COLUMNS, TableOnDisk, as_columns
+from harness.store.chunks import ELLIPSOID, TEXT_COLUMNS, as_columns, parts_of
 from harness.store.manifest import Manifest
 
 _IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
@@ -138,7 +138,7 @@ def replications_table(rowset: Rowset) -> pd.DataFrame:
 
 
 def _whole(rows: SeriesRows) -> pa.Table:
-    table = rows.table.read() if isinstance(rows.table, TableOnDisk) else rows.table
+    table = pa.concat_tables(parts_of(rows.table))
     columns = as_columns(table.drop_columns([ELLIPSOID]))
     columns |= {name: columns[name].cast(pa.string()) for name in TEXT_COLUMNS}
     return pa.table(columns | {name: rows[name] for name in JUDGED})

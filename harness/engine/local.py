@@ -12,6 +12,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -105,6 +106,8 @@ def end_run(run: str) -> None:
 
 class _Process:
     def __init__(self) -> None:
+        # loky replaces a worker whose memory has grown, between two tasks. Nothing is lost by that.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
         self.surroundings = _surroundings()
         memory = SharedMemory(create=True, size=8 * POSITION_SIZE)
         self.position = _position_in(memory)

@@ -6,10 +6,10 @@ Its name is WORK-NAMING-START-STOP-CHECKSUM.parquet, so a listing says what a fo
 import hashlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +32,7 @@ MEASURE_STEMS = ("center", "half_width", "low", "high")
 # Against an estimated truth, `covered` and `distance` are stored empty and worked out when the rows are read.
 # For that an ellipsoid keeps its correlations below the diagonal, row by row, as little-endian doubles.
 ELLIPSOID = "ellipsoid"
+_PART_ROWS = 2**14
 _NAME = re.compile(r"([0-9a-f]+)-([0-9a-f]+)-(\d+)-(\d+)-([0-9a-f]+)\.parquet")
 # Few values of a text column differ, so each is held once. The files show plain text.
 _TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -77,20 +78,32 @@ class TableOnDisk:
         return self._count
 
     def __getitem__(self, name: str) -> pa.ChunkedArray:
-        return self.read([name])[name]
+        return pa.concat_tables(self.parts([name]))[name]
 
-    def read(self, names: Sequence[str] = ()) -> pa.Table:
-        tables = []
+    def parts(self, names: Sequence[str]) -> Iterator[pa.Table]:
+        left = self._count
         for chunk in self._chunks:
             try:
                 with pa.OSFile(os.fsencode(chunk.path)) as file:
-                    tables.append(_values(file, names))
+                    part = _values(file, names).slice(0, left)
             except (OSError, pa.ArrowException):
                 raise InputError(
                     f"{chunk.path} has gone or changed since its folder was opened, and a study of this size "
                     "is read only as it is needed. Open the folder again."
                 ) from None
-        return pa.concat_tables(tables).slice(0, self._count)
+            left -= len(part)
+            yield part
+
+
+RowTable: TypeAlias = pa.Table | TableOnDisk
+
+
+def parts_of(table: RowTable, names: Sequence[str] = ()) -> Iterator[pa.Table]:
+    """Consecutive rows, few enough to work on at once, with these columns or all."""
+    for part in (
+        table.parts(names) if isinstance(table, TableOnDisk) else [table.select(names or table.column_names)]
+    ):
+        yield from (part.slice(start, _PART_ROWS) for start in range(0, len(part), _PART_ROWS))
 
 
 def list_chunks(folder: Path) -> list[ChunkFile]:
@@ -103,7 +116,7 @@ def write_chunk(folder: Path, cell: CellRecord, series: SeriesRecord, columns: C
     """All of a folder's chunks have the same columns, with room for `width` measures."""
     count = len(columns["replication"])
     values = {name: _array(columns[name], kind) for name, kind in _VALUE_TYPES.items()}
-    for name in _measure_columns(width):
+    for name in measure_columns(width):
         values[name] = _array(columns[name] if name in columns else np.full(count, np.nan), pa.float64())
     # A factor may bear the name of a column that came after its design was written.
     labels = {
@@ -144,19 +157,21 @@ def _repeated(value: pa.Array, count: int) -> pa.Array:
     return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), value, safe=False)
 
 
-def write_table(folder: Path, work: str, naming: str, table: pa.Table, repetitive: list[str]) -> None:
+def write_table(folder: Path, work: str, naming: str, table: pa.Table, repetitive: list[str]) -> ChunkFile:
     sink, numbers = pa.BufferOutputStream(), table["replication"].to_numpy()
     pq.write_table(table, sink, use_dictionary=repetitive, write_statistics=False, store_schema=False)
     data = sink.getvalue().to_pybytes()
-    name = f"{work}-{naming}-{numbers[0]:08d}-{numbers[-1] + 1:08d}-{_checksum(data)}.parquet"
-    write_atomically(folder / name, data, durable=False)
+    start, stop, checksum = int(numbers[0]), int(numbers[-1]) + 1, _checksum(data)
+    path = folder / f"{work}-{naming}-{start:08d}-{stop:08d}-{checksum}.parquet"
+    write_atomically(path, data, durable=False)
+    return ChunkFile(path, work, naming, start, stop, checksum)
 
 
 def as_columns(table: pa.Table) -> Columns:
     return dict(zip(table.column_names, table.columns, strict=True))
 
 
-def _measure_columns(width: int) -> list[str]:
+def measure_columns(width: int) -> list[str]:
     return [f"{stem}_{number}" for stem in MEASURE_STEMS for number in range(1, width + 1)]
 
 
@@ -165,7 +180,7 @@ def _values(source: pa.NativeFile, names: Sequence[str] = ()) -> pa.Table:
     file = pq.ParquetFile(source, pre_buffer=False)
     stored = file.metadata.schema.names
     stored = stored[stored.index("replication") :]
-    names = names or [*_VALUE_TYPES, *_measure_columns(sum(name.startswith("center_") for name in stored))]
+    names = names or [*_VALUE_TYPES, *measure_columns(sum(name.startswith("center_") for name in stored))]
     if texts := [name for name in TEXT_COLUMNS if name in names and name in stored]:
         file = pq.ParquetFile(source, metadata=file.metadata, read_dictionary=texts, pre_buffer=False)
     table = file.read([name for name in names if name in stored], use_threads=False)

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,7 @@ from harness.store.chunks import (
     TEXT_COLUMNS,
     ChunkFile,
     Columns,
+    RowTable,
     TableOnDisk,
     as_columns,
     list_chunks,
@@ -221,7 +222,6 @@ class Store:
         write_atomically(path, self.manifest.text())
 
 
-RowTable: TypeAlias = pa.Table | TableOnDisk
 # A study of fewer values, which take 8 bytes each, is read at once and then needs its folder no more.
 MOST_VALUES_HELD = 2**25
 

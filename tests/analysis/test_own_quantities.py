@@ -27,7 +27,7 @@ OWN = {
 
 def test_quantities_come_from_the_stored_rows(run, monkeypatch):
     rows = run(BASE).replications
-    monkeypatch.setattr(worker, "replicate", None)
+    monkeypatch.setattr(worker, "replicate_many", None)
     first, second = run(BASE | {"quantities": OWN}).measures.itertuples()
     wrong = (rows.center_1 < 0).mean()
     assert (first.wrong_sign, first.wrong_sign_se) == pytest.approx(

@@ -145,3 +145,13 @@ def test_format_1_shows_what_it_lacks_as_missing(root, kind):
     assert old.measures[NEW_IN_MEASURES].isna().all(axis=None) == (kind == "baseline")
     assert old.comparison.p_value_holm.equals(old.comparison.p_value) and "detectable" in old.comparison
     assert "gap_se" in old.agreement
+
+
+def test_no_two_truths_share_their_draws(synthetic):
+    manifest = synthetic.manifest_of(
+        5, 66, estimators="s20", truth={"x1": {"value": "$(k / 1000)", "se": 0.5}}
+    )
+    rows = synthetic.Synthetic(manifest, 1)
+    first, *others = (rows.figure(cell, "s20", "bias", "x1").influence[5:] for cell in range(1, 67))
+    assert first @ first == pytest.approx(0.25)
+    assert not any(first @ other[: len(first)] for other in others)

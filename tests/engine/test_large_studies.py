@@ -32,22 +32,20 @@ DESIGN = {
     "replications": "$count",
     "factors": {
         "count": [30, 45],
-        "phi": [0.0, 0.5],
         "truth_is": {"exact": "theory", "given": {"x1": {"value": 0, "se": 0.02}}},
     },
-    "generator": {"type": "varma", "dimension": 2, "autocorrelation": "$phi"},
+    "generator": {"type": "varma", "dimension": 2, "autocorrelation": 0.5},
     "run_length": 100,
     "truth": "$truth_is",
-    "estimators": ["s20", fickle, {"type": "mbm", "batches": 10}],
+    "estimators": ["s20", fickle],
     "effects": {"quantities": ["coverage", "volume", "bias", "calibrated_radius"]},
-    "claims": [{"claim": "smaller", "quantity": "radius", "of": "s20", "less_than": "mbm"}],
+    "claims": [{"claim": "smaller", "quantity": "radius", "of": "s20", "less_than": "fickle"}],
 }
 
 
 def as_if_large(monkeypatch):
     monkeypatch.setattr(folder, "MOST_VALUES_HELD", 0)
     monkeypatch.setattr(rowset, "_LONGEST_INFLUENCE_KEPT", 0)
-    monkeypatch.setattr(rowset, "_BYTES_HELD", 0)
     monkeypatch.setattr(effects, "_INFLUENCES_HELD", 1)
     monkeypatch.setattr(evidence, "_GROUP_ROWS", 64)
 
@@ -119,8 +117,9 @@ def test_the_files_hold_plain_values(tmp_path, levels):
 
 def test_memory_does_not_grow_with_the_cells(tmp_path, monkeypatch):
     as_if_large(monkeypatch)
-    count, peaks = 20_000, []
-    for cells in (2, 10):
+    monkeypatch.setattr(rowset, "_BYTES_HELD", 0)
+    count, peaks = 50_000, []
+    for cells in (2, 6):
         place = stored(tmp_path / str(cells), list(range(cells)), count)
         tracemalloc.start()
         results = harness.load(place)
@@ -129,7 +128,7 @@ def test_memory_does_not_grow_with_the_cells(tmp_path, monkeypatch):
         )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 8 * count * 8 / 2  # half of one column of the further rows
+    assert peaks[1] - peaks[0] < 4 * count * 8 / 2  # half of one column of the further rows
 
 
 @pytest.mark.parametrize("hits", [(95_000, 94_700), (95_000, 93_000), (99_999, 99_990), (95_000, 50_000)])

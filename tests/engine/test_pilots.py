@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from scipy.stats import norm
 
 import harness
-from harness.analysis.judging import StoredRegions, truth_draws
+from harness.analysis.judging import StoredRegions, judged_at, truth_draws
+from harness.analysis.statistic import quantile
 from harness.design.reader import read_design
 from harness.design.vocabulary import QUANTITIES
 from harness.engine import worker
@@ -61,7 +63,7 @@ def test_a_pilot_resumes_and_a_longer_one_keeps_the_rows(run, monkeypatch, tmp_p
         run(BASE)
     with pytest.raises(harness.InputError, match="the pilot of cell 1 has not given its truth"):
         harness.load(tmp_path / "out")
-    monkeypatch.setattr(worker, "replicate", None)
+    monkeypatch.setattr(worker, "replicate_many", None)
     assert run(BASE).measures.equals(whole.measures)
     run(BASE)
     assert drawn == [*range(12), *range(11, 32)]
@@ -81,6 +83,39 @@ def test_stored_regions_are_judged_as_the_regions_themselves_are(run, estimator)
     (region,), (rows,) = harness.replay(design, replication=3).regions.values(), contents_of(given).rows
     for point in region.center + np.random.default_rng(1).normal(size=(20, 3)) * region.half_widths:
         assert StoredRegions(rows.table, 3).distances(point)[3] == pytest.approx(region.distance(point))
+
+
+@pytest.mark.parametrize("share", [0.5, 0.95])
+@pytest.mark.parametrize(("count", "spread"), [(1, 0.1), (21, 0.1), (400, 0.0), (400, 0.02), (400, 1.0)])
+def test_judging_only_the_doubtful_rows_is_judging_them_all(count, spread, share):
+    rng = np.random.default_rng(count)
+    center, reach, kind = (
+        rng.normal(size=(2, count)),
+        rng.uniform(1, 3, (2, 2, count)),
+        rng.integers(30, size=count),
+    )
+    reach[1, 0, kind == 0], reach[:, 1, kind == 1], center[:, kind == 2] = np.inf, 0, np.nan
+    low, high = center - reach[0], center + reach[1]
+    stems = {
+        "center": np.where(kind == 3, np.nan, center),
+        "half_width": (high - low) / 2,
+        "low": low,
+        "high": high,
+    }
+    table = pa.table(
+        {f"{stem}_{j + 1}": values[j] for stem, values in stems.items() for j in (0, 1)}
+        | {"ellipsoid": [rng.uniform(-0.5, 0.5, 1).tobytes() * int(each > 15) for each in kind]}
+    )
+    points, excused = spread * rng.normal(size=(16, 2)), kind % 3 == 2
+    plain = [
+        (
+            sum(each <= 1),
+            sum(~(each <= 1) & ~excused),
+            quantile(np.where(kind == 2, np.inf, each), share).value,
+        )
+        for each in map(StoredRegions(table, 2).distances, points)
+    ]
+    assert pytest.approx(np.array(plain), nan_ok=True) == np.array(judged_at(table, points, share, excused)).T
 
 
 def upper_limit(x: np.ndarray):
