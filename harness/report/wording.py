@@ -118,13 +118,14 @@ def plain_number(value: float, digits: int = 4) -> str:
 
 def with_error(value: float, se: float) -> str:
     """The error has two significant digits, or one from 3 up; the value ends in the same place."""
+    value, se = float(value), float(se)  # NumPy rounds less exactly
     if not math.isfinite(value) or not math.isfinite(se) or se <= 1e-12 * abs(value):
         return plain_number(value)
     last_place = math.floor(math.log10(se / 3))
     size = math.floor(math.log10(max(abs(value), se)))
     if -4 <= size <= 7:
         decimals = max(0, -last_place)
-        return f"{value:z,.{decimals}f} ± {se:,.{decimals}f}"
+        return f"{round(value, -last_place):z,.{decimals}f} ± {round(se, -last_place):,.{decimals}f}"
     decimals = max(0, size - last_place)
     return f"({value / 10.0**size:z.{decimals}f} ± {se / 10.0**size:.{decimals}f})e{size}"
 

@@ -53,7 +53,7 @@ def compared_quantities(study: Contents, name: str = "") -> list[Compared]:
         published_is_exact=[figure.exact for figure in published],
     )
     for pooled in study.table("agreement").to_dict("records"):
-        figures = comparison[comparison.quantity == pooled["quantity"]]
+        figures = comparison[(comparison.quantity == pooled["quantity"]) & comparison.measured.notna()]
         agree = (figures.verdict == AGREES).sum()
         heading = [
             *filter(None, [name]),

@@ -162,7 +162,8 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
         "paired 95% intervals."
         + size_words(manifest, _CALIBRATED) * sizes_shown
         + " Where an estimator falls short of its level, its size is not shown." * any(is_short)
-        + f" Where {base} falls short, its own size is too small." * (sizes_shown and any(base_is_short))
+        + f" Where {base} falls short, a ratio above 1 is no fault of the others."
+        * (sizes_shown and any(base_is_short))
         + _left_out(study, len(cells)) * (len(cells) < len(paired))
     )
     figure = dodged(panel.cells, sheet.axis, columns, _looks(study))

@@ -90,7 +90,7 @@ def methods_table(manifest: Manifest) -> Table:
             for key, value in own.items()
             if any(each.get(key) != value for each in alike) or (len(key) == 1 and key in text.split())
         ]
-        rows.append([label, text + f" Here with {', '.join(telling)}." * bool(telling)])
+        rows.append([label, f"{text.removesuffix('.')} ({', '.join(telling)})." if telling else text])
     return Table("The estimators", headings("label", "method"), rows, prose_columns=1)
 
 
