@@ -69,13 +69,16 @@ def _section(title: str, body: str) -> str:
     """A section in NumPy's docstring style: an example, or terms with indented meanings."""
     if title == "Examples":
         prose, prompt, example = body.partition(">>>")
-        return f"{prose.strip()}\n\n```pycon\n{prompt}{example.rstrip()}\n```".lstrip()
+        example = re.sub(r"^>>> import (harness|generators)\n", "", prompt + example, flags=re.M)
+        return f"{prose.strip()}\n\n```pycon\n{example.rstrip()}\n```".lstrip()
     lines = []
     for term, meaning in re.findall(r"^(\S.*)\n?((?:[ ].*\n?|\n(?= ))*)", body, re.M):
         names, _, kind = term.partition(" : ")
         words, *items = (" ".join(part.split()) for part in re.split(r"^ +- ", meaning, flags=re.M))
         lines.append(f"- `{names}`{f' ({kind})' if kind else ''}{f': {words}' if words else ''}")
         lines += [f"  - {item}" for item in items]
+    if len(lines) == 1:
+        return f"**{title}** {lines[0].removeprefix('- ')}"
     return f"**{title}**\n\n" + "\n".join(lines)
 
 
