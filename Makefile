@@ -33,6 +33,7 @@ benchmarks: .venv/.installed-dev
 # Fits the constants of `auto` again, and fails if the code's differ.
 calibrate: .venv/.installed-dev
 	$(BIN)/python calibration/fit_auto.py
+	$(BIN)/python calibration/fit_stop.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

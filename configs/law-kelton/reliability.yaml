@@ -1,4 +1,4 @@
-name: law-kelton-reliability
+name: law-kelton/reliability
 description: >
   Student's interval from n independent runs of a terminating simulation whose output is very skewed, against
   Table 9.3 of Law and Kelton. The model and the level are reconstructions.

@@ -1,4 +1,4 @@
-name: law-kelton-two-queues
+name: law-kelton/two-queues
 description: >
   How often the means of n runs favour the wrong one of two queues, against Table 10.2 of Law and Kelton. A run
   is the first 100 delays from an empty start, in M/M/1 and in an independent M/M/2 of the same capacity.

@@ -107,7 +107,7 @@ def _log_deviation(covariance: Floats, scale: Floats) -> float:
 
 
 GROWTH = 1.25
-# The first run to shake off a warning is a calm one, and covers too seldom. So it must grow on.
+# A run whose warnings end early has tended to miss the large values, and covers too seldom. So it grows on.
 GROWTH_AFTER_WARNING = 2
 # These do not end as the run grows, so they are passed on and not waited out.
 LASTING_WARNINGS = {
@@ -124,6 +124,9 @@ LASTING_WARNINGS = {
 EARLY_RATIO = 1.5
 # An unattended method's own stop is early until the data have grown this many times since its last warning.
 EARLY_GROWTH = 4
+# A stop favours the moments at which a variance is understated, and the more so the less sure that variance
+# is. So a method's widening for that doubt counts this many times. Fitted by calibration/fit_stop.py.
+STOP_WIDENING = 2.5
 # Beyond this many values, neighbouring steps are averaged in pairs, so that memory stays bounded.
 MOST_VALUES = 2**21
 # An estimator that must see every step gives up at this many values: some 4 GiB with its working copies.
@@ -246,7 +249,9 @@ class _Follower:
     def _judged(self, output: Output, held: Held) -> tuple[Estimate, list[CheckedStop]]:
         """The estimate, and the stops that it satisfies."""
         first = self.waiting[0]
-        estimate, self._deleted = _past_transient(first.inner, output, self._deleted, held.fold)
+        estimate, self._deleted = past_transient(first.inner, output, self._deleted, held.fold)
+        if widening := estimate.widening:
+            estimate.widening = replace(widening, growth=STOP_WIDENING * widening.growth)
         self.failure, reached = None, math.inf
         if any(stop.goal.stop.precision for stop in self.waiting):
             reached = first.goal.reached(estimate, delete_warmup(output, estimate.warmup // held.fold))
@@ -285,7 +290,7 @@ class _Follower:
             self._seconds += perf_counter() - started + sharing.seconds_saved
 
 
-def _past_transient(inner: Estimating, output: Output, deleted: int, fold: int) -> tuple[Estimate, int]:
+def past_transient(inner: Estimating, output: Output, deleted: int, fold: int) -> tuple[Estimate, int]:
     """The estimate without the start that the method advises to delete, and that start's steps in each run.
 
     What one check has deleted stays deleted: a longer run hides a transient well before it dilutes it.

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import generators
@@ -107,16 +108,16 @@ def test_an_estimator_that_needs_every_step_gives_up_before_memory_does(correlat
 def test_a_stop_that_came_too_early_warns(method):
     busy, calm = (generators.create("mm1", load=load, measures=["delay"]) for load in (0.9, 0.3))
     for seed in range(5):
-        early = harness.estimate(busy.simulate(600_000, seed), method, stop={"precision": 0.3})
+        early = harness.estimate(busy.simulate(600_000, seed), method, stop={"precision": 0.6})
         assert early.warning_codes == ["early_stop"]
         assert not harness.estimate(calm.simulate(200_000, seed), method, stop={"precision": 0.05}).warnings
 
 
 def test_an_interval_that_leans_is_judged_by_its_longer_side():
     output = generators.create("mm1", load=0.5, measures=["delay"]).simulate(20_000, 1)
-    whole = harness.estimate(output)
-    half_width, longer = whole.half_widths[0], whole.intervals[0, 1] - whole.center[0]
     stop = {"absolute": True, "min_observations": 20_000}
+    whole = harness.estimate(output, stop=stop | {"precision": None})
+    half_width, longer = whole.half_widths[0], whole.intervals[0, 1] - whole.center[0]
     assert harness.estimate(output, stop=stop | {"precision": 1.001 * longer}).observations == 20_000
     with pytest.raises(harness.NoRegion, match="did not reach"):
         harness.estimate(output, stop=stop | {"precision": (half_width + longer) / 2})
@@ -247,3 +248,16 @@ def test_stops_that_share_a_pass_give_the_rows_that_each_gives_alone(warmup):
         else:
             np.testing.assert_array_equal(shared.intervals, alone.intervals)
             assert (shared.warnings, shared.details) == (alone.warnings, alone.details)
+
+
+def test_a_stop_counts_the_widening_of_auto_more_than_once_and_still_meets_its_precision():
+    output = generators.create("mm1", load=0.7, measures=["delay"]).simulate(100_000, 4)
+    region = harness.estimate(output, stop={"precision": 0.15})
+    fixed = harness.estimate(output[: region.observations])
+    # With one measure, a squared half-width is t^2 (variance + widening) + lean^2.
+    t = scipy.stats.t.ppf(0.975, fixed.df)
+    lean = fixed.intervals.mean() - fixed.center[0]
+    variance = fixed.long_run_covariance[0, 0] / fixed.observations
+    own, stopped = ((each.half_widths[0] ** 2 - lean**2) / t**2 - variance for each in (fixed, region))
+    assert own > 0.01 * variance and stopped == pytest.approx(checkpoints.STOP_WIDENING * own)
+    assert np.abs(region.intervals - region.center).max() <= 0.15 * region.center[0]

@@ -19,7 +19,8 @@ def kept(output, region, warmup=0):
 
 
 @pytest.mark.parametrize("more", [{}, {"warmup": 3}, {"targets": {"cv": "sd(x1) / mean(x1)"}}])
-def test_the_region_is_that_of_the_steps_after_the_transient(more):
+def test_the_region_is_that_of_the_steps_after_the_transient(more, monkeypatch):
+    monkeypatch.setattr(checkpoints, "STOP_WIDENING", 1)
     output = generators.create(**FAR | {"ar": [0.97], "mean": 50, "start": 900}).simulate(40_000, 1)
     region = harness.estimate(output, stop={"precision": 0.1}, **more)
     assert "transient" not in region.warning_codes
