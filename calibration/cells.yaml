@@ -2,6 +2,7 @@
 # Each is [run length, generator], and may add:
 #   weight   in the fit of the widening; 1 unless given, and 0 for output that no widening can cover
 #   silent   the share of runs that may miss with no warning; 0.07 unless given
+#   radius   the most that a one-measure cell's median radius may be, over MBM's
 
 white d1: [2000, {type: varma, dimension: 1}]
 white d1 short: [40, {type: varma, dimension: 1}]
@@ -36,6 +37,9 @@ AR(2) cycle: [1000, {type: varma, dimension: 1, ar: [1.5, -0.8]}]
 faint slow 0.99: [5000, {type: varma, dimension: 1, ar: [0.99], ma: [-0.97]}]
 faint slow 0.995: [4000, {type: varma, dimension: 1, ar: [0.995], ma: [-0.98]}]
 faint slow 0.95 d2: [1000, {type: varma, dimension: 2, ar: [0.95], ma: [-0.85]}]
+faint slow 0.9: [800, {type: varma, dimension: 1, ar: [0.9], ma: [-0.7]}, {weight: 0, radius: 1.8}]
+faint slow 0.96: [2000, {type: varma, dimension: 1, ar: [0.96], ma: [-0.88]}, {weight: 0, radius: 1.8}]
+faint slow 0.985: [6000, {type: varma, dimension: 1, ar: [0.985], ma: [-0.95]}, {weight: 0, radius: 1.8}]
 fractional 0.7: [4096, {type: fractional_noise, hurst: 0.7}, {weight: 0, silent: 0.12}]
 fractional 0.85: [4096, {type: fractional_noise, hurst: 0.85}, {weight: 0, silent: 0.08}]
 VAR 0.5 d3 t5: [1000, {type: varma, dimension: 3, autocorrelation: 0.5, shocks: student_t}]

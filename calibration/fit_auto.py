@@ -2,11 +2,12 @@
 
     python calibration/fit_auto.py
 
-Each cell is simulated once. The widening's constants are fitted first, then the warnings' limits.
+The trust in the spectrum's fall is fitted first, then the widening's constants, then the warnings' limits.
 """
 
 import itertools
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,8 +22,8 @@ from generators.core.output import Floats
 from harness.components.series import standardize
 from harness.estimators.auto import diagnosis
 from harness.estimators.auto.diagnosis import THRESHOLDS, Thresholds, transient
-from harness.estimators.auto.fit import FITTED, Constants, Fit, Moments, allowances, fitted
-from harness.estimators.auto.spectrum import slow_cosines
+from harness.estimators.auto.fit import FITTED, TRUST, Constants, Fit, Moments, allowances, fitted
+from harness.estimators.auto.spectrum import Trust, slow_cosines
 from harness.procedures.procedure import Procedure
 from harness.regions.critical import hotelling
 from harness.regions.estimate import USUAL_ALPHA, growth_at
@@ -35,6 +36,7 @@ SHORTFALL_WEIGHT = 2  # covering too seldom counts this many times as much as co
 SCORE_WEIGHT, FREE_SCORE = 3, 1.05  # for a one-measure queue's interval score beyond this multiple of MBM's
 EASY_COVERAGE, EASY_WARNINGS = 0.93, 0.05  # where MBM covers this often, warnings should be this rare
 SILENT_WEIGHT = 4  # a silent miss is worse than a needless warning
+CANDIDATE_DOWNS, CANDIDATE_UPS = (2.0, 4.0, 6.0, 10.0, 20.0), (1.0, 1.2, 1.5, 2.0)
 START = Constants(3, 3, 3, 0.5, 30, 100, 30)
 CANDIDATE_LIMITS = np.arange(3, 11) / 10, np.arange(4, 13) / 20  # in the order of `Thresholds`
 
@@ -54,20 +56,24 @@ class Cell:
     other_warnings: Flags  # those with no fitted limit
     mbm_coverage: float
     mbm_score: float
+    mbm_half_widths: Floats  # of the first measure
     weight: float = 1.0
     silent: float = 0.07
+    radius: float = np.inf
 
 
-def simulated(name: str, steps: int, model: dict[str, Any], extras: dict[str, float] | None = None) -> Cell:
+def simulated(
+    name: str, steps: int, model: dict[str, Any], extras: dict[str, float] | None = None, trust: Trust = TRUST
+) -> Cell:
     is_queue, rng = model["type"] in QUEUES, np.random.default_rng([SEED, *name.encode()])
-    generator = generators.create(model.pop("type"), **model)
+    generator = generators.create(model["type"], **{key: model[key] for key in model if key != "type"})
     mbm, truth = Procedure("mbm", {}, generator.names), generator.true_mean
     fits, rows = [], []
     for _ in range(REPLICATIONS):
         output = generator.simulate(steps, rng, warmup=WARMUP * is_queue)
         series, rival = standardize(output), mbm(output)
         cosines = slow_cosines(series.runs)
-        fits.append(fit := fitted(cosines, series.names))
+        fits.append(fit := fitted(series, cosines, trust))
         root = fit.root * series.scale[:, None] / np.sqrt(steps)
         low, high = rival.intervals[0] - truth[0]
         rows.append(
@@ -78,17 +84,18 @@ def simulated(name: str, steps: int, model: dict[str, Any], extras: dict[str, fl
                 bool(transient(series, cosines)) or diagnosis.heavy_tailed(series, fit) is not None,
                 rival.contains(truth),
                 interval_score(low, high),
+                (high - low) / 2,
             )
         )
-    errors, first_errors, odds, others, covered, scores = map(np.array, zip(*rows, strict=True))
-    of_mbm = covered.mean(), scores.mean()
+    errors, first_errors, odds, others, covered, scores, half_widths = map(np.array, zip(*rows, strict=True))
+    of_mbm = covered.mean(), scores.mean(), half_widths
     return Cell(name, is_queue, stacked(fits), errors, first_errors, odds, others, *of_mbm, **extras or {})
 
 
 def stacked(items: Any) -> Any:
     if isinstance(items[0], Fit | Moments):
         return type(items[0])(*map(stacked, zip(*items, strict=True)))
-    return np.array(items)
+    return items[0] if isinstance(items[0], bool) else np.array(items)
 
 
 def interval_score(low: Floats, high: Floats) -> Floats:
@@ -113,6 +120,38 @@ def judged(cell: Cell, parts: tuple[Floats, Floats, Floats], alpha: float) -> tu
     half = np.sqrt(diagonal + shift**2)[:, 0]
     scores = interval_score(offset[:, 0] - half, offset[:, 0] + half) * cell.first_errors
     return form, scores.mean() / cell.mbm_score
+
+
+def median_radius(cell: Cell, constants: Constants) -> float:
+    """Of one measure's interval at the usual level, over MBM's."""
+    fixed, growth, lean = (each[:, 0] for each in allowances(cell.fit, constants))
+    half = np.sqrt(hotelling(USUAL_ALPHA, 1, np.max(cell.fit.cosines)) ** 2 * (1 + fixed + growth) + lean**2)
+    return float(np.median(half * cell.first_errors / cell.mbm_half_widths))
+
+
+def fit_trust(entries: Mapping[str, list[Any]]) -> Trust:
+    """The least that will do, since the fall is evidence from frequencies far from zero.
+
+    The odds may go down until each cell is within its `radius`, and up until fractional noise misses in
+    silence less often than with no trust. These cells are normal and have one measure, so the widening's
+    constants hardly touch them.
+    """
+
+    def narrow(trust: Trust) -> bool:
+        bounded = (name for name, entry in entries.items() if "radius" in entry[-1])
+        cells = (simulated(name, *entries[name], trust=trust) for name in bounded)
+        return all(median_radius(cell, START) <= cell.radius for cell in cells)
+
+    def silent(trust: Trust) -> int:
+        fractional = (name for name, entry in entries.items() if entry[1]["type"] == "fractional_noise")
+        cells = (simulated(name, *entries[name], trust=trust) for name in fractional)
+        return sum(
+            np.count_nonzero(missed(cell, START) & ~warned(cell, START, Thresholds())) for cell in cells
+        )
+
+    down = next(each for each in CANDIDATE_DOWNS if narrow(Trust(each, 1.0)))
+    without = silent(Trust(1.0, 1.0))
+    return next(Trust(down, up) for up in CANDIDATE_UPS if silent(Trust(down, up)) < without)
 
 
 def fit_widening(cells: list[Cell]) -> Constants:
@@ -140,7 +179,7 @@ def missed(cell: Cell, constants: Constants) -> Flags:
 
 
 def warned(cell: Cell, constants: Constants, limits: Thresholds) -> Flags:
-    short = diagnosis.shortfall(cell.fit, constants, limits) > 1
+    short = diagnosis.shortfall(cell.fit, constants, limits).max(axis=-1) > 1
     return short | (cell.odds > limits.long_memory_odds) | cell.other_warnings
 
 
@@ -172,18 +211,19 @@ def report(cells: list[Cell], constants: Constants, limits: Thresholds) -> None:
 
 
 def main() -> int:
-    cells = []
-    for name, entry in yaml.safe_load(Path(__file__).with_name("cells.yaml").read_text("utf-8")).items():
+    entries = yaml.safe_load(Path(__file__).with_name("cells.yaml").read_text("utf-8"))
+    cells, trust = [], fit_trust(entries)
+    for name, entry in entries.items():
         print(f"simulating {name}", file=sys.stderr)
-        cells.append(simulated(name, *entry))
+        cells.append(simulated(name, *entry, trust=trust))
     constants = fit_widening(cells)
     limits = fit_limits(cells, constants)
     report(cells, constants, limits)
-    print(f"\n{constants}\n{limits}")
-    if (constants, limits) == (FITTED, THRESHOLDS):
+    print(f"\n{trust}\n{constants}\n{limits}")
+    if (trust, constants, limits) == (TRUST, FITTED, THRESHOLDS):
         print("These are the values in the code.")
         return 0
-    print(f"The code has other values, in fit.py and diagnosis.py:\n{FITTED}\n{THRESHOLDS}")
+    print(f"The code in harness/estimators/auto has other values:\n{TRUST}\n{FITTED}\n{THRESHOLDS}")
     return 1
 
 

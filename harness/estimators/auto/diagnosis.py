@@ -95,11 +95,11 @@ FEWEST_STEPS = 12  # in a run, to say anything of its own spectrum
 STUCK_RATIO = 4  # a stuck run is this many times the longest pause in the runs that move
 
 
-def disagreement(series: Series) -> str | None:
-    """What is wrong, with the run and the measure, or None."""
+def disagreement(series: Series, count: int) -> str | None:
+    """What is wrong, with the run and the measure, or None. It reads `count` cosines."""
     if len(series.runs) == 1 or series.steps < FEWEST_STEPS * len(series.runs):
         return None
-    return _stuck(series) or _apart(series)
+    return _stuck(series) or _means_differ(series, count)
 
 
 def _stuck(series: Series) -> str | None:
@@ -120,11 +120,11 @@ def _longest_pause(values: Floats) -> int:
     return int(np.diff(np.flatnonzero(np.diff(values)), prepend=-1, append=len(values) - 1).max())
 
 
-def _apart(series: Series) -> str | None:
+def _means_differ(series: Series, count: int) -> str | None:
     """An F test of the runs' means, against the long-run variance that is fitted within the runs."""
     lengths = np.array([run.shape[1] for run in series.runs])
     means = np.array([run.mean(axis=1) for run in series.runs]).T
-    cosines = slow_cosines(series.runs, contrasts=False)
+    cosines = slow_cosines(series.runs, count, contrasts=False)
     if cosines.coefficients.shape[1] < FEWEST_STEPS:
         return None
     within = long_run_of(cosines)
@@ -162,7 +162,7 @@ THRESHOLDS = Thresholds()
 def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str], dict[str, int]]:
     """The warnings by code, and the numbers that they advise."""
     warnings, details = {}, {}
-    if finding := disagreement(series):
+    if finding := disagreement(series, cosines.grid.wanted):
         warnings["runs_disagree"] = (
             f"{finding}. The runs may not have reached one steady state. Look at their traces, then lengthen "
             "the warm-up or the runs, or mend the one that is stuck."
@@ -191,7 +191,8 @@ def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str]
             "run can miss, so the region may cover less often than stated. A longer run helps only slowly. "
             "If you can, estimate a bounded measure, such as the share above a limit."
         )
-    if (short := float(shortfall(fit, FITTED, THRESHOLDS))) > 1:
+    shortfalls = shortfall(fit, FITTED, THRESHOLDS)
+    if (short := float(shortfalls.max())) > 1:
         # The length outgrows the shortfall, as a short run hides some of its persistence.
         needed = details["length_needed"] = _rounded_up(3 * series.steps * short**1.5)
         advice = "a run of about {:,}" if len(series.runs) == 1 else "longer runs, of about {:,} rows in all"
@@ -199,14 +200,19 @@ def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str]
             f"{series.steps:,} rows are too few for output this correlated or skewed, so the region may "
             f"cover less often than stated. Use {advice.format(needed)}."
         )
+        if fit.apart and series.dimension > 1:
+            warnings["short_run"] += (
+                f" That holds for {np.count_nonzero(shortfalls > 1):,} of the {series.dimension:,} measures, "
+                f"and most of all for '{series.names[shortfalls.argmax()]}'."
+            )
     return warnings, details
 
 
 def shortfall(fit: Fit, constants: Constants, limits: Thresholds) -> Floats:
-    """Above 1, the run is too short for its persistence or for its skewness."""
+    """For each direction. Above 1, the run is too short for its persistence or for its skewness."""
     skew = np.maximum(skew_allowance(fit.measures, constants), skew_allowance(fit.directions, constants))
     persistence = FEWEST_EFFECTIVE * fit.directions.persistence
-    return np.maximum(persistence, skew / limits.skew_allowance).max(axis=-1)
+    return np.maximum(persistence, skew / limits.skew_allowance)
 
 
 def long_memory_odds(series: Series, fit: Fit) -> Floats:
@@ -227,9 +233,11 @@ def heavy_tailed(series: Series, fit: Fit) -> int | None:
         return None
     skewness = fit.measures.skewness
     for j in np.flatnonzero(skewness**2 > NOTABLE_SKEWNESS**2 * fit.measures.effective).tolist():
-        jumps = np.concatenate([np.diff(run[j]) for run in series.runs]) * np.sign(skewness[j])
-        lasting = jumps.max() > -2 * jumps.min()
-        if _tail_weight(jumps) * (LASTING_TAIL_INDEX if lasting else TAIL_INDEX) > 1:
+        pairs = ((run[j, 1:], run[j, :-1])[:: 1 if skewness[j] > 0 else -1] for run in series.runs)
+        parts = [one - other for one, other in pairs]
+        jumps = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        weight = _tail_weight(jumps)
+        if weight * TAIL_INDEX > 1 or (weight * LASTING_TAIL_INDEX > 1 and jumps.max() > -2 * jumps.min()):
             return j
     return None
 
@@ -237,10 +245,11 @@ def heavy_tailed(series: Series, fit: Fit) -> int | None:
 def _tail_weight(values: Floats) -> float:
     """Hill's estimate of 1 / (tail index) from the sqrt(n) largest values, less one standard error.
 
-    The widest spacing is left out, since a rare event of a fixed size makes one.
+    The widest spacing is left out, since a rare event of a fixed size makes one. It reorders `values`.
     """
     count = math.isqrt(len(values))
-    largest = np.sort(np.partition(values, -count - 1)[-count - 1 :])
+    values.partition(-count - 1)
+    largest = np.sort(values[-count - 1 :])
     if largest[0] <= 0:
         return 0.0
     spacings = np.diff(np.log(largest)) * np.arange(count, 0, -1)

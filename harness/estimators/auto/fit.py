@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from generators.core.output import Floats
-from harness.estimators.auto.spectrum import Cosines, posterior
+from harness.components.series import Series
+from harness.estimators.auto.spectrum import Cosines, Trust, fractional_support, long_run_of, posterior
 from harness.numerics.linear import cholesky, gram, solve_lower
 from harness.regions.estimate import NoRegion, Status, Widening
 
@@ -88,23 +89,39 @@ class Fit(NamedTuple):
     uncertainty: Floats
     long_memory: Floats
     worth: Floats
+    apart: bool = False  # each measure is its own direction, and takes no notice of the others
 
 
-def fitted(cosines: Cosines, names: tuple[str, ...]) -> Fit:
+TRUST = Trust()
+
+
+def fitted_apart(series: Series, cosines: Cosines, trust: Trust = TRUST) -> Fit:
+    """Each measure as if it were the only one."""
+    powers, ones = cosines.coefficients**2, np.ones(series.dimension)
+    if not (varies := powers.any(axis=1)).all():
+        raise _no_variation(series.names[varies.argmin()])
+    support = fractional_support(powers, series.steps * ones, series.steps, trust)
+    long_run, uncertainty, long_memory = long_run_of(cosines, support)
+    moments, root = _moments(cosines.batches, long_run), np.diag(np.sqrt(long_run))
+    return Fit(root, powers.shape[1], moments, moments, uncertainty, long_memory, ones, apart=True)
+
+
+def fitted(series: Series, cosines: Cosines, trust: Trust = TRUST) -> Fit:
     """Among directions of long-run variances S and correlation R, the root is S^(1/2) R^(1/2)."""
+    if series.dimension == 1:
+        return fitted_apart(series, cosines, trust)
     batches, coefficients, grid = cosines
     factor, explained = cholesky(gram(coefficients), 1e-13)
     if explained >= 0:
-        raise NoRegion(
-            Status.NOT_POSITIVE_DEFINITE,
-            f"measure '{names[explained]}' has no long-run variation of its own. Leave it out.",
-        )
+        raise _no_variation(series.names[explained])
     to_directions, to_measures = slow_directions(coefficients, factor, grid.frequencies)
     coefficients = to_directions @ coefficients
     powers, worth = pooled_powers(coefficients, grid.frequencies)
-    long_run, uncertainty, long_memory = posterior(powers, worth, grid)
+    totals = series.steps * np.vecdot(to_directions @ series.correlation, to_directions)
+    support = fractional_support(powers, totals, series.steps, trust)
+    long_run, uncertainty, long_memory = posterior(powers, worth, grid, support)
     root = to_measures * np.sqrt(long_run)
-    if (low := CORRELATION_COSINES * len(names)) < coefficients.shape[1]:  # over all, they are uncorrelated
+    if (low := CORRELATION_COSINES * len(root)) < coefficients.shape[1]:  # over all, they are uncorrelated
         root = root @ _correlation_root(coefficients[:, :low])
 
     measures = _moments(batches, np.vecdot(root, root))
@@ -114,6 +131,12 @@ def fitted(cosines: Cosines, names: tuple[str, ...]) -> Fit:
     inherited = np.sqrt(shares @ measures.skewness**2 / shares.sum(axis=1))
     directions = directions._replace(skewness=np.maximum(np.abs(directions.skewness), inherited))
     return Fit(root, coefficients.shape[1], measures, directions, uncertainty, long_memory, worth)
+
+
+def _no_variation(name: str) -> NoRegion:
+    return NoRegion(
+        Status.NOT_POSITIVE_DEFINITE, f"measure '{name}' has no long-run variation of its own. Leave it out."
+    )
 
 
 def _moments(batches: Floats, long_run: Floats) -> Moments:
@@ -164,6 +187,13 @@ def widening(fit: Fit, steps: int) -> Widening:
 
 def allowances(fit: Fit, constants: Constants) -> tuple[Floats, Floats, Floats]:
     """The three parts of a `Widening` for each direction, in units of its own standard error."""
+    growth = UNCERTAINTY * fit.uncertainty + skew_allowance(fit.directions, constants)
+    # Each measure pulls the region toward its long tail.
+    pulls = CORNISH_FISHER * fit.measures.skewness / np.sqrt(fit.measures.effective)
+    pulls += np.copysign(np.sqrt(constants.lean * _excursions(fit.measures, constants)), pulls)
+    if fit.apart:
+        return np.zeros_like(growth), growth, pulls
+
     # The directions are estimated, so a little of each slow one leaks into the others.
     persistence = fit.directions.persistence
     alike = (fit.worth - 1) * persistence
@@ -172,13 +202,9 @@ def allowances(fit: Fit, constants: Constants) -> tuple[Floats, Floats, Floats]:
 
     # A run that missed the long excursions looks calm in every direction.
     shared = _of_the_others(_excursions(fit.directions, constants)) / persistence.shape[-1]
-    growth = UNCERTAINTY * fit.uncertainty + skew_allowance(fit.directions, constants)
     growth += constants.shared_excursions * shared
 
-    # Each measure pulls the region toward its long tail. Correlated measures share one pull.
-    measures = fit.measures
-    pulls = CORNISH_FISHER * measures.skewness / np.sqrt(measures.effective)
-    pulls += np.copysign(np.sqrt(constants.lean * _excursions(measures, constants)), pulls)
+    # Correlated measures share one pull.
     units = fit.root / np.sqrt(np.vecdot(fit.root, fit.root))[..., None]
     pulls /= ((units @ units.mT) ** 2).sum(axis=-1)
     return fixed, growth, (pulls[..., None, :] @ units)[..., 0, :]

@@ -15,7 +15,7 @@ from scipy.special import digamma, gamma, gammaln, zeta
 
 from generators.core.output import Floats, Steps
 
-COSINES = 256  # for every 32 measures
+COSINES = 256  # for every 32 measures that are fitted together
 
 
 class FrequencyGrid(NamedTuple):
@@ -37,14 +37,13 @@ class Cosines(NamedTuple):
     grid: FrequencyGrid
 
 
-def slow_cosines(runs: list[Floats], *, contrasts: bool = True) -> Cosines:
-    """The lowest DCT-II coefficients of runs that are centred on their common mean, merged by frequency.
+def slow_cosines(runs: list[Floats], count: int = COSINES, *, contrasts: bool = True) -> Cosines:
+    """The `count` lowest DCT-II coefficients of runs centred on their common mean, merged by frequency.
 
     Coefficient k has about the variance of the spectrum at its frequency. So have the orthonormal contrasts
     between the runs' means, at frequency zero.
     """
-    steps, count = sum(run.shape[1] for run in runs), COSINES * math.ceil(len(runs[0]) / 32)
-    batches = runs
+    steps, batches = sum(run.shape[1] for run in runs), runs
     if steps > 4 * count:
         # However many runs there are, each keeps two batches, and so a wave of its own.
         shares = (max(math.ceil(2 * count * run.shape[1] / steps), min(2, run.shape[1])) for run in runs)
@@ -131,13 +130,15 @@ class Shapes(NamedTuple):
     log_roots: Floats  # half the sum of log(1 / g), bands x shapes
     log_priors: Floats
     upper_shapes: Steps  # the few that are tried above a break
+    floored: slice  # the ARMA(1, 1) shapes
 
 
-def posterior(powers: Floats, worth: Floats, grid: FrequencyGrid) -> Posterior:
+def posterior(powers: Floats, worth: Floats, grid: FrequencyGrid, support: Floats | None = None) -> Posterior:
     """From rows of squared coefficients that sum to 1, each as precise as a mean of `worth` series' squares.
 
     With the prior ds / s, a shape on a band of m coefficients c has evidence
     Gamma(m / 2) Q^(-m / 2) prod g^(-1 / 2), where Q = sum c^2 / g, and s is Q / chi-square(m).
+    `support` is that of `fractional_support`.
     """
     shapes = candidate_shapes(grid, min(round(math.sqrt(worth.max())), MOST_FINENESS))
     # The floor keeps the logarithms finite for a series with no power in some band.
@@ -150,7 +151,7 @@ def posterior(powers: Floats, worth: Floats, grid: FrequencyGrid) -> Posterior:
     means = np.log(sums, out=sums)
     evidence = worth * shapes.log_roots
     evidence -= halves * means
-    evidence += shapes.log_priors
+    evidence += shapes.log_priors if support is None else _log_priors(shapes, support)[:, None]
     evidence += gammaln(halves) + above
     evidence -= evidence.max(axis=(1, 2), keepdims=True)
     weights = np.exp(np.maximum(evidence, -50, out=evidence), out=evidence)
@@ -166,6 +167,47 @@ def posterior(powers: Floats, worth: Floats, grid: FrequencyGrid) -> Posterior:
         np.maximum(variance - variances[:, -1], 0),
         weights[:, :, -len(HURST_INDICES) :].sum(axis=(1, 2)),
     )
+
+
+FALL_TOLERANCE = 0.2  # in the log of the fall: about the step from one Hurst index to the next
+
+
+class Trust(NamedTuple):
+    """How far a spectrum's fall may move the odds of fractional noise. Fitted by calibration/fit_auto.py."""
+
+    down: float = 6.0
+    up: float = 1.2  # it is low, since short memory often falls as steeply
+
+
+def fractional_support(powers: Floats, totals: Floats, steps: int, trust: Trust) -> Floats:
+    """The factor on each Hurst index's odds, series x indices, from the frequencies that were not read.
+
+    At low frequencies a faint slow component looks like fractional noise. But its spectrum then levels off,
+    and a power law keeps falling. The fall is the log of the unread coefficients' mean square, over that of
+    the faster half of `powers`. It follows from `totals`, the series' sums of squares. A spectrum may do
+    neither, so the odds change only as far as `trust` allows.
+    """
+    read = powers.shape[1]
+    half, unread = read // 2, steps - 1 - read
+    if unread < read / 2:
+        return np.ones((len(powers), len(HURST_INDICES)))
+    beyond = np.maximum(totals - powers.sum(axis=1), 1e-12) / unread
+    fall = np.log(beyond * half / (powers[:, -half:].sum(axis=1) + 1e-12))[:, None]
+    # The same ratio for the power law k^(1 - 2H), by integrals.
+    reach, exponents = (steps - 1) / read, 2 - 2 * HURST_INDICES
+    expected = np.log((reach**exponents - 1) / (2 * (reach - 1) * (1 - 0.5**exponents)))
+    spread = -2 * (2 / half + 2 / unread + FALL_TOLERANCE**2)
+    falling, level = np.exp((fall - expected) ** 2 / spread), np.exp(fall**2 / spread)
+    return np.minimum((1 + (trust.down - 1) * falling) / (1 + (trust.down - 1) * level), trust.up)
+
+
+def _log_priors(shapes: Shapes, support: Floats) -> Floats:
+    """What fractional noise loses goes evenly to the ARMA(1, 1) shapes, so the slowest gain most."""
+    priors = np.tile(np.exp(shapes.log_priors), (len(support), 1))
+    fractional, floored = priors[:, -len(HURST_INDICES) :], priors[:, shapes.floored]
+    floored += np.vecdot(fractional, np.maximum(1 - support, 0))[:, None] / floored.shape[1]
+    fractional *= support
+    return np.log(priors)
 
 
 def _evidence_above(sums: Floats, halves: Floats, worth: Floats, shapes: Shapes) -> Floats:
@@ -204,8 +246,10 @@ def candidate_shapes(grid: FrequencyGrid, fineness: int) -> Shapes:
     sizes = np.unique(edges[np.searchsorted(edges, [*breaks, count])])
     in_band = (edges[1:] <= sizes[:, None]).astype(float)
     log_roots = in_band @ (widths * np.log(precisions)) / 2
-    upper_shapes = np.arange(0, len(families["AR(1)"][1]) + 1, PER_OCTAVE * fineness)
-    return Shapes(edges[:-1], in_band, sizes, precisions, log_roots, np.log(priors), upper_shapes)
+    first = 1 + len(families["AR(1)"][1])
+    upper_shapes = np.arange(0, first, PER_OCTAVE * fineness)
+    floored = slice(first, first + len(families["ARMA(1, 1)"][1]))
+    return Shapes(edges[:-1], in_band, sizes, precisions, log_roots, np.log(priors), upper_shapes, floored)
 
 
 def _families(grid: FrequencyGrid, fineness: int) -> dict[str, tuple[Floats, Floats]]:
@@ -229,9 +273,9 @@ def _families(grid: FrequencyGrid, fineness: int) -> dict[str, tuple[Floats, Flo
     }
 
 
-def long_run_of(cosines: Cosines) -> Posterior:
+def long_run_of(cosines: Cosines, support: Floats | None = None) -> Posterior:
     """The posterior of each measure by itself."""
     powers = cosines.coefficients**2
     totals = powers.sum(axis=1).clip(1e-300)
-    found = posterior(powers / totals[:, None], np.ones(len(powers)), cosines.grid)
+    found = posterior(powers / totals[:, None], np.ones(len(powers)), cosines.grid, support)
     return found._replace(long_run=found.long_run * totals)

@@ -11,8 +11,8 @@ from generators.core.output import Output
 from generators.registry import create
 from harness.components.runs import join_runs
 from harness.estimators.auto import auto
-from harness.estimators.auto.fit import FITTED
-from harness.estimators.auto.spectrum import FrequencyGrid, posterior
+from harness.estimators.auto.fit import FITTED, TRUST
+from harness.estimators.auto.spectrum import FrequencyGrid, fractional_support, posterior
 from harness.procedures.procedure import Procedure
 from harness.regions.estimate import NoRegion, Status
 
@@ -42,7 +42,10 @@ def naive_region(data, confidence):
     rates = cosines * np.sin(np.pi * numbers / (2 * count))
     basis = linalg.eigh(rates.T @ rates, cosines.T @ cosines)[1]
     coefficients = cosines @ basis
-    long_run, uncertainty, _ = posterior(coefficients.T**2, np.ones(d), FrequencyGrid((count,), 256, 0))
+    support = fractional_support(coefficients.T**2, steps * (data @ basis).var(axis=0), steps, TRUST)
+    long_run, uncertainty, _ = posterior(
+        coefficients.T**2, np.ones(d), FrequencyGrid((count,), 256, 0), support
+    )
     low = coefficients[: 16 * d] / np.linalg.norm(coefficients[: 16 * d], axis=0)
     root = linalg.inv(basis.T) @ np.diag(np.sqrt(long_run)) @ linalg.sqrtm(low.T @ low)
 

@@ -9,9 +9,12 @@ from scipy import linalg, special
 from scipy.fft import dct
 
 from harness.estimators.auto.spectrum import (
+    HURST_INDICES,
     FrequencyGrid,
+    Trust,
     candidate_shapes,
     equal_batches,
+    fractional_support,
     posterior,
     slow_cosines,
 )
@@ -100,3 +103,17 @@ def test_the_coefficients_of_short_runs_keep_all_the_variation():
     cosines = slow_cosines(np.split(values, [7, 20, 40], axis=1))
     np.testing.assert_allclose(cosines.coefficients @ cosines.coefficients.T, values @ values.T)
     assert np.count_nonzero(cosines.grid.frequencies == 0) == 3
+
+
+def test_the_fall_beyond_the_coefficients_read_tells_a_power_law_from_a_floor():
+    numbers, trust = np.arange(1.0, 4000), Trust(6, 100)
+    spectra = np.array([numbers**-0.6, 1 + 10 / (1 + (numbers / 10) ** 2), numbers**-2])
+    power_law, floored, steep = fractional_support(spectra[:, :256], spectra.sum(axis=1), 4000, trust)
+    assert HURST_INDICES[power_law.argmax()] == pytest.approx(0.8)
+    assert power_law.max() == pytest.approx(6, rel=0.01)
+    np.testing.assert_allclose(floored[3:], 1 / 6, rtol=0.02)
+    np.testing.assert_allclose(steep, 1, rtol=0.01)
+
+
+def test_a_run_that_is_read_almost_whole_shows_no_fall():
+    assert (fractional_support(np.ones((1, 256)), np.array([300.0]), 300, Trust()) == 1).all()
