@@ -23,7 +23,9 @@ def _apart(output: Output) -> Estimate:
     require(len(output), FEWEST_ROWS, "rows", output.names)
     series = _unrelated(output)
     cosines = slow_cosines(series.runs)
-    return _estimate(series, cosines, fitted_apart(series, cosines))
+    estimate = _estimate(series, cosines, fitted_apart(series, cosines))
+    # By measure, so that a difference of two systems pools them by measure too.
+    return replace(estimate, df=np.full(series.dimension, estimate.df))
 
 
 @method(unattended=True, apart=replace(_apart, name="auto"))

@@ -51,7 +51,7 @@ def test_a_difference_is_that_of_each_measure_alone():
     first, second = mixed(2, 800)
     region = harness.compare(first, second, region="individual")
     alone = [harness.compare(first[:, j], second[:, j]).intervals[0] for j in range(5)]
-    np.testing.assert_allclose(region.intervals, alone, rtol=1e-3)
+    np.testing.assert_allclose(region.intervals, alone, rtol=1e-9)
 
 
 def test_a_short_run_is_laid_at_the_door_of_its_measure():
