@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from harness.cli import analyze_options as parse
-from harness.cli.analyze_doubts import Watched, joint_width_notice, review
+from harness.cli.analyze_doubts import joint_width_notice, review
 from harness.cli.analyze_length import projection
 from harness.components.runs import delete_warmup, mser5
 from harness.datafiles.reading import Reading, read_systems
-from harness.datafiles.roles.given import Roles, mentioned
+from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import without_guessed_runs
 from harness.datafiles.roles.wide_tables import without_constants
 from harness.datafiles.source import FileFormat, Notify, display_name, first_of
@@ -88,7 +88,7 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
     # A run that ends, such as a day, need not settle, and independent rows have no course.
     by_runs = method.lower() == "replications"
     if not (by_runs or any(reading.rows_are_runs for reading in readings)):
-        review(region, outputs, _watched(request, outputs[0].names, region))
+        review(region, outputs, method, _options(request, method, outputs[0].names))
     if "region" not in request.options and (text := joint_width_notice(region)):
         notice(text)
     mean = (
@@ -125,16 +125,6 @@ def _settled(request: Request, readings: list[Reading], notice: Notify) -> list[
     return [replace(reading, output=reading.output.select(names)) for reading in readings]
 
 
-def _watched(request: Request, names: tuple[str, ...], region: Region) -> Watched:
-    if request.contrasts:
-        return parse.compounds(request.contrasts, names)
-    if "targets" in request.options:
-        # Two clocks drift, though a target of both may not.
-        read = [mentioned(text, names) for text in request.options["targets"].values()]
-        return {name: {name: 1.0} for name in names if {name} in read}
-    return {name: {name: 1.0} for name in names if name in region.names}
-
-
 def _method_and_region(request: Request, readings: list[Reading], notice: Notify) -> tuple[str, Region]:
     outputs = [reading.output for reading in readings]
 
@@ -152,16 +142,16 @@ def _method_and_region(request: Request, readings: list[Reading], notice: Notify
     except NoRegion as failure:
         if request.method or method != "auto" or failure.status != Status.TOO_FEW:
             raise
-        if not all(each.rows_are_runs or each.output.restarts is not None for each in readings):
-            notice(
-                "auto needs more rows, or fewer measures (see --columns). If each row is an independent "
-                "replication, give --method replications."
-            )
-            raise
         try:
             region = region_by("replications")
         except (NoRegion, InputError):
             raise failure from None
+        if not all(each.rows_are_runs or each.output.restarts is not None for each in readings):
+            notice(
+                "auto needs more rows, or fewer measures (see --columns). If each row is an independent "
+                "replication, give --method replications"
+            )
+            raise
     notice("there are too few rows for auto, so the region comes from the spread of the runs' means.")
     return "replications", region
 

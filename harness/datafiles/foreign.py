@@ -12,6 +12,12 @@ HDF5_CURE = (
 # How each starts, its name, and the cure.
 _FORMATS = (
     (rb"(?i)\s*<(!doctype html|html|table)", "HTML", f"Convert it with pandas.read_html(FILE)[0]{_TO_CSV}"),
+    (
+        rb"<stata_dta>|[q-s][\x01\x02]\x01\0",
+        "a Stata file",
+        f"Convert it with pandas.read_stata(FILE){_TO_CSV}",
+    ),
+    (rb"(?s).{257}ustar", "a tar archive", "Unpack it with tar -xf."),
     (rb"\s*<[?!A-Za-z][^\n]*>", "XML", f"Convert it with pandas.read_xml(FILE, parser='etree'){_TO_CSV}"),
     (
         rb"(?s).*(\bAmber +\d+ +(SANDER|PMEMD)|\n NSTEP = +\d+ +TIME\(PS\))",

@@ -1,5 +1,6 @@
 """Arrays, lists, mappings and data frames as Output. No library but NumPy is imported for them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -9,14 +10,25 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
 from harness.datafiles.roles import vocabulary
-from harness.datafiles.roles.recording import Trace, on_common_rows
+from harness.datafiles.roles.recording import MergedRows, Trace, on_common_rows
 from harness.datafiles.roles.run_codes import GuessedRuns, grouped_rows, joint_codes, run_codes
 from harness.datafiles.source import Notify, quoted_names
 from harness.errors import InputError
 
+_OF_SINGLE_VALUES = r"(?i)\b(quantile|probability|variance|sd)\s*\("
 
-def as_output(data: Any, notify: Notify) -> Output:
-    """Whatever `harness.estimate` takes."""
+
+def as_output(data: Any, notify: Notify, options: Mapping[str, Any] | None = None) -> Output:
+    """Whatever `harness.estimate` takes, for an estimator with these options."""
+    given = options or {}
+    of_values = given.get("quantile") or re.search(_OF_SINGLE_VALUES, str(given.get("targets")))
+    if of_values and any(
+        isinstance(each, MergedRows) for each in (data if isinstance(data, list) else [data])
+    ):
+        raise InputError(
+            "these series were recorded at their own times, and merged into rows that keep only their means. "
+            "For a quantile, a probability or a variance, call read_output with each_value=True."
+        )
     try:
         return _output(data, notify)
     except InputError:

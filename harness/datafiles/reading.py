@@ -18,7 +18,7 @@ from harness.datafiles.grid import Grid
 from harness.datafiles.objects import as_runs
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.long_tables import long_recording, name_column, series_roles
-from harness.datafiles.roles.recording import Recording, recorded_output
+from harness.datafiles.roles.recording import MergedRows, Recording, recorded_output
 from harness.datafiles.roles.wide_tables import one_row_to_a_run, wide_output, without_constants
 from harness.datafiles.source import (
     FileFormat,
@@ -142,6 +142,8 @@ def read_systems(
     outputs = without_constants(
         [reading.output for reading in readings], roles, lambda text: notify(f"{files}: {text}")
     )
+    if any(isinstance(each.output, MergedRows) for part in parts for each in part.values()):
+        outputs = list(map(MergedRows.of, outputs))
     pa.default_memory_pool().release_unused()
     return [replace(reading, output=output) for reading, output in zip(readings, outputs, strict=True)]
 

@@ -5,6 +5,7 @@ import gzip
 import lzma
 import os
 import re
+import shlex
 import shutil
 import sys
 import tempfile
@@ -49,6 +50,12 @@ def first_of(files: Sequence[str]) -> str:
 def quoted_names(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
     return ", ".join(f"'{name}'" for name in names[:_MOST_LISTED]) + more
+
+
+def as_listed(names: Sequence[str]) -> str:
+    """As they are typed after an option that takes a list."""
+    items = ('"' + name.replace('"', '""') + '"' if re.search('^"|,', name) else name for name in names)
+    return shlex.quote(",".join(items))
 
 
 FilePath = str | os.PathLike[str]

@@ -1,7 +1,6 @@
 """A whole file as columns, each cell traceable to its row."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -16,7 +15,7 @@ from harness.datafiles.column import Column
 from harness.datafiles.grid import EMPTY, Block, Grid, mask, picked
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.roles.given import Roles, positions
-from harness.datafiles.source import Source, quoted_names
+from harness.datafiles.source import Source, as_listed, quoted_names
 from harness.datafiles.text.numerals import AmbiguousDates, ColumnSample, find_decimal
 from harness.errors import InputError
 
@@ -107,8 +106,7 @@ class DataTable:
             text += "Dropping the row would change the series, so fill the value in"
         if len(names) == len(measures):
             return f"{text}."
-        listed = ",".join(f'"{name}"' if "," in name else name for name in names)
-        cure = f"name the rest in --columns, or give --exclude {shlex.quote(listed)}"
+        cure = f"name the rest in --columns, or give --exclude {as_listed(names)}"
         return f"{text}, or leave the column{'s' * bool(others)} out: {cure}"
 
     def _not_a_number(self, column: Column, position: int, text: str) -> InputError:

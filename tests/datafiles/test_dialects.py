@@ -297,7 +297,7 @@ class TestJsonLines:
             ('{"a": 1}\n{"a": NaN}\n{"a": 2}\n', "row 2, column 'a'"),
             ('{"a": 1}\n\n{"a": "x"}\n{"a": 2}\n', "row 3: cannot read the JSON"),
             ('{"a": 1}\n{"a": 2,,}\n{"a": 2}\n', "row 2: cannot read the JSON"),
-            (json.dumps([{"a": 1}, {"a": 2}], indent=1), "one object on each line"),
+            (json.dumps([{"a": 1}, {"a": 2}], indent=1), "one JSON document"),
         ],
     )
     def test_faults_are_named(self, read, text, message):

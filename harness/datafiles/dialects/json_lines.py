@@ -11,6 +11,9 @@ from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, picked, plain_column
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import Lines
 
+_CURE = "Convert it with pandas.read_json(FILE).to_csv('out.csv', index=False)"
+_MOST_IN_A_ROW = 20
+
 
 def recognises(opening: str) -> bool:
     start = re.sub(r"(?m)^(#|//).*", "", opening).lstrip()
@@ -20,6 +23,8 @@ def recognises(opening: str) -> bool:
 def read(source: Source) -> Grid:
     lines = Lines.read(source)
     lines = lines[~lines.match("#|//")]
+    if lines[:1].match(r"\[\s*\{|[\[{]$")[0]:
+        raise source.error(f"it is one JSON document, but only JSON Lines are read. {_CURE}")
     if len(lines) > 1 and not lines[-1:].match(r".*[}\]]$")[0]:
         source.notice(f"left out row {lines.rows[-1]}: it is cut short.")
         lines = lines[:-1]
@@ -28,6 +33,8 @@ def read(source: Source) -> Grid:
     parts = [lines[start : start + BLOCK_ROWS] for start in range(0, len(lines), BLOCK_ROWS)]
     tables = list(map(_columns, parts))
     names = list(dict.fromkeys(name for table in tables for name in table))
+    if len(lines) == 1 and len(names) > _MOST_IN_A_ROW:
+        source.notice(f"its one object was read as a row of {len(names):,} measures. Is it a table? {_CURE}")
     blocks = (
         Block([table.get(name, pa.nulls(len(part), pa.string())) for name in names], part.rows)
         for table, part in zip(tables, parts, strict=True)

@@ -14,7 +14,7 @@ from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.roles.run_codes import grouped_rows
 from harness.datafiles.roles.runs import RunLayout, announce_labels, announce_restarts, encode, run_labels
 from harness.datafiles.roles.wide_tables import find_measures
-from harness.datafiles.source import quoted_names
+from harness.datafiles.source import as_listed, quoted_names
 from harness.datafiles.table import DataTable
 
 
@@ -48,7 +48,8 @@ def long_recording(table: DataTable, names: Column, roles: Roles) -> Recording:
     if len(found) == table.length > 1:
         raise table.source.error(
             f"each name in '{names.name}' has one value, and a mean across names would mean nothing. Give "
-            f"the output of every step or run. If the rows are all of one kind, give --exclude {names.name}"
+            f"the output of every step or run. If the rows are all of one kind, give --exclude "
+            + as_listed([names.name])
         )
     labels = [one_line(label) for label in found.to_pylist()]
     run_codes, run_columns = run_labels(table, roles, [names])

@@ -31,6 +31,16 @@ def swept(values: Floats, most_levels: int) -> tuple[int, int] | None:
     return (count, rows) if listed and (values.reshape(-1, count, rows) == levels[:, None]).all() else None
 
 
+def visited_once(values: Floats, most_levels: int) -> int | None:
+    """The number of levels, if each lasts for one long stretch, as in an uneven or unfinished sweep."""
+    if len(values) < _FEWEST_ROWS or len(stretches(values[:1000])) > most_levels:
+        return None
+    starts = stretches(values)
+    few = 1 < len(starts) <= most_levels and len(np.unique(values[starts])) == len(starts)
+    long = np.diff(starts, append=len(values)).min() >= max(_FEWEST_ROWS, len(values) / len(starts) / 4)
+    return len(starts) if few and long else None
+
+
 def numbers_the_rows(values: Floats) -> bool:
     """0 or 1, and each whole number after it, once and in any order."""
     if len(values) < _FEWEST_ROWS or not whole(values[:_FEWEST_ROWS]) or values.min() not in (0, 1):

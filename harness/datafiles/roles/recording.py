@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from shlex import quote
 
 import numpy as np
 
@@ -12,8 +11,24 @@ from harness.components.runs import join_runs
 from harness.datafiles.roles import clocks
 from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.roles.wide_tables import HOW_TO_KEEP, trend
-from harness.datafiles.source import Source, quoted_names
+from harness.datafiles.source import Source, as_listed, quoted_names
 from harness.errors import InputError
+
+
+class MergedRows(Output):
+    """Output in which a row may hold the total of several values, so that only means can be had of it."""
+
+    @classmethod
+    def of(cls, output: Output) -> Output:
+        merged = cls.__new__(cls)
+        vars(merged).update(vars(output))
+        return merged
+
+    def __getitem__(self, span: slice) -> Output:
+        return self.of(super().__getitem__(span))
+
+    def select(self, names: Sequence[str]) -> Output:
+        return self.of(super().select(names))
 
 
 @dataclass(frozen=True)
@@ -108,11 +123,11 @@ def recorded_output(source: Source, recording: Recording, roles: Roles) -> Outpu
     by_name = [{series.name: series for series in run} for run in recording.runs]
     names = _chosen_names(source, recording, by_name, roles)
     runs = [[_checked(source, run[name], level=bool(roles.time)) for name in names] for run in by_name]
-    _explain(source, runs, recording.clock, roles.each_value)
+    merged = _explain(source, runs, recording.clock, roles.each_value)
     parts = [on_common_rows(run, each_value=bool(roles.each_value)) for run in runs]
-    if roles.single_run or (recording.one_value_to_a_run and not roles.replication):
-        return Output.concatenate(parts)
-    return join_runs(parts)
+    one_run = roles.single_run or (recording.one_value_to_a_run and not roles.replication)
+    output = Output.concatenate(parts) if one_run else join_runs(parts)
+    return MergedRows.of(output) if merged else output
 
 
 def _chosen_names(
@@ -174,7 +189,8 @@ def _checked(source: Source, series: Trace, *, level: bool) -> Trace:
     return replace(series, level=True) if level else series
 
 
-def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_value: bool | None) -> None:
+def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_value: bool | None) -> bool:
+    """Also says whether values will be merged."""
     if levels := [series.name for series in runs[0] if series.level]:
         source.notice(
             f"took time averages (--time) of {quoted_names(levels)}: each value holds until the next."
@@ -201,5 +217,6 @@ def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_va
         if clocks.logged_levels(clock, series.times, {series.name.rpartition(".")[2]: series.values})
     ]
     if clock and logged:
-        only = f" --columns {quote(','.join(logged))}" * (len(logged) < len(counted))
+        only = f" --columns {as_listed(logged)}" * (len(logged) < len(counted))
         source.notice(clocks.event_log_notice(clock, logged) + only)
+    return merged and not each_value

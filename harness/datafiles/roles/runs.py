@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from shlex import quote
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ from harness.datafiles.grid import mask
 from harness.datafiles.roles import clocks, vocabulary
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
-from harness.datafiles.source import quoted_names
+from harness.datafiles.source import as_listed, quoted_names
 from harness.datafiles.table import DataTable
 
 MOST_STRATA = 50
@@ -108,8 +109,8 @@ def find_runs(table: DataTable, roles: Roles, taken: Collection[Column]) -> RunL
     if columns and (scenario := _scenario(table, runs, [*taken, *table.find(roles.exclude)])):
         table.source.notice(
             f"each run's label is used once for each value of '{scenario}', so all the rows were read as one "
-            f"run. For the means of each, give --names-from {scenario}. To average over them within each "
-            f"run, give --exclude {scenario}"
+            f"run. For the means of each, give --names-from {quote(scenario)}. To average over them within "
+            f"each run, give --exclude {as_listed([scenario])}"
         )
         return RunLayout(columns=columns)
     for column in [table.column(roles.time)] if roles.time else table.columns:

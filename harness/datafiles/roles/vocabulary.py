@@ -15,11 +15,13 @@ OCCASION = re.compile(
     rf"|experiment|sim|simulation|reali[sz]ation|path|trajectory){_NUMBERED}"
 )
 WEIGHT = re.compile(r"(?i)((sample|importance|stat\w*)[_ .]?)?(weights?|wt|wgt)|multiplicity")
-LOG_POSTERIOR = re.compile(r"(?i)(minus|neg|-)?_?(log|ln)?[_(]?(post|posterior|like|lkl|likelihood)\)?")
+LOG_POSTERIOR = re.compile(r"(?i)like|(minus|neg|-)?_?(log|ln)[_(]?(post|posterior|like|lkl|likelihood)\)?")
+LOG_WEIGHT = re.compile(r"(?i)\.?(log|ln)[_ .(]?(w|wt|weights?)\)?")
 SCENARIO = re.compile(rf"(?i)(scenario|config|configuration|policy){_NUMBERED}")
 IDENTIFIER = re.compile(
     r"(?i:(.*[_. -])?id([_ ]?(no|number))?|index|unnamed: \d+|__index_level_\d+__|seed)|.*[a-z]I[dD]"
 )
+ENTITY = re.compile(rf"(?i)(customer|patient|job|entity|agent|vehicle|part){_NUMBERED}")
 RADIO_IDENTIFIER = re.compile(r"(?i)imsi|rnti|lcid")
 # What samplers write beside the draws: lp__ and its kin from Stan, and the dotted columns of R's posterior.
 SAMPLER = re.compile(r"[A-Za-z]\w*__|\.(chain|iteration|draw)")
@@ -40,6 +42,7 @@ CLOCK = re.compile(
 COUNTER = re.compile(
     r"(?i)#|i|n|t|no\.?|nr\.?|row|obs|observation|step|tick|iter|iteration|draw|period|customer|job|sample"
     r"|(sim\w*?[_ ]?)?(time|clock)( ?[(\[].*)?|timestamp|date|day|week|month|year|hour"
+    r"|(cpu|wall)([_ ]?(time|clock))?"
 )
 CALENDAR = re.compile(r"(?i).*(second|minute|hour|day|week|month|quarter|season|year|period|phase|slot).*")
 DATE = re.compile(r"(?i)(.*[_ ])?(date|datum|timestamp|datetime)([_ ].*)?")

@@ -23,7 +23,7 @@ from harness.datafiles.roles.runs import (
     strata,
     without_rewritten,
 )
-from harness.datafiles.source import Notify, quoted_names
+from harness.datafiles.source import Notify, as_listed, quoted_names
 from harness.datafiles.table import DataTable
 
 HOW_TO_KEEP = "To keep it, name it in --columns."
@@ -51,7 +51,7 @@ def find_measures(
     if records:
         names = quoted_names([column.name for column in records])
         example = next((each.name for each in records if _could_be_kept(table, each)), None)
-        keep = f" To keep a column, name it, as in --columns {quote(example)}" if example else ""
+        keep = f" To keep a column, name it, as in --columns {as_listed([example])}" if example else ""
         table.source.notice(f"left out {names} as bookkeeping.{keep}")
     measures = []
     for column in free:
@@ -88,7 +88,10 @@ def find_measures(
 def _doubt(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
     """Why a column may be no measure, though its name does not say so."""
     values = table.values(column)
-    if vocabulary.RADIO_IDENTIFIER.fullmatch(column.name) and whole(values) and _could_be_kept(table, column):
+    labels = vocabulary.RADIO_IDENTIFIER.fullmatch(column.name) or (
+        vocabulary.ENTITY.fullmatch(column.name) and len(np.unique(values)) == len(values) > STEADY_MOVES
+    )
+    if labels and whole(values) and _could_be_kept(table, column):
         return f"it labels the rows. {HOW_TO_KEEP}"
     if patterns.numbers_the_rows(values):
         return f"it numbers the rows, in another order. {HOW_TO_KEEP}"
@@ -172,7 +175,7 @@ def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout, role
         return None
     # Where runs are numbered anew for each setting, the setting rises within each, as a clock would.
     timed = any(each.fullmatch(column.name) for each in (vocabulary.CLOCK, vocabulary.COUNTER))
-    if "steadily" in kind and runs.order is not None and column.named and not timed:
+    if "steadily" in kind and len(runs.starts) > 1 and column.named and not timed:
         return _sweep(table, column, runs, roles) or f"{kind}. {HOW_TO_KEEP}"
     return f"{kind}. {HOW_TO_KEEP}" if _could_be_kept(table, column) else f"{kind}."
 

@@ -28,6 +28,8 @@ _UNIT = re.compile(
     r"|[kcm]?m|[km]?g|usd|eur|gbp|units?|count|pcs|jobs|customers|\w+/\w+"
 )
 _RULER = re.compile(r"[-=_:+]{3,}|")
+# As in "1=step 2=total energy", or with a line for each column.
+_NUMBERED_NAME = re.compile(r"(?m)(?<![\w.])(\d{1,4})[ =:.)\]]+([^\W\d].*?)[ ,;]*(?= [(\[]?\d+[ =:.)\]]|$)")
 
 
 @dataclass(frozen=True)
@@ -176,11 +178,14 @@ def _commented_header(source: Source, above: Sequence[Row], shape: RowPattern) -
             comments.append((number, names))
     if not comments:
         return None
-    names = comments[-1][1]
+    names = [name.rstrip(",").strip('"') for name in comments[-1][1]]
     # The rows may end with a delimiter, and so with an empty column.
     fits = len(names) == shape.width or (len(names) == shape.width - 1 == shape.numeric[-1] + 1)
     if fits and shape.is_header(names) and (shape.width > 1 or " " not in names[0]):
-        return comments[-1]
+        return comments[-1][0], names
+    numbered = _NUMBERED_NAME.findall("\n".join(" ".join(cells) for _, cells in comments))
+    if shape.width > 1 and [int(number) for number, _ in numbered] == list(range(1, shape.width + 1)):
+        return comments[-1][0], [name for _, name in numbered]
     for number, cells in comments:
         names = " ".join(cells).split()
         if 2 * len(names) > shape.width > 1 and not any(map(is_number, names)):
