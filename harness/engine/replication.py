@@ -57,8 +57,8 @@ def _stream_key(source: DataSpec) -> tuple[int, ...]:
     return tuple(int(source.stream[start : start + 8], 16) for start in range(0, 32, 8))
 
 
-# The most values in a stack, 2 MB of them. Its copies and transforms take a few times that.
-STACK_VALUES = 2**18
+# The most values in a stack, 4 MB of them. Its copies and transforms take a few times that.
+STACK_VALUES = 2**19
 # A longer run gains nothing from a stack: if it is drawn into one, and if it must be copied there.
 LONGEST_DRAWN, LONGEST_COPIED = 2**16, 2**14
 

@@ -25,7 +25,7 @@ from harness.procedures.procedure import Procedure
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
-_STACK_SECONDS = 0.1  # so that a task ends on time, and a mishap costs little
+_STACK_SECONDS = 0.25  # so that a task ends on time, and a mishap costs little
 _built: dict[tuple[str, str], Any] = {}  # generators and procedures, by run and key
 
 
@@ -37,7 +37,10 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
     rows: list[Any] = [
         PilotRows() if task.pilot else Rows(each, generator, task.source) for each in estimators
     ]
-    enter, most = _marker(position, estimators), 1 if task.singly else stack_size(task.source, generator)
+    enter, most = (
+        _marker(position, estimators),
+        1 if task.singly or task.pilot else stack_size(task.source, generator),
+    )
     count, seconds, mishap, caution = 0, 0.0, None, None
 
     def work_on(first: int, size: int) -> None:
@@ -63,11 +66,12 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
         # One thread each keeps workers from fighting over cores, and sums from depending on their number.
         with _thread_pools(len(sys.modules)).limit(limits=1):
             position[tasks.PHASE], started = tasks.RUNNING, time.perf_counter()
+            each = task.usual_seconds or _STACK_SECONDS
             while (left := task.stop - task.start - count) and seconds <= task.seconds:
-                each = seconds / count if count else task.usual_seconds or _STACK_SECONDS
-                size = 1 if task.pilot else max(1, min(most, left, int(_STACK_SECONDS / max(each, 1e-9))))
+                size, before = max(1, min(most, left, int(_STACK_SECONDS / max(each, 1e-9)))), seconds
                 work_on(task.start + count, size)
                 count, seconds = count + size, time.perf_counter() - started
+                each = (seconds - before) / size
     except Crash as crash:
         mishap = tasks.mishap_at(position, task, "cut", str(crash))
     except Refusal as refusal:

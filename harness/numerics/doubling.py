@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from generators.core.compiled import REORDER_SUMS, compiled
 from generators.core.output import Floats, Steps
+from harness.numerics.linear import FEW_ROWS
 
 
 @compiled
@@ -20,7 +21,7 @@ def joint_doublings(sums: Floats, edges: Steps, products: Floats, limits: Floats
     for level in range(len(limits)):
         if level:
             sums, edges = _paired(sums, edges)
-            products = np.dot(sums, sums.T)
+            products = _products(sums, sums)
         if log_wilks_lambda(sums, edges, products) >= limits[level]:
             return level
     return len(limits)
@@ -94,13 +95,25 @@ def _lag_one_products(sums: Floats, edges: Steps) -> Floats:
     """
     d, count = sums.shape
     flat, products = sums.reshape(d * count), np.empty((d, d))
-    others = np.dot(sums, flat[1 : (d - 1) * count + 1].reshape(d - 1, count).T)
+    others = _products(sums, flat[1 : (d - 1) * count + 1].reshape(d - 1, count))
     for j in range(d):
         for k in range(d):
             products[j, k] = others[j, k] if k < d - 1 else np.dot(sums[j][:-1], sums[k][1:])
             for end in edges[1:]:
                 if k * count + end < len(flat):
                     products[j, k] -= sums[j, end - 1] * flat[k * count + end]
+    return products
+
+
+@compiled
+def _products(left: Floats, right: Floats) -> Floats:
+    """left @ right.T."""
+    if len(left) > FEW_ROWS:
+        return np.dot(left, right.T)
+    products = np.empty((len(left), len(right)))
+    for j in range(len(left)):
+        for k in range(len(right)):
+            products[j, k] = np.dot(left[j], right[k])
     return products
 
 

@@ -16,10 +16,16 @@ EPSILON = float(np.finfo(np.float64).eps)
 DEPENDENCE_TOLERANCE = 1e-11
 
 
+# Up to this many rows, a dot product for each pair beats BLAS's product of matrices.
+FEW_ROWS = 6
+
+
 def gram(rows: Floats) -> Floats:
     """rows @ rows.T. Given one array twice, BLAS takes a symmetric routine that is slow on a few rows."""
     count, length = rows.shape[-2:]
-    return rows @ (rows.copy() if 1 < count <= 12 and 500 < count * length < 2**17 else rows).mT
+    if count <= FEW_ROWS:
+        return np.vecdot(rows[..., None, :], rows[..., None, :, :])
+    return rows @ (rows.copy() if count <= 12 and 500 < count * length < 2**17 else rows).mT
 
 
 def diagonals(matrices: Floats) -> Floats:
@@ -46,6 +52,8 @@ def cholesky(matrix: Floats, tolerance: Any) -> tuple[Floats, Any]:
 
 def _factors(matrices: Floats) -> Floats:
     """NaN for those that have none. NumPy refuses a whole stack for one of them."""
+    if matrices.shape[-1] == 1:
+        return np.sqrt(np.where(matrices > 0, matrices, np.nan))
     try:
         return np.linalg.cholesky(matrices).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
