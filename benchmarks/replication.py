@@ -103,7 +103,7 @@ if __name__ == "__main__":
     }
     print(", ".join(f"{name} {1000 * seconds:.2f} ms" for name, seconds in each.items()))
     targets = Targets()
-    targets.at_most("a replication over its 40,000 normals", each["harness"] / each["normals"], 2.5)
+    targets.at_most("a replication over its 40,000 normals", each["harness"] / each["normals"], 2.2)
     targets.at_least("the plain script over a replication", each["script"] / each["harness"], 12)
     targets.at_most("seconds for harness --help", best["help"], 0.5)
     targets.finish()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ Floats = NDArray[np.float64]
 Steps = NDArray[np.int64]
 
 
+@cache
 def default_names(dimension: int) -> tuple[str, ...]:
     return tuple(f"x{number}" for number in range(1, dimension + 1))
 

@@ -1,9 +1,9 @@
 """Replications, one by one or in a stack: draw the data once, then apply and time each estimator."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from harness.procedures.outcome import (
     unwatched,
 )
 from harness.procedures.procedure import Procedure
+
+if TYPE_CHECKING:
+    from generators.core.seeds import Seeds
 
 
 @cache
@@ -45,12 +48,12 @@ def replication_rng(source: DataSpec, replication: int, run: int = 0) -> np.rand
     return np.random.Generator(np.random.PCG64(sequence))
 
 
-def replication_states(source: DataSpec, replications: Steps, run: int = 0) -> Any:
-    """The states of those same generators, a row for each."""
-    from generators.core.seeds import spawned_states  # needs the compiler
+def replication_seeds(source: DataSpec, replications: Steps) -> list["Seeds"]:
+    """The same for many replications, and for each of their runs in turn."""
+    from generators.core.seeds import Seeds  # needs the compiler
 
-    ends = np.column_stack([replications, np.full(len(replications), run)])
-    return spawned_states(source.seed, _stream_key(source), ends)
+    ends = (np.column_stack([replications, 0 * replications + run]) for run in range(source.runs or 1))
+    return [Seeds(source.seed, _stream_key(source), each) for each in ends]
 
 
 def _stream_key(source: DataSpec) -> tuple[int, ...]:
@@ -110,10 +113,11 @@ def replicate_many(
     together = {index: each for index, each in enumerate(procedures) if stacks and each.stacks}
     singly = {index: each for index, each in enumerate(procedures) if index not in together}
     drawn, piles = None, dict[Hashable, _Pile]()
+    seeds = replication_seeds(source, numbers) if stacks else []
     if stacks and generator.draws_stacks:
         begin(None)
         enter(None)
-        drawn = _drawn_together(source, generator, numbers)
+        drawn = _drawn_together(source, generator, seeds)
     for place, number in enumerate(numbers.tolist() if singly or not drawn else ()):
         begin(number)
         enter(None)
@@ -124,7 +128,12 @@ def replicate_many(
                 outcomes = outcomes_on_path(path, procedures, enter)
             else:
                 started = perf_counter()
-                output = drawn[0].take(place) if drawn else fixed_run(source, generator, number)
+                if drawn:
+                    output = drawn[0].take(place)
+                elif seeds:
+                    output = _runs(source, generator, [each.rng(place) for each in seeds])
+                else:
+                    output = fixed_run(source, generator, number)
                 seconds = drawn[1] if drawn else perf_counter() - started
                 if together and not drawn:
                     piles.setdefault(_form_of(output), _Pile()).add(number, output, seconds)
@@ -143,15 +152,17 @@ def replicate_many(
                 yield from ((index, held[places], outcome) for places, outcome in placed)
 
 
-def _drawn_together(source: DataSpec, generator: Generator, numbers: Steps) -> tuple[Stack, float] | None:
+def _drawn_together(
+    source: DataSpec, generator: Generator, seeds: list["Seeds"]
+) -> tuple[Stack, float] | None:
     """With the seconds for each. None if it failed, so that each replication meets its own failure."""
     started = perf_counter()
     try:
-        stack = _runs(source, generator, partial(replication_states, source, numbers))
+        stack = _runs(source, generator, [each.states() for each in seeds])
     except GeneratorFailure:
         return None
     assert isinstance(stack, Stack)
-    return stack, (perf_counter() - started) / len(numbers)
+    return stack, (perf_counter() - started) / len(stack.sums)
 
 
 def _form_of(output: Output) -> Hashable:
@@ -177,17 +188,18 @@ class _Pile:
 
 
 def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Output:
-    return _runs(source, generator, partial(replication_rng, source, replication))
+    rngs = (replication_rng(source, replication, run) for run in range(source.runs or 1))
+    return _runs(source, generator, rngs)
 
 
-def _runs(source: DataSpec, generator: Generator, rng_of: Callable[[int], Any]) -> Output:
+def _runs(source: DataSpec, generator: Generator, rngs: Iterable[Any]) -> Output:
     """One run, or several independent ones that share the run length, each with its own warm-up."""
     assert source.run_length is not None
     count = source.runs or 1
     try:
         runs = [
-            one_run(source, generator.for_run(run, count), source.run_length // count, rng_of(run))
-            for run in range(count)
+            one_run(source, generator.for_run(run, count), source.run_length // count, rng)
+            for run, rng in enumerate(rngs)
         ]
     except (Exception, SystemExit) as error:
         raise GeneratorFailure from as_result(error)

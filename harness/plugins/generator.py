@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,27 +56,37 @@ class PluginGenerator(Generator):
 
     @property
     def regenerates(self) -> bool:
-        return bool(getattr(self._model, "regenerates", not yields(self._target)))
+        return bool(getattr(self._model, "regenerates", not self._yields))
 
     @property
     def timed(self) -> bool:
-        return bool(getattr(self._model, "timed", not yields(self._target)))
+        return bool(getattr(self._model, "timed", not self._yields))
 
-    @property
+    @cached_property
     def streams(self) -> bool:
-        return hasattr(self._model, "start") or yields(self._target)
+        return hasattr(self._model, "start") or self._yields
+
+    # Inspecting a function takes longer than a short run does.
+    @cached_property
+    def _yields(self) -> bool:
+        return yields(self._target)
+
+    @cached_property
+    def _takes_rng_first(self) -> bool:
+        simulate = getattr(self._model, "simulate", self._model)
+        return list(inspect.signature(simulate).parameters)[1:2] != ["rng"]
 
     def identity(self) -> dict[str, Any]:
         return {name: value for name, value in self.parameters.items() if name not in self._defaults}
 
     def start(self, rng: np.random.Generator) -> Stream:
-        if yields(self._target):
+        if self._yields:
             return YieldedSteps(self._target(rng, **self.parameters), self.names)
         return _CheckedStream(self._drawing(rng), self.names)
 
     def until_it_ends(self, steps: int, rng: np.random.Generator, warmup: int) -> Output:
         """A run of a finite horizon. A function that yields may end it sooner, as when a day is over."""
-        if not yields(self._target):
+        if not self._yields:
             return self.simulate(steps, rng, warmup=warmup)
         run = YieldedSteps(self._target(rng, **self.parameters), self.names).up_to(warmup + steps)
         if len(run) <= warmup:
@@ -84,14 +95,13 @@ class PluginGenerator(Generator):
 
     def _drawing(self, rng: np.random.Generator) -> Callable[[int], Any]:
         # Each run gets its own instance, so that no state passes from one replication to the next.
-        is_class = isinstance(self._target, type)
-        model, parameters = (
-            (self._target(**self.parameters), {}) if is_class else (self._target, self.parameters)
-        )
+        target = self._target
+        is_class = isinstance(target, type)
+        model, parameters = (target(**self.parameters), {}) if is_class else (target, self.parameters)
         if self.streams:
             return model.start(rng).draw
         simulate = getattr(model, "simulate", model)
-        if _takes_rng_first(simulate):
+        if self._takes_rng_first:
             return lambda steps: simulate(rng, steps, **parameters)
         return lambda steps: simulate(steps, rng, **parameters)
 
@@ -199,10 +209,6 @@ def _out_of_place(given: Sequence[str], names: Sequence[str]) -> str | None:
         if alike and in_its_place not in alike and tuple(names) != default_names(len(names)):
             return f"{', '.join(given)}, but the true mean has {', '.join(names)}"
     return None
-
-
-def _takes_rng_first(function: Callable[..., Any]) -> bool:
-    return list(inspect.signature(function).parameters)[1:2] != ["rng"]
 
 
 @dataclass(frozen=True)

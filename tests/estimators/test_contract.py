@@ -6,9 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from generators.core.output import Output
+from generators.core.output import Output, Stack
 from harness.estimators.registry import BUILT_IN, ESTIMATORS, find_method
+from harness.procedures.outcome import outcomes_on_output, outcomes_on_stack
+from harness.procedures.procedure import Procedure
 from harness.regions.estimate import NoRegion, Status
+from harness.regions.region import Region
 
 NAMES = ("first", "second", "third")
 SHARES = {"first": 0.5, "second": 0.3, "third": 0.2}
@@ -239,3 +242,59 @@ def test_short_sparse_counts_give_a_sound_region_or_a_status(apply, tens, dimens
         assert np.isfinite(region.log_volume)
         assert (region.half_widths > 1e-6).all()
         assert region.contains(region.center)
+
+
+STACKED = [
+    *((method, options) for method, examples in EXAMPLES.items() for options in examples),
+    ("oracle", {}),
+    ("mbm", {"batch_size": "liu", "lugsail": {}, "pool": "averaged"}),
+    ("mbm", {"batches": 2, "region": "bonferroni", "warmup": 7}),
+    ("bbm", {"compounds": [[1, -1, 0], [1, 1, 1]]}),
+    ("obm", {"batch_size": 9, "measures": ["third"], "critical": "chi_square"}),
+    ("lugsail", {"batch_size": 12, "repair": "nearest"}),
+    ("quadratic_spectral", {"bandwidth": 30, "critical": "chi_square"}),
+    ("cosine", {"compounds": [[1, -1, 0]], "region": "roy_bose"}),
+]
+
+
+def figures_by_place(procedure, stack):
+    """For each replication its failure, or its region's figures with the size of the stack that gave it."""
+    found = {}
+    for places, (result, _) in outcomes_on_stack(stack, [procedure], 0.0)[0]:
+        for row, place in enumerate(places):
+            found[place] = figures_of(result, row), len(places)
+    return [found[place] for place in range(len(stack.sums))]
+
+
+def figures_of(result, row=0):
+    if not isinstance(result, Region):
+        return repr(result), np.empty(0)
+    parts = result.intervals, result.log_volume, result.distance(0), result.effective_sample_size
+    numbers = [np.ravel(each[row] if result.center.ndim > 1 and np.ndim(each) else each) for each in parts]
+    return (result.warning_codes, result.observations), np.concatenate(numbers)
+
+
+@pytest.mark.parametrize("marked", [False, True], ids=["plain", "weights and runs"])
+@pytest.mark.parametrize(("method", "options"), [each for each in STACKED if find_method(each[0])[0].stacks])
+def test_a_stack_gives_each_replications_own_region_whatever_its_size(correlated, method, options, marked):
+    procedure = Procedure(method, options, NAMES, np.eye(3))
+    if not procedure.stacks:
+        assert options.get("by") == "time"
+        return
+    values = np.array([correlated(180, persistence=0.15 * (seed % 6), seed=seed) for seed in range(12)])
+    values[1, :, 1], values[3, 9, 0], values[4, :, 2] = 5, np.nan, values[4, :, :2].sum(axis=1)
+    values[6, :, 0], values[11] = values[6, :, 0] * 1e160, values[0] + 1
+    weights = np.random.default_rng(1).poisson(3.0, values.shape) * 1.0 if marked else None
+    if marked:
+        weights[7, :, 2], weights[11] = 0, weights[0]
+    sums, restarts = (values * weights, [0, 42, 84, 130]) if marked else (values, None)
+    stack = Stack(sums, weights, None, NAMES, restarts=restarts)
+    together = figures_by_place(procedure, stack)
+    for place, ((words, numbers), _) in enumerate(together):
+        (of_one, _), *_ = figures_by_place(procedure, stack.take(np.array([place])))
+        alone = figures_of(outcomes_on_output(stack.take(place), [procedure], 0.0)[0].result)
+        assert words == of_one[0] == alone[0]
+        assert_array_equal(numbers, of_one[1])
+        assert_allclose(numbers, alone[1], rtol=1e-9)
+    # The first and the last differ by an offset alone, so they must have gone together.
+    assert together[0][1] > 1 or (options.get("batches") == 2 and not marked)

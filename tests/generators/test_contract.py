@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from generators import Output, create
 from generators.core.base import Measured
+from generators.core.seeds import Seeds
 from generators.registry import GENERATORS, generator_class, type_name
 
 MM1 = {"type": "mm1", "load": 0.6}
@@ -174,6 +175,16 @@ def test_the_output_is_as_declared(model):
 def test_the_path_does_not_depend_on_the_pieces(model, assert_same_output, sizes):
     sizes = [*sizes, 5000]
     assert_same_output(in_pieces(model, sizes, 2), model.simulate(sum(sizes), 2))
+
+
+@over_models(lambda model: model.draws_stacks)
+def test_a_stack_holds_each_seeds_own_path_whatever_its_size(model):
+    seeds = [np.random.SeedSequence(7, spawn_key=(1, number)) for number in range(5)]
+    alone = [model.simulate(90, np.random.default_rng(seed)).sums for seed in seeds]
+    for numbers in ([0, 1, 2, 3, 4], [3], [4, 1]):
+        stream = model.start(Seeds(7, (1,), np.array(numbers)[:, None]).states())
+        stack = Output.concatenate([stream.draw(size) for size in (0, 1, 59, 30)])
+        np.testing.assert_array_equal(stack.sums, [alone[number] for number in numbers])
 
 
 @over_models()

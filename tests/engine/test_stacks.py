@@ -1,0 +1,135 @@
+"""Stacks of replications change nothing in a study but its time."""
+
+import json
+import os
+import tracemalloc
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+import harness
+from generators import Output
+from harness.design.reader import read_design
+from harness.engine import replication, worker
+from harness.engine.plan import code_digest
+from harness.procedures import outcome
+
+ESTIMATORS = [
+    "bbm",
+    {"type": "mbm", "test_mean": 0.1, "acceptable": {"x1": [None, 0.4]}},
+    {"type": "lugsail", "batch_size": 15},
+    {"type": "bartlett", "bandwidth": 6, "region": "sidak"},
+    "initial_sequence",
+]
+HELD = np.empty((120, 2))
+
+
+def unruly(rng, steps):
+    """It fails, gives data of several forms and faults, and fills one array again and again."""
+    kind, values = rng.integers(8), HELD[:steps]
+    values[:] = rng.normal(size=values.shape)
+    if kind == 0:
+        raise ValueError(f"bad luck at {values[0, 0]}")
+    values[:, 1] = {1: 3.0, 2: values[:, 0], 3: np.inf}.get(kind, values[:, 1])
+    return Output(values, rng.random(steps) if kind == 4 else None)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"generator": {"type": "varma", "ar": [0.6], "start": {"spread": [[-3, 0], [3, 0]]}}, "runs": 2},
+        {"generator": {"type": unruly, "true_mean": [0, 0]}},
+    ],
+    ids=["drawn together", "drawn one by one"],
+)
+def test_the_rows_do_not_depend_on_the_stacks(run, untimed, monkeypatch, changes):
+    design = {"replications": 40, "run_length": 120, "estimators": ESTIMATORS} | changes
+    whole = untimed(run(design))
+    monkeypatch.setattr(replication, "STACK_VALUES", 3 * 240)
+    assert_frame_equal(untimed(run(design, "threes")), whole, check_exact=True)
+    monkeypatch.setattr(replication, "STACK_VALUES", 0)
+    assert_frame_equal(untimed(run(design, "none")), whole, rtol=1e-9)
+    assert whole.warning.nunique() > 1 and ("runs" in changes or whole.status.nunique() == 5)
+
+
+def test_a_stack_has_one_time_and_bounded_memory(small):
+    (cell,) = read_design(small(factors={"phi": [0.5]}, estimators=["s20"])).cells
+    (entry,) = cell.entries.values()
+    numbers = np.arange(replication.stack_size(entry.source, cell.generator))
+    list(replication.replicate_many(entry.source, cell.generator, [entry.procedure], numbers[:1]))
+    tracemalloc.start()
+    ((_, served, (_, cost)),) = replication.replicate_many(
+        entry.source, cell.generator, [entry.procedure], numbers
+    )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(served) == len(numbers) > 100 and cost.seconds > 0 and peak < 32e6
+
+
+def test_a_fault_in_a_stack_is_laid_at_its_replications_door(small, run, monkeypatch):
+    design = small(factors={"phi": [0.5]}, estimators=["s20"])
+    seventh, usual = harness.replay(design, replication=7).data.sums[0, 0], outcome.outcomes_on_stack
+
+    def frail(stack, procedures, seconds, enter):
+        enter(procedures[0])
+        if seventh in stack.sums[:, 0, 0]:
+            raise MemoryError
+        return usual(stack, procedures, seconds, enter)
+
+    monkeypatch.setattr(replication, "outcomes_on_stack", frail)
+    monkeypatch.setattr(worker, "_STACK_SECONDS", 100)
+    with pytest.raises(harness.RunError, match="replication 7, the estimator s20 met MemoryError"):
+        run(design)
+
+
+# A model that spoils a built-in estimator in the worker, since none is known to crash.
+SPOILER = """
+import multiprocessing, os
+from harness.engine import replication
+
+usual = replication.outcomes_on_stack
+
+def frail(stack, procedures, seconds, enter):
+    enter(procedures[0])
+    if (stack.sums == 99).any():
+        os._exit(3)
+    return usual(stack, procedures, seconds, enter)
+
+def model(rng, steps):
+    values = rng.normal(size=steps)
+    if rng.bit_generator.seed_seq.spawn_key[-2:] == (7, 0):
+        assert multiprocessing.parent_process()
+        replication.outcomes_on_stack, values[0] = frail, 99
+    return values
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the exit status is read as POSIX gives it")
+def test_a_crash_in_a_stack_is_named_and_costs_one_row(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(SPOILER)
+    generator = {"type": "mine.py:model", "true_mean": 0}
+    design = {"generator": generator, "run_length": 100, "replications": 20, "estimators": ["s20"]}
+    (tmp_path / "d.yaml").write_text(json.dumps(design))
+    status, _, errors = cli("run", "d.yaml", "--out", "out", "--jobs", 1)
+    assert status == 1 and "1 of its rows could not be computed" in errors
+    assert errors.count("replication 7, the estimator s20 ended its process") == errors.count("In cell") == 2
+
+
+def test_the_code_of_stacks_is_part_of_a_rows_key(small, monkeypatch):
+    from generators.core import digest, seeds
+    from harness.numerics import lockstep
+
+    (cell,) = read_design(small(factors={"phi": [0.5]})).cells
+    keys = {code_digest(cell.generator, cell.entries["mbm"].procedure)}
+    monkeypatch.setattr("harness.engine.plan.built_in_digest", digest.built_in_digest.__wrapped__)
+    for module, name in (
+        (seeds, "_MIX_LEFT"),
+        (outcome, "ALONE"),
+        (lockstep, "ALONE"),
+        (replication, "LONGEST_DRAWN"),
+    ):
+        monkeypatch.setattr(module, name, 1)
+        keys.add(code_digest(cell.generator, cell.entries["mbm"].procedure))
+    assert len(keys) == 5
