@@ -171,9 +171,14 @@ class Region:
     def effective_sample_size(self) -> float:
         """n (det sample covariance / det long-run covariance)^(1/d), or NaN where that is undefined.
 
+        It is NaN too for output with the warning `no_steady_state`.
         Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte Carlo".
         """
-        if self._estimate.step_covariance is None or self._singular:
+        if (
+            self._estimate.step_covariance is None
+            or self._singular
+            or "no_steady_state" in self.warning_codes
+        ):
             return math.nan
         factor, explained = cholesky(self._estimate.step_covariance, SINGULAR_TOLERANCE)
         logarithm = 2 * _log_product(diagonals(factor) / diagonals(self._plain_factor)) / len(self.names)
