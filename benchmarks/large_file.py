@@ -1,4 +1,4 @@
-"""Time and peak memory of `harness analyze` on a large file, beside a bare pyarrow read of the same file.
+"""Processor time and peak memory of `harness analyze` on a large file, beside a bare pyarrow read of it.
 
 python benchmarks/large_file.py [--rows N] [CASE...]
 """
@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -76,8 +75,7 @@ def write_file(path: Path, rows: int, case: Case) -> None:
 
 
 def measure(arguments: list[str], expected_status: int = 0) -> tuple[float, float]:
-    """The seconds and the peak megabytes of one Python process."""
-    started = time.perf_counter()
+    """The processor seconds, over all threads, and the peak megabytes of one Python process."""
     with tempfile.TemporaryFile("w+") as messages:
         process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=messages)
         _, status, usage = os.wait4(process.pid, 0)
@@ -85,13 +83,14 @@ def measure(arguments: list[str], expected_status: int = 0) -> tuple[float, floa
         if process.returncode != expected_status:
             messages.seek(0)
             raise SystemExit(f"exit status {process.returncode}, not {expected_status}:\n{messages.read()}")
-    return time.perf_counter() - started, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    seconds = usage.ru_utime + usage.ru_stime
+    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; default: all")
-    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("--rows", type=int, default=5_000_000)
     given = parser.parse_args()
     if unknown := set(given.cases) - set(CASES):
         parser.error(f"unknown case: {', '.join(unknown)}")

@@ -27,7 +27,7 @@ def flag_drift(
     """
     if str(method).lower() == "replications" or options.get("stop"):
         return []
-    warmup, ways = estimate_behind(region).warmup, {}
+    warmup, ways = estimate_behind(region).warmup, dict[str, str]()
     for output in outputs:
         edges, series = marked_edges(output), watched(region, output.names, options)
         starts, lengths = edges[:-1, None] + warmup, np.diff(edges)[:, None] - warmup

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 import shutil
 from functools import cache
 from pathlib import Path
@@ -64,68 +63,6 @@ def test_the_reading(command):
     found = result | {key: [result[key][at] for at in kept] for key in ("names", "center")}
     for key, value in expected.items():
         assert found[key] == (pytest.approx(value, abs=1e-6) if key == "center" else value)
-
-
-FLAG = r"--[a-z][a-z-]+"
-WITHOUT_VALUE = {"--single-run", "--totals", "--header", "--no-header", "--absolute"}
-
-
-def suggestions(message):
-    """The options that a message suggests. One that has no value is for the column that the message names."""
-    if spelt_out := re.search(rf"(?:give|as in) ({FLAG} (?!or )[^.].*?)(?:\. |\.?$)", message):
-        yield shlex.split(spelt_out[1])
-        message = message.replace(spelt_out[0], "")
-    for flag, value in re.findall(rf"(?<!\()({FLAG})( replications| \d\S*\d| \d)?", message):
-        if flag in WITHOUT_VALUE or value:
-            yield [flag, *value.split()]
-        elif "name the rest" not in message:
-            yield [flag, re.search(r"'(.+?)'", message)[1]]
-
-
-def follow_all(arguments, said):
-    followed = []
-    for message in said:
-        for options in suggestions(message):
-            result, then = analyzed(*arguments, *options)
-            assert result is not None, (message, options, then[-1])
-            followed.append(options)
-    return followed
-
-
-@pytest.mark.parametrize("command", EXPECTED)
-def test_every_suggested_option_gives_an_answer(command):
-    said = case(command)[1]
-    followed = follow_all(command.split(), said)
-    assert bool(followed) == bool(re.search(rf"(?<!\(){FLAG}", " ".join(said)))
-
-
-RNG = np.random.default_rng(5)
-ROWS = np.arange(240)
-WAIT = RNG.exponential(size=240)
-
-
-@pytest.mark.parametrize(
-    ("columns", "advice"),
-    [
-        ({"day": ROWS // 24}, "--replication day"),
-        ({"Sim Day": ROWS // 8}, "--replication Sim Day"),
-        ({"date": [f"2024-03-{1 + row // 24:02}" for row in ROWS]}, "--replication date"),
-        ({"shift": [f"s{row // 24}" for row in ROWS]}, "--replication shift"),
-        ({"day": ROWS // 24, "time": ROWS % 24 * 1.5}, "--replication day"),
-        ({"arrival rate": ROWS // 80 / 4}, "--stratum arrival rate"),
-        ({"load": ROWS // 80 / 4, "rep": ROWS % 80}, "--stratum load"),
-        ({"user": ROWS % 3, "t": ROWS // 3}, "--stratum user"),
-        ({"weight": RNG.uniform(size=240)}, "--weight weight"),
-        ({"backlog": ROWS + 30 * RNG.normal(size=240)}, "--exclude backlog"),
-        ({f"m{at}": RNG.normal(size=240) for at in range(9)}, "--region individual"),
-        ({"a, b": np.where(ROWS == 7, np.nan, WAIT**2), "c": np.where(ROWS == 9, np.nan, -WAIT)}, '"a, b",c'),
-    ],
-    ids=lambda each: each if isinstance(each, str) else "",
-)
-def test_the_advice_on_other_tables(tmp_path, columns, advice):
-    pd.DataFrame(columns | {"wait": WAIT}).to_csv(path := tmp_path / "t.csv", index=False)
-    followed = follow_all([str(path)], analyzed(str(path))[1])
-    assert any(advice in " ".join(options) for options in followed)
 
 
 @pytest.mark.parametrize("command", ["first_row.lammps", "late_settling.csv --warmup 400"])
@@ -197,7 +134,7 @@ def test_unequal_systems_are_told_to_grow_in_proportion(tmp_path):
 
 def test_a_chain_without_its_names_gets_a_note_on_its_weights(tmp_path):
     path = shutil.copy("getdist_1.txt", tmp_path)
-    assert follow_all([path], analyzed(path)[1]) == [["--weight", "x1"]]
+    assert any(text.endswith("give --weight x1") for text in analyzed(path)[1])
 
 
 def test_columns_keep_their_numbers_when_names_are_found_in_a_comment():

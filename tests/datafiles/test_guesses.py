@@ -2,12 +2,14 @@
 
 import pickle
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
 
+import harness
 from harness.datafiles import read_output
 from harness.errors import InputError
 
@@ -164,3 +166,77 @@ def test_netcdf_without_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(InputError, match=r"coverage-harness\[netcdf\]"):
         read(b"\x89HDF\r\n\x1a\n")
+
+
+class TestKinds:
+    ROWS = np.arange(120)
+    A, B = np.random.default_rng(8).normal(size=(2, 120))
+
+    def text(self, head, *columns, mark=" "):
+        return head + "".join(mark.join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+
+    @pytest.mark.parametrize(
+        "head",
+        [
+            "# columns: 1=step 2=total energy 3=T\n# seed 42\n",
+            "# 1 step\n# 2 total energy\n# 3 T\n",
+            "# (1) step, (2) total energy, (3) T\n",
+        ],
+    )
+    def test_numbered_names_in_comments(self, read, head):
+        text = self.text(head, self.ROWS, self.A, self.B)
+        assert read(text).names == ("total energy", "T")
+        assert read(text, columns=["x3"]).ratio() == pytest.approx([self.B.mean()])
+
+    @pytest.mark.parametrize(("head", "mark"), [("# a, b\n", " "), ('#"a","b"\n', ",")])
+    def test_punctuation_is_no_part_of_a_name_in_a_comment(self, read, head, mark):
+        assert read(self.text(head, self.A, self.B, mark=mark)).names == ("a", "b")
+
+    @pytest.mark.parametrize(
+        ("head", "weighted"),
+        [("#  -LogLkl  a\n", True), ("weight like a\n", True), ("weight post a\n", False)],
+    )
+    def test_only_a_samplers_weights_are_used_unasked(self, read, head, weighted):
+        visits = np.random.default_rng(1).geometric(0.4, 120)
+        mean = np.average(self.A, weights=visits if weighted else None)
+        assert read(self.text(head, visits, self.B, self.A)).ratio()[-1] == pytest.approx(mean)
+
+    def test_rows_numbered_under_a_comment_mark_are_not_weights(self, read):
+        output = read(self.text("#  loglike  a\n", self.ROWS + 1, self.B, self.A))
+        assert output.weights is None
+
+    @pytest.mark.parametrize(
+        ("name", "values", "kept", "words"),
+        [
+            ("patient_no", 1000 + 3 * np.argsort(A), False, "labels the rows"),
+            ("cpu", ROWS % 70 * 0.13, False, "like a clock"),
+            ("log_weight", B, True, "logarithms of weights"),
+            ("rho", np.repeat([0.9, 0.5, 0.7], [40, 50, 30]), True, "may be an input"),
+        ],
+    )
+    def test_a_column_that_may_be_no_measure(self, read, notices, name, values, kept, words):
+        assert (name in read(self.text(f"a {name}\n", self.A, values)).names) == kept
+        assert any(words in text for text in notices)
+
+    def test_a_rare_event_is_no_input(self, read, notices):
+        assert len(read(self.text("a down\n", self.A, 1 * (self.ROWS > 116))).names) == 2 and not notices
+
+    @pytest.mark.parametrize(
+        "save",
+        [
+            lambda frame, path: frame.to_json(path, orient="records"),
+            lambda frame, path: frame.to_json(path, indent=1),
+            lambda frame, path: frame.to_json(path),
+            lambda frame, path: frame.to_stata(path, write_index=False),
+            lambda frame, path: frame.to_stata(path, write_index=False, version=118),
+        ],
+    )
+    def test_the_advised_conversion_works(self, tmp_path, monkeypatch, notices, save):
+        monkeypatch.chdir(tmp_path)
+        save(pd.DataFrame({"a": self.A, "b": self.B}), "data")
+        try:
+            harness.read_output("data", notify=notices.append)
+        except harness.InputError as error:
+            notices.append(str(error))
+        exec(notices[-1].partition("Convert it with ")[2], {"pandas": pd, "FILE": Path("data")})
+        assert harness.read_output("out.csv").ratio() == pytest.approx([self.A.mean(), self.B.mean()])
