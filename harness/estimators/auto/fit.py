@@ -169,8 +169,8 @@ class Constants(NamedTuple):
     leakage: float = 3.9
     leakage_if_alike: float = 1.8
     skewness: float = 2.6
-    half_saturation: float = 0.66
-    own_excursions: float = 29.0
+    half_saturation: float = 0.65
+    own_excursions: float = 28.0
     shared_excursions: float = 200.0
     lean: float = 28.0
 
