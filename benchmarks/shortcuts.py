@@ -13,11 +13,13 @@ from timing import Targets, best_times
 
 WITHOUT = {
     "nothing": "",
-    "the ziggurat": "import generators.series.linear.shocks as m\n"
-    "m.standard_normals = lambda rng, n: rng.standard_normal(n)",
-    "sharing among estimators": "import harness.components.series as m; m.shared = lambda compute: compute",
+    "stacks": "import harness.engine.replication as m; m.LONGEST_DRAWN = 0",
+    "the ziggurat": "import generators.series.linear.shocks as m, numpy; rng = numpy.random.default_rng(1)\n"
+    "m.standard_normals = lambda states, n: rng.standard_normal((len(states), n))",
+    "sharing among estimators": "import harness.components.series as m\n"
+    "m.Sharing.__enter__ = lambda self: self; m.Sharing.__exit__ = lambda *_: None",
     "the recursion in registers": "import generators.series.linear.engines as m; m.STACK_FLOATS = 0",
-    "the copy in gram": "import harness.numerics.linear as m; m.gram = lambda rows: rows @ rows.T",
+    "dot products for a few rows": "import harness.numerics.linear as m; m.FEW_ROWS = 0",
 }
 # Whether freed memory goes back to the system depends on the size of the arrays.
 ON_LONG_RUNS = {
@@ -26,21 +28,23 @@ ON_LONG_RUNS = {
 }
 WORKER = """
 import sys
+import numpy as np
 from threadpoolctl import threadpool_limits
 from harness.design.reader import read_design
-from harness.engine.replication import replicate
+from harness.engine.replication import replicate_many, stack_size
 
 steps = int(sys.argv[1])
 generator = {"type": "varma", "dimension": 4, "autocorrelation": 0.7}
 design = {"generator": generator, "run_length": steps, "estimators": ["bbm", "mbm", "s20", "s100"]}
 (cell,) = read_design(design).cells
 entries = list(cell.entries.values())
-estimators = [entry.procedure for entry in entries]
-replicate(entries[0].source, cell.generator, estimators, 0)
+work = entries[0].source, cell.generator, [entry.procedure for entry in entries]
+numbers, size = np.arange(2_000_000 // steps), stack_size(*work) or 1
+list(replicate_many(*work, numbers[:1]))
 with threadpool_limits(1):
     for _ in sys.stdin:
-        for number in range(2_000_000 // steps):
-            replicate(entries[0].source, cell.generator, estimators, number)
+        for first in numbers[::size]:
+            list(replicate_many(*work, numbers[first : first + size]))
         print(flush=True)
 """
 

@@ -102,7 +102,7 @@ class Transformed(Generator):
 
     @property
     def draws_stacks(self) -> bool:
-        return self.source.draws_stacks
+        return type(self) is Transformed and self.source.draws_stacks
 
     @cached_property
     def long_run_covariance(self) -> Floats | None:

@@ -158,7 +158,7 @@ class Varma(WithStart):
 
     @property
     def draws_stacks(self) -> bool:
-        return self.engine == "numba" and self._sampler() is standard_normals
+        return type(self) is Varma and self.engine == "numba" and self._sampler() is standard_normals
 
     @property
     def draw_pattern(self) -> object:

@@ -183,7 +183,8 @@ def _checked(output: Output) -> Series:
             raise NoRegion(
                 Status.CONSTANT, f"measure '{name}' is {mean:g} in all {len(output)} rows. {cure}."
             )
-    _, explained = cholesky(correlation, dependence_tolerance(center, scale))
+    # One measure depends on no others.
+    explained = cholesky(correlation, dependence_tolerance(center, scale))[1] if len(names) > 1 else -1
     runs = [values] if output.restarts is None else np.split(values, marked_edges(output)[1:-1], axis=-1)
     failure = dependence(correlation, explained, names) if rare(explained >= 0) else None
     return Series(values, runs, center, scale, correlation, names, failure)

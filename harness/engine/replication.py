@@ -52,7 +52,9 @@ def replication_seeds(source: DataSpec, replications: Steps) -> list["Seeds"]:
     """The same for many replications, and for each of their runs in turn."""
     from generators.core.seeds import Seeds  # needs the compiler
 
-    ends = (np.column_stack([replications, 0 * replications + run]) for run in range(source.runs or 1))
+    ends = (
+        np.column_stack([replications, np.full_like(replications, run)]) for run in range(source.runs or 1)
+    )
     return [Seeds(source.seed, _stream_key(source), each) for each in ends]
 
 
@@ -66,13 +68,16 @@ STACK_VALUES = 2**19
 LONGEST_DRAWN, LONGEST_COPIED = 2**16, 2**14
 
 
-def stack_size(source: DataSpec, generator: Generator) -> int:
+def stack_size(source: DataSpec, generator: Generator, procedures: Sequence[Procedure]) -> int:
     """The most replications to work on at once, or 0 if these runs are never stacked."""
     if source.run_length is None:
         return 0
-    length = source.run_length + source.warmup * generator.draws_stacks
-    values = len(generator.names) * max(length, len(generator.names), 32)  # a region takes room too
-    return STACK_VALUES // values * (values <= (LONGEST_DRAWN if generator.draws_stacks else LONGEST_COPIED))
+    steps, together = source.run_length, generator.draws_stacks
+    steps += source.warmup * together
+    if steps * len(generator.names) > (LONGEST_DRAWN if together else LONGEST_COPIED):
+        return 0
+    width = max(len(generator.names), *(len(each.target.names) for each in procedures))
+    return max(1, STACK_VALUES // (width * max(steps, width, 32)))  # a region takes room too
 
 
 class GeneratorFailure(Exception):
@@ -109,7 +114,7 @@ def replicate_many(
     on the others.
     """
     keep_freed_memory()
-    stacks = stacks and stack_size(source, generator) > 0
+    stacks = stacks and stack_size(source, generator, procedures) > 0
     together = {index: each for index, each in enumerate(procedures) if stacks and each.stacks}
     singly = {index: each for index, each in enumerate(procedures) if index not in together}
     drawn, piles = None, dict[Hashable, _Pile]()
@@ -122,18 +127,14 @@ def replicate_many(
         begin(number)
         enter(None)
         token, served = REPLICATION.set((source.seed, source.stream, number)), list(singly)
+        rngs = [] if drawn else [each.rng(place) for each in seeds]
         try:
             if source.run_length is None:
                 path = SamplePath(partial(pieces, source, generator, number))
                 outcomes = outcomes_on_path(path, procedures, enter)
             else:
                 started = perf_counter()
-                if drawn:
-                    output = drawn[0].take(place)
-                elif seeds:
-                    output = _runs(source, generator, [each.rng(place) for each in seeds])
-                else:
-                    output = fixed_run(source, generator, number)
+                output = drawn[0].take(place) if drawn else fixed_run(source, generator, number, rngs)
                 seconds = drawn[1] if drawn else perf_counter() - started
                 if together and not drawn:
                     piles.setdefault(_form_of(output), _Pile()).add(number, output, seconds)
@@ -187,9 +188,10 @@ class _Pile:
         return np.array(numbers), stack, sum(seconds) / len(seconds)
 
 
-def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Output:
-    rngs = (replication_rng(source, replication, run) for run in range(source.runs or 1))
-    return _runs(source, generator, rngs)
+def fixed_run(source: DataSpec, generator: Generator, replication: int, rngs: Sequence[Any] = ()) -> Output:
+    """`rngs` are those of its runs, if they are already made."""
+    own = (replication_rng(source, replication, run) for run in range(source.runs or 1))
+    return _runs(source, generator, rngs or own)
 
 
 def _runs(source: DataSpec, generator: Generator, rngs: Iterable[Any]) -> Output:

@@ -26,21 +26,20 @@ from harness.procedures.procedure import Procedure
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
 _STACK_SECONDS = 0.25  # so that a task ends on time, and a mishap costs little
+_STACK_GROWTH = 16
 _built: dict[tuple[str, str], Any] = {}  # generators and procedures, by run and key
 
 
 def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
-    """The replications before a mishap are handed back with it."""
+    """The stacks that were finished before a mishap are handed back with it."""
     if task.code != installation_digest():
         raise RunError("a worker has another version of coverage-harness. Install the same one everywhere.")
     generator, estimators = _objects(task)
     rows: list[Any] = [
         PilotRows() if task.pilot else Rows(each, generator, task.source) for each in estimators
     ]
-    enter, most = (
-        _marker(position, estimators),
-        1 if task.singly or task.pilot else stack_size(task.source, generator),
-    )
+    most = 1 if task.singly or task.pilot else stack_size(task.source, generator, estimators)
+    enter = _marker(position, estimators)
     count, seconds, mishap, caution = 0, 0.0, None, None
 
     def work_on(first: int, size: int) -> None:
@@ -66,12 +65,13 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
         # One thread each keeps workers from fighting over cores, and sums from depending on their number.
         with _thread_pools(len(sys.modules)).limit(limits=1):
             position[tasks.PHASE], started = tasks.RUNNING, time.perf_counter()
-            each = task.usual_seconds or _STACK_SECONDS
+            wanted = _STACK_SECONDS / task.usual_seconds if task.usual_seconds else 1
             while (left := task.stop - task.start - count) and seconds <= task.seconds:
-                size, before = max(1, min(most, left, int(_STACK_SECONDS / max(each, 1e-9)))), seconds
+                size, before = max(1, min(most, left, int(wanted))), seconds
                 work_on(task.start + count, size)
                 count, seconds = count + size, time.perf_counter() - started
-                each = (seconds - before) / size
+                # It grows by degrees, since a few quick replications say little of the next.
+                wanted = size * _STACK_SECONDS / max(seconds - before, _STACK_SECONDS / _STACK_GROWTH)
     except Crash as crash:
         mishap = tasks.mishap_at(position, task, "cut", str(crash))
     except Refusal as refusal:
@@ -157,7 +157,7 @@ def _rehearse(
             }
             procedure = replace(recipe, options=recipe.options | capped).procedure(generator)
         stand_ins.append(procedure)
-    stacks = stack_size(task.source, generator) > 0
+    stacks = stack_size(task.source, generator, estimators) > 0
     numbers, enter = np.array([task.start]), _marker(position, stand_ins)
     list(replicate_many(source, generator, stand_ins, numbers, enter, stacks=stacks))
 

@@ -42,13 +42,13 @@ def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replic
     )
     levels, squares, correlated = (each.reshape(series.center.shape) for each in found)
     warnings: dict[str, str] = {}
-    doubtful = correlated | (counts[0] < FEWEST_BATCHES)
-    if not batch_size and alike(doubtful.any(axis=-1)):
+    doubtful = correlated if counts[0] >= FEWEST_BATCHES else np.ones_like(correlated)
+    if not batch_size and np.count_nonzero(doubtful) and alike(doubtful.any(axis=-1)):
         last = np.flatnonzero(doubtful)[-1]
         name, count = series.names[last % series.dimension], int(counts[levels.flat[last]])
         warnings = floor_warning(f"the batch means of '{name}'", count, count >= FEWEST_BATCHES)
     df, doubled = counts[levels] - means_lost, 1 << levels
-    identity = np.eye(series.dimension) * np.ones_like(series.correlation)
+    identity = np.zeros(series.correlation.shape) + np.eye(series.dimension)
     details = {"batch_size": (size * doubled).tolist()}
     variances = squares * size / (df * doubled)
     estimate = series.estimate(identity * variances[..., None], df, warnings=warnings, details=details)

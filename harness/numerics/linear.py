@@ -79,7 +79,9 @@ def solve_lower(factor: Floats, right: Floats) -> Floats:
 
 
 def whitened(factor: Floats, vector: Floats) -> Floats:
-    """The same for one vector to each factor. LAPACK would need a call for each."""
+    """The same for one vector to each factor. For a stack LAPACK would need a call for each."""
+    if factor.ndim == 2:
+        return solve_lower(factor, vector)
     solved = np.empty(vector.shape)
     for row in range(vector.shape[-1]):
         known = np.vecdot(factor[..., row, :row], solved[..., :row]) if row else 0.0
@@ -103,7 +105,7 @@ def standardized(sums: Floats, weights: Floats | None) -> tuple[Floats, Floats, 
         units: Any = 1.0
         products = gram(values)
         squares = diagonals(products)
-        if not 1e-200 < squares.min() <= squares.max() < 1e200:  # out of range
+        if not all(1e-200 < each < 1e200 for each in squares.ravel().tolist()):  # out of range
             in_range = ((squares > 1e-200) & (squares < 1e200)).all(axis=-1, keepdims=True)
             largest = np.maximum(values.max(axis=-1), -values.min(axis=-1)).clip(1e-300)
             units = np.where(in_range, 1.0, largest)

@@ -28,7 +28,7 @@ def rare(flags: Any) -> bool:
     """Whether something is amiss. A stack sends such replications on alone, so what follows is for one."""
     if not isinstance(flags, np.ndarray):
         return flags
-    if flags.any():
+    if np.count_nonzero(flags):
         raise Apart(np.where(flags.reshape(len(flags), -1).any(axis=1), ALONE, "").tolist())
     return False
 

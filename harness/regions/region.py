@@ -181,7 +181,7 @@ class Region:
         ):
             return math.nan
         factor, explained = cholesky(self._estimate.step_covariance, SINGULAR_TOLERANCE)
-        logarithm = 2 * _log_product(diagonals(factor) / diagonals(self._plain_factor)) / len(self.names)
+        logarithm = 2 * _log_product(abs(diagonals(factor)) / diagonals(self._plain_factor)) / len(self.names)
         return _plain(np.exp(np.where(explained < 0, logarithm, np.nan)))
 
     def distance(self, point: ArrayLike) -> float:
@@ -345,10 +345,10 @@ class Region:
     def _log_volume(self) -> float:
         size = len(self.names)
         if self.shape != "hotelling":
-            return _plain(size * math.log(2) + _log_product(self.half_widths))
+            return size * math.log(2) + _log_product(self.half_widths)
         ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
         axes = diagonals(self._factor) * self._estimate.scale
-        return _plain(ball + _log_product((axes.T * self._radius).T))
+        return ball + _log_product((axes.T * self._radius).T)
 
     def _vector(self, point: ArrayLike) -> Floats:
         vector = np.asarray(point, dtype=np.float64)
@@ -359,9 +359,10 @@ class Region:
     def _critical(self, alpha: float) -> Any:
         size = len(self.names)
         if isinstance(self.df, np.ndarray):
-            dfs = self.df.ravel().tolist()
-            values = {df: critical_value(self.shape, alpha, size, self._span, df) for df in set(dfs)}
-            return np.array([values[df] for df in dfs]).reshape(self.df.shape)
+            values = [
+                critical_value(self.shape, alpha, size, self._span, df) for df in self.df.ravel().tolist()
+            ]
+            return np.array(values).reshape(self.df.shape)
         if self.shape == "max_t":
             from harness.regions.critical import max_t_critical
 
@@ -393,7 +394,7 @@ class Region:
                     f"the estimated variance of measure '{name}' is not positive. Try another estimator.",
                 )
         needed = {"hotelling": len(self.names), "roy_bose": self._span}.get(self.shape, 1)
-        df = self.df.min() if isinstance(self.df, np.ndarray) else self.df
+        df = min(self.df.ravel().tolist()) if isinstance(self.df, np.ndarray) else self.df
         if not (df > needed - 1 or self._estimate.fixed_b):
             raise NoRegion(
                 Status.TOO_FEW,
@@ -439,6 +440,8 @@ def _plain(figure: Any) -> Any:
     return figure if figure.ndim else figure.item()
 
 
-def _log_product(values: Floats) -> Floats:
+def _log_product(values: Floats) -> Any:
+    if values.ndim == 1:  # a stop asks at every check, and NumPy is slow on so few
+        return sum(math.log(value) if value else -math.inf for value in values.tolist())
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(values).sum(axis=-1)

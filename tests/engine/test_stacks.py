@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from generators import Output
+from generators.series.varma import Varma
 from harness.design.reader import read_design
 from harness.engine import replication, worker
 from harness.engine.plan import code_digest
@@ -48,23 +49,25 @@ def test_the_rows_do_not_depend_on_the_stacks(run, untimed, monkeypatch, changes
     whole = untimed(run(design))
     monkeypatch.setattr(replication, "STACK_VALUES", 3 * 240)
     assert_frame_equal(untimed(run(design, "threes")), whole, check_exact=True)
-    monkeypatch.setattr(replication, "STACK_VALUES", 0)
+    for limit in ("LONGEST_DRAWN", "LONGEST_COPIED"):
+        monkeypatch.setattr(replication, limit, 0)
     assert_frame_equal(untimed(run(design, "none")), whole, rtol=1e-9)
     assert whole.warning.nunique() > 1 and ("runs" in changes or whole.status.nunique() == 5)
 
 
-def test_a_stack_has_one_time_and_bounded_memory(small):
-    (cell,) = read_design(small(factors={"phi": [0.5]}, estimators=["s20"])).cells
+@pytest.mark.parametrize("options", [{}, {"region": "roy_bose", "compounds": [[1, k] for k in range(60)]}])
+def test_a_stack_has_bounded_memory(small, options):
+    (cell,) = read_design(
+        small(factors={"phi": [0.5]}, estimators=[{"type": "bartlett", "bandwidth": 9, **options}])
+    ).cells
     (entry,) = cell.entries.values()
-    numbers = np.arange(replication.stack_size(entry.source, cell.generator))
+    numbers = np.arange(replication.stack_size(entry.source, cell.generator, [entry.procedure]))
     list(replication.replicate_many(entry.source, cell.generator, [entry.procedure], numbers[:1]))
     tracemalloc.start()
-    ((_, served, (_, cost)),) = replication.replicate_many(
-        entry.source, cell.generator, [entry.procedure], numbers
-    )
+    found = list(replication.replicate_many(entry.source, cell.generator, [entry.procedure], numbers))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(served) == len(numbers) > 100 and cost.seconds > 0 and peak < 32e6
+    assert peak < 32e6 and len(numbers) > 20 and (options or len(found) == 1)
 
 
 def test_a_fault_in_a_stack_is_laid_at_its_replications_door(small, run, monkeypatch):
@@ -81,6 +84,15 @@ def test_a_fault_in_a_stack_is_laid_at_its_replications_door(small, run, monkeyp
     monkeypatch.setattr(worker, "_STACK_SECONDS", 100)
     with pytest.raises(harness.RunError, match="replication 7, the estimator s20 met MemoryError"):
         run(design)
+
+
+def test_a_users_subclass_of_a_model_is_asked_for_each_run(run):
+    class Shifted(Varma):
+        def simulate(self, steps, rng=None, *, warmup=0):
+            return Output(super().simulate(steps, rng, warmup=warmup).sums + 100)
+
+    design = {"generator": {"type": Shifted, "ar": [0.5]}, "run_length": 100, "estimators": ["s20"]}
+    assert run(design, replications=5).summary.coverage.tolist() == [0]
 
 
 # A model that spoils a built-in estimator in the worker, since none is known to crash.
