@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -94,8 +95,9 @@ def help_command() -> None:
 if __name__ == "__main__":
     with threadpool_limits(1):
         best = best_times(
-            {"harness": study, "normals": normals, "script": plain_script, "help": help_command}, 8
+            {"harness": study, "normals": normals, "script": plain_script}, 8, time.process_time
         )
+    best |= best_times({"help": help_command}, 8)
     each = {
         "harness": best["harness"] / REPLICATIONS,
         "normals": best["normals"] / NORMAL_BLOCKS,

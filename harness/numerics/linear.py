@@ -21,11 +21,10 @@ FEW_ROWS = 6
 
 
 def gram(rows: Floats) -> Floats:
-    """rows @ rows.T. Given one array twice, BLAS takes a symmetric routine that is slow on a few rows."""
-    count, length = rows.shape[-2:]
-    if count <= FEW_ROWS:
-        return np.vecdot(rows[..., None, :], rows[..., None, :, :])
-    return rows @ (rows.copy() if count <= 12 and 500 < count * length < 2**17 else rows).mT
+    """rows @ rows.T."""
+    return (
+        np.vecdot(rows[..., None, :], rows[..., None, :, :]) if rows.shape[-2] <= FEW_ROWS else rows @ rows.mT
+    )
 
 
 def diagonals(matrices: Floats) -> Floats:
