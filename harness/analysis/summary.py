@@ -59,14 +59,14 @@ def placed_table(
     manifest: Manifest, places: list[dict[str, Any]], results: list[dict[str, Any]], columns: list[str]
 ) -> pd.DataFrame:
     """Results beside their cell and levels, any of which a row may lack. Whole levels stay whole."""
+    headings = [result_column(name, manifest.levels) for name in columns]
+    if not places:
+        return pd.DataFrame([], columns=["cell", *manifest.levels, *headings])
     table = pd.DataFrame(places, columns=["cell", *manifest.levels])
     whole = [name for name, labels in manifest.levels.items() if type(labels[0]) is int]
     gappy = [name for name in ("cell", *whole) if table[name].isna().any()]
     table = table.astype({name: "Int64" for name in gappy if table[name].dropna().map(_is_whole).all()})
-    figures = pd.DataFrame(results, columns=columns)
-    return pd.concat(
-        [table, figures.rename(columns=lambda name: result_column(name, manifest.levels))], axis=1
-    )
+    return pd.concat([table, pd.DataFrame(results, columns=columns).set_axis(headings, axis=1)], axis=1)
 
 
 def _is_whole(value: Any) -> bool:

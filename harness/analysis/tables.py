@@ -18,11 +18,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def csv_text(table: pd.DataFrame, digits: int | None = None) -> str:
     """Text that starts like a formula gets a leading apostrophe. `digits` shortens the numbers."""
     safe = table.copy()
-    for name in safe.columns:
-        if safe[name].dtype.kind not in "biuf":
-            safe[name] = safe[name].map(_as_text)
-    float_format = f"%.{digits}g" if digits else None
-    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n", float_format=float_format)
+    for name in (name for name, kind in table.dtypes.items() if kind.kind not in "biuf"):
+        safe[name] = safe[name].map(_as_text)
+    return safe.to_csv(
+        index=False,
+        header=list(map(_as_text, table.columns)),
+        lineterminator="\n",
+        float_format=f"%.{digits}g" if digits else None,
+    )
 
 
 def read_csv(path: Path) -> pd.DataFrame:

@@ -54,6 +54,10 @@ class ChunkFile:
     stop: int
     checksum: str
 
+    @property
+    def size(self) -> int:
+        return self.path.stat().st_size if self.path.is_file() else 0
+
     def content(self) -> bytes | None:
         """None if the file is not what was written."""
         try:
@@ -68,10 +72,10 @@ class ChunkFile:
         return None if data is None else _values(pa.BufferReader(data))
 
 
-class TableOnDisk:
-    """Sound chunks as a table, of which only the column that is asked for is read."""
+class PackedTable:
+    """Sound chunks, as files or as their content, of which only the columns asked for are unpacked."""
 
-    def __init__(self, chunks: Sequence[ChunkFile], count: int) -> None:
+    def __init__(self, chunks: Sequence[Path | bytes], count: int) -> None:
         self._chunks, self._count = chunks, count
 
     def __len__(self) -> int:
@@ -80,28 +84,32 @@ class TableOnDisk:
     def __getitem__(self, name: str) -> pa.ChunkedArray:
         return pa.concat_tables(self.parts([name]))[name]
 
-    def parts(self, names: Sequence[str]) -> Iterator[pa.Table]:
+    def parts(self, names: Sequence[str] = ()) -> Iterator[pa.Table]:
         left = self._count
         for chunk in self._chunks:
             try:
-                with pa.OSFile(os.fsencode(chunk.path)) as file:
+                with (
+                    pa.BufferReader(chunk)
+                    if isinstance(chunk, bytes)
+                    else pa.OSFile(os.fsencode(chunk)) as file
+                ):
                     part = _values(file, names).slice(0, left)
             except (OSError, pa.ArrowException):
                 raise InputError(
-                    f"{chunk.path} has gone or changed since its folder was opened, and a study of this size "
+                    f"{chunk!s} has gone or changed since its folder was opened, and a study of this size "
                     "is read only as it is needed. Open the folder again."
                 ) from None
             left -= len(part)
             yield part
 
 
-RowTable: TypeAlias = pa.Table | TableOnDisk
+RowTable: TypeAlias = pa.Table | PackedTable
 
 
 def parts_of(table: RowTable, names: Sequence[str] = ()) -> Iterator[pa.Table]:
     """Consecutive rows, few enough to work on at once, with these columns or all."""
     for part in (
-        table.parts(names) if isinstance(table, TableOnDisk) else [table.select(names or table.column_names)]
+        table.parts(names) if isinstance(table, PackedTable) else [table.select(names or table.column_names)]
     ):
         yield from (part.slice(start, _PART_ROWS) for start in range(0, len(part), _PART_ROWS))
 

@@ -10,7 +10,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,13 +17,10 @@ import pyarrow as pa
 from harness.errors import InputError
 from harness.procedures.outcome import names_fault
 from harness.store.chunks import (
-    MEASURE_STEMS,
-    NUMBER_COLUMNS,
-    TEXT_COLUMNS,
     ChunkFile,
     Columns,
+    PackedTable,
     RowTable,
-    TableOnDisk,
     as_columns,
     list_chunks,
     write_chunk,
@@ -145,7 +141,9 @@ class Store:
         chunks = [
             c for c in list_chunks(self.folder / ROWS) if (c.work, c.naming) == (work, slot.series.naming)
         ]
-        counts = TableOnDisk(chunks, size((c.start, c.stop) for c in chunks))["observations"]
+        counts = PackedTable([c.path for c in chunks], size((c.start, c.stop) for c in chunks))[
+            "observations"
+        ]
         return float(np.nan_to_num(counts.to_numpy()).mean())
 
     def _keep(self, chunk: ChunkFile) -> bool:
@@ -222,26 +220,30 @@ class Store:
         write_atomically(path, self.manifest.text())
 
 
-# A study of fewer values, which take 8 bytes each, is read at once and then needs its folder no more.
-MOST_VALUES_HELD = 2**25
+# A study within these is taken into memory when it is opened, and then needs its folder no more.
+MOST_BYTES_HELD, MOST_ROWS_HELD = 2**28, 2**21
+MOST_ROWS_UNPACKED = 2**13  # of a series that is held; so few are quicker to unpack all at once
 
 
 def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, SeriesRecord, RowTable]]:
     """Every replication, in order, or an error: tables are never made from part of a study."""
-    held = _values_in(manifest) <= MOST_VALUES_HELD
-    chunks = defaultdict(list)
-    for chunk in list_chunks(folder / ROWS):
+    files, chunks = list_chunks(folder / ROWS), defaultdict(list)
+    held = (
+        size((c.start, c.stop) for c in files) <= MOST_ROWS_HELD
+        and sum(c.size for c in files) <= MOST_BYTES_HELD
+    )
+    for chunk in files:
         chunks[chunk.work, chunk.naming].append(chunk)
     for cell in manifest.cells:
         for series in cell.series:
-            parts: list[Any] = []
+            parts: list[Path | bytes] = []
             reached = 0
             for chunk in sorted(chunks[series.work, series.naming], key=lambda chunk: chunk.start):
                 if chunk.start == reached < cell.replications:
-                    part = chunk.read() if held else chunk.content() and chunk
-                    if part is None:
+                    content = chunk.content()
+                    if content is None:
                         raise InputError(f"{chunk.path} is damaged. Run the design again to recompute it.")
-                    parts.append(part)
+                    parts.append(content if held else chunk.path)
                     reached = chunk.stop
             if reached < cell.replications:
                 raise InputError(
@@ -253,18 +255,8 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                     f"{folder} is unfinished: the pilot of cell {cell.number} has not given its truth. "
                     "Run the design into this folder again to carry on."
                 )
-            count = cell.replications
-            yield cell, series, pa.concat_tables(parts).slice(0, count) if held else TableOnDisk(parts, count)
-
-
-def _values_in(manifest: Manifest) -> int:
-    every = [(cell.replications, series) for cell in manifest.cells for series in cell.series]
-    width = max(len(series.names) for _, series in every)
-    columns = len(NUMBER_COLUMNS) + len(TEXT_COLUMNS) + len(MEASURE_STEMS) * width
-    return sum(
-        count * (columns + (series.truth_from != "theory") * len(series.names) ** 2 // 2)
-        for count, series in every
-    )
+            table, short = PackedTable(parts, cell.replications), cell.replications <= MOST_ROWS_UNPACKED
+            yield cell, series, pa.concat_tables(table.parts()) if held and short else table
 
 
 def fault_note(manifest: Manifest, tables: Iterable[RowTable]) -> str | None:

@@ -44,7 +44,7 @@ DESIGN = {
 
 
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(folder, "MOST_VALUES_HELD", 0)
+    monkeypatch.setattr(folder, "MOST_ROWS_HELD", 0)
     monkeypatch.setattr(rowset, "_LONGEST_INFLUENCE_KEPT", 0)
     monkeypatch.setattr(effects, "_INFLUENCES_HELD", 1)
     monkeypatch.setattr(evidence, "_GROUP_ROWS", 64)
@@ -80,6 +80,8 @@ def test_a_baseline_in_many_groups_pairs_the_same_rows(study, tmp_path, monkeypa
 def test_only_a_large_study_needs_its_folder_once_it_is_open(study, tmp_path, monkeypatch):
     copy = shutil.copytree(study.folder, tmp_path / "copy")
     small = harness.load(copy)
+    monkeypatch.setattr(folder, "MOST_ROWS_UNPACKED", 0)
+    middling = harness.load(copy)
     as_if_large(monkeypatch)
     large, chunk = harness.load(copy), min(copy.glob("replications/*"))
     chunk.write_bytes(chunk.read_bytes().replace(b"PAR1", b"PAR2"))
@@ -87,6 +89,7 @@ def test_only_a_large_study_needs_its_folder_once_it_is_open(study, tmp_path, mo
         harness.load(copy)
     shutil.rmtree(copy)
     assert_frame_equal(small.replications, study.replications)
+    assert_frame_equal(middling.replications, study.replications)
     with pytest.raises(harness.InputError, match=r"has gone or changed .* Open the folder again"):
         _ = large.summary
 
