@@ -61,8 +61,11 @@ def _outcomes(rows: SeriesRows, width: int) -> Lazy:
         return _rounded(rows.error(measure)) if measure < len(rows.series.names) else np.full(count, np.nan)
 
     def times(name: str) -> NDArray:
-        kept, step = np.full(count, np.nan), max(1, count // _TIMES_KEPT)
-        kept[::step] = _rounded(rows[name][::step])
+        """One for each timing: the rows of a stack share theirs."""
+        kept, spaced = np.full(count, np.nan), np.arange(0, count, max(1, count // _TIMES_KEPT))
+        stacks = np.flatnonzero(rows.timed_anew).searchsorted(spaced, "right")
+        chosen = spaced[np.diff(stacks, prepend=0) > 0]
+        kept[chosen] = _rounded(rows[name][chosen])
         return kept
 
     return Lazy(

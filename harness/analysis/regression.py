@@ -193,11 +193,10 @@ def _time(new: SeriesEvidence, old: SeriesEvidence) -> Change:
     kept = all(name in each.outcomes for each in (new, old) for name in TIMES)
     logs = np.array([[_log_time(each, name, kept) for name in TIMES] for each in (new, old)])
     own, generator = logs[0, :, 0] - logs[1, :, 0]
-    change, se, counts = (
-        min(own, own - generator),
-        math.hypot(*logs[..., 1].flat),
-        _counts("seconds", new, old),
-    )
+    change, se = min(own, own - generator), math.hypot(*logs[..., 1].flat)
+    counts = _counts("seconds", new, old)
+    if kept:  # a stack has one timing for all its rows
+        counts = (int((new.outcomes["seconds"] > 0).sum()), int((old.outcomes["seconds"] > 0).sum()))
     tolerance = math.log(SLOWDOWN)
     p_value = significance.t_test(np.maximum(change - tolerance, 0), se, min(counts) - 1)
     current, baseline = np.exp(logs[:, 0, 0])

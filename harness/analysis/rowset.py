@@ -91,6 +91,16 @@ class SeriesRows:
         return self.differs("warning", "")
 
     @property
+    def timed_anew(self) -> NDArray[np.bool_]:
+        """False for the later rows of a stack, which have equal shares of its one timing."""
+
+        def changes() -> NDArray[np.bool_]:
+            own, drawing = self["seconds"], self["generation_seconds"]
+            return np.append(True, (own[1:] != own[:-1]) | (drawing[1:] != drawing[:-1]) | (own[1:] == 0))
+
+        return self.recent.get((self.cell.number, self.series.estimator, "timed anew"), changes)
+
+    @property
     def has_estimates(self) -> bool:
         """False if its regions are limits alone."""
         return bool(self.failed.all() or not np.isnan(self["center_1"]).all())
@@ -151,6 +161,16 @@ def _length(rows: SeriesRows, column: str) -> Statistic:
     return replace(length, rare_jump=length.value) if rows.series.sequential and not length.se else length
 
 
+def _time(rows: SeriesRows, seconds: Floats) -> Statistic:
+    """The m rows of a stack err as one, so the squares of their influences count m times over."""
+    figure, count = mean(seconds), len(seconds)
+    sizes = np.diff(np.flatnonzero(rows.timed_anew), append=count)
+    if len(sizes) == count or not np.isfinite(figure.value):
+        return figure
+    few = len(sizes) / (len(sizes) - 1) * (count - 1) / count if len(sizes) > 1 else np.nan
+    return replace(figure, moves=figure.influence * np.repeat(np.sqrt(few * sizes), sizes))
+
+
 def _measure_coverage(rows: SeriesRows, measure: int) -> Statistic:
     return rate(rows.variable(measure, "covered") == 1)
 
@@ -172,9 +192,9 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "cycles_sd": lambda rows: variance(rows["cycles"]).root(),
     "rejection_rate": lambda rows: _tested(rows["rejected"]),
     "acceptance_rate": lambda rows: _tested(rows["accepted"]),
-    "seconds": lambda rows: mean(rows["seconds"]),
-    "generation_seconds": lambda rows: mean(rows["generation_seconds"]),
-    "total_seconds": lambda rows: mean(rows["seconds"] + rows["generation_seconds"]),
+    "seconds": lambda rows: _time(rows, rows["seconds"]),
+    "generation_seconds": lambda rows: _time(rows, rows["generation_seconds"]),
+    "total_seconds": lambda rows: _time(rows, rows["seconds"] + rows["generation_seconds"]),
     "silent_miss_rate": lambda rows: rate(~(rows["covered"] | rows.warned | rows.failed)),
     "calibrated_radius": _calibrated_radius,
     "covariance_bias": lambda rows: mean(rows["covariance_bias"]),

@@ -101,7 +101,7 @@ MOST_ROWS = 200_000
 TASKS_PER_WORKER = 8
 
 
-class Schedule:
+class Rounds:
     def __init__(
         self,
         jobs: dict[str, Job],
@@ -222,14 +222,14 @@ def compute(
     """Only this process writes, so workers need no shared file system. `advance` counts new rows."""
     run, mishaps = uuid4().hex, Mishaps(work, store.folder, tell)
     with _pool(means, run, mishaps.remark_on, tell) as pool:
-        schedule, fruitless = Schedule(work, store, mishaps, pool.workers, run, means.time_limit), 0
-        while tasks := schedule.next_round():
+        rounds, fruitless = Rounds(work, store, mishaps, pool.workers, run, means.time_limit), 0
+        while tasks := rounds.next_round():
             troubled: set[str] = set()  # their other tasks wait for the next round, which knows more
             try:
                 with closing(pool.run(task for task in tasks if task.data not in troubled)) as chunks:
                     for chunk in chunks:
                         raise_if_interrupted()
-                        schedule.record(chunk)
+                        rounds.record(chunk)
                         if chunk.caution and isinstance(store, Store):
                             job = work[chunk.data]
                             store.caution(

@@ -226,11 +226,13 @@ Release = tuple[int, ...]
 CHANGES: dict[Release, dict[str, str]] = {
     (0, 2, 0): {"auto": "the built-in method auto", "inventory": "the built-in model inventory"},
     (0, 3, 0): {
+        "auto": "the built-in method auto",
         "obm": "the built-in method obm, on several runs and with wide batches,",
         "averaged": "the automatic width of obm and the lag windows under pool: averaged",
         "difference": "the treatment of compounds, warm-up and degrees of freedom in a difference",
         "compounds": "the width of a compound's Roy-Bose interval",
-        "stop": "what a stop counts in its run length, warns of and does with a transient",
+        "stop": "what a stop counts in its run length, warns of and does with a transient, "
+        "and the width of auto there,",
         "parameters": "the seed of a plug-in generator that leaves a parameter at its default",
     },
 }

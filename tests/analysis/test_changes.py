@@ -155,3 +155,18 @@ def test_false_alarms_are_as_rare_as_stated(evidence):
         for seed in range(pairs)
     )
     assert alarms <= stats.binom.isf(0.01, pairs, level)
+
+
+def stacks(*seconds):
+    size = 400 // len(seconds)
+    return lambda columns: columns.update(seconds=np.repeat(seconds, size), generation_seconds=np.ones(400))
+
+
+def test_the_rows_of_a_stack_are_one_timing(evidence):
+    usual = np.exp(0.1 * np.random.default_rng(0).normal(size=10))
+    (found,) = evidence(stacks(*usual)).values()
+    assert found.figures["seconds_se"] == pytest.approx(stats.sem(usual))
+    assert noticed(evidence(stacks(*9 * usual)), evidence(stacks(*usual)), time=True) == {
+        "seconds": "regression"
+    }
+    assert noticed(evidence(stacks(9.0)), evidence(stacks(1.0)), time=True) == {"seconds": "untested"}

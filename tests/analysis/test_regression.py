@@ -97,7 +97,7 @@ def test_what_a_check_makes_of_a_change(small, run, cli, tmp_path, changes, verd
     results = run(small(**changes), "now")
     assert set(harness.check(results, tmp_path / "baseline").table.verdict) - {"changed"} == verdicts
     status, output, _ = cli("check", results.folder, "--baseline", tmp_path / "baseline")
-    assert status == bool(verdicts & {"missing", "regression"}) and "could have seen" in output
+    assert status == bool(verdicts & {"missing", "regression"}) and "can detect" in output
 
 
 def test_a_baseline_of_tables_alone_serves_a_two_sample_check(small, run, tmp_path):

@@ -5,7 +5,7 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from harness.design.reader import read_design
-from harness.engine import runner as schedule
+from harness.engine import runner
 from harness.engine.replication import replication_rng
 
 
@@ -20,8 +20,8 @@ def test_rows_are_identical_for_any_workers_and_chunks(small, run, untimed, monk
     ]
     design = small(factors={"model": models}, generator="$model", estimators=estimators)
     one = run(design, "one")
-    monkeypatch.setattr(schedule, "FIRST_SECONDS", 0)
-    monkeypatch.setattr(schedule, "MOST_ROWS", 7)
+    monkeypatch.setattr(runner, "FIRST_SECONDS", 0)
+    monkeypatch.setattr(runner, "MOST_ROWS", 7)
     assert_frame_equal(untimed(run(design, "two", jobs=2)), untimed(one), check_exact=True)
 
 

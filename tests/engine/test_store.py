@@ -111,7 +111,7 @@ def test_a_full_disk_loses_nothing(small, run, untimed, computed, monkeypatch, t
 
 def test_an_interrupted_change_leaves_no_stale_table(small, run, monkeypatch):
     folder = run(small()).folder
-    monkeypatch.setattr(runner.Schedule, "next_round", lambda self: (_ for _ in ()).throw(KeyboardInterrupt))
+    monkeypatch.setattr(runner.Rounds, "next_round", lambda self: (_ for _ in ()).throw(KeyboardInterrupt))
     with pytest.raises(KeyboardInterrupt):
         run(small(seed=2))
     assert not (folder / "summary.csv").exists()
@@ -197,7 +197,7 @@ def test_exports_of_an_earlier_design_are_set_aside(small, run):
     assert not table.exists() and text in [path.read_bytes() for path in folder.glob("superseded/*.md")]
 
 
-@pytest.mark.parametrize(("version", "is_named"), [(1, True), (2, False)])
+@pytest.mark.parametrize(("version", "is_named"), [(1, True), (2, True), (3, False)])
 def test_a_check_says_that_a_built_in_method_has_changed(small, run, cli, tmp_path, version, is_named):
     baseline = run(small(estimators=["auto"]), "old").save_baseline(tmp_path / "baseline") / "manifest.json"
     baseline.write_text(json.dumps(json.loads(baseline.read_text()) | {"format_version": version}))
