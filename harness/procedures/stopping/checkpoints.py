@@ -133,7 +133,7 @@ MOST_VALUES = 2**21
 MOST_SINGLE_VALUES = 2**26
 
 
-class Schedule(NamedTuple):
+class Checks(NamedTuple):
     """A check each time the data have grown by a quarter, or by `every`. Several runs grow together."""
 
     first: int
@@ -171,10 +171,10 @@ class CheckedStop:
             stop.max_observations if may_average else MOST_SINGLE_VALUES // len(measures),
         )
         first = min(stop.min_observations or stop.every or FIRST_CHECK, cap)
-        self.schedule = Schedule(first, stop.every, cap, may_average)
+        self.checks = Checks(first, stop.every, cap, may_average)
         # A user's code may change its data or keep a state, and `runs` changes the feed, so those go alone.
         alone = method.foreign or method.needs
-        self.pass_key: Hashable = self if alone else (self.schedule, measures, settings.warmup)
+        self.pass_key: Hashable = self if alone else (self.checks, measures, settings.warmup)
         # Stops that differ only in their precision share their estimates too.
         self.kin = method, repr([options, dict(settings, stop=dict(stop, precision=None))])
 
@@ -189,23 +189,23 @@ class CheckedStop:
 
     def missed(self, checked: int) -> NoRegion:
         limit = f"the data's {checked:,} rows"
-        if checked >= self.schedule.cap:
+        if checked >= self.checks.cap:
             limit = f"the cap of {checked:,} observations"
-            if self.schedule.cap < self.goal.stop.max_observations:
+            if self.checks.cap < self.goal.stop.max_observations:
                 limit += " that can be held, as this estimator and rule need every step"
         return self.goal.missed(f"{limit}, or only with a recent warning")
 
 
 def _one_pass(run: Feed, stops: list[Any]) -> dict[Hashable, Any]:
     """For each stop its estimate or its failure, and what it would have cost alone."""
-    schedule, checked = stops[0].schedule, 0
+    checks, checked = stops[0].checks, 0
     answers: dict[Hashable, Any] = {}
-    held = Held(MOST_VALUES if schedule.may_average else None)
+    held = Held(MOST_VALUES if checks.may_average else None)
     kins = dict.fromkeys(stop.kin for stop in stops)
     followers = [_Follower([stop for stop in stops if stop.kin == kin], run, answers) for kin in kins]
     try:
-        while followers and checked < schedule.cap and held.fill(run, schedule.after(checked)) > checked:
-            if (checked := held.steps) < schedule.first:
+        while followers and checked < checks.cap and held.fill(run, checks.after(checked)) > checked:
+            if (checked := held.steps) < checks.first:
                 break
             output = held.output()
             with Sharing() as sharing:
