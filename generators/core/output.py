@@ -124,7 +124,7 @@ class Output:
 
     @property
     def dimension(self) -> int:
-        return self.sums.shape[-1]
+        return len(self.names)
 
     def full_weights(self) -> Floats:
         """The weights, with ones in place of None.
@@ -273,19 +273,31 @@ class Output:
 class Stack(Output):
     """Replications of one shape, along a first axis. They share their restarts, and have no other marks."""
 
-    taken_from: tuple[Stack, Steps] | None = None
-
     @staticmethod
     def _as_table(values: ArrayLike, what: str) -> Floats:
         return np.asarray(values)
 
-    def take(self, which: int | Steps) -> Output:
-        """One replication by itself, or a stack of some."""
-        weights = None if self.weights is None else self.weights[which]
-        taken = output_of(self.sums[which], weights, None, self.names, restarts=self.restarts)
-        if isinstance(which, np.ndarray):
-            vars(taken)["taken_from"] = self, which
-        return taken
+    def take(self, place: int) -> Output:
+        """One replication by itself."""
+        weights = None if self.weights is None else self.weights[place]
+        return Output(self.sums[place], weights, None, self.names, restarts=self.restarts)
+
+
+class Substack(Stack):
+    """Some replications of a stack. Their steps are copied only if they are read, as they seldom are."""
+
+    def __init__(self, whole: Stack, places: Steps) -> None:
+        self.whole, self.places = whole, places
+        vars(self).update(names=whole.names, restarts=whole.restarts, regenerations=None, durations=None)
+
+    def __getattr__(self, name: str) -> Floats | None:
+        if name not in ("sums", "weights"):
+            raise AttributeError(name)
+        table = getattr(self.whole, name)
+        return vars(self).setdefault(name, None if table is None else table[self.places])
+
+    def __len__(self) -> int:
+        return len(self.whole)
 
 
 def output_of(sums: Floats, *parts: Any, **named: Any) -> Output:

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeVar, cast
 import numpy as np
 from scipy.fft import rfft
 
-from generators.core.output import Floats, Output, Stack, Steps
+from generators.core.output import Floats, Output, Steps, Substack
 from harness.components.runs import marked_edges
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, diagonals, gram, standardized
 from harness.numerics.lockstep import Apart, by_measure, rare, usual
@@ -169,9 +169,10 @@ def _standardized(output: Output) -> tuple[Floats, ...]:
 def _checked(output: Output) -> Series:
     names = output.names
     require(len(output), output.dimension + 1, "rows", names)
-    whole, which = (isinstance(output, Stack) and output.taken_from) or (output, None)
-    parts = _standardized(whole)
-    values, center, scale, correlation = parts if which is None else (each[which] for each in parts)
+    if isinstance(output, Substack):
+        values, center, scale, correlation = (each[output.places] for each in _standardized(output.whole))
+    else:
+        values, center, scale, correlation = _standardized(output)
     for name, mean, deviation in by_measure(names, center, scale):
         if not usual((2 * EPSILON * abs(mean) < deviation) & (deviation < math.inf)):
             check_observed(output)

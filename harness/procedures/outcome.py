@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from generators.core.output import Output, Stack, Steps
+from generators.core.output import Output, Stack, Steps, Substack
 from harness.components.series import CHOSEN, Sharing
 from harness.errors import Crash, Refusal
 from harness.numerics.lockstep import ALONE, Apart
@@ -74,9 +74,10 @@ def _in_step(
     waiting: list[tuple[Steps, dict[object, Any], float]] = [(everyone, {}, 0.0)]
     while waiting:
         places, chosen, spent = waiting.pop()
+        part = stack if places is everyone else Substack(stack, places)
         sharing.seconds_saved, started = 0.0, perf_counter()
-        result = _attempt_together(procedure, stack if places is everyone else stack.take(places), chosen)
-        spent += (perf_counter() - started + sharing.seconds_saved * (places is everyone)) / len(places)
+        result = _attempt_together(procedure, part, len(places), chosen)
+        spent += (perf_counter() - started + sharing.seconds_saved * (part is stack)) / len(places)
         if isinstance(result, Region):
             yield places, Outcome(result, nothing._replace(seconds=spent))
             continue
@@ -91,8 +92,10 @@ def _in_step(
             waiting.append((places[group], known, spent))
 
 
-def _attempt_together(procedure: Procedure, stack: Output, chosen: dict[object, Any]) -> Region | Apart:
-    token, count = CHOSEN.set(chosen), len(stack.sums)
+def _attempt_together(
+    procedure: Procedure, stack: Stack, count: int, chosen: dict[object, Any]
+) -> Region | Apart:
+    token = CHOSEN.set(chosen)
     try:
         return procedure(stack)
     except Apart as apart:

@@ -266,6 +266,11 @@ def figures_by_place(procedure, stack):
     return [found[place] for place in range(len(stack.sums))]
 
 
+def of_one_place(stack, place):
+    weights = None if stack.weights is None else stack.weights[[place]]
+    return Stack(stack.sums[[place]], weights, None, stack.names, restarts=stack.restarts)
+
+
 def figures_of(result, row=0):
     if not isinstance(result, Region):
         return repr(result), np.empty(0)
@@ -291,7 +296,7 @@ def test_a_stack_gives_each_replications_own_region_whatever_its_size(correlated
     stack = Stack(sums, weights, None, NAMES, restarts=restarts)
     together = figures_by_place(procedure, stack)
     for place, ((words, numbers), _) in enumerate(together):
-        (of_one, _), *_ = figures_by_place(procedure, stack.take(np.array([place])))
+        (of_one, _), *_ = figures_by_place(procedure, of_one_place(stack, place))
         alone = figures_of(outcomes_on_output(stack.take(place), [procedure], 0.0)[0].result)
         assert words == of_one[0] == alone[0]
         assert_array_equal(numbers, of_one[1])
