@@ -168,7 +168,9 @@ def _facts(analysis: Analysis) -> dict[str, str]:
     if math.isfinite(size):
         facts["Effective sample size"] = f"{size:,.{size < 100:d}f}"
     if not np.isnan(region.df).all():
-        facts["Degrees of freedom"] = _brief(region.df)
+        facts["Degrees of freedom"] = _brief(
+            region.df if len(np.unique(region.df)) > 1 else np.ravel(region.df)[0]
+        )
     if math.isfinite(region.log_volume):
         in_range = 0 < region.volume < math.inf
         volume = f"{region.volume:.4g}" if in_range else f"exp({region.log_volume:.6g})"

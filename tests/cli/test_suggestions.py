@@ -60,6 +60,7 @@ TABLES = {
     "weight": {"weight": RNG.uniform(size=240)},
     "totals": {"a[0,1]": ROWS + 30 * NOISE, "b": 30 * NOISE[::-1] - ROWS},
     "filling": {"run": ROWS // 40, "queue": ROWS % 40 + NOISE},
+    "never": {"lost calls": 0 * ROWS},
     "wide": {f"m{at}": RNG.normal(size=240) for at in range(9)},
     "gaps": {"a, b": holed(WAIT**2, 7), "c": holed(NOISE, 9)},
     "word": {"x": holed(NOISE.astype(str), 7, "oops")},
@@ -96,7 +97,7 @@ TEXTS = {
 CASES = {
     **{name: [] for name in ("day", "date", "shift", "swept", "swept_runs", "inner_loop", "uneven", "users")},
     **{name: [] for name in ("weight", "totals", "filling", "wide", "one_each", "pairs", "fractions")},
-    **{name: [] for name in ("numbered", "years", "half_named", "short")},
+    **{name: [] for name in ("numbered", "years", "never", "half_named", "short")},
     **{command: [] for command in EXPECTED},
     "plain": ["--stratum kind", "--names-from kind", "--columns lap"],
     "plain fewer": ["--columns wait"],

@@ -218,6 +218,15 @@ class TestKinds:
         assert (name in read(self.text(f"a {name}\n", self.A, values)).names) == kept
         assert any(words in text for text in notices)
 
+    def test_a_gap_in_the_clock_does_not_hide_a_resumed_run(self, read):
+        times = np.r_[0:70, 50:100].astype(float)
+        times[3] = np.nan
+        assert len(read(self.text("time a\n", times, self.A))) == 100
+
+    def test_scenarios_with_unequal_numbers_of_runs_are_not_joined_by_label(self, read, notices):
+        output = read(self.text("scenario rep a\n", 1 * (self.ROWS >= 70), self.ROWS % 70 // 10, self.A))
+        assert output.restarts is None and "--names-from scenario" in notices[0]
+
     def test_a_rare_event_is_no_input(self, read, notices):
         assert len(read(self.text("a down\n", self.A, 1 * (self.ROWS > 116))).names) == 2 and not notices
 

@@ -47,7 +47,7 @@ def written_again(times: Floats, starts: Steps) -> Steps:
     if not 0 < len(falls) <= len(times) / (STEADY_MOVES + 1):
         return _NONE
     ticks = moves[moves > 0]
-    if len(ticks) + len(falls) + len(starts) < len(times) or np.ptp(ticks) > ticks.min() / 100:
+    if not len(ticks) or (moves == 0).any() or np.ptp(ticks) > ticks.min() / 100:
         return _NONE
     stale = []
     for fall, start in zip(falls, starts[np.searchsorted(starts, falls, "right") - 1], strict=True):

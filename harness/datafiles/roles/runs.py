@@ -176,7 +176,7 @@ def _scenario(table: DataTable, runs: RunLayout, taken: Collection[Column]) -> s
             continue
         labels = runs.ordered(column.labels(table.length)[0] if column.has_labels else table.values(column))
         changes = np.setdiff1d(np.flatnonzero(labels[1:] != labels[:-1]) + 1, runs.starts)
-        if len(changes) == len(runs.starts) * (len(np.unique(labels)) - 1) > 0:
+        if len(runs.starts) / 2 <= len(changes) <= len(runs.starts) * (len(np.unique(labels)) - 1):
             return column.name
     return None
 

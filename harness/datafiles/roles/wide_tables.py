@@ -239,7 +239,11 @@ def without_constants(outputs: Sequence[Output], roles: Roles, notify: Notify) -
         reason = f"{low} in every row" if low == high else f"constant in each run, from {low} to {high}"
         reasons.setdefault(reason, []).append(name)
     for reason, some in reasons.items():
-        notify(f"left out {quoted_names(some)}: {'it' if len(some) == 1 else 'each'} is {reason}.")
+        text = f"left out {quoted_names(some)}: {'it' if len(some) == 1 else 'each'} is {reason}."
+        if reason == "0 in every row":
+            text += " To bound the share of an event that never came, give --target "
+            text += quote(f"probability({some[0]} > 0)")
+        notify(text)
     return [output.select([name for name in output.names if name not in constants]) for output in outputs]
 
 
