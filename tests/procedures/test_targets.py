@@ -178,9 +178,21 @@ def test_woodruffs_limits_are_order_statistics(noise):
 
 def test_inversion_holds_the_values_whose_share_may_be_p(noise):
     values = noise[:200]
-    ((low, high),), ordered = one(values, "quantile(x1, 0.7)").intervals, np.sort(values)
-    shares = np.array([harness.estimate(1.0 * (values <= q)).intervals[0] for q in ordered[110:170]])
-    assert (low, high) == (ordered[110:170][shares[:, 1] >= 0.7][0], ordered[110:170][shares[:, 0] >= 0.7][0])
+    ((low, high),), ordered = one(values, "quantile(x1, 0.8)").intervals, np.sort(values)[130:190]
+    shares = np.array([harness.estimate(1.0 * (values <= q)).intervals[0] for q in ordered])
+    assert (low, high) == (ordered[shares[:, 1] >= 0.8][0], ordered[shares[:, 0] >= 0.8][0])
+
+
+def test_a_median_is_not_widened_for_the_skew_that_its_own_tests_make(monkeypatch):
+    model = generators.create("varma", dimension=1, autocorrelation=0.95)
+    runs = [model.simulate(800, seed) for seed in range(15)]
+
+    def widths():
+        return np.array([one(run, "quantile(x1, 0.5)").half_widths[0] for run in runs])
+
+    tempered = widths()
+    monkeypatch.setattr("harness.procedures.targets.limits.CENTRAL", 1.0)
+    assert np.median(tempered / widths()) < 0.92
 
 
 @pytest.mark.parametrize("runs", [1, 3])

@@ -14,7 +14,7 @@ from harness.components.runs import marked_edges
 from harness.numerics.empirical import Empirical, Flags, extremal_index
 from harness.procedures.targets.functionals import Functional, in_place_of
 from harness.regions.critical import student
-from harness.regions.estimate import Estimate, NoRegion, Status
+from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Status
 from harness.regions.region import Region, estimate_behind
 
 # An estimator's interval for the mean of one measure.
@@ -26,6 +26,7 @@ COARSE_ATOM = 1 / 8
 # A limit is sought to within this part of its distance, in ranks, from the estimate or from the extreme.
 RANK_TOLERANCE = 0.03
 FEWEST_BLOCKS = 4096
+CENTRAL = 0.25  # a quantile with this share on each side is not in a tail
 _NO_SPREAD = (Status.CONSTANT, Status.NOT_POSITIVE_DEFINITE)
 
 
@@ -151,7 +152,8 @@ def quantile_limits(
             if (value := ordered[place + side * distance]) == extreme:
                 return True
             try:
-                ((low, high),) = interval_at(value, side < 0).intervals
+                tested = interval_at(value, side < 0)
+                ((low, high),) = (_tempered(tested, region) if min(p, 1 - p) >= CENTRAL else tested).intervals
             except NoRegion as failure:
                 if failure.status not in _NO_SPREAD:
                     raise
@@ -177,6 +179,24 @@ def quantile_limits(
     slope = (high - low) / width
     reach.sums = lambda: data.weighted(center + slope * (share - up_to(center, strict)))
     return reach
+
+
+def _tempered(tested: Region, at_estimate: Region) -> Region:
+    """A share's interval, widened by no more than the one at the estimate, but for Wilson's lean.
+
+    A share far from one half is skewed by construction, and `auto` would take that for a sign of long
+    excursions. Around a central quantile it is none. In a tail the full allowance is needed.
+    """
+    own, usual = estimate_behind(tested), estimate_behind(at_estimate)
+    share, variance = float(own.center[0]), float(own.covariance[0, 0])
+    if not (own.widening and usual.widening and 0 < share < 1):
+        return tested
+    ratio = variance / usual.covariance[0, 0]
+    wilson = student(USUAL_ALPHA, math.inf) ** 2 * abs(0.5 - share) / (share * (1 - share))
+    most = np.abs(usual.widening.lean) * math.sqrt(ratio) + wilson * variance * own.scale
+    growth = np.minimum(own.widening.growth, usual.widening.growth * ratio)
+    widening = replace(own.widening, growth=growth, lean=own.widening.lean.clip(-most, most))
+    return Region(replace(own, widening=widening), "individual", tested.confidence, tested.names, 1)
 
 
 def transient_of(data: Empirical, output: Output, name: str, interval_of: IntervalOf) -> Estimate | None:
