@@ -17,6 +17,7 @@ from harness.datafiles.roles.run_codes import GuessedRuns, without_guessed_runs
 from harness.datafiles.source import Notify, warn_of
 from harness.errors import InputError, RegionWarning
 from harness.procedures import pairings
+from harness.procedures.course import flag_drift
 from harness.procedures.feed import Feed, TwoFeeds
 from harness.procedures.procedure import Procedure
 from harness.procedures.settings import Settings
@@ -87,7 +88,7 @@ def estimate(
     >>> region.contains([2, 5])
     True
     """
-    return _announced(form_region([as_output(data, warn_of)], method, {**options, "confidence": confidence}))
+    return _announced([data], method, {**options, "confidence": confidence})
 
 
 def compare(
@@ -134,8 +135,7 @@ def compare(
     >>> region.center.round(1).tolist(), region.test(0).rejected
     ([0.5], True)
     """
-    outputs = [as_output(first, warn_of), as_output(second, warn_of)]
-    return _announced(form_region(outputs, method, {**options, "confidence": confidence}, paired=paired))
+    return _announced([first, second], method, {**options, "confidence": confidence}, paired=paired)
 
 
 def form_region(
@@ -270,7 +270,10 @@ def _as_input_errors() -> Iterator[None]:
         raise InputError(f"{option}: {error}" if option and option != "type" else str(error)) from None
 
 
-def _announced(region: Region) -> Region:
+def _announced(systems: list[Any], method: Any, options: dict[str, Any], *, paired: bool = False) -> Region:
+    outputs = [as_output(data, warn_of, options) for data in systems]
+    region = form_region(outputs, method, options, paired=paired)
+    flag_drift(region, outputs, method, options)
     for message in region.warnings:
         warnings.warn(message, RegionWarning, stacklevel=3)
     return region
