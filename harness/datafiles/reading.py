@@ -57,7 +57,7 @@ def read_output(
     replication: str | None = None,
     names_from: str | None = None,
     single_run: bool = False,
-    each_value: bool | None = None,
+    each_value: bool = False,
     notify: Callable[[str], None] | None = None,
     **file_format: Any,
 ) -> Output:
@@ -93,9 +93,9 @@ def read_output(
         In a long table, the column that names the series to which each row belongs.
     single_run : bool
         Take all the rows, in their order, as one run.
-    each_value : bool, optional
+    each_value : bool
         Where series are recorded at their own times, keep every value in a row of its own. Quantiles,
-        probabilities and variances need that. For means alone, False spares you the notice.
+        probabilities and variances need that. Without it, `estimate` refuses them.
     notify : callable, optional
         Takes the text of each notice. By default they are issued as `harness.datafiles.DataNotice` warnings.
     **file_format

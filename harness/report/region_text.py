@@ -67,12 +67,6 @@ class Analysis:
         return [name for name, one_sign in zip(output.names, signed, strict=True) if one_sign]
 
     @property
-    def effective_sample_size(self) -> float:
-        return (
-            math.nan if "no_steady_state" in self.region.warning_codes else self.region.effective_sample_size
-        )
-
-    @property
     def labels(self) -> list[str]:
         return [first_of(list(map(display_name, files))) for files in self.systems]
 
@@ -136,7 +130,7 @@ def as_json(analysis: Analysis) -> str:
         "runs": analysis.runs,
         "cycles": region.cycles,
         "warmup": analysis.warmup,
-        "effective_sample_size": analysis.effective_sample_size,
+        "effective_sample_size": region.effective_sample_size,
         "details": region.details,
         "warnings": region.warnings,
         "warning_codes": region.warning_codes,
@@ -156,7 +150,7 @@ def as_json(analysis: Analysis) -> str:
 
 def _facts(analysis: Analysis) -> dict[str, str]:
     region = analysis.region
-    size = analysis.effective_sample_size
+    size = region.effective_sample_size
     facts = {"Observations": f"{region.observations:,}"}
     if any(output.restarts is not None for output in analysis.outputs):
         facts["Independent runs"] = f"{analysis.runs:,}"

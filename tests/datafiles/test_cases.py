@@ -105,11 +105,8 @@ def test_a_target_does_not_depend_on_the_other_series_in_the_file(levels):
     assert case(command)[0]["center"] == pytest.approx(alone["center"], rel=2e-3)  # the run's end may differ
 
 
-def test_python_is_told_that_merged_rows_keep_only_the_means():
-    said = []
-    harness.read_output("two_queues.vec", time="time", notify=said.append)
-    assert any("each_value=True" in text for text in said)
-    output = harness.read_output("two_queues.vec", time="time", each_value=True, notify=said.append)
+def test_each_value_keeps_the_quantiles_of_a_level():
+    output = harness.read_output("two_queues.vec", time="time", each_value=True, notify=lambda _: None)
     median = harness.estimate(output, targets={"q": "quantile(Net.b.BufferSize, 0.75)"}).center[0]
     assert median == pytest.approx(round(median))
 

@@ -23,7 +23,7 @@ class Roles:
     names_from: str | None = None
     single_run: bool = False
     formulas: Sequence[str] = ()  # a column that one of them names is wanted, whatever it looks like
-    each_value: bool | None = None  # None: the reader cannot tell what will be estimated
+    each_value: bool = False
 
     def __post_init__(self) -> None:
         if self.totals and not self.weight:

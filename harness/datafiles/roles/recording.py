@@ -124,7 +124,7 @@ def recorded_output(source: Source, recording: Recording, roles: Roles) -> Outpu
     names = _chosen_names(source, recording, by_name, roles)
     runs = [[_checked(source, run[name], level=bool(roles.time)) for name in names] for run in by_name]
     merged = _explain(source, runs, recording.clock, roles.each_value)
-    parts = [on_common_rows(run, each_value=bool(roles.each_value)) for run in runs]
+    parts = [on_common_rows(run, each_value=roles.each_value) for run in runs]
     one_run = roles.single_run or (recording.one_value_to_a_run and not roles.replication)
     output = Output.concatenate(parts) if one_run else join_runs(parts)
     return MergedRows.of(output) if merged else output
@@ -189,7 +189,7 @@ def _checked(source: Source, series: Trace, *, level: bool) -> Trace:
     return replace(series, level=True) if level else series
 
 
-def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_value: bool | None) -> bool:
+def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_value: bool) -> bool:
     """Also says whether values will be merged."""
     if levels := [series.name for series in runs[0] if series.level]:
         source.notice(
@@ -198,17 +198,14 @@ def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_va
     counted = [series for series in runs[0] if not series.level]
     unequal = any(len({len(series.values) for series in run}) > 1 for run in runs)
     merged = unequal or bool(levels and len(runs[0]) > 1)
-    caution = "Only means survive that: for other targets, read with each_value=True." * (each_value is None)
     if merged and each_value:
         source.notice("the series have their own records, so a new row starts at each record of any of them.")
     elif unequal and counted:
         longest = max(runs[0], key=lambda series: len(series.values))
         source.notice(
             "the series differ in length. Each mean uses all of its own values, and a row is the span from "
-            f"one value of the longest series ('{longest.name}') to the next. {caution}".strip()
+            f"one value of the longest series ('{longest.name}') to the next."
         )
-    elif merged and caution:
-        source.notice(f"the levels are averaged between the records of the longest series. {caution}")
     logged = [
         series.name
         for series in counted
