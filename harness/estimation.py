@@ -272,8 +272,12 @@ def _as_input_errors() -> Iterator[None]:
 
 def _announced(systems: list[Any], method: Any, options: dict[str, Any], *, paired: bool = False) -> Region:
     outputs = [as_output(data, warn_of, options) for data in systems]
-    region = form_region(outputs, method, options, paired=paired)
-    flag_drift(region, outputs, method, options)
+    with _as_input_errors():
+        chosen, given = _method(method, options)
+    region = form_region(outputs, chosen, given, paired=paired)
+    # A plug-in's own options may bear the names of common ones.
+    common = pairings.common_options(chosen, given) if isinstance(chosen, Method) else given
+    flag_drift(region, outputs, method, common)
     for message in region.warnings:
         warnings.warn(message, RegionWarning, stacklevel=3)
     return region
