@@ -58,38 +58,38 @@ Placed = list[tuple[Steps, Outcome]]
 def outcomes_on_stack(
     stack: Stack, procedures: Sequence[Procedure], generation_seconds: float, enter: Enter = unwatched
 ) -> list[Placed]:
-    """The replications of a stack share its time equally, and also that of a try that they gave up."""
-    placed, cost = [], Cost(len(stack), 0.0, generation_seconds)
+    """The replications of a stack share each procedure's time equally, whichever way they went."""
+    placed, everyone = [], np.arange(len(stack.sums))
     with Sharing() as sharing:
         for procedure in procedures:
             enter(procedure)
-            placed.append(list(_in_step(procedure, stack, sharing, cost)))
+            sharing.seconds_saved, started = 0.0, perf_counter()
+            result = _attempt_together(procedure, stack, len(everyone), {})
+            saved = sharing.seconds_saved  # what its parts use again is not charged again
+            results = list(_followed(procedure, stack, everyone, result, {}))
+            cost = Cost(len(stack), (perf_counter() - started + saved) / len(everyone), generation_seconds)
+            placed.append([(places, Outcome(each, cost)) for places, each in results])
     return placed
 
 
-def _in_step(
-    procedure: Procedure, stack: Stack, sharing: Sharing, nothing: Cost
-) -> Iterator[tuple[Steps, Outcome]]:
-    everyone = np.arange(len(stack.sums))
-    waiting: list[tuple[Steps, dict[object, Any], float]] = [(everyone, {}, 0.0)]
-    while waiting:
-        places, chosen, spent = waiting.pop()
-        part = stack if places is everyone else Substack(stack, places)
-        sharing.seconds_saved, started = 0.0, perf_counter()
-        result = _attempt_together(procedure, part, len(places), chosen)
-        spent += (perf_counter() - started + sharing.seconds_saved * (part is stack)) / len(places)
-        if isinstance(result, Region):
-            yield places, Outcome(result, nothing._replace(seconds=spent))
-            continue
-        groups: dict[Hashable, list[int]] = {}
-        for index, way in enumerate(result.ways):
-            groups.setdefault(way, []).append(index)
-        for place in places[groups.pop(ALONE, [])]:
-            ((alone, cost),) = outcomes_on_output(stack.take(place), [procedure], nothing.generation_seconds)
-            yield place[None], Outcome(alone, cost._replace(seconds=spent + cost.seconds))
-        for group in groups.values():
-            known = chosen | {result.rule: result.choices[group[0]]} if result.rule else chosen
-            waiting.append((places[group], known, spent))
+def _followed(
+    procedure: Procedure, stack: Stack, places: Steps, result: Region | Apart, chosen: dict[object, Any]
+) -> Iterator[tuple[Steps, Region | BaseException]]:
+    """The results for these places, down every way into which they part."""
+    if isinstance(result, Region):
+        yield places, result
+        return
+    groups: dict[Hashable, list[int]] = {}
+    for index, way in enumerate(result.ways):
+        groups.setdefault(way, []).append(index)
+    for place in places[groups.pop(ALONE, [])]:
+        with Sharing():  # so that what the stack shares is kept
+            alone = _attempt(procedure, Feed(stack.take(place)))
+        yield place[None], alone
+    for group in groups.values():
+        known = chosen | {result.rule: result.choices[group[0]]} if result.rule else chosen
+        attempt = _attempt_together(procedure, Substack(stack, places[group]), len(group), known)
+        yield from _followed(procedure, stack, places[group], attempt, known)
 
 
 def _attempt_together(
