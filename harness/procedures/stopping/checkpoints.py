@@ -126,7 +126,7 @@ EARLY_RATIO = 1.5
 EARLY_GROWTH = 4
 # A stop favours the moments at which a variance is understated, and the more so the less sure that variance
 # is. So a method's widening for that doubt counts this many times. Fitted by calibration/fit_stop.py.
-STOP_WIDENING = 2.5
+STOP_WIDENING = 2.0
 # Beyond this many values, neighbouring steps are averaged in pairs, so that memory stays bounded.
 MOST_VALUES = 2**21
 # An estimator that must see every step gives up at this many values: some 4 GiB with its working copies.
