@@ -1,5 +1,6 @@
 """Each parameter's own interval from `auto`, beside ArviZ's `mcse`: 4 chains, 1,000 draws, 100 parameters."""
 
+import time
 import warnings
 
 import arviz
@@ -30,6 +31,7 @@ def compare(targets: Targets, label: str, data: np.ndarray) -> None:
             "ArviZ": lambda: arviz.mcse(dataset),
         },
         15,
+        time.process_time,
     )
     print(
         f"{label}: auto {1e3 * best['auto']:.1f} ms, ArviZ {arviz.__version__} {1e3 * best['ArviZ']:.1f} ms"
