@@ -39,6 +39,7 @@ class Feed:
         self._data, self._ready = data, Piece()
         self._steps = self._skipped = self._drawn = 0
         self._totals: Floats | None = None  # of the sums and the weights drawn, and of what was handed out
+        self._failure: Exception | None = None  # of the simulation, for every procedure that shares the feed
         self._began, self._aside, self._generating = perf_counter(), 0.0, 0.0
         # Procedures that share one pass over the run leave their answers here, each with its cost.
         self.answers: dict[Hashable, Any] = {}
@@ -137,8 +138,14 @@ class Feed:
         if isinstance(self._data, Output):
             self._data = _in_pieces(self._data)
         if not any(self._ready):
-            with self.off_the_clock():
-                self._ready, seconds = next(self._data, ([], 0.0))
+            if self._failure:  # or else the run would seem to have ended
+                raise self._failure
+            try:
+                with self.off_the_clock():
+                    self._ready, seconds = next(self._data, ([], 0.0))
+            except Exception as failure:
+                self._failure = failure
+                raise
             self._generating += seconds
         return sum(map(bool, self._ready))
 

@@ -13,14 +13,15 @@ from scipy.special import chdtri
 from generators.core.output import Floats, Output
 from harness.components.method import Method
 from harness.components.runs import delete_warmup, marked_edges
-from harness.components.series import Sharing, standardize
+from harness.components.series import Sharing, dependence, standardize
+from harness.numerics.linear import cholesky
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES, Settings, Stop
 from harness.procedures.stopping.held import Held
 from harness.procedures.target import Target
 from harness.regions.critical import Shape
 from harness.regions.estimate import Estimate, NoRegion, Status
-from harness.regions.region import Region
+from harness.regions.region import SINGULAR_TOLERANCE, Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,12 @@ class Goal:
         if stop.rule == "bonferroni" or stop.rule == "roy_bose":
             return precision_of(self.shaped(estimate, stop.rule), stop.absolute)
         region = self.region(estimate)
-        log_spread = 0.0 if stop.absolute else _log_spread(self.target, output)
         if stop.rule == "volume":
+            log_spread = 0.0 if stop.absolute else _log_spread(self.target, output)
             return (math.exp(region.log_volume / d) + 1 / len(output)) / math.exp(log_spread)
         effective = region.effective_sample_size
         if math.isnan(effective):  # a plug-in gives no covariance of one step
+            log_spread = _log_spread(self.target, output)
             effective = math.exp(2 * (log_spread - _log_deviation(estimate.covariance, estimate.scale)))
         return math.sqrt(fewest_effective_steps(d, self.confidence, 1) / effective) if effective else math.inf
 
@@ -98,6 +100,8 @@ def _log_spread(target: Target, output: Output) -> float:
     if target.matrix is not None:
         steps = steps.compounded(target.matrix)
     assert steps.step_covariance is not None
+    if (explained := cholesky(steps.step_covariance, SINGULAR_TOLERANCE)[1]) >= 0:
+        raise dependence(steps.step_covariance, explained, target.names)  # det(S) is 0, or rounding error
     return _log_deviation(steps.step_covariance, steps.scale)
 
 
@@ -166,10 +170,9 @@ class CheckedStop:
         stop, measures = goal.stop, goal.target.measures
         single_steps = goal.target.formulas or method.reads_single_steps(**options)
         may_average = stop.rule in INTERVAL_RULES and not single_steps
-        cap = min(
-            stop.max_observations,
-            stop.max_observations if may_average else MOST_SINGLE_VALUES // len(measures),
-        )
+        cap = stop.max_observations
+        if not may_average:
+            cap = min(cap, MOST_SINGLE_VALUES // len(measures))
         first = min(stop.min_observations or stop.every or FIRST_CHECK, cap)
         self.checks = Checks(first, stop.every, cap, may_average)
         # A user's code may change its data or keep a state, and `runs` changes the feed, so those go alone.
@@ -188,6 +191,12 @@ class CheckedStop:
         return result
 
     def missed(self, checked: int) -> NoRegion:
+        if checked < self.checks.first:
+            return NoRegion(
+                Status.NOT_CONVERGED,
+                f"the data's {checked:,} rows end before the stop's first check, at {self.checks.first:,}. "
+                "Lower min_observations, or use a longer run.",
+            )
         limit = f"the data's {checked:,} rows"
         if checked >= self.checks.cap:
             limit = f"the cap of {checked:,} observations"
@@ -252,9 +261,9 @@ class _Follower:
         estimate, self._deleted = past_transient(first.inner, output, self._deleted, held.fold)
         if widening := estimate.widening:
             estimate.widening = replace(widening, growth=STOP_WIDENING * widening.growth)
-        self.failure, reached = None, math.inf
-        if any(stop.goal.stop.precision for stop in self.waiting):
-            reached = first.goal.reached(estimate, delete_warmup(output, estimate.warmup // held.fold))
+        # With no precision too: it may fail, and whether it does must not depend on who else is waiting.
+        reached = first.goal.reached(estimate, delete_warmup(output, estimate.warmup // held.fold))
+        self.failure = None
         if estimate.warnings.keys() - LASTING_WARNINGS:
             self._warned_at = held.steps
         if held.steps < GROWTH_AFTER_WARNING * self._warned_at:

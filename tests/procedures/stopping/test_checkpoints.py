@@ -1,7 +1,9 @@
 """Stops that apply an estimator at checkpoints: the rules, several runs, and long runs."""
 
 import math
+import runpy
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -248,6 +250,65 @@ def test_stops_that_share_a_pass_give_the_rows_that_each_gives_alone(warmup):
         else:
             np.testing.assert_array_equal(shared.intervals, alone.intervals)
             assert (shared.warnings, shared.details) == (alone.warnings, alone.details)
+
+
+@pytest.mark.parametrize("name", ["mbm", "regenerative"])
+def test_a_simulation_that_fails_in_the_warm_up_fails_every_stop_that_shares_it(name):
+    start = generators.create("mm1", load=0.5).simulate(100, 1)
+
+    def pieces():
+        yield [start]
+        raise ZeroDivisionError
+
+    procedures = [Procedure(name, {"warmup": 200, "stop": {"precision": e}}, start.names) for e in (0.2, 0.1)]
+    for result, _ in outcomes_on_path(SamplePath(pieces), procedures):
+        assert isinstance(result, ZeroDivisionError)
+
+
+def test_a_stop_without_a_precision_fares_the_same_beside_one_whose_rule_fails():
+    data = Output(np.random.default_rng(1).normal(10, size=(1000, 3)))
+    options = {"batches": 3, "region": "bonferroni"}  # too few for Roy and Bose
+    procedures = [
+        Procedure("mbm", options | {"stop": {"precision": e, "rule": "roy_bose"}}, data.names)
+        for e in (None, 0.1)
+    ]
+    alone, shared = (
+        outcomes_on_path(SamplePath(lambda: iter([[data]])), some)[0] for some in (procedures[:1], procedures)
+    )
+    assert str(alone.result) == str(shared.result)
+
+
+@pytest.mark.parametrize("stop", [{"precision": 9}, {"precision": None, "every": 1000}])
+def test_data_that_end_before_the_first_check_are_not_blamed_on_the_precision(stop):
+    data = np.random.default_rng(1).normal(10, size=900)
+    with pytest.raises(harness.NoRegion, match=r"900 rows end before .* 1,000\. Lower min_observations"):
+        harness.estimate(data, "mbm", stop=stop)
+    assert harness.estimate(data, "mbm", stop=stop | {"min_observations": 900}).observations == 900
+
+
+@pytest.mark.parametrize("rule", ["volume", "effective_sample_size"])
+@pytest.mark.parametrize("third", [[1, 0], [0.3, 0.7]])
+def test_a_rule_on_the_spread_names_the_measure_that_leaves_none(rule, third):
+    data = np.random.default_rng(1).normal(10, size=(1200, 2))
+    data, stop = np.column_stack([data, data @ third]), {"precision": 0.5, "rule": rule}
+    with pytest.raises(harness.NoRegion, match="'x3' is a linear function of 'x1'"):
+        harness.estimate(data, "mbm", region="bonferroni", stop=stop)
+    assert harness.estimate(data, "mbm", compounds=[[1, 0, 0], [0, 1, 1]], stop=stop).observations == 1000
+
+
+@pytest.mark.parametrize("present", [0, 200])
+def test_the_script_that_fits_the_widening_follows_the_real_stop(present):
+    script = runpy.run_path(str(Path(__file__).parents[3] / "calibration" / "fit_stop.py"))
+    model = generators.create("mm1", load=0.6, initial_customers=present, measures=["delay"])
+    region = harness.estimate(model.simulate(60_000, np.random.default_rng(5)), stop={"precision": 0.1})
+    factor = script["FACTORS"].ravel().tolist().index(checkpoints.STOP_WIDENING)
+    lengths = script["stopped"](model, np.random.default_rng(5))[1, factor]
+    steps = lengths[script["PRECISIONS"] == 0.1].item()
+    assert steps == region.observations + region.details.get("deleted", 0)
+    low, high = next(
+        each[2:] for each in script["checks"](model, np.random.default_rng(5)) if each[0] == steps
+    )
+    assert_allclose([low[factor, 0], high[factor, 0]], region.intervals[0])
 
 
 def test_a_stop_counts_the_widening_of_auto_more_than_once_and_still_meets_its_precision():
