@@ -27,7 +27,7 @@ def compare(targets: Targets, label: str, data: np.ndarray) -> None:
     dataset = arviz.convert_to_dataset({"theta": data})
     best = best_times(
         {
-            "auto": lambda: harness.estimate(data, region="individual"),
+            "auto": lambda: harness.estimate(data, "auto_each"),
             "ArviZ": lambda: arviz.mcse(dataset),
         },
         15,
@@ -38,7 +38,7 @@ def compare(targets: Targets, label: str, data: np.ndarray) -> None:
     )
     targets.at_most("  time over ArviZ's", best["auto"] / best["ArviZ"], 1)
     loop = [harness.estimate(data[:, :, [j]]).intervals[0] for j in range(PARAMETERS)]
-    gap = np.abs(harness.estimate(data, region="individual").intervals - loop).max()
+    gap = np.abs(harness.estimate(data, "auto_each").intervals - loop).max()
     targets.at_most("  largest gap from a loop's limits, in units of 1e-9", 1e9 * gap, 1)
 
 

@@ -33,6 +33,7 @@ factors:
         - {type: mbm, batch_size: sqrt, stop: {rule: volume, precision: 0.2}, label: volume stop}
         - oracle
         - sectioning
+        - {type: auto_each, region: bonferroni}
         - heidelberger_welch
         - skart
         - {type: skart, precision: 0.2, absolute: true, label: sequential skart}

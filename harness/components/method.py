@@ -50,7 +50,6 @@ class Method:
     check: Callable[..., None] | None = None
     needs: Callable[..., set[str]] | None = None
     compounds: Callable[..., Mapping[str, list[float]]] | None = None
-    apart: "Method | None" = None  # stands in for it where each interval is to hold by itself
 
     @property
     def of_quantiles(self) -> bool:

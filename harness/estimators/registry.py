@@ -9,7 +9,7 @@ from harness.components.method import Method
 
 DEFAULT = "auto"
 ESTIMATORS = (
-    *("auto", "bbm", "mbm", "spectral"),
+    *("auto", "auto_each", "bbm", "mbm", "spectral"),
     *("regenerative", "batch_ratio", "stratified", "proportion"),
     *("obm", "lugsail", "bartlett", "tukey", "parzen", "quadratic_spectral", "cosine", "area"),
     *("initial_sequence", "autoregressive", "replications", "sectioning", "oracle"),

@@ -51,9 +51,6 @@ class Procedure:
             )
         if method.check:
             method.check(**self.options)
-        stop = self.settings.stop
-        if method.apart and self.settings.region == "individual" and not (stop and stop.rule == "roy_bose"):
-            method = method.apart
         self.method, self.shape = method, self.settings.region or method.shape
         self.methods = [method]  # all whose code it runs
         self.needs = method.needs(**self.options) if method.needs else set()

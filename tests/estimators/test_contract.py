@@ -19,6 +19,7 @@ SHARES = {"first": 0.5, "second": 0.3, "third": 0.2}
 # The options to try. A stratified example gets the proportions of the measures that it is given.
 EXAMPLES = {
     "auto": [{}],
+    "auto_each": [{}, {"region": "bonferroni"}],
     "bbm": [{}, {"batch_size": 25}],
     "mbm": [{}, {"batches": 12, "region": "max_t"}],
     "spectral": [{}, {"m": "auto"}],

@@ -1,4 +1,4 @@
-"""With `region="individual"`, `auto` gives each measure the interval that it would get alone."""
+"""`auto_each` gives each measure the interval that `auto` gives it alone."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ def mixed(runs, steps):
 
 
 def assert_as_a_loop(data, **options):
-    region = harness.estimate(data, region="individual", **options)
+    region = harness.estimate(data, "auto_each", **options)
     alone = [harness.estimate(data[..., [j]], **options) for j in range(data.shape[-1])]
     np.testing.assert_allclose(region.intervals, [each.intervals[0] for each in alone], rtol=1e-9)
 
@@ -36,26 +36,33 @@ def test_the_measures_may_outnumber_the_rows():
 def test_a_weighted_measure_is_estimated_as_it_is_alone():
     run = create("mm1", load=0.8).simulate(3000, 1)
     alone = [harness.estimate(run, measures=[name]).intervals[0] for name in run.names]
-    np.testing.assert_allclose(harness.estimate(run, region="individual").intervals, alone, rtol=1e-9)
+    np.testing.assert_allclose(harness.estimate(run, "auto_each").intervals, alone, rtol=1e-9)
 
 
 def test_compounds_are_estimated_as_measures_even_if_they_are_dependent():
     data = mixed(1, 900)[0, :, :2]
     weights = {"sum": [1, 1], "gap": [1, -1], "first": [1, 0]}
-    region = harness.estimate(data, region="individual", compounds=weights)
+    region = harness.estimate(data, "auto_each", compounds=weights)
     alone = [harness.estimate(data @ each).intervals[0] for each in weights.values()]
     np.testing.assert_allclose(region.intervals, alone, rtol=1e-9)
 
 
 def test_a_difference_is_that_of_each_measure_alone():
     first, second = mixed(2, 800)
-    region = harness.compare(first, second, region="individual")
+    region = harness.compare(first, second, "auto_each")
     alone = [harness.compare(first[:, j], second[:, j]).intervals[0] for j in range(5)]
     np.testing.assert_allclose(region.intervals, alone, rtol=1e-9)
 
 
 def test_a_short_run_is_laid_at_the_door_of_its_measure():
     data = mixed(1, 500)[0]
-    region = harness.estimate({"fast": data[:, 0], "slow": data[:, 1]}, region="individual")
+    region = harness.estimate({"fast": data[:, 0], "slow": data[:, 1]}, "auto_each")
     text = region.warnings[region.warning_codes.index("short_run")]
     assert "1 of the 2 measures, and most of all for 'slow'" in text
+
+
+def test_auto_keeps_its_correlations_whatever_the_shape():
+    run = create("mm1", load=0.6, measures=["delay", "queue_length"]).simulate(5000, 1)
+    own, joint = (harness.estimate(run, region=each) for each in ("individual", "hotelling"))
+    assert own.correlation[0, 1] > 0.9
+    assert (own.df, own.effective_sample_size) == (joint.df, joint.effective_sample_size)
