@@ -89,7 +89,7 @@ class Generator(Parameters):
 
     @property
     def draws_stacks(self) -> bool:
-        # Whether `start` also takes `Seeds.states()`, to draw a Stack. A user's subclass must not inherit it.
+        # Whether `start` also takes `seeded_states`, to draw a Stack. A user's subclass must not inherit it.
         return False
 
     @property

@@ -5,11 +5,7 @@ words, which the tests hold against NumPy's own. A state is four words: the high
 position, then those of the increment.
 """
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
-from numpy.random.bit_generator import ISpawnableSeedSequence
 from numpy.typing import NDArray
 
 from generators.core.compiled import compiled, multiply_add
@@ -22,49 +18,14 @@ _MIX_LEFT, _MIX_RIGHT = 0xCA01F9DD, 0x4973F715
 _MULTIPLIER_HIGH, _MULTIPLIER_LOW = np.uint64(0x2360ED051FC65DA4), np.uint64(0x4385DF649FCCF645)
 
 
-class Seeds:
-    """SeedSequence(seed, spawn_key=(*key, *end)) for each row of `ends`.
+def seeded_states(seed: int, key: tuple[int, ...], ends: NDArray[np.int64]) -> Words:
+    """The state of PCG64(SeedSequence(seed, spawn_key=(*key, *end))) for each row of `ends`.
 
     The key is not empty, and it and the ends hold numbers below 2^32.
     """
-
-    def __init__(self, seed: int, key: tuple[int, ...], ends: NDArray[np.int64]) -> None:
-        self._seed, self._key, self._ends = seed, key, ends
-        pool = np.random.SeedSequence(seed, spawn_key=key).pool.astype(np.int64)
-        taken = max(_POOL, -(-seed.bit_length() // 32)) + len(key)  # each was hashed once for each place
-        self._words = _seed_words(pool, _FIRST_A * pow(_FACTOR_A, _POOL * taken, 2**32) & _LOW, ends)
-
-    def states(self) -> Words:
-        """Those of PCG64 from each sequence."""
-        return _states(self._words)
-
-    def rng(self, row: int) -> np.random.Generator:
-        sequence: Any = _Sequence(self._words[row], self._seed, (*self._key, *self._ends[row].tolist()))
-        return np.random.Generator(np.random.PCG64(sequence))
-
-
-class _Sequence(ISpawnableSeedSequence):
-    """It knows what PCG64 asks for. NumPy's own is made only if a model wants more, as to spawn."""
-
-    def __init__(self, words: Words, seed: int, key: tuple[int, ...]) -> None:
-        self._words, self._seed, self._key = words, seed, key
-
-    @cached_property
-    def _own(self) -> Any:
-        return np.random.SeedSequence(self._seed, spawn_key=self._key)
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        is_known = n_words == 4 and dtype is np.uint64
-        return self._words.copy() if is_known else self._own.generate_state(n_words, dtype)
-
-    def spawn(self, n_children: int) -> Any:
-        return self._own.spawn(n_children)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._own, name)
-
-    def __reduce__(self) -> Any:
-        return self._own.__reduce__()
+    pool = np.random.SeedSequence(seed, spawn_key=key).pool.astype(np.int64)
+    taken = max(_POOL, -(-seed.bit_length() // 32)) + len(key)  # each was hashed once for each place
+    return _states(_seed_words(pool, _FIRST_A * pow(_FACTOR_A, _POOL * taken, 2**32) & _LOW, ends))
 
 
 @compiled

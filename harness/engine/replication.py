@@ -1,9 +1,9 @@
 """Replications, one by one or in a stack: draw the data once, then apply and time each estimator."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cache, partial
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +23,6 @@ from harness.procedures.outcome import (
     unwatched,
 )
 from harness.procedures.procedure import Procedure
-
-if TYPE_CHECKING:
-    from generators.core.seeds import Seeds
 
 
 @cache
@@ -48,14 +45,12 @@ def replication_rng(source: DataSpec, replication: int, run: int = 0) -> np.rand
     return np.random.Generator(np.random.PCG64(sequence))
 
 
-def replication_seeds(source: DataSpec, replications: Steps) -> list["Seeds"]:
-    """The same for many replications, and for each of their runs in turn."""
-    from generators.core.seeds import Seeds  # needs the compiler
+def _replication_states(source: DataSpec, replications: Steps, run: int) -> Any:
+    """Those generators' states, for a model that draws stacks. Any other gets NumPy's own objects."""
+    from generators.core.seeds import seeded_states  # needs the compiler
 
-    ends = (
-        np.column_stack([replications, np.full_like(replications, run)]) for run in range(source.runs or 1)
-    )
-    return [Seeds(source.seed, _stream_key(source), each) for each in ends]
+    ends = np.column_stack([replications, np.full_like(replications, run)])
+    return seeded_states(source.seed, _stream_key(source), ends)
 
 
 def _stream_key(source: DataSpec) -> tuple[int, ...]:
@@ -118,23 +113,21 @@ def replicate_many(
     together = {index: each for index, each in enumerate(procedures) if stacks and each.stacks}
     singly = {index: each for index, each in enumerate(procedures) if index not in together}
     drawn, piles = None, dict[Hashable, _Pile]()
-    seeds = replication_seeds(source, numbers) if stacks else []
     if stacks and generator.draws_stacks:
         begin(None)
         enter(None)
-        drawn = _drawn_together(source, generator, seeds)
+        drawn = _drawn_together(source, generator, numbers)
     for place, number in enumerate(numbers.tolist() if singly or not drawn else ()):
         begin(number)
         enter(None)
         token, served = REPLICATION.set((source.seed, source.stream, number)), list(singly)
-        rngs = [] if drawn else [each.rng(place) for each in seeds]
         try:
             if source.run_length is None:
                 path = SamplePath(partial(pieces, source, generator, number))
                 outcomes = outcomes_on_path(path, procedures, enter)
             else:
                 started = perf_counter()
-                output = drawn[0].take(place) if drawn else fixed_run(source, generator, number, rngs)
+                output = drawn[0].take(place) if drawn else fixed_run(source, generator, number)
                 seconds = drawn[1] if drawn else perf_counter() - started
                 if together and not drawn:
                     piles.setdefault(_form_of(output), _Pile()).add(number, output, seconds)
@@ -153,13 +146,11 @@ def replicate_many(
                 yield from ((index, held[places], outcome) for places, outcome in placed)
 
 
-def _drawn_together(
-    source: DataSpec, generator: Generator, seeds: list["Seeds"]
-) -> tuple[Stack, float] | None:
+def _drawn_together(source: DataSpec, generator: Generator, numbers: Steps) -> tuple[Stack, float] | None:
     """With the seconds for each. None if it failed, so that each replication meets its own failure."""
     started = perf_counter()
     try:
-        stack = _runs(source, generator, [each.states() for each in seeds])
+        stack = _runs(source, generator, partial(_replication_states, source, numbers))
     except GeneratorFailure:
         return None
     assert isinstance(stack, Stack)
@@ -188,20 +179,18 @@ class _Pile:
         return np.array(numbers), stack, sum(seconds) / len(seconds)
 
 
-def fixed_run(source: DataSpec, generator: Generator, replication: int, rngs: Sequence[Any] = ()) -> Output:
-    """`rngs` are those of its runs, if they are already made."""
-    own = (replication_rng(source, replication, run) for run in range(source.runs or 1))
-    return _runs(source, generator, rngs or own)
+def fixed_run(source: DataSpec, generator: Generator, replication: int) -> Output:
+    return _runs(source, generator, partial(replication_rng, source, replication))
 
 
-def _runs(source: DataSpec, generator: Generator, rngs: Iterable[Any]) -> Output:
+def _runs(source: DataSpec, generator: Generator, rng_of: Callable[[int], Any]) -> Output:
     """One run, or several independent ones that share the run length, each with its own warm-up."""
     assert source.run_length is not None
     count = source.runs or 1
     try:
         runs = [
-            one_run(source, generator.for_run(run, count), source.run_length // count, rng)
-            for run, rng in enumerate(rngs)
+            one_run(source, generator.for_run(run, count), source.run_length // count, rng_of(run))
+            for run in range(count)
         ]
     except (Exception, SystemExit) as error:
         raise GeneratorFailure from as_result(error)

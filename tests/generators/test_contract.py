@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from generators import Output, create
 from generators.core.base import Measured
-from generators.core.seeds import Seeds
+from generators.core.seeds import seeded_states
 from generators.registry import GENERATORS, generator_class, type_name
 
 MM1 = {"type": "mm1", "load": 0.6}
@@ -182,7 +182,7 @@ def test_a_stack_holds_each_seeds_own_path_whatever_its_size(model):
     seeds = [np.random.SeedSequence(7, spawn_key=(1, number)) for number in range(5)]
     alone = [model.simulate(90, np.random.default_rng(seed)).sums for seed in seeds]
     for numbers in ([0, 1, 2, 3, 4], [3], [4, 1]):
-        stream = model.start(Seeds(7, (1,), np.array(numbers)[:, None]).states())
+        stream = model.start(seeded_states(7, (1,), np.array(numbers)[:, None]))
         stack = Output.concatenate([stream.draw(size) for size in (0, 1, 59, 30)])
         np.testing.assert_array_equal(stack.sums, [alone[number] for number in numbers])
 
