@@ -63,7 +63,7 @@ def _outcomes(rows: SeriesRows, width: int) -> Lazy:
     def times(name: str) -> NDArray:
         """One for each timing: the rows of a stack share theirs."""
         kept, spaced = np.full(count, np.nan), np.arange(0, count, max(1, count // _TIMES_KEPT))
-        stacks = np.flatnonzero(rows.timed_anew).searchsorted(spaced, "right")
+        stacks = np.flatnonzero(rows.timed_anew("seconds")).searchsorted(spaced, "right")
         chosen = spaced[np.diff(stacks, prepend=0) > 0]
         kept[chosen] = _rounded(rows[name][chosen])
         return kept

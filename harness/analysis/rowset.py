@@ -21,6 +21,7 @@ from harness.analysis.statistic import (
     UNKNOWN,
     Statistic,
     average,
+    combine,
     known_rate,
     mean,
     mean_of_exponentials,
@@ -90,15 +91,10 @@ class SeriesRows:
     def warned(self) -> NDArray[np.bool_]:
         return self.differs("warning", "")
 
-    @property
-    def timed_anew(self) -> NDArray[np.bool_]:
+    def timed_anew(self, column: str) -> NDArray[np.bool_]:
         """False for the later rows of a stack, which have equal shares of its one timing."""
-
-        def changes() -> NDArray[np.bool_]:
-            own, drawing = self["seconds"], self["generation_seconds"]
-            return np.append(True, (own[1:] != own[:-1]) | (drawing[1:] != drawing[:-1]) | (own[1:] == 0))
-
-        return self.recent.get((self.cell.number, self.series.estimator, "timed anew"), changes)
+        seconds = self[column]
+        return np.append(True, (seconds[1:] != seconds[:-1]) | (seconds[1:] == 0))
 
     @property
     def has_estimates(self) -> bool:
@@ -161,10 +157,10 @@ def _length(rows: SeriesRows, column: str) -> Statistic:
     return replace(length, rare_jump=length.value) if rows.series.sequential and not length.se else length
 
 
-def _time(rows: SeriesRows, seconds: Floats) -> Statistic:
+def _time(rows: SeriesRows, column: str) -> Statistic:
     """The m rows of a stack err as one, so the squares of their influences count m times over."""
-    figure, count = mean(seconds), len(seconds)
-    sizes = np.diff(np.flatnonzero(rows.timed_anew), append=count)
+    figure, count = mean(rows[column]), len(rows.table)
+    sizes = np.diff(np.flatnonzero(rows.timed_anew(column)), append=count)
     if len(sizes) == count or not np.isfinite(figure.value):
         return figure
     few = len(sizes) / (len(sizes) - 1) * (count - 1) / count if len(sizes) > 1 else np.nan
@@ -192,9 +188,11 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "cycles_sd": lambda rows: variance(rows["cycles"]).root(),
     "rejection_rate": lambda rows: _tested(rows["rejected"]),
     "acceptance_rate": lambda rows: _tested(rows["accepted"]),
-    "seconds": lambda rows: _time(rows, rows["seconds"]),
-    "generation_seconds": lambda rows: _time(rows, rows["generation_seconds"]),
-    "total_seconds": lambda rows: _time(rows, rows["seconds"] + rows["generation_seconds"]),
+    "seconds": lambda rows: _time(rows, "seconds"),
+    "generation_seconds": lambda rows: _time(rows, "generation_seconds"),
+    "total_seconds": lambda rows: combine(
+        [_time(rows, "seconds"), _time(rows, "generation_seconds")], [1, 1]
+    ),
     "silent_miss_rate": lambda rows: rate(~(rows["covered"] | rows.warned | rows.failed)),
     "calibrated_radius": _calibrated_radius,
     "covariance_bias": lambda rows: mean(rows["covariance_bias"]),

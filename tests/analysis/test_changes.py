@@ -170,3 +170,10 @@ def test_the_rows_of_a_stack_are_one_timing(evidence):
         "seconds": "regression"
     }
     assert noticed(evidence(stacks(9.0)), evidence(stacks(1.0)), time=True) == {"seconds": "untested"}
+
+
+def test_runs_that_are_drawn_together_are_one_timing_under_any_estimator(evidence):
+    drawing, own = np.arange(1.0, 11), np.linspace(1, 1.001, 400)
+    (found,) = evidence(lambda rows: rows.update(seconds=own, generation_seconds=drawing.repeat(40))).values()
+    assert found.figures["generation_seconds_se"] == pytest.approx(stats.sem(drawing))
+    assert found.figures["seconds_se"] == pytest.approx(stats.sem(own))
