@@ -144,8 +144,8 @@ def assert_coverage(
                 )
         checked = replace(checked, cells=[replace(cell, replications=replications)])
         results = run_design(checked, Path(folder), Means(jobs=1), report=False, progress=False)
-    assert results is not None
-    row = results.summary.iloc[0]
+        assert results is not None
+        row, failed = results.summary.iloc[0], results.failures  # a large study is read from its folder
     count = effective_count(row.coverage, row.coverage_se, replications)
     covered = round(row.coverage * count)
     if stats.binom.cdf(covered, count, floor) <= tail:
@@ -154,9 +154,7 @@ def assert_coverage(
         fault = f"above {at_most:g}"
     else:
         return float(row.coverage)
-    failures = "".join(
-        f" {each.failures} gave no region: {each.message}" for each in results.failures.itertuples()
-    )
+    failures = "".join(f" {each.failures} gave no region: {each.message}" for each in failed.itertuples())
     raise AssertionError(
         f"{row.estimator} covered {row.coverage:.4f} (95% interval {row.coverage_low:.4f} to "
         f"{row.coverage_high:.4f}) in {replications} replications, "

@@ -243,7 +243,7 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                     content = chunk.content()
                     if content is None:
                         raise InputError(f"{chunk.path} is damaged. Run the design again to recompute it.")
-                    parts.append(content if held else chunk.path)
+                    parts.append(content if held else chunk.path.absolute())
                     reached = chunk.stop
             if reached < cell.replications:
                 raise InputError(

@@ -18,6 +18,7 @@ from harness.design.reader import read_design
 from harness.engine.plan import plan
 from harness.store import folder
 from harness.store.chunks import ELLIPSOID, NUMBER_COLUMNS, TEXT_COLUMNS, packed
+from harness.testing import assert_coverage
 
 OLD_FOLDERS = sorted(path.parent for path in Path(__file__).parents[1].glob("data/format-*/**/replications"))
 
@@ -92,6 +93,20 @@ def test_only_a_large_study_needs_its_folder_once_it_is_open(study, tmp_path, mo
     assert_frame_equal(middling.replications, study.replications)
     with pytest.raises(harness.InputError, match=r"has gone or changed .* Open the folder again"):
         _ = large.summary
+
+
+def test_a_large_study_outlasts_a_change_of_the_working_folder(study, tmp_path, monkeypatch):
+    as_if_large(monkeypatch)
+    monkeypatch.chdir(study.folder.parent)
+    large = harness.load(study.folder.name)
+    monkeypatch.chdir(tmp_path)
+    assert_frame_equal(large.replications, study.replications)
+
+
+def test_an_assertion_on_a_large_study_reads_its_failures_in_time(monkeypatch):
+    as_if_large(monkeypatch)
+    with pytest.raises(AssertionError, match="gave no region: too few"):
+        assert_coverage("s20", run_length=10, shortfall=0.5)
 
 
 def stored(place, levels, count, messages=("",)):
