@@ -1,5 +1,6 @@
 """What a worker does: a range of replications of one data source, under all its estimators."""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -65,13 +66,15 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
         # One thread each keeps workers from fighting over cores, and sums from depending on their number.
         with _thread_pools(len(sys.modules)).limit(limits=1):
             position[tasks.PHASE], started = tasks.RUNNING, time.perf_counter()
-            wanted = _STACK_SECONDS / task.usual_seconds if task.usual_seconds else 1
+            # The watcher takes a stack for one replication, so it must end well within the time limit.
+            aim = min(_STACK_SECONDS, (task.time_limit or math.inf) / 4)
+            wanted = aim / task.usual_seconds if task.usual_seconds else 1
             while (left := task.stop - task.start - count) and seconds <= task.seconds:
                 size, before = max(1, min(most, left, int(wanted))), seconds
                 work_on(task.start + count, size)
                 count, seconds = count + size, time.perf_counter() - started
                 # It grows by degrees, since a few quick replications say little of the next.
-                wanted = size * _STACK_SECONDS / max(seconds - before, _STACK_SECONDS / _STACK_GROWTH)
+                wanted = size * aim / max(seconds - before, aim / _STACK_GROWTH)
     except Crash as crash:
         mishap = tasks.mishap_at(position, task, "cut", str(crash))
     except Refusal as refusal:

@@ -174,13 +174,10 @@ class Region:
         It is NaN too for output with the warning `no_steady_state`.
         Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte Carlo".
         """
-        if (
-            self._estimate.step_covariance is None
-            or self._singular
-            or "no_steady_state" in self.warning_codes
-        ):
+        step_covariance = _step_covariance(self)
+        if step_covariance is None:
             return math.nan
-        factor, explained = cholesky(self._estimate.step_covariance, SINGULAR_TOLERANCE)
+        factor, explained = cholesky(step_covariance, SINGULAR_TOLERANCE)
         logarithm = 2 * _log_product(abs(diagonals(factor)) / diagonals(self._plain_factor)) / len(self.names)
         return _plain(np.exp(np.where(explained < 0, logarithm, np.nan)))
 
@@ -408,11 +405,17 @@ def estimate_behind(region: Region) -> Estimate:
     return region._estimate
 
 
+def _step_covariance(region: Region) -> Floats | None:
+    """None unless it gives an effective sample size."""
+    is_void = region._singular or "no_steady_state" in region.warning_codes
+    return None if is_void else region._estimate.step_covariance
+
+
 def kind_of(region: Region) -> Hashable:
     """Equal for regions that can be `stacked`."""
     estimate = region._estimate
     absent = region._shift is None, estimate.step_covariance is None, estimate.long_run is None
-    return region.shape, region.center.ndim, region._singular, absent
+    return region.shape, region.center.ndim, _step_covariance(region) is None, absent
 
 
 _ARRAYS = ("center", "half_widths", "_matrix", "_deviations", "_shift", "_factor", "_plain_factor", "_limits")

@@ -3,6 +3,7 @@
 import json
 import os
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,10 +11,12 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from generators import Output
+from generators.core.digest import installation_digest
 from generators.series.varma import Varma
 from harness.design.reader import read_design
 from harness.engine import replication, worker
-from harness.engine.plan import code_digest
+from harness.engine.plan import code_digest, plan
+from harness.engine.tasks import POSITION_SIZE, Task
 from harness.procedures import outcome
 
 ESTIMATORS = [
@@ -95,9 +98,48 @@ def test_a_users_subclass_of_a_model_is_asked_for_each_run(run):
     assert run(design, replications=5).summary.coverage.tolist() == [0]
 
 
+def test_a_users_model_gets_numpys_own_generator(run):
+    def model(rng, steps):
+        sequence = rng.bit_generator.seed_seq
+        assert type(sequence) is np.random.SeedSequence
+        return np.random.default_rng(sequence.spawn(1)[0]).normal(size=steps)
+
+    design = {"generator": {"type": model, "true_mean": 0}, "run_length": 100, "estimators": ["s20"]}
+    assert set(run(design, replications=5).replications.status) == {"ok"}
+
+
+@pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+def test_a_region_without_a_steady_state_has_no_say_in_the_rows_beside_it(run):
+    def model(rng, steps):
+        return rng.normal(size=steps) + rng.integers(2) * np.arange(steps) / 10
+
+    def handed_on(output):
+        return harness.estimate(output, "s20")
+
+    design = {"generator": {"type": model, "true_mean": 0}, "run_length": 240, "estimators": [handed_on]}
+    rows = run(design, replications=12).replications
+    drifts = rows.warning.str.contains("no_steady_state")
+    assert drifts.nunique() == 2 and list(rows.effective_sample_size.isna()) == list(drifts)
+
+
+def test_a_stack_ends_well_within_the_time_limit(small, tmp_path, monkeypatch):
+    """By a clock on which a replication takes a millisecond."""
+    sizes, usual = [], worker.replicate_many
+
+    def counted(source, generator, estimators, numbers, *more, **named):
+        sizes.append(len(numbers))
+        return usual(source, generator, estimators, numbers, *more, **named)
+
+    monkeypatch.setattr(worker, "replicate_many", counted)
+    monkeypatch.setattr(worker, "time", SimpleNamespace(perf_counter=lambda: sum(sizes) / 1000))
+    ((data, job),) = plan(read_design(small(factors={"phi": [0.5]})), tmp_path)[1].items()
+    task = Task(data, job.source, job.estimators, 0, 300, 1, installation_digest(), "run", None, 0.1)
+    assert worker.run_task(task, [0] * POSITION_SIZE).count == 300 and 10 < max(sizes) < 50
+
+
 # A model that spoils a built-in estimator in the worker, since none is known to crash.
 SPOILER = """
-import multiprocessing, os
+import multiprocessing, os, time
 from harness.engine import replication
 
 usual = replication.outcomes_on_stack
@@ -105,7 +147,7 @@ usual = replication.outcomes_on_stack
 def frail(stack, procedures, seconds, enter):
     enter(procedures[0])
     if (stack.sums == 99).any():
-        os._exit(3)
+        {mishap}
     return usual(stack, procedures, seconds, enter)
 
 def model(rng, steps):
@@ -118,15 +160,19 @@ def model(rng, steps):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the exit status is read as POSIX gives it")
-def test_a_crash_in_a_stack_is_named_and_costs_one_row(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "mishap, what", [("os._exit(3)", "ended its process"), ("time.sleep(60)", "ran past the time limit")]
+)
+def test_a_crash_or_a_hang_in_a_stack_is_named_and_costs_one_row(cli, tmp_path, monkeypatch, mishap, what):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text(SPOILER)
+    (tmp_path / "mine.py").write_text(SPOILER.format(mishap=mishap))
     generator = {"type": "mine.py:model", "true_mean": 0}
     design = {"generator": generator, "run_length": 100, "replications": 20, "estimators": ["s20"]}
     (tmp_path / "d.yaml").write_text(json.dumps(design))
-    status, _, errors = cli("run", "d.yaml", "--out", "out", "--jobs", 1)
+    limit = ["--time-limit", 1] * ("limit" in what)
+    status, _, errors = cli("run", "d.yaml", "--out", "out", "--jobs", 1, *limit)
     assert status == 1 and "1 of its rows could not be computed" in errors
-    assert errors.count("replication 7, the estimator s20 ended its process") == errors.count("In cell") == 2
+    assert errors.count(f"replication 7, the estimator s20 {what}") == errors.count("In cell") == 2
 
 
 def test_the_code_of_stacks_is_part_of_a_rows_key(small, monkeypatch):
