@@ -27,7 +27,8 @@ def review(region: Region, outputs: Sequence[Output], method: str, options: Mapp
                 outputs[0].restarts is not None
             ),
         }
-        region.warnings[0] += ".".join(cure for cure, fits in cures.items() if fits)
+        text = region.warnings[0] + ".".join(cure for cure, fits in cures.items() if fits)
+        _replace_warnings(region, "no_steady_state", text, {})
         return
     warmup, watched = estimate_behind(region).warmup, course.watched(region, outputs[0].names, options)
     advised = [value for key, value in region.details.items() if key.endswith("warmup_needed")]
@@ -42,7 +43,17 @@ def review(region: Region, outputs: Sequence[Output], method: str, options: Mapp
         return
     total = warmup + more
     text = f"{finding} To delete the start{' of each run' * (outputs[0].restarts is not None)}, give"
-    course.replace_warnings(region, "transient", f"{text} --warmup {total}", {"warmup_needed": total})
+    _replace_warnings(region, "transient", f"{text} --warmup {total}", {"warmup_needed": total})
+
+
+def _replace_warnings(region: Region, code: str, text: str, details: dict[str, int]) -> None:
+    """Those of persistence follow from the same cause, and their advice would be wrong."""
+    moot = (code, "transient", "short_run", "long_memory", "heavy_tails")
+    kept = {
+        key: said for key, said in zip(region.warning_codes, region.warnings, strict=True) if key not in moot
+    }
+    region.warning_codes, region.warnings = [code, *kept], [text, *kept.values()]
+    region.details = {key: each for key, each in region.details.items() if "_needed" not in key} | details
 
 
 def joint_width_notice(region: Region) -> str | None:

@@ -21,11 +21,12 @@ _LATE_SHARE = 0.25  # a transient dies away: its second half moves less than thi
 def flag_drift(
     region: Region, outputs: Sequence[Output], method: Any, options: Mapping[str, Any]
 ) -> list[str]:
-    """Warn of the series that rise or fall to the end, and name them. The run length's advice is withdrawn.
+    """Warn of the series that rise or fall to the end, and name them.
 
-    A run that ends, such as a day, need not settle, and a stop reads only a part of the data.
+    The estimator's own warnings stay, since a slow but stable system can look the same. A run that ends, such
+    as a day, need not settle; a stop reads only a part of the data; and a `difference` renames the measures.
     """
-    if str(method).lower() == "replications" or options.get("stop"):
+    if str(method).lower() == "replications" or options.get("stop") or options.get("difference"):
         return []
     warmup, ways = estimate_behind(region).warmup, dict[str, str]()
     for output in outputs:
@@ -39,11 +40,12 @@ def flag_drift(
         name, *others = ways
         text = (
             f"'{name}' shows no steady state: it {ways[name]} from the start to the end, so its mean depends "
-            "on the length of the run, and the interval means nothing. The system may be unstable, or still "
-            "settling."
+            "on the length of the run. The system may be unstable, still settling, or far too slow for so "
+            "short a run."
         )
         more = f" {len(others):,} more of the measures show{'s' * (len(others) == 1)} none." * bool(others)
-        replace_warnings(region, "no_steady_state", text + more, {})
+        region.warning_codes = ["no_steady_state", *region.warning_codes]
+        region.warnings = [text + more, *region.warnings]
     return list(ways)
 
 
@@ -59,16 +61,6 @@ def watched(region: Region, names: tuple[str, ...], options: Mapping[str, Any]) 
     return {name: {name: 1.0} for name in names if name in region.names}
 
 
-def replace_warnings(region: Region, code: str, text: str, details: dict[str, int]) -> None:
-    """Those of persistence follow from the same cause, and their advice would be wrong."""
-    moot = ("transient", "short_run", "long_memory", "heavy_tails")
-    kept = {
-        key: said for key, said in zip(region.warning_codes, region.warnings, strict=True) if key not in moot
-    }
-    region.warning_codes, region.warnings = [code, *kept], [text, *kept.values()]
-    region.details = {key: each for key, each in region.details.items() if "_needed" not in key} | details
-
-
 def means_between(output: Output, series: Watched, cuts: Steps) -> dict[str, Floats]:
     """Each series' mean in each stretch, over all runs. `cuts` has a row for each run."""
 
@@ -80,7 +72,7 @@ def means_between(output: Output, series: Watched, cuts: Steps) -> dict[str, Flo
         weights = np.diff(cuts).sum(axis=0)[:, None] if output.weights is None else totals(output.weights)
         means = dict(zip(output.names, (totals(output.sums) / weights).T, strict=True))
         return {
-            name: np.sum([coefficient * means[measure] for measure, coefficient in terms.items()], axis=0)
+            name: np.sum([float(factor) * means[measure] for measure, factor in terms.items()], axis=0)
             for name, terms in series.items()
         }
 

@@ -25,11 +25,31 @@ GROWING = {"queue": np.arange(1200) / 100 + NOISE[:, 0], "service": NOISE[:, 1]}
     ],
     ids=str,
 )
-def test_growing_output_gets_no_sample_size_or_run_length(options):
+def test_growing_output_gets_no_sample_size(options):
     with pytest.warns(harness.RegionWarning, match="no steady state"):
         region = harness.estimate(GROWING, **options)
-    assert region.warning_codes[0] == "no_steady_state" and "short_run" not in region.warning_codes
-    assert math.isnan(region.effective_sample_size) and not any("needed" in key for key in region.details)
+    assert region.warning_codes[0] == "no_steady_state" and math.isnan(region.effective_sample_size)
+
+
+def test_a_slow_but_stable_queue_keeps_its_run_length():
+    walks = np.cumsum(np.random.default_rng(2).normal(-0.01, 1, (40, 1200)), axis=1)
+    regions = map(harness.estimate, walks - np.minimum.accumulate(walks, axis=1))
+    alarm = next(each for each in regions if "no_steady_state" in each.warning_codes)
+    assert "short_run" in alarm.warning_codes and alarm.details["length_needed"] > 1200
+
+
+@pytest.mark.parametrize("difference", ["paired", "independent"])
+@pytest.mark.parametrize("options", [{"compounds": {"g": {"a": 1}}}, {"targets": {"g": "mean(a)"}}])
+def test_a_difference_has_names_of_its_own(difference, options):
+    region = harness.estimate(
+        {"first.a": NOISE[:, 0], "second.a": NOISE[:, 1]}, difference=difference, **options
+    )
+    assert region.center == pytest.approx([NOISE.mean(axis=0) @ [1, -1]])
+
+
+def test_a_coefficient_may_be_text():
+    region = harness.estimate(NOISE, compounds={"g": {"x1": "2"}})
+    assert region.center == pytest.approx([2 * NOISE[:, 0].mean()])
 
 
 def test_either_of_two_systems_may_grow():
