@@ -1,6 +1,7 @@
 """From what `harness analyze` was asked to the calls of the Python API that answer it."""
 
 import math
+import os
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -18,6 +19,11 @@ from harness.estimation import AS_ONE_RUN, form_region
 from harness.regions.estimate import NoRegion, Status
 from harness.regions.region import Region, estimate_behind
 from harness.report.region_text import Analysis
+
+_TAKEN_BACK = (
+    "the options fit the data only without the guesses at weights, labels, inputs and repeated rows, so the "
+    "data were read again without them."
+)
 
 
 @dataclass(frozen=True)
@@ -70,8 +76,26 @@ def analysis_of(request: Request, notify: Notify) -> Analysis:
             notices.append(text)
             notify(text)
 
-    with waiting(f"Reading {first_of([display_name(file) for files in request.systems for file in files])}"):
+    files = [file for each in request.systems for file in each]
+    with waiting(f"Reading {first_of(list(map(display_name, files)))}"):
         readings = read_systems(request.systems, request.roles, request.file_format, notice)
+    try:
+        return _analysis(request, readings, notice, notices)
+    except InputError as misfit:
+        if not (readings[0].guessed and all(map(os.path.isfile, files))):  # a pipe is read only once
+            raise
+        # The options show what the user takes the columns to be, and that outweighs a guess.
+        literal, said = replace(request, roles=replace(request.roles, literal=True)), list[str]()
+        try:
+            analysis = analysis_of(literal, said.append)
+        except (InputError, NoRegion):
+            raise misfit from None
+    for text in [_TAKEN_BACK, *(text for text in said if text not in notices)]:
+        notify(text)
+    return replace(analysis, notices=[_TAKEN_BACK, *said])
+
+
+def _analysis(request: Request, readings: list[Reading], notice: Notify, notices: list[str]) -> Analysis:
     outputs = [reading.output for reading in readings]
     with waiting(
         f"Forming the region from {sum(map(len, outputs)):,} rows of {outputs[0].dimension:,} measures"

@@ -42,6 +42,7 @@ class Reading:
     rows_are_runs: bool = False  # each row is labelled as a replication
     stated: bool = False  # and the file's format leaves no doubt of it
     doubted: Sequence[str] = ()  # columns that were left out on a guess
+    guessed: bool = False  # see DataTable
 
 
 def read_output(
@@ -145,7 +146,11 @@ def read_systems(
     if any(isinstance(each.output, MergedRows) for part in parts for each in part.values()):
         outputs = list(map(MergedRows.of, outputs))
     pa.default_memory_pool().release_unused()
-    return [replace(reading, output=output) for reading, output in zip(readings, outputs, strict=True)]
+    guessed = any(each.guessed for part in parts for each in part.values())
+    return [
+        replace(reading, output=output, guessed=guessed)
+        for reading, output in zip(readings, outputs, strict=True)
+    ]
 
 
 def _read_files(
@@ -241,4 +246,6 @@ def _read_file(source: Source, path: FilePath, roles: Roles) -> Reading:
     rows_are_runs = not roles.replication and (
         content.replications or any(one_row_to_a_run(table, column) for column in table.columns)
     )
-    return Reading(wide_output(table, roles), rows_are_runs, content.replications, table.doubted)
+    return Reading(
+        wide_output(table, roles), rows_are_runs, content.replications, table.doubted, table.guessed
+    )

@@ -32,6 +32,7 @@ class DataTable:
     length: int = 0  # may be cut back, to leave a footer out
     tail: list[Row] = field(default_factory=list)  # the last rows as text, without their missing ends
     doubted: list[str] = field(default_factory=list)  # left out for a pattern that another file may lack
+    guessed: bool = False  # `Roles.literal` would give other measures or rows
     _rows: list[range | Steps] = field(default_factory=list)
 
     def find(self, names: Sequence[str], *, strict: bool = True) -> list[Column]:
@@ -41,7 +42,7 @@ class DataTable:
         for name in names:
             places = positions(headings, name)
             if not places and (self.grid.bookkeeping or self.grid.also_numbered):
-                places = positions(headings, re.sub(r"^x(?=\d+$)", "", name))
+                places = positions(headings, re.sub(r"^x(?=(\d+|\*)$)", "", name))
             if strict and not places:
                 raise self.source.error(unknown_name("column", one_line(name), headings))
             found += [self.columns[at] for at in places]

@@ -204,3 +204,20 @@ def test_limits_in_text_json_and_plot(tmp_path, returned, measures, limits):
     assert (result["intervals"][0], result["df"], result["test"]["p_value"]) == (limits, None, None)
     assert (result["length_needed"] is None) == (None in limits) == ("no limit" in Path("x.svg").read_text())
     assert "nan" not in text and ("estimate" in text) == ("Interval" in returned)
+
+
+@pytest.mark.parametrize(
+    ("column", "flags"),
+    [
+        ({"patient_no": 1000 + np.argsort(NOISE)}, "--test-mean 2000,0"),
+        ({"load": np.arange(2000) // 500 / 10}, "--test-mean 0.15,0"),
+        ({"weight": 60 + NOISE[::-1], "lnlike": np.roll(NOISE, 999)}, "--acceptable weight=50:70"),
+        ({"time": np.r_[0:1500, 1000:1500]}, "--columns like --compare other.csv --paired"),
+    ],
+)
+def test_a_guess_gives_way_to_options_that_need_the_whole_file(column, flags):
+    pd.DataFrame({"like": np.tile([-1, 1], 1000)}).to_csv("other.csv", index=False)
+    result = analyze(column | {"like": NOISE}, flags)
+    assert result["center"][-1] == pytest.approx(NOISE.mean()) and "read again" in result["notices"][0]
+    with pytest.raises(harness.InputError, match=r"a number for each of (lnlike, )?like"):
+        printed(column | {"like": NOISE}, "--test-mean 1,2,3,4")

@@ -188,9 +188,18 @@ class TestKinds:
         assert read(text).names == ("total energy", "T")
         assert read(text, columns=["x3"]).ratio() == pytest.approx([self.B.mean()])
 
-    @pytest.mark.parametrize(("head", "mark"), [("# a, b\n", " "), ('#"a","b"\n', ",")])
-    def test_punctuation_is_no_part_of_a_name_in_a_comment(self, read, head, mark):
-        assert read(self.text(head, self.A, self.B, mark=mark)).names == ("a", "b")
+        assert read(text, columns=["x*"]).dimension == 3
+
+    @pytest.mark.parametrize(
+        ("head", "names"),
+        [("# a, a\n", ("a,", "a")), ('# "a" "b c"\n', ("a", "b c")), ('# "a" "b"\n', ("a", "b"))],
+    )
+    def test_names_in_a_comment_are_those_of_the_releases(self, read, head, names):
+        assert read(self.text(head, self.A, self.B)).names == names
+
+    def test_processor_times_that_happen_to_rise_are_a_measure(self, read):
+        assert read("cpu,a\n41.0,3\n42.5,1\n43.1,2\n").names == ("cpu", "a")
+        assert read(self.text("cpu\n", self.ROWS + self.A / 2)).names == ("cpu",)
 
     @pytest.mark.parametrize(
         ("head", "weighted"),

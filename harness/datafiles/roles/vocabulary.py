@@ -42,8 +42,8 @@ CLOCK = re.compile(
 COUNTER = re.compile(
     r"(?i)#|i|n|t|no\.?|nr\.?|row|obs|observation|step|tick|iter|iteration|draw|period|customer|job|sample"
     r"|(sim\w*?[_ ]?)?(time|clock)( ?[(\[].*)?|timestamp|date|day|week|month|year|hour"
-    r"|(cpu|wall)([_ ]?(time|clock))?"
 )
+STOPWATCH = re.compile(r"(?i)(cpu|wall)([_ ]?(time|clock))?")
 CALENDAR = re.compile(r"(?i).*(second|minute|hour|day|week|month|quarter|season|year|period|phase|slot).*")
 DATE = re.compile(r"(?i)(.*[_ ])?(date|datum|timestamp|datetime)([_ ].*)?")
 # These are read even when other columns are named as the measures.

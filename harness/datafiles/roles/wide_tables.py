@@ -71,7 +71,8 @@ def find_measures(
     doubts = {
         each: doubt
         for each in measures
-        if each not in needed and (doubt := suspects.get(each) or _doubt(table, each, runs, roles))
+        if not (each in needed or roles.literal)
+        and (doubt := suspects.get(each) or _doubt(table, each, runs, roles))
     }
     rest = [each for each in measures if each not in doubts]
     # These are only guesses, so they give way where they would leave nothing to estimate.
@@ -82,6 +83,7 @@ def find_measures(
             f"{verdict} column '{column.name}': {doubt if firm else doubt.partition('. ')[0] + '.'}"
         )
         table.doubted += [column.name] * firm
+    table.guessed |= firm
     return rest if firm else measures
 
 
@@ -95,6 +97,10 @@ def _doubt(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> s
         return f"it labels the rows. {HOW_TO_KEEP}"
     if patterns.numbers_the_rows(values):
         return f"it numbers the rows, in another order. {HOW_TO_KEEP}"
+    # Each row's own processor time is a measure, and a few of those may well rise.
+    timed = vocabulary.STOPWATCH.fullmatch(column.name) and len(values) > STEADY_MOVES
+    if timed and np.mean(np.diff(runs.ordered(values)) > 0) >= 0.9:
+        return f"it rises steadily, like a clock, so it has no steady-state mean. {HOW_TO_KEEP}"
     if not column.named or vocabulary.STEP.fullmatch(column.name):
         run = runs.first_run(values, table.length)
         samples = run[:_SAMPLE_ROWS], run[:: max(1, len(run) // _SAMPLE_ROWS)]
@@ -264,15 +270,16 @@ def _constant_values(output: Output, name: str, within_runs: bool) -> Floats | N
 
 def wide_output(table: DataTable, roles: Roles) -> Output:
     named, excluded = table.find(roles.columns), table.find(roles.exclude)
-    unweighted = not (roles.weight or roles.time)
-    if unweighted and (weight := hints.sampler_weight(table, [*named, *excluded, *table.find(roles.labels)])):
-        roles = replace(roles, weight=weight)
+    may_weigh = not (roles.weight or roles.time or roles.literal)
+    if may_weigh and (weight := hints.sampler_weight(table, [*named, *excluded, *table.find(roles.labels)])):
+        roles, table.guessed = replace(roles, weight=weight), True
     others = [table.column(name) for name in [*roles.weights, *roles.labels, *filter(None, [roles.time])]]
     _check_distinct(table, roles, named)
     runs = find_runs(table, roles, [*named, *others])
     suspects: dict[Column, str] = {}
-    if not (roles.single_run or roles.cycle):
+    if not (roles.single_run or roles.cycle or roles.literal):
         runs, clock = without_rewritten(table, runs)
+        table.guessed |= clock is not None
         if not roles.replication:
             suspects = hints.possible_runs(table, [*named, *others, *excluded], runs)
         if clock and not named:

@@ -82,6 +82,9 @@ def _with_spaced_names(rows: list[Row], lines: list[str]) -> list[Row]:
     for number, cells in rows:
         line, mark = lines[number - 1].strip(), ""
         if is_comment(cells[0]):
+            if '"' in line:  # quotes have parted its names already
+                mended.append((number, cells))
+                continue
             line, mark = line.lstrip(MARKS), "# "
         names = re.split(r"\s{2,}|\t", line)
         if len(names) != width:

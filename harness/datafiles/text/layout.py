@@ -178,13 +178,14 @@ def _commented_header(source: Source, above: Sequence[Row], shape: RowPattern) -
             comments.append((number, names))
     if not comments:
         return None
-    names = [name.rstrip(",").strip('"') for name in comments[-1][1]]
+    names = comments[-1][1]
     # The rows may end with a delimiter, and so with an empty column.
     fits = len(names) == shape.width or (len(names) == shape.width - 1 == shape.numeric[-1] + 1)
     if fits and shape.is_header(names) and (shape.width > 1 or " " not in names[0]):
-        return comments[-1][0], names
+        return comments[-1]
     numbered = _NUMBERED_NAME.findall("\n".join(" ".join(cells) for _, cells in comments))
     if shape.width > 1 and [int(number) for number, _ in numbered] == list(range(1, shape.width + 1)):
+        source.notice("took the names of the columns from the comment that numbers them.")
         return comments[-1][0], [name for _, name in numbered]
     for number, cells in comments:
         names = " ".join(cells).split()
