@@ -10,10 +10,12 @@ from statsmodels.stats.proportion import proportion_confint
 
 import harness
 from harness.analysis.rowset import SeriesRows
+from harness.analysis.statistic import rate
 from harness.report.plots import replications as replication_plots
 from harness.report.plots.intervals import arrange
-from harness.report.plots.study import study_figures
+from harness.report.plots.study import _pairs, study_figures
 from harness.report.plots.style import Scale, fitted_text, house_style, rendered
+from harness.report.tables.figures import mean_of_cells
 from harness.report.wording import with_error
 from harness.results import contents_of
 
@@ -202,3 +204,23 @@ def test_a_study_of_precisions_shows_what_each_costs_and_buys(run):
     moves = ratio * (rows.mbm / rows.mbm.mean() - rows.s20 / rows.s20.mean()).mean(axis=1)
     assert costs.rows[1][2] == with_error(ratio, moves.sem())
     assert float(costs.rows[1][1].split()[0]) == pytest.approx(mbm.coverage.mean(), abs=0.006)
+
+
+def test_errors_that_cancel_by_chance_leave_a_mean_its_error():
+    mean = mean_of_cells([rate(np.array(each)) for each in ([True, False], [False, True], [True, True])])
+    assert (mean.value, mean.se) == pytest.approx((2 / 3, (2 * 0.25 / 2) ** 0.5 / 3))
+
+
+def test_the_pairs_of_many_cells_fit_on_pages(run):
+    design = {
+        "replications": 2,
+        "factors": {"n": list(range(100, 136))},
+        "generator": {"type": "varma", "dimension": 1},
+        "run_length": "$n",
+        "estimators": [{"type": "mbm", "batch_size": size, "label": f"b{size}"} for size in (2, 4, 5, 10)],
+    }
+    with house_style(6.5, 9):
+        parts = {each.name: each.figure for each in _pairs(contents_of(run(design)))}
+    assert list(parts) == ["pairs", "pairs-2"] and all(each.get_figheight() < 9 for each in parts.values())
+    rows = [text.get_text() for each in parts.values() for text in each.axes[0].get_yticklabels()]
+    assert rows == list(map(str, range(100, 136)))

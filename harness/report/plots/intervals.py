@@ -64,12 +64,12 @@ def arrange(manifest: Manifest, interest: Mapping[int, float], across: str = "")
         )
         for group in sorted(kept[: MOST_PANELS * MOST_FIGURES], key=lambda group: group[0].number)
     ]
-    sheets = [Plate(in_words(across), True, part, names) for part in _parts(panels, MOST_PANELS)]
+    sheets = [Plate(in_words(across), True, part, names) for part in even_parts(panels, MOST_PANELS)]
     if only_curves:
         return sheets
     most = most_rows(manifest)
     rest = most_interesting([c for c in manifest.cells if c.number not in on_curves], interest, most * 2)
-    return sheets + [_in_groups(part, factors) for part in _parts(rest, most)]
+    return sheets + [_in_groups(part, factors) for part in even_parts(rest, most)]
 
 
 def named_rows(cells: Sequence[CellRecord], factors: Sequence[str]) -> Plate:
@@ -152,7 +152,7 @@ def _grouped(cells: Iterable[CellRecord], factors: Sequence[str]) -> list[list[C
     return list(groups.values())
 
 
-def _parts(items: list, most: int) -> list[list]:
+def even_parts(items: list, most: int) -> list[list]:
     """As few parts as will do, of even length."""
     size = math.ceil(len(items) / math.ceil(len(items) / most)) if items else 1
     return [items[start : start + size] for start in range(0, len(items), size)]

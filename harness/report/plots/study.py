@@ -21,6 +21,7 @@ from harness.report.plots.intervals import (
     arrange,
     by_cell,
     dodged,
+    even_parts,
     most_interesting,
     most_rows,
     named_rows,
@@ -31,6 +32,7 @@ from harness.report.tables.study import RATIO_QUANTITIES, effect_records, subjec
 from harness.report.wording import Z95, cell_name, has_one_measure, naming_factors, replications, size_words
 
 MOST_ESTIMATORS, MOST_EFFECTS, MOST_EFFECT_PANELS = 8, 12, 3
+_MOST_PAIRED_ROWS = 20  # of two lines each, which fill a page
 _CALIBRATED = (
     " A calibrated radius is the median after scaling the regions to cover at exactly the nominal level, so "
     "it cannot be improved by giving up coverage."
@@ -135,8 +137,8 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
         return
     paired = [manifest.cells[number - 1] for number in pairs.cell.unique()]
     cells = most_interesting(paired, _departures(study), most_rows(manifest))
-    sheet, base = named_rows(cells, naming_factors(manifest)), _base_name(list(pairs.base))
-    pairs = pairs[pairs.cell.isin(sheet.cells)].rename(columns={"cell": "key"})
+    base = _base_name(list(pairs.base))
+    pairs = pairs[pairs.cell.isin([cell.number for cell in cells])].rename(columns={"cell": "key"})
     low, high = zip(
         *(_paired_limits(study, *names) for names in pairs[["key", "estimator", "base"]].values), strict=True
     )
@@ -155,19 +157,26 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
         table = pairs.assign(value=ratio, low=ratio / spread, high=ratio * spread)
         label = size_words(manifest, f"ratio of {kind} radii")
         columns.append(Estimates(table, label, 1, f"same as {base}", Scale(log=True)))
-    (panel,) = sheet.panels
-    sizes_shown = len(columns) > 1
-    caption = (
-        f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, with "
-        "paired 95% intervals."
-        + size_words(manifest, _CALIBRATED) * sizes_shown
+    sizes_shown, parts = len(columns) > 1, even_parts(cells, _MOST_PAIRED_ROWS)
+    remarks = (
+        size_words(manifest, _CALIBRATED) * sizes_shown
         + " Where an estimator falls short of its level, its size is not shown." * any(is_short)
         + f" Where {base} falls short, a ratio above 1 is no fault of the others."
         * (sizes_shown and any(base_is_short))
         + _left_out(study, len(cells)) * (len(cells) < len(paired))
     )
-    figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
-    yield Captioned("pairs", "coverage", "Paired differences between estimators", caption, figure)
+    for number, own in enumerate(parts, 1):
+        sheet = named_rows(own, naming_factors(manifest))
+        (panel,) = sheet.panels
+        part, end = f", part {number} of {len(parts)}" * (len(parts) > 1), f"-{number}" * (number > 1)
+        caption = (
+            f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, "
+            f"with paired 95% intervals{part}.{remarks}"
+        )
+        figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
+        yield Captioned(
+            f"pairs{end}", "coverage", f"Paired differences between estimators{part}", caption, figure
+        )
 
 
 def _paired_limits(study: Contents, cell: int, estimator: str, base: str) -> tuple[float, float]:

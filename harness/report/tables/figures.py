@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
@@ -144,7 +145,7 @@ class FigureTables:
             ratio = average([figure / base for figure, base in zip(figures, bases, strict=True)])
             return TableEntry(_with_doubt(ratio))
         scale = spec.scale.get(line.quantity, 1)
-        figure = average(figures).times(scale)
+        figure = mean_of_cells(figures).times(scale)
         star: Callable[[float], str] = lambda value: ""  # noqa: E731
         if line.quantity == "coverage" and len(cells) == 1 and scale == 1:
             rows = self._rowset[cells[0].number, line.estimator]
@@ -182,6 +183,14 @@ class FigureTables:
         each = [self._published.get(((number,), *subject)) for number in numbers]
         values = [found[0].value for found in each if found]
         return plain_number(scale * sum(values) / len(values)) if len(values) == len(numbers) else "", ""
+
+
+def mean_of_cells(figures: Sequence[Statistic]) -> Statistic:
+    """In a few replications the cells' errors may cancel by chance. They are then taken as independent."""
+    mean = average(figures)
+    if mean.se <= 1e-12 * abs(mean.value):
+        return replace(mean, moves=np.array([each.se for each in figures]) / len(figures))
+    return mean
 
 
 def _with_doubt(figure: Statistic) -> str:

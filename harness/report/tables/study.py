@@ -10,7 +10,7 @@ import pandas as pd
 
 from harness.analysis.effects import effects_among
 from harness.analysis.rowset import Rowset
-from harness.analysis.statistic import UNKNOWN, Statistic, average, combine
+from harness.analysis.statistic import UNKNOWN, Statistic, combine
 from harness.design.quantities import of_measure
 from harness.design.schema import TableSpec
 from harness.design.selection import matches
@@ -18,7 +18,7 @@ from harness.design.vocabulary import result_column
 from harness.report.contents import Contents
 from harness.report.printed import BY_MEASURE, SUMMARY
 from harness.report.tables.design import level_texts
-from harness.report.tables.figures import MEASURED, PUBLISHED, FigureTables, quantity_heading
+from harness.report.tables.figures import MEASURED, PUBLISHED, FigureTables, mean_of_cells, quantity_heading
 from harness.report.tables.table import Table, headings
 from harness.report.tables.verdicts import failure_table, verdict_tables
 from harness.report.wording import (
@@ -184,7 +184,7 @@ def _cost_table(rowset: Rowset) -> list[Table]:
 
     rows, bases = [], figures(labels[0], "observations")
     for label in labels:
-        coverage = average(figures(label, "coverage"))
+        coverage = mean_of_cells(figures(label, "coverage"))
         ratio = _geometric_mean(list(map(truediv, figures(label, "observations"), bases)))
         rows.append([label, with_error(coverage.value, coverage.se), with_error(ratio.value, ratio.se)])
     rows[0][-1] = "1"
