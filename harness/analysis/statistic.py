@@ -166,7 +166,11 @@ def variance(values: Floats) -> Statistic:
     if np.isinf(values).any():
         return UNKNOWN
     count = np.count_nonzero(~np.isnan(values))
-    return mean((values - mean(values).value) ** 2).times(count / (count - 1)) if count > 1 else UNKNOWN
+    if count < 2:
+        return UNKNOWN
+    figure = mean((values - mean(values).value) ** 2).times(count / (count - 1))
+    # Two values lie equally far from their mean, so they show nothing of a variance's error.
+    return figure if count > 2 else replace(figure, moves=np.full(len(values), math.nan))
 
 
 def mean_of_exponentials(logs: Floats) -> Statistic:

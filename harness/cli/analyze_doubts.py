@@ -9,6 +9,7 @@ import numpy as np
 from generators.core.output import Floats, Output
 from harness.components.runs import marked_edges
 from harness.datafiles.source import as_listed
+from harness.estimators.registry import DEFAULT
 from harness.procedures import course
 from harness.regions.region import Region, estimate_behind
 
@@ -56,7 +57,7 @@ def _replace_warnings(region: Region, code: str, text: str, details: dict[str, i
     region.details = {key: each for key, each in region.details.items() if "_needed" not in key} | details
 
 
-def joint_width_notice(region: Region) -> str | None:
+def joint_width_notice(region: Region, method: str) -> str | None:
     """With many measures, most of an interval's width is the price of holding together."""
     estimate = estimate_behind(region)
     if len(region.names) < 2 or region.shape in ("individual", "limits") or estimate.fixed_b:
@@ -64,9 +65,10 @@ def joint_width_notice(region: Region) -> str | None:
     alone = Region(estimate, "individual", region.confidence, region.names, 1)
     if (ratio := float(np.median(region.half_widths / alone.half_widths))) < _FAR_WIDER:
         return None
+    cure = "give --method auto_each" if method.lower() == DEFAULT else "give --region individual"
     return (
         f"to hold for all {len(region.names)} measures at once, the intervals are {ratio:.1f} times as wide "
-        "as each measure's own. For those, give --region individual"
+        f"as each measure's own. For those, {cure}"
     )
 
 

@@ -113,7 +113,7 @@ def _analysis(request: Request, readings: list[Reading], notice: Notify, notices
     by_runs = method.lower() == "replications"
     if not (by_runs or any(reading.rows_are_runs for reading in readings)):
         review(region, outputs, method, _options(request, method, outputs[0].names))
-    if "region" not in request.options and (text := joint_width_notice(region)):
+    if "region" not in request.options and (text := joint_width_notice(region, method)):
         notice(text)
     mean = (
         parse.numbers_by_name(request.test_mean, region.names, "--test-mean") if request.test_mean else None

@@ -95,3 +95,8 @@ def test_unbalanced_points_are_marked_and_each_level_meets_the_first():
         ("3 vs 1", "partly b"),
         ("y vs x", "partly a"),
     ]
+
+
+def test_two_values_give_a_variance_but_no_error_for_it():
+    two, three = (statistic.variance(np.array(values)) for values in ([1.0, 4.0], [1.0, 4.0, 5.0]))
+    assert two.value == 4.5 and np.isnan(two.se) and three.se > 0

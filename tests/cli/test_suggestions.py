@@ -148,6 +148,7 @@ CASES = {
     "two_queues.vec --replication run": ["two_queues.vec"],
     "two_queues.vec --weight x": ["two_queues.vec"],
     "uneven.npz --time t": ["uneven.npz"],
+    "wide --method mbm": [],
 }
 
 app = Typer(add_completion=False)

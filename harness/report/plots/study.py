@@ -272,7 +272,9 @@ def _timings(study: Contents) -> Iterator[Captioned]:
     if (summary.seconds > 0).any():
         caption = (
             "Mean time for one replication. A mark is one cell. Each estimator is timed alone, without "
-            "compilation and without the time taken to draw its data."
+            "compilation and without the time taken to draw its data. Most built-in estimators work on many "
+            "short runs at once, which makes them far quicker here than in a single call. Plug-ins and auto "
+            "take one run at a time."
         )
         figure = intervals.timings(summary, _looks(study))
         yield Captioned("timings", "timings", "Time for one replication", caption, figure)
