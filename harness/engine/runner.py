@@ -97,6 +97,8 @@ class Mishaps:
 
 FIRST_SECONDS = 0.25
 CHUNK_SECONDS = 2.0
+# Each estimator's rows go to a file of their own, so a task for many estimators may take longer.
+FILE_SECONDS, MOST_SECONDS = 0.5, 8.0
 MOST_ROWS = 200_000
 TASKS_PER_WORKER = 8
 
@@ -136,9 +138,11 @@ class Rounds:
             ]
         seconds_left = sum(self._cost(data) * (span[1] - span[0]) for data, span, _ in pending)
         tasks_wanted = self._workers * TASKS_PER_WORKER if self._workers > 1 else 1
-        seconds = min(CHUNK_SECONDS, max(FIRST_SECONDS, seconds_left / tasks_wanted))
+        files = max(len(works) for _, _, works in pending)
+        longest = min(max(CHUNK_SECONDS, FILE_SECONDS * files), MOST_SECONDS)
+        seconds = min(longest, max(FIRST_SECONDS, seconds_left / tasks_wanted))
         tasks = [
-            self._task(data, part, works, 3 * CHUNK_SECONDS)
+            self._task(data, part, works, 3 * longest)
             for data, span, works in pending
             for part in _cut(span, min(seconds / self._cost(data), MOST_ROWS / len(works)))
         ]
@@ -146,7 +150,7 @@ class Rounds:
         # Short tasks go last, and the very last are cut finer, so that the workers finish together.
         tail = (
             max(0, len(tasks) - self._workers)
-            if seconds == CHUNK_SECONDS and self._workers > 1
+            if seconds >= CHUNK_SECONDS and self._workers > 1
             else len(tasks)
         )
         return tasks[:tail] + [

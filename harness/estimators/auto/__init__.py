@@ -1,10 +1,11 @@
 """The estimator with no settings."""
 
 import math
+from dataclasses import replace
 
 from generators.core.output import Output
 from harness.components.method import method
-from harness.components.series import Series, standardize
+from harness.components.series import Series, shared, standardize
 from harness.estimators.auto.diagnosis import diagnose
 from harness.estimators.auto.fit import Fit, fitted, widening
 from harness.estimators.auto.spectrum import COSINES, Cosines, slow_cosines
@@ -26,6 +27,13 @@ def auto(output: Output) -> Estimate:
     """
     series = standardize(output)
     require(series.steps, max(FEWEST_ROWS, 2 * series.dimension + 2), "rows", series.names)
+    estimate = _joint_estimate(series)
+    return replace(estimate, warnings=dict(estimate.warnings), details=dict(estimate.details))
+
+
+@shared
+def _joint_estimate(series: Series) -> Estimate:
+    """Under a stop, the other estimators ask for it again as a second opinion."""
     cosines = slow_cosines(series.runs, COSINES * math.ceil(series.dimension / 32))
     return estimate_from(series, cosines, fitted(series, cosines))
 

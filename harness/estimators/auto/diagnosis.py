@@ -245,11 +245,12 @@ def heavy_tailed(series: Series, fit: Fit) -> int | None:
 def _tail_weight(values: Floats) -> float:
     """Hill's estimate of 1 / (tail index) from the sqrt(n) largest values, less one standard error.
 
-    The widest spacing is left out, since a rare event of a fixed size makes one. It reorders `values`.
+    The widest spacing is left out, since a rare event of a fixed size makes one.
     """
     count = math.isqrt(len(values))
-    values.partition(-count - 1)
-    largest = np.sort(values[-count - 1 :])
+    if count > 100:  # the largest of a sample set a floor, which spares most of the work
+        values = values[values >= np.partition(values[::32], -count - 1)[-count - 1]]
+    largest = np.sort(np.partition(values, -count - 1)[-count - 1 :])
     if largest[0] <= 0:
         return 0.0
     spacings = np.diff(np.log(largest)) * np.arange(count, 0, -1)

@@ -145,3 +145,13 @@ def test_a_run_without_a_rare_event_is_not_stuck():
     runs = np.zeros((4, 300))
     runs[0, [70, 200]] = runs[1, 150] = runs[2, [90, 100, 260]] = 1
     assert "runs_disagree" not in of_runs(runs).warnings
+
+
+@pytest.mark.parametrize("steps", [5000, 10_201, 60_000])
+@pytest.mark.parametrize("order", [np.array, np.sort, np.ceil])
+def test_the_tail_weight_is_hills_from_a_plain_sort(steps, order):
+    values = order(1 + np.random.default_rng(1).pareto(2.5, steps))
+    count = int(steps**0.5)
+    logs = np.log(np.sort(values)[::-1][: count + 1])
+    spacings = sorted(rank * (logs[rank - 1] - logs[rank]) for rank in range(1, count + 1))
+    assert _tail_weight(values) == pytest.approx(np.mean(spacings[:-1]) * (1 - count**-0.5))
