@@ -7,6 +7,7 @@ from generators.core.output import Output
 from generators.registry import create
 from harness.components.runs import join_runs
 from harness.estimators.auto import auto
+from harness.estimators.auto.diagnosis import _tail_weight
 
 BUSY_TANDEM = create("tandem", loads=[0.9, 0.9])
 WHITE = {"type": "varma", "dimension": 1}
