@@ -138,7 +138,7 @@ class Rounds:
             ]
         seconds_left = sum(self._cost(data) * (span[1] - span[0]) for data, span, _ in pending)
         tasks_wanted = self._workers * TASKS_PER_WORKER if self._workers > 1 else 1
-        files = max(len(works) for _, _, works in pending)
+        files = max((len(works) for _, _, works in pending), default=0)
         longest = min(max(CHUNK_SECONDS, FILE_SECONDS * files), MOST_SECONDS)
         seconds = min(longest, max(FIRST_SECONDS, seconds_left / tasks_wanted))
         tasks = [

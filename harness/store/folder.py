@@ -256,7 +256,8 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                     "Run the design into this folder again to carry on."
                 )
             table, short = PackedTable(parts, cell.replications), cell.replications <= MOST_ROWS_UNPACKED
-            yield cell, series, pa.concat_tables(table.parts()) if held and short else table
+            # Joined, since a file of a few rows unpacks to far more bookkeeping than data.
+            yield cell, series, pa.concat_tables(table.parts()).combine_chunks() if held and short else table
 
 
 def fault_note(manifest: Manifest, tables: Iterable[RowTable]) -> str | None:
