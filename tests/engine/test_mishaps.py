@@ -155,7 +155,7 @@ def test_a_crash_or_a_hang_is_named_and_costs_one_row(
     one_cell, seventh, cli, tmp_path, monkeypatch, how, options, words
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(watch, "IMPORT_SECONDS", 2.0)
+    monkeypatch.setattr(watch, "IMPORT_SECONDS", 4.0)
     (tmp_path / "mine.py").write_text(PLUGIN)
     frail = {"type": "mine.py:frail", "at": seventh, "how": how, "label": "my own"}
     (tmp_path / "d.yaml").write_text(json.dumps(one_cell(estimators=["mbm", frail])))

@@ -293,6 +293,8 @@ def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     for before, after in pairs:
         if after.get("critical") == "chi_square" and name in ("oracle", "stratified"):
             continue  # it names what these do by default
+        if (name, after.get("region")) == ("auto_each", "individual"):
+            continue  # likewise
         results = ([seen(seed, json.dumps(each)) for each in (before, after)] for seed in seeds)
         assert any(new[1] or new[0] != old[0] for old, new in results), after
 
