@@ -134,7 +134,7 @@ def fit_trust(entries: Mapping[str, list[Any]]) -> Trust:
 
     The odds may go down until each cell is within its `radius`, and up until fractional noise misses in
     silence less often than with no trust. These cells are normal and have one measure, so the widening's
-    constants hardly touch them.
+    constants hardly touch them. Warnings use the limits now in the code, so run again if those change.
     """
 
     def narrow(trust: Trust) -> bool:

@@ -141,7 +141,7 @@ def with_limits(value: float, low: float, high: float, mark: str = "") -> str:
         return plain_number(value)
     digits = max(2, 1 + math.floor(math.log10(value)) - math.floor(math.log10((value - low) / 3)))
     value_text, *limits = (
-        f"{number:,.0f}" if 10 ** (digits - 1) <= number < 1e7 else f"{number:#.{digits}g}"
+        f"{number:,.0f}" if 10 ** (digits - 1) <= number < 1e7 else f"{number:#.{digits}g}".removesuffix(".")
         for number in (value, low, high)
     )
     return f"{value_text}{mark} [{', '.join(limits)}]"

@@ -151,3 +151,7 @@ def test_a_figure_is_printed_to_its_error(value, se, text):
 def test_a_ratio_never_prints_a_limit_of_zero(limits, text):
     assert with_limits(*limits) == text
     assert "".join(split_figure(text)) == text
+
+
+def test_a_limit_that_rounds_up_to_ten_has_no_stray_point():
+    assert with_limits(7, 4, 9.97) == "7.0 [4.0, 10]"

@@ -33,7 +33,7 @@ def read(source: Source) -> Grid:
     parts = [lines[start : start + BLOCK_ROWS] for start in range(0, len(lines), BLOCK_ROWS)]
     tables = list(map(_columns, parts))
     names = list(dict.fromkeys(name for table in tables for name in table))
-    if len(lines) == 1 and len(names) > _MOST_IN_A_ROW:
+    if len(lines) == 1 and (len(names) > _MOST_IN_A_ROW or any(name.endswith("]") for name in names)):
         source.notice(f"its one object was read as a row of {len(names):,} measures. Is it a table? {_CURE}")
     blocks = (
         Block([table.get(name, pa.nulls(len(part), pa.string())) for name in names], part.rows)

@@ -31,6 +31,10 @@ def read(source: Source) -> Grid:
     numbers = [name for name, variable in data.data_vars.items() if variable.dtype.kind in "biuf"]
     if others := [name for name in data.data_vars if name not in numbers]:
         source.notice(f"left out {quoted_names(others)}: a measure holds real numbers.")
+    if "chain" in data.dims and "draw" not in data.dims:
+        # The one other axis that all the variables have is the draws', whatever its name.
+        shared = [dim for dim in data.dims if dim != "chain" and all(dim in data[n].dims for n in numbers)]
+        data = data.rename({shared[0]: "draw"}) if len(shared) == 1 else data.transpose("chain", ...)
     try:
         if "draw" in data.dims:
             measures = named_draws(data[numbers], source.notice) if numbers else {}
