@@ -136,7 +136,7 @@ def test_a_format_that_is_not_read_is_named(read, content, name):
 
 
 def test_a_table_that_only_looks_like_such_a_format_is_read(read, notices):
-    assert read(csv(**{"<E>": WAIT, "<M>": WAIT**2})).names == ("<E>", "<M>")
+    assert read(csv(**{"<E>": WAIT, "</M>": WAIT**2})).names == ("<E>", "</M>")
     assert "looks like XML" in notices[0]
 
 
