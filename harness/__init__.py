@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from generators import Output
     from harness.datafiles import read_output
     from harness.errors import InputError, RegionWarning, RunError
-    from harness.estimation import compare, estimate
+    from harness.estimation.api import compare, estimate
     from harness.plugins.estimator import Run
     from harness.regions.box import Interval
     from harness.regions.estimate import NoRegion
@@ -39,7 +39,7 @@ _HOMES = {
     "generators": ["Output"],
     "harness.datafiles": ["read_output"],
     "harness.errors": ["InputError", "RegionWarning", "RunError"],
-    "harness.estimation": ["compare", "estimate"],
+    "harness.estimation.api": ["compare", "estimate"],
     "harness.plugins.estimator": ["Run"],
     "harness.regions.box": ["Interval"],
     "harness.regions.estimate": ["NoRegion"],

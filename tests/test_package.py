@@ -87,7 +87,7 @@ def test_only_one_module_imports_the_compiler(root):
         if isinstance(node, ast.Import | ast.ImportFrom)
         and re.match(r"(import|from) numba", ast.unparse(node))
     }
-    assert importing == {"generators/core/compiled.py"}
+    assert importing == {"generators/support/compiled.py"}
 
 
 def test_each_file_among_the_estimators_is_a_method(root):

@@ -1,1 +1,1 @@
-"""What every model is made of: Output, the Generator base, parameters, random numbers and compilation."""
+"""What every model is made of: Output, the Generator base, parameters and random numbers."""

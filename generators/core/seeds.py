@@ -8,7 +8,7 @@ position, then those of the increment.
 import numpy as np
 from numpy.typing import NDArray
 
-from generators.core.compiled import compiled, multiply_add
+from generators.support.compiled import compiled, multiply_add
 
 Words = NDArray[np.uint64]
 

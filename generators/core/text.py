@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from generators.core.cells import WHITESPACE, ambiguous_number, best_delimiter, split_rows
 from generators.core.parameters import ParameterError
+from generators.support.splitting import WHITESPACE, ambiguous_number, best_delimiter, split_rows
 
 MAX_FILE_BYTES = 1_000_000
 # The UTF-32 marks come first, since one of them starts with a UTF-16 mark.

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from generators.core.base import Generator
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
 from generators.core.randomness import LARGEST_MEAN, PoissonCounts, Substreams
+from generators.support.compiled import compiled
 
 
 class Arrivals(Generator):

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from generators.core.base import MeasureColumn, Measured, assemble
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError
 from generators.core.randomness import LARGEST_MEAN, PoissonCounts
+from generators.support.compiled import compiled
 
 WIDEST_POLICY = 100_000
 

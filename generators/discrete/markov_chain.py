@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, model_validator
 
 from generators.core.base import WithStart
-from generators.core.compiled import compiled
 from generators.core.distributions import Discrete
 from generators.core.output import Floats, Output, Steps, default_names
 from generators.core.parameters import Matrix, ParameterError, dimension_of, is_list, is_real, matrix
 from generators.core.text import with_files_read
+from generators.support.compiled import compiled
 
 SHORTHANDS = {"diagonal", "decay"}
 

@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from generators.core.base import MeasureColumn, Measured, assemble
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, require_sum_of_one
 from generators.core.randomness import Substreams
+from generators.support.compiled import compiled
 
 
 class CentralServer(Measured):

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from generators.core.base import Generator, Stream
-from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output, output_of
 from generators.core.parameters import ParameterError, refuse_unused, unknown_name
+from generators.nested import Nested, nested_identity
 from generators.series.fractional_noise import FractionalNoise
 from generators.series.linear.process import LONGEST_MEMORY
 from generators.series.margins import (

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from generators.core.base import Generator, Stream
-from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
+from generators.nested import Nested, nested_identity
 from generators.registry import type_name
 
 # Blocks of one size make the order of additions, and so the path, independent of the pieces asked for.

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from generators.core.base import Generator, Stream
-from generators.core.nested import Nested, nested_identity
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, known
 from generators.core.randomness import Substreams
+from generators.nested import Nested, nested_identity
 from generators.series.varma import Varma
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from generators.core.output import Floats, Output
 from harness.components.runs import marked_edges
 from harness.datafiles.source import as_listed
+from harness.estimation import steady_state as course
 from harness.estimators.registry import DEFAULT
-from harness.procedures import course
 from harness.regions.region import Region, estimate_behind
 
 _RANGES_AWAY = 10

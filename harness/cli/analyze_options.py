@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from generators.core.cells import any_name_in, as_typed
 from generators.core.parameters import unknown_name
+from generators.support.splitting import any_name_in, as_typed
 from harness.errors import InputError
 from harness.store.files import check_output
 

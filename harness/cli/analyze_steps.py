@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 from harness.cli import analyze_options as parse
 from harness.cli.analyze_doubts import joint_width_notice, review
-from harness.cli.analyze_length import projection
 from harness.components.runs import delete_warmup, mser5
 from harness.datafiles.reading import Reading, read_systems
 from harness.datafiles.roles.given import Roles
@@ -15,7 +14,8 @@ from harness.datafiles.roles.run_codes import without_guessed_runs
 from harness.datafiles.roles.wide_tables import without_constants
 from harness.datafiles.source import FileFormat, Notify, display_name, first_of
 from harness.errors import InputError, waiting
-from harness.estimation import AS_ONE_RUN, form_region
+from harness.estimation.api import AS_ONE_RUN, form_region
+from harness.estimation.projection import projection
 from harness.regions.estimate import NoRegion, Status
 from harness.regions.region import Region, estimate_behind
 from harness.report.region_text import Analysis

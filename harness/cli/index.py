@@ -5,7 +5,7 @@ from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from generators.core.digest import Digest
+from generators.support.digest import Digest
 from harness.errors import InputError, say, waiting
 from harness.report.contents import Contents
 from harness.store.ledger import EXPORTS, REPORT, OwnFiles

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import MISSING, is_missing
 from generators.core.output import Floats, Steps
+from generators.support.splitting import MISSING, is_missing
 from harness.datafiles.grid import EMPTY, mask, picked, texts, to_numpy
 from harness.datafiles.roles import vocabulary
 from harness.datafiles.text.numerals import AmbiguousDates, Timestamps, common_unit, parse_numbers

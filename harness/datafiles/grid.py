@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from generators.core.cells import Row
 from generators.core.output import Steps
+from generators.support.splitting import Row
 
 Mask = NDArray[np.bool_]
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from generators.core.cells import as_typed, one_line
+from generators.support.splitting import as_typed, one_line
 from harness.errors import InputError
 
 Notify = Callable[[str], None]

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import Row, one_line, quoted
 from generators.core.output import Floats, Steps, default_names
 from generators.core.parameters import unknown_name
+from generators.support.splitting import Row, one_line, quoted
 from harness.datafiles.column import Column
 from harness.datafiles.grid import EMPTY, Block, Grid, mask, picked
 from harness.datafiles.roles import vocabulary

@@ -19,7 +19,7 @@ from harness.estimators.registry import find_method
 from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import FreshImports
 from harness.plugins.reference import ObjectPlugin, Plugin, describe_error, named_plugin, names_plugin
-from harness.procedures.pairings import check_parts, check_runs
+from harness.procedures.checks import check_parts, check_runs
 from harness.procedures.procedure import Procedure
 
 DEFAULT_RUNS = 10

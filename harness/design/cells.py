@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import Generator
-from generators.core.digest import Digest
 from generators.core.parameters import Parameters, plain_errors
 from generators.registry import generator_class
+from generators.support.digest import Digest
 from harness.design.horizon import RunByRun
 from harness.design.quantities import Definitions
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec

@@ -8,8 +8,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from generators.core.cells import Row, ambiguous_number, best_delimiter, is_number, split_rows
 from generators.core.parameters import ParameterError
+from generators.support.splitting import Row, ambiguous_number, best_delimiter, is_number, split_rows
 from harness.design.cells import Cell
 from harness.design.quantities import of_measure
 from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark

@@ -32,7 +32,7 @@ from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.plugins.r import RPlugin
 from harness.plugins.reference import NamedPlugin
-from harness.procedures import pairings
+from harness.procedures import checks as pairings
 from harness.procedures.settings import INTERVAL_RULES
 
 DesignLike = str | os.PathLike[str] | Mapping[str, Any]

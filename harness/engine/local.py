@@ -193,7 +193,7 @@ def _run_in_worker(task: Task) -> Chunk:
 
 
 def _run_watched(task: Task, position: Position) -> Chunk:
-    from generators.core.compiled import watching_compiler
+    from generators.support.compiled import watching_compiler
 
     with watching_compiler(partial(position.__setitem__, COMPILING)):
         chunk = run_task(task, position)

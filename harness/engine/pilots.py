@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from generators.core.digest import built_in_digest
+from generators.support.digest import built_in_digest
 from harness.design.cells import Cell, DataSpec, Design, Entry, stable_hash
 from harness.design.truth import LEAST_PILOT, Pilot
 from harness.design.vocabulary import MAX_REPLICATION_EVENTS, MAX_ROWS

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import Generator
-from generators.core.digest import OUR_PACKAGES, built_in_digest
+from generators.support.digest import OUR_PACKAGES, built_in_digest
 from harness.design.cells import Cell, DataSpec, Design, Entry, Recipe, jsonable, stable_hash
 from harness.design.horizon import RunByRun
 from harness.design.truth import Pilot

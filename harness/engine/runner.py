@@ -15,7 +15,7 @@ from numbers import Real
 from pathlib import Path
 from uuid import uuid4
 
-from generators.core.digest import installation_digest
+from generators.support.digest import installation_digest
 from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.local import local_pool
 from harness.engine.plan import Job

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from generators.core.base import Generator
-from generators.core.digest import installation_digest
+from generators.support.digest import installation_digest
 from harness.engine import tasks
 from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.pilot_runs import PilotRows, pilot_run

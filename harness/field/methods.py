@@ -10,9 +10,9 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import signature_model
 from harness.components.method import Method, always
 from harness.components.series import check_observed, standardize
-from harness.field.fquest import FEWEST_VALUES, fquest
-from harness.field.heidelberger_welch import FREQUENCIES, heidelberger_welch
-from harness.field.skart import FIRST_BATCHES, SkartInterval, n_skart, skart
+from harness.estimators.fquest import FEWEST_VALUES, fquest
+from harness.estimators.heidelberger_welch import FREQUENCIES, heidelberger_welch
+from harness.estimators.skart import FIRST_BATCHES, SkartInterval, n_skart, skart
 from harness.plugins.estimator import Run
 from harness.regions.estimate import Estimate, require
 

@@ -7,8 +7,8 @@ Arrays are measures x steps, and `edges` bound the independent runs in them. A b
 import numpy as np
 from numpy.typing import NDArray
 
-from generators.core.compiled import REORDER_SUMS, compiled
 from generators.core.output import Floats, Steps
+from generators.support.compiled import REORDER_SUMS, compiled
 from harness.numerics.linear import FEW_ROWS
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from generators.core.digest import OUR_PACKAGES, Digest
+from generators.support.digest import OUR_PACKAGES, Digest
 
 _SPECIAL = {"signature_or_function", "locals", "forceobj", "pipeline_class"}
 
@@ -41,7 +41,7 @@ def _never_cached(decorator: Callable[..., Any], *arguments: Any, **options: Any
 
 
 def _cached_by_us(decorator: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    from generators.core.compiled import compiled
+    from generators.support.compiled import compiled
 
     # Signatures, typed locals and object mode are left to Numba, which compiles them in memory.
     plain = all(isinstance(each, FunctionType) for each in arguments) and not _SPECIAL & set(options)

@@ -9,7 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from generators.core.digest import (
+from generators.registry import GENERATORS, generator_class
+from generators.support.digest import (
     OUR_PACKAGES,
     Digest,
     built_in_digest,
@@ -17,7 +18,6 @@ from generators.core.digest import (
     is_installed,
     places_of,
 )
-from generators.registry import GENERATORS, generator_class
 from harness.estimators.registry import BUILT_IN, DEFAULT, SHORTHANDS, find_method
 
 # A manifest names the versions of these that made its rows, so an upgrade need not compute them again.

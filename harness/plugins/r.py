@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from generators.core.digest import Digest
 from generators.core.parameters import ParameterError, unknown_name
 from generators.core.text import decoded
+from generators.support.digest import Digest
 from harness.errors import Crash
 from harness.plugins.estimator import Run, study_seed
 

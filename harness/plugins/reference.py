@@ -13,8 +13,8 @@ from uuid import uuid4
 
 import cloudpickle
 
-from generators.core.digest import OUR_PACKAGES, Digest, is_installed
 from generators.core.parameters import ParameterError, unknown_name
+from generators.support.digest import OUR_PACKAGES, Digest, is_installed
 from harness.errors import InputError
 from harness.plugins.bundle import Bundle
 from harness.plugins.fingerprint import FreshImports, source_digest, statements_behind, walk

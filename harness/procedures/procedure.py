@@ -10,17 +10,18 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import plain_errors, validated
 from harness.components.method import Method
 from harness.estimators.registry import DEFAULT, find_method
-from harness.procedures import pairings, wrappers
+from harness.procedures import checks as pairings
+from harness.procedures import wrappers
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import Settings
 from harness.procedures.stopping.checkpoints import MOST_SINGLE_VALUES, CheckedStop, Goal
-from harness.procedures.target import Target, resolve_target
-from harness.procedures.targets import serving
+from harness.procedures.target_strategies import delta_method as serving
 from harness.procedures.wrappers import of_independent_systems
 from harness.regions.box import Box
 from harness.regions.critical import MARGINAL_SHAPES
 from harness.regions.estimate import Estimate
 from harness.regions.region import Region
+from harness.targets.target import Target, resolve_target
 
 
 class Procedure:

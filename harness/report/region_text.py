@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from generators.core.cells import as_typed
 from generators.core.output import Output
+from generators.support.splitting import as_typed
 from harness.components.runs import marked_edges
 from harness.datafiles.source import display_name, first_of
 from harness.errors import printable

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from generators.core.digest import Digest, installation_digest
+from generators.support.digest import Digest, installation_digest
 from harness.errors import InputError
 from harness.store.chunks import list_chunks
 from harness.store.files import as_bytes, write_atomically

@@ -11,8 +11,8 @@ from pandas.testing import assert_frame_equal
 
 import harness
 from generators import Output
-from generators.core.digest import installation_digest
 from generators.series.varma import Varma
+from generators.support.digest import installation_digest
 from harness.design.reader import read_design
 from harness.engine import replication, worker
 from harness.engine.plan import code_digest, plan

@@ -9,11 +9,11 @@ from scipy import signal, stats
 
 import generators
 import harness
-from generators.core.digest import built_in_digest
+from generators.support.digest import built_in_digest
 from harness.engine.plan import code_digest
-from harness.field import skart as skart_module
-from harness.field.heidelberger_welch import heidelberger_welch
-from harness.field.skart import adjusted_limits, n_skart, skart
+from harness.estimators import skart as skart_module
+from harness.estimators.heidelberger_welch import heidelberger_welch
+from harness.estimators.skart import adjusted_limits, n_skart, skart
 from harness.procedures.procedure import Procedure
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")

@@ -5,7 +5,7 @@ from scipy import stats
 
 import generators
 import harness
-from harness.field.fquest import fquest
+from harness.estimators.fquest import fquest
 
 
 def quantile(x, p):

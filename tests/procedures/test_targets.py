@@ -191,7 +191,7 @@ def test_a_median_is_not_widened_for_the_skew_that_its_own_tests_make(monkeypatc
         return np.array([one(run, "quantile(x1, 0.5)").half_widths[0] for run in runs])
 
     tempered = widths()
-    monkeypatch.setattr("harness.procedures.targets.limits.CENTRAL", 1.0)
+    monkeypatch.setattr("harness.procedures.target_strategies.limits.CENTRAL", 1.0)
     assert np.median(tempered / widths()) < 0.92
 
 
@@ -201,7 +201,7 @@ def test_a_long_run_in_blocks_has_the_limits_of_its_steps(runs, monkeypatch):
     weights = None if runs == 1 else np.random.default_rng(1).exponential(size=steps.shape)
     data = Output(steps if runs == 1 else steps * weights, weights, restarts=[0, 9000, 25_000][:runs])
     region = harness.estimate(data, targets=P90)
-    monkeypatch.setattr("harness.procedures.targets.limits.FEWEST_BLOCKS", 10**9)
+    monkeypatch.setattr("harness.procedures.target_strategies.limits.FEWEST_BLOCKS", 10**9)
     assert_allclose(
         region.intervals, harness.estimate(data, targets=P90).intervals, atol=region.half_widths[0] / 20
     )

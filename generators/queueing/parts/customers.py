@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Steps
 from generators.core.randomness import Substreams
 from generators.queueing.parts.service import Sampler
+from generators.support.compiled import compiled
 
 
 class PoissonArrivals:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from generators.core.base import MeasureColumn, assemble
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Output, Steps
 from generators.queueing.parts.customers import Customers, System
+from generators.support.compiled import compiled
 
 WINDOW = 4
 _NEVER = np.full(WINDOW, np.inf)

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats, Steps
 from generators.core.randomness import Substreams
 from generators.queueing.parts.customers import Customers, PoissonArrivals
 from generators.queueing.parts.service import Exponential, Sampler
+from generators.support.compiled import compiled
 
 LOOK_AHEAD = 128
 

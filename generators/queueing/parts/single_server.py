@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from generators.core.base import Stream
-from generators.core.compiled import Unrolled, compiled, unrolled
 from generators.core.distributions import Distribution, ExponentialStages, VarianceOnly
 from generators.core.output import Floats, Output, Steps
 from generators.core.randomness import Substreams
@@ -19,6 +18,7 @@ from generators.queueing.parts.measures import WINDOW, DelayAtMost, Measure, Que
 from generators.queueing.parts.model import SingleStation, Wait
 from generators.queueing.parts.overtaking import LastComeServer, RandomOrderServer
 from generators.queueing.parts.service import Exponential, Sampler, Service
+from generators.support.compiled import Unrolled, compiled, unrolled
 
 # What the kernel computes for each customer. A share of delays is made from the delay afterwards.
 QUANTITIES = ("delay", "time_in_system", "utilization", "queue_length", "number_in_system")

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from generators.core.compiled import STACK_FLOATS, Unrolled, compiled, on_stack, unrolled, view
 from generators.core.output import Floats, Output, output_of
 from generators.series.linear.process import Process
 from generators.series.linear.shocks import Shocks
+from generators.support.compiled import STACK_FLOATS, Unrolled, compiled, on_stack, unrolled, view
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from generators.core.compiled import compiled
 from generators.core.output import Floats
 from generators.core.seeds import Words, next_word
+from generators.support.compiled import compiled
 
 LAYERS, TAIL_START, FULL_WIDTH = 256, 3.6541528853610088, 2**52
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from generators.core.cells import one_line
+from generators.support.splitting import one_line
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.source import FileFormat, FilePath, Source, open_source, quoted_names
 from harness.datafiles.text.lines import Lines

@@ -6,7 +6,7 @@ Source: RunOutputList in the JaamSim User Manual.
 
 import re
 
-from generators.core.cells import Row, is_number, quoted, split_rows
+from generators.support.splitting import Row, is_number, quoted, split_rows
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
 from harness.datafiles.text.lines import opening_text, text_pieces, unpasted

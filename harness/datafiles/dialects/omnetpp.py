@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from generators.core.cells import one_line
+from generators.support.splitting import one_line
 from harness.datafiles.grid import to_numpy
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.roles.run_codes import grouped_rows

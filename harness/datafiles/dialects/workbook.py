@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from generators.core.cells import as_typed, one_line
 from generators.core.parameters import unknown_name
+from generators.support.splitting import as_typed, one_line
 from harness.datafiles.grid import Block, Grid
 from harness.datafiles.source import Source
 from harness.datafiles.text.layout import SAMPLE_ROWS, find_layout, without_blanks

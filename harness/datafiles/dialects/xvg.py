@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from generators.core.cells import one_line
+from generators.support.splitting import one_line
 from harness.datafiles.grid import Grid
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.source import Source

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from generators.core.cells import any_name_in, as_typed, one_line
+from generators.support.splitting import any_name_in, as_typed, one_line
 from harness.errors import InputError
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from generators.core.cells import one_line
 from generators.core.output import Floats, Steps
+from generators.support.splitting import one_line
 from harness.datafiles.column import Column
 from harness.datafiles.roles import clocks, vocabulary
 from harness.datafiles.roles.given import Roles, positions

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import is_missing, one_line, quoted
 from generators.core.output import Floats, Steps
+from generators.support.splitting import is_missing, one_line, quoted
 from harness.datafiles.column import TRUTH_VALUES, Column
 from harness.datafiles.grid import mask
 from harness.datafiles.roles import clocks, vocabulary

@@ -6,8 +6,8 @@ from shlex import quote
 
 import numpy as np
 
-from generators.core.cells import quoted
 from generators.core.output import Floats, Output, Steps
+from generators.support.splitting import quoted
 from harness.components.runs import marked_edges
 from harness.datafiles.column import Column
 from harness.datafiles.roles import clocks, hints, patterns, vocabulary

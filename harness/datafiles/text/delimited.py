@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from generators.core.cells import (
+from generators.support.splitting import (
     COLOUR_CODE,
     ONE_COLUMN,
     WHITESPACE,

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from generators.core.cells import is_missing, is_number, is_word, quoted
 from generators.core.output import Floats
+from generators.support.splitting import is_missing, is_number, is_word, quoted
 from harness.datafiles.table import DataTable
 
 _MOST_REPLICATIONS = 100_000

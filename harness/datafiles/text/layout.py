@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import (
+from generators.support.splitting import (
     COMMENT_MARKS,
     Row,
     RowPattern,

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import COLOUR_CODE
 from generators.core.output import Floats, Steps
 from generators.core.text import marked_encoding
+from generators.support.splitting import COLOUR_CODE
 from harness.datafiles.grid import BLOCK_ROWS, Block, Mask, from_numpy, mask, picked, texts, to_numpy
 from harness.datafiles.source import Source
 from harness.datafiles.text.numerals import parse_numbers

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.cells import MINUS, QUANTITY, grouping_marks, quoted, unsigned_pattern
 from generators.core.output import Floats
+from generators.support.splitting import MINUS, QUANTITY, grouping_marks, quoted, unsigned_pattern
 from harness.datafiles.grid import NULL, mask, to_numpy
 from harness.datafiles.source import Source
 

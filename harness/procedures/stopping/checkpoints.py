@@ -17,11 +17,11 @@ from harness.components.series import Sharing, dependence, standardize
 from harness.numerics.linear import cholesky
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES, Settings, Stop
-from harness.procedures.stopping.held import Held
-from harness.procedures.target import Target
+from harness.procedures.stopping.step_buffer import Held
 from harness.regions.critical import Shape
 from harness.regions.estimate import Estimate, NoRegion, Status
 from harness.regions.region import SINGULAR_TOLERANCE, Region
+from harness.targets.target import Target
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from generators.core.compiled import REORDER_SUMS, compiled
 from generators.core.output import Floats, Output, Steps
+from generators.support.compiled import REORDER_SUMS, compiled
 from harness.components.series import check_finite
 from harness.numerics.linear import EPSILON, gram
 from harness.regions.estimate import Estimate, NoRegion, Status

@@ -16,8 +16,8 @@ import numpy as np
 
 from harness.components.method import Method
 from harness.components.runs import whole_cycles
+from harness.procedures.checks import check_output
 from harness.procedures.feed import Estimating, Feed
-from harness.procedures.pairings import check_output
 from harness.procedures.settings import Settings
 from harness.procedures.stopping.checkpoints import Goal
 from harness.procedures.stopping.cycle_sums import CycleBlock, CycleCutter, Cycles, CycleSums

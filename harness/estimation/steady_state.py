@@ -7,8 +7,8 @@ import numpy as np
 
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import marked_edges
-from harness.procedures.targets.formulas import parse
 from harness.regions.region import Region, estimate_behind
+from harness.targets.formulas import parse
 
 # Coefficients by measure, for each series whose course is looked at.
 Watched = Mapping[str, Mapping[str, float]]

@@ -16,9 +16,9 @@ import numpy as np
 from numba import extending
 from numba.core import cgutils, event, types
 from numba.core.errors import NumbaError
+from numpy.typing import NDArray
 
-from generators.core.digest import OUR_PACKAGES, Digest, is_installed
-from generators.core.output import Steps
+from generators.support.digest import OUR_PACKAGES, Digest, is_installed
 
 try:  # none of these is public, so `compiled` must do without them if they change
     from numba.core.compiler_lock import global_compiler_lock
@@ -186,7 +186,7 @@ def _unless_ours(module: str) -> str | None:
 
 LONGEST_UNROLLED = 6
 
-Unrolled = tuple[int, ...] | Steps
+Unrolled = tuple[int, ...] | NDArray[np.int64]
 
 
 def unrolled(values: Sequence[int]) -> Unrolled:

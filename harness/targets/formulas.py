@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from generators.core.cells import any_name_in
 from generators.core.output import Floats
 from generators.core.parameters import ParameterError, known, unknown_name
-from harness.procedures.targets.functionals import Event, Functional
+from generators.support.splitting import any_name_in
+from harness.targets.functionals import Event, Functional
 
 # A number, a functional, or an operation's name and its operands.
 Tree = float | Functional | tuple[Any, ...]

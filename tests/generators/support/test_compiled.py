@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from generators.core import compiled as policy
+from generators.support import compiled as policy
 
 QUEUE = """
 import generators
@@ -16,7 +16,7 @@ print(generators.create("mm1", load=0.8, measures=["queue_length"]).simulate(500
 """
 TWO_TYPES = """
 import sys, time
-from generators.core.compiled import compiled
+from generators.support.compiled import compiled
 
 @compiled
 def half(x):
@@ -125,11 +125,11 @@ models = {"varma": {"dimension": 2, "autocorrelation": 0.5}, "mm1": {"load": 0.5
 for name, options in models.items():
     print(generators.create(name, **options).simulate(50, 1).ratio()[0])
 """
-CHANGED_DISPATCHER = "import generators.core.compiled as c; c.normalize_signature = None\n"
+CHANGED_DISPATCHER = "import generators.support.compiled as c; c.normalize_signature = None\n"
 NO_DISPATCHER = """
 import numba.core.sigutils as module
 kept = vars(module).pop("normalize_signature")
-import generators.core.compiled
+import generators.support.compiled
 module.normalize_signature = kept
 """
 

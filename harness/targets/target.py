@@ -11,9 +11,9 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, known
 from harness.components.method import Method
 from harness.procedures.settings import Settings
-from harness.procedures.targets.formulas import Formulas, parse
-from harness.procedures.targets.functionals import Functional
-from harness.procedures.targets.serving import plain_estimate
+from harness.procedures.target_strategies.delta_method import plain_estimate
+from harness.targets.formulas import Formulas, parse
+from harness.targets.functionals import Functional
 
 
 @dataclass(frozen=True, eq=False)

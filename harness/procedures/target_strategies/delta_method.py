@@ -15,14 +15,19 @@ from harness.components.series import check_observed, standardize
 from harness.errors import Refusal
 from harness.numerics.empirical import Empirical
 from harness.procedures.feed import Estimating, Feed
-from harness.procedures.targets import doubts
-from harness.procedures.targets.formulas import Formulas
-from harness.procedures.targets.functionals import Functional, check_values, distributions, in_place_of
-from harness.procedures.targets.limits import Reach, probability_limits, quantile_limits, transient_of
+from harness.procedures.target_strategies import diagnosis as doubts
+from harness.procedures.target_strategies.limits import (
+    Reach,
+    probability_limits,
+    quantile_limits,
+    transient_of,
+)
 from harness.regions.box import Box
 from harness.regions.critical import MARGINAL_SHAPES, Shape
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 from harness.regions.region import Region
+from harness.targets.formulas import Formulas
+from harness.targets.functionals import Functional, check_values, distributions, in_place_of
 
 # The kinds that have limits of their own, which need not lie evenly about the estimate.
 WITH_LIMITS = {"quantile", "probability"}

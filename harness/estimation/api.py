@@ -16,16 +16,16 @@ from harness.datafiles.objects import as_output
 from harness.datafiles.roles.run_codes import GuessedRuns, without_guessed_runs
 from harness.datafiles.source import Notify, warn_of
 from harness.errors import InputError, RegionWarning
-from harness.procedures import pairings
-from harness.procedures.course import flag_drift
+from harness.estimation.steady_state import flag_drift
+from harness.procedures import checks as pairings
 from harness.procedures.feed import Feed, TwoFeeds
 from harness.procedures.procedure import Procedure
 from harness.procedures.settings import Settings
 from harness.procedures.stopping.checkpoints import precision_of
-from harness.procedures.target import chosen_measures
 from harness.procedures.wrappers import side_by_side
 from harness.regions.estimate import NoRegion, Status
 from harness.regions.region import Region
+from harness.targets.target import chosen_measures
 
 AS_ONE_RUN = "the rows were read as one run after all, since as several they give no region"
 # Measures that are dependent but for rounding may give either.

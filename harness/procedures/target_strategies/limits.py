@@ -12,10 +12,10 @@ from scipy.special import betaincinv
 from generators.core.output import Floats, Output
 from harness.components.runs import marked_edges
 from harness.numerics.empirical import Empirical, Flags, extremal_index
-from harness.procedures.targets.functionals import Functional, in_place_of
 from harness.regions.critical import student
 from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Status
 from harness.regions.region import Region, estimate_behind
+from harness.targets.functionals import Functional, in_place_of
 
 # An estimator's interval for the mean of one measure.
 IntervalOf = Callable[[Output], Region]

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from harness.numerics.empirical import Empirical, Flags
-from harness.procedures.targets.formulas import Formulas
-from harness.procedures.targets.functionals import Functional
-from harness.procedures.targets.limits import COARSE_ATOM, FEW_EVENTS, Reach
+from harness.procedures.target_strategies.limits import COARSE_ATOM, FEW_EVENTS, Reach
+from harness.targets.formulas import Formulas
+from harness.targets.functionals import Functional
 
 Doubts = Iterator[tuple[str, str]]
 

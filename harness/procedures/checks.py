@@ -11,8 +11,8 @@ from harness.components.method import Method
 from harness.errors import Refusal
 from harness.estimators.registry import is_built_in, those_taking
 from harness.procedures.settings import AXES, INTERVAL_RULES, Settings, Stop
-from harness.procedures.targets.formulas import Formulas
 from harness.regions.critical import MARGINAL_SHAPES
+from harness.targets.formulas import Formulas
 
 if TYPE_CHECKING:
     from harness.procedures.procedure import Procedure

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from generators.core.compiled import compiled
+from generators.support.compiled import compiled
 from harness import Interval
-from harness.field.skart import adjusted_limits
+from harness.estimators.skart import adjusted_limits
 
 WARMUP_BATCHES, FIRST_SIZE, COUNTS, LEVEL = 50, 500, (32, 24, 16, 10), 0.3
 FEWEST_VALUES = 2 * WARMUP_BATCHES  # a batch of one has no area

@@ -1,0 +1,1 @@
+"""What models and the harness both rely on: the digest of code, the compile cache and text splitting."""

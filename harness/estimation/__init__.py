@@ -1,0 +1,1 @@
+"""Regions from a user's own data."""
