@@ -14,7 +14,7 @@ from harness.analysis.rowset import Rowset
 from harness.analysis.summary import coverage_limits, wilson
 from harness.design.reader import read_design
 from harness.engine.plan import plan
-from harness.engine.runner import Means
+from harness.engine.runner import ExecutionOptions
 from harness.store.folder import Store
 from harness.study import fill
 
@@ -43,7 +43,7 @@ def rows_of(written: dict) -> Rowset:
         manifest, work = plan(design, Path(folder))
         store = Store(Path(folder), manifest, print)
         store.open()
-        fill(design, work, store, Means(jobs=1), lambda message: None, progress=False)
+        fill(design, work, store, ExecutionOptions(jobs=1), lambda message: None, progress=False)
         return Rowset(Path(folder), store.manifest)
 
 

@@ -16,7 +16,7 @@ from harness.design.cells import Cell, Design, Entry
 from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.design.vocabulary import MAX_REPLICATION_BYTES
 from harness.engine.interrupts import guarded
-from harness.engine.plan import as_written, plan
+from harness.engine.plan import plan
 from harness.engine.replication import GeneratorFailure, fixed_run, pieces, replicate
 from harness.errors import InputError, RunError, say
 from harness.plugins.reference import describe_error
@@ -24,7 +24,7 @@ from harness.procedures.outcome import Outcome
 from harness.regions.region import Region
 from harness.store.files import check_output, write_output
 from harness.store.ledger import BASELINE_FILES, LEDGER, PILOT, ROWS, SUPERSEDED, OwnFiles
-from harness.store.manifest import MANIFEST, read_manifest
+from harness.store.manifest import MANIFEST, as_written, read_manifest
 
 PathLike = str | os.PathLike[str]
 _NEVER_DATA = (".yaml", ".yml", ".json", ".py")

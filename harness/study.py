@@ -14,7 +14,7 @@ from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.interrupts import guarded
 from harness.engine.pilots import Pilots
 from harness.engine.plan import Job, plan
-from harness.engine.runner import Means, compute
+from harness.engine.runner import ExecutionOptions, compute
 from harness.errors import say, waiting
 from harness.report.tables.design import preview_tables
 from harness.report.tables.table import Table
@@ -93,17 +93,23 @@ def run(
       estimator  replications  nominal
     0       mbm            20     0.95
     """
-    means = Means(jobs, scheduler, time_limit)
+    execution = ExecutionOptions(jobs, scheduler, time_limit)
     with guarded():
         checked = read_design(
             design, replications, added=estimators if isinstance(estimators, list | tuple) else [estimators]
         )
         folder = default_folder(checked) if out is None else Path(out)
-        return run_design(checked, folder, means, report=report, progress=progress) or load(folder)
+        return run_design(checked, folder, execution, report=report, progress=progress) or load(folder)
 
 
 def run_design(
-    design: Design, folder: Path, means: Means, *, report: bool, progress: bool, shown: bool = False
+    design: Design,
+    folder: Path,
+    execution: ExecutionOptions,
+    *,
+    report: bool,
+    progress: bool,
+    shown: bool = False,
 ) -> Results | None:
     """Bring the folder up to date, with the tables to print if `shown`. None means that it was already."""
     step = waiting if progress else nullcontext
@@ -122,7 +128,7 @@ def run_design(
         stored, total = store.row_counts()
         if progress and stored:
             say(f"{stored:,} of {total:,} rows are stored already; {total - stored:,} are left to compute.")
-        fill(design, work, store, means, say, progress=progress)
+        fill(design, work, store, execution, say, progress=progress)
         basis, files = basis_of(folder, store.manifest), OwnFiles(folder)
         wanted = {"tables": True, "shown": shown, "report": report}
         stale = [part for part in wanted if wanted[part] and not files.is_current(f"{basis} {part}")]
@@ -146,7 +152,7 @@ def fill(
     design: Design,
     work: dict[str, Job],
     store: Store,
-    means: Means,
+    execution: ExecutionOptions,
     tell: Callable[[str], None],
     *,
     progress: bool,
@@ -157,7 +163,7 @@ def fill(
         stored, total = where.row_counts()
         if stored < total:
             with progress_bar(name, stored, total, visible=progress, unit=unit) as advance:
-                compute(jobs, where, means, tell, advance)
+                compute(jobs, where, execution, tell, advance)
 
     complete(design.name, work, store, "rows")
     if (pilots := Pilots(design, store)).jobs:

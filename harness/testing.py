@@ -17,7 +17,7 @@ from harness.analysis.significance import count_to_find, effective_count, shortf
 from harness.design.reader import read_design
 from harness.engine.interrupts import guarded
 from harness.engine.replication import GeneratorFailure, replicate
-from harness.engine.runner import Means
+from harness.engine.runner import ExecutionOptions
 from harness.errors import InputError
 from harness.plugins.estimator import takes_of
 from harness.plugins.reference import named_plugin, names_plugin
@@ -143,7 +143,7 @@ def assert_coverage(
                     result.__cause__ if isinstance(result, GeneratorFailure) and result.__cause__ else result
                 )
         checked = replace(checked, cells=[replace(cell, replications=replications)])
-        results = run_design(checked, Path(folder), Means(jobs=1), report=False, progress=False)
+        results = run_design(checked, Path(folder), ExecutionOptions(jobs=1), report=False, progress=False)
         assert results is not None
         row, failed = results.summary.iloc[0], results.failures  # a large study is read from its folder
     count = effective_count(row.coverage, row.coverage_se, replications)

@@ -207,7 +207,7 @@ def validated(model: type[Parameters], given: Mapping[str, Any]) -> dict[str, An
 
 
 @contextmanager
-def plain_errors(given: Any, *models: type[BaseModel]) -> Iterator[None]:
+def as_parameter_errors(given: Any, *models: type[BaseModel]) -> Iterator[None]:
     """Turn a ValidationError about `given` into a ParameterError. `models` supply names to suggest."""
     try:
         yield

@@ -9,7 +9,7 @@ from harness.errors import InputError, say, waiting
 
 if TYPE_CHECKING:
     from harness.design.cells import Design
-    from harness.engine.runner import Means
+    from harness.engine.runner import ExecutionOptions
     from harness.report.printed import Detail
 
 Replications = Annotated[
@@ -52,12 +52,12 @@ def run(
     """Run a design, or carry on where an earlier run stopped."""
     with waiting(f"Reading {design}"):
         from harness.design.reader import read_design
-        from harness.engine.runner import Means
+        from harness.engine.runner import ExecutionOptions
         from harness.report import terminal
         from harness.study import default_folder, preview
 
-        means, checked = (
-            Means(jobs, scheduler, time_limit),
+        execution, checked = (
+            ExecutionOptions(jobs, scheduler, time_limit),
             read_design(design, replications, added=_added(estimators)),
         )
     folder = out or default_folder(checked)
@@ -66,7 +66,7 @@ def run(
             planned = preview(checked, folder)
         terminal.show(planned)
     else:
-        _run_and_show(checked, folder, means, report, "all" if tables else "headlines")
+        _run_and_show(checked, folder, execution, report, "all" if tables else "headlines")
         say(_where_to_look(folder, tables))
 
 
@@ -87,11 +87,11 @@ def reproduce(
     with waiting("Reading the designs"):
         from harness.analysis.tables import written_table
         from harness.design.reader import PAPER_STUDIES, read_design, study_designs, study_names
-        from harness.engine.runner import Means
+        from harness.engine.runner import ExecutionOptions
         from harness.report import terminal
         from harness.report.tables.verdicts import brief_scoreboard, scoreboard
 
-        means = Means(jobs, scheduler, time_limit)
+        execution = ExecutionOptions(jobs, scheduler, time_limit)
         designs, left_out = {}, {}
         for study in studies or PAPER_STUDIES:
             # A study's designs may ask for different things, and an added estimator need not serve them all.
@@ -105,7 +105,7 @@ def reproduce(
                         raise
     detail: Detail = "all" if tables else "headlines" if len(set(studies or ())) == 1 else "conclusions"
     for place, design in designs.items():
-        _run_and_show(design, out / place, means, report, detail)
+        _run_and_show(design, out / place, execution, report, detail)
     verdicts = {
         place: tuple(written_table(out / place, name) for name in ("comparison", "claims", "agreement"))
         for place in designs
@@ -126,15 +126,18 @@ def _where_to_look(folder: Path, tables: bool) -> str:
 
 
 def _added(estimators: list[str] | None) -> list[Any]:
-    from harness.design.located import plain
+    from harness.design.located import without_places
     from harness.design.yaml_reader import parse_yaml
 
     return [
-        plain(parse_yaml(each, "--estimator")) if each.startswith("{") else each for each in estimators or ()
+        without_places(parse_yaml(each, "--estimator")) if each.startswith("{") else each
+        for each in estimators or ()
     ]
 
 
-def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool, detail: "Detail") -> None:
+def _run_and_show(
+    design: "Design", folder: Path, execution: "ExecutionOptions", report: bool, detail: "Detail"
+) -> None:
     from harness.report import terminal
     from harness.report.printed import chosen_tables
     from harness.report.tables.table import from_stored_form
@@ -142,7 +145,7 @@ def _run_and_show(design: "Design", folder: Path, means: "Means", report: bool, 
     from harness.study import run_design
 
     try:
-        run_design(design, folder, means, report=report, progress=True, shown=True)
+        run_design(design, folder, execution, report=report, progress=True, shown=True)
     except KeyboardInterrupt:
         say(f"Finished work is kept in {folder}; the same command carries on.")
         raise

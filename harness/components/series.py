@@ -15,7 +15,7 @@ from scipy.fft import rfft
 from generators.core.output import Floats, Output, Steps, Substack
 from harness.components.runs import marked_edges
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, diagonals, gram, standardized
-from harness.numerics.lockstep import Apart, by_measure, rare, usual
+from harness.numerics.lockstep import StackDiverged, by_measure, rare, usual
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -77,7 +77,7 @@ def adaptive(rule: Function) -> Function:
             return chosen[rule]
         choices = [rule(series.take(index), *more) for index in range(len(series.values))]
         if choices.count(choices[0]) < len(choices):
-            raise Apart(list(map(repr, choices)), rule, choices)
+            raise StackDiverged(list(map(repr, choices)), rule, choices)
         return choices[0]
 
     return cast(Function, choose)

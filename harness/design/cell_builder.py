@@ -7,11 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import PIECE_STEPS, Generator
-from generators.core.parameters import ParameterError, keys_of, known, matrix, nearest_name, plain_errors
+from generators.core.parameters import (
+    ParameterError,
+    as_parameter_errors,
+    keys_of,
+    known,
+    matrix,
+    nearest_name,
+)
 from generators.core.text import decoded, with_files_read
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.horizon import check_finite, takes_run_values
-from harness.design.located import LocatedDict, errors_at, place_of, plain
+from harness.design.located import LocatedDict, errors_at, place_of, without_places
 from harness.design.schema import CellSettings, Label
 from harness.design.truth import truth_of, truth_spec
 from harness.design.vocabulary import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
@@ -43,11 +50,11 @@ class CellBuilder:
         self, number: int, levels: dict[str, Label], section: LocatedDict, level_of: Callable[[str], Any]
     ) -> Cell:
         suffix = f" (Cell {number}: {describe_levels(levels)}.)" if levels else ""
-        with errors_at(section, suffix=suffix), plain_errors(section, CellSettings):
+        with errors_at(section, suffix=suffix), as_parameter_errors(section, CellSettings):
             for key in ("seed", "replications", "run_length", "warmup", "runs"):
                 if isinstance(section.get(key), bool):
                     raise ParameterError("should be a whole number, not true or false.", key)
-            settings = CellSettings(**plain(section))
+            settings = CellSettings(**without_places(section))
         with errors_at(section, "generator", suffix=suffix):
             recipe = self._recipe(settings.generator, "generator")
             generator, stream = self._generator(recipe)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.base import Generator
-from generators.core.parameters import Parameters, plain_errors
+from generators.core.parameters import Parameters, as_parameter_errors
 from generators.registry import generator_class
 from generators.support.digest import Digest
 from harness.design.horizon import RunByRun
@@ -58,7 +58,7 @@ class Recipe:
         if not isinstance(self.kind, str):
             return plugin_generator(self.kind.load(), self.options)
         model = generator_class(self.kind)
-        with plain_errors(self.options, model):
+        with as_parameter_errors(self.options, model):
             return model(**self.options)
 
     def procedure(self, generator: Generator) -> Procedure:

@@ -83,10 +83,10 @@ def errors_at(root: Located, *key: Any, suffix: str = "") -> Iterator[None]:
         raise place_of(root, *key, *error.key).error(f"{error}{suffix}") from None
 
 
-def plain(value: Any) -> Any:
+def without_places(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, list) else value
+        return {key: without_places(item) for key, item in value.items()}
+    return [without_places(item) for item in value] if isinstance(value, list) else value
 
 
 def locate(design: Mapping[str, Any]) -> LocatedDict:

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from generators.core.parameters import plain_errors, unknown_name
+from generators.core.parameters import as_parameter_errors, unknown_name
 from harness.design.cell_builder import CellBuilder, describe_levels
 from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand
 from harness.design.horizon import other_aims
-from harness.design.located import LocatedDict, errors_at, locate, place_of, plain
+from harness.design.located import LocatedDict, errors_at, locate, place_of, without_places
 from harness.design.published import read_published
 from harness.design.quantities import quantity_names
 from harness.design.references import LevelRow, Substitution
@@ -55,10 +55,13 @@ def read_design(
     )
     folder = folder or (path.parent if path else Path())
     if added:
-        newcomers = [*listed(plain(root.get("added") or [])), *(_from_folder(each, folder) for each in added)]
+        newcomers = [
+            *listed(without_places(root.get("added") or [])),
+            *(_from_folder(each, folder) for each in added),
+        ]
         located = locate({"added": newcomers})
         root.put("added", located["added"], located.places["added"])
-    with errors_at(root), plain_errors(root, DesignSpec):
+    with errors_at(root), as_parameter_errors(root, DesignSpec):
         spec = DesignSpec.model_validate(root)
     with errors_at(root, "quantities"):
         quantities = quantity_names(spec.quantities)
@@ -88,7 +91,7 @@ def read_design(
         description=spec.description.strip(),
         path=path,
         folder=folder,
-        document=plain(root) | ({"files": builder.files} if builder.files else {}),
+        document=without_places(root) | ({"files": builder.files} if builder.files else {}),
         levels=layout.levels,
         cells=cells,
         quantities=spec.quantities,
@@ -132,7 +135,7 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
     substitution = Substitution()
 
     def level_of(row: LevelRow, name: str) -> Any:
-        return plain(substitution.apply(f"${name}", row[name].place, row))
+        return without_places(substitution.apply(f"${name}", row[name].place, row))
 
     cells = [
         builder.build(

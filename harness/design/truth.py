@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat, PositiveInt
 
 from generators.core.base import Generator
 from generators.core.output import Floats
-from generators.core.parameters import ParameterError, Parameters, is_real, known, plain_errors
+from generators.core.parameters import ParameterError, Parameters, as_parameter_errors, is_real, known
 from harness.plugins.generator import PluginGenerator
 from harness.procedures.procedure import Procedure
 
@@ -48,7 +48,7 @@ def truth_spec(written: Any) -> TruthSpec:
             raise ParameterError(
                 "should be a number of run lengths. For the default, write truth: pilot.", "pilot"
             )
-        with plain_errors(written, Pilot):
+        with as_parameter_errors(written, Pilot):
             return Pilot(**{str(key): value for key, value in written.items()})
     return {str(name): _given(name, each) for name, each in written.items()}
 
@@ -56,7 +56,7 @@ def truth_spec(written: Any) -> TruthSpec:
 def _given(name: Any, written: Any) -> Given:
     written = {"value": written} if is_real(written) else written
     try:
-        with plain_errors(written, Given):
+        with as_parameter_errors(written, Given):
             return Given.model_validate(written)
     except ParameterError as error:
         raise ParameterError(str(error), name, *error.key) from None

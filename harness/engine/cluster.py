@@ -10,7 +10,7 @@ from dataclasses import astuple
 from distributed import Client, KilledWorker, as_completed, get_worker
 
 from harness.engine.local import end_run, run_apart, run_here
-from harness.engine.tasks import Chunk, Mishap, Notice, Task, WorkerLost, Workers
+from harness.engine.tasks import Chunk, Incident, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
 
 CONNECT_SECONDS = 10
@@ -43,7 +43,7 @@ def cluster_pool(address: str, run: str, notice: Notice, tell: Callable[[str], N
         if not client.nthreads():
             tell(f"Waiting for a worker to join {address}.")
             client.wait_for_workers(1)
-        client.subscribe_topic(run, lambda event: notice(Mishap(*event[1])))
+        client.subscribe_topic(run, lambda event: notice(Incident(*event[1])))
         try:
             yield Workers(max(1, sum(client.nthreads().values())), chunks)
         except BaseException:
@@ -56,7 +56,7 @@ def _run_on_worker(sent: bytes) -> Chunk:
     """A plug-in runs in a child process, so that its crash costs the cluster no worker."""
     task, worker = pickle.loads(sent), get_worker()
     run = run_apart if task.plugins or task.time_limit else run_here
-    return run(task, lambda mishap: worker.log_event(task.run, astuple(mishap)))
+    return run(task, lambda incident: worker.log_event(task.run, astuple(incident)))
 
 
 @contextmanager

@@ -36,7 +36,7 @@ from harness.engine.tasks import (
     Task,
     Watch,
     Workers,
-    mishap_at,
+    incident_at,
 )
 from harness.engine.worker import run_task
 from harness.plugins.fingerprint import forget_users_modules
@@ -77,26 +77,26 @@ def run_apart(task: Task, notice: Notice) -> Chunk:
     if task.run in _ended_runs:
         return Chunk(task.data)
     process = _free_process()
-    watch, mishap = Watch(task, process.position, notice), None
+    watch, incident = Watch(task, process.position, notice), None
     try:
         with _lock, _free_to_start_processes():
             future = process.executor.submit(_run_in_worker, task)
-        while not mishap and task.run not in _ended_runs:
+        while not incident and task.run not in _ended_runs:
             if wait([future], _LOOK_SECONDS).done:
                 chunk = future.result()
                 _idle.append(process)
                 return chunk
-            mishap = watch.look()
+            incident = watch.look()
     except BrokenProcessPool as error:
         status = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
         how = f" with {status[1].replace('EXIT(', 'exit status (')}" if status else ""
-        mishap = mishap_at(process.position, task, "cut", f"ended its process{how}")
+        incident = incident_at(process.position, task, "cut", f"ended its process{how}")
     except BaseException:
         process.kill()
         raise
-    in_stack = mishap and process.position[STACKED]
+    in_stack = incident and process.position[STACKED]
     process.kill()
-    return run_apart(replace(task, singly=True), notice) if in_stack else Chunk(task.data, mishap=mishap)
+    return run_apart(replace(task, singly=True), notice) if in_stack else Chunk(task.data, incident=incident)
 
 
 def end_run(run: str) -> None:

@@ -65,7 +65,7 @@ class Pilots:
             for client in clients:
                 work = _work_key(data, client)
                 job.estimators.setdefault(work, client.entry.recipe)
-                job.places.setdefault(work, (client.cell.number, client.entry.label))
+                job.labels.setdefault(work, (client.cell.number, client.entry.label))
                 self._clients[work, runs].append(client)
                 self._sources[work], wanted[work] = source, max(runs, wanted.get(work, 0))
         self.store = PilotStore(rows.folder, wanted)

@@ -75,7 +75,7 @@ class Job:
 
     source: DataSpec
     estimators: dict[str, Recipe] = field(default_factory=dict)
-    places: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell and a label for each
+    labels: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell and a label for each
     pilot: float = 0.0  # if it is one: how many times as long its runs may take as a replication
 
 
@@ -133,7 +133,7 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
         work = work_key(entry, data, code_digest(cell.generator, estimator))
         job = jobs.setdefault(data, Job(entry.source))
         job.estimators[work] = entry.recipe
-        job.places.setdefault(work, (cell.number, entry.label))
+        job.labels.setdefault(work, (cell.number, entry.label))
         series.append(
             SeriesRecord(
                 estimator=entry.label,
@@ -205,13 +205,6 @@ def _written(document: Any) -> Any:
     if isinstance(document, list):
         return [_written(value) for value in document]
     return f"<python>:{jsonable(document)}" if callable(document) else document
-
-
-def as_written(stored: Any) -> Any:
-    """The design that a manifest holds, as it was given."""
-    if isinstance(stored, dict):
-        return {key: as_written(value) for key, value in stored.get("$pairs", stored.items())}
-    return [as_written(value) for value in stored] if isinstance(stored, list) else stored
 
 
 def _relative(path: Path, start: Path) -> str:

@@ -19,7 +19,7 @@ from generators.support.digest import installation_digest
 from harness.engine.interrupts import raise_if_interrupted
 from harness.engine.local import local_pool
 from harness.engine.plan import Job
-from harness.engine.tasks import Chunk, Mishap, Notice, Task, WorkerLost, Workers
+from harness.engine.tasks import Chunk, Incident, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
 from harness.plugins.reference import ObjectPlugin
 from harness.store.folder import Span, Store, gaps, overlaps
@@ -29,7 +29,7 @@ MOST_LOSSES = 3  # of one estimator in one cell, after which the rest of it is l
 _MOST_LISTED = 10
 
 
-class Mishaps:
+class IncidentLog:
     def __init__(self, jobs: dict[str, Job], folder: Path, tell: Callable[[str], None]) -> None:
         self._jobs, self._folder, self._tell = jobs, folder, tell
         self.suspects: dict[str, set[int]] = defaultdict(set)  # replications cut short, by data key
@@ -38,30 +38,30 @@ class Mishaps:
         recipes = (each for job in jobs.values() for each in (job.source.recipe, *job.estimators.values()))
         self._needs_python = any(isinstance(recipe.kind, ObjectPlugin) for recipe in recipes)
 
-    def record(self, mishap: Mishap) -> None:
-        job = self._jobs[mishap.data]
-        if mishap.kind == "refused":
-            raise InputError(f"in cell {job.places[mishap.work][0]}, {mishap.what}")
-        if mishap.kind == "fault":
+    def record(self, incident: Incident) -> None:
+        job = self._jobs[incident.data]
+        if incident.kind == "refused":
+            raise InputError(f"in cell {job.labels[incident.work][0]}, {incident.what}")
+        if incident.kind == "fault":
             raise RunError(
-                f"{self._describe(mishap)}\nThat is a fault of the machine or its files, not a result. "
+                f"{self._describe(incident)}\nThat is a fault of the machine or its files, not a result. "
                 "Finished work is kept; mend that and the same command carries on."
             )
-        if mishap.replication not in self.suspects[mishap.data]:
-            self.suspects[mishap.data].add(mishap.replication)
-            self._tell(f"{self._describe(mishap)}\nIt is tried again, from the same seed.")
+        if incident.replication not in self.suspects[incident.data]:
+            self.suspects[incident.data].add(incident.replication)
+            self._tell(f"{self._describe(incident)}\nIt is tried again, from the same seed.")
             return
         # Under a stop, another estimator may be content before the generator comes this far.
-        spoils_all = mishap.in_generator and job.source.run_length is not None
-        for work in job.estimators if spoils_all else [mishap.work]:
-            self._lost[work].append(mishap.replication)
-        self._losses.append(self._describe(mishap))
+        spoils_all = incident.in_generator and job.source.run_length is not None
+        for work in job.estimators if spoils_all else [incident.work]:
+            self._lost[work].append(incident.replication)
+        self._losses.append(self._describe(incident))
 
-    def remark_on(self, mishap: Mishap) -> None:
-        if mishap.kind == "compiling":
+    def remark_on(self, incident: Incident) -> None:
+        if incident.kind == "compiling":
             self._tell("Compiling the simulation's loops. The machine code is kept for later runs.")
             return
-        self._tell(f"{self._describe(mishap)}\nIf it never ends, stop the run and give it a time limit.")
+        self._tell(f"{self._describe(incident)}\nIf it never ends, stop the run and give it a time limit.")
 
     def worth_trying(self, work: str, missing: list[Span]) -> list[Span]:
         lost = [(number, number + 1) for number in self._lost[work]]
@@ -80,19 +80,19 @@ class Mishaps:
             ]
             raise RunError("\n".join(lines))
 
-    def _describe(self, mishap: Mishap) -> str:
-        job, number = self._jobs[mishap.data], mishap.replication
-        cell, label = job.places[mishap.work]
+    def _describe(self, incident: Incident) -> str:
+        job, number = self._jobs[incident.data], incident.replication
+        cell, label = job.labels[incident.work]
         if job.pilot:
             where = f"In run {number} of the pilot of cell {cell}"
-            return f"{where}, the generator {job.source.recipe.name} {mishap.what}."
-        who = f"the generator {job.source.recipe.name}" if mishap.in_generator else f"the estimator {label}"
+            return f"{where}, the generator {job.source.recipe.name} {incident.what}."
+        who = f"the generator {job.source.recipe.name}" if incident.in_generator else f"the estimator {label}"
         if self._needs_python:
             replay = f"harness.replay(design, cell={cell}, replication={number}, estimator={label!r})"
         else:
             place = ["--cell", str(cell), "--replication", str(number), "--estimator", label]
             replay = shlex.join(["harness", "replay", str(self._folder), *place])
-        return f"In cell {cell}, replication {number}, {who} {mishap.what}.\n  To see it again: {replay}"
+        return f"In cell {cell}, replication {number}, {who} {incident.what}.\n  To see it again: {replay}"
 
 
 FIRST_SECONDS = 0.25
@@ -108,12 +108,12 @@ class Rounds:
         self,
         jobs: dict[str, Job],
         store: Store | PilotStore,
-        mishaps: Mishaps,
+        incidents: IncidentLog,
         workers: int,
         run: str,
         time_limit: float | None,
     ) -> None:
-        self._jobs, self._store, self._mishaps, self._workers = jobs, store, mishaps, workers
+        self._jobs, self._store, self._incidents, self._workers = jobs, store, incidents, workers
         self._run, self._time_limit = run, time_limit
         self._spent: dict[str, tuple[float, int]] = {}  # seconds and replications
 
@@ -126,7 +126,7 @@ class Rounds:
         """No tasks means that all is done that can be."""
         pending = [(data, span, works) for data in self._jobs for span, works in self._pending(data)]
         # A replication that was cut short is tried with each estimator alone, to find the one to blame.
-        if suspects := [each for each in pending if each[1][0] in self._mishaps.suspects[each[0]]]:
+        if suspects := [each for each in pending if each[1][0] in self._incidents.suspects[each[0]]]:
             return [self._task(data, span, [work], 0) for data, span, works in suspects for work in works]
         if any(data not in self._spent for data, _, _ in pending):
             pending = [each for each in pending if each[0] not in self._spent]
@@ -166,11 +166,11 @@ class Rounds:
     def _pending(self, data: str) -> Iterator[tuple[Span, list[str]]]:
         """Each range of replications, with the estimators that lack it."""
         missing = {
-            work: self._mishaps.worth_trying(work, self._store.missing(work))
+            work: self._incidents.worth_trying(work, self._store.missing(work))
             for work in self._jobs[data].estimators
         }
         edges = {edge for spans in missing.values() for span in spans for edge in span}
-        edges |= {suspect + side for suspect in self._mishaps.suspects[data] for side in (0, 1)}
+        edges |= {suspect + side for suspect in self._incidents.suspects[data] for side in (0, 1)}
         for span in pairwise(sorted(edges)):
             if works := [work for work, spans in missing.items() if overlaps(spans, *span)]:
                 yield span, works
@@ -201,7 +201,7 @@ MOST_FRUITLESS_ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Means:
+class ExecutionOptions:
     """Where the work is done, and for how long. None of it has a say in a row."""
 
     jobs: int | None = None
@@ -219,14 +219,14 @@ class Means:
 def compute(
     work: dict[str, Job],
     store: Store | PilotStore,
-    means: Means,
+    execution: ExecutionOptions,
     tell: Callable[[str], None],
     advance: Callable[[int], None],
 ) -> None:
     """Only this process writes, so workers need no shared file system. `advance` counts new rows."""
-    run, mishaps = uuid4().hex, Mishaps(work, store.folder, tell)
-    with _pool(means, run, mishaps.remark_on, tell) as pool:
-        rounds, fruitless = Rounds(work, store, mishaps, pool.workers, run, means.time_limit), 0
+    run, incidents = uuid4().hex, IncidentLog(work, store.folder, tell)
+    with _pool(execution, run, incidents.remark_on, tell) as pool:
+        rounds, fruitless = Rounds(work, store, incidents, pool.workers, run, execution.time_limit), 0
         while tasks := rounds.next_round():
             troubled: set[str] = set()  # their other tasks wait for the next round, which knows more
             try:
@@ -241,9 +241,9 @@ def compute(
                             )
                         advance(sum(store.add(key, columns) for key, columns in chunk.columns.items()))
                         fruitless = 0
-                        if chunk.mishap:
+                        if chunk.incident:
                             troubled.add(chunk.data)
-                            mishaps.record(chunk.mishap)
+                            incidents.record(chunk.incident)
             except WorkerLost:
                 fruitless += 1
                 if fruitless == MOST_FRUITLESS_ROUNDS:
@@ -253,16 +253,16 @@ def compute(
                     ) from None
                 tell("A worker died. Its unfinished replications are run again, from the same seeds.")
     stored, total = store.row_counts()
-    mishaps.raise_if_any_lost(total - stored)
+    incidents.raise_if_any_lost(total - stored)
 
 
 def _pool(
-    means: Means, run: str, notice: Notice, tell: Callable[[str], None]
+    execution: ExecutionOptions, run: str, notice: Notice, tell: Callable[[str], None]
 ) -> AbstractContextManager[Workers]:
-    if not means.scheduler:
-        return local_pool(means.jobs, run, notice)
+    if not execution.scheduler:
+        return local_pool(execution.jobs, run, notice)
     try:
         from harness.engine.cluster import cluster_pool
     except ImportError:
         raise InputError("a scheduler needs Dask. Install this package with its `cluster` extra.") from None
-    return cluster_pool(means.scheduler, run, notice, tell)
+    return cluster_pool(execution.scheduler, run, notice, tell)

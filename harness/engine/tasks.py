@@ -8,7 +8,7 @@ from typing import Literal
 from harness.design.cells import DataSpec, Recipe
 from harness.store.chunks import Columns
 
-MishapKind = Literal["fault", "refused", "cut", "slow", "compiling"]
+IncidentKind = Literal["fault", "refused", "cut", "slow", "compiling"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Task:
     usual_seconds: float | None  # of a replication, once some have finished
     time_limit: float | None
     pilot: bool = False  # its replications are a pilot's runs, of which the estimators want their targets
-    singly: bool = False  # no stacks, so that a mishap in one can be laid at a replication's door
+    singly: bool = False  # no stacks, so that an incident in one can be laid at a replication's door
 
     @property
     def plugins(self) -> list[object]:
@@ -35,14 +35,14 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Mishap:
+class Incident:
     """Something that befell a replication, and is no result.
 
     A `fault` of the machine ends the run, and so does a plug-in that is `refused`. What was `cut` short, by a
     crash or the time limit, is tried again. What is `slow` or `compiling` is only remarked on.
     """
 
-    kind: MishapKind
+    kind: IncidentKind
     data: str
     replication: int
     work: str  # the estimator that was running or, in the generator, the first to wait for its data
@@ -56,7 +56,7 @@ class Chunk:
     count: int = 0  # the replications finished, from the task's first
     seconds: float = 0.0
     columns: dict[str, Columns] = field(default_factory=dict)  # by work key
-    mishap: Mishap | None = None
+    incident: Incident | None = None
     caution: str | None = None  # a reason to distrust the generator
 
 
@@ -80,15 +80,15 @@ SLOW_SECONDS, SLOW_FACTOR = 10.0, 20
 SLOW_FIRST_SECONDS = 30.0  # with nothing to compare it to, or while a worker starts
 IMPORT_SECONDS = 5.0  # what a rehearsal may take beyond the time limit
 
-Notice = Callable[[Mishap], None]
+Notice = Callable[[Incident], None]
 
 
-def mishap_at(position: Position, task: Task, kind: MishapKind, what: str) -> Mishap:
+def incident_at(position: Position, task: Task, kind: IncidentKind, what: str) -> Incident:
     part = position[PART]
     work = list(task.estimators)[0 if part == GENERATOR else part]
     if position[PHASE] == SETTING_UP:
         what = f"could not begin, as the worker that was loading the code {what}"
-    return Mishap(kind, task.data, position[REPLICATION], work, part == GENERATOR, what)
+    return Incident(kind, task.data, position[REPLICATION], work, part == GENERATOR, what)
 
 
 class Watch:
@@ -100,20 +100,20 @@ class Watch:
         self._began = self._since = time.monotonic()
         self._told_of_compiling = task.usual_seconds is not None
 
-    def look(self) -> Mishap | None:
-        """Call this several times a second. It gives the mishap once a replication is over its limit."""
+    def look(self) -> Incident | None:
+        """Call this several times a second. It gives the incident once a replication is over its limit."""
         task, position, now = self._task, self._position, time.monotonic()
         place = phase, replication, _ = position[PHASE], position[REPLICATION], position[TRIAL]
         if position[COMPILING] and now - self._began > SLOW_FIRST_SECONDS and not self._told_of_compiling:
             self._told_of_compiling = True
-            self._notice(mishap_at(position, task, "compiling", ""))
+            self._notice(incident_at(position, task, "compiling", ""))
         if place != self._place or position[COMPILING]:  # the compiler's time does not count
             if phase != self._place[0]:
                 self._began = now
             self._place, self._since, self._noticed = place, now, False
         seconds, limit = now - self._since, task.time_limit
         if limit and phase != SETTING_UP and seconds > limit + IMPORT_SECONDS * (phase == REHEARSING):
-            return mishap_at(position, task, "cut", f"ran past the time limit of {limit:g} s")
+            return incident_at(position, task, "cut", f"ran past the time limit of {limit:g} s")
         finished = replication - task.start
         # The watcher's own clock is too coarse for quick replications, and so only bounds their time.
         usual = task.usual_seconds or (max(self._since - self._began, 0.1) / finished if finished else None)
@@ -122,5 +122,5 @@ class Watch:
             self._noticed = True
             others = f"the others took about {usual:.2g} s each" if usual else "no other has finished"
             what = f"is still running after {seconds:.0f} s; {others}"
-            self._notice(mishap_at(position, task, "slow", what))
+            self._notice(incident_at(position, task, "slow", what))
         return None

@@ -26,13 +26,13 @@ from harness.procedures.procedure import Procedure
 
 _CACHED_OBJECTS = 512
 _REHEARSAL_STEPS = 100_000
-_STACK_SECONDS = 0.25  # so that a task ends on time, and a mishap costs little
+_STACK_SECONDS = 0.25  # so that a task ends on time, and an incident costs little
 _STACK_GROWTH = 16
 _built: dict[tuple[str, str], Any] = {}  # generators and procedures, by run and key
 
 
 def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
-    """The stacks that were finished before a mishap are handed back with it."""
+    """The stacks that were finished before an incident are handed back with it."""
     if task.code != installation_digest():
         raise RunError("a worker has another version of coverage-harness. Install the same one everywhere.")
     generator, estimators = _objects(task)
@@ -41,7 +41,7 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
     ]
     most = 1 if task.singly or task.pilot else stack_size(task.source, generator, estimators)
     enter = _marker(position, estimators)
-    count, seconds, mishap, caution = 0, 0.0, None, None
+    count, seconds, incident, caution = 0, 0.0, None, None
 
     def work_on(first: int, size: int) -> None:
         def begin(number: int | None) -> None:
@@ -76,19 +76,19 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
                 # It grows by degrees, since a few quick replications say little of the next.
                 wanted = size * aim / max(seconds - before, aim / _STACK_GROWTH)
     except Crash as crash:
-        mishap = tasks.mishap_at(position, task, "cut", str(crash))
+        incident = tasks.incident_at(position, task, "cut", str(crash))
     except Refusal as refusal:
-        mishap = tasks.mishap_at(position, task, "refused", str(refusal))
+        incident = tasks.incident_at(position, task, "refused", str(refusal))
     except Exception as error:
         raise_if_interrupted()
         if not (fault := machine_fault(error)):
             raise
         if position[tasks.STACKED]:
             return replace(run_task(replace(task, singly=True), position), caution=caution)
-        mishap = tasks.mishap_at(position, task, "fault", f"met {describe_error(fault)}")
+        incident = tasks.incident_at(position, task, "fault", f"met {describe_error(fault)}")
     edge = task.start if task.pilot else task.start + count
     columns = {key: each.columns(edge) for key, each in zip(task.estimators, rows, strict=True) if count}
-    return tasks.Chunk(task.data, count, seconds, columns, mishap, caution)
+    return tasks.Chunk(task.data, count, seconds, columns, incident, caution)
 
 
 def _marker(position: tasks.Position, estimators: list[Procedure]) -> Callable[[Procedure | None], None]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Output
-from generators.core.parameters import ParameterError, plain_errors
+from generators.core.parameters import ParameterError, as_parameter_errors
 from harness.components.method import Method
 from harness.components.runs import split_runs
 from harness.datafiles.objects import as_output
@@ -212,7 +212,7 @@ def _procedure_and_run(
         )
     if len(first) != len(second):
         raise InputError(f"paired runs must be equally long, but have {len(first)} and {len(second)} rows.")
-    with plain_errors(options, Settings):
+    with as_parameter_errors(options, Settings):
         measures = chosen_measures(
             Settings.model_validate({"measures": options.get("measures")}), first.names
         )

@@ -1,7 +1,7 @@
 """How code that is written for one replication takes a stack of them, along a first axis, in step.
 
 Where the data decide the way, it asks through these functions. For one replication they only answer. For a
-stack that does not agree they raise `Apart`, and the caller begins again with each group that does.
+stack that does not agree they raise `StackDiverged`, and the caller begins again with each group that does.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -14,7 +14,7 @@ from generators.core.output import Floats
 ALONE = "alone"
 
 
-class Apart(Exception):
+class StackDiverged(Exception):
     """`ways` has an entry for each replication. Those with equal ones go on together, unless it is ALONE.
 
     If the ways are the choices of a `rule`, it need not be asked again.
@@ -29,7 +29,7 @@ def rare(flags: Any) -> bool:
     if not isinstance(flags, np.ndarray):
         return flags
     if np.count_nonzero(flags):
-        raise Apart(np.where(flags.reshape(len(flags), -1).any(axis=1), ALONE, "").tolist())
+        raise StackDiverged(np.where(flags.reshape(len(flags), -1).any(axis=1), ALONE, "").tolist())
     return False
 
 
@@ -41,7 +41,7 @@ def usual(flags: Any) -> bool:
 def alike(flags: Any) -> bool:
     """For a fork at which both ways can take a stack."""
     if flags.any() and not flags.all():
-        raise Apart(flags.tolist())
+        raise StackDiverged(flags.tolist())
     return bool(flags.any())
 
 

@@ -14,9 +14,9 @@ from generators.core.output import Floats, Output, default_names
 from generators.core.parameters import (
     ParameterError,
     Parameters,
+    as_parameter_errors,
     keys_of,
     known,
-    plain_errors,
     signature_model,
     validated,
 )
@@ -108,7 +108,7 @@ class PluginGenerator(Generator):
 
 def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Generator:
     if isinstance(target, type) and issubclass(target, Generator):
-        with plain_errors(given, target):
+        with as_parameter_errors(given, target):
             return target(**given)
     is_class = isinstance(target, type)
     if is_class and not (hasattr(target, "simulate") or hasattr(target, "start")):
@@ -134,7 +134,7 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
             "or have it return an array.",
             "type",
         )
-    with plain_errors(given, options, _Declared):
+    with as_parameter_errors(given, options, _Declared):
         declared = _Declared(**{key: given[key] for key in _Declared.model_fields if key in given})
         own = {k: v for k, v in given.items() if k in keys_of(options) or k not in _Declared.model_fields}
         parameters = validated(options, own)

@@ -12,7 +12,7 @@ import numpy as np
 from generators.core.output import Output, Stack, Steps, Substack
 from harness.components.series import CHOSEN, Sharing
 from harness.errors import Crash, Refusal
-from harness.numerics.lockstep import ALONE, Apart
+from harness.numerics.lockstep import ALONE, StackDiverged
 from harness.procedures.feed import Cost, Feed, Pieces, SamplePath
 from harness.procedures.procedure import Procedure
 from harness.regions.estimate import NoRegion
@@ -73,7 +73,11 @@ def outcomes_on_stack(
 
 
 def _followed(
-    procedure: Procedure, stack: Stack, places: Steps, result: Region | Apart, chosen: dict[object, Any]
+    procedure: Procedure,
+    stack: Stack,
+    places: Steps,
+    result: Region | StackDiverged,
+    chosen: dict[object, Any],
 ) -> Iterator[tuple[Steps, Region | BaseException]]:
     """The results for these places, down every way into which they part."""
     if isinstance(result, Region):
@@ -94,16 +98,16 @@ def _followed(
 
 def _attempt_together(
     procedure: Procedure, stack: Stack, count: int, chosen: dict[object, Any]
-) -> Region | Apart:
+) -> Region | StackDiverged:
     token = CHOSEN.set(chosen)
     try:
         return procedure(stack)
-    except Apart as apart:
+    except StackDiverged as apart:
         return apart.with_traceback(None)
     except Exception as error:
         # Too short a run is so for all. Any other failure may be that of only some.
         is_common = isinstance(as_result(error), NoRegion) or count == 1
-        return Apart([ALONE] * count if is_common else range(count))
+        return StackDiverged([ALONE] * count if is_common else range(count))
     finally:
         CHOSEN.reset(token)
 

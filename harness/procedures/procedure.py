@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats, Output
-from generators.core.parameters import plain_errors, validated
+from generators.core.parameters import as_parameter_errors, validated
 from harness.components.method import Method
 from harness.estimators.registry import DEFAULT, find_method
 from harness.procedures import checks as pairings
@@ -45,7 +45,7 @@ class Procedure:
             options = {**preset, **options}
         options = pairings.with_quantile(method, options)
         common = pairings.common_options(method, options)
-        with plain_errors(options, method.options_model, Settings):
+        with as_parameter_errors(options, method.options_model, Settings):
             self.settings = Settings(**common)
             self.options = validated(
                 method.options_model, {k: options[k] for k in options if k not in common}

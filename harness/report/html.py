@@ -15,7 +15,6 @@ import yaml
 from harness.analysis.claims import FAILS, HOLDS
 from harness.analysis.comparison import AGREES, DIFFERS
 from harness.design.vocabulary import result_column
-from harness.engine.plan import as_written
 from harness.errors import printable
 from harness.report.conclusions import conclusions, coverage_overview
 from harness.report.contents import Contents
@@ -44,7 +43,7 @@ from harness.report.wording import (
     split_figure,
     with_error,
 )
-from harness.store.manifest import Manifest
+from harness.store.manifest import Manifest, as_written
 
 _WIDTHS = {**dict.fromkeys(" .,[])", 0.55), "±": 1.3, "%": 1.5}
 

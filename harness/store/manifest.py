@@ -253,3 +253,10 @@ def changes_between(old: Release, new: Release, names: list[str]) -> list[str]:
         for name, what in changes.items()
         if min(old, new) < release <= max(old, new) and name in names
     ]
+
+
+def as_written(stored: Any) -> Any:
+    """The design that a manifest holds, as it was given."""
+    if isinstance(stored, dict):
+        return {key: as_written(value) for key, value in stored.get("$pairs", stored.items())}
+    return [as_written(value) for value in stored] if isinstance(stored, list) else stored

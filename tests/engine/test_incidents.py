@@ -204,4 +204,4 @@ def test_compiling_is_called_that(monkeypatch):
     watcher, position[watch.COMPILING] = watch.Watch(task, position, told.append), 1
     for now[0] in (10, 40, 80):
         watcher.look()
-    assert [mishap.kind for mishap in told] == ["compiling"]
+    assert [incident.kind for incident in told] == ["compiling"]

@@ -16,7 +16,7 @@ from distributed import Client
 from pandas.testing import assert_frame_equal
 
 from harness.design.reader import read_design
-from harness.engine.runner import Means
+from harness.engine.runner import ExecutionOptions
 from harness.study import run_design
 
 PLUGIN = """
@@ -104,7 +104,7 @@ def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_pat
 
         with ThreadPoolExecutor(1) as thread:
             running = thread.submit(
-                run_design, checked, out, Means(scheduler=address), report=False, progress=False
+                run_design, checked, out, ExecutionOptions(scheduler=address), report=False, progress=False
             )
             wait_for(lambda: running.done() or len(chunks(out)) >= 2)
             assert not running.done(), running.result()

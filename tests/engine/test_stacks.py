@@ -147,7 +147,7 @@ usual = replication.outcomes_on_stack
 def frail(stack, procedures, seconds, enter):
     enter(procedures[0])
     if (stack.sums == 99).any():
-        {mishap}
+        {incident}
     return usual(stack, procedures, seconds, enter)
 
 def model(rng, steps):
@@ -161,11 +161,11 @@ def model(rng, steps):
 
 @pytest.mark.skipif(os.name != "posix", reason="the exit status is read as POSIX gives it")
 @pytest.mark.parametrize(
-    "mishap, what", [("os._exit(3)", "ended its process"), ("time.sleep(60)", "ran past the time limit")]
+    "incident, what", [("os._exit(3)", "ended its process"), ("time.sleep(60)", "ran past the time limit")]
 )
-def test_a_crash_or_a_hang_in_a_stack_is_named_and_costs_one_row(cli, tmp_path, monkeypatch, mishap, what):
+def test_a_crash_or_a_hang_in_a_stack_is_named_and_costs_one_row(cli, tmp_path, monkeypatch, incident, what):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text(SPOILER.format(mishap=mishap))
+    (tmp_path / "mine.py").write_text(SPOILER.format(incident=incident))
     generator = {"type": "mine.py:model", "true_mean": 0}
     design = {"generator": generator, "run_length": 100, "replications": 20, "estimators": ["s20"]}
     (tmp_path / "d.yaml").write_text(json.dumps(design))

@@ -17,7 +17,7 @@ from harness.components.series import Sharing, dependence, standardize
 from harness.numerics.linear import cholesky
 from harness.procedures.feed import Estimating, Feed
 from harness.procedures.settings import FIRST_CHECK, INTERVAL_RULES, Settings, Stop
-from harness.procedures.stopping.step_buffer import Held
+from harness.procedures.stopping.step_buffer import StepBuffer
 from harness.regions.critical import Shape
 from harness.regions.estimate import Estimate, NoRegion, Status
 from harness.regions.region import SINGULAR_TOLERANCE, Region
@@ -209,7 +209,7 @@ def _one_pass(run: Feed, stops: list[Any]) -> dict[Hashable, Any]:
     """For each stop its estimate or its failure, and what it would have cost alone."""
     checks, checked = stops[0].checks, 0
     answers: dict[Hashable, Any] = {}
-    held = Held(MOST_VALUES if checks.may_average else None)
+    held = StepBuffer(MOST_VALUES if checks.may_average else None)
     kins = dict.fromkeys(stop.kin for stop in stops)
     followers = [_Follower([stop for stop in stops if stop.kin == kin], run, answers) for kin in kins]
     try:
@@ -237,7 +237,7 @@ class _Follower:
         self.failure: NoRegion | None = None  # at the latest check; more data may cure it
         self._seconds, self._warned_at, self._deleted = 0.0, 0, 0
 
-    def check(self, output: Output, held: Held, sharing: Sharing) -> None:
+    def check(self, output: Output, held: StepBuffer, sharing: Sharing) -> None:
         try:
             with self._on_own_clock(sharing):
                 estimate, met = self._judged(output, held)
@@ -255,7 +255,7 @@ class _Follower:
         for stop in list(self.waiting):
             self._answer(stop, failure or stop.missed(checked))
 
-    def _judged(self, output: Output, held: Held) -> tuple[Estimate, list[CheckedStop]]:
+    def _judged(self, output: Output, held: StepBuffer) -> tuple[Estimate, list[CheckedStop]]:
         """The estimate, and the stops that it satisfies."""
         first = self.waiting[0]
         estimate, self._deleted = past_transient(first.inner, output, self._deleted, held.fold)

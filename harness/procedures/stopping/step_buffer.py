@@ -5,7 +5,7 @@ from harness.components.runs import join_runs
 from harness.procedures.feed import Feed
 
 
-class Held:
+class StepBuffer:
     """Each row is the average of `fold` neighbouring steps. With no `most_values`, every step is kept."""
 
     def __init__(self, most_values: int | None) -> None:
