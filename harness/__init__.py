@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from generators import Output
+    from harness.components.open_run import Run
     from harness.datafiles import read_output
     from harness.errors import InputError, RegionWarning, RunError
     from harness.estimation.api import compare, estimate
-    from harness.plugins.estimator import Run
     from harness.regions.box import Interval
     from harness.regions.estimate import NoRegion
     from harness.regions.region import Region
@@ -40,7 +40,7 @@ _HOMES = {
     "harness.datafiles": ["read_output"],
     "harness.errors": ["InputError", "RegionWarning", "RunError"],
     "harness.estimation.api": ["compare", "estimate"],
-    "harness.plugins.estimator": ["Run"],
+    "harness.components.open_run": ["Run"],
     "harness.regions.box": ["Interval"],
     "harness.regions.estimate": ["NoRegion"],
     "harness.regions.region": ["Region"],

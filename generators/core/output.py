@@ -127,7 +127,7 @@ class Output:
         return len(self.names)
 
     def full_weights(self) -> Floats:
-        """The weights, with ones in place of None.
+        """The weights, with ones in position of None.
 
         Returns
         -------
@@ -277,24 +277,24 @@ class Stack(Output):
     def _as_table(values: ArrayLike, what: str) -> Floats:
         return np.asarray(values)
 
-    def take(self, place: int) -> Output:
+    def take(self, position: int) -> Output:
         """One replication by itself."""
-        weights = None if self.weights is None else self.weights[place]
-        return Output(self.sums[place], weights, None, self.names, restarts=self.restarts)
+        weights = None if self.weights is None else self.weights[position]
+        return Output(self.sums[position], weights, None, self.names, restarts=self.restarts)
 
 
 class Substack(Stack):
     """Some replications of a stack. Their steps are copied only if they are read, as they seldom are."""
 
-    def __init__(self, whole: Stack, places: Steps) -> None:
-        self.whole, self.places = whole, places
+    def __init__(self, whole: Stack, positions: Steps) -> None:
+        self.whole, self.positions = whole, positions
         vars(self).update(names=whole.names, restarts=whole.restarts, regenerations=None, durations=None)
 
     def __getattr__(self, name: str) -> Floats | None:
         if name not in ("sums", "weights"):
             raise AttributeError(name)
         table = getattr(self.whole, name)
-        return vars(self).setdefault(name, None if table is None else table[self.places])
+        return vars(self).setdefault(name, None if table is None else table[self.positions])
 
     def __len__(self) -> int:
         return len(self.whole)

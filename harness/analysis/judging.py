@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
 from generators.core.output import Floats
+from harness.regions.geometry import Sides, box_distance, ellipsoid_distance
 from harness.store.chunks import ELLIPSOID, MEASURE_STEMS, RowTable, measure_columns, parts_of
 from harness.store.manifest import TruthRecord
 
@@ -38,54 +39,42 @@ class StoredRegions:
     """The regions of a table of rows. Their limits, and an ellipsoid's correlations, say all about them."""
 
     def __init__(self, table: pa.Table, size: int) -> None:
-        center, half_width, self._low, self._high = (
+        center, half_width, low, high = (
             np.column_stack([table[f"{stem}_{number}"].to_numpy() for number in range(1, size + 1)])
             for stem in MEASURE_STEMS
         )
-        with np.errstate(all="ignore"):
-            middle = (self._low + self._high) / 2
-        self._pivot = np.where((self._low < center) & (center < self._high), center, middle)
+        self._sides = Sides.of_limits(low, high, center)
         stored = table[ELLIPSOID].to_numpy()
-        self._round = np.flatnonzero(stored.astype(bool))
-        correlations = np.tile(np.eye(size), (len(self._round), 1, 1))
-        below = np.frombuffer(b"".join(stored[self._round]), "<f8").reshape(
-            len(self._round), size * (size - 1) // 2
+        self._ellipsoids = np.flatnonzero(stored.astype(bool))
+        correlations = np.tile(np.eye(size), (len(self._ellipsoids), 1, 1))
+        below = np.frombuffer(b"".join(stored[self._ellipsoids]), "<f8").reshape(
+            len(self._ellipsoids), size * (size - 1) // 2
         )
         correlations[:, *np.tril_indices(size, -1)] = below
         # These turn each ellipsoid into a ball of radius 1.
         variances, axes = np.linalg.eigh(correlations)
-        self._whiten = axes / np.sqrt(variances.clip(1e-16))[:, None, :] / half_width[self._round, :, None]
-        self._middle = self._whitened(middle[self._round])
+        self._whiten = (
+            axes / np.sqrt(variances.clip(1e-16))[:, None, :] / half_width[self._ellipsoids, :, None]
+        )
+        self._middle = self._whitened((low[self._ellipsoids] + high[self._ellipsoids]) / 2)
 
     def distances(self, point: Floats) -> Floats:
         """`Region.distance` for every row, and NaN where there is no region."""
-        low, high, offset = self._low, self._high, point - self._pivot
-        with np.errstate(all="ignore"):
-            growth = np.abs(offset / (np.where(offset > 0, high, low) - self._pivot))
-            # The limits decide, whatever the rounding, and though a side be open or have no length.
-            inside = (low <= point) & (point <= high)
-            beyond = np.where(np.isnan(growth), np.inf, growth).clip(np.nextafter(1, 2))
-            distances = np.where(inside, np.fmax(growth, 0).clip(max=1), beyond).max(axis=1)
-            if len(self._round):
-                # Along the ray to the point, the boundary is where |t direction - middle| = 1.
-                ray = self._whitened(point)
-                length = np.linalg.norm(ray, axis=1)
-                along = np.where(length > 0, (ray * self._middle).sum(axis=1) / length, 0)
-                distances[self._round] = length / (
-                    along + np.sqrt(along**2 + 1 - (self._middle**2).sum(axis=1))
-                )
-        return np.where(np.isnan(low[:, 0]), np.nan, distances)
+        distances = box_distance(point, self._sides)
+        if len(self._ellipsoids):
+            distances[self._ellipsoids] = ellipsoid_distance(self._whitened(point), self._middle, 1.0)
+        return np.where(np.isnan(self._sides.low[:, 0]), np.nan, distances)
 
     def leeway(self, steps: Floats) -> Floats:
         """The most that a distance can change when each measure of the point moves by its step, or less."""
         with np.errstate(all="ignore"):
-            leeway = (steps / np.minimum(self._high - self._pivot, self._pivot - self._low)).max(axis=1)
+            leeway = (steps / np.minimum(self._sides.above, self._sides.below)).max(axis=1)
             room = (1 - np.linalg.norm(self._middle, axis=1)).clip(0)
-            leeway[self._round] = np.linalg.norm(self._whiten, axis=2) @ steps / room
+            leeway[self._ellipsoids] = np.linalg.norm(self._whiten, axis=2) @ steps / room
         return leeway
 
     def _whitened(self, points: Floats) -> Floats:
-        return np.einsum("rj,rjk->rk", points - self._pivot[self._round], self._whiten)
+        return np.einsum("rj,rjk->rk", points - self._sides.pivot[self._ellipsoids], self._whiten)
 
 
 def _parts(table: RowTable, size: int) -> Iterator[pa.Table]:
@@ -112,12 +101,12 @@ def judged_at(
     lower, upper = np.partition(least, ranks[0])[ranks[0]], np.partition(most, ranks[1])[ranks[1]]
     near = ((lower <= most) & (least <= upper)) | ((least <= 1) & (most > 1))
     sure_hits, sure_misses = (np.count_nonzero(~near & each) for each in (most <= 1, (most > 1) & ~excused))
-    places, chosen, start = ranks - np.count_nonzero(~near & (most < lower)), [], 0
+    positions, chosen, start = ranks - np.count_nonzero(~near & (most < lower)), [], 0
     for part in _parts(table, size):
         chosen.append(part.filter(near[start : (start := start + len(part))]))
     regions, blamed, figures = StoredRegions(pa.concat_tables(chosen), size), ~excused[near], []
     for distances in map(regions.distances, points):
-        hits, sides = distances <= 1, np.sort(distances)[places]
+        hits, sides = distances <= 1, np.sort(distances)[positions]
         growth = np.interp(share, ranks * (1 / max(count - 1, 1)), sides)
         figures.append([sure_hits + hits.sum(), sure_misses + (blamed & ~hits).sum(), growth])
     hits, misses, growths = np.array(figures).T

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from harness.cli import analyze_options as parse
-from harness.cli.analyze_doubts import joint_width_notice, review
+from harness.cli.analyze_advice import joint_width_notice, with_advice
 from harness.components.runs import delete_warmup, mser5
 from harness.datafiles.reading import Reading, read_systems
 from harness.datafiles.roles.given import Roles
-from harness.datafiles.roles.run_codes import without_guessed_runs
 from harness.datafiles.roles.wide_tables import without_constants
 from harness.datafiles.source import FileFormat, Notify, display_name, first_of
 from harness.errors import InputError, waiting
-from harness.estimation.api import AS_ONE_RUN, form_region
+from harness.estimation.forming import Formed, form_region
 from harness.estimation.projection import projection
+from harness.estimation.steady_state import with_steady_state_checked
 from harness.regions.estimate import NoRegion, Status
-from harness.regions.region import Region, estimate_behind
+from harness.regions.region import result_of
 from harness.report.region_text import Analysis
 
 _TAKEN_BACK = (
@@ -28,7 +28,7 @@ _TAKEN_BACK = (
 
 @dataclass(frozen=True)
 class Request:
-    """Options that refer to the measures stay as text until the file has given their names."""
+    """What the command was asked. Options that name measures stay as text until the file has been read."""
 
     systems: list[list[str]]  # the files of one system, or of two that are compared
     roles: Roles
@@ -101,18 +101,15 @@ def _analysis(request: Request, readings: list[Reading], notice: Notify, notices
         f"Forming the region from {sum(map(len, outputs)):,} rows of {outputs[0].dimension:,} measures"
     ):
         try:
-            method, region = _method_and_region(request, readings, notice)
+            method, formed = _method_and_region(request, readings, notice)
         except NoRegion as failure:
             if failure.status != Status.CONSTANT or not (settled := _settled(request, readings, notice)):
                 raise
-            readings, outputs = settled, [reading.output for reading in settled]
-            method, region = _method_and_region(request, readings, notice)
-    if any(text.startswith(AS_ONE_RUN) for text in notices):
-        outputs = without_guessed_runs(outputs)
-    # A run that ends, such as a day, need not settle, and independent rows have no course.
-    by_runs = method.lower() == "replications"
-    if not (by_runs or any(reading.rows_are_runs for reading in readings)):
-        review(region, outputs, method, _options(request, method, outputs[0].names))
+            readings = settled
+            method, formed = _method_and_region(request, readings, notice)
+    region, outputs, by_runs = formed.region, list(formed.outputs), formed.procedure.compares_runs
+    if not (by_runs or any(reading.rows_are_runs for reading in readings)):  # independent rows have no order
+        region = with_advice(with_steady_state_checked(formed), outputs)
     if "region" not in request.options and (text := joint_width_notice(region, method)):
         notice(text)
     mean = (
@@ -124,21 +121,29 @@ def _analysis(request: Request, readings: list[Reading], notice: Notify, notices
         systems=request.systems,
         outputs=outputs,
         paired=request.paired,
-        warmup=estimate_behind(region).warmup,
+        warmup=result_of(region).warmup,
         notices=notices,
         test_mean=mean,
         acceptable=parse.ranges(request.acceptable, region.names),
         individual=request.options.get("region") == "individual",
-        plain=not (request.contrasts or {"targets", "compounds"} & set(request.options)),
+        of_own_means=not (request.contrasts or {"targets", "compounds"} & set(request.options)),
     )
     if request.precision is None:
         return analysis
-    needed = projection(analysis, request.precision, absolute=request.absolute, by_runs=by_runs)
+    needed = projection(
+        region,
+        outputs,
+        request.precision,
+        absolute=request.absolute,
+        paired=request.paired,
+        by_runs=by_runs,
+        of_own_means=analysis.of_own_means,
+    )
     return replace(analysis, projection=needed)
 
 
 def _settled(request: Request, readings: list[Reading], notice: Notify) -> list[Reading] | None:
-    """Without the measures that vary only in the warm-up, if there are any."""
+    """The readings without the measures that vary only in the warm-up, if there are any."""
     outputs = [reading.output for reading in readings]
     steps = max(map(mser5, outputs)) if request.warmup == "auto" else request.warmup
     rests = [delete_warmup(output, steps) for output in outputs]
@@ -149,10 +154,10 @@ def _settled(request: Request, readings: list[Reading], notice: Notify) -> list[
     return [replace(reading, output=reading.output.select(names)) for reading in readings]
 
 
-def _method_and_region(request: Request, readings: list[Reading], notice: Notify) -> tuple[str, Region]:
+def _method_and_region(request: Request, readings: list[Reading], notice: Notify) -> tuple[str, Formed]:
     outputs = [reading.output for reading in readings]
 
-    def region_by(method: str) -> Region:
+    def region_by(method: str) -> Formed:
         options = _options(request, method, outputs[0].names)
         options |= {"confidence": request.confidence, "warmup": request.warmup}
         # The notes advise replications, so that must answer wherever the default does.
@@ -167,7 +172,7 @@ def _method_and_region(request: Request, readings: list[Reading], notice: Notify
         if request.method or method != "auto" or failure.status != Status.TOO_FEW:
             raise
         try:
-            region = region_by("replications")
+            formed = region_by("replications")
         except (NoRegion, InputError):
             raise failure from None
         if not all(each.rows_are_runs or each.output.restarts is not None for each in readings):
@@ -177,7 +182,7 @@ def _method_and_region(request: Request, readings: list[Reading], notice: Notify
             )
             raise
     notice("there are too few rows for auto, so the region comes from the spread of the runs' means.")
-    return "replications", region
+    return "replications", formed
 
 
 def _natural_method(request: Request, readings: list[Reading]) -> str:

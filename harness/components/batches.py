@@ -18,6 +18,7 @@ from harness.components.corrections import (
     repaired,
     variance_factor,
 )
+from harness.components.method import BoundMethod
 from harness.components.series import (
     LongRun,
     Pool,
@@ -33,6 +34,7 @@ from harness.components.series import (
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, diagonals, gram
 from harness.numerics.lockstep import by_measure, rare
 from harness.numerics.sums import batch_means, span_sums
+from harness.regions.diagnostics import CorrelatedBatches, Diagnostics, UntestedBatches
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 TEST_LEVEL = 0.05
@@ -97,20 +99,14 @@ def size_for(series: Series, batches: int) -> int:
     return series.shortest // batches
 
 
-def refuse_size_with_count(*, batch_size: object, batches: int | None, **_: object) -> None:
-    if batch_size and batches:
+def refuse_size_with_count(bound: BoundMethod) -> None:
+    if bound.options["batch_size"] and bound.options["batches"]:
         raise ParameterError("give batch_size or batches, not both.", "batches")
 
 
-def floor_warning(subject: str, batches: int, tested: bool) -> dict[str, str]:
-    """What to say when the doubling ends at its floor."""
-    if tested:
-        return {
-            "correlated_batches": f"{subject} are still correlated at {batches} batches. Use a longer run."
-        }
-    return {
-        "untested_batches": f"{subject} are too few ({batches}) to test for correlation. Use a longer run."
-    }
+def at_fewest_batches(batches: int, tested: bool, measure: str | None = None) -> Diagnostics:
+    """The diagnostic for a doubling of the batch size that has ended at its floor."""
+    return (CorrelatedBatches(batches, measure) if tested else UntestedBatches(batches, measure),)
 
 
 Correction = Literal["none", "jackknife", "tin"]
@@ -165,7 +161,8 @@ class Groups:
                 raise NoRegion(
                     Status.UNOBSERVED,
                     f"measure '{name}' was not observed in {empty} of the {self.count} {self.unit}, so they "
-                    f"have no ratio. Use longer {self.unit}, or form: ratio_of_sums.",
+                    "have no ratio",
+                    f"Use longer {self.unit}, or form: ratio_of_sums",
                 )
 
 
@@ -195,7 +192,7 @@ def equal_edges(output: Output, batches: int) -> Steps:
 
 
 def _check_spread(groups: Groups) -> NoRegion | None:
-    """Measures that vary freely from step to step may still be constant or dependent over whole groups."""
+    """Refuse a measure that is constant over whole groups, and give any dependence between them."""
     series, covariance = groups.series, gram(groups.residuals) / groups.count
     rounding = 4 * EPSILON * (np.abs(series.center) / series.scale + 100)
     figures = series.center, (groups.weights != 0).sum(axis=-1), diagonals(covariance), rounding
@@ -203,13 +200,14 @@ def _check_spread(groups: Groups) -> NoRegion | None:
         if rare(observed < 2):
             raise NoRegion(
                 Status.TOO_FEW,
-                f"measure '{name}' was observed in only one of the {groups.count} {groups.unit}. "
-                "Use a longer run or leave it out.",
+                f"measure '{name}' was observed in only one of the {groups.count} {groups.unit}",
+                "Use a longer run or leave it out",
             )
         if rare(variance <= least * least * groups.count / series.steps):
             raise NoRegion(
                 Status.CONSTANT,
-                f"measure '{name}' has the mean {mean:g} in all {groups.count} {groups.unit}. Leave it out.",
+                f"measure '{name}' has the mean {mean:g} in all {groups.count} {groups.unit}",
+                "Leave it out",
             )
     _, explained = cholesky(covariance, DEPENDENCE_TOLERANCE)
     return dependence(covariance, explained, series.names) if rare(explained >= 0) else None

@@ -9,9 +9,11 @@ from pydantic import Field
 
 from generators.core.output import Floats
 from generators.core.parameters import Parameters
+from harness.components.method import BoundMethod
 from harness.components.series import LongRun, Series
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky
 from harness.numerics.lockstep import rare
+from harness.regions.diagnostics import Diagnostics, Fallback, NearestMatrix, indefinite
 from harness.regions.estimate import NoRegion, Status
 
 # An estimator as a sum of its own kind: (coefficient, width) for each term, the widest first.
@@ -29,7 +31,7 @@ class Lugsail(Parameters):
 
 
 def lugsail_terms(width: float, lugsail: Lugsail | None, *, whole: bool) -> Terms:
-    """Batches are `whole`: their second width is rounded down, to no less than 1."""
+    """The terms of a lugsail at this width. If `whole`, as batches are, the second is rounded down."""
     if lugsail is None:
         return ((1.0, width),)
     narrow = max(1, int(width / lugsail.r)) if whole else width / lugsail.r
@@ -46,7 +48,7 @@ Repair = Literal["fallback", "nearest", "none"]
 
 class Repaired(NamedTuple):
     long_run: LongRun
-    warnings: dict[str, str]
+    diagnostics: Diagnostics
     used: str  # the name of the estimate that it is, or that it is nearest to
 
 
@@ -61,21 +63,28 @@ def repaired(series: Series, repair: Repair, estimates: Mapping[str, Callable[[]
     raw = estimates[name]()
     explained = cholesky(raw.covariance, DEPENDENCE_TOLERANCE)[1] if substitutes else -1
     if not rare(explained >= 0):
-        return Repaired(raw, {}, name)
-    problem = f"the {name} covariance is not positive definite at measure '{series.names[explained]}'"
+        return Repaired(raw, (), name)
+    measure = series.names[explained]
     if repair == "none":
-        raise NoRegion(Status.NOT_POSITIVE_DEFINITE, f"{problem}. Use repair: fallback or nearest.")
+        raise NoRegion(
+            Status.NOT_POSITIVE_DEFINITE, indefinite(name, measure), "Use repair: fallback or nearest"
+        )
     if repair == "fallback":
         other = repaired(series, repair, {each: estimates[each] for each in substitutes})
-        return other._replace(warnings={"fallback": f"{problem}, so {other.used} were used in its place."})
+        return other._replace(diagnostics=(Fallback(name, measure, other.used),))
     covariance = raw.covariance.copy()
     for substitute in substitutes:
         if len(lost := np.flatnonzero(covariance.diagonal() <= 0)):
             covariance[lost, lost] = estimates[substitute]().covariance[lost, lost]
     if covariance.diagonal().min() > 0:
         covariance = nearest_valid(covariance, series.steps)
-    warning = f"{problem}, so the nearest valid matrix was used. The region may be very thin."
-    return Repaired(LongRun(covariance, raw.df), {"repaired": warning}, name)
+    return Repaired(LongRun(covariance, raw.df), (NearestMatrix(name, measure),), name)
+
+
+def note_unused_repair(bound: BoundMethod) -> None:
+    """Note a `repair` on a method whose matrix only a lugsail can make indefinite, if it has none."""
+    if bound.options["repair"] != "fallback" and not bound.options["lugsail"]:
+        bound.unused.append("repair")
 
 
 def nearest_valid(covariance: Floats, steps: int) -> Floats:

@@ -11,8 +11,8 @@ from pydantic import Field
 
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
-from harness.components.corrections import Lugsail, Repair, Terms, lugsail_terms, repaired
-from harness.components.method import Method, method
+from harness.components.corrections import Lugsail, Repair, Terms, lugsail_terms, note_unused_repair, repaired
+from harness.components.method import BoundMethod, Method, method
 from harness.components.series import (
     LongRun,
     Pool,
@@ -53,7 +53,7 @@ class Window:
     waves: Callable[[int, float], Floats | None] | None = None
 
     def weights(self, terms: Terms, steps: int) -> Floats:
-        """For the lags from 0 on."""
+        """The weights of the lags from 0 on."""
         weights = np.zeros(math.ceil(min(self.reach * terms[0][1], steps)))
         for coefficient, width in terms:
             count = math.ceil(min(self.reach * width, steps))
@@ -88,11 +88,11 @@ def window_long_run(runs: Runs, window: Window, terms: Terms) -> LongRun:
     return LongRun(added(products) / steps, equivalent_df(weights, steps))
 
 
-def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Method]:
-    """Turns a shape into its estimator, which keeps the shape's docstring. See `Window` for the traits."""
+def lag_window(tradeoff: Tradeoff, **more: Any) -> Callable[[Taper], Method]:
+    """A decorator that turns a shape into its estimator, with that docstring. `more` goes to `Window`."""
 
     def decorate(shape: Taper) -> Method:
-        window = Window(shape.__name__.replace("_", " ").capitalize(), shape, tradeoff, **traits)
+        window = Window(shape.__name__.replace("_", " ").capitalize(), shape, tradeoff, **more)
 
         def estimator(
             output: Output,
@@ -113,15 +113,23 @@ def lag_window(tradeoff: Tradeoff, **traits: Any) -> Callable[[Taper], Method]:
             return estimate
 
         estimator.__name__, estimator.__doc__ = shape.__name__, shape.__doc__
-        indefinite = bool(window.substitute)
-        return method(stacks=True, fixed_b=True, indefinite=indefinite, check=_check_options)(estimator)
+        return method(stacks=True, on_bind=partial(_check_options, window))(estimator)
 
     return decorate
 
 
-def _check_options(*, bandwidth: object, batch_size: object, **_: object) -> None:
-    if bandwidth and batch_size:
+def _check_options(window: Window, bound: BoundMethod) -> None:
+    options, context = bound.options, bound.context
+    if options["bandwidth"] and options["batch_size"]:
         raise ParameterError("batch_size is another name for bandwidth. Give only one.", "batch_size")
+    if options["critical"] == "fixed_b" and context.region == "max_t":
+        raise ParameterError("max_t has no fixed-b critical value. Use sidak or bonferroni.", "region")
+    if options["critical"] == "fixed_b" and context.independent:
+        raise ParameterError(
+            "fixed_b is for one estimate, not two. Use f, or a paired difference.", "critical"
+        )
+    if not window.substitute:
+        note_unused_repair(bound)
 
 
 def _estimate(
@@ -134,24 +142,24 @@ def _estimate(
     critical: str,
 ) -> Estimate:
     series = standardize(output)
-    width, warnings = chosen_width(
+    width, diagnostics = chosen_width(
         series, given, window.tradeoff, pool, steps=steps_about_a_mean(series, pool)
     )
     if given:  # the F rule rests on the run's holding the width several times
         needed = math.ceil(2 * width if critical == "f" else width)
         series.require_in_each_run(needed, f"rows for a width of {width}")
-    plain = lugsail_terms(width, None, whole=False)
-    recipes = {f"plain {window.name} weights" if lugsail else window.name: (window, plain)}
+    uncorrected = lugsail_terms(width, None, whole=False)
+    recipes = {f"plain {window.name} weights" if lugsail else window.name: (window, uncorrected)}
     if lugsail:
         recipes = {"lugsail": (window, lugsail_terms(width, lugsail, whole=False))} | recipes
     if window.substitute:
-        recipes[f"{window.substitute.name}'s weights"] = window.substitute, plain
+        recipes[f"{window.substitute.name}'s weights"] = window.substitute, uncorrected
     estimates = {
         name: partial(pooled, series, pool, partial(window_long_run, window=kind, terms=terms))
         for name, (kind, terms) in recipes.items()
     }
     long_run, more, used = repaired(series, repair, estimates)
-    estimate = series.estimate(*long_run, warnings=warnings | more, details={"bandwidth": width})
+    estimate = series.estimate(*long_run, diagnostics=diagnostics + more, details={"bandwidth": width})
     if critical == "chi_square":
         estimate.df = math.inf
     elif critical == "fixed_b":
@@ -168,7 +176,7 @@ def _estimate(
 
 @lru_cache(maxsize=256)
 def _limit(window: Window, terms: Terms, steps: int, runs: int, pool: Pool) -> FixedB:
-    """The estimate is a quadratic form in the steps, so on white noise its eigenvalues are all that count."""
+    """The fixed-b limit, from the eigenvalues of the estimate as a quadratic form in the steps."""
     weights = window.weights(terms, steps)
     if steps > GRID_POINTS:  # the window is so narrow that they are many and alike
         mean = 1 - (2 * weights.sum() - weights[0]) / steps / (runs if pool == "replicated" else 1)

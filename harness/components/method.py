@@ -1,67 +1,161 @@
-"""An estimator's function, with the traits that the shared machinery must know of it."""
+"""An estimator's function with its tags, and the same once it is bound to its options and measures."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+import inspect
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
-from generators.core.output import Output
-from generators.core.parameters import Parameters, keys_of, signature_model
+from generators.core.output import Floats, Output
+from generators.core.parameters import ParameterError, Parameters, signature_model
+from harness.components.open_run import Run
 from harness.regions.critical import Shape
-from harness.regions.estimate import Estimate
+from harness.regions.estimate import Result
+
+Need = Literal["regenerations", "durations", "restarts", "one_run", "single_steps"]
+# The needs that are parts of an `Output`.
+MARKS: frozenset[Need] = frozenset({"regenerations", "durations", "restarts"})
+_MISSING_MARK: dict[Need, str] = {
+    "regenerations": "regeneration points, which this output does not have. Use mbm or auto",
+    "durations": "the simulated time of each step, which this output does not have. Batch by count",
+}
+# A method with a parameter of one of these names is handed it by the harness, and not by the user.
+SUPPLIED = ("confidence", "point")
 
 
-def always(**_: Any) -> bool:
-    return True
+@dataclass(frozen=True)
+class Tags:
+    """All that the rest of the harness may ask about a method."""
+
+    takes: Literal["series", "ratios", "cycles", "output", "array", "run"] = "series"
+    """What it reads of the data.
+
+    series  the one series whose mean is the ratio of sums to weights, as `standardize` gives it
+    ratios  the sums and the weights apart
+    cycles  only their totals over regenerative cycles, so that a stop need not keep the run
+    output  a whole `Output`, in ways that are not known, as a user's estimator may
+    array   the values alone, with no weights and no marks
+    run     steps that it draws for itself from a `Run`
+    """
+
+    needs: Set[Need] = frozenset()
+    """What the data must have: one of the MARKS, only one run, or single steps and not their averages."""
+
+    returns: Literal["covariance", "variances", "known_covariance"] = "covariance"
+    """Whether it estimates the whole covariance or only each measure's own error, or is told the truth."""
+
+    shape: Shape = "hotelling"
+    """The region's shape, unless the user asks for another."""
+
+    targets: str = "delta_method"
+    """The name of the strategy by which it serves targets; see procedures/target_strategies."""
+
+    stacks: bool = False
+    """Whether it takes a `Stack` of replications too; see numerics/lockstep.py."""
+
+    self_checking: bool = False
+    """Whether its diagnostics cover every known cause of poor coverage, so that it can run unwatched."""
+
+    @property
+    def reads_weights(self) -> bool:
+        """Whether it tells sums from weights, so that a compound can be formed only of its estimate."""
+        return self.takes in ("ratios", "cycles", "output")
+
+    @property
+    def reads_values(self) -> bool:
+        """Whether it sees values alone and may return limits, so that a compound must be formed first."""
+        return self.takes in ("array", "run")
 
 
-def has_width(*, batch_size: object = None, bandwidth: object = None, **_: Any) -> bool:
-    return (batch_size or bandwidth) not in (None, "andrews")
+class Context(NamedTuple):
+    """What a method is bound to, beside its own options."""
+
+    measures: tuple[str, ...]  # all that the data have
+    chosen: tuple[str, ...]  # those left by the options `measures` and `difference`
+    confidence: float
+    region: Shape | None  # if the user names one
+    independent: bool  # the region is for the difference of two independent systems
+    long_run_covariance: Floats | None  # of the `measures`, if the model knows it
 
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """`function(output, **options)` returns an Estimate.
+    """An estimator: `function(data, **options)` returns an `Estimate` or `Limits`.
 
-    The hooks take the validated options as keywords:
-    check      raises ParameterError for options that contradict each other
-    needs      gives the parts of Output that must be present: regenerations, durations or restarts
-    compounds  also takes the measures' names first, and gives the linear compounds to report, by name
-    reads_single_steps  says whether it would be another estimator on averages of neighbouring steps
+    `on_bind` checks the options against each other and the context, and adjusts the bound method to them.
     """
 
     name: str
-    function: Callable[..., Estimate]
+    function: Callable[..., Result]
     options_model: type[Parameters]
-    shape: Shape = "hotelling"
-    stacks: bool = False  # takes a Stack of replications too; see numerics/lockstep.py
-    ratio_form: bool = False  # reads sums and weights apart, so compounds must be formed afterwards
-    marginal: bool = False  # estimates no covariance between measures
-    one_run: bool = False  # takes no notice of where runs start
-    exact: bool = False  # is handed the model's `long_run_covariance`
-    foreign: bool = False  # a user's: it is handed the level, and its options mean what its author says
-    plain: bool = False  # is handed an array, and may give limits, so compounds must be formed first
-    draws: bool = False  # is handed `draw(steps)` and the names in place of the output
-    any_target: bool = False  # is handed `point(output)`, the targets' plain estimate, if there are targets
-    fixed_b: bool = False  # offers those critical values
-    indefinite: bool = False  # may need a repair even without a lugsail
-    sums_cycles: bool = False  # under a stop, running sums over the cycles stand in for it
-    unattended: bool = False  # warns of all that it doubts, and makes do with a box if it must
-    reads_single_steps: Callable[..., bool] = has_width
-    check: Callable[..., None] | None = None
-    needs: Callable[..., set[str]] | None = None
-    compounds: Callable[..., Mapping[str, list[float]]] | None = None
+    tags: Tags = Tags()
+    on_bind: Callable[["BoundMethod"], None] | None = None
+    built_in: bool = True  # or else its options mean what their author says, and its code is not ours
 
-    @property
-    def of_quantiles(self) -> bool:
-        """Whether it estimates a quantile itself. A target then hands it the values, and the share."""
-        return "quantile" in keys_of(self.options_model)
-
-    def __call__(self, output: Output, /, **options: Any) -> Estimate:
+    def __call__(self, output: Output, /, **options: Any) -> Result:
         return self.function(output, **options)
 
+    def variant(self, given: Mapping[str, Any]) -> "Method":
+        """The method to use for the options as they were given, which is nearly always this one."""
+        return self
 
-def method(**traits: Any) -> Callable[[Callable[..., Estimate]], Method]:
-    """Makes a function an estimator with these traits. Its annotations validate its options."""
-    return lambda function: Method(
-        function.__name__, function, signature_model(function, skip=1, supplied={"point"}), **traits
-    )
+    def bind(self, options: dict[str, Any], context: Context) -> "BoundMethod":
+        """The method with these validated options, checked once."""
+        bound = BoundMethod(self, options, context, self.tags, self.function)
+        if (options.get("batch_size") or options.get("bandwidth")) not in (None, "andrews"):
+            bound.require("single_steps")  # a width that is given counts steps
+        if self.on_bind:
+            self.on_bind(bound)
+        return bound
+
+
+@dataclass(eq=False)
+class BoundMethod:
+    """A method that needs only its data. Its `on_bind` may change any field but the first three."""
+
+    method: Method
+    options: dict[str, Any]
+    context: Context
+    tags: Tags
+    function: Callable[..., Result]
+    compounds: Mapping[str, list[float]] | None = None  # of the measures, if it reports some of its own
+    unused: list[str] = field(default_factory=list)  # the options that can have no effect
+
+    def __post_init__(self) -> None:
+        self.name = self.method.name
+        self._takes_level = "confidence" in inspect.signature(self.function).parameters
+
+    def __call__(self, data: Output | Run, /, confidence: float | None = None, **supplied: Any) -> Result:
+        """The result on these data. A target may ask for another level, or supply a `quantile` or `point`."""
+        if self._takes_level:
+            supplied["confidence"] = confidence or self.context.confidence
+        if isinstance(data, Run):
+            return self.function(data, **self.options | supplied)
+        self.check_marks(data)
+        result = self.function(data, **self.options | supplied)
+        if result.observations is None:
+            result.observations = len(data)
+        return result
+
+    def require(self, need: Need) -> None:
+        self.tags = replace(self.tags, needs=self.tags.needs | {need})
+
+    def check_marks(self, output: Output) -> None:
+        """Refuse output that lacks a mark which the method needs."""
+        for mark in _MISSING_MARK:
+            if mark in self.tags.needs and getattr(output, mark) is None:
+                raise self.missing(mark)
+
+    def missing(self, mark: Need) -> ParameterError:
+        return ParameterError(f"{self.name} needs {_MISSING_MARK[mark]}.", "type")
+
+
+def options_of(function: Callable[..., Any]) -> type[Parameters]:
+    """The validator of an estimator's options, from the annotations of its function."""
+    return signature_model(function, skip=1, supplied=SUPPLIED)
+
+
+def method(
+    *, on_bind: Callable[[BoundMethod], None] | None = None, **tags: Any
+) -> Callable[[Callable[..., Result]], Method]:
+    """A decorator that makes a function an estimator with these `Tags`."""
+    return lambda function: Method(function.__name__, function, options_of(function), Tags(**tags), on_bind)

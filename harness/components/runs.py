@@ -107,8 +107,8 @@ def delete_warmup(output: Output, warmup: int | Literal["auto", "mser5"]) -> Out
     if steps >= shortest:
         raise NoRegion(
             Status.TOO_FEW,
-            f"a warm-up of {steps} leaves nothing of a run of {shortest} rows of {', '.join(output.names)}. "
-            "Use a shorter warm-up or a longer run.",
+            f"a warm-up of {steps} leaves nothing of a run of {shortest} rows of {', '.join(output.names)}",
+            "Use a shorter warm-up or a longer run",
         )
     if len(spans) == 1:
         return output[steps:]

@@ -6,59 +6,17 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
 from itertools import accumulate
-from time import perf_counter
-from typing import Any, Literal, NamedTuple, Self, TypeVar, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from scipy.fft import rfft
 
 from generators.core.output import Floats, Output, Steps, Substack
 from harness.components.runs import marked_edges
+from harness.components.sharing import Function, shared
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, EPSILON, cholesky, diagonals, gram, standardized
 from harness.numerics.lockstep import StackDiverged, by_measure, rare, usual
 from harness.regions.estimate import Estimate, NoRegion, Status, require
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-class Sharing:
-    """While it is open, each `shared` function remembers its latest answer, so the data must stay as it is.
-
-    `seconds_saved` adds up the time that the answers given from memory first took.
-    """
-
-    def __enter__(self) -> Self:
-        self.latest: dict[object, tuple[Any, Any, Any, float]] = {}
-        self.seconds_saved = 0.0
-        self._token = _OPEN.set(self)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        _OPEN.reset(self._token)
-
-
-_OPEN: ContextVar[Sharing | None] = ContextVar("sharing", default=None)
-
-
-def shared(compute: Function) -> Function:
-    """It knows its first argument by identity, and any others by value."""
-
-    @wraps(compute)
-    def remembered(subject: Any, *more: Any) -> Any:
-        sharing = _OPEN.get()
-        if sharing is None:
-            return compute(subject, *more)
-        known, given, result, seconds = sharing.latest.get(compute, (None, (), None, 0.0))
-        if known is subject and given == more:
-            sharing.seconds_saved += seconds
-            return result
-        started = perf_counter() + sharing.seconds_saved
-        result = compute(subject, *more)
-        sharing.latest[compute] = subject, more, result, perf_counter() + sharing.seconds_saved - started
-        return result
-
-    return cast(Function, remembered)
-
 
 transform = shared(rfft)
 
@@ -67,7 +25,7 @@ CHOSEN: ContextVar[Mapping[object, Any] | None] = ContextVar("chosen", default=N
 
 
 def adaptive(rule: Function) -> Function:
-    """A rule that reads one replication's series, once in an estimate. A stack is parted by its choices."""
+    """A decorator for a rule that reads one replication's series. A stack diverges by the rule's choices."""
 
     @wraps(rule)
     def choose(series: "Series", *more: Any) -> Any:
@@ -132,8 +90,8 @@ class Series:
             if rare(abs(variance) < ROUNDING_VARIANCE):
                 raise NoRegion(
                     Status.CONSTANT,
-                    f"measure '{name}' has the same mean over every long stretch, as a periodic one does. "
-                    "Leave it out.",
+                    f"measure '{name}' has the same mean over every long stretch, as a periodic one does",
+                    "Leave it out",
                 )
         steps = self.steps
         return Estimate(
@@ -156,7 +114,7 @@ def standardize(output: Output, *, allow_dependence: bool = False) -> Series:
     """
     series = _checked(output)
     if series.dependence and not allow_dependence:
-        raise NoRegion(series.dependence.status, series.dependence.message)
+        raise NoRegion(Status.DEPENDENT, series.dependence.cause, series.dependence.cure)
     return series
 
 
@@ -170,20 +128,18 @@ def _checked(output: Output) -> Series:
     names = output.names
     require(len(output), output.dimension + 1, "rows", names)
     if isinstance(output, Substack):
-        values, center, scale, correlation = (each[output.places] for each in _standardized(output.whole))
+        values, center, scale, correlation = (each[output.positions] for each in _standardized(output.whole))
     else:
         values, center, scale, correlation = _standardized(output)
     for name, mean, deviation in by_measure(names, center, scale):
         if not usual((2 * EPSILON * abs(mean) < deviation) & (deviation < math.inf)):
             check_observed(output)
             if not math.isfinite(deviation):
-                raise NoRegion(Status.NOT_FINITE, f"measure '{name}' overflows. Rescale it.")
+                raise NoRegion(Status.NOT_FINITE, f"measure '{name}' overflows", "Rescale it")
             cure = "Leave it out"
             if mean in (0, 1):
                 cure += f", or if it marks an event, bound its share with the target probability({name} > 0)"
-            raise NoRegion(
-                Status.CONSTANT, f"measure '{name}' is {mean:g} in all {len(output)} rows. {cure}."
-            )
+            raise NoRegion(Status.CONSTANT, f"measure '{name}' is {mean:g} in all {len(output)} rows", cure)
     # One measure depends on no others.
     explained = cholesky(correlation, dependence_tolerance(center, scale))[1] if len(names) > 1 else -1
     runs = [values] if output.restarts is None else np.split(values, marked_edges(output)[1:-1], axis=-1)
@@ -192,7 +148,7 @@ def _checked(output: Output) -> Series:
 
 
 def dependence_tolerance(center: Floats, scale: Floats) -> Any:
-    """A large offset leaves rounding in the data, which can hide an exact dependence."""
+    """The tolerance for a dependence. A large offset leaves rounding in the data, which can hide one."""
     offsets = center / scale
     return DEPENDENCE_TOLERANCE + np.minimum((4 * EPSILON) ** 2 * np.vecdot(offsets, offsets), 1e-4)
 
@@ -203,8 +159,8 @@ def check_finite(output: Output, first_row: int = 1) -> None:
             row, column = np.argwhere(~np.isfinite(table))[0]
             raise NoRegion(
                 Status.NOT_FINITE,
-                f"measure '{output.names[column]}' {what} {table[row, column]} in row {row + first_row}. "
-                "Mend the value: dropping a row would change the series.",
+                f"measure '{output.names[column]}' {what} {table[row, column]} in row {row + first_row}",
+                "Mend the value: dropping a row would change the series",
             )
 
 
@@ -215,8 +171,8 @@ def check_observed(output: Output) -> None:
         if not usual(weight > 0):
             raise NoRegion(
                 Status.UNOBSERVED,
-                f"measure '{name}' was never observed: its total weight is {weight:g}. "
-                "Use a longer run or leave it out.",
+                f"measure '{name}' was never observed: its total weight is {weight:g}",
+                "Use a longer run or leave it out",
             )
 
 
@@ -225,7 +181,7 @@ def dependence(covariance: Floats, explained: int, names: tuple[str, ...]) -> No
     slopes = np.abs(np.linalg.lstsq(covariance[:explained, :explained], covariance[:explained, explained])[0])
     others = ", ".join(f"'{names[j]}'" for j in np.flatnonzero(slopes > 1e-4 * slopes.max()))
     return NoRegion(
-        Status.DEPENDENT, f"measure '{names[explained]}' is a linear function of {others}. Leave one out."
+        Status.DEPENDENT, f"measure '{names[explained]}' is a linear function of {others}", "Leave one out"
     )
 
 
@@ -240,19 +196,19 @@ class LongRun(NamedTuple):
 
 
 def centred_runs(series: Series, pool: Pool) -> Runs:
-    """About the common mean if replicated, so that runs which disagree widen the region; else their own."""
+    """The runs about their own means or, if replicated, the common one, so that disagreement counts."""
     if pool == "replicated" or len(series.runs) == 1:
         return series.runs
     return [run - run.mean(axis=-1, keepdims=True) for run in series.runs]
 
 
 def steps_about_a_mean(series: Series, pool: Pool) -> int:
-    """A window of width b loses about b over this number, however many such means there are."""
+    """The steps that share one estimated mean. A window of width b loses about b over this number."""
     return series.steps // (len(series.runs) if pool == "averaged" else 1)
 
 
 def pooled(series: Series, pool: Pool, method: Callable[[Runs], LongRun]) -> LongRun:
-    """`method` of all the runs if replicated. If averaged, the mean of each run's own, weighted by length.
+    """The long-run covariance of all the runs together or, if averaged, the weighted mean of their own.
 
     Gupta and Vats, "Estimating Monte Carlo variance from multiple Markov chains".
     """
@@ -269,7 +225,7 @@ def pooled(series: Series, pool: Pool, method: Callable[[Runs], LongRun]) -> Lon
 
 
 def added(parts: list[Floats]) -> Floats:
-    """In order. NumPy's order would depend on the size of a stack."""
+    """The sum of the parts, in order. NumPy's order would depend on the size of a stack."""
     return sum(parts[1:], parts[0])
 
 

@@ -15,6 +15,7 @@ from generators.core.output import Floats
 from harness.components.series import Pool, Series, adaptive, centred_runs
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky
 from harness.numerics.sums import own_lag_products
+from harness.regions.diagnostics import Diagnostics, LongCorrelation
 
 LIU_ROWS = 50_000
 
@@ -35,11 +36,11 @@ def fitted_memory(autocovariances: Floats, steps: int, power: int) -> float:
     companion[0] = np.linalg.solve(toeplitz[:order, :order], autocovariances[1 : order + 1])
     # g(k) is the first entry of companion^k state, so the sums over k are geometric series.
     inverse = np.linalg.inv(np.eye(order) - companion)
-    plain = inverse @ companion @ autocovariances[:order]
-    weighted = inverse @ plain
+    total = inverse @ companion @ autocovariances[:order]
+    weighted = inverse @ total
     if power == 2:
         weighted = inverse @ (weighted + companion @ weighted)
-    return float(abs(2 * weighted[0] / (autocovariances[0] + 2 * plain[0])))
+    return float(abs(2 * weighted[0] / (autocovariances[0] + 2 * total[0])))
 
 
 def liu_width(values: Floats, scale: Floats, constant: float) -> int:
@@ -123,30 +124,30 @@ def chosen_width(
     pool: Pool,
     fewest: int = 0,
     steps: int = 0,
-) -> tuple[int, dict[str, str]]:
+) -> tuple[int, Diagnostics]:
     """The given width, or else the best that fits `fewest` times in the data, warning if that binds.
 
     It is the best for this many `steps`, by default those of all the runs.
     """
     if given:
-        return given_width(series, given, tradeoff), {}
+        return given_width(series, given, tradeoff), ()
     return _best_width(series, tradeoff, pool, fewest, steps)
 
 
 @adaptive
 def _best_width(
     series: Series, tradeoff: Tradeoff, pool: Pool, fewest: int, steps: int
-) -> tuple[int, dict[str, str]]:
+) -> tuple[int, Diagnostics]:
     length, name = memory(series, tradeoff.power, pool)
     wanted = max(
         1, round((tradeoff.constant * (steps or series.steps) * length**2) ** (1 / (2 * tradeoff.power + 1)))
     )
     widest = max(1, min(series.steps // max(fewest, fewest_batches(series.dimension)), series.shortest // 2))
-    return min(wanted, widest), short_run_warning(name) if wanted > widest else {}
+    return min(wanted, widest), (LongCorrelation(name),) if wanted > widest else ()
 
 
 @adaptive
-def automatic_frequencies(series: Series, pool: Pool) -> tuple[int, dict[str, str]]:
+def automatic_frequencies(series: Series, pool: Pool) -> tuple[int, Diagnostics]:
     """How many Fourier frequencies of each run to average, and a warning if the best choice is too few.
 
     The average of m has relative bias -M(2) (2 pi m / n)^2 / 6 and relative variance 1 / m. That bias
@@ -157,7 +158,7 @@ def automatic_frequencies(series: Series, pool: Pool) -> tuple[int, dict[str, st
     wanted = round((9 * steps**4 / (16 * math.pi**4 * length**2 * runs)) ** (1 / 5)) if length else steps
     fewest = math.ceil(fewest_batches(series.dimension) / (2 * runs))
     count = min(max(min(wanted, steps // 8), fewest), (steps - 1) // 2)
-    return max(count, 1), short_run_warning(name) if wanted < fewest else {}
+    return max(count, 1), (LongCorrelation(name),) if wanted < fewest else ()
 
 
 def longest_order(steps: int, dimension: int) -> int:
@@ -172,10 +173,3 @@ def memory(series: Series, power: int, pool: Pool = "replicated") -> tuple[float
     products = np.add.reduce([own_lag_products(run, count) for run in centred_runs(series, pool)])
     lengths = [fitted_memory(row / series.steps, series.steps, power) for row in products]
     return max(lengths), series.names[int(np.argmax(lengths))]
-
-
-def short_run_warning(name: str) -> dict[str, str]:
-    return {
-        "short_run": f"'{name}' is correlated over too much of the run to estimate its variance well. "
-        "Use a longer run."
-    }

@@ -26,8 +26,8 @@ from harness.estimators.registry import find_method
 from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import FreshImports
 from harness.plugins.reference import ObjectPlugin, Plugin, describe_error, named_plugin, names_plugin
-from harness.procedures.checks import check_parts, check_runs
 from harness.procedures.procedure import Procedure
+from harness.procedures.stopping.cycles import OverCycles
 
 DEFAULT_RUNS = 10
 # What an added estimator takes over: what is to be estimated, and how precisely.
@@ -36,7 +36,7 @@ _GOAL = ("precision", "absolute", "max_observations")
 
 
 class CellBuilder:
-    """Remembers what it has built, since most cells share their generator or their estimators."""
+    """Builds cells, and remembers their parts, since most cells share a generator or estimators."""
 
     def __init__(self, folder: Path, replications: int | None, files: dict[str, str]) -> None:
         self.files = dict(files)  # the text of each matrix file, by its path in the design
@@ -117,7 +117,7 @@ class CellBuilder:
         factors: Iterable[str],
         others: dict[str, Entry],
     ) -> dict[str, Any]:
-        """It is given the factors that it has parameters for, and the task that the others share."""
+        """An added estimator, with the factors that it has parameters for and the task that others share."""
         written = self._recipe(given, "estimator")
         kind, own = (
             written.kind,
@@ -134,7 +134,7 @@ class CellBuilder:
         stops = [
             each["stop"] for each in own if isinstance(each.get("stop"), dict) and "precision" in each["stop"]
         ]
-        if settings.run_length is None and stops and not method.draws:
+        if settings.run_length is None and stops and method.tags.takes != "run":
             shared["stop"] = {key: value for key, value in stops[0].items() if key in _GOAL}
         taken = {name: level_of(name) for name in factors if name in keys_of(method.options_model)}
         if written.name.rpartition(":")[2] in others and ":" in written.name:  # its plain label is taken
@@ -261,11 +261,12 @@ def extent(
 ) -> tuple[int | None, int | None]:
     """The steps that the estimator is given, and the number of independent runs that share them."""
     runs = settings.runs or 1
-    check_parts(
-        estimator.method, estimator.needs, regenerations=generator.regenerates, durations=generator.timed
-    )
+    if "regenerations" in estimator.method.tags.needs and not generator.regenerates:
+        raise estimator.method.missing("regenerations")
+    if "durations" in estimator.method.tags.needs and not generator.timed:
+        raise estimator.method.missing("durations")
     if runs > 1:
-        check_runs(estimator, runs)
+        estimator.stopping.check_runs(runs)
     if estimator.sequential:
         if not generator.streams:
             raise ParameterError(
@@ -276,7 +277,7 @@ def extent(
         return None, runs if runs > 1 else None
     if settings.run_length is None:
         raise ParameterError("run_length is missing. Add it to the design, or give this estimator a stop.")
-    if settings.runs or "restarts" not in estimator.needs:
+    if settings.runs or not estimator.compares_runs:
         return settings.run_length * runs, runs if runs > 1 else None
     if settings.horizon == "finite":  # shorter runs would have another truth, and more data be unfair
         raise ParameterError(
@@ -306,14 +307,15 @@ def check_memory(source: DataSpec, generator: Generator) -> None:
 
 
 def check_duration(source: DataSpec, estimator: Procedure, generator: Generator, *key: str | int) -> None:
-    """Only steps that are certain count, so a stop may have any cap. `key` leads to the estimator."""
+    """Refuse a replication that is certain to take too many steps. `key` leads to the estimator."""
     runs, own = source.runs or 1, estimator.settings
     steps: dict[tuple[str | int, ...], int] = {
         ("warmup",): runs * source.warmup,
         ("run_length",): source.run_length or 0,
     }
     if own.stop:
-        for first_check in ("min_observations", *["min_cycles"] * estimator.method.sums_cycles):
+        cycles = ["min_cycles"] if isinstance(estimator.stopping, OverCycles) else []
+        for first_check in ("min_observations", *cycles):
             least = getattr(own.stop, first_check) or 0
             steps[*key, "stop", first_check] = min(least, own.stop.max_observations)
         steps[*key, "warmup"] = runs * own.warmup if isinstance(own.warmup, int) else 0

@@ -39,10 +39,10 @@ class RunByRun(Procedure):
 
 
 def takes_run_values(procedure: Procedure, runs: int | None) -> bool:
-    """`replications` can average the runs' means by itself, and then keeps independent systems apart."""
-    if "restarts" in procedure.needs:
+    """Whether it is to be a `RunByRun`. `replications` can average the runs' means by itself."""
+    if procedure.compares_runs:
         return bool(procedure.settings.targets)
-    return procedure.method.plain and procedure.method.foreign and runs is not None
+    return procedure.method.tags.takes == "array" and runs is not None
 
 
 def check_finite(procedure: Procedure) -> None:
@@ -56,7 +56,7 @@ def check_finite(procedure: Procedure) -> None:
 
 def other_aims(procedure: Procedure, pooled: bool) -> Iterator[str]:
     """The ways in which an estimator may aim at something other than the mean of the runs' own values."""
-    if pooled and ("restarts" not in procedure.needs or procedure.options.get("form") == "ratio_of_sums"):
+    if pooled and (not procedure.compares_runs or procedure.options.get("form") == "ratio_of_sums"):
         yield (
             "estimates from the runs pooled, but over a finite horizon the truth is the mean of each run's "
             "own value, which `replications` estimates. The two differ for a quantile, a ratio, or runs of "

@@ -32,8 +32,7 @@ from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.plugins.r import RPlugin
 from harness.plugins.reference import NamedPlugin
-from harness.procedures import checks as pairings
-from harness.procedures.settings import INTERVAL_RULES
+from harness.procedures import checks
 
 DesignLike = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -173,14 +172,13 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
 
 def _notes_on_options(cells: list[Cell]) -> list[str]:
     entries = [entry for cell in cells for entry in cell.entries.values()]
-    remarks = [pairings.unused_options, pairings.wider_than_judged]
-    remarks += [pairings.unused_on_one_run] * (not any(entry.source.runs for entry in entries))
-    procedures = dict.fromkeys(entry.procedure for entry in entries)
-    notes = [note for each in procedures for remark in remarks for note in remark(each)]
+    one_run, notes = not any(entry.source.runs for entry in entries), list[str]()
+    for setup in dict.fromkeys(entry.procedure.setup for entry in entries):
+        notes += map(str, [*checks.unused_options(setup, one_run=one_run), *checks.wider_than_judged(setup)])
     for entry in entries:
         source = entry.source
         if pooled := bool(source.runs) and source.runs != source.run_length and not entry.recipe.run_by_run:
-            notes += pairings.joined_runs(entry.procedure)
+            notes += map(str, checks.runs_in_one_array(entry.procedure.setup))
         if source.finite:
             notes += [f"{entry.label} {aim}" for aim in other_aims(entry.procedure, pooled)]
     return list(dict.fromkeys(notes))
@@ -211,7 +209,7 @@ def _hopeless_stops(cells: list[Cell]) -> list[str]:
     for cell in cells:
         for entry in cell.entries.values():
             stop, target = entry.procedure.settings.stop, entry.procedure.target
-            if stop and stop.precision and stop.rule in INTERVAL_RULES and not stop.absolute:
+            if stop and stop.precision and stop.criterion.shape and not stop.absolute:
                 truth = entry.truth.value
                 for name in (name for name, mean in zip(target.names, truth, strict=True) if mean == 0):
                     notes[name] = (

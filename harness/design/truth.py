@@ -63,7 +63,7 @@ def _given(name: Any, written: Any) -> Given:
 
 
 def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite: bool) -> Truth:
-    """Theory serves for any target that the given values leave out."""
+    """The truth of the procedure's targets. Theory serves for any that the given values leave out."""
     target = procedure.target
     if isinstance(spec, Pilot):
         return Truth(np.full(len(target.names), np.nan), spec)
@@ -91,12 +91,12 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
         ]
         errors = np.array([(up - down) * _STEPS / 2 for up, down in moved])
     if lacking := [name for name, each in zip(target.names, value, strict=True) if np.isnan(each)]:
+        horizon = " over a finite horizon" if finite else ""
         raise ParameterError(
-            f"no exact value of '{lacking[0]}' is known{' over a finite horizon' * finite}, so coverage "
+            f"no exact value of '{lacking[0]}' is known{horizon}, so coverage "
             "cannot be judged. Add truth: pilot to the design to have it estimated, or give it as in "
             f"truth: {{{lacking[0]}: {{value: 1.5, se: 0.01}}}}."
-            + " Add true_mean, here or as an attribute of the plug-in, if theory gives it."
-            * own
+            + (" Add true_mean, here or as an attribute of the plug-in, if theory gives it." if own else "")
         )
     if errors is not None and not np.isfinite(errors).all():
         raise ParameterError("a target has no value within the error of the given truth. Use truth: pilot.")

@@ -11,8 +11,9 @@ from generators.core.output import Floats
 from harness.design.cells import DataSpec
 from harness.engine.replication import one_run, replication_rng
 from harness.errors import Refusal
+from harness.faults import as_result
 from harness.plugins.reference import describe_error
-from harness.procedures.outcome import Enter, as_result
+from harness.procedures.outcome import Enter
 from harness.procedures.procedure import Procedure
 from harness.store.chunks import Columns
 

@@ -17,7 +17,6 @@ from harness.design.horizon import RunByRun
 from harness.design.truth import Pilot
 from harness.engine.replication import replicate
 from harness.engine.rows import Rows
-from harness.estimators.registry import is_built_in
 from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import RECORDED_LIBRARIES
 from harness.plugins.generator import plugin_generator
@@ -28,10 +27,10 @@ KEY_LENGTH = 16
 
 
 def code_digest(generator: Generator, procedure: Procedure) -> str:
-    """Of all the built-in code that has a say in this pair's rows."""
-    road = built_in_digest(replicate, Rows, Procedure, RunByRun, plugin_method, plugin_generator)
-    methods = [method for method in procedure.methods if is_built_in(method)]
-    return stable_hash(road, list(map(built_in_digest, [*methods, *built_in_classes(generator)])))
+    """The digest of all the built-in code that has a say in this pair's rows."""
+    common = built_in_digest(replicate, Rows, Procedure, RunByRun, plugin_method, plugin_generator)
+    methods = [method for method in procedure.methods if method.built_in]
+    return stable_hash(common, list(map(built_in_digest, [*methods, *built_in_classes(generator)])))
 
 
 def built_in_classes(generator: Generator) -> Iterator[type]:
@@ -42,7 +41,7 @@ def built_in_classes(generator: Generator) -> Iterator[type]:
 
 
 def data_key(source: DataSpec, parameters: str) -> str:
-    """Equal for two estimators exactly when they see the same data."""
+    """A key that is equal for two estimators exactly when they see the same data."""
     parts = (
         source.seed,
         source.stream,
@@ -56,13 +55,12 @@ def data_key(source: DataSpec, parameters: str) -> str:
 
 
 def work_key(entry: Entry, data: str, code: str) -> str:
-    """Covers everything that decides a row's values, and nothing that merely names the row."""
+    """A key that covers everything that decides a row's values, and nothing that merely names the row."""
     procedure = entry.procedure
     settings = procedure.settings.model_dump() | {"region": procedure.shape}
     method = (
         procedure.method.name,
-        procedure.method.plain,
-        procedure.method.draws,
+        procedure.method.tags.takes,
         entry.recipe.fingerprint,
         procedure.options,
     )
@@ -148,7 +146,7 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
                 if entry.truth.spec
                 else "theory",
                 estimated=next(iter(_given(entry)), None),
-                draws=estimator.method.draws,
+                draws=estimator.method.tags.takes == "run",
                 second_opinion=len(estimator.methods) > 1,
                 work=work,
                 naming=stable_hash(repr(cell.levels), entry.label, width)[: KEY_LENGTH // 2],

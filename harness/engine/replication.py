@@ -11,12 +11,12 @@ from generators.core.base import Generator, discard
 from generators.core.output import Output, Stack, Steps
 from harness.components.runs import join_runs
 from harness.design.cells import DataSpec
+from harness.faults import as_result
 from harness.plugins.generator import PluginGenerator
 from harness.procedures.feed import REPLICATION, Cost, Piece, SamplePath, piece_sizes
 from harness.procedures.outcome import (
     Enter,
     Outcome,
-    as_result,
     outcomes_on_output,
     outcomes_on_path,
     outcomes_on_stack,
@@ -37,7 +37,7 @@ def keep_freed_memory() -> None:
 
 
 def replication_rng(source: DataSpec, replication: int, run: int = 0) -> np.random.Generator:
-    """Keyed by the design's seed, the resolved generator and the replication's number, and by nothing else.
+    """A replication's random numbers, keyed by the seed, the resolved generator and its number alone.
 
     `run` numbers the further independent runs that one replication may hold.
     """
@@ -68,7 +68,7 @@ def stack_size(source: DataSpec, generator: Generator, procedures: Sequence[Proc
     if source.run_length is None:
         return 0
     steps, together = source.run_length, generator.draws_stacks
-    steps += source.warmup * together
+    steps += source.warmup if together else 0
     if steps * len(generator.names) > (LONGEST_DRAWN if together else LONGEST_COPIED):
         return 0
     width = max(len(generator.names), *(len(each.target.names) for each in procedures))
@@ -103,7 +103,7 @@ def replicate_many(
     *,
     stacks: bool = True,
 ) -> Outcomes:
-    """First what goes one replication at a time, and then the procedures that take a stack.
+    """The outcomes of what goes one replication at a time, and then of the procedures that take a stack.
 
     Which way a row is made depends on its own run and procedure alone, and so not even its rounding depends
     on the others.
@@ -112,12 +112,12 @@ def replicate_many(
     stacks = stacks and stack_size(source, generator, procedures) > 0
     together = {index: each for index, each in enumerate(procedures) if stacks and each.stacks}
     singly = {index: each for index, each in enumerate(procedures) if index not in together}
-    drawn, piles = None, dict[Hashable, _Pile]()
+    drawn, builders = None, dict[Hashable, _StackBuilder]()
     if stacks and generator.draws_stacks:
         begin(None)
         enter(None)
         drawn = _drawn_together(source, generator, numbers)
-    for place, number in enumerate(numbers.tolist() if singly or not drawn else ()):
+    for position, number in enumerate(numbers.tolist() if singly or not drawn else ()):
         begin(number)
         enter(None)
         token, served = REPLICATION.set((source.seed, source.stream, number)), list(singly)
@@ -127,27 +127,29 @@ def replicate_many(
                 outcomes = outcomes_on_path(path, procedures, enter)
             else:
                 started = perf_counter()
-                output = drawn[0].take(place) if drawn else fixed_run(source, generator, number)
+                output = drawn[0].take(position) if drawn else fixed_run(source, generator, number)
                 seconds = drawn[1] if drawn else perf_counter() - started
                 if together and not drawn:
-                    piles.setdefault(_form_of(output), _Pile()).add(number, output, seconds)
+                    builders.setdefault(_form_of(output), _StackBuilder()).add(number, output, seconds)
                 outcomes = outcomes_on_output(output, list(singly.values()), seconds, enter)
         except GeneratorFailure as failure:
             outcomes, served = [Outcome(failure, Cost())] * len(procedures), list(range(len(procedures)))
         finally:
             REPLICATION.reset(token)
         for index, outcome in zip(served, outcomes, strict=True):
-            yield index, numbers[place : place + 1], outcome
+            yield index, numbers[position : position + 1], outcome
     if together:
         begin(None)
-        for held, stack, seconds in [(numbers, *drawn)] if drawn else map(_Pile.stacked, piles.values()):
+        for members, stack, seconds in (
+            [(numbers, *drawn)] if drawn else map(_StackBuilder.stacked, builders.values())
+        ):
             found = outcomes_on_stack(stack, list(together.values()), seconds, enter)
-            for index, placed in zip(together, found, strict=True):
-                yield from ((index, held[places], outcome) for places, outcome in placed)
+            for index, of_stack in zip(together, found, strict=True):
+                yield from ((index, members[positions], outcome) for positions, outcome in of_stack)
 
 
 def _drawn_together(source: DataSpec, generator: Generator, numbers: Steps) -> tuple[Stack, float] | None:
-    """With the seconds for each. None if it failed, so that each replication meets its own failure."""
+    """The stack and the seconds for each run, or None if it failed, so that each meets its own failure."""
     started = perf_counter()
     try:
         stack = _runs(source, generator, partial(_replication_states, source, numbers))
@@ -162,7 +164,7 @@ def _form_of(output: Output) -> Hashable:
     return len(output), output.names, output.weights is None, restarts
 
 
-class _Pile:
+class _StackBuilder:
     """Runs of one form that are drawn one by one. They are copied, as a generator may reuse its arrays."""
 
     def __init__(self) -> None:

@@ -11,10 +11,11 @@ from generators.core.output import Steps
 from harness.design.cells import DataSpec
 from harness.engine.replication import GeneratorFailure
 from harness.plugins.reference import describe_error
-from harness.procedures.outcome import Outcome, Placed
+from harness.procedures.outcome import Outcome, StackOutcomes
 from harness.procedures.procedure import Procedure
+from harness.regions.diagnostics import Diagnostics, SecondOpinion, codes_of
 from harness.regions.estimate import NoRegion, Status
-from harness.regions.region import Region, estimate_behind, kind_of, stacked
+from harness.regions.region import Region, kind_of, result_of, stacked
 from harness.store.chunks import ELLIPSOID, MEASURE_STEMS, NUMBER_COLUMNS, TEXT_COLUMNS, Columns
 
 _OWN_FIGURES = ("center", "log_volume", "observations", "cycles", "effective_sample_size")
@@ -33,6 +34,15 @@ def status_of(result: Region | BaseException) -> tuple[str, str]:
     return Status.ERROR.value, describe_error(result)
 
 
+def _code_columns(diagnostics: Diagnostics) -> tuple[str, str]:
+    """The codes of the method's own diagnostics, and those of a second opinion."""
+    if not diagnostics:
+        return "", ""
+    own = [each for each in diagnostics if not isinstance(each, SecondOpinion)]
+    second = [each for each in diagnostics if isinstance(each, SecondOpinion)]
+    return ",".join(codes_of(own)), ",".join(codes_of(second))
+
+
 def _type_of(column: str) -> type:
     return object if column in (*TEXT_COLUMNS, ELLIPSOID) else np.float64
 
@@ -48,11 +58,11 @@ class Rows:
         # The cost of a run that was not of a fixed length counts every step drawn.
         self._discarded = None if source.run_length else source.warmup * (source.runs or 1)
         self._judged: list[Columns] = []
-        self._waiting: dict[Hashable, Placed] = {}
+        self._waiting: dict[Hashable, StackOutcomes] = {}
         self._outcomes = self._values = 0
 
     def add(self, numbers: Steps, outcome: Outcome) -> None:
-        """For these replications, in any order. Regions wait to be judged as one stack for each kind."""
+        """Add the outcome of these replications. Regions wait to be judged as one stack for each kind."""
         result = outcome.result
         # A failure would pin its data, so only its words are kept.
         kept: Any = result if isinstance(result, Region) else status_of(result)
@@ -64,7 +74,7 @@ class Rows:
             self._judge_waiting()
 
     def columns(self, stop: int) -> Columns:
-        """Of the replications before `stop`."""
+        """The rows of the replications before `stop`."""
         self._judge_waiting()
         columns = {name: np.concatenate([each[name] for each in self._judged]) for name in self._judged[0]}
         numbers = columns["replication"]
@@ -78,8 +88,8 @@ class Rows:
 
     def _judge_waiting(self) -> None:
         waiting, self._waiting, self._outcomes, self._values = self._waiting, {}, 0, 0
-        for kind, placed in waiting.items():
-            numbers, outcomes = zip(*placed, strict=True)
+        for kind, found in waiting.items():
+            numbers, outcomes = zip(*found, strict=True)
             results, costs = zip(*outcomes, strict=True)
             steps, seconds, generation_seconds = zip(*costs, strict=True)
             # These hold for all the replications of an outcome.
@@ -89,9 +99,9 @@ class Rows:
                 common["status"], common["message"] = zip(*results, strict=True)
                 common["observations"] = [each or None for each in steps]
             else:
-                figures, estimates = self._figures(stacked(results)), list(map(estimate_behind, results))
-                common["warning"] = [",".join(each.warnings) for each in estimates]
-                common["second_opinion"] = [",".join(each.second_opinion) for each in estimates]
+                figures = self._figures(stacked(results))
+                codes = [_code_columns(result_of(each).diagnostics) for each in results]
+                common["warning"], common["second_opinion"] = zip(*codes, strict=True)
             if self._discarded is not None:
                 common["observations"] = [each + self._discarded for each in steps]
             counts = list(map(len, numbers))

@@ -19,9 +19,9 @@ from harness.engine.pilot_runs import PilotRows, pilot_run
 from harness.engine.replication import replicate_many, stack_size
 from harness.engine.rows import Rows
 from harness.errors import Crash, Refusal, RunError
+from harness.faults import machine_fault
 from harness.plugins.generator import unrepeatable
 from harness.plugins.reference import describe_error
-from harness.procedures.outcome import machine_fault
 from harness.procedures.procedure import Procedure
 
 _CACHED_OBJECTS = 512

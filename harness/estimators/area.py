@@ -8,7 +8,7 @@ from pydantic import PositiveInt
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
 from harness.components.batches import refuse_size_with_count, size_for
-from harness.components.method import method
+from harness.components.method import BoundMethod, method
 from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize
 from harness.components.widths import Tradeoff, Width, chosen_width
 from harness.numerics.sums import in_batches
@@ -18,13 +18,13 @@ from harness.regions.estimate import Estimate
 _TRADEOFF = Tradeoff(9.0, 1)
 
 
-def _check_options(*, batch_size: object, batches: int | None, **_: object) -> None:
-    refuse_size_with_count(batch_size=batch_size, batches=batches)
-    if batch_size == 1:
+def _check_options(bound: BoundMethod) -> None:
+    refuse_size_with_count(bound)
+    if bound.options["batch_size"] == 1:
         raise ParameterError("a batch of one step has no area. Use a size of at least 2.", "batch_size")
 
 
-@method(stacks=True, check=_check_options)
+@method(stacks=True, on_bind=_check_options)
 def area(
     output: Output,
     *,
@@ -41,7 +41,7 @@ def area(
     Schruben, "Confidence interval estimation using standardized time series".
     """
     series = standardize(output)
-    size, warnings = chosen_width(
+    size, diagnostics = chosen_width(
         series, size_for(series, batches) if batches else batch_size, _TRADEOFF, pool
     )
     size = max(size, 2)
@@ -53,4 +53,4 @@ def area(
         return from_contrasts(runs, [in_batches(run, size)[..., :batches, :] @ ramp for run in runs])
 
     details = {"batch_size": size, "batches": sum(batches or run.shape[-1] // size for run in series.runs)}
-    return series.estimate(*pooled(series, pool, areas), warnings=warnings, details=details)
+    return series.estimate(*pooled(series, pool, areas), diagnostics=diagnostics, details=details)

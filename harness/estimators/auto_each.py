@@ -8,12 +8,12 @@ from generators.core.output import Output
 from harness.components.method import method
 from harness.components.series import Series, standardize
 from harness.estimators.auto import FEWEST_ROWS, estimate_from
-from harness.estimators.auto.fit import fitted_apart
+from harness.estimators.auto.fit import fitted_separately
 from harness.estimators.auto.spectrum import slow_cosines
 from harness.regions.estimate import Estimate, require
 
 
-@method(shape="individual", unattended=True, marginal=True)
+@method(returns="variances", shape="individual", targets="inversion", self_checking=True)
 def auto_each(output: Output) -> Estimate:
     """For each measure, the interval that `auto` gives for it alone. They are not a joint region.
 
@@ -22,7 +22,7 @@ def auto_each(output: Output) -> Estimate:
     require(len(output), FEWEST_ROWS, "rows", output.names)
     series = _unrelated(output)
     cosines = slow_cosines(series.runs)
-    estimate = estimate_from(series, cosines, fitted_apart(series, cosines))
+    estimate = estimate_from(series, cosines, fitted_separately(series, cosines))
     # By measure, so that a difference of two systems pools them by measure too.
     return replace(estimate, df=np.full(series.dimension, estimate.df))
 

@@ -7,15 +7,16 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from generators.core.output import Floats, Output
-from harness.components.method import always, method
+from harness.components.method import method
 from harness.components.series import LongRun, Pool, Runs, pooled, standardize, total_steps
-from harness.components.widths import longest_order, short_run_warning
+from harness.components.widths import longest_order
 from harness.numerics.linear import DEPENDENCE_TOLERANCE, cholesky, solve_lower
 from harness.numerics.sums import lag_products
+from harness.regions.diagnostics import LongCorrelation
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 
-@method(reads_single_steps=always)
+@method(needs={"single_steps"})
 def autoregressive(
     output: Output,
     *,
@@ -55,8 +56,10 @@ def autoregressive(
         return _long_run(factor, best, steps - len(runs) * best, names)
 
     covariance, df, _ = pooled(series, pool, fitted)
-    warnings = short_run_warning(names[covariance.diagonal().argmax()]) if df < dimension + 1 else {}
-    return series.estimate(covariance, max(df, dimension), warnings=warnings, details={"order": max(orders)})
+    diagnostics = (LongCorrelation(names[covariance.diagonal().argmax()]),) if df < dimension + 1 else ()
+    return series.estimate(
+        covariance, max(df, dimension), diagnostics=diagnostics, details={"order": max(orders)}
+    )
 
 
 def _long_run(factor: Floats, order: int, rows: int, names: tuple[str, ...]) -> LongRun:
@@ -96,8 +99,9 @@ def _regression_factor(runs: Runs, products: Floats, names: tuple[str, ...]) -> 
     if explained >= 0:
         raise NoRegion(
             Status.DEPENDENT,
-            f"measure '{names[explained % dimension]}' is a linear function of the steps within "
-            f"{order} lags of it. Leave it out, or use a lower order or another estimator.",
+            f"measure '{names[explained % dimension]}' is a linear function of the steps within {order} "
+            "lags of it",
+            "Leave it out, or use a lower order or another estimator",
         )
     return factor
 
@@ -120,5 +124,6 @@ def _require_stationary(coefficients: Floats, names: tuple[str, ...]) -> None:
         raise NoRegion(
             Status.TOO_FEW,
             f"the autoregression fitted to {', '.join(names)} is not stationary, so it has no long-run "
-            "covariance. Use a longer run or delete a warm-up.",
+            "covariance",
+            "Use a longer run or delete a warm-up",
         )

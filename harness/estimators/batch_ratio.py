@@ -8,7 +8,7 @@ from pydantic import PositiveFloat
 from generators.core.output import Output, Steps
 from generators.core.parameters import ParameterError
 from harness.components.batches import DEFAULT_BATCHES, BatchCount, Correction, Form, equal_edges, group
-from harness.components.method import method
+from harness.components.method import BoundMethod, method
 from harness.components.series import standardize
 from harness.components.widths import Width, given_width
 from harness.regions.estimate import Estimate, NoRegion, Status, require
@@ -17,23 +17,22 @@ from harness.regions.estimate import Estimate, NoRegion, Status, require
 _BOUNDARY_SLACK = 1e-9
 
 
-def _check_options(*, by: str | None, form: str | None, correction: str, **sizes: object) -> None:
-    given = [name for name, value in sizes.items() if value]
+def _on_bind(bound: BoundMethod) -> None:
+    options, by = bound.options, bound.options["by"]
+    given = [name for name in ("batches", "batch_size", "batch_time") if options[name]]
     if len(given) > 1:
         raise ParameterError(f"give only one of {' and '.join(given)}.", given[-1])
     if by == "time" and "batch_size" in given:
         raise ParameterError("batch_size counts steps. By time, give batch_time or batches.", "batch_size")
     if by == "count" and "batch_time" in given:
         raise ParameterError("batch_time is a span of time. By count, give batch_size or batches.", "by")
-    if form == "mean_of_ratios" and correction != "none":
+    if options["form"] == "mean_of_ratios" and options["correction"] != "none":
         raise ParameterError("a correction applies to the ratio of sums. Leave form out.", "form")
+    if by == "time" or "batch_time" in given:
+        bound.require("durations")
 
 
-def _needs(*, by: str | None, batch_time: float | None, **_: Any) -> set[str]:
-    return {"durations"} if by == "time" or batch_time else set()
-
-
-@method(stacks=True, ratio_form=True, one_run=True, check=_check_options, needs=_needs)
+@method(takes="ratios", needs={"one_run"}, stacks=True, on_bind=_on_bind)
 def batch_ratio(
     output: Output,
     *,
@@ -53,7 +52,7 @@ def batch_ratio(
     Seila, "Multivariate estimation in simulation", sections 3 and 4.
     """
     details: dict[str, Any]
-    if _needs(by=by, batch_time=batch_time):
+    if by == "time" or batch_time:
         edges, width = _time_edges(output, batches or DEFAULT_BATCHES, batch_time)
         details = {"batch_time": width}
     else:
@@ -83,7 +82,8 @@ def _time_edges(output: Output, batches: int, batch_time: float | None) -> tuple
         raise NoRegion(
             Status.TOO_FEW,
             f"too few rows: batches of time {width:g} outnumber the {len(output)} rows of "
-            f"{', '.join(output.names)}. Use longer batches.",
+            f"{', '.join(output.names)}",
+            "Use longer batches",
         )
     edges = np.searchsorted(position[:-1], np.arange(int(position[-1]) + 1))
     if not batch_time:

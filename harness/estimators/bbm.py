@@ -6,17 +6,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from generators.core.output import Floats, Output
-from harness.components.batches import TEST_LEVEL, batch_count, batches_by_doubling, floor_warning
+from harness.components.batches import TEST_LEVEL, at_fewest_batches, batch_count, batches_by_doubling
 from harness.components.method import method
 from harness.components.series import Pool, centred_runs, joined, standardize
 from harness.components.widths import FEWEST_BATCHES, Width, given_width
 from harness.numerics.doubling import doublings_by_measure
 from harness.numerics.lockstep import alike
 from harness.numerics.sums import batch_means
+from harness.regions.diagnostics import Diagnostics
 from harness.regions.estimate import Estimate
 
 
-@method(stacks=True, shape="bonferroni", marginal=True)
+@method(returns="variances", shape="bonferroni", stacks=True)
 def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replicated") -> Estimate:
     """Bonferroni batch means: a box of univariate intervals, each with its own batch size.
 
@@ -41,17 +42,17 @@ def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replic
         values.reshape(-1, edges[-1]), edges, means_lost > 1, limits[:1] if batch_size else limits
     )
     levels, squares, correlated = (each.reshape(series.center.shape) for each in found)
-    warnings: dict[str, str] = {}
+    diagnostics: Diagnostics = ()
     doubtful = correlated if counts[0] >= FEWEST_BATCHES else np.ones_like(correlated)
     if not batch_size and np.count_nonzero(doubtful) and alike(doubtful.any(axis=-1)):
         last = np.flatnonzero(doubtful)[-1]
         name, count = series.names[last % series.dimension], int(counts[levels.flat[last]])
-        warnings = floor_warning(f"the batch means of '{name}'", count, count >= FEWEST_BATCHES)
+        diagnostics = at_fewest_batches(count, count >= FEWEST_BATCHES, name)
     df, doubled = counts[levels] - means_lost, 1 << levels
     identity = np.zeros(series.correlation.shape) + np.eye(series.dimension)
     details = {"batch_size": (size * doubled).tolist()}
     variances = squares * size / (df * doubled)
-    estimate = series.estimate(identity * variances[..., None], df, warnings=warnings, details=details)
+    estimate = series.estimate(identity * variances[..., None], df, diagnostics=diagnostics, details=details)
     # No cross-covariance is estimated, so the effective sample size compares the variances alone.
     estimate.step_covariance = identity * (series.steps / (series.steps - 1))
     return estimate

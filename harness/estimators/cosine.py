@@ -6,17 +6,19 @@ from pydantic import PositiveInt
 from scipy.fft import dct
 
 from generators.core.output import Output
-from harness.components.method import method
+from harness.components.method import BoundMethod, method
 from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize
 from harness.components.widths import automatic_frequencies
+from harness.regions.diagnostics import Diagnostics
 from harness.regions.estimate import Estimate
 
 
-def _reads_single_steps(*, v: object, **_: object) -> bool:
-    return v is None
+def _on_bind(bound: BoundMethod) -> None:
+    if bound.options["v"] is None:  # the default depends on the number of steps
+        bound.require("single_steps")
 
 
-@method(stacks=True, reads_single_steps=_reads_single_steps)
+@method(stacks=True, on_bind=_on_bind)
 def cosine(
     output: Output, *, v: PositiveInt | Literal["auto"] | None = None, pool: Pool = "replicated"
 ) -> Estimate:
@@ -28,9 +30,9 @@ def cosine(
     The default is the rule of Lazarus, Lewis, Stock and Watson.
     """
     series = standardize(output)
-    warnings: dict[str, str] = {}
+    diagnostics: Diagnostics = ()
     if v == "auto":
-        frequencies, warnings = automatic_frequencies(series, pool)
+        frequencies, diagnostics = automatic_frequencies(series, pool)
         v = min(2 * frequencies, series.shortest - 1)
     elif v is None:
         v = max(int(0.4 * series.shortest ** (2 / 3) + 1e-9), series.dimension)  # 1000^(2/3) rounds below 100
@@ -39,4 +41,4 @@ def cosine(
     def cosines(runs: Runs) -> LongRun:
         return from_contrasts(runs, [dct(run, norm="ortho")[..., 1 : v + 1] for run in runs])
 
-    return series.estimate(*pooled(series, pool, cosines), warnings=warnings, details={"v": v})
+    return series.estimate(*pooled(series, pool, cosines), diagnostics=diagnostics, details={"v": v})

@@ -1,27 +1,33 @@
-"""FQUEST. It is a reconstruction, and works as a plug-in too, as in fquest.py:fquest."""
+"""FQUEST, for a quantile from a run of fixed length."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from generators.core.output import Output
 from generators.support.compiled import compiled
-from harness import Interval
+from harness.components.method import method
 from harness.estimators.skart import adjusted_limits
+from harness.regions.diagnostics import FailedTests
+from harness.regions.estimate import Limits, require
 
 WARMUP_BATCHES, FIRST_SIZE, COUNTS, LEVEL = 50, 500, (32, 24, 16, 10), 0.3
 FEWEST_VALUES = 2 * WARMUP_BATCHES  # a batch of one has no area
 
 
-@dataclass(frozen=True)
-class FquestInterval(Interval):
-    warmup: int = 0
-    batches: int = 0
+class QuantileInterval(NamedTuple):
+    low: float
+    high: float
+    estimate: float
+    warmup: int
+    batches: int
     passed: bool = True
 
 
-def fquest(x: np.ndarray, confidence: float, quantile: float) -> FquestInterval:
+@method(takes="array", needs={"one_run"}, returns="variances", shape="bonferroni", targets="own_quantiles")
+def fquest(output: Output, *, confidence: float, quantile: float) -> Limits:
     """FQUEST, a reconstruction: a quantile from a run of fixed length, by batch quantiles and their areas.
 
     A batch of m, whose first k values have the quantile q(k), has the area
@@ -36,8 +42,15 @@ def fquest(x: np.ndarray, confidence: float, quantile: float) -> FquestInterval:
     After Lolos, Alexopoulos, Goldsman, Dingec, Mokashi and Wilson (2023), by way of sim_fquest.m in
     imperial-qore/line-solver. It was not checked against their paper, and assumes a continuous measure.
     """
-    if len(x) < FEWEST_VALUES:
-        raise ValueError(f"FQUEST needs {FEWEST_VALUES} values, and has {len(x)}")
+    require(len(output), FEWEST_VALUES, "rows", output.names)
+    found = quantile_interval(output.sums[:, 0], confidence, quantile)
+    low, high, center = np.array(found[:3], np.float64)[:, None]
+    diagnostics = () if found.passed else (FailedTests(output.names[0]),)
+    details = {"deleted": found.warmup, "batches": found.batches}
+    return Limits(low, high, center, diagnostics=diagnostics, details=details)
+
+
+def quantile_interval(x: np.ndarray, confidence: float, quantile: float) -> QuantileInterval:
     largest = len(x) // WARMUP_BATCHES
     warmup, level, rounds = min(FIRST_SIZE, largest), LEVEL, 0
     while (
@@ -65,7 +78,7 @@ def fquest(x: np.ndarray, confidence: float, quantile: float) -> FquestInterval:
     if not tests:
         df = 2 * count - 1
         half = stdtrit(df, tail) * math.sqrt((count * of_areas + (count - 1) * of_quantiles) / df)
-        return FquestInterval(y - half, y + half, y, warmup, count)
+        return QuantileInterval(y - half, y + half, y, warmup, count)
     half = max(stdtrit(count, tail) * math.sqrt(of_areas), stdtrit(count - 1, tail) * math.sqrt(of_quantiles))
     ends = [center + side for center in (y, quantiles.mean()) for side in (-half, half)]
     if np.ptp(quantiles):  # Skart's limits, moved to y and to the spread about y
@@ -73,11 +86,11 @@ def fquest(x: np.ndarray, confidence: float, quantile: float) -> FquestInterval:
         ends += [
             y + (each - mean) * math.sqrt(count * of_quantiles / quantiles.var(ddof=1)) for each in limits
         ]
-    return FquestInterval(min(ends), max(ends), y, warmup, count, passed=False)
+    return QuantileInterval(min(ends), max(ends), y, warmup, count, passed=False)
 
 
 def _ranks(size: int, p: float) -> np.ndarray:
-    """Of the quantile among the first 1, 2, ... values, from 0. The factor is for 0.07 * 100 > 7."""
+    """The quantile's ranks among the first 1, 2, ... values, from 0. The factor is for 0.07 * 100 > 7."""
     return np.ceil(p * (1 - 1e-12) * np.arange(1, size + 1)).astype(np.int64) - 1
 
 
@@ -95,14 +108,14 @@ def _running_quantiles(orders: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """The step that holds each q(k). The last steps leave a sorted chain in turn, and q moves by a link."""
     steps, size = np.empty_like(orders), len(ranks)
     for batch, order in enumerate(orders):
-        places = np.empty(size, np.int64)
-        places[order] = np.arange(size)
+        positions = np.empty(size, np.int64)
+        positions[order] = np.arange(size)
         below, above = np.arange(-1, size), np.arange(1, size + 2)  # with a spare link for both ends
         at = rank = ranks[-1]
         for k in range(size - 1, -1, -1):
             while rank != ranks[k]:
                 at, rank = (below[at], rank - 1) if rank > ranks[k] else (above[at], rank + 1)
-            steps[batch, k], gone = order[at], places[k]
+            steps[batch, k], gone = order[at], positions[k]
             if gone == at and below[at] < 0:
                 at = above[at]
             elif gone <= at:

@@ -1,8 +1,13 @@
-"""Heidelberger and Welch's spectral method. It is a reconstruction, and works as a plug-in too."""
+"""Heidelberger and Welch's spectral method."""
 
 import math
 
 import numpy as np
+
+from generators.core.output import Floats, Output
+from harness.components.method import method
+from harness.components.series import standardize
+from harness.regions.estimate import Estimate, require
 
 MOST_BATCHES, FREQUENCIES = 200, 50
 # The logarithm of the mean of two unit exponentials has the mean -0.270 and the variance 0.645.
@@ -11,7 +16,8 @@ LOG_BIAS, LOG_VARIANCE = 0.270, 0.645
 INTERCEPT = np.linalg.pinv(np.vander(np.arange(1.5, FREQUENCIES, 2), 3))[-1]
 
 
-def heidelberger_welch(x: np.ndarray) -> tuple[float, float, float]:
+@method(needs={"one_run"}, returns="variances", shape="bonferroni")
+def heidelberger_welch(output: Output) -> Estimate:
     """Heidelberger and Welch's method, a reconstruction: a quadratic fitted to the log periodogram.
 
     The batch size doubles until there are k <= 200 batch means. Their periodogram at the first 50
@@ -19,8 +25,17 @@ def heidelberger_welch(x: np.ndarray) -> tuple[float, float, float]:
     the intercept a, whose variance s^2 is 0.645 times its entry of (X'X)^-1. The mean's variance is
     exp(a - s^2 / 2) / k, with 2 / (exp(s^2) - 1) degrees of freedom, which is about 7.
     """
-    if len(x) < 2 * FREQUENCIES:
-        raise ValueError(f"the method needs {2 * FREQUENCIES} values, and has {len(x)}")
+    require(len(output), 2 * FREQUENCIES, "rows", output.names)
+    series = standardize(output, allow_dependence=True)
+    variances, df = np.transpose([variance_of_mean(values) for values in series.values])
+    estimate = series.estimate(np.diag(variances * series.steps), df)
+    # No cross-covariance is estimated, so the effective sample size compares the variances alone.
+    estimate.step_covariance = np.eye(series.dimension) * (series.steps / (series.steps - 1))
+    return estimate
+
+
+def variance_of_mean(x: Floats) -> tuple[float, float]:
+    """The variance of one measure's mean, and its degrees of freedom."""
     size = 1
     while len(x) // size > MOST_BATCHES:
         size *= 2
@@ -29,4 +44,4 @@ def heidelberger_welch(x: np.ndarray) -> tuple[float, float, float]:
     # Periodic data have no power at most frequencies.
     logs = np.log(periodogram.reshape(-1, 2).mean(axis=1).clip(np.finfo(float).tiny)) + LOG_BIAS
     spread = LOG_VARIANCE * INTERCEPT @ INTERCEPT
-    return x.mean(), math.exp(INTERCEPT @ logs - spread / 2) / len(means), 2 / math.expm1(spread)
+    return math.exp(INTERCEPT @ logs - spread / 2) / len(means), 2 / math.expm1(spread)

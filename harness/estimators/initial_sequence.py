@@ -10,22 +10,23 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from harness.components.batches import UNCORRECTED, batch_count, batch_long_run
 from harness.components.corrections import Repair, repaired
-from harness.components.method import always, method
+from harness.components.method import BoundMethod, method
 from harness.components.series import LongRun, Pool, Runs, pooled, standardize, total_steps
-from harness.components.widths import Width, given_width, short_run_warning
+from harness.components.widths import Width, given_width
 from harness.numerics.sums import lag_products, own_lag_products
+from harness.regions.diagnostics import LongCorrelation
 from harness.regions.estimate import Estimate
 
 # Lags are computed in stretches that grow, up to this many values.
 _FIRST_STRETCH, _LARGEST_STRETCH = 8, 2**22
 
 
-def _check_options(*, form: str, batch_size: object, **_: object) -> None:
-    if batch_size and form == "multivariate":
+def _check_options(bound: BoundMethod) -> None:
+    if bound.options["batch_size"] and bound.options["form"] == "multivariate":
         raise ParameterError("batch_size belongs to form: correlation. Remove it.", "batch_size")
 
 
-@method(indefinite=True, reads_single_steps=always, check=_check_options)
+@method(needs={"single_steps"}, on_bind=_check_options)
 def initial_sequence(
     output: Output,
     *,
@@ -67,12 +68,12 @@ def initial_sequence(
 
     long_run_of = _growing_sum if form == "multivariate" else with_correlations
     estimates = {"initial-sequence": long_run_of, UNCORRECTED: batch_means}
-    (covariance, df, _), warnings, _ = repaired(
+    (covariance, df, _), diagnostics, _ = repaired(
         series, repair, {name: partial(pooled, series, pool, each) for name, each in estimates.items()}
     )
     if df < series.dimension + 1:
-        warnings |= short_run_warning(series.names[covariance.diagonal().argmax()])
-    return series.estimate(covariance, max(df, series.dimension), warnings=warnings, details=details)
+        diagnostics += (LongCorrelation(series.names[covariance.diagonal().argmax()]),)
+    return series.estimate(covariance, max(df, series.dimension), diagnostics=diagnostics, details=details)
 
 
 def _df(runs: Runs, last_lag: float) -> float:

@@ -14,7 +14,7 @@ from harness.components.widths import BATCHES, Width, chosen_width
 from harness.regions.estimate import Estimate
 
 
-@method(stacks=True, indefinite=True)
+@method(stacks=True)
 def lugsail(
     output: Output,
     *,
@@ -34,8 +34,8 @@ def lugsail(
     """
     series = standardize(output)
     fewest = math.ceil((4 - 3 / r) * (series.dimension + 1)) + 1
-    size, warnings = chosen_width(series, batch_size, BATCHES, pool, fewest)
+    size, diagnostics = chosen_width(series, batch_size, BATCHES, pool, fewest)
     count = batch_count(series, size, pool)
     long_run, more, used = corrected_batches(series, batch_long_run, size, Lugsail(r=r), repair, pool)
     details = {"batch_size": size, "batches": count, "r": 1 if used == UNCORRECTED else r}
-    return series.estimate(*long_run, warnings=warnings | more, details=details)
+    return series.estimate(*long_run, diagnostics=diagnostics + more, details=details)

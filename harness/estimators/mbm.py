@@ -10,23 +10,29 @@ from scipy.special import fdtri
 from generators.core.output import Floats, Output
 from harness.components.batches import (
     TEST_LEVEL,
+    at_fewest_batches,
     batch_count,
     batch_long_run,
     batches_by_doubling,
     corrected_batches,
-    floor_warning,
     refuse_size_with_count,
     size_for,
 )
-from harness.components.corrections import Lugsail, Repair
-from harness.components.method import method
+from harness.components.corrections import Lugsail, Repair, note_unused_repair
+from harness.components.method import BoundMethod, method
 from harness.components.series import Pool, Series, adaptive, centred_runs, joined, standardize
 from harness.components.widths import Width, fewest_batches, given_width
 from harness.numerics.linear import gram
+from harness.regions.diagnostics import Diagnostics
 from harness.regions.estimate import Estimate
 
 
-@method(stacks=True, check=refuse_size_with_count)
+def _check_options(bound: BoundMethod) -> None:
+    refuse_size_with_count(bound)
+    note_unused_repair(bound)
+
+
+@method(stacks=True, on_bind=_check_options)
 def mbm(
     output: Output,
     *,
@@ -46,39 +52,39 @@ def mbm(
     output", section 3. The paper gives no test; Wilks' lambda with Rao's F is a reconstruction.
     """
     series = standardize(output)
-    warnings: dict[str, str] = {}
+    diagnostics: Diagnostics = ()
     if batches:
         size = size_for(series, batches)
     elif batch_size:
         size = given_width(series, batch_size)
     else:
-        size, warnings = _uncorrelated_size(series, pool)
+        size, diagnostics = _uncorrelated_size(series, pool)
     details = {"batch_size": size, "batches": batch_count(series, size, pool, batches)}
     long_run_of = partial(batch_long_run, most=batches)
     long_run, more, _ = corrected_batches(series, long_run_of, size, lugsail, repair, pool)
-    return series.estimate(*long_run, warnings=warnings | more, details=details)
+    return series.estimate(*long_run, diagnostics=diagnostics + more, details=details)
 
 
 @adaptive
-def _uncorrelated_size(series: Series, pool: Pool) -> tuple[int, dict[str, str]]:
+def _uncorrelated_size(series: Series, pool: Pool) -> tuple[int, Diagnostics]:
     from harness.numerics.doubling import joint_doublings  # only this brings in the compiler
 
     lengths = tuple(run.shape[1] for run in series.runs)
     limits = _log_critical_lambdas(series.dimension, lengths)
     if not len(limits):
-        return 1, floor_warning("the batch means", series.steps, tested=False)
+        return 1, at_fewest_batches(series.steps, tested=False)
     values, edges = joined(series, centred_runs(series, pool))
     products = series.correlation * series.steps if values is series.values else gram(values)
     doublings = joint_doublings(values, edges, products, limits)
     if doublings < len(limits):
-        return 1 << doublings, {}
+        return 1 << doublings, ()
     size = 1 << (doublings - 1)
-    return size, floor_warning("the batch means", sum(length // size for length in lengths), tested=True)
+    return size, at_fewest_batches(sum(length // size for length in lengths), tested=True)
 
 
 @lru_cache(maxsize=1024)
 def _log_critical_lambdas(dimension: int, lengths: tuple[int, ...]) -> Floats:
-    """One for each batch size. By Rao's approximation, (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
+    """The limit at each batch size. By Rao's approximation, (lambda^(-1/t) - 1) df2 / df1 is F(df1, df2)."""
     pairs = batches_by_doubling(lengths) - len(lengths)
     pairs = pairs[pairs >= fewest_batches(dimension) - 1]
     df1 = dimension**2

@@ -2,17 +2,18 @@
 
 from generators.core.output import Output
 from harness.components.batches import corrected_batches
-from harness.components.corrections import Lugsail, Repair, Terms
+from harness.components.corrections import Lugsail, Repair, Terms, note_unused_repair
 from harness.components.lag_window import BARTLETT, equivalent_df
 from harness.components.method import method
 from harness.components.series import LongRun, Pool, Runs, added, standardize, steps_about_a_mean, total_steps
 from harness.components.widths import FEWEST_BATCHES, TRIANGLE, Width, chosen_width
 from harness.numerics.linear import gram
 from harness.numerics.sums import window_sums
+from harness.regions.diagnostics import WideBatches
 from harness.regions.estimate import Estimate
 
 
-@method(stacks=True)
+@method(stacks=True, on_bind=note_unused_repair)
 def obm(
     output: Output,
     *,
@@ -32,16 +33,12 @@ def obm(
     """
     series = standardize(output)
     steps = steps_about_a_mean(series, pool)
-    size, warnings = chosen_width(series, batch_size, TRIANGLE, pool, steps=steps)
+    size, diagnostics = chosen_width(series, batch_size, TRIANGLE, pool, steps=steps)
     series.require_in_each_run(2 * size, f"rows for a width of {size}")
     if batch_size and (pool == "averaged" or len(series.runs) == 1) and size > steps / FEWEST_BATCHES:
-        lost = 1 - (1 - size / steps) ** 2
-        warnings["wide_batches"] = (
-            f"batches of {size} in {steps} rows leave the variance about {lost:.0%} too low. "
-            "Use a smaller batch_size, or mbm."
-        )
+        diagnostics += (WideBatches(size, steps, variance_lost=1 - (1 - size / steps) ** 2),)
     long_run, more, _ = corrected_batches(series, _overlapping, size, lugsail, repair, pool)
-    return series.estimate(*long_run, warnings=warnings | more, details={"batch_size": size})
+    return series.estimate(*long_run, diagnostics=diagnostics + more, details={"batch_size": size})
 
 
 def _overlapping(runs: Runs, terms: Terms) -> LongRun:

@@ -5,12 +5,12 @@ from pydantic import PositiveInt
 
 from generators.core.output import Output
 from harness.components.batches import BatchCount, Form, group
-from harness.components.method import always, method
+from harness.components.method import method
 from harness.components.series import check_observed
 from harness.regions.estimate import Estimate, require
 
 
-@method(ratio_form=True, one_run=True, shape="bonferroni", reads_single_steps=always)
+@method(takes="ratios", needs={"one_run", "single_steps"}, shape="bonferroni")
 def proportion(
     output: Output, *, form: Form = "ratio_of_sums", every: PositiveInt = 1, batches: BatchCount | None = None
 ) -> Estimate:

@@ -9,7 +9,7 @@ from harness.components.runs import whole_cycles
 from harness.regions.estimate import Estimate, require
 
 
-@method(ratio_form=True, sums_cycles=True, needs=lambda **_: {"regenerations"})
+@method(takes="cycles", needs={"regenerations"})
 def regenerative(
     output: Output,
     *,

@@ -6,10 +6,11 @@ from generators.core.output import Output
 from harness.components.batches import BatchCount, Form, group
 from harness.components.method import method
 from harness.components.runs import in_runs, marked_edges
+from harness.regions.diagnostics import OtherRunCount
 from harness.regions.estimate import Estimate
 
 
-@method(stacks=True, ratio_form=True, needs=lambda **_: {"restarts"})
+@method(takes="ratios", needs={"restarts"}, stacks=True)
 def replications(output: Output, *, runs: BatchCount | None = None, form: Form = "ratio_of_sums") -> Estimate:
     """Independent replications: the spread of the means of separate runs.
 
@@ -19,7 +20,6 @@ def replications(output: Output, *, runs: BatchCount | None = None, form: Form =
     """
     output = in_runs(output, runs)
     edges = np.arange(len(output) + 1) if output.restarts is None else marked_edges(output)
-    count, warnings = len(edges) - 1, {}
-    if runs and runs != count:
-        warnings["unused_option"] = f"the data mark {count} runs, so runs: {runs} has no effect. Remove it."
-    return group(output, edges, "runs").estimate(form, details={"runs": count}, warnings=warnings)
+    count = len(edges) - 1
+    diagnostics = (OtherRunCount(runs, count),) if runs and runs != count else ()
+    return group(output, edges, "runs").estimate(form, details={"runs": count}, diagnostics=diagnostics)

@@ -15,7 +15,7 @@ from harness.numerics.linear import gram
 from harness.regions.estimate import Estimate, NoRegion, Status, require
 
 
-@method(stacks=True, any_target=True)
+@method(targets="own_estimates", stacks=True)
 def sectioning(
     output: Output, *, batches: BatchCount = 10, point: Callable[[Output], Floats] | None = None
 ) -> Estimate:
@@ -40,8 +40,8 @@ def sectioning(
     if not np.isfinite(deviations).all():
         raise NoRegion(
             Status.TOO_FEW,
-            f"a target has no value in one of the {len(lengths)} batches of {', '.join(output.names)}. "
-            "Use a longer run or fewer batches.",
+            f"a target has no value in one of the {len(lengths)} batches of {', '.join(output.names)}",
+            "Use a longer run or fewer batches",
         )
     scale = np.abs(deviations).max(axis=1)
     scale[scale == 0] = 1
@@ -50,7 +50,7 @@ def sectioning(
 
 
 def _edges(output: Output, batches: int) -> Steps:
-    """No batch holds a part of one run and a part of another."""
+    """The edges of the batches, of which none holds a part of one run and a part of another."""
     runs = marked_edges(output)
     count = len(runs) - 1
     if count >= batches:

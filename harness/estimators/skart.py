@@ -1,26 +1,34 @@
-"""Skart and N-Skart. Both are reconstructions, and work as plug-ins too, as in skart.py:skart."""
+"""Skart, and N-Skart for a run of fixed length. Several measures get a Bonferroni box."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
 from scipy.special import ndtri, stdtrit
 
-from harness import Interval, Run
+from generators.core.output import Floats, Output
+from harness.components.method import Method, Tags, options_of
+from harness.components.open_run import Run
+from harness.components.series import check_observed, standardize
+from harness.regions.diagnostics import DataRanOut
+from harness.regions.estimate import Limits, require
 
 FIRST_BATCHES, MOST_BATCHES = 1280, 1024
 
 
-@dataclass(frozen=True)
-class SkartInterval(Interval):
-    warmup: int = 0
+class SkartInterval(NamedTuple):
+    low: float
+    high: float
+    estimate: float
+    warmup: int
     too_short: bool = False
 
 
-def skart(
-    run: Run, confidence: float, precision: PositiveFloat | None = None, absolute: bool = False
-) -> SkartInterval:
+def _sequential(
+    run: Run, *, confidence: float, precision: PositiveFloat | None = None, absolute: bool = False
+) -> Limits:
     """Skart, a reconstruction: batch means adjusted for skewness and autoregression, with its own stop.
 
     Batches grow from 1,280 of them until every (d + 1)-th mean passes von Neumann's test, and the first d
@@ -35,10 +43,69 @@ def skart(
 
     After Tafazzoli and Wilson. The stop is recalled, and was not checked against their paper.
     """
-    x = run.draw(FIRST_BATCHES)
+    steps = np.empty((0, len(run.names)))
+
+    def first(count: int) -> Floats:
+        nonlocal steps
+        if (missing := count - len(steps)) > 0:
+            steps = np.concatenate([steps, run.draw(missing).reshape(missing, -1)])
+            if not np.isfinite(steps[-missing:]).all():
+                check_observed(Output(steps, names=run.names))
+        return steps[:count]
+
+    # Each measure stops by itself, and the run is as long as the slowest needs.
+    def interval(column: int, unit: float) -> SkartInterval:
+        asked = precision / unit if precision and absolute else precision
+        level = 1 - (1 - confidence) / len(run.names)
+        return sequential_interval(lambda count: first(count)[:, column] / unit, level, asked, absolute)
+
+    # In these units squares neither overflow nor underflow, and a power of two costs no digits.
+    units = np.ldexp(0.5, np.frexp(np.abs(first(FIRST_BATCHES)).max(axis=0))[1])
+    limits = _box([interval(*each) for each in enumerate(units)], 0, units)
+    limits.observations = len(steps)
+    return limits
+
+
+def _of_fixed_length(output: Output, *, confidence: float) -> Limits:
+    """N-Skart, a reconstruction: Skart's warm-up and interval on a run of fixed length."""
+    require(len(output), FIRST_BATCHES, "rows", output.names)
+    series = standardize(output, allow_dependence=True)
+    level = 1 - (1 - confidence) / series.dimension
+    intervals = [fixed_length_interval(values, level) for values in series.values]
+    short = [DataRanOut(name) for name, each in zip(series.names, intervals, strict=True) if each.too_short]
+    return _box(intervals, series.center, series.scale).warning_of(*short[:1])
+
+
+class _Skart(Method):
+    def variant(self, given: Mapping[str, Any]) -> Method:
+        """N-Skart, unless a `precision` is given, if only as null."""
+        return self if "precision" in given else _N_SKART
+
+
+skart = _Skart(
+    "skart", _sequential, options_of(_sequential), Tags("run", returns="variances", shape="bonferroni")
+)
+_N_SKART = Method(
+    "skart",
+    _of_fixed_length,
+    options_of(_of_fixed_length),
+    Tags("array", needs={"one_run", "single_steps"}, returns="variances", shape="bonferroni"),
+)
+
+
+def _box(intervals: Sequence[SkartInterval], center: Floats | float, scale: Floats) -> Limits:
+    low, high, estimate = center + scale * np.array([each[:3] for each in intervals], np.float64).T
+    return Limits(low, high, estimate, details={"deleted": [each.warmup for each in intervals]})
+
+
+def sequential_interval(
+    first: Callable[[int], Floats], confidence: float, precision: float | None, absolute: bool
+) -> SkartInterval:
+    """Skart's interval for one measure, whose first n values are `first(n)`."""
+    x = first(FIRST_BATCHES)
 
     def at_least(steps: int) -> np.ndarray:
-        return np.append(x, run.draw(steps - len(x))) if steps > len(x) else x
+        return first(steps) if steps > len(x) else x
 
     size, count, rounds = _first_size(x), FIRST_BATCHES, 0
     while True:
@@ -65,10 +132,8 @@ def skart(
             count, size = max(count, MOST_BATCHES), math.ceil(size * min(max(needed / MOST_BATCHES, 1.05), 2))
 
 
-def n_skart(x: np.ndarray, confidence: float) -> SkartInterval:
-    """N-Skart, a reconstruction: Skart's warm-up and interval on a run of fixed length."""
-    if len(x) < FIRST_BATCHES:
-        raise ValueError(f"N-Skart needs {FIRST_BATCHES:,} values, and has {len(x):,}")
+def fixed_length_interval(x: np.ndarray, confidence: float) -> SkartInterval:
+    """N-Skart's interval for one measure."""
     size, count, rounds = min(_first_size(x[:FIRST_BATCHES]), len(x) // FIRST_BATCHES), FIRST_BATCHES, 0
     while True:
         spacer, passed = _spacer(_means(x[: count * size], size))

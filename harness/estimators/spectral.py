@@ -10,6 +10,7 @@ from generators.core.output import Output
 from harness.components.method import method
 from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize, transform
 from harness.components.widths import automatic_frequencies
+from harness.regions.diagnostics import Diagnostics
 from harness.regions.estimate import Estimate
 
 
@@ -25,13 +26,13 @@ def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20, pool: Poo
     output", section 4, after Kabaila and Nelson.
     """
     series = standardize(output)
-    warnings: dict[str, str] = {}
+    diagnostics: Diagnostics = ()
     if m == "auto":
-        m, warnings = automatic_frequencies(series, pool)
+        m, diagnostics = automatic_frequencies(series, pool)
     series.require_in_each_run(2 * m + 1, f"rows for m = {m}")
 
     def periodogram(runs: Runs) -> LongRun:
         waves = [transform(run)[..., 1 : m + 1] * math.sqrt(2 / run.shape[-1]) for run in runs]
         return from_contrasts(runs, [each.view(np.float64) for each in waves])
 
-    return series.estimate(*pooled(series, pool, periodogram), warnings=warnings, details={"m": m})
+    return series.estimate(*pooled(series, pool, periodogram), diagnostics=diagnostics, details={"m": m})

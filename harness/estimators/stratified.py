@@ -9,10 +9,20 @@ from pydantic import Field, PositiveFloat
 from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import ParameterError, require_sum_of_one
 from harness.components.batches import DEFAULT_BATCHES, BatchCount, Groups, equal_edges, group
-from harness.components.method import method
+from harness.components.method import BoundMethod, method
 from harness.regions.estimate import Estimate, NoRegion, Status
 
 OVERALL = "overall"
+
+
+def _on_bind(bound: BoundMethod) -> None:
+    options = bound.options
+    _check_options(**options)
+    if options["over"] == "cycles":
+        bound.require("regenerations")
+    if options["variant"] == "multinomial":
+        bound.require("single_steps")
+    bound.compounds = _compounds(bound.context.chosen, options["proportions"], options["report"])
 
 
 def _check_options(
@@ -27,17 +37,7 @@ def _check_options(
         raise ParameterError("variance: paper belongs to variant: multinomial.", "variance")
 
 
-def _needs(*, over: str, **_: Any) -> set[str]:
-    return {"regenerations"} if over == "cycles" else set()
-
-
-def _reads_single_steps(*, variant: str, **_: Any) -> bool:
-    return variant == "multinomial"
-
-
-def _compounds(
-    names: tuple[str, ...], *, proportions: list[float], report: str, **_: Any
-) -> dict[str, list[float]]:
+def _compounds(names: tuple[str, ...], proportions: list[float], report: str) -> dict[str, list[float]]:
     if len(proportions) != len(names):
         raise ParameterError(
             f"there are {len(proportions)} proportions for the {len(names)} strata {', '.join(names)}. "
@@ -55,15 +55,7 @@ def _compounds(
     return {**dict(zip(names, np.eye(len(names)).tolist(), strict=True)), OVERALL: proportions}
 
 
-@method(
-    ratio_form=True,
-    one_run=True,
-    shape="bonferroni",
-    check=_check_options,
-    needs=_needs,
-    reads_single_steps=_reads_single_steps,
-    compounds=_compounds,
-)
+@method(takes="ratios", needs={"one_run"}, shape="bonferroni", on_bind=_on_bind)
 def stratified(
     output: Output,
     *,
@@ -118,7 +110,8 @@ def _strata(output: Output, edges: Steps, unit: str) -> Groups:
         raise NoRegion(
             Status.UNOBSERVED,
             f"stratum '{output.names[used.sum(axis=0).argmin()]}' was never observed in the {unit}, so "
-            "neither it nor the overall mean can be estimated. Use a longer run or merge it with another.",
+            "neither it nor the overall mean can be estimated",
+            "Use a longer run or merge it with another",
         ) from None
 
 

@@ -1,7 +1,7 @@
 """How code that is written for one replication takes a stack of them, along a first axis, in step.
 
-Where the data decide the way, it asks through these functions. For one replication they only answer. For a
-stack that does not agree they raise `StackDiverged`, and the caller begins again with each group that does.
+Where the data decide a branch, the code asks through these functions. For one replication they only answer.
+For a stack that does not agree they raise `StackDiverged`, and the caller begins again with each group.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -15,13 +15,16 @@ ALONE = "alone"
 
 
 class StackDiverged(Exception):
-    """`ways` has an entry for each replication. Those with equal ones go on together, unless it is ALONE.
+    """The replications of a stack take different branches, of which there is one for each.
 
-    If the ways are the choices of a `rule`, it need not be asked again.
+    Those with equal branches go on together, unless that is ALONE. If the branches are the `choices` of a
+    `rule`, it need not be asked again.
     """
 
-    def __init__(self, ways: Sequence[Hashable], rule: object = None, choices: Sequence[Any] = ()) -> None:
-        self.ways, self.rule, self.choices = ways, rule, choices
+    def __init__(
+        self, branches: Sequence[Hashable], rule: object = None, choices: Sequence[Any] = ()
+    ) -> None:
+        self.branches, self.rule, self.choices = branches, rule, choices
 
 
 def rare(flags: Any) -> bool:
@@ -34,12 +37,12 @@ def rare(flags: Any) -> bool:
 
 
 def usual(flags: Any) -> bool:
-    """The opposite, for a test that NaN must fail."""
+    """Whether all is well: the opposite of `rare`, for a test that NaN must fail."""
     return not rare(~flags) if isinstance(flags, np.ndarray) else flags
 
 
 def alike(flags: Any) -> bool:
-    """For a fork at which both ways can take a stack."""
+    """The answer at a fork whose branches can both take a stack."""
     if flags.any() and not flags.all():
         raise StackDiverged(flags.tolist())
     return bool(flags.any())

@@ -13,73 +13,24 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats, Output
-from generators.core.parameters import ParameterError, known, signature_model
-from harness.components.method import Method, always
+from generators.core.parameters import ParameterError, keys_of, known, signature_model
+from harness.components.method import Method, Tags
+from harness.components.open_run import Run
 from harness.components.series import check_observed
 from harness.errors import Refusal
+from harness.faults import as_result
 from harness.plugins.returned import parts_of, understood
-from harness.procedures.feed import REPLICATION, Feed
-from harness.procedures.outcome import as_result
-from harness.regions.estimate import Estimate
-
-
-class Run:
-    """A simulation that goes on for as long as it is asked to, for a procedure that chooses its run length.
-
-    An estimator is given one if its first parameter is annotated `harness.Run`, or with `takes: run`.
-
-    Attributes
-    ----------
-    names : tuple of str
-        The measures.
-    steps : int
-        The steps drawn so far.
-
-    Examples
-    --------
-    >>> import numpy as np, harness
-    >>> def first_four(run: harness.Run):
-    ...     x = np.append(run.draw(1), run.draw(3))
-    ...     return x.min(), x.max()
-    >>> region = harness.estimate([3, 1, 4, 1, 5, 9], first_four)
-    >>> region.intervals.tolist(), region.observations
-    ([[1.0, 4.0]], 4)
-    """
-
-    def __init__(self, draw: Callable[[int], Floats], names: tuple[str, ...]) -> None:
-        self._draw, self.names, self.steps = draw, names, 0
-        self._ended: BaseException | None = None
-
-    def draw(self, steps: int) -> Floats:
-        """Simulate the next steps.
-
-        Parameters
-        ----------
-        steps : int
-            How many. At the cap, or at the end of given data, this ends the procedure as `not_converged`.
-
-        Returns
-        -------
-        array
-            A row for each step and a column for each measure, or a vector if there is one measure.
-        """
-        if self._ended:
-            raise self._ended
-        if (count := int(steps)) != steps or count < 0:
-            raise ValueError(f"the steps to draw must be a whole number of 0 or more, not {steps}")
-        try:
-            values = self._draw(count) if count else np.empty((0, len(self.names)))
-        except Exception as error:
-            self._ended = error
-            raise
-        self.steps += count
-        return values[:, 0] if len(self.names) == 1 else values
+from harness.procedures.feed import REPLICATION, Feed, SeriesDrawer
+from harness.regions.estimate import Result
 
 
 def plugin_method(
     name: str, target: Callable[..., Any], given: Mapping[str, Any]
 ) -> tuple[Method, dict[str, Any]]:
-    """`target(data, **options)`, or for a class `target(**options)(data)`; and its options less `takes`."""
+    """The Method that calls a user's estimator, and its options less `takes`.
+
+    The call is `target(data, **options)`, or for a class `target(**options)(data)`.
+    """
     is_class, options = isinstance(target, type), dict(given)
     if is_class and "__call__" not in dir(target):
         raise ParameterError(f"give the class {name} a method __call__(self, output).", "type")
@@ -91,13 +42,15 @@ def plugin_method(
         options.setdefault("rng", None)
     adapter = _Adapter(name, target, takes, "confidence" in parameters)
     model = signature_model(target, skip=0 if is_class else 1, supplied={"confidence"}, unchecked={"rng"})
-    traits = {"ratio_form": takes == "output", "plain": takes != "output", "draws": takes == "run"}
+    # One that has a parameter `quantile` estimates quantiles itself.
+    targets = "own_quantiles" if "quantile" in keys_of(model) else "delta_method"
+    tags = Tags(takes, needs={"single_steps"}, targets=targets)
     function = adapter.on_run if takes == "run" else adapter.on_output
-    return Method(name, function, model, foreign=True, reads_single_steps=always, **traits), options  # type: ignore[arg-type]
+    return Method(name, function, model, tags, built_in=False), options
 
 
-def takes_of(target: Callable[..., Any], stated: Any = None) -> str:
-    """As stated, or else as the annotation of its first argument says, which may be mere text."""
+def takes_of(target: Callable[..., Any], stated: Any = None) -> Any:
+    """What a user's estimator takes: as stated, or else as the annotation of its first argument says."""
     if stated is not None:
         return known("value", stated, ("output", "array", "run"), "takes")
     function = target.__call__ if isinstance(target, type) else target
@@ -114,7 +67,7 @@ class _Adapter:
         self._name, self._target, self._takes, self._wants_level = name, target, takes, wants_level
         self._trusted = False  # its numbers have been seen to mean what their places say
 
-    def on_output(self, output: Output, /, *, confidence: float, **options: Any) -> Estimate:
+    def on_output(self, output: Output, /, *, confidence: float, **options: Any) -> Result:
         if self._takes == "array" and output.weights is not None:
             check_observed(output)
         result = self._called(self._given(output), output.names, confidence, options)
@@ -122,31 +75,28 @@ class _Adapter:
             self._check_meaning(result, output, confidence, options)
         return understood(result, output.names, self._name, confidence)
 
-    def on_run(
-        self, draw: Callable[[int], Floats], names: tuple[str, ...], /, *, confidence: float, **options: Any
-    ) -> Estimate:
+    def on_run(self, run: Run, /, *, confidence: float, **options: Any) -> Result:
         seen: list[Floats] = []
 
         def recorded(steps: int) -> Floats:
-            seen.append(draw(steps))
+            seen.append(run.draw(steps).reshape(steps, -1))
             return seen[-1].copy()
 
-        run = Run(draw if self._trusted else recorded, names)
         try:
-            result = self._called(run, names, confidence, options)
+            given = run if self._trusted else Run(recorded, run.names)
+            returned = self._called(given, run.names, confidence, options)
         finally:
             run.draw(0)  # the end of the run stands, though the procedure caught it
         if seen:
-            self._check_meaning(result, Output(np.concatenate(seen), names=names), confidence, options)
-        estimate = understood(result, names, self._name, confidence)
-        estimate.observations = run.steps
-        return estimate
+            self._check_meaning(returned, Output(np.concatenate(seen), names=run.names), confidence, options)
+        result = understood(returned, run.names, self._name, confidence)
+        result.observations = run.steps
+        return result
 
     def _given(self, output: Output) -> Any:
-        """Its own copy, since the other estimators must see the data unchanged."""
+        """The estimator's own copy of the data, since the other ones must see them unchanged."""
         if self._takes == "run":
-            feed = Feed(output)
-            return Run(lambda steps: feed.draw(steps, len(output)), output.names)
+            return Run(SeriesDrawer(Feed(output), cap=len(output)).draw, output.names)
         if self._takes == "output":
             return copy.deepcopy(output)
         return np.array(output.series()[:, 0] if output.dimension == 1 else output.series())
@@ -160,13 +110,13 @@ class _Adapter:
                 is_class = isinstance(self._target, type)
                 result = self._target(**options)(data) if is_class else self._target(data, **options)
             except (AttributeError, TypeError) as error:
-                if "Output" in str(error) and self._takes == "output":
+                if self._takes == "output" and _mistook_output(error):
                     error.args = (f"{error}. For a plain array, annotate it np.ndarray or give takes: array",)
                 raise
         return parts_of(result, names, confidence)
 
     def _check_meaning(self, result: Any, output: Output, confidence: float, options: dict[str, Any]) -> None:
-        """Bare numbers could be misread. When the data are shifted limits move, and a spread does not."""
+        """Refuse bare numbers that would be misread. On shifted data limits move, and a spread does not."""
         numbers = _bare_numbers(result)
         self._trusted = numbers is None
         if numbers is None or np.isnan(numbers).any():
@@ -198,8 +148,14 @@ class _Adapter:
             return None
 
 
+def _mistook_output(error: AttributeError | TypeError) -> bool:
+    """Whether the estimator seems to have used an Output as an array. It only adds a hint to the error."""
+    # A TypeError names the type at fault in its text alone.
+    return isinstance(error.obj, Output) if isinstance(error, AttributeError) else "Output" in str(error)
+
+
 def _bare_numbers(parts: Any) -> Floats | None:
-    """A pair, or a triple that holds no matrix."""
+    """The parts as one array, if they are a pair, or a triple that holds no matrix."""
     try:
         return np.array([np.squeeze(each) for each in parts], np.float64) if isinstance(parts, list) else None
     except (TypeError, ValueError):
@@ -207,7 +163,7 @@ def _bare_numbers(parts: Any) -> Floats | None:
 
 
 def _misread(numbers: Floats, again: Floats, shift: float) -> str | None:
-    """What they are in truth, given what became of them when the data were shifted."""
+    """What misread numbers are in truth, given what became of them when the data shifted."""
     with np.errstate(invalid="ignore"):
         changes = again - numbers
     moved = [bool(np.all(np.abs(change - shift) < shift / 2)) for change in changes]
@@ -225,7 +181,7 @@ def _misread(numbers: Floats, again: Floats, shift: float) -> str | None:
 
 
 def study_seed() -> int | None:
-    """For the replication under way, if this is a study. It is small enough for R."""
+    """The seed of the replication under way, if this is a study. It is small enough for R."""
     if (replication := REPLICATION.get()) is None:
         return None
     return int.from_bytes(hashlib.sha256(ascii(replication).encode()).digest()[:4]) >> 1
@@ -233,7 +189,7 @@ def study_seed() -> int | None:
 
 @contextmanager
 def _seeded() -> Iterator[int | None]:
-    """So that an estimator that resamples gives the same rows on any worker. The caller's state is kept."""
+    """Seed the global generators for a while, so that an estimator that resamples does so repeatably."""
     if (seed := study_seed()) is None:
         yield None
         return

@@ -18,7 +18,7 @@ from generators.support.digest import (
     is_installed,
     places_of,
 )
-from harness.estimators.registry import BUILT_IN, DEFAULT, SHORTHANDS, find_method
+from harness.estimators.registry import DEFAULT, ESTIMATORS, SHORTHANDS, find_method
 
 # A manifest names the versions of these that made its rows, so an upgrade need not compute them again.
 RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "statsmodels", "pandas", "pyarrow", "joblib")
@@ -50,10 +50,7 @@ def built_ins_named(walks: Iterable[Digest]) -> list[str]:
     if not any(module.split(".")[0] in OUR_PACKAGES for each in walks for module in each.libraries):
         return []
     words = {DEFAULT, *(text.lower() for each in walks for text in each.strings)}
-    forms: tuple[dict[str, Any] | None, ...] = None, {}  # with a precision, and for a fixed length
-    methods = [
-        find_method(name, form)[0] for name in sorted(words & {*BUILT_IN, *SHORTHANDS}) for form in forms
-    ]
+    methods = [find_method(name)[0] for name in sorted(words & {*ESTIMATORS, *SHORTHANDS})]
     return list(map(built_in_digest, [*methods, *map(generator_class, sorted(words & GENERATORS.keys()))]))
 
 

@@ -21,8 +21,8 @@ from generators.core.parameters import (
     validated,
 )
 from harness.errors import Refusal
+from harness.faults import as_result
 from harness.plugins.yielded import YieldedSteps, names_yielded, yields
-from harness.procedures.outcome import as_result
 
 
 class _Declared(Parameters):

@@ -19,8 +19,9 @@ import numpy as np
 from generators.core.parameters import ParameterError, unknown_name
 from generators.core.text import decoded
 from generators.support.digest import Digest
+from harness.components.open_run import Run
 from harness.errors import Crash
-from harness.plugins.estimator import Run, study_seed
+from harness.plugins.estimator import study_seed
 
 _MARK = b"\x1e"
 _LEVEL = ("confidence", "conf.level")

@@ -1,4 +1,4 @@
-"""What a user's estimator returns, understood as an Estimate."""
+"""What a user's estimator returns, understood as an Estimate or Limits."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,9 @@ import numpy as np
 
 from generators.core.output import Floats
 from harness.errors import Refusal
-from harness.regions.estimate import Estimate
-from harness.regions.region import Region, estimate_behind
+from harness.regions.diagnostics import UsersWarning
+from harness.regions.estimate import Estimate, Limits, Result
+from harness.regions.region import Region, result_of
 
 _FORMS = "(low, high), harness.Interval(low, high, estimate), or (centre, its covariance, degrees of freedom)"
 # The names that say what a number is. Any others, such as `2.5%`, are mere labels.
@@ -24,7 +25,7 @@ _FIELDS = {
 
 
 def parts_of(result: Any, names: tuple[str, ...], confidence: float) -> Region | dict[str, Any] | list[Any]:
-    """A region, the fields of limits that are named, or else values whose places must say what they are."""
+    """A region, the fields of limits that are named, or else values whose order says what they are."""
     if isinstance(result, Region):
         return result
     if (interval := getattr(result, "confidence_interval", None)) is not None:
@@ -48,7 +49,7 @@ def parts_of(result: Any, names: tuple[str, ...], confidence: float) -> Region |
 
 def understood(
     parts: Region | dict[str, Any] | list[Any], names: tuple[str, ...], name: str, confidence: float
-) -> Estimate:
+) -> Result:
     if isinstance(parts, Region):
         _check_level(name, parts.confidence, confidence)
         return _from_region(parts, names)
@@ -70,26 +71,31 @@ def _check_level(name: str, given: float, asked: float) -> None:
         )
 
 
-def _from_region(region: Region, names: tuple[str, ...]) -> Estimate:
+def _from_region(region: Region, names: tuple[str, ...]) -> Result:
     if len(region.names) != len(names):
         raise ValueError(f"the estimator must return a region for all {len(names)} measures")
-    estimate = replace(estimate_behind(region), shape=region.shape)
-    doubts = zip(region.warning_codes, region.warnings, strict=False)
-    estimate.warnings = {code: text for code, text in doubts if code not in estimate.second_opinion}
-    return _in_order(estimate, region.names, names)
+    result = replace(result_of(region), shape=region.shape)
+    # The plug-in may have edited the region's lists of warnings.
+    listed, found = dict(zip(region.warning_codes, region.warnings, strict=False)), result.diagnostics
+    result.diagnostics = ()
+    for code, text in listed.items():
+        result.diagnostics += tuple(each for each in found if each.code == code) or (
+            UsersWarning(code, text),
+        )
+    return _in_order(result, region.names, names)
 
 
-def _from_limits(low: Any, high: Any, center: Any, names: tuple[str, ...]) -> Estimate:
+def _from_limits(low: Any, high: Any, center: Any, names: tuple[str, ...]) -> Limits:
     if low is None or high is None:
         raise ValueError("the estimator returned None for a limit. For an open side, return an infinity")
     sides = [_by_measure(each, names) for each in (low, high, np.nan if center is None else center)]
     if (sides[0] > sides[1]).any():
         raise ValueError(f"the estimator returned the limits {low} and {high}. It must return {_FORMS}")
-    return Estimate.of_limits(*sides)
+    return Limits(sides[0], sides[1], sides[2])
 
 
 def _by_measure(values: Any, names: tuple[str, ...]) -> Floats:
-    """A single infinity or NaN stands for every measure."""
+    """A value for each measure. A single infinity or NaN stands for them all."""
     if hasattr(values, "keys") and set(values.keys()) == set(names):
         values = [values[name] for name in names]
     vector = np.array(values, dtype=np.float64).ravel()
@@ -101,7 +107,7 @@ def _by_measure(values: Any, names: tuple[str, ...]) -> Floats:
     return np.resize(vector, len(names))
 
 
-def _from_triple(result: Any, names: tuple[str, ...]) -> Estimate:
+def _from_triple(result: Any, names: tuple[str, ...]) -> Result:
     dimension, (center, covariance, df) = len(names), result
     labels = list(map(str, center.keys())) if hasattr(center, "keys") else names
     center, covariance = np.array(center, np.float64, ndmin=1), np.array(covariance, np.float64, ndmin=2)
@@ -118,11 +124,11 @@ def _from_triple(result: Any, names: tuple[str, ...]) -> Estimate:
     return _in_order(Estimate(center, scaled, float(np.ravel(df)[0]), scale), labels, names)
 
 
-def _in_order(estimate: Estimate, given: Sequence[str], names: tuple[str, ...]) -> Estimate:
-    """Measures that come back under their own names need not come back in their order."""
+def _in_order(result: Result, given: Sequence[str], names: tuple[str, ...]) -> Result:
+    """The result in the order of `names`, if its measures came back under those names in another."""
     if tuple(given) == names or set(given) != set(names):
-        return estimate
+        return result
     order = [given.index(name) for name in names]
-    if estimate.limits is not None:
-        return replace(estimate, center=estimate.center[order], limits=estimate.limits[order])
-    return estimate.compounded(np.eye(len(names))[order])
+    if isinstance(result, Limits):
+        return replace(result, low=result.low[order], high=result.high[order], center=result.center[order])
+    return result.compounded(np.eye(len(names))[order])

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from generators.core.output import Floats, Output
 from harness.components.runs import delete_warmup, split_runs, with_restarts
 from harness.components.series import check_observed
-from harness.regions.estimate import Estimate, NoRegion, Status
+from harness.regions.estimate import NoRegion, Status
 
 _FIRST_PIECE, _LARGEST_PIECE = 512, 8192  # larger pieces fall out of the cache
 _STEPS_PER_PIECE_OVERHEAD = 2000
@@ -32,44 +32,115 @@ class Cost(NamedTuple):
     generation_seconds: float = math.nan
 
 
+class Stopwatch:
+    """The seconds since it was made, less those for which it was paused."""
+
+    def __init__(self) -> None:
+        self._began = perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return perf_counter() - self._began
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        started = perf_counter()
+        try:
+            yield
+        finally:
+            self._began += perf_counter() - started
+
+
 class Feed:
     """Output of a fixed length, or a simulation that goes on for as long as it is asked to."""
 
     def __init__(self, data: Output | Pieces) -> None:
         self._data, self._ready = data, Piece()
-        self._steps = self._skipped = self._drawn = 0
-        self._totals: Floats | None = None  # of the sums and the weights drawn, and of what was handed out
-        self._failure: Exception | None = None  # of the simulation, for every procedure that shares the feed
-        self._began, self._aside, self._generating = perf_counter(), 0.0, 0.0
-        # Procedures that share one pass over the run leave their answers here, each with its cost.
-        self.answers: dict[Hashable, Any] = {}
-        self.settled: Cost | None = None
+        self._failure: Exception | None = None  # of the simulation, which a plug-in may catch
+        self.steps, self.clock, self.generation_seconds = 0, Stopwatch(), 0.0
 
     def rest(self) -> Output:
         """All of a run of fixed length."""
         assert isinstance(self._data, Output)
-        self._steps += len(self._data)
+        self.steps += len(self._data)
         return self._data
 
-    def draw(self, steps: int, cap: int) -> Floats:
-        """The next steps as a plain series, for a procedure that asks for its own."""
-        wanted = self._drawn + steps
+    def advance(self, most: int) -> Piece:
+        """Up to `most` more steps, in equal shares from the runs that have any. Nothing at their end."""
+        growing = self._refill()
+        return self._take(math.ceil(most / growing)) if growing else []
+
+    def change(self, function: Callable[[Output], Output]) -> None:
+        """From now on, hand out this function of the steps."""
+        if isinstance(self._data, Output):
+            self._data = function(self._data)
+        else:
+            self._data = ((list(map(function, piece)), seconds) for piece, seconds in self._data)
+            self._ready = list(map(function, self._ready))
+
+    def skip(self, steps: int) -> None:
+        """Pass over this many steps of each independent run."""
+        if isinstance(self._data, Output):
+            kept = delete_warmup(self._data, steps)
+            self._data, self.steps = kept, self.steps + len(self._data) - len(kept)
+            return
+        while steps and self._refill():
+            steps -= len(self._take(steps)[0])
+
+    def cost(self) -> Cost:
+        return Cost(self.steps, self.clock.seconds, self.generation_seconds)
+
+    def _refill(self) -> int:
+        """The number of runs that have steps ready."""
+        if isinstance(self._data, Output):
+            self._data = _in_pieces(self._data)
+        if not any(self._ready):
+            if self._failure:  # or else the run would seem to have ended
+                raise self._failure
+            try:
+                with self.clock.paused():
+                    self._ready, seconds = next(self._data, ([], 0.0))
+            except Exception as failure:
+                self._failure = failure
+                raise
+            self.generation_seconds += seconds
+        return sum(map(bool, self._ready))
+
+    def _take(self, each: int) -> Piece:
+        piece, self._ready = self._ready, []
+        if each < max(map(len, piece)):
+            piece, self._ready = [part[:each] for part in piece], [part[each:] for part in piece]
+        self.steps += sum(map(len, piece))
+        return piece
+
+
+class SeriesDrawer:
+    """A feed as one series with no weights, for a method that draws its own steps, up to a cap."""
+
+    def __init__(self, feed: Feed, cap: int) -> None:
+        feed.change(lambda output: output if output.restarts is None else with_restarts(output, None))
+        self._feed, self._cap, self._drawn = feed, cap, 0
+        self._totals: Floats | None = None  # of the sums and the weights drawn, and of what was handed out
+
+    def draw(self, steps: int) -> Floats:
+        """The next steps, as steps x measures."""
+        wanted, cap = self._drawn + steps, self._cap
         if wanted > cap:
-            self._steps += cap - self._drawn  # a run that reached its cap counts with the cap
+            self._feed.steps += cap - self._drawn  # a run that reached its cap counts with the cap
             raise NoRegion(
                 Status.NOT_CONVERGED,
-                f"it wanted {wanted:,} steps, past the cap of {cap:,}. Raise max_observations.",
+                f"it wanted {wanted:,} steps, past the cap of {cap:,}",
+                "Raise max_observations",
             )
-        if isinstance(self._data, Output):
-            self._data = _in_pieces(with_restarts(self._data, None))
         parts = []
-        while self._drawn < wanted and (piece := self.advance(wanted - self._drawn)):
+        while self._drawn < wanted and (piece := self._feed.advance(wanted - self._drawn)):
             parts.append(piece[0])
             self._drawn += len(piece[0])
         if self._drawn < wanted:
             raise NoRegion(
                 Status.NOT_CONVERGED,
-                f"it wanted {wanted:,} steps, but the data have {self._drawn:,}. Use a longer run.",
+                f"it wanted {wanted:,} steps, but the data have {self._drawn:,}",
+                "Use a longer run",
             )
         sums = np.concatenate([part.sums for part in parts])
         if self._totals is None:
@@ -89,95 +160,10 @@ class Feed:
         handed += due
         return residuals - residuals.mean(axis=0) + due / steps
 
-    def check_drawn(self, names: tuple[str, ...]) -> None:
-        """A measure without weight so far is drawn as zeros, on which no region may rest."""
+    def check_observed(self, names: tuple[str, ...]) -> None:
+        """Refuse a measure that has had no weight so far, and so was drawn as zeros."""
         if self._totals is not None and not self._totals[1].all():
             check_observed(Output(self._totals[:1], self._totals[1:2], names=names))
-
-    def advance(self, most: int) -> Piece:
-        """Up to `most` more steps, in equal shares from the runs that have any. Nothing at their end."""
-        growing = self._refill()
-        return self._take(math.ceil(most / growing)) if growing else []
-
-    def change(self, function: Callable[[Output], Output]) -> None:
-        """From now on, hand out this function of the steps."""
-        if isinstance(self._data, Output):
-            self._data = function(self._data)
-        else:
-            self._data = ((list(map(function, piece)), seconds) for piece, seconds in self._data)
-            self._ready = list(map(function, self._ready))
-
-    def skip_to(self, step: int) -> None:
-        """Pass over the start of each independent run."""
-        if isinstance(self._data, Output):
-            kept = delete_warmup(self._data, step - self._skipped)
-            self._data, self._steps, self._skipped = kept, self._steps + len(self._data) - len(kept), step
-        while self._skipped < step and self._refill():
-            self._skipped += len(self._take(step - self._skipped)[0])
-
-    def systems(self) -> tuple["Feed", "Feed"]:
-        """Two systems whose measures stand side by side."""
-        output = self.rest()
-        half = output.dimension // 2
-        return Feed(output.select(output.names[:half])), Feed(output.select(output.names[half:]))
-
-    def cost(self) -> Cost:
-        return self.settled or Cost(self._steps, perf_counter() - self._began - self._aside, self._generating)
-
-    @contextmanager
-    def off_the_clock(self) -> Iterator[None]:
-        """For work that is not the procedure's own."""
-        started = perf_counter()
-        try:
-            yield
-        finally:
-            self._aside += perf_counter() - started
-
-    def _refill(self) -> int:
-        """The number of runs that have steps ready."""
-        if isinstance(self._data, Output):
-            self._data = _in_pieces(self._data)
-        if not any(self._ready):
-            if self._failure:  # or else the run would seem to have ended
-                raise self._failure
-            try:
-                with self.off_the_clock():
-                    self._ready, seconds = next(self._data, ([], 0.0))
-            except Exception as failure:
-                self._failure = failure
-                raise
-            self._generating += seconds
-        return sum(map(bool, self._ready))
-
-    def _take(self, each: int) -> Piece:
-        piece, self._ready = self._ready, []
-        if each < max(map(len, piece)):
-            piece, self._ready = [part[:each] for part in piece], [part[each:] for part in piece]
-        self._steps += sum(map(len, piece))
-        return piece
-
-
-class TwoFeeds(Feed):
-    """Two independent systems with the same measures, whose lengths may differ."""
-
-    def __init__(self, first: Output, second: Output) -> None:
-        super().__init__(iter(()))
-        self._systems = Feed(first), Feed(second)
-
-    def change(self, function: Callable[[Output], Output]) -> None:
-        for system in self._systems:
-            system.change(function)
-
-    def skip_to(self, step: int) -> None:
-        for system in self._systems:
-            system.skip_to(step)
-
-    def systems(self) -> tuple[Feed, Feed]:
-        return self._systems
-
-
-# A procedure before its estimate is shaped into a region. Each option wraps one in another.
-Estimating = Callable[[Feed], Estimate]
 
 
 class SamplePath:
@@ -207,7 +193,7 @@ class SamplePath:
 
 
 def piece_sizes() -> Iterator[int]:
-    """Fixed, so that even rounding does not depend on which procedures walk the run.
+    """The sizes of a run's pieces. They are fixed, so that even rounding is the same for every procedure.
 
     The square root balances each piece's overhead against the steps drawn past the stop.
     """

@@ -1,29 +1,22 @@
 """Procedures applied to a replication or a stack: for each a region or the reason for none, with its cost."""
 
-import builtins
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
-from time import perf_counter
-from traceback import walk_tb
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from generators.core.output import Output, Stack, Steps, Substack
-from harness.components.series import CHOSEN, Sharing
-from harness.errors import Crash, Refusal
+from harness.components.series import CHOSEN
+from harness.components.sharing import Sharing
+from harness.faults import as_result
 from harness.numerics.lockstep import ALONE, StackDiverged
-from harness.procedures.feed import Cost, Feed, Pieces, SamplePath
+from harness.procedures.feed import Cost, Feed, Pieces, SamplePath, Stopwatch
 from harness.procedures.procedure import Procedure
+from harness.procedures.stopping.loop import MonitoredRule, follow
 from harness.regions.estimate import NoRegion
 from harness.regions.region import Region
 
-# By precedence. Compiled code turns whatever a signal handler raises into a SystemError.
-_FAULTS = (KeyboardInterrupt, (MemoryError, OSError, ImportError, BrokenExecutor), SystemError)
-# Code often tries an optional library or file, and goes on to its real work in the handler.
-_PROBES = (ImportError, FileNotFoundError)
-
-
+Value = TypeVar("Value")
 # Told which procedure is about to work, or None for the generator, so that a crash can be laid at its door.
 Enter = Callable[[Procedure | None], None]
 
@@ -44,56 +37,56 @@ def outcomes_on_output(
     with Sharing() as sharing:
         for procedure in procedures:
             enter(procedure)
-            sharing.seconds_saved = 0.0
-            result = _attempt(procedure, run := Feed(output))
-            seconds = run.cost().seconds + sharing.seconds_saved
-            outcomes.append(Outcome(result, Cost(len(output), seconds, generation_seconds)))
+            started = sharing.clock()
+            result = _attempt(procedure, output)
+            outcomes.append(Outcome(result, Cost(len(output), sharing.clock() - started, generation_seconds)))
     return outcomes
 
 
-# Outcomes, each with the places of the replications that it is for. Its cost is that of one of them.
-Placed = list[tuple[Steps, Outcome]]
+# Outcomes, each with the positions of the replications that it is for. Its cost is that of one of them.
+StackOutcomes = list[tuple[Steps, Outcome]]
 
 
 def outcomes_on_stack(
     stack: Stack, procedures: Sequence[Procedure], generation_seconds: float, enter: Enter = unwatched
-) -> list[Placed]:
-    """The replications of a stack share each procedure's time equally, whichever way they went."""
-    placed, everyone = [], np.arange(len(stack.sums))
+) -> list[StackOutcomes]:
+    """Each procedure's outcomes. The replications share its time equally, whichever branch they took."""
+    outcomes, everyone = [], np.arange(len(stack.sums))
     with Sharing() as sharing:
         for procedure in procedures:
             enter(procedure)
-            sharing.seconds_saved, started = 0.0, perf_counter()
+            started = sharing.clock()
             result = _attempt_together(procedure, stack, len(everyone), {})
-            saved = sharing.seconds_saved  # what its parts use again is not charged again
-            results = list(_followed(procedure, stack, everyone, result, {}))
-            cost = Cost(len(stack), (perf_counter() - started + saved) / len(everyone), generation_seconds)
-            placed.append([(places, Outcome(each, cost)) for places, each in results])
-    return placed
+            # What its branches use again is not charged again.
+            seconds, clock = sharing.clock() - started, Stopwatch()
+            results = list(_down_each_branch(procedure, stack, everyone, result, {}))
+            cost = Cost(len(stack), (seconds + clock.seconds) / len(everyone), generation_seconds)
+            outcomes.append([(positions, Outcome(each, cost)) for positions, each in results])
+    return outcomes
 
 
-def _followed(
+def _down_each_branch(
     procedure: Procedure,
     stack: Stack,
-    places: Steps,
+    positions: Steps,
     result: Region | StackDiverged,
     chosen: dict[object, Any],
 ) -> Iterator[tuple[Steps, Region | BaseException]]:
-    """The results for these places, down every way into which they part."""
+    """The results for these positions, down every branch into which they diverge."""
     if isinstance(result, Region):
-        yield places, result
+        yield positions, result
         return
     groups: dict[Hashable, list[int]] = {}
-    for index, way in enumerate(result.ways):
-        groups.setdefault(way, []).append(index)
-    for place in places[groups.pop(ALONE, [])]:
+    for index, branch in enumerate(result.branches):
+        groups.setdefault(branch, []).append(index)
+    for position in positions[groups.pop(ALONE, [])]:
         with Sharing():  # so that what the stack shares is kept
-            alone = _attempt(procedure, Feed(stack.take(place)))
-        yield place[None], alone
+            alone = _attempt(procedure, stack.take(position))
+        yield position[None], alone
     for group in groups.values():
         known = chosen | {result.rule: result.choices[group[0]]} if result.rule else chosen
-        attempt = _attempt_together(procedure, Substack(stack, places[group]), len(group), known)
-        yield from _followed(procedure, stack, places[group], attempt, known)
+        attempt = _attempt_together(procedure, Substack(stack, positions[group]), len(group), known)
+        yield from _down_each_branch(procedure, stack, positions[group], attempt, known)
 
 
 def _attempt_together(
@@ -115,18 +108,33 @@ def _attempt_together(
 def outcomes_on_path(
     path: SamplePath, procedures: Sequence[Procedure], enter: Enter = unwatched
 ) -> list[Outcome]:
-    """Each is charged its own time and the generator's, up to where it stopped."""
+    """The outcomes of procedures that choose their run length, each charged up to where it stopped."""
     groups: dict[Hashable, list[Procedure]] = {}
     for procedure in procedures:
-        groups.setdefault(procedure.pass_key, []).append(procedure)
-    outcomes = {}
+        rule = procedure.stopping
+        groups.setdefault(rule.pass_key if isinstance(rule, MonitoredRule) else rule, []).append(procedure)
+    outcomes: dict[Procedure, Outcome] = {}
     for number, group in enumerate(groups.values(), 1):
         enter(group[0])
-        run = Feed(_watched(path.walk(last=number == len(groups)), group[0], enter))
-        run.answers = dict.fromkeys(procedure.question for procedure in group)
-        for procedure in group:
-            outcomes[procedure] = Outcome(_attempt(procedure, run), run.cost())
+        feed = Feed(_watched(path.walk(last=number == len(groups)), group[0], enter))
+        outcomes |= _in_one_pass(group, feed)
     return [outcomes[procedure] for procedure in procedures]
+
+
+def _in_one_pass(group: list[Procedure], feed: Feed) -> dict[Procedure, Outcome]:
+    rules = {each.stopping: each for each in group if isinstance(each.stopping, MonitoredRule)}
+    if not rules:
+        return {group[0]: Outcome(_attempt(group[0], feed), feed.cost())}
+    if isinstance(failure := _attempt(group[0].prepare, feed), BaseException):
+        return dict.fromkeys(group, Outcome(failure, feed.cost()))
+    answers, outcomes = follow(feed, list(rules)), {}
+    for rule, procedure in rules.items():
+        result, cost = answers[rule]
+        region = (
+            as_result(result) if isinstance(result, BaseException) else _attempt(procedure.finish, result)
+        )
+        outcomes[procedure] = Outcome(region, cost)
+    return outcomes
 
 
 def _watched(pieces: Pieces, procedure: Procedure, enter: Enter) -> Pieces:
@@ -137,48 +145,9 @@ def _watched(pieces: Pieces, procedure: Procedure, enter: Enter) -> Pieces:
         enter(None)
 
 
-def _attempt(procedure: Procedure, run: Feed) -> Region | BaseException:
-    """A failure is a result too, so that one estimator cannot end a study."""
+def _attempt(function: Callable[[Any], Value], argument: Any) -> Value | BaseException:
+    """The function's value, or its failure as a result, so that one estimator cannot end a study."""
     try:
-        return procedure(run)
+        return function(argument)
     except (Exception, SystemExit) as error:
         return as_result(error)
-
-
-def as_result(error: BaseException) -> BaseException:
-    """The error, if it follows from the data and the code. A fault of the machine or the design is raised."""
-    if fault := error if isinstance(error, Refusal | Crash) else machine_fault(error):
-        raise fault
-    return error
-
-
-def machine_fault(error: BaseException) -> BaseException | None:
-    """The fault of the machine that this error is or was caused by, however a library has wrapped it."""
-    # The system's own time-outs have a number. Any other is the code giving up on its data.
-    behind = [each for each in _behind(error, []) if not isinstance(each, TimeoutError) or each.errno]
-    return next((each for kinds in _FAULTS for each in behind if isinstance(each, kinds)), None)
-
-
-def names_fault(name: str) -> bool:
-    """Whether an exception of this name is a fault of the machine, for rows that keep only the name."""
-    kind = None if name == "TimeoutError" else getattr(builtins, name, None)
-    return (isinstance(kind, type) and issubclass(kind, _FAULTS)) or name.endswith("MemoryError")
-
-
-def _behind(error: BaseException, seen: list[BaseException]) -> Iterator[BaseException]:
-    if any(error is each for each in seen):
-        return
-    seen.append(error)
-    yield error
-    earlier = list(error.exceptions) if isinstance(error, BaseExceptionGroup) else []
-    for each in filter(None, [*earlier, error.__cause__ or _being_handled(error)]):
-        yield from _behind(each, seen)
-
-
-def _being_handled(error: BaseException) -> BaseException | None:
-    """What the failing code had caught just before. What the caller of the run had caught does not count."""
-    caught = error.__context__
-    if caught is None or caught.__traceback__ is None or isinstance(caught, _PROBES):
-        return None
-    catcher = caught.__traceback__.tb_frame
-    return caught if any(frame is catcher for frame, _ in walk_tb(error.__traceback__)) else None

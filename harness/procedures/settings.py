@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from generators.core.parameters import Parameters
+from harness.procedures.criteria import CRITERIA, Criterion
 from harness.regions.critical import Shape
 
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Warmup = NonNegativeInt | Literal["auto", "mser5"]
 FIRST_CHECK = 1000
-INTERVAL_RULES = ("bonferroni", "roy_bose")
 # The options that many estimators offer as their own.
 AXES = {
     "batch_size": "a number of steps or a rule; by default from the data",
@@ -28,7 +28,7 @@ class Stop(Parameters):
         description="the largest half-width, as a share of |estimate|; for volume and effective_sample_size, "
         "the region's size as a share of the spread of one step; null for any region without a warning"
     )
-    rule: Literal["bonferroni", "roy_bose", "volume", "effective_sample_size"] = Field(
+    rule: Literal[*CRITERIA] = Field(  # type: ignore[valid-type]
         "bonferroni", description="what is judged: intervals of this shape, or the whole region"
     )
     absolute: bool = Field(False, description="precision is in the measures' own units")
@@ -41,6 +41,10 @@ class Stop(Parameters):
         None, description="the steps between checks; by default the run grows by a quarter"
     )
     max_observations: PositiveInt = Field(200_000_000, description="give up here, as not_converged")
+
+    @property
+    def criterion(self) -> type[Criterion]:
+        return CRITERIA[self.rule]
 
 
 class Settings(Parameters):

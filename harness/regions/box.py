@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from generators.core.output import Floats
-from harness.regions.estimate import Estimate, NoRegion, Status
+from harness.regions.estimate import Limits, NoRegion, Status
+from harness.regions.geometry import Sides
 from harness.regions.region import JointTest, Region
 
 
@@ -37,39 +38,30 @@ class Interval:
 
 
 class Box(Region):
-    """It has no covariance, so all that follows from one is NaN, bar the standard errors of some targets."""
+    """A region of `Limits`. All that follows from a covariance is NaN, bar some targets' standard errors."""
 
-    def __init__(self, estimate: Estimate, confidence: float, names: tuple[str, ...]) -> None:
-        assert estimate.limits is not None
-        self._take(estimate, "limits", confidence, names)
-        self._limits, self._singular = estimate.limits, True
+    def __init__(self, limits: Limits, confidence: float, names: tuple[str, ...]) -> None:
+        self._describe(limits, "limits", confidence, names)
+        self._limits, self.df = np.array([limits.low, limits.high]).T, math.nan
         for name, (low, high) in zip(names, self._limits.tolist(), strict=True):
             if not (low < math.inf and high > -math.inf):
                 raise NoRegion(
                     Status.NOT_FINITE, f"the limits for measure '{name}' are {low:g} and {high:g}."
                 )
         self.half_widths = np.diff(self._limits)[:, 0] / 2
-        self._deviations = np.sqrt(estimate.covariance.diagonal())
-        self.standard_errors = self._deviations * estimate.scale
-        self._matrix, self._shift = estimate.covariance, np.zeros(len(names))
+        self.standard_errors = limits.standard_errors
+        self._scale = np.where(np.isnan(self.standard_errors), 1.0, self.standard_errors)
+        self._deviations = np.where(np.isnan(self.standard_errors), np.nan, 1.0)
+        self._matrix = self._unwidened = np.full((len(names), len(names)), np.nan)
+        np.fill_diagonal(self._matrix, self._deviations)
+        self._shift, self._step_covariance, self._long_run = np.zeros(len(names)), None, None
 
     @property
     def intervals(self) -> Floats:
         return self._limits.copy()
 
-    def _distance(self, value: Floats) -> Floats:
-        """About the estimate if that lies inside, or else about the midpoint."""
-        low, high = self._limits[..., 0], self._limits[..., 1]
-        with np.errstate(all="ignore"):
-            pivot = np.where((low < self.center) & (self.center < high), self.center, (low + high) / 2)
-            growth = (value - pivot) / (np.where(value > pivot, high, low) - pivot)
-        # The limits decide, whatever the rounding, and though a side be open or have no length.
-        inside = (low <= value) & (value <= high)
-        within, beyond = (
-            np.nan_to_num(growth, nan=0).clip(0, 1),
-            np.where(np.isnan(growth), np.inf, np.abs(growth)),
-        )
-        return np.where(inside, within, beyond.clip(np.nextafter(1, 2))).max(axis=-1)
+    def _sides(self) -> Sides:
+        return Sides.of_limits(self._limits[..., 0], self._limits[..., 1], self.center)
 
     def test(self, mean: ArrayLike) -> JointTest:
         """Limits at one level give no p-value."""

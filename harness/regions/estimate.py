@@ -1,17 +1,18 @@
-"""What an estimator computes before it is shaped into a region, and the named ways in which it can fail."""
+"""What a method returns, an `Estimate` or `Limits`, and the named ways in which it can fail."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
 from harness.regions.critical import FixedB, Shape, critical_value
+from harness.regions.diagnostics import Diagnostic, Diagnostics
 
 
 class Status(StrEnum):
@@ -30,10 +31,10 @@ class Status(StrEnum):
 class NoRegion(ValueError):
     """These data give no meaningful region. `status` names the cause."""
 
-    def __init__(self, status: Status, message: str) -> None:
-        super().__init__(status, message)
-        self.status = status
-        self.message = message
+    def __init__(self, status: Status, message: str, cure: str = "") -> None:
+        self.status, self.cause, self.cure = status, message, cure
+        self.message = f"{message}. {cure}." if cure else message
+        super().__init__(status, self.message)
 
     def __str__(self) -> str:
         return f"{self.status}: {self.message}"
@@ -45,8 +46,8 @@ def require(count: int, needed: int, what: str, names: tuple[str, ...]) -> None:
         shown = ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
         raise NoRegion(
             Status.TOO_FEW,
-            f"too few {what}: a region for {shown} needs at least {needed} and has {count}. "
-            "Use a longer run.",
+            f"too few {what}: a region for {shown} needs at least {needed} and has {count}",
+            "Use a longer run",
         )
 
 
@@ -82,15 +83,31 @@ class Widening:
         return Widening(self.fixed + other.fixed, self.growth + other.growth, self.lean + other.lean)
 
 
+@dataclass(eq=False, kw_only=True)
+class Provenance:
+    """What every result says of how it came about."""
+
+    observations: int | None = None  # the steps used, when not all were
+    cycles: int | None = None
+    warmup: int = 0  # the steps deleted from the start of each run
+    shape: Shape | None = None  # of the region, if that is settled already
+    diagnostics: Diagnostics = ()
+    details: dict[str, Any] = field(default_factory=dict)  # the choices made, such as a batch size
+
+    def warning_of(self, *diagnostics: Diagnostic) -> Self:
+        """The same result with these diagnostics too."""
+        return replace(self, diagnostics=self.diagnostics + diagnostics) if diagnostics else self
+
+
 @dataclass(eq=False)
-class Estimate:
+class Estimate(Provenance):
     """A centre, the covariance of that centre, and the covariance's degrees of freedom.
 
     Both matrices are in units of `scale`, so that they neither overflow nor underflow: the covariance
     in the data's units is covariance[j, k] scale[j] scale[k].
 
-    That of a stack has a first axis on every array, and the rest in common. Its warnings' codes hold for all
-    the replications, but their words may be those of any one.
+    That of a stack has a first axis on every array, and the rest in common. Its diagnostics' codes hold for
+    all the replications, but their data may be those of any one.
     """
 
     center: Floats
@@ -98,31 +115,17 @@ class Estimate:
     df: float | Floats  # one for each measure when the measures are estimated apart
     scale: Floats
     step_covariance: Floats | None = None  # of one step; gives the effective sample size
-    observations: int | None = None  # the steps used, when not all were
-    cycles: int | None = None
-    warmup: int = 0  # the steps deleted from the start of each run
     long_run: Floats | None = None  # the long-run covariance, if it is not observations x covariance
-    shape: Shape | None = None  # of a plug-in's finished region
     span: int = 0  # the dimension that Roy-Bose intervals allow for, once a region has been formed
-    warnings: dict[str, str] = field(default_factory=dict)  # message by short code
-    second_opinion: dict[str, str] = field(default_factory=dict)  # another method's warnings
-    details: dict[str, Any] = field(default_factory=dict)  # the choices made, such as a batch size
     root: Floats | None = None  # covariance = root root', where the covariance itself has too few digits
     fixed_b: FixedB | None = None  # gives the critical values, in place of df
     dependence: NoRegion | None = None  # why these measures have no ellipsoid
     widening: Widening | None = None  # in units of `scale` too
-    # Low and high for each measure, in the data's units, in place of a covariance.
-    limits: Floats | None = None
-    rough: NDArray[np.bool_] | None = None  # limits that move in leaps, as from one atom to the next
 
-    @staticmethod
-    def of_limits(low: Floats, high: Floats, center: Floats, errors: Floats | None = None) -> Estimate:
-        """The centre may be NaN, and a limit infinite. Known standard errors are kept as the scale."""
-        covariance = np.full((len(low), len(low)), np.nan)
-        if errors is not None:
-            np.fill_diagonal(covariance, np.where(np.isnan(errors), np.nan, 1))
-        scale = np.ones(len(low)) if errors is None else np.nan_to_num(errors, nan=1)
-        return Estimate(center, covariance, math.nan, scale, limits=np.array([low, high]).T)
+    @property
+    def standard_errors(self) -> Floats:
+        """The standard errors of one replication's centre, in the data's units and without any widening."""
+        return np.sqrt(self.covariance.diagonal()) * self.scale
 
     def compounded(self, matrix: Floats, offset: Floats | float = 0.0) -> Estimate:
         """The estimate of matrix @ mean + offset."""
@@ -144,3 +147,22 @@ class Estimate:
             dependence=None,
             widening=self.widening and self.widening.mapped(unit),
         )
+
+
+@dataclass(eq=False)
+class Limits(Provenance):
+    """A lower and an upper limit for each measure, in the data's units. A limit may be infinite."""
+
+    low: Floats
+    high: Floats
+    center: Floats  # NaN without a point estimate
+    errors: Floats | None = None  # the standard errors, where the limits come from one
+    irregular: NDArray[np.bool_] | None = None  # limits that move in leaps, as from one atom to the next
+
+    @property
+    def standard_errors(self) -> Floats:
+        """The standard errors, and NaN where there are none."""
+        return np.full(len(self.low), np.nan) if self.errors is None else self.errors
+
+
+Result = Estimate | Limits

@@ -6,7 +6,7 @@ Within a study a Region may hold a stack of them, and each figure then has a fir
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -19,7 +19,9 @@ from generators.core.parameters import unknown_name
 from harness.numerics.linear import cholesky, diagonals, triangular_root, whitened
 from harness.numerics.lockstep import by_measure, rare, usual
 from harness.regions.critical import Shape, critical_value
-from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Status, growth_at
+from harness.regions.diagnostics import Code, Diagnostics, advice_of, codes_of, in_words
+from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Result, Status, growth_at
+from harness.regions.geometry import Sides, box_distance, ellipsoid_distance
 
 SINGULAR_TOLERANCE = 1e-13
 SMALLEST_P_VALUE = 1e-30
@@ -69,13 +71,14 @@ class Region:
            [ 0.8,  9.2]])
     """
 
-    details: dict[str, Any]
+    _enlargement: float | None = None  # the factor by which a widening has lengthened each side
 
     def __init__(
         self, estimate: Estimate, shape: Shape, confidence: float, names: tuple[str, ...], span: int
     ) -> None:
-        self._take(estimate, shape, confidence, names)
-        self._span = span
+        self._describe(estimate, shape, confidence, names)
+        self._estimate, self._span, self.df = estimate, span, estimate.df
+        self._unwidened, self._scale, self._long_run = estimate.covariance, estimate.scale, estimate.long_run
         self._check()
         self._matrix, self._deviations = estimate.covariance, np.sqrt(diagonals(estimate.covariance))
         self._shift: Floats | None = None  # from the centre to the midpoint
@@ -86,26 +89,39 @@ class Region:
             self._factor, explained = cholesky(estimate.covariance, SINGULAR_TOLERANCE)
         else:
             self._factor, explained = triangular_root(estimate.root, SINGULAR_TOLERANCE)
-        self._singular = rare(explained >= 0)
-        if shape == "hotelling" and self._singular:
+        is_singular = rare(explained >= 0)
+        if shape == "hotelling" and is_singular:
             raise NoRegion(
                 Status.NOT_POSITIVE_DEFINITE,
-                f"the estimated covariance is not positive definite at measure '{names[explained]}'. "
-                "Leave it out, or try a longer run or another estimator.",
+                f"the estimated covariance is not positive definite at measure '{names[explained]}'",
+                "Leave it out, or try a longer run or another estimator",
             )
-        self._plain_factor = self._factor
+        self._unwidened_factor = self._factor
+        self._step_covariance = None if is_singular else estimate.step_covariance
         if estimate.widening:
-            plain, self._usual_radius = self._log_volume(), self._critical(USUAL_ALPHA)
+            before, self._usual_radius = self._log_volume(), self._critical(USUAL_ALPHA)
             self._widen(1 - confidence)
-            self.details = {"widening": math.exp((self.log_volume - plain) / len(names)), **self.details}
+            self._enlargement = math.exp((self.log_volume - before) / len(names))
 
-    def _take(self, estimate: Estimate, shape: Any, confidence: float, names: tuple[str, ...]) -> None:
-        self._estimate, self.shape, self.confidence, self.names = estimate, shape, confidence, names
-        self.center, self.df = estimate.center, estimate.df
-        self.observations, self.cycles = estimate.observations, estimate.cycles
-        self.details = estimate.details
-        doubts = estimate.warnings | estimate.second_opinion
-        self.warnings, self.warning_codes = list(doubts.values()), list(doubts)
+    def _describe(self, result: Result, shape: Any, confidence: float, names: tuple[str, ...]) -> None:
+        self._result, self.shape, self.confidence, self.names = result, shape, confidence, names
+        self.center, self.observations, self.cycles = result.center, result.observations, result.cycles
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The reasons to distrust the region, as sentences."""
+        return list(in_words(self._result.diagnostics).values())
+
+    @cached_property
+    def warning_codes(self) -> list[str]:
+        """A short code for each of `warnings`."""
+        return codes_of(self._result.diagnostics)
+
+    @cached_property
+    def details(self) -> dict[str, Any]:
+        """The choices that the estimator made, and the numbers that its warnings advise."""
+        widening = {} if self._enlargement is None else {"widening": self._enlargement}
+        return widening | self._result.details | advice_of(self._result.diagnostics)
 
     def __repr__(self) -> str:
         if self._shift is None:
@@ -148,7 +164,7 @@ class Region:
     @property
     def covariance(self) -> Floats:
         """The estimated covariance of the centre. That of `auto` includes its widening."""
-        return self._matrix * self._estimate.scale * self._estimate.scale[:, None]
+        return self._matrix * self._scale * self._scale[:, None]
 
     @property
     def correlation(self) -> Floats:
@@ -161,11 +177,11 @@ class Region:
 
         For two independent systems it is the sum of theirs.
         """
-        estimate, long_run = self._estimate, self._estimate.long_run
+        long_run = self._long_run
         if long_run is None:
             steps = np.array(self.observations, np.float64)[..., None, None]
-            long_run = estimate.covariance * np.where(steps > 0, steps, np.nan)
-        return long_run * estimate.scale[..., None, :] * estimate.scale[..., None]
+            long_run = self._unwidened * np.where(steps > 0, steps, np.nan)
+        return long_run * self._scale[..., None, :] * self._scale[..., None]
 
     @property
     def effective_sample_size(self) -> float:
@@ -174,12 +190,14 @@ class Region:
         It is NaN too for output with the warning `no_steady_state`.
         Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte Carlo".
         """
-        step_covariance = _step_covariance(self)
+        step_covariance = _usable_step_covariance(self)
         if step_covariance is None:
             return math.nan
         factor, explained = cholesky(step_covariance, SINGULAR_TOLERANCE)
-        logarithm = 2 * _log_product(abs(diagonals(factor)) / diagonals(self._plain_factor)) / len(self.names)
-        return _plain(np.exp(np.where(explained < 0, logarithm, np.nan)))
+        logarithm = (
+            2 * _log_product(abs(diagonals(factor)) / diagonals(self._unwidened_factor)) / len(self.names)
+        )
+        return _unwrapped(np.exp(np.where(explained < 0, logarithm, np.nan)))
 
     def distance(self, point: ArrayLike) -> float:
         """The factor by which the region must grow about `center` to reach a point.
@@ -201,25 +219,20 @@ class Region:
         >>> round(region.distance(7), 2)
         2.04
         """
-        return _plain(self._distance(self._vector(point)))
+        return _unwrapped(self._distance(self._vector(point)))
 
-    def _distance(self, value: Floats) -> Floats:
-        offset = value - self.center
+    def _distance(self, point: Floats) -> Floats:
         if self.shape != "hotelling":
-            reach = self.half_widths
-            if self._shift is not None:
-                reach = reach + np.sign(offset) * self._shift
-            return np.abs(offset / reach).max(axis=-1)
+            return box_distance(point, self._sides())
         with np.errstate(all="ignore"):
-            direction = whitened(self._factor, offset / self._estimate.scale)
-            length, reach = np.hypot.reduce(direction, axis=-1, initial=0), self._radius
-            if self._shift is not None:
-                # Along the ray to the point, the boundary is where |t direction - midpoint| = radius.
-                midpoint = whitened(self._factor, self._shift / self._estimate.scale)
-                along = np.vecdot(direction, midpoint) / length
-                boundary = along + np.sqrt(along**2 + reach**2 - np.vecdot(midpoint, midpoint))
-                reach = np.where((length > 0) & (length < np.inf), boundary, reach)
-            return length / reach
+            offset = whitened(self._factor, (point - self.center) / self._scale)
+            midpoint = None if self._shift is None else whitened(self._factor, self._shift / self._scale)
+        return ellipsoid_distance(offset, midpoint, self._radius)
+
+    def _sides(self) -> Sides:
+        limits, shift = self.intervals, 0.0 if self._shift is None else self._shift
+        below, above = self.half_widths - shift, self.half_widths + shift
+        return Sides(limits[..., 0], limits[..., 1], self.center, below, above)
 
     def contains(self, point: ArrayLike) -> bool:
         """Whether a point lies in the region.
@@ -323,7 +336,7 @@ class Region:
                 raise ValueError(unknown_name("measure", name, self.names))
             least, most = intervals[..., self.names.index(name), :].T
             inside &= (low is None or low <= least) & (high is None or most <= high)
-        return _plain(inside)
+        return _unwrapped(inside)
 
     def _widen(self, alpha: float) -> None:
         """Take the shape that the estimate's widening gives at the level 1 - alpha."""
@@ -344,7 +357,7 @@ class Region:
         if self.shape != "hotelling":
             return size * math.log(2) + _log_product(self.half_widths)
         ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
-        axes = diagonals(self._factor) * self._estimate.scale
+        axes = diagonals(self._factor) * self._scale
         return ball + _log_product((axes.T * self._radius).T)
 
     def _vector(self, point: ArrayLike) -> Floats:
@@ -374,21 +387,22 @@ class Region:
         if math.isnan(value):
             raise NoRegion(
                 Status.TOO_FEW,
-                f"this window is too wide for a fixed-b region for {', '.join(self.names)}. Use a smaller "
-                "bandwidth or fewer measures.",
+                f"this window is too wide for a fixed-b region for {', '.join(self.names)}",
+                "Use a smaller bandwidth or fewer measures",
             )
         return value
 
     def _check(self) -> None:
-        if self.shape == "hotelling" and self._estimate.dependence:
-            raise NoRegion(Status.DEPENDENT, self._estimate.dependence.message)
+        if self.shape == "hotelling" and (dependence := self._estimate.dependence):
+            raise NoRegion(Status.DEPENDENT, dependence.cause, dependence.cure)
         for name, mean, variance in by_measure(self.names, self.center, diagonals(self._estimate.covariance)):
             if not usual((abs(mean) < math.inf) & (abs(variance) < math.inf)):
                 raise NoRegion(Status.NOT_FINITE, f"the estimate for measure '{name}' is not finite.")
             if rare(variance <= 0):
                 raise NoRegion(
                     Status.NOT_POSITIVE_DEFINITE,
-                    f"the estimated variance of measure '{name}' is not positive. Try another estimator.",
+                    f"the estimated variance of measure '{name}' is not positive",
+                    "Try another estimator",
                 )
         needed = {"hotelling": len(self.names), "roy_bose": self._span}.get(self.shape, 1)
         df = min(self.df.ravel().tolist()) if isinstance(self.df, np.ndarray) else self.df
@@ -396,50 +410,61 @@ class Region:
             raise NoRegion(
                 Status.TOO_FEW,
                 f"too few degrees of freedom: a {self.shape} region for {', '.join(self.names)} needs "
-                f"{needed} and has {df:g}. Use more batches, cycles or frequencies, or fewer measures.",
+                f"{needed} and has {df:g}",
+                "Use more batches, cycles or frequencies, or fewer measures",
             )
 
 
-def estimate_behind(region: Region) -> Estimate:
-    """For the package's own use: what the region was formed from."""
-    return region._estimate
+def result_of(region: Region) -> Result:
+    """What the region was formed from, for the package's own use."""
+    return region._result
 
 
-def _step_covariance(region: Region) -> Floats | None:
-    """None unless it gives an effective sample size."""
-    is_void = region._singular or "no_steady_state" in region.warning_codes
-    return None if is_void else region._estimate.step_covariance
+def with_diagnostics(region: Region, diagnostics: Diagnostics) -> Region:
+    """The same region with these diagnostics in place of its own."""
+    changed = copy(region)
+    changed._result = replace(region._result, diagnostics=diagnostics)
+    for name in ("warnings", "warning_codes", "details"):
+        vars(changed).pop(name, None)
+    return changed
+
+
+def _usable_step_covariance(region: Region) -> Floats | None:
+    """The covariance of one step, if it gives an effective sample size."""
+    drifts = any(each.code == Code.NO_STEADY_STATE for each in region._result.diagnostics)
+    return None if drifts else region._step_covariance
 
 
 def kind_of(region: Region) -> Hashable:
-    """Equal for regions that can be `stacked`."""
-    estimate = region._estimate
-    absent = region._shift is None, estimate.step_covariance is None, estimate.long_run is None
-    return region.shape, region.center.ndim, _step_covariance(region) is None, absent
+    """A key that is equal for regions that can be `stacked`."""
+    parts = region._shift, region._step_covariance, _usable_step_covariance(region), region._long_run
+    return region.shape, region.center.ndim, *(part is None for part in parts)
 
 
-_ARRAYS = ("center", "half_widths", "_matrix", "_deviations", "_shift", "_factor", "_plain_factor", "_limits")
-_ESTIMATED = ("covariance", "scale", "step_covariance", "long_run")
+_ARRAYS = (
+    *("center", "half_widths", "_limits", "_shift", "_scale", "_deviations", "_matrix", "_factor"),
+    *("_unwidened", "_unwidened_factor", "_step_covariance", "_long_run"),
+)
 
 
 def stacked(regions: Sequence[Region]) -> Region:
     """Regions of one kind, or stacks of them, as one stack with all that it takes to judge them."""
-    whole, estimates = copy(regions[0]), [each._estimate for each in regions]
-    whole._estimate, of_stacks = copy(estimates[0]), whole.center.ndim > 1
+    whole = copy(regions[0])
+    of_stacks = whole.center.ndim > 1
     vars(whole).pop("log_volume", None)
-    for joined, parts, names in ((whole, regions, _ARRAYS), (whole._estimate, estimates, _ESTIMATED)):
-        for name in names:
-            if getattr(joined, name, None) is not None:
-                arrays = [getattr(each, name) for each in parts]
-                setattr(joined, name, np.concatenate(arrays) if of_stacks else np.array(arrays))
+    for name in _ARRAYS:
+        if getattr(whole, name, None) is not None:
+            arrays = [getattr(each, name) for each in regions]
+            setattr(whole, name, np.concatenate(arrays) if of_stacks else np.array(arrays))
     counts = [len(each.center) for each in regions] if of_stacks else 1
-    for name in ("observations", "cycles", *["_radius"] * (whole.shape == "hotelling")):
+    radius = ["_radius"] if whole.shape == "hotelling" else []
+    for name in ("observations", "cycles", *radius):
         setattr(whole, name, np.array([getattr(each, name) for each in regions], np.float64).repeat(counts))
     return whole
 
 
-def _plain(figure: Any) -> Any:
-    """Python's own number, unless it is a stack's."""
+def _unwrapped(figure: Any) -> Any:
+    """The figure as Python's own number, unless it is a stack's."""
     return figure if figure.ndim else figure.item()
 
 

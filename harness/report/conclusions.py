@@ -18,7 +18,7 @@ from harness.analysis.conclusions import (
     problems,
     steps,
 )
-from harness.estimators.registry import BUILT_IN, find_method
+from harness.estimators.registry import ESTIMATORS, find_method
 from harness.report.contents import Contents
 from harness.report.headline import Finding, findings
 from harness.report.places import place_name
@@ -259,7 +259,7 @@ class _Sentences:
 @cache
 def _is_usable(kind: str) -> bool:
     """A method that is told the model's exact covariance is a yardstick, and no choice to recommend."""
-    return kind not in BUILT_IN or not find_method(kind)[0].exact
+    return kind not in ESTIMATORS or not find_method(kind)[0].exact
 
 
 def _capital(text: str) -> str:
@@ -303,7 +303,7 @@ def _names(judgements: Iterable[Judgement], conjunction: str = "and") -> str:
 
 def _name(label: str) -> str:
     """A label made of ordinary words, such as "safe", is quoted, or it would run into the sentence."""
-    is_word = re.fullmatch("[a-z]+", label) and label not in BUILT_IN
+    is_word = re.fullmatch("[a-z]+", label) and label not in ESTIMATORS
     return f"“{label}”" if is_word or " " in label else label
 
 

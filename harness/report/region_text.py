@@ -10,9 +10,9 @@ from rich.cells import cell_len
 
 from generators.core.output import Output
 from generators.support.splitting import as_typed
-from harness.components.runs import marked_edges
 from harness.datafiles.source import display_name, first_of
 from harness.errors import printable
+from harness.estimation.projection import Caveat, Projection, count_runs
 from harness.regions.region import Region
 
 _SHAPES = {
@@ -24,20 +24,18 @@ _SHAPES = {
     "individual": "individual intervals",
     "limits": "limits",
 }
-
-
-@dataclass(frozen=True)
-class Projection:
-    """What a precision needs. Lengths count the warm-up. Without one, the remark says why."""
-
-    asked: float
-    absolute: bool
-    reached: float
-    length_needed: int | None = None  # in all the runs
-    run_length_needed: int | None = None  # with as many runs as now
-    runs_needed: int | None = None  # each as long as now
-    measure: str | None = None  # that needs the most
-    remark: str = ""
+_CAVEATS = {
+    None: "",
+    Caveat.NO_STEADY_STATE: "the output shows no steady state",
+    Caveat.TRANSIENT: "delete the warm-up first",
+    Caveat.OPEN_SIDE: "the interval for '{}' is open on one side",
+    Caveat.MAY_BE_ZERO: "'{}' may be 0, and no run comes within a share of 0. For a precision in the "
+    "measures' own units, add --absolute",
+    Caveat.IRREGULAR: "an interval rests on repeated values or few events, and narrows only in leaps",
+    Caveat.OUT_OF_REACH: "no run could be long enough",
+    Caveat.TOO_SHORT: "This run is too short to tell well, so analyze the longer one again.",
+    Caveat.NARROWS_SLOWLY: "It may take far more, for the reason in the warning.",
+}
 
 
 @dataclass(frozen=True)
@@ -53,18 +51,9 @@ class Analysis:
     notices: list[str] = field(default_factory=list)
     test_mean: list[float] | None = None
     acceptable: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
-    plain: bool = True  # the region is of the output's own means, not of compounds or targets
+    of_own_means: bool = True  # and not of compounds or targets
     individual: bool = False  # each interval was asked to hold by itself
     projection: Projection | None = None
-
-    @property
-    def of_one_sign(self) -> list[str]:
-        """The measures whose values show that their mean is not 0."""
-        output = self.outputs[0]
-        if not self.plain or len(self.outputs) > 1:
-            return []
-        signed = (output.sums.min(axis=0) >= 0) | (output.sums.max(axis=0) <= 0)
-        return [name for name, one_sign in zip(output.names, signed, strict=True) if one_sign]
 
     @property
     def labels(self) -> list[str]:
@@ -72,8 +61,7 @@ class Analysis:
 
     @property
     def runs(self) -> int:
-        """Like the observations, those of paired systems count once."""
-        return sum(len(marked_edges(each)) - 1 for each in self.outputs[: 1 if self.paired else 2])
+        return count_runs(self.outputs, self.paired)
 
     @property
     def title(self) -> str:
@@ -88,7 +76,7 @@ def remark(kind: str, text: str) -> str:
 
 
 def as_text(analysis: Analysis) -> str:
-    """Never cut to the terminal's width, which would lose digits."""
+    """The analysis as text. It is never cut to the terminal's width, which would lose digits."""
     region = analysis.region
     rows = [["measure", "estimate", "low", "high", "half-width", "std. error"]]
     for at, name in enumerate(region.names):
@@ -98,14 +86,14 @@ def as_text(analysis: Analysis) -> str:
     filled = [
         column for column in zip(*rows, strict=True) if set(column[1:]) != {"-"} or column[0] == "measure"
     ]
-    reach = (
+    how = (
         "one at a time, not together"
         if analysis.individual or region.shape == "individual"
         else "simultaneously"
     )
     # Only its author knows whether a plug-in's limits hold together.
     known = region.shape != "limits" or analysis.method.isidentifier()
-    holding = [f"The intervals hold {reach}."] * (known and len(region.names) > 1)
+    holding = [f"The intervals hold {how}."] if known and len(region.names) > 1 else []
     facts = [f"{label}: {printable(value)}" for label, value in _facts(analysis).items()]
     return "\n".join([analysis.title, "", *_aligned(filled), "", *holding, *facts])
 
@@ -143,8 +131,16 @@ def as_json(analysis: Analysis) -> str:
     if analysis.acceptable:
         fields["acceptable"] = {"ranges": analysis.acceptable, "within": region.within(analysis.acceptable)}
     if projection := analysis.projection:
-        fields["precision"] = dict(vars(projection))
-        fields["length_needed"] = fields["precision"].pop("length_needed")
+        fields["precision"] = {
+            "asked": projection.asked,
+            "absolute": projection.absolute,
+            "reached": projection.reached,
+            "run_length_needed": projection.run_length_needed,
+            "runs_needed": projection.runs_needed,
+            "measure": None if projection.length_needed is None else projection.measure,
+            "remark": _remark_on(projection, analysis.warmup),
+        }
+        fields["length_needed"] = projection.length_needed
     return json.dumps(_strict(fields), allow_nan=False)
 
 
@@ -156,7 +152,7 @@ def _facts(analysis: Analysis) -> dict[str, str]:
         facts["Independent runs"] = f"{analysis.runs:,}"
     if analysis.warmup:
         each = " of each run" if analysis.runs > 1 or analysis.paired else ""
-        facts["Warm-up deleted"] = f"{analysis.warmup:,} row{'s' * (analysis.warmup > 1)}{each}"
+        facts["Warm-up deleted"] = f"{analysis.warmup:,} row{'s' if analysis.warmup > 1 else ''}{each}"
     if region.cycles is not None:
         facts["Cycles"] = f"{region.cycles:,}"
     if math.isfinite(size):
@@ -188,21 +184,30 @@ def _facts(analysis: Analysis) -> dict[str, str]:
 
 
 def _needs(analysis: Analysis, projection: Projection) -> str:
+    note = _remark_on(projection, analysis.warmup)
     if projection.length_needed is None:
-        return f"unknown: {projection.remark}"
-    text = f"about {projection.length_needed:,} rows" + " with the warm-up" * bool(analysis.warmup)
+        return f"unknown: {note}"
+    text = f"about {projection.length_needed:,} rows" + (" with the warm-up" if analysis.warmup else "")
     ways = []
     if projection.run_length_needed and analysis.runs > 1:
         ways.append(f"{analysis.runs:,} runs of {projection.run_length_needed:,}")
     if projection.runs_needed:
         ways.append(f"{projection.runs_needed:,} runs as long as these")
-    text += f" ({', or '.join(ways)})" * bool(ways)
-    text += f", for '{projection.measure}'" * (len(analysis.region.names) > 1)
-    return f"{text}. {projection.remark}".strip()
+    text += f" ({', or '.join(ways)})" if ways else ""
+    text += f", for '{projection.measure}'" if len(analysis.region.names) > 1 else ""
+    return f"{text}. {note}".strip()
+
+
+def _remark_on(projection: Projection, warmup: int) -> str:
+    text = _CAVEATS[projection.caveat].format(projection.measure)
+    if projection.growth is None:
+        return text
+    after = " after the warm-up" if warmup else ""
+    return f"Make each system's runs {projection.growth:.3g} times as long{after}. {text}".strip()
 
 
 def _rounded(number: float, half_width: float) -> str:
-    """To the place of the half-width's fourth digit."""
+    """The number, to the place of the half-width's fourth digit."""
     if math.isnan(number):
         return "-"
     if not (math.isfinite(number) and 0 < half_width < math.inf):
@@ -229,7 +234,7 @@ def _aligned(columns: list[tuple[str, ...]]) -> list[str]:
 
 
 def _strict(value: Any) -> Any:
-    """With null for NaN and infinity, which JSON lacks."""
+    """The value with null for NaN and infinity, which JSON lacks."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from harness.errors import InputError
-from harness.procedures.outcome import names_fault
+from harness.faults import names_fault
 from harness.store.chunks import (
     ChunkFile,
     Columns,

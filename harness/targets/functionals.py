@@ -11,10 +11,13 @@ from generators.core.output import Floats, Output
 from harness.numerics.empirical import Empirical, Flags
 from harness.regions.estimate import NoRegion, Status
 
+# The kinds that have limits of their own, which need not lie evenly about the estimate.
+WITH_LIMITS = frozenset({"quantile", "probability"})
+
 
 @dataclass(frozen=True)
 class Event:
-    """That a value lies between two limits."""
+    """The event that a value lies between two limits."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -42,7 +45,7 @@ class Functional:
     text: str = field(default="", compare=False)
 
     def exact(self, generator: Generator, measure: str, means: Floats) -> float:
-        """NaN where theory gives nothing."""
+        """The true value, or NaN where theory gives none."""
         value: float | None
         match self.kind:
             case "mean":
@@ -61,7 +64,7 @@ class Functional:
         return data.quantile(self.p) if self.kind == "quantile" else float(self.sums(data).sum()) / data.total
 
     def sums(self, data: Empirical) -> Floats:
-        """Of a measure with the same weights, whose mean this is. A quantile has none."""
+        """The sums of a measure with the same weights, whose mean this is. A quantile has none."""
         if self.kind == "mean":
             return data.sums
         if self.kind == "variance":
@@ -79,20 +82,20 @@ def distributions(output: Output) -> list[Empirical]:
 
 
 def check_values(data: Empirical, name: str) -> None:
-    """A mean needs only totals. All else needs each step's value."""
+    """Refuse a step that has no value of its own, which all but a mean need."""
     if data.weights is not None:
         faults = np.flatnonzero((data.weights < 0) | ((data.weights == 0) & (data.sums != 0)))
         if len(faults):
             raise NoRegion(
                 Status.NOT_FINITE,
                 f"measure '{name}' has the sum {data.sums[faults[0]]:g} and the weight "
-                f"{data.weights[faults[0]]:g} in row {faults[0] + 1}, so it has no value there. Mend the "
-                "weight, or estimate only its mean.",
+                f"{data.weights[faults[0]]:g} in row {faults[0] + 1}, so it has no value there",
+                "Mend the weight, or estimate only its mean",
             )
 
 
 def in_place_of(output: Output, columns: dict[str, tuple[Floats, Floats | None]]) -> Output:
-    """Other sums and weights by name, for the same steps, cycles and runs."""
+    """An output of other sums and weights by name, for the same steps, cycles and runs."""
 
     def table(parts: list[Floats]) -> Floats:
         return parts[0] if len(parts) == 1 else np.column_stack(parts)

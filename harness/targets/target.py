@@ -2,22 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from generators.core.base import Generator
 from generators.core.output import Floats, Output
-from generators.core.parameters import ParameterError, known
-from harness.components.method import Method
-from harness.procedures.settings import Settings
-from harness.procedures.target_strategies.delta_method import plain_estimate
-from harness.targets.formulas import Formulas, parse
-from harness.targets.functionals import Functional
+from harness.targets.formulas import Formulas
+from harness.targets.functionals import Functional, distributions
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """What a region reports, and how that follows from the measures."""
+
     measures: tuple[str, ...]  # what the estimator reads
     names: tuple[str, ...]  # what the region reports
     matrix: Floats | None  # names x measures, or None when they are the same
@@ -38,9 +35,9 @@ class Target:
     ) -> tuple[Floats | None, tuple[str, ...], Floats | None]:
         """The matrix to apply to the steps and its rows' names, then the one to apply to the estimate."""
         if not paired_first:
-            return None, self.measures, _product(self.compounds, self.paired)
+            return None, self.measures, product_of(self.compounds, self.paired)
         if compounds_first:
-            return _product(self.compounds, self.paired), self.names, None
+            return product_of(self.compounds, self.paired), self.names, None
         return self.paired, self.compared, self.compounds
 
     def truth(self, names: tuple[str, ...], true_mean: Floats) -> Floats:
@@ -70,9 +67,9 @@ class Target:
         return self.truth(generator.names, means)
 
     def point(self, output: Output) -> Floats:
-        """The plain estimate of each of `names`, from output that has all of a generator's measures."""
+        """The point estimate of each of `names`, from output that has all of a generator's measures."""
         if self.formulas:
-            return plain_estimate(self.formulas, output.select(self.measures))
+            return point_estimate(self.formulas, output.select(self.measures))
         return self.truth(output.names, output.ratio())
 
     def covariance(self, names: tuple[str, ...], of_all: Floats) -> Floats | None:
@@ -88,66 +85,12 @@ class Target:
         return Target(columns, self.names, chosen, self.independent, self.names, chosen, None)
 
 
-def chosen_measures(settings: Settings, names: tuple[str, ...]) -> tuple[str, ...]:
-    for position, name in enumerate(settings.measures or ()):
-        known("measure", name, names, "measures", position)
-        if settings.measures and name in settings.measures[:position]:
-            raise ParameterError(f"measure '{name}' is listed twice. Remove one.", "measures", position)
-    return tuple(settings.measures or names)
+def point_estimate(formulas: Formulas, output: Output) -> Floats:
+    """The targets' values in this output, which has just the measures that they read."""
+    data = distributions(output)
+    return formulas.at({each: each.point(data[each.column]) for each in formulas.functionals})[0]
 
 
-def resolve_target(
-    settings: Settings, names: tuple[str, ...], method: Method, options: dict[str, Any]
-) -> Target:
-    """Apply in turn the choice of measures, the difference, and the targets or anyone's compounds."""
-    measures = compared = chosen_measures(settings, names)
-    difference = rows = None
-    if settings.difference:
-        compared = _difference_names(measures)
-        difference = np.hstack([np.eye(len(compared)), -np.eye(len(compared))])
-    if settings.targets:
-        formulas, read = parse(settings.targets, compared)
-        whole = formulas.differenced(len(read)) if settings.difference else formulas
-        used = tuple(measures[start + j] for start in range(0, len(measures), len(compared)) for j in read)
-        shared = tuple(compared[j] for j in read)
-        return Target(used, whole.names, None, whole.independent(), shared, None, None, whole, formulas)
-    own = method.compounds(compared, **options) if method.compounds else None
-    compounds, independent = settings.compounds or own or {}, True
-    if isinstance(compounds, list):
-        compounds = {f"compound_{number}": row for number, row in enumerate(compounds, 1)}
-    if compounds:
-        rows = np.array([_coefficients(name, row, compared) for name, row in compounds.items()])
-        independent = bool(np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1, keepdims=True)) == len(rows))
-    paired = difference if settings.difference == "paired" else None
-    reported = tuple(compounds) or compared
-    return Target(measures, reported, _product(rows, difference), independent, compared, paired, rows)
-
-
-def _product(left: Floats | None, right: Floats | None) -> Floats | None:
+def product_of(left: Floats | None, right: Floats | None) -> Floats | None:
+    """The product of two matrices, where None stands for the identity."""
     return right if left is None else left if right is None else left @ right
-
-
-def _difference_names(measures: tuple[str, ...]) -> tuple[str, ...]:
-    """The shared names of two systems' measures, which come as first.NAME ..., second.NAME ...."""
-    half = len(measures) // 2
-    stems = tuple(name.split(".", 1)[-1] for name in measures)
-    if not half or stems[:half] != stems[half:]:
-        raise ParameterError(
-            "a difference needs the same measures from two systems, as the two_systems generator gives them.",
-            "difference",
-        )
-    return stems[:half]
-
-
-def _coefficients(name: str, row: Mapping[str, float] | list[float], names: tuple[str, ...]) -> list[float]:
-    if isinstance(row, Mapping):
-        for measure in row:
-            known("measure", measure, names, "compounds", name, measure)
-        row = [row.get(measure, 0.0) for measure in names]
-    if len(row) != len(names) or not any(row):
-        raise ParameterError(
-            f"compound '{name}' needs a coefficient for each of {', '.join(names)}, and not all zero.",
-            "compounds",
-            name,
-        )
-    return row

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from generators.core.output import Output
 from harness.components.method import method
-from harness.components.series import Series, shared, standardize
+from harness.components.series import Series, standardize
+from harness.components.sharing import shared
 from harness.estimators.auto.diagnosis import diagnose
 from harness.estimators.auto.fit import Fit, fitted, widening
 from harness.estimators.auto.spectrum import COSINES, Cosines, slow_cosines
@@ -15,7 +16,7 @@ from harness.regions.estimate import Estimate, require
 FEWEST_ROWS = 12
 
 
-@method(unattended=True)
+@method(targets="inversion", self_checking=True)
 def auto(output: Output) -> Estimate:
     """No settings: a fitted spectrum, widened where the run is persistent or skewed; warns when in doubt.
 
@@ -27,19 +28,16 @@ def auto(output: Output) -> Estimate:
     """
     series = standardize(output)
     require(series.steps, max(FEWEST_ROWS, 2 * series.dimension + 2), "rows", series.names)
-    estimate = _joint_estimate(series)
-    return replace(estimate, warnings=dict(estimate.warnings), details=dict(estimate.details))
+    return replace(_joint_estimate(series), details={})  # a copy, since that one is shared
 
 
 @shared
 def _joint_estimate(series: Series) -> Estimate:
-    """Under a stop, the other estimators ask for it again as a second opinion."""
+    """The estimate, shared since under a stop the other estimators ask for it as a second opinion."""
     cosines = slow_cosines(series.runs, COSINES * math.ceil(series.dimension / 32))
     return estimate_from(series, cosines, fitted(series, cosines))
 
 
 def estimate_from(series: Series, cosines: Cosines, fit: Fit) -> Estimate:
-    warnings, details = diagnose(series, cosines, fit)
-    return series.estimate(
-        gram(fit.root), fit.cosines, widening=widening(fit, series.steps), warnings=warnings, details=details
-    )
+    widened, diagnostics = widening(fit, series.steps), diagnose(series, cosines, fit)
+    return series.estimate(gram(fit.root), fit.cosines, widening=widened, diagnostics=diagnostics)

@@ -1,4 +1,4 @@
-"""The warnings of `auto`. None depends on the confidence level."""
+"""The diagnostics of `auto`. None depends on the confidence level."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +12,16 @@ from harness.estimators.auto.fit import FITTED, Constants, Fit, skew_allowance
 from harness.estimators.auto.spectrum import Cosines, equal_batches, long_run_of, main_runs, slow_cosines
 from harness.numerics.sums import mser_curves, window_sums
 from harness.regions.critical import student
+from harness.regions.diagnostics import (
+    Diagnostic,
+    Diagnostics,
+    HeavyTails,
+    LongMemory,
+    OutlyingRun,
+    ShortRun,
+    StuckRun,
+    Transient,
+)
 
 FEWEST_FOR_TRANSIENT = 24
 BATCHES = 512
@@ -21,13 +31,13 @@ STANDARD_ERRORS = 5.0  # between the start and the rest; twice that if the rest 
 BEYOND_EXTREMES = 1.5
 
 
-class Transient(NamedTuple):
+class Cut(NamedTuple):
     measure: int
     steps: float  # to delete from each run
 
 
-def transient(series: Series, cosines: Cosines) -> Transient | None:
-    """White's MSER rule proposes a cut, which stands if the rest of the run could not have made the start.
+def transient(series: Series, cosines: Cosines) -> Cut | None:
+    """The cut that White's MSER rule proposes, if the rest of the run could not have made the start.
 
     MSER cuts where the transient sinks into the noise, so twice as much is to be deleted. Several runs are
     read as two series: their mean at each step, and their spread, which shows starts that lie to both sides.
@@ -45,9 +55,9 @@ def transient(series: Series, cosines: Cosines) -> Transient | None:
     suspects = np.flatnonzero((gains > LEAST_GAIN) & (cuts < rows.shape[1] * LATEST_CUT))
     for row in sorted(suspects.tolist(), key=lambda row: -cuts[row]):
         if _stands_out(rows[row], cuts[row]):
-            return Transient(row % series.dimension, min(2 * cuts[row] / rows.shape[1], 0.5) * steps)
+            return Cut(row % series.dimension, min(2 * cuts[row] / rows.shape[1], 0.5) * steps)
     if len(main) > 1 and (measure := _common_drift(runs)) is not None:
-        return Transient(measure, steps / 2)
+        return Cut(measure, steps / 2)
     return None
 
 
@@ -95,14 +105,14 @@ FEWEST_STEPS = 12  # in a run, to say anything of its own spectrum
 STUCK_RATIO = 4  # a stuck run is this many times the longest pause in the runs that move
 
 
-def disagreement(series: Series, count: int) -> str | None:
-    """What is wrong, with the run and the measure, or None. It reads `count` cosines."""
+def disagreement(series: Series, count: int) -> Diagnostic | None:
+    """How the runs disagree, if they do. It reads `count` cosines."""
     if len(series.runs) == 1 or series.steps < FEWEST_STEPS * len(series.runs):
         return None
     return _stuck(series) or _means_differ(series, count)
 
 
-def _stuck(series: Series) -> str | None:
+def _stuck(series: Series) -> Diagnostic | None:
     lengths = np.array([run.shape[1] for run in series.runs])
     still = np.array([np.ptp(run, axis=1) == 0 for run in series.runs]).T
     for j in np.flatnonzero(still.any(axis=1)):
@@ -112,7 +122,7 @@ def _stuck(series: Series) -> str | None:
         if lengths[number] >= max(STUCK_RATIO * pause, FEWEST_STEPS):
             value = series.center[j] + series.scale[j] * series.runs[number][j, 0]
             value = round(value / series.scale[j], 12) * series.scale[j] + 0.0
-            return f"measure '{series.names[j]}' is stuck at {value:.6g} in run {number + 1}"
+            return StuckRun(series.names[j], number + 1, float(value))
     return None
 
 
@@ -120,7 +130,7 @@ def _longest_pause(values: Floats) -> int:
     return int(np.diff(np.flatnonzero(np.diff(values)), prepend=-1, append=len(values) - 1).max())
 
 
-def _means_differ(series: Series, count: int) -> str | None:
+def _means_differ(series: Series, count: int) -> Diagnostic | None:
     """An F test of the runs' means, against the long-run variance that is fitted within the runs."""
     lengths = np.array([run.shape[1] for run in series.runs])
     means = np.array([run.mean(axis=1) for run in series.runs]).T
@@ -136,10 +146,7 @@ def _means_differ(series: Series, count: int) -> str | None:
     number = int((means[j] ** 2 * lengths / (series.steps - lengths)).argmax())
     shares = np.array([1, -lengths[number] / (series.steps - lengths[number])])
     own, others = series.center[j] + series.scale[j] * means[j, number] * shares
-    return (
-        f"measure '{series.names[j]}' has the mean {own:.6g} in run {number + 1} and {others:.6g} in the "
-        "rest, a wider gap than the variation within the runs allows"
-    )
+    return OutlyingRun(series.names[j], number + 1, float(own), float(others))
 
 
 FEWEST_EFFECTIVE = 20.0
@@ -159,57 +166,32 @@ class Thresholds(NamedTuple):
 THRESHOLDS = Thresholds()
 
 
-def diagnose(series: Series, cosines: Cosines, fit: Fit) -> tuple[dict[str, str], dict[str, int]]:
-    """The warnings by code, and the numbers that they advise."""
-    warnings, details = {}, {}
-    if finding := disagreement(series, cosines.grid.wanted):
-        warnings["runs_disagree"] = (
-            f"{finding}. The runs may not have reached one steady state. Look at their traces, then lengthen "
-            "the warm-up or the runs, or mend the one that is stuck."
-        )
-    if start := transient(series, cosines):
-        # It would set off the warnings below, and their advice would be wrong.
-        warmup = _rounded_up(start.steps)
-        rows = f"the first {warmup:,} rows" + (" of each run" if len(series.runs) > 1 else "")
-        warnings["transient"] = (
-            f"measure '{series.names[start.measure]}' starts far from where it settles, which biases the "
-            f"estimate and widens the region. Delete {rows}, with a warm-up of {warmup}."
-        )
-        return warnings, {"warmup_needed": warmup}
+def diagnose(series: Series, cosines: Cosines, fit: Fit) -> Diagnostics:
+    """All the reasons to distrust the fit."""
+    disagreeing, runs = disagreement(series, cosines.grid.wanted), len(series.runs)
+    found = [disagreeing] if disagreeing else []
+    if cut := transient(series, cosines):
+        # It would set off the diagnostics below, and their advice would be wrong.
+        return *found, Transient(series.names[cut.measure], _rounded_up(cut.steps), runs)
 
     odds = long_memory_odds(series, fit)
-    if odds.max() > THRESHOLDS.long_memory_odds and not finding:
+    if odds.max() > THRESHOLDS.long_memory_odds and not disagreeing:
         nearest = (fit.root[:, odds.argmax()] ** 2 / np.vecdot(fit.root, fit.root)).argmax()
-        warnings["long_memory"] = (
-            f"measure '{series.names[nearest]}' may have long memory, or a slow drift: its spectrum is still "
-            "rising at the lowest frequencies. The region may cover less often than stated, and narrow more "
-            "slowly than usual as the run grows. Make several independent runs and use their means."
-        )
+        found.append(LongMemory(series.names[nearest]))
     if (heavy := heavy_tailed(series, fit)) is not None:
-        warnings["heavy_tails"] = (
-            f"measure '{series.names[heavy]}' has heavy tails: its mean depends on rare, large values that a "
-            "run can miss, so the region may cover less often than stated. A longer run helps only slowly. "
-            "If you can, estimate a bounded measure, such as the share above a limit."
-        )
+        found.append(HeavyTails(series.names[heavy]))
     shortfalls = shortfall(fit, FITTED, THRESHOLDS)
     if (short := float(shortfalls.max())) > 1:
         # The length outgrows the shortfall, as a short run hides some of its persistence.
-        needed = details["length_needed"] = _rounded_up(3 * series.steps * short**1.5)
-        advice = "a run of about {:,}" if len(series.runs) == 1 else "longer runs, of about {:,} rows in all"
-        warnings["short_run"] = (
-            f"{series.steps:,} rows are too few for output this correlated or skewed, so the region may "
-            f"cover less often than stated. Use {advice.format(needed)}."
-        )
-        if fit.apart and series.dimension > 1:
-            warnings["short_run"] += (
-                f" That holds for {np.count_nonzero(shortfalls > 1):,} of the {series.dimension:,} measures, "
-                f"and most of all for '{series.names[shortfalls.argmax()]}'."
-            )
-    return warnings, details
+        needed, measures = _rounded_up(3 * series.steps * short**1.5), None
+        if fit.separately and series.dimension > 1:
+            measures = int((shortfalls > 1).sum()), series.dimension, series.names[shortfalls.argmax()]
+        found.append(ShortRun(series.steps, needed, runs, measures))
+    return tuple(found)
 
 
 def shortfall(fit: Fit, constants: Constants, limits: Thresholds) -> Floats:
-    """For each direction. Above 1, the run is too short for its persistence or for its skewness."""
+    """Each direction's shortfall. Above 1, the run is too short for its persistence or its skewness."""
     skew = np.maximum(skew_allowance(fit.measures, constants), skew_allowance(fit.directions, constants))
     persistence = FEWEST_EFFECTIVE * fit.directions.persistence
     return np.maximum(persistence, skew / limits.skew_allowance)
@@ -258,6 +240,6 @@ def _tail_weight(values: Floats) -> float:
 
 
 def _rounded_up(length: float) -> int:
-    """To two digits."""
+    """The length, rounded up to two digits."""
     unit = 10 ** max(int(math.log10(length)) - 1, 0)
     return math.ceil(length / unit) * unit

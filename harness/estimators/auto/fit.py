@@ -89,27 +89,27 @@ class Fit(NamedTuple):
     uncertainty: Floats
     long_memory: Floats
     worth: Floats
-    apart: bool = False  # each measure is its own direction, and takes no notice of the others
+    separately: bool = False  # each measure is its own direction, and takes no notice of the others
 
 
 TRUST = Trust()
 
 
-def fitted_apart(series: Series, cosines: Cosines, trust: Trust = TRUST) -> Fit:
-    """Each measure as if it were the only one."""
+def fitted_separately(series: Series, cosines: Cosines, trust: Trust = TRUST) -> Fit:
+    """The fit of each measure as if it were the only one."""
     powers, ones = cosines.coefficients**2, np.ones(series.dimension)
     if not (varies := powers.any(axis=1)).all():
         raise _no_variation(series.names[varies.argmin()])
     support = fractional_support(powers, series.steps * ones, series.steps, trust)
     long_run, uncertainty, long_memory = long_run_of(cosines, support)
     moments, root = _moments(cosines.batches, long_run), np.diag(np.sqrt(long_run))
-    return Fit(root, powers.shape[1], moments, moments, uncertainty, long_memory, ones, apart=True)
+    return Fit(root, powers.shape[1], moments, moments, uncertainty, long_memory, ones, separately=True)
 
 
 def fitted(series: Series, cosines: Cosines, trust: Trust = TRUST) -> Fit:
     """Among directions of long-run variances S and correlation R, the root is S^(1/2) R^(1/2)."""
     if series.dimension == 1:
-        return fitted_apart(series, cosines, trust)
+        return fitted_separately(series, cosines, trust)
     batches, coefficients, grid = cosines
     factor, explained = cholesky(gram(coefficients), 1e-13)
     if explained >= 0:
@@ -135,7 +135,7 @@ def fitted(series: Series, cosines: Cosines, trust: Trust = TRUST) -> Fit:
 
 def _no_variation(name: str) -> NoRegion:
     return NoRegion(
-        Status.NOT_POSITIVE_DEFINITE, f"measure '{name}' has no long-run variation of its own. Leave it out."
+        Status.NOT_POSITIVE_DEFINITE, f"measure '{name}' has no long-run variation of its own", "Leave it out"
     )
 
 
@@ -179,7 +179,7 @@ FITTED = Constants()
 
 
 def widening(fit: Fit, steps: int) -> Widening:
-    """For the mean of this many steps."""
+    """The widening for the mean of this many steps."""
     fixed, growth, lean = allowances(fit, FITTED)
     root = fit.root / np.sqrt(steps)
     return Widening(gram(root * np.sqrt(fixed)), gram(root * np.sqrt(growth)), root @ lean)
@@ -191,7 +191,7 @@ def allowances(fit: Fit, constants: Constants) -> tuple[Floats, Floats, Floats]:
     # Each measure pulls the region toward its long tail.
     pulls = CORNISH_FISHER * fit.measures.skewness / np.sqrt(fit.measures.effective)
     pulls += np.copysign(np.sqrt(constants.lean * _excursions(fit.measures, constants)), pulls)
-    if fit.apart:
+    if fit.separately:
         return np.zeros_like(growth), growth, pulls
 
     # The directions are estimated, so a little of each slow one leaks into the others.

@@ -135,7 +135,7 @@ class CycleSums:
         for name, spread, mean in zip(self._names, spreads.tolist(), center.tolist(), strict=True):
             if spread <= 16 * EPSILON * abs(mean):
                 raise NoRegion(
-                    Status.CONSTANT, f"measure '{name}' is {mean:g} in all {count} cycles. Leave it out."
+                    Status.CONSTANT, f"measure '{name}' is {mean:g} in all {count} cycles", "Leave it out"
                 )
         return Estimate(center, covariance, count - lost_df, scale, cycles=count)
 

@@ -2,27 +2,24 @@
 
 from generators.core.output import Output
 from harness.components.runs import join_runs
-from harness.procedures.feed import Feed
+from harness.procedures.feed import Piece
 
 
 class StepBuffer:
-    """Each row is the average of `fold` neighbouring steps. With no `most_values`, every step is kept."""
+    """The steps so far, as rows that each average `fold` of them. With no `most_values`, all are kept."""
 
     def __init__(self, most_values: int | None) -> None:
         self.steps, self.fold, self._most_values = 0, 1, most_values
         self._rows: list[list[Output]] = []  # for each run
         self._fresh: list[list[Output]] = []  # steps that do not fill a row yet
 
-    def fill(self, run: Feed, steps: int) -> int:
-        """Draw until this many steps are held or the data end, and give the number held."""
-        while self.steps < steps and (piece := run.advance(steps - self.steps)):
-            if not self._rows:
-                self._rows, self._fresh = [[] for _ in piece], [[] for _ in piece]
-            for number, part in enumerate(piece):
-                self._add(number, part)
-            if self._most_values and self.steps // self.fold * piece[0].dimension > self._most_values:
-                self._halve()
-        return self.steps
+    def add(self, piece: Piece) -> None:
+        if not self._rows:
+            self._rows, self._fresh = [[] for _ in piece], [[] for _ in piece]
+        for number, part in enumerate(piece):
+            self._add(number, part)
+        if self._most_values and self.steps // self.fold * piece[0].dimension > self._most_values:
+            self._halve()
 
     def output(self) -> Output:
         self._rows = [[Output.concatenate(rows)] for rows in self._rows]

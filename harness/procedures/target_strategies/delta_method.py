@@ -1,53 +1,162 @@
-"""Targets as a wrapper round an estimator: the delta method where it holds, and else a box of limits."""
+"""The strategy for a method of means: the delta method where it holds, and else a box of limits."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any
+from dataclasses import replace
+from itertools import combinations, product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from generators.core.output import Floats, Output
-from harness.components.method import Method
 from harness.components.series import check_observed, standardize
-from harness.errors import Refusal
-from harness.numerics.empirical import Empirical
-from harness.procedures.feed import Estimating, Feed
-from harness.procedures.target_strategies import diagnosis as doubts
+from harness.numerics.empirical import Empirical, Flags
+from harness.procedures.setup import Setup
+from harness.procedures.target_strategies.base import TargetStrategy, unserved, with_covariance
 from harness.procedures.target_strategies.limits import (
-    Reach,
+    FEW_EVENTS,
+    TargetInterval,
     probability_limits,
     quantile_limits,
-    transient_of,
 )
 from harness.regions.box import Box
-from harness.regions.critical import MARGINAL_SHAPES, Shape
-from harness.regions.estimate import Estimate, NoRegion, Status, require
+from harness.regions.critical import MARGINAL_SHAPES
+from harness.regions.diagnostics import (
+    Code,
+    Diagnostic,
+    FewDiscordantRows,
+    NoEllipsoid,
+    OpenTarget,
+    SmallDivisor,
+)
+from harness.regions.estimate import Limits, NoRegion, Result, Status, require
 from harness.regions.region import Region
 from harness.targets.formulas import Formulas
-from harness.targets.functionals import Functional, check_values, distributions, in_place_of
+from harness.targets.functionals import WITH_LIMITS, Functional, check_values, distributions, in_place_of
 
-# The kinds that have limits of their own, which need not lie evenly about the estimate.
-WITH_LIMITS = {"quantile", "probability"}
-MOST_ROUGH_PARTS = 12  # of one target, which is evaluated at every corner of their limits
+MOST_IRREGULAR_PARTS = 12  # of one target, which is evaluated at every corner of their limits
 Point = dict[Functional, float]
-Reaches = Mapping[Functional, Reach]
+Intervals = Mapping[Functional, TargetInterval]
 
 
-@dataclass(frozen=True, eq=False)
-class Serving:
-    """`inner(**changes)` is the method, with those changes to what it is handed."""
+class Sample(NamedTuple):
+    """One system's steps, with what has been worked out for each functional."""
 
-    inner: Callable[..., Estimating]
-    method: Method
-    formulas: Formulas
-    shape: Shape
-    confidence: float
+    output: Output
+    data: list[Empirical]  # for each measure
+    point: Point
+    intervals: Intervals  # of the functionals that have limits of their own
 
-    def __call__(self, run: Feed) -> Estimate:
-        output, formulas = run.rest(), self.formulas
+
+class DeltaMethod(TargetStrategy):
+    """Each functional is the mean of some series, and each target is nearly linear in them.
+
+    A quantile or a probability first gets an interval of its own. If the region is a box, or such an interval
+    is irregular, each target is bounded by itself. The other strategies replace one or two of these steps.
+    """
+
+    with_limits = WITH_LIMITS
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        formulas = setup.target.of_one_system if setup.independent else setup.target.formulas
+        assert formulas
+        self.formulas, self.shape, confidence = formulas, setup.shape, setup.settings.confidence
+        count = 1 if self.shape == "individual" else len(formulas.names)
+        # The error rate of each side of a box.
+        self.alpha = 1 - confidence ** (1 / count) if self.shape == "sidak" else (1 - confidence) / count
+
+    def __call__(self, output: Output) -> Result:
+        sample = self._sample(output)
+        result = self._together(sample)
+        found = [each for target in self.formulas.each for each in self.diagnose(target, sample, result)]
+        return result.warning_of(*found, *self._small_divisors(sample))
+
+    def interval_of(self, series: Output, **supplied: Any) -> Region:
+        """The method's interval for the mean of one measure, as one side of the box."""
+        return self._side(self.apply_method(series, confidence=1 - self.alpha, **supplied), series.names[0])
+
+    def own_interval(self, functional: Functional, data: Empirical, output: Output) -> TargetInterval:
+        """The limits of a functional whose kind is among `with_limits`."""
+        if functional.kind == "probability":
+            return probability_limits(functional, data, output, self.interval_of, self.alpha)
+        return self.quantile_interval(functional, data, output)
+
+    def quantile_interval(self, quantile: Functional, data: Empirical, output: Output) -> TargetInterval:
+        """A quantile's limits, by Woodruff's method."""
+        return quantile_limits(quantile, data, output, self.interval_of, self.alpha, invert=False)
+
+    def jointly(self, formulas: Formulas, sample: Sample, confidence: float) -> Result:
+        """The result for these targets together, from a series whose mean has their error."""
+        output, data, point, intervals = sample
+        values, gradients = values_at(formulas, point)
+        columns = []
+        for each in formulas.functionals:
+            sums = intervals[each].sums if each in intervals else None
+            columns.append((sums() if sums else each.sums(data[each.column]), data[each.column].weights))
+        names = [output.names[f.column] if f.kind == "mean" else f.text for f in formulas.functionals]
+        series = in_place_of(output, dict(zip(names, columns, strict=True)))
+        if self.method.tags.takes in ("ratios", "cycles"):
+            estimate = with_covariance(self.apply_method(series, confidence=confidence))
+            values, gradients = values_at(
+                formulas, dict(zip(formulas.functionals, estimate.center, strict=True))
+            )
+            return replace(estimate.compounded(gradients), center=values)
+        if formulas.bare:
+            columns = [columns[position] for position in gradients.argmax(axis=1)]
+        else:
+            steps = values + (series.series() - [point[each] for each in formulas.functionals]) @ gradients.T
+            columns = [(column, None) for column in steps.T]
+            for name, value, spread in zip(formulas.names, values, np.ptp(steps, axis=0), strict=True):
+                if not spread:
+                    raise NoRegion(
+                        Status.CONSTANT, f"target '{name}' is {value:g} throughout", "Leave it out"
+                    )
+        linear = in_place_of(output, dict(zip(formulas.names, columns, strict=True)))
+        return self.apply_method(linear, confidence=confidence)
+
+    def has_spread(self, formulas: Formulas, result: Result) -> bool:
+        """Whether the result of `jointly` gives every target an error."""
+        return True
+
+    def box(self, sides: list[TargetInterval], output: Output) -> Limits:
+        """The targets' own intervals as one result."""
+        low, high, center, errors = np.array([(r.low, r.high, r.center, r.error) for r in sides]).T
+        box = Limits(low, high, center, errors, np.array([each.irregular for each in sides]))
+        box.shape = self.shape if self.shape in MARGINAL_SHAPES else "bonferroni"
+        sources = [each for side in sides for each in side.sources]
+        box.observations = max((each.observations or 0 for each in sources), default=0) or len(output)
+        box.cycles = next((each.cycles for each in sources), None)
+        for name, side in zip(self.formulas.names, sides, strict=True):
+            label = name if len(sides) > 1 else ""
+            box.diagnostics += (*side.diagnostics, *_passed_on(side.sources, label))
+            for source in reversed(side.sources):
+                box.details |= {f"{label}.{key}" if label else key: v for key, v in source.details.items()}
+        return box
+
+    def diagnose(self, target: Formulas, sample: Sample, result: Result) -> Iterator[Diagnostic]:
+        """What the method cannot see: two shares are compared only on the steps at which they differ."""
+        data, intervals = sample.data, sample.intervals
+
+        def flags(part: Functional) -> Flags:
+            own = data[part.column]
+            return (
+                own.values <= own.quantile(part.p)
+                if part.kind == "quantile"
+                else part.event.among(own.values)
+            )
+
+        shares = [each for each in target.functionals if each.kind in WITH_LIMITS]
+        smooth = [each for each in shares if not (each in intervals and intervals[each].irregular)]
+        for one, other in combinations(smooth, 2):
+            count = int(np.count_nonzero(data[one.column].observed(flags(one) != flags(other))))
+            # At two quantiles, each step that differs one way brings one that differs the other way.
+            if one.kind == other.kind and count < FEW_EVENTS * (2 if one.kind == "quantile" else 1):
+                yield FewDiscordantRows(target.names[0], count, (one.text, other.text))
+
+    def _sample(self, output: Output) -> Sample:
+        formulas = self.formulas
         require(len(output), 2, "rows", formulas.names)
         check_observed(output)
         data = distributions(output)
@@ -58,237 +167,87 @@ class Serving:
             if "probability" not in target.kinds and not any(data[column].varies for column in columns):
                 standardize(output.select([output.names[columns[0]]]))  # which refuses a constant measure
         point = {each: each.point(data[each.column]) for each in formulas.functionals}
-        kinds = WITH_LIMITS - {"quantile"} if self.method.any_target else WITH_LIMITS
-        reaches = {each: self._reach(each, data[each.column], output) for each in point if each.kind in kinds}
-        estimate = self._together(output, point, reaches)
-        for code, text in self._doubts(estimate, output, data, point, reaches):
-            estimate.warnings = _merged(estimate.warnings, {code: text})
-        return estimate
+        limited = [each for each in point if each.kind in self.with_limits]
+        intervals = {each: self.own_interval(each, data[each.column], output) for each in limited}
+        return Sample(output, data, point, intervals)
 
-    def _doubts(
-        self, estimate: Estimate, output: Output, data: list[Empirical], point: Point, reaches: Reaches
-    ) -> doubts.Doubts:
-        for target in self.formulas.each:
-            yield from doubts.of_close_parts(target, data, reaches)
-            if self.method.any_target:
-                counts = [count for key, count in estimate.details.items() if key.endswith("batches")]
-                yield from doubts.of_batch_quantiles(target, data, max(counts, default=1))
-        for divisor in self.formulas.divisors:
-            with suppress(NoRegion):  # a constant divisor is no danger
-                own = self._alone(divisor, output, point, reaches)
-                if own.low <= 0 <= own.high:
-                    message = (
-                        f"'{divisor.names[0]}' has a divisor that may be 0 ({own.low:.3g} to "
-                        f"{own.high:.3g}), so it may lie far outside its limits. Use a longer run."
-                    )
-                    yield "small_divisor", message
-
-    def _together(self, output: Output, point: Point, reaches: Reaches) -> Estimate:
-        formulas = self.formulas
+    def _together(self, sample: Sample) -> Result:
+        formulas, intervals = self.formulas, sample.intervals
         is_box = self.shape in MARGINAL_SHAPES or len(formulas.names) == 1
-        if not (reaches and (is_box or any(each.rough for each in reaches.values()))):
-            estimate = self._jointly(formulas, output, point, reaches, self.confidence)
-            if not (self.method.any_target and "quantile" in formulas.kinds and _has_no_spread(estimate)):
-                return estimate
-        estimate = self._box([self._alone(each, output, point, reaches) for each in formulas.each], output)
-        if not is_box:
-            estimate.warnings["no_ellipsoid"] = (
-                "a target is at an atom, has an open side or rests on few events, so the region is a "
-                f"Bonferroni box in place of the {self.shape} one."
-            )
-        return estimate
+        if not (intervals and (is_box or any(each.irregular for each in intervals.values()))):
+            result = self.jointly(formulas, sample, self.setup.settings.confidence)
+            if self.has_spread(formulas, result):
+                return result
+        box = self.box([self._alone(each, sample) for each in formulas.each], sample.output)
+        return box if is_box else box.warning_of(NoEllipsoid(self.shape))
 
-    @property
-    def _alpha(self) -> float:
-        """For each side of a box."""
-        count = 1 if self.shape == "individual" else len(self.formulas.names)
-        return 1 - self.confidence ** (1 / count) if self.shape == "sidak" else (1 - self.confidence) / count
-
-    def _interval(self, estimate: Estimate, name: str) -> Region:
-        if estimate.limits is not None:
-            return Box(estimate, 1 - self._alpha, (name,))
-        return Region(estimate, "individual", 1 - self._alpha, (name,), 1)
-
-    def _reach(self, functional: Functional, data: Empirical, output: Output) -> Reach:
-        def interval_of(series: Output, **changes: Any) -> Region:
-            estimating = self.inner(confidence=1 - self._alpha, **changes)
-            return self._interval(estimating(Feed(series)), series.names[0])
-
-        if self.method.of_quantiles:
-            alone = output.select([output.names[functional.column]])
-            return Reach.of(
-                interval_of(
-                    plain_values(alone, self.method) if self.method.plain else alone, quantile=functional.p
-                )
-            )
-        if functional.kind == "probability":
-            reach = probability_limits(functional, data, output, interval_of, self._alpha)
-        else:
-            reach = quantile_limits(
-                functional, data, output, interval_of, self._alpha, self.method.unattended
-            )
-        name = output.names[functional.column]
-        if self.method.unattended and (found := transient_of(data, output, name, interval_of)):
-            reach.behind = [found]  # as for a mean, the other warnings would give the wrong advice
-        return reach
-
-    def _jointly(
-        self, formulas: Formulas, output: Output, point: Point, reaches: Reaches, confidence: float
-    ) -> Estimate:
-        """By the delta method: each functional is the mean of some series, and each target nearly linear."""
-        values, gradients = _finite(formulas, point, slopes=not self.method.any_target)
-        if self.method.any_target:
-            estimating = self.inner(point=lambda part: plain_estimate(formulas, part))
-            return estimating(Feed(output))
-        data, inner, columns = distributions(output), self.inner(confidence=confidence), []
-        for each in formulas.functionals:
-            sums = reaches[each].sums if each in reaches else None
-            columns.append((sums() if sums else each.sums(data[each.column]), data[each.column].weights))
-        names = [output.names[f.column] if f.kind == "mean" else f.text for f in formulas.functionals]
-        series = in_place_of(output, dict(zip(names, columns, strict=True)))
-        if self.method.ratio_form and not self.method.foreign:
-            estimate = inner(Feed(series))
-            values, gradients = _finite(
-                formulas, dict(zip(formulas.functionals, estimate.center, strict=True))
-            )
-            return replace(estimate.compounded(gradients), center=values)
-        if formulas.bare:
-            columns = [columns[place] for place in gradients.argmax(axis=1)]
-        else:
-            steps = values + (series.series() - [point[each] for each in formulas.functionals]) @ gradients.T
-            columns = [(column, None) for column in steps.T]
-            for name, value, spread in zip(formulas.names, values, np.ptp(steps, axis=0), strict=True):
-                if not spread:
-                    raise NoRegion(Status.CONSTANT, f"target '{name}' is {value:g} throughout. Leave it out.")
-        return inner(Feed(in_place_of(output, dict(zip(formulas.names, columns, strict=True)))))
-
-    def _alone(self, formula: Formulas, output: Output, point: Point, reaches: Reaches) -> Reach:
-        """One target's limits. What is rough is held still for the delta method, and then adds its reach."""
-        own = {each: reaches[each] for each in formula.functionals if each in reaches}
+    def _alone(self, formula: Formulas, sample: Sample) -> TargetInterval:
+        """One target's limits. An irregular part is held still for the delta method, then adds its range."""
+        own = {each: sample.intervals[each] for each in formula.functionals if each in sample.intervals}
         name, is_lone = formula.names[0], len(formula.functionals) == 1
         if formula.bare and own:
             return own[formula.functionals[0]]
-        held = {each: reach for each, reach in own.items() if reach.rough or is_lone}
-        point = point | {each: reach.center for each, reach in held.items() if not math.isnan(reach.center)}
-        center = float(_finite(formula, point, slopes=False)[0][0])
-        result = Reach(center, center, center)
-        smooth = formula.with_leaves(lambda leaf: point[leaf] if leaf in held else leaf)
-        if smooth.functionals and (not held or smooth.at(point)[1].any()):
-            estimate = self._jointly(smooth, output, point, reaches, 1 - self._alpha)
-            if self.method.any_target and "quantile" in smooth.kinds and _has_no_spread(estimate):
-                result = Reach(center, center, center, [estimate], rough=True)
+        fixed = {each: part for each, part in own.items() if part.irregular or is_lone}
+        point = sample.point | {each: p.center for each, p in fixed.items() if not math.isnan(p.center)}
+        center = float(values_at(formula, point, slopes=False)[0][0])
+        whole = TargetInterval(center, center, center)
+        smooth = formula.with_leaves(lambda leaf: point[leaf] if leaf in fixed else leaf)
+        if smooth.functionals and (not fixed or smooth.at(point)[1].any()):
+            result = self.jointly(smooth, sample._replace(point=point), 1 - self.alpha)
+            if self.has_spread(smooth, result):
+                whole = TargetInterval.of(self._side(result, name))
             else:
-                result = Reach.of(self._interval(estimate, name))
-        if held:
-            low, high = _range(formula, point, held, center)
-            result.low = low if is_lone else result.low + (low - center)
-            result.high = high if is_lone else result.high + (high - center)
-            result.error, result.rough = math.nan, result.rough or any(each.rough for each in held.values())
-        for reach in own.values():
-            result.behind, result.warnings = (
-                result.behind + reach.behind,
-                _merged(result.warnings, reach.warnings),
-            )
-        if held and math.isinf(result.high - result.low) and "open_side" not in result.warnings:
-            result.warnings["open_side"] = (
-                f"'{name}' has an open side, since it turns or breaks within the limits of its parts."
-            )
-        return result
+                whole = TargetInterval(center, center, center, [result], irregular=True)
+        if fixed:
+            low, high = _range(formula, point, fixed, center)
+            whole.low = low if is_lone else whole.low + (low - center)
+            whole.high = high if is_lone else whole.high + (high - center)
+            whole.error = math.nan
+            whole.irregular |= any(each.irregular for each in fixed.values())
+        for part in own.values():
+            whole.sources += part.sources
+            whole.diagnostics += part.diagnostics
+        is_known_open = any(each.code == Code.OPEN_SIDE for each in whole.diagnostics)
+        if fixed and math.isinf(whole.high - whole.low) and not is_known_open:
+            whole.diagnostics += (OpenTarget(name),)
+        return whole
 
-    def _box(self, sides: list[Reach], output: Output) -> Estimate:
-        low, high, center, errors = np.array([(r.low, r.high, r.center, r.error) for r in sides]).T
-        box = Estimate.of_limits(low, high, center, errors)
-        box.shape = self.shape if self.shape in MARGINAL_SHAPES else "bonferroni"
-        box.rough = np.array([each.rough for each in sides])
-        behind = [each for side in sides for each in side.behind]
-        box.observations = max((each.observations or 0 for each in behind), default=0) or len(output)
-        box.cycles = next((each.cycles for each in behind), None)
-        if self.method.unattended:  # it may have read blocks
-            box.observations = len(output)
-        for name, side in zip(self.formulas.names, sides, strict=True):
-            label = f"{name}." * (len(sides) > 1)
-            passed_on = {code: text for each in reversed(side.behind) for code, text in each.warnings.items()}
-            if label and "short_run" in passed_on:  # the one warning that names no measure
-                passed_on["short_run"] = f"for '{name}', {passed_on['short_run']}"
-            box.warnings = _merged(box.warnings, side.warnings | passed_on)
-            for key, value in (item for each in reversed(side.behind) for item in each.details.items()):
-                if key.endswith("_needed"):
-                    box.details[key] = max(value, box.details.get(key, 0))
-                else:
-                    box.details[label + key] = value
-        return box
+    def _side(self, result: Result, name: str) -> Region:
+        if isinstance(result, Limits):
+            return Box(result, 1 - self.alpha, (name,))
+        return Region(result, "individual", 1 - self.alpha, (name,), 1)
+
+    def _small_divisors(self, sample: Sample) -> Iterator[Diagnostic]:
+        for divisor in self.formulas.divisors:
+            with suppress(NoRegion):  # a constant divisor is no danger
+                own = self._alone(divisor, sample)
+                if own.low <= 0 <= own.high:
+                    yield SmallDivisor(divisor.names[0], own.low, own.high)
 
 
-def plain_estimate(formulas: Formulas, output: Output) -> Floats:
-    data = distributions(output)
-    return formulas.at({each: each.point(data[each.column]) for each in formulas.functionals})[0]
+class FunctionsOfMeans(DeltaMethod):
+    """The delta method for a method that knows the covariance of the measures' means, and of nothing else."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        for each in self.formulas.each:
+            if each.kinds != {"mean"}:
+                raise unserved(
+                    self.method.name, "functions of means, whose exact covariance it has", each.names[0]
+                )
 
 
-def plain_values(output: Output, method: Method) -> Output:
-    """The observed values of one measure, for an estimator of quantiles that takes no weights."""
-    if output.weights is None:
-        return output
-    (data,) = distributions(output)
-    if not np.isin(output.weights, (0, 1)).all():
-        raise Refusal(
-            f"{method.name} reads plain values, and would lose the weights of '{output.names[0]}'. "
-            "Use auto or sectioning for a time average."
-        )
-    before = np.append(0, np.cumsum(output.weights[:, 0] > 0))
-    restarts = None if output.restarts is None else np.unique(before[output.restarts])
-    return Output(data.observed(data.values), names=output.names, restarts=restarts)
+def _passed_on(sources: list[Result], target: str) -> Iterator[Diagnostic]:
+    """For each code among the sources' diagnostics the first, or else the one that advises most."""
+    chosen: dict[str, Diagnostic] = {}
+    for each in (each for source in reversed(sources) for each in source.diagnostics):
+        chosen[each.code] = max(each, chosen.get(each.code, each), key=lambda d: sum(d.advice.values()))
+    for each in chosen.values():
+        yield replace(each, target=target) if each.code == Code.SHORT_RUN else each  # it may name no measure
 
 
-def in_pieces(
-    inner: Estimating, formulas: Formulas, method: Method, shaped: Callable[[Estimate], Region], shares: bool
-) -> Estimating:
-    """For what reads a run piece by piece: each mean and each probability becomes a measure.
-
-    The steps are not kept, so the limits of `shares` can only be cut off at 0 and 1.
-    """
-    is_share = np.array([shares and each.kinds == {"probability"} for each in formulas.each])
-
-    def changed(output: Output) -> Output:
-        if method.of_quantiles:
-            return plain_values(output, method)
-        data, columns = distributions(output), {}
-        for each in formulas.functionals:
-            own = data[each.column]
-            # A value that is not finite must stay so, to be reported.
-            columns[each.text] = np.where(np.isfinite(own.sums), each.sums(own), own.sums), own.weights
-        return in_place_of(output, columns)
-
-    def estimating(run: Feed) -> Estimate:
-        run.change(changed)
-        estimate = inner(run)
-        limits = shaped(estimate).intervals
-        outside = is_share & ((limits[:, 0] <= 0) | (limits[:, 1] >= 1))
-        if not outside.any():
-            return estimate
-        limits[is_share] = limits[is_share].clip(0, 1)
-        box = Estimate.of_limits(limits[:, 0], limits[:, 1], estimate.center)
-        warning = (
-            f"the limits of '{formulas.names[outside.argmax()]}' reach 0 or 1, so it rests on few events, "
-            "and they may cover less often than stated. Use a longer run, or auto, which gives a bound."
-        )
-        return replace(
-            box,
-            shape="bonferroni",
-            observations=estimate.observations,
-            cycles=estimate.cycles,
-            details=estimate.details,
-            warnings=estimate.warnings | {"few_events": warning},
-        )
-
-    return estimating
-
-
-def _has_no_spread(estimate: Estimate) -> bool:
-    """As when every section's quantile is the same atom."""
-    return not estimate.covariance.diagonal().all()
-
-
-def _finite(formulas: Formulas, point: Point, *, slopes: bool = True) -> tuple[Floats, Floats]:
+def values_at(formulas: Formulas, point: Point, *, slopes: bool = True) -> tuple[Floats, Floats]:
+    """The targets' values and gradients. It refuses a target that has none there."""
     values, gradients = formulas.at(point)
     for each, value, gradient in zip(formulas.each, values, gradients, strict=True):
         if not math.isfinite(value) or (slopes and not (np.isfinite(gradient).all() and gradient.any())):
@@ -296,16 +255,16 @@ def _finite(formulas: Formulas, point: Point, *, slopes: bool = True) -> tuple[F
             status, fault = (
                 (Status.CONSTANT, "slope") if math.isfinite(value) else (Status.NOT_FINITE, "value")
             )
-            raise NoRegion(status, f"target '{each.names[0]}' has no {fault} where {parts}. Leave it out.")
+            raise NoRegion(status, f"target '{each.names[0]}' has no {fault} where {parts}", "Leave it out")
     return values, gradients
 
 
-def _range(formula: Formulas, point: Point, moved: Reaches, center: float) -> tuple[float, float]:
-    """The parts' reaches added up, or further if they reach further together, as in a product of zeros."""
-    images = np.array([_image(formula, point, each, reach) for each, reach in moved.items()])
+def _range(formula: Formulas, point: Point, moved: Intervals, center: float) -> tuple[float, float]:
+    """The parts' ranges added up, or more if they go further together, as in a product of zeros."""
+    images = np.array([_image(formula, point, each, interval) for each, interval in moved.items()])
     if len(moved) == 1:
         return images[0, 0], images[0, 1]
-    if len(moved) > MOST_ROUGH_PARTS:
+    if len(moved) > MOST_IRREGULAR_PARTS:
         return -math.inf, math.inf
     corners = product(*((each.low, each.high) for each in moved.values()))
     ends = [formula.at(point | dict(zip(moved, corner, strict=True)))[0][0] for corner in corners]
@@ -313,27 +272,19 @@ def _range(formula: Formulas, point: Point, moved: Reaches, center: float) -> tu
     return float(np.nanmin(ends)), float(np.nanmax(ends))
 
 
-def _image(formula: Formulas, point: Point, moved: Functional, reach: Reach) -> tuple[float, float]:
+def _image(
+    formula: Formulas, point: Point, moved: Functional, interval: TargetInterval
+) -> tuple[float, float]:
     """The formula's range as one functional goes between its limits. Across a pole or a turn it is open."""
     center = point[moved]
-    places = [reach.low, reach.high]
-    span = (
-        max((abs(each - center) for each in places if math.isfinite(each)), default=0) or abs(center) or 1.0
-    )
-    start, stop = np.nan_to_num(places, neginf=center - 9 * span, posinf=center + 9 * span)
+    ends = [interval.low, interval.high]
+    span = max((abs(each - center) for each in ends if math.isfinite(each)), default=0) or abs(center) or 1.0
+    start, stop = np.nan_to_num(ends, neginf=center - 9 * span, posinf=center + 9 * span)
     inner = np.linspace(start, stop, 9)
-    values = np.array([formula.at(point | {moved: at})[0][0] for at in (reach.low, *inner, reach.high)])
+    values = np.array([formula.at(point | {moved: at})[0][0] for at in (interval.low, *inner, interval.high)])
     known = values[~np.isnan(values)]
     rises, falls = (known[1:] >= known[:-1]).all(), (known[1:] <= known[:-1]).all()
     if rises == falls and not (rises and len(known) == len(values)):
         return -math.inf, math.inf
     low, high = (values[0], values[-1]) if rises else (values[-1], values[0])
     return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
-
-
-def _merged(warnings: dict[str, str], more: dict[str, str]) -> dict[str, str]:
-    merged = dict(warnings)
-    for code, text in more.items():
-        if text not in merged.setdefault(code, text):
-            merged[code] += f" Also, {text}"
-    return merged

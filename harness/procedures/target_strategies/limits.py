@@ -13,8 +13,9 @@ from generators.core.output import Floats, Output
 from harness.components.runs import marked_edges
 from harness.numerics.empirical import Empirical, Flags, extremal_index
 from harness.regions.critical import student
-from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Status
-from harness.regions.region import Region, estimate_behind
+from harness.regions.diagnostics import Diagnostics, FewEvents, OpenQuantile, Transient
+from harness.regions.estimate import USUAL_ALPHA, Estimate, NoRegion, Result, Status
+from harness.regions.region import Region, result_of
 from harness.targets.functionals import Functional, in_place_of
 
 # An estimator's interval for the mean of one measure.
@@ -31,28 +32,28 @@ _NO_SPREAD = (Status.CONSTANT, Status.NOT_POSITIVE_DEFINITE)
 
 
 @dataclass(eq=False)
-class Reach:
-    """A value and its limits."""
+class TargetInterval:
+    """The estimate and the limits of one target, or of one of its functionals."""
 
     center: float
     low: float
     high: float
-    behind: list[Estimate] = field(default_factory=list)  # whose warnings and choices it passes on
-    warnings: dict[str, str] = field(default_factory=dict)
+    sources: list[Result] = field(default_factory=list)  # whose diagnostics and choices it passes on
+    diagnostics: Diagnostics = ()
     error: float = math.nan  # the standard error, where the limits come from one
-    rough: bool = False  # no straight line describes it: it is at an atom, open, or rests on few events
+    irregular: bool = False  # no straight line describes it: it is at an atom, open, or rests on few events
     sums: Callable[[], Floats] | None = None  # of a measure whose mean moves as a quantile does
 
     @staticmethod
-    def of(region: Region) -> "Reach":
+    def of(region: Region) -> "TargetInterval":
         ((low, high),), error = region.intervals.tolist(), float(region.standard_errors[0])
-        return Reach(float(region.center[0]), low, high, [estimate_behind(region)], error=error)
+        return TargetInterval(float(region.center[0]), low, high, [result_of(region)], error=error)
 
 
 def probability_limits(
     share: Functional, data: Empirical, output: Output, interval_of: IntervalOf, alpha: float
-) -> Reach:
-    """The estimator's own interval within 0 and 1, or with few events Clopper and Pearson's.
+) -> TargetInterval:
+    """A probability's limits: the estimator's own within 0 and 1, or with few events Clopper and Pearson's.
 
     Theirs is taken at an effective count of steps, as by Korn and Graubard. A few events cannot show how
     events cluster, so that count is at most the one of the measure itself.
@@ -69,21 +70,21 @@ def probability_limits(
             if failure.status not in _NO_SPREAD or rarer >= FEW_EVENTS:
                 raise
             return None, data.count, 1.0
-        behind, normal = estimate_behind(region), student(alpha, math.inf)
+        result, normal = result_of(region), student(alpha, math.inf)
         error, left = float(region.half_widths[0]) / normal, 1.0
-        if behind.limits is None:
-            error = math.sqrt(behind.covariance[0, 0]) * behind.scale[0]
-            left = (normal / student(alpha, behind.fixed_b or float(np.min(behind.df)))) ** 2
+        if isinstance(result, Estimate):
+            error = math.sqrt(result.covariance[0, 0]) * result.scale[0]
+            left = (normal / student(alpha, result.fixed_b or float(np.min(result.df)))) ** 2
         if not 0 < error < math.inf:
             return region, data.count, 1.0
         return region, min(data.count, data.average(((values - data.average(values)) / error) ** 2)), left
 
     region, count, left = effective(flags, share.text) if rarer else (None, data.count, 1.0)
     if region and count * min(center, 1 - center) >= FEW_EVENTS:
-        reach = Reach.of(region)
-        reach.rough = reach.low < 0 or reach.high > 1
-        reach.low, reach.high = np.clip([reach.low, reach.high], 0, 1).tolist()
-        return reach
+        interval = TargetInterval.of(region)
+        interval.irregular = interval.low < 0 or interval.high > 1
+        interval.low, interval.high = np.clip([interval.low, interval.high], 0, 1).tolist()
+        return interval
     varies = data.varies
     of_measure, its_count, its_left = (
         effective(data.values, output.names[share.column]) if varies else (None, count, left)
@@ -92,32 +93,29 @@ def probability_limits(
     hits, misses = count * center, count * max(1 - center, 0)
     low = float(betaincinv(hits, misses + 1, alpha / 2)) if events else 0.0
     high = float(betaincinv(hits + 1, misses, 1 - alpha / 2)) if rarer or not events else 1.0
-    basis = (
-        f"takes the run as {count:,.0f} independent steps"
-        if varies
-        else "takes the steps as independent, since the measure never varies"
-    )
-    warning = (
-        f"the event of {share.text} happens in {events:,} of {len(data.observed(flags)):,} rows, which gives "
-        f"too few separate cases for the usual interval. Its limits are a binomial bound that {basis}, and "
-        "may be too narrow if events come in longer bursts. Use a longer run."
-    )
-    behind = [estimate_behind(each) for each in (region or of_measure,) if each]
-    return Reach(center, low, high, behind, {"few_events": warning}, rough=True)
+    few = FewEvents(share.text, int(events), len(data.observed(flags)), count if varies else None)
+    sources = [result_of(each) for each in (region or of_measure,) if each]
+    return TargetInterval(center, low, high, sources, (few,), irregular=True)
 
 
 def quantile_limits(
-    quantile: Functional, data: Empirical, output: Output, interval_of: IntervalOf, alpha: float, invert: bool
-) -> Reach:
-    """From the estimator's interval for the share of values at most q.
+    quantile: Functional,
+    data: Empirical,
+    output: Output,
+    interval_of: IntervalOf,
+    alpha: float,
+    *,
+    invert: bool,
+) -> TargetInterval:
+    """A quantile's limits, from the estimator's interval for the share of values at most q.
 
     Woodruff's limits map that interval, at the sample quantile, back through the sample's quantiles.
     Inversion goes outward from there to the first q whose own interval leaves p out.
     """
     p, ordered = quantile.p, data.ordered
-    center, place = data.quantile(p), data.rank(p)
+    center, rank = data.quantile(p), data.rank(p)
     if not data.varies:  # it is one part of a target, whose others do
-        return Reach(center, center, center, rough=True)
+        return TargetInterval(center, center, center, irregular=True)
     blocks = _Blocks(data, output, quantile.text, wanted=invert)
 
     def up_to(value: float, strict: bool) -> Flags:
@@ -131,14 +129,16 @@ def quantile_limits(
     edges = {strict: data.share(center, strict=strict) for strict in (False, True)}
     strict = min((each for each in edges if 0 < edges[each] < 1), key=lambda each: abs(edges[each] - p))
     region, share = interval_at(center, strict), edges[strict]
-    if region.warnings and blocks.starts is not None:  # their advice must count steps, and not blocks
+    if (
+        result_of(region).diagnostics and blocks.starts is not None
+    ):  # their advice must count steps, and not blocks
         region = interval_of(_Blocks(data, output, quantile.text, wanted=False).of(up_to(center, strict)))
     ((least, most),) = region.intervals.tolist()
     if not least < most:
         raise NoRegion(
             Status.NOT_POSITIVE_DEFINITE,
-            f"the estimator gives an interval of no width for the share below {quantile.text}. A plug-in "
-            "that estimates quantiles itself, and not means, needs a parameter named quantile.",
+            f"the estimator gives an interval of no width for the share below {quantile.text}",
+            "A plug-in that estimates quantiles itself, and not means, needs a parameter named quantile",
         )
 
     def limit(side: int, reached: float) -> float:
@@ -149,7 +149,7 @@ def quantile_limits(
             return side * math.inf
 
         def rejects(distance: int) -> bool:
-            if (value := ordered[place + side * distance]) == extreme:
+            if (value := ordered[rank + side * distance]) == extreme:
                 return True
             try:
                 tested = interval_at(value, side < 0)
@@ -160,25 +160,22 @@ def quantile_limits(
                 low = high = data.share(value, strict=side < 0)
             return bool(low >= p if side > 0 else high < p)
 
-        distance = side * (data.rank(reached) - place)
+        distance = side * (data.rank(reached) - rank)
         if invert:
-            distance = _first_rejected(rejects, distance, len(ordered) - 1 - place if side > 0 else place)
-        value = ordered[place + side * max(distance, 0) if invert else place + side * distance]
+            distance = _first_rejected(rejects, distance, len(ordered) - 1 - rank if side > 0 else rank)
+        value = ordered[rank + side * max(distance, 0) if invert else rank + side * distance]
         is_open = value == extreme != next_to_it and (invert or not 0 < reached < 1)
         return side * math.inf if is_open else float(value)
 
     low, high = limit(-1, p - (most - share)), limit(1, p + (share - least))
-    reach, width = Reach(center, low, high, [estimate_behind(region)]), min(most, 1) - max(least, 0)
+    interval, width = TargetInterval(center, low, high, [result_of(region)]), min(most, 1) - max(least, 0)
     if sides := [side for side, value in (("lower", low), ("upper", high)) if math.isinf(value)]:
-        reach.warnings["open_side"] = (
-            f"{quantile.text} has no {' or '.join(sides)} limit: too few separate stretches of the run lie "
-            "beyond it, so it may lie outside all the values seen. Use a longer run."
-        )
+        interval.diagnostics = (OpenQuantile(quantile.text, tuple(sides)),)
     atom = max(data.share(each) - data.share(each, strict=True) for each in (low, center, high))
-    reach.rough = bool(sides) or low == high or atom > COARSE_ATOM * width
+    interval.irregular = bool(sides) or low == high or atom > COARSE_ATOM * width
     slope = (high - low) / width
-    reach.sums = lambda: data.weighted(center + slope * (share - up_to(center, strict)))
-    return reach
+    interval.sums = lambda: data.weighted(center + slope * (share - up_to(center, strict)))
+    return interval
 
 
 def _tempered(tested: Region, at_estimate: Region) -> Region:
@@ -187,7 +184,9 @@ def _tempered(tested: Region, at_estimate: Region) -> Region:
     A share far from one half is skewed by construction, and `auto` would take that for a sign of long
     excursions. Around a central quantile it is none. In a tail the full allowance is needed.
     """
-    own, usual = estimate_behind(tested), estimate_behind(at_estimate)
+    own, usual = result_of(tested), result_of(at_estimate)
+    if not (isinstance(own, Estimate) and isinstance(usual, Estimate)):
+        return tested
     share, variance = float(own.center[0]), float(own.covariance[0, 0])
     if not (own.widening and usual.widening and 0 < share < 1):
         return tested
@@ -199,18 +198,19 @@ def _tempered(tested: Region, at_estimate: Region) -> Region:
     return Region(replace(own, widening=widening), "individual", tested.confidence, tested.names, 1)
 
 
-def transient_of(data: Empirical, output: Output, name: str, interval_of: IntervalOf) -> Estimate | None:
+def transient_of(data: Empirical, output: Output, name: str, interval_of: IntervalOf) -> Result | None:
     """The estimator's finding, if it sees a transient in the values. In their shares one hardly shows."""
     for blocks in (_Blocks(data, output, name, wanted=True), _Blocks(data, output, name, wanted=False)):
         try:
-            found = estimate_behind(interval_of(blocks.of(data.values)))
+            found = result_of(interval_of(blocks.of(data.values)))
         except NoRegion:
             return None
-        if "transient" not in found.warnings:
+        transients = tuple(each for each in found.diagnostics if isinstance(each, Transient))
+        if not transients:
             return None
         if blocks.starts is None:  # the advice must count steps
             break
-    return replace(found, warnings={"transient": found.warnings["transient"]})
+    return replace(found, diagnostics=transients)
 
 
 def _first_rejected(rejects: Callable[[int], bool], guess: int, end: int) -> int:

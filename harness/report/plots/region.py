@@ -1,4 +1,4 @@
-"""One analysis as a picture: the course of each measure, beside the region."""
+"""One analysis as a picture: the trace of each measure, beside the region."""
 
 import io
 import warnings
@@ -86,7 +86,7 @@ def _draw_trace(axes: Axes, analysis: Analysis, name: str) -> None:
         averaged = f", means of {size:,} rows" if size > 1 else ""
         # The space keeps a file named _x in the legend.
         axes.plot(rows, means, ".-", color=colour, lw=0.7, ms=1.5, label=f" {Path(label).name}{averaged}")
-    if len(analysis.outputs) == 1 and analysis.plain and name in region.names:
+    if len(analysis.outputs) == 1 and analysis.of_own_means and name in region.names:
         at = region.names.index(name)
         limits = region.intervals[at]
         # An open side reaches as far as the data do.

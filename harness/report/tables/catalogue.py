@@ -11,7 +11,7 @@ from generators.registry import GENERATORS, generator_class
 from harness.design.reader import study_designs, study_names
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
-from harness.estimators.registry import BUILT_IN, SHORTHANDS, find_method
+from harness.estimators.registry import ESTIMATORS, SHORTHANDS, find_method
 from harness.procedures.settings import AXES, Settings, Stop
 from harness.report.tables.design import describe, estimator_settings
 from harness.report.tables.table import Table, headings
@@ -29,12 +29,12 @@ def catalogue(name: str | None) -> list[Table]:
         ]
     if name in GENERATORS:
         return [_generator(name)]
-    if name in BUILT_IN:
+    if name in ESTIMATORS:
         method, _ = find_method(name)
         return [_parameters(f"Estimator {name}", method.options_model, inspect.getdoc(method.function) or "")]
     if name in study_names():
         return [_studies([name])]
-    raise InputError(unknown_name("name", name, [*GENERATORS, *BUILT_IN, *study_names()]))
+    raise InputError(unknown_name("name", name, [*GENERATORS, *ESTIMATORS, *study_names()]))
 
 
 def _generator(name: str) -> Table:
@@ -55,7 +55,7 @@ def _parameters(title: str, model: type[BaseModel], *notes: str) -> Table:
 
 def _estimators() -> Table:
     rows = []
-    for name in BUILT_IN:
+    for name in ESTIMATORS:
         method, _ = find_method(name)
         fields = method.options_model.model_fields.items()
         options = ", ".join(
@@ -77,7 +77,7 @@ def methods_table(manifest: Manifest) -> Table:
     settings = estimator_settings(manifest)
     for series in (series for cell in manifest.cells for series in cell.series):
         kind = str(series.method.get("type"))
-        words = _summary(find_method(kind)[0].function) if kind in BUILT_IN else f"The plug-in {kind}."
+        words = _summary(find_method(kind)[0].function) if kind in ESTIMATORS else f"The plug-in {kind}."
         if len(series.names) == 1:  # which has no shape to describe
             words = re.sub(r": an? (ellipsoid|box)\b.*", ".", words)
         kinds.setdefault(series.estimator, {})[words] = None

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.analysis.significance import shortfall_found
-from harness.estimators.registry import BUILT_IN
+from harness.estimators.registry import ESTIMATORS
 from harness.report.tables.table import Table, headings
 from harness.report.wording import plain_number, with_error
 from harness.store.manifest import CellRecord, Manifest
@@ -60,7 +60,7 @@ def estimator_settings(manifest: Manifest) -> dict[str, dict[str, str]]:
     options: dict[str, dict[str, dict[str, None]]] = {}
     for series in (series for cell in manifest.cells for series in cell.series):
         # One measure has no shape, and a plug-in may give limits whatever shape is asked of it.
-        is_shaped = len(series.names) > 1 and series.method.get("type") in BUILT_IN
+        is_shaped = len(series.names) > 1 and series.method.get("type") in ESTIMATORS
         for key, value in {**series.method, "region": series.shape if is_shaped else None}.items():
             if value is not None:
                 options.setdefault(series.estimator, {}).setdefault(key, {})[describe(value)] = None
