@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from harness.datafiles import read_output
+from harness.datafiles.dialects import json_lines
 from harness.errors import InputError
 
 VALUES = np.random.default_rng(6).normal([2, 50], size=(40, 2)).round(3).tolist()
@@ -303,3 +304,80 @@ class TestJsonLines:
     def test_faults_are_named(self, read, text, message):
         with pytest.raises(InputError, match=message):
             read(text)
+
+    @pytest.mark.parametrize(
+        "unused",
+        [
+            *("NaN", "-NaN", "Infinity", "-Infinity", "Inf", "[NaN,NaN, -Infinity ]", '{"c":NaN}'),
+            *("[null, 1]", "[null, null]", str(2**64), str(-(2**63) - 1), str(2**128), "9" * 5000),
+        ],
+        ids=lambda text: text[:24],
+    )
+    def test_an_odd_value_in_another_column_does_no_harm(self, read, unused):
+        text = rows('{{"a": {a}, "odd": ODD, "b": {b}}}').replace("ODD", unused)
+        assert_read(read(text, columns=["a", "b"]), ["a", "b"])
+
+    @pytest.mark.parametrize(
+        ("value", "message"),
+        [
+            ("NaN", "'nan' is not a finite number"),
+            ("Infinity", "'inf' is not a finite number"),
+            ("-Infinity", "'-inf' is not a finite number"),
+            ("1" + "0" * 400, "'inf' is not a finite number"),
+            ("null", "the value is missing"),
+        ],
+        ids=lambda text: text[:9],
+    )
+    def test_a_measure_that_is_not_finite_is_named(self, read, value, message):
+        with pytest.raises(InputError, match=rf"row 1, column 'x\[1\]': {message}"):
+            read(f"[7.5, {value}]\n" + rows("[{a}, {b}]"))
+
+    def test_strings_are_left_as_they_are(self, read):
+        names = ["NaN", "a: NaN, b", 'say ", NaN]', "[Infinity]\\", f"n:{2**70},"]
+        objects = ({"z": np.nan, **dict.fromkeys(names, a), "y": np.inf} for a, _ in VALUES)
+        output = read("\n".join(map(json.dumps, objects)), exclude=["y", "z"])
+        assert_read(output, names, [[a] * len(names) for a, _ in VALUES])
+
+    def test_huge_integers_are_read_as_floats(self, read):
+        values = [3, 2**63, -(2**63) - 1, 2**64 + 1, -(10**30), 7]
+        output = read("".join(f'{{"a": {each}}}\n' for each in values), columns=["a"])
+        assert output.sums.ravel().tolist() == list(map(float, values))
+
+    def test_labels_of_64_bits_stay_distinct(self, read):
+        text = rows('{{"k": K, "a": {a}, "b": {b}}}')
+        text = text.replace("K", str(2**63 - 1), 20).replace("K", str(2**63 - 2))
+        assert read(text, replication="k").restarts.tolist() == [0, 20]
+
+    def test_a_key_with_a_point_does_not_hide_a_nested_one(self, read):
+        assert_read(read(rows('{{"m.a": {a}, "m": {{"a": {b}}}}}')), ["m.a", "m.a_2"])
+
+    @pytest.mark.parametrize("row", [2, 5, 16, 17, 18, 39])
+    @pytest.mark.parametrize(
+        ("line", "message"),
+        [
+            ('{"a": 1, "a": 2}', "the key 'a' is given twice.*Remove or rename"),
+            ('{"v": [1, "NaN"]}', r"'v\[\]' is text here, but was a number before.*one type"),
+            ('{"a": 1e999}', "'a' is too large a number.*Write a smaller"),
+            ('{"a": 1} {"a": 2}', "several objects.*Write one on each line"),
+            ('{"a": 1}}', "more after the object's end.*Mend the line"),
+            ('{"a": {"b": 1}', "Mend the line"),
+            ('{"a": nan}', "Mend the line"),
+            ('{"a": 1NaN}', "Mend the line"),
+            ('{"a: NaN}', "Mend the line"),
+            ('{"s": "\\ud800"}', "Mend the line"),
+        ],
+    )
+    def test_the_first_bad_line_is_named_with_its_cure(self, read, monkeypatch, row, line, message):
+        monkeypatch.setattr(json_lines, "BLOCK_ROWS", 16)
+        lines = rows('{{"a": {a}, "b": NaN, "c": ": NaN,"}}').splitlines()
+        lines[row - 1] = lines[-1] = line
+        with pytest.raises(InputError, match=rf"data.csv, row {row}: cannot read the JSON \(.*{message}"):
+            read("\n".join(lines))
+
+    @pytest.mark.parametrize(
+        ("value", "kind"),
+        [("true", "a truth value"), ('"1"', "text"), ("[1]", "a list"), ("{}", "an object")],
+    )
+    def test_a_change_of_type_is_named(self, read, value, kind):
+        with pytest.raises(InputError, match=rf"row 41: .*'m.a' is {kind} here, but was a number before"):
+            read(rows('{{"m": {{"a": {a}}}}}') + f'{{"m": {{"a": {value}}}}}')
