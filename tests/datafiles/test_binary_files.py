@@ -98,6 +98,13 @@ def test_an_archive_has_an_array_for_each_measure(read, notices):
     assert "'notes'" in notices[0] and "'seed'" in notices[1]
 
 
+@pytest.mark.filterwarnings("ignore:Stored array in format")
+@pytest.mark.parametrize("fields", [[("a", "O")], [("\u03bc", "O")], [(f"f{at}", "f8") for at in range(900)]])
+def test_an_archive_is_read_without_the_records_that_numpy_refuses(read, notices, fields):
+    content = saved(lambda file: np.savez(file, a=[1, 5, 3], notes=np.zeros(3, fields)))
+    assert read(content).names == ("a",) and "left out 'notes'" in notices[0]
+
+
 def test_an_archive_of_unequal_arrays_or_of_one_table(read):
     assert read(saved(lambda file: np.savez(file, a=[1, 5, 3], b=[4, 2]))).ratio().tolist() == [3, 3]
     assert read(saved(lambda file: np.savez(file, VALUES))).sums.tolist() == VALUES

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
 from harness.datafiles.dialects.npy import LOAD_ERRORS, array_grid
 from harness.datafiles.grid import NUMPY_KINDS, Grid, numpy_blocks
@@ -10,6 +11,8 @@ from harness.datafiles.objects import by_run_and_step
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.source import Source
 from harness.errors import InputError
+
+_LONGEST_HEADER = 1 << 20
 
 
 def recognises(start: bytes) -> bool:
@@ -54,8 +57,8 @@ def _arrays(source: Source) -> dict[str, np.ndarray]:
             for name in archive.files:
                 try:
                     array = np.asarray(archive[name])
-                except LOAD_ERRORS as error:
-                    if "allow_pickle" not in str(error):
+                except LOAD_ERRORS:
+                    if not _holds_objects_or_records(source, name):
                         raise
                     array = np.array(None)
                 if array.dtype.kind in NUMPY_KINDS or (array.dtype.names and len(archive.files) == 1):
@@ -65,3 +68,16 @@ def _arrays(source: Source) -> dict[str, np.ndarray]:
     except (BadZipFile, *LOAD_ERRORS) as error:
         raise source.error(f"the archive is damaged ({error}). Write it again.") from None
     return arrays
+
+
+def _holds_objects_or_records(source: Source, name: str) -> bool:
+    """By the array's header. NumPy refuses objects and very wide records, though they are sound."""
+    from zipfile import ZipFile
+
+    with ZipFile(source.stream) as archive:
+        members = archive.namelist()
+        with archive.open(name if name in members else f"{name}.npy") as member:
+            major, _ = read_magic(member)
+            read_header = read_array_header_1_0 if major == 1 else read_array_header_2_0
+            _, _, dtype = read_header(member, max_header_size=_LONGEST_HEADER)
+    return dtype.hasobject or (dtype.names is not None and len(members) > 1)

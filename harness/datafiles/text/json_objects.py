@@ -18,7 +18,9 @@ from harness.errors import InputError
 
 # Python writes NaN, Infinity and integers beyond 64 bits, which Arrow refuses from version 27.
 _VALUE_START = r"[:,\[][ \t]*-?"
-_MAY_BE_NONSTANDARD = _VALUE_START + "(NaN|Inf|[0-9]{20}|9[0-9]{18})"  # not a clock in nanoseconds, of 19 digits
+_MAY_BE_NONSTANDARD = (
+    _VALUE_START + "(NaN|Inf|[0-9]{20}|9[0-9]{18})"
+)  # not a clock in nanoseconds, of 19 digits
 _NONSTANDARD = re.compile(rf"({_VALUE_START})(NaN|Infinity|Inf|[1-9][0-9]{{18,}})(?=[ \t]*[,\]}}])")
 # NaN and Infinity pass through as two arbitrary numbers near overflow. As nulls they would read as missing.
 _NAN, _INFINITY = 1.7976314159265358e308, 1.7976271828182845e308
