@@ -7,24 +7,29 @@ import atexit
 import multiprocessing
 import os
 import pickle
-import re
 import signal
 import sys
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from multiprocessing.context import BaseContext
+from multiprocessing.process import BaseProcess
 from multiprocessing.shared_memory import SharedMemory
 from multiprocessing.util import Finalize
 from typing import Any, cast
 
 import joblib
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+from joblib.externals.loky.backend import get_context
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from harness.engine.tasks import (
     COMPILING,
@@ -88,8 +93,9 @@ def run_apart(task: Task, notice: Notice) -> Chunk:
                 return chunk
             incident = watch.look()
     except BrokenProcessPool as error:
-        status = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
-        how = f" with {status[1].replace('EXIT(', 'exit status (')}" if status else ""
+        # After any other breakage loky kills the worker itself. On Windows the codes are unreliable.
+        is_known = isinstance(error, TerminatedWorkerError) and os.name == "posix"
+        how = _manner_of_exit(process.workers[-1].exitcode if is_known else None)
         incident = incident_at(process.position, task, "cut", f"ended its process{how}")
     except BaseException:
         process.kill()
@@ -97,6 +103,15 @@ def run_apart(task: Task, notice: Notice) -> Chunk:
     in_stack = incident and process.position[STACKED]
     process.kill()
     return run_apart(replace(task, singly=True), notice) if in_stack else Chunk(task.data, incident=incident)
+
+
+def _manner_of_exit(code: int | None) -> str:
+    if code is None:
+        return ""
+    if code >= 0:
+        return f" with exit status {code}"
+    names = {each.value: each.name for each in signal.Signals}
+    return f" with {names.get(-code, 'a signal')}({code})"
 
 
 def end_run(run: str) -> None:
@@ -111,8 +126,10 @@ class _Process:
         self.surroundings = _surroundings()
         memory = SharedMemory(create=True, size=8 * POSITION_SIZE)
         self.position = _position_in(memory)
+        self.workers: deque[BaseProcess] = deque(maxlen=1)
         self.executor = ProcessPoolExecutor(
             1,
+            context=_recording_context(self.workers),
             timeout=_IDLE_SECONDS,
             initializer=_start_worker,
             initargs=(memory.name, os.getpid()),
@@ -120,6 +137,19 @@ class _Process:
         )
         # This also runs at exit, where a parent that is itself a child would wait for an idle worker.
         self.kill = Finalize(self, _kill, (self.executor, self.position, memory), exitpriority=30)
+
+
+def _recording_context(workers: deque[BaseProcess]) -> BaseContext:
+    """A context that adds each process to `workers`, since an executor tells exit codes only in prose."""
+    usual = get_context()
+
+    def new_process(**options: Any) -> BaseProcess:
+        workers.append(usual.Process(**options))
+        return workers[-1]
+
+    context = copy(usual)
+    context.Process = new_process
+    return context
 
 
 def _kill(executor: ProcessPoolExecutor, position: memoryview, memory: SharedMemory) -> None:

@@ -30,6 +30,8 @@ def frail(output, at: float, how: str):
             os._exit(0)
         if how == "crash":
             ctypes.string_at(0)
+        if how == "exit":
+            ctypes.CDLL(None)._exit(3)
         if how == "hang":
             time.sleep(600)
     return output.ratio(), np.eye(2), 9
@@ -148,6 +150,7 @@ def test_a_failure_is_still_a_result_beside_a_fault_that_is_not_its_cause(one_ce
     ("how", "options", "words"),
     [
         ("crash", ["--jobs", 1], "ended its process with SIGSEGV"),
+        ("exit", ["--jobs", 1], "ended its process with exit status 3"),
         ("hang", ["--jobs", 2, "--time-limit", 1], "ran past the time limit of 1 s"),
     ],
 )
