@@ -1,4 +1,4 @@
-"""Validated, immutable parameters, short ways to give a matrix, and plain errors that point at one."""
+"""Validated, immutable parameters, short ways to give a matrix, and clear errors that point at one."""
 
 import inspect
 import math
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from difflib import SequenceMatcher
 from functools import partial
 from numbers import Real
-from typing import Any, TypeGuard, get_args, get_type_hints
+from typing import Any, Literal, TypeGuard, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
@@ -229,10 +229,10 @@ def _explain(failure: ValidationError, given: Any, models: Sequence[type[BaseMod
     if error["type"] == "missing":
         return ParameterError(f"'{error['loc'][-1]}' is missing. Add it.", *key)
     alike = [e for e in errors if _follow(given, e["loc"]) == key]
-    if len(alike) == 1 and error["type"] == "literal_error" and "'" in context["expected"]:
-        return ParameterError(
-            unknown_name("value", error["input"], context["expected"].split("'")[1::2]), *key
-        )
+    if len(alike) == 1 and error["type"] == "literal_error":
+        choices = [choice for model in models for choice in _choices_at(model, key)]
+        if choices:
+            return ParameterError(unknown_name("value", error["input"], dict.fromkeys(choices)), *key)
     wanted = " or ".join(dict.fromkeys(_expectation(e) for e in alike))
     found = "nothing" if error["input"] is None else repr(error["input"])
     return ParameterError(
@@ -240,18 +240,45 @@ def _explain(failure: ValidationError, given: Any, models: Sequence[type[BaseMod
     )
 
 
+# What a value should do, by Pydantic's type of error. The fields are those of that error's context.
+_EXPECTATIONS = {
+    "model_type": "be a mapping of keys to values",
+    "dict_type": "be a mapping of keys to values",
+    "missing": "have all the keys that it needs",
+    "list_type": "be a list, as in [a, b]",
+    "tuple_type": "be a list, as in [a, b]",
+    "int_type": "be a valid integer",
+    "int_parsing": "be a whole number such as 10000, 10_000 or 1e4",
+    "int_parsing_size": "be a smaller whole number",
+    "int_from_float": "be a whole number",
+    "float_type": "be a valid number",
+    "float_parsing": "be a number such as 0.95",
+    "finite_number": "be a finite number",
+    "bool_type": "be true or false",
+    "bool_parsing": "be true or false",
+    "string_type": "be text",
+    "string_pattern_mismatch": "match pattern '{pattern}'",
+    "string_too_short": "have a length of at least {min_length}",
+    "too_short": "have a length of at least {min_length}",
+    "too_long": "have a length of at most {max_length}",
+    "greater_than": "be greater than {gt}",
+    "greater_than_equal": "be greater than or equal to {ge}",
+    "less_than": "be less than {lt}",
+    "less_than_equal": "be less than or equal to {le}",
+    "literal_error": "be {expected}",
+    "enum": "be {expected}",
+    "is_instance_of": "be an instance of {class}",
+}
+
+
 def _expectation(error: Mapping[str, Any]) -> str:
-    plain = {
-        "model_type": "be a mapping of keys to values",
-        "dict_type": "be a mapping of keys to values",
-        "list_type": "be a list, as in [a, b]",
-        "tuple_type": "be a list, as in [a, b]",
-        "int_parsing": "be a whole number such as 10000, 10_000 or 1e4",
-        "int_from_float": "be a whole number",
-        "float_parsing": "be a number such as 0.95",
-        "string_type": "be text",
+    if error["type"] not in _EXPECTATIONS:
+        return f"be valid ({error['msg']})"
+    context = {
+        name: int(value) if isinstance(value, float) and value.is_integer() else value
+        for name, value in error.get("ctx", {}).items()
     }
-    return plain.get(error["type"]) or error["msg"].split("should ", 1)[-1].split(" after validation")[0]
+    return _EXPECTATIONS[error["type"]].format_map(context)
 
 
 def _follow(value: Any, location: Key) -> Key:
@@ -266,15 +293,34 @@ def _follow(value: Any, location: Key) -> Key:
 
 
 def _keys_at(model: type[BaseModel], key: Key) -> list[str]:
-    for position, part in enumerate(key):
+    return [name for kind in _types_at(model, key) if _is_model(kind) for name in keys_of(kind)]
+
+
+def _choices_at(model: type[BaseModel], key: Key) -> list[str]:
+    literals = (kind for kind in _types_at(model, key) if get_origin(kind) is Literal)
+    return [choice for kind in literals for choice in get_args(kind) if isinstance(choice, str)]
+
+
+def _types_at(model: type[BaseModel], key: Key) -> list[Any]:
+    """The types that the value at `key`, or an item of it, may have."""
+    kinds: list[Any] = [model]
+    for part in key:
         if isinstance(part, str):
-            field = model.model_fields.get(part)
-            nested = _models_in(field.annotation) if field else []
-            return [name for each in nested for name in _keys_at(each, key[position + 1 :])]
-    return keys_of(model)
+            kinds = [
+                kind
+                for each in filter(_is_model, kinds)
+                for name, field in each.model_fields.items()
+                if part == (field.alias or name)
+                for kind in _types_in(field.annotation)
+            ]
+    return kinds
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    if not get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+def _types_in(annotation: Any) -> list[Any]:
+    if not get_args(annotation) or get_origin(annotation) is Literal:
         return [annotation]
-    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+    return [kind for argument in get_args(annotation) for kind in _types_in(argument)]
+
+
+def _is_model(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
