@@ -1,6 +1,7 @@
 """Columns that would change what the means are of, had the user given them their use."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from shlex import quote
 
 import numpy as np
@@ -11,6 +12,17 @@ from harness.datafiles.roles import clocks, patterns, vocabulary
 from harness.datafiles.roles.runs import MOST_STRATA, RunLayout
 from harness.datafiles.source import as_listed
 from harness.datafiles.table import DataTable
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """Why a column may be no measure, and what the user can do once it is left out."""
+
+    reason: str  # a clause
+    advice: str  # whole sentences
+
+    def __str__(self) -> str:
+        return f"{self.reason}. {self.advice}"
 
 
 def sampler_weight(table: DataTable, taken: Collection[Column]) -> str | None:
@@ -33,7 +45,7 @@ def sampler_weight(table: DataTable, taken: Collection[Column]) -> str | None:
     return first.name
 
 
-def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) -> dict[Column, str]:
+def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) -> dict[Column, Suspicion]:
     """Columns such as `day`, each with its hint. Only the user knows if their groups start afresh."""
     found = {}
     for column in table.columns:
@@ -44,9 +56,9 @@ def possible_runs(table: DataTable, taken: Collection[Column], runs: RunLayout) 
             continue
         starts = patterns.stretches(labels)
         if 1 < len(starts) <= len(labels) / 2 and len(np.unique(labels[starts])) == len(starts):
-            found[column] = (
-                f"it parts the rows into {len(starts):,} groups. If each is an independent run, give "
-                f"--replication {quote(column.name)}"
+            found[column] = Suspicion(
+                f"it parts the rows into {len(starts):,} groups",
+                f"If each is an independent run, give --replication {quote(column.name)}",
             )
     return found
 

@@ -13,6 +13,7 @@ from harness.datafiles.column import Column
 from harness.datafiles.roles import clocks, hints, patterns, vocabulary
 from harness.datafiles.roles.clocks import STEADY_MOVES
 from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles.hints import Suspicion
 from harness.datafiles.roles.patterns import whole
 from harness.datafiles.roles.run_codes import GuessedRuns
 from harness.datafiles.roles.runs import (
@@ -35,7 +36,7 @@ def find_measures(
     taken: Collection[Column],
     runs: RunLayout,
     roles: Roles,
-    suspects: Mapping[Column, str] | None = None,
+    suspects: Mapping[Column, Suspicion] | None = None,
 ) -> list[Column]:
     """The columns not `taken` for another use, less those that get a notice. `suspects` come with theirs."""
     suspects = suspects or {}
@@ -56,7 +57,7 @@ def find_measures(
     measures = []
     for column in free:
         if column in suspects and column not in records:
-            reason = None if column.may_hold_numbers else suspects[column]
+            reason = None if column.may_hold_numbers else str(suspects[column])
         else:
             reason = "" if column in records else _reason_to_leave_out(table, column, runs, roles)
         if reason is None or column in needed:
@@ -68,48 +69,52 @@ def find_measures(
             "no column holds a measure with a steady state. Name some with --columns, or check --delimiter "
             "and --skip-rows."
         )
-    doubts = {
-        each: doubt
+    suspicions = {
+        each: suspicion
         for each in measures
         if not (each in needed or roles.literal)
-        and (doubt := suspects.get(each) or _doubt(table, each, runs, roles))
+        and (suspicion := suspects.get(each) or _suspicion(table, each, runs, roles))
     }
-    rest = [each for each in measures if each not in doubts]
+    rest = [each for each in measures if each not in suspicions]
     # These are only guesses, so they give way where they would leave nothing to estimate.
-    firm = bool(doubts) and any(np.ptp(table.values(each)) != 0 for each in rest)
-    for column, doubt in doubts.items():
-        verdict = "left out" if firm else "for want of another measure, kept"
-        table.source.notice(
-            f"{verdict} column '{column.name}': {doubt if firm else doubt.partition('. ')[0] + '.'}"
-        )
-        table.doubted += [column.name] * firm
-    table.guessed |= firm
-    return rest if firm else measures
+    if not (suspicions and any(np.ptp(table.values(each)) != 0 for each in rest)):
+        for column, suspicion in suspicions.items():
+            table.source.notice(
+                f"for want of another measure, kept column '{column.name}': {suspicion.reason}."
+            )
+        return measures
+    for column, suspicion in suspicions.items():
+        table.source.notice(f"left out column '{column.name}': {suspicion}")
+        table.doubted.append(column.name)
+    table.guessed = True
+    return rest
 
 
-def _doubt(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
+def _suspicion(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> Suspicion | None:
     """Why a column may be no measure, though its name does not say so."""
     values = table.values(column)
     labels = vocabulary.RADIO_IDENTIFIER.fullmatch(column.name) or (
         vocabulary.ENTITY.fullmatch(column.name) and len(np.unique(values)) == len(values) > STEADY_MOVES
     )
     if labels and whole(values) and _could_be_kept(table, column):
-        return f"it labels the rows. {HOW_TO_KEEP}"
+        return Suspicion("it labels the rows", HOW_TO_KEEP)
     if patterns.numbers_the_rows(values):
-        return f"it numbers the rows, in another order. {HOW_TO_KEEP}"
+        return Suspicion("it numbers the rows, in another order", HOW_TO_KEEP)
     # Each row's own processor time is a measure, and a few of those may well rise.
     timed = vocabulary.STOPWATCH.fullmatch(column.name) and len(values) > STEADY_MOVES
     if timed and np.mean(np.diff(runs.ordered(values)) > 0) >= 0.9:
-        return f"it rises steadily, like a clock, so it has no steady-state mean. {HOW_TO_KEEP}"
+        return Suspicion("it rises steadily, like a clock, so it has no steady-state mean", HOW_TO_KEEP)
     if not column.named or vocabulary.STEP.fullmatch(column.name):
         run = runs.first_run(values, table.length)
         samples = run[:_SAMPLE_ROWS], run[:: max(1, len(run) // _SAMPLE_ROWS)]
         if all(patterns.nearly_sorted(each, STEADY_MOVES) for each in samples):
-            return f"it rises with the rows, like a clock, so it has no steady-state mean. {HOW_TO_KEEP}"
+            return Suspicion(
+                "it rises with the rows, like a clock, so it has no steady-state mean", HOW_TO_KEEP
+            )
     return _sweep(table, column, runs, roles)
 
 
-def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
+def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> Suspicion | None:
     values = table.values(column)
     if roles.time or len(np.unique(values[:_SAMPLE_ROWS])) > MOST_STRATA:
         return None
@@ -128,12 +133,12 @@ def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> s
             return None
     elif np.array_equal(patterns.stretches(runs.ordered(values)), runs.starts) and levels == len(runs.starts):
         return None  # it may be each run's result
-    options = f"--stratum {quote(column.name)}" + " --method replications" * (named is not None)
-    apart = "" if roles.stratum or roles.names_from else f" To keep them apart, give {options}"
-    return (
-        f"it goes through {levels} values in turn, like an input that is swept. The means mix those "
-        f"{levels} systems. {HOW_TO_KEEP}{apart}"
-    )
+    advice = f"The means mix those {levels} systems. {HOW_TO_KEEP}"
+    if not (roles.stratum or roles.names_from):
+        advice += f" To keep them apart, give --stratum {quote(column.name)}"
+        if named is not None:
+            advice += " --method replications"
+    return Suspicion(f"it goes through {levels} values in turn, like an input that is swept", advice)
 
 
 def trend(name: str, values: Floats, starts: Steps) -> str | None:
@@ -276,14 +281,14 @@ def wide_output(table: DataTable, roles: Roles) -> Output:
     others = [table.column(name) for name in [*roles.weights, *roles.labels, *filter(None, [roles.time])]]
     _check_distinct(table, roles, named)
     runs = find_runs(table, roles, [*named, *others])
-    suspects: dict[Column, str] = {}
+    suspects: dict[Column, Suspicion] = {}
     if not (roles.single_run or roles.cycle or roles.literal):
         runs, clock = without_rewritten(table, runs)
         table.guessed |= clock is not None
         if not roles.replication:
             suspects = hints.possible_runs(table, [*named, *others, *excluded], runs)
         if clock and not named:
-            suspects[clock] = f"it is a clock. {HOW_TO_KEEP}"
+            suspects[clock] = Suspicion("it is a clock", HOW_TO_KEEP)
     if not named:
         measures = find_measures(table, [*others, *excluded], runs, roles, suspects)
     elif not (measures := [column for column in named if column not in excluded]):
