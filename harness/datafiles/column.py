@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from generators.core.output import Floats, Steps
 from generators.support.splitting import MISSING, is_missing
+from harness.datafiles import vocabulary
 from harness.datafiles.grid import EMPTY, mask, picked, texts, to_numpy
-from harness.datafiles.roles import vocabulary
 from harness.datafiles.text.numerals import AmbiguousDates, Timestamps, common_unit, parse_numbers
 
 TRUTH_VALUES = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}

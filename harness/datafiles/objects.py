@@ -9,7 +9,7 @@ import numpy as np
 
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
-from harness.datafiles.roles import vocabulary
+from harness.datafiles import vocabulary
 from harness.datafiles.roles.recording import MergedRows, Trace, on_common_rows
 from harness.datafiles.roles.run_codes import GuessedRuns, grouped_rows, joint_codes, run_codes
 from harness.datafiles.source import Notify, quoted_names

@@ -13,9 +13,11 @@ from generators.core.output import Output
 from harness.components.runs import with_restarts
 from harness.datafiles import dialects
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
+from harness.datafiles.footer import drop_footer
 from harness.datafiles.foreign import foreign_format
 from harness.datafiles.grid import Grid
 from harness.datafiles.objects import as_runs
+from harness.datafiles.roles.gathering import gather
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.long_tables import long_recording, name_column, series_roles
 from harness.datafiles.roles.recording import MergedRows, Recording, recorded_output
@@ -31,8 +33,6 @@ from harness.datafiles.source import (
     open_source,
     warn_of,
 )
-from harness.datafiles.table import gather
-from harness.datafiles.text.footer import drop_footer
 from harness.errors import InputError
 
 

@@ -8,13 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.output import Floats, Steps, default_names
+from generators.core.output import Floats, Steps
 from generators.core.parameters import unknown_name
-from generators.support.splitting import Row, one_line, quoted
+from generators.support.splitting import Row, as_typed, one_line, quoted
 from harness.datafiles.column import Column
 from harness.datafiles.grid import EMPTY, Block, Grid, mask, picked
-from harness.datafiles.roles import vocabulary
-from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.source import Source, as_listed, quoted_names
 from harness.datafiles.text.numerals import AmbiguousDates, ColumnSample, find_decimal
 from harness.errors import InputError
@@ -164,49 +162,15 @@ class DataTable:
         return samples
 
 
-def gather(source: Source, grid: Grid, roles: Roles) -> DataTable:
-    """Read the columns as their roles ask, and pass over those that can have no use."""
-    header = list(grid.names)
-    if grid.also_numbered:
-        numbers = default_names(len(header))
-        by_number = roles.needed([*header, *numbers]) - set(header)
-        header = [x if x in by_number else name for x, name in zip(numbers, header, strict=True)]
-    table = DataTable(source, grid, _columns(source, header), grid.decimal)
-    # In a long table a name may be that of a series, which only the rows will show.
-    may_be_long = bool(roles.names_from or grid.names_from) or any(
-        vocabulary.VALUE.fullmatch(column.name) or vocabulary.SURE_NAME.fullmatch(column.name)
-        for column in table.columns
-    )
-    named, excluded = (table.find(names, strict=not may_be_long) for names in (roles.columns, roles.exclude))
-    for column in table.columns[1:]:
-        telling = any(each.fullmatch(column.name) for each in vocabulary.TELLING)
-        column.ignored = bool(named or column in excluded) and not (may_be_long or telling)
-    for column in [*named, *table.find(roles.weights), *table.find([roles.time] if roles.time else [])]:
-        column.wanted, column.ignored = True, False
-    if roles.time:
-        table.column(roles.time).holds_times = True
-    for name in [*roles.labels, *filter(None, [grid.names_from])]:
-        table.column(name).holds_labels = True
-    for block in grid.blocks:
-        if len(block.rows):
-            table.append(block)
-    if not table.length:
-        raise source.error("it has no rows of data.")
-    return table
-
-
-def _columns(source: Source, header: Sequence[str]) -> list[Column]:
-    """A column without a name is called x1, x2, ... by its position."""
-    given = [one_line(name) for name in header]
-    taken: set[str] = set()
-    columns = []
-    for position, name in enumerate(given, 1):
-        unique, copy = name or f"x{position}", 1
-        while unique in taken or (unique != name and unique in given):
-            copy += 1
-            unique = f"{name or f'x{position}'}_{copy}"
-        if name and unique != name:
-            source.notice(f"'{name}' names several columns, so column {position} is called '{unique}'.")
-        taken.add(unique)
-        columns.append(Column(unique, named=bool(name)))
-    return columns
+def positions(names: Sequence[str], given: str) -> list[int]:
+    """By name, in any letter case if that is clear; or by position from 1; or by a pattern with *."""
+    wanted = one_line(as_typed(given))
+    if wanted in names:
+        return [names.index(wanted)]
+    loose = [at for at, name in enumerate(names) if name.casefold() == wanted.casefold()]
+    if len(loose) == 1:
+        return loose
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return [int(wanted) - 1]
+    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))))
+    return [at for at, name in enumerate(names) if pattern.fullmatch(name)]

@@ -6,7 +6,7 @@ from shlex import quote
 import numpy as np
 
 from generators.core.output import Floats, Steps
-from harness.datafiles.roles import vocabulary
+from harness.datafiles import vocabulary
 from harness.datafiles.source import quoted_names
 from harness.errors import InputError
 

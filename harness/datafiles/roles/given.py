@@ -1,10 +1,10 @@
-"""The uses that the user gave to columns, and how a name finds its columns."""
+"""The uses that the user gave to columns."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from generators.support.splitting import any_name_in, as_typed, one_line
+from generators.support.splitting import any_name_in, as_typed
 from harness.errors import InputError
 
 
@@ -55,17 +55,3 @@ def mentioned(formula: str, names: Sequence[str]) -> set[str]:
     """The longest names are matched first, so that `wait time` does not mention `time`."""
     text = as_typed(formula)
     return set(re.findall(rf"(?<![\w.])(?:{any_name_in(text, names)})(?![\w.(\[])", text))
-
-
-def positions(names: Sequence[str], given: str) -> list[int]:
-    """By name, in any letter case if that is clear; or by position from 1; or by a pattern with *."""
-    wanted = one_line(as_typed(given))
-    if wanted in names:
-        return [names.index(wanted)]
-    loose = [at for at, name in enumerate(names) if name.casefold() == wanted.casefold()]
-    if len(loose) == 1:
-        return loose
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return [int(wanted) - 1]
-    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))))
-    return [at for at, name in enumerate(names) if pattern.fullmatch(name)]

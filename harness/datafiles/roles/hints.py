@@ -7,8 +7,9 @@ from shlex import quote
 import numpy as np
 
 from generators.core.output import Floats
+from harness.datafiles import vocabulary
 from harness.datafiles.column import Column
-from harness.datafiles.roles import clocks, patterns, vocabulary
+from harness.datafiles.roles import clocks, patterns
 from harness.datafiles.roles.runs import MOST_STRATA, RunLayout
 from harness.datafiles.source import as_listed
 from harness.datafiles.table import DataTable

@@ -7,15 +7,16 @@ import numpy as np
 
 from generators.core.output import Floats, Steps
 from generators.support.splitting import one_line
+from harness.datafiles import vocabulary
 from harness.datafiles.column import Column
-from harness.datafiles.roles import clocks, vocabulary
-from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles import clocks
+from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.roles.run_codes import grouped_rows
 from harness.datafiles.roles.runs import RunLayout, announce_labels, announce_restarts, encode, run_labels
 from harness.datafiles.roles.wide_tables import find_measures
 from harness.datafiles.source import as_listed, quoted_names
-from harness.datafiles.table import DataTable
+from harness.datafiles.table import DataTable, positions
 
 
 def name_column(table: DataTable, roles: Roles) -> Column | None:

@@ -9,9 +9,10 @@ from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import unknown_name
 from harness.components.runs import join_runs
 from harness.datafiles.roles import clocks
-from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.wide_tables import HOW_TO_KEEP, trend
 from harness.datafiles.source import Source, as_listed, quoted_names
+from harness.datafiles.table import positions
 from harness.errors import InputError
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from generators.core.output import Output, Steps
 from harness.components.runs import with_restarts
-from harness.datafiles.roles import vocabulary
+from harness.datafiles import vocabulary
 
 Candidate = TypeVar("Candidate")
 

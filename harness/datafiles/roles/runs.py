@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 
 from generators.core.output import Floats, Steps
 from generators.support.splitting import is_missing, one_line, quoted
+from harness.datafiles import vocabulary
 from harness.datafiles.column import TRUTH_VALUES, Column
 from harness.datafiles.grid import mask
-from harness.datafiles.roles import clocks, vocabulary
+from harness.datafiles.roles import clocks
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
 from harness.datafiles.source import as_listed, quoted_names

@@ -9,10 +9,11 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from generators.support.splitting import quoted
 from harness.components.runs import marked_edges
+from harness.datafiles import vocabulary
 from harness.datafiles.column import Column
-from harness.datafiles.roles import clocks, hints, patterns, vocabulary
+from harness.datafiles.roles import clocks, hints, patterns
 from harness.datafiles.roles.clocks import STEADY_MOVES
-from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.hints import Suspicion
 from harness.datafiles.roles.patterns import whole
 from harness.datafiles.roles.run_codes import GuessedRuns
@@ -25,7 +26,7 @@ from harness.datafiles.roles.runs import (
     without_rewritten,
 )
 from harness.datafiles.source import Notify, as_listed, quoted_names
-from harness.datafiles.table import DataTable
+from harness.datafiles.table import DataTable, positions
 
 HOW_TO_KEEP = "To keep it, name it in --columns."
 _SAMPLE_ROWS = 1000
