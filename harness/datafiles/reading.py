@@ -14,7 +14,6 @@ from harness.components.runs import with_restarts
 from harness.datafiles import dialects
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
 from harness.datafiles.footer import drop_footer
-from harness.datafiles.foreign import foreign_format
 from harness.datafiles.grid import Grid
 from harness.datafiles.objects import as_runs
 from harness.datafiles.roles.gathering import gather
@@ -33,6 +32,7 @@ from harness.datafiles.source import (
     open_source,
     warn_of,
 )
+from harness.datafiles.unsupported import foreign_format
 from harness.errors import InputError
 
 

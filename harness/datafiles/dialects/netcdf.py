@@ -4,10 +4,10 @@ import io
 from typing import Any
 
 from harness.datafiles.dialects.npz import runs_grid
-from harness.datafiles.foreign import HDF5_CURE
 from harness.datafiles.grid import Grid
 from harness.datafiles.objects import by_run_and_step, named_draws
 from harness.datafiles.source import Source, quoted_names
+from harness.datafiles.unsupported import HDF5_CURE
 from harness.errors import InputError
 
 
