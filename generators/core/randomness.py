@@ -31,9 +31,9 @@ class PoissonCounts:
     """Drawn by inversion, one uniform for each count, so that models with different means stay in step."""
 
     def __init__(self, mean: float) -> None:
-        # What lies beyond this reach is less likely than a uniform draw can resolve.
-        reach = 10 * math.sqrt(mean) + 20
-        self.values = np.arange(max(0, int(mean - reach)), int(mean + reach))
+        # What lies beyond this radius is less likely than a uniform draw can resolve.
+        radius = 10 * math.sqrt(mean) + 20
+        self.values = np.arange(max(0, int(mean - radius)), int(mean + radius))
         self._cumulative = np.append(pdtr(self.values[:-1], mean), 1.0)
         self.probabilities = np.diff(self._cumulative, prepend=0.0)
 

@@ -198,14 +198,16 @@ def covariance_series(margin: Margin) -> Floats | None:
     points, spacing = np.linspace(-50, 50, 4001, retstep=True)
     root_density = np.exp(-(points**2) / 4) / (2 * math.pi) ** 0.25
     # SciPy's quantile functions may fail far out in a tail. The sum below shows whether that part matters.
-    reach = np.abs(points) <= (8 if isinstance(margin, ScipyMargin) else 50)
+    in_range = np.abs(points) <= (8 if isinstance(margin, ScipyMargin) else 50)
     weighted = np.zeros_like(points)
-    weighted[reach] = (margin(points[reach]) - margin.mean) * root_density[reach] * spacing
+    weighted[in_range] = (margin(points[in_range]) - margin.mean) * root_density[in_range] * spacing
     terms = np.zeros(HERMITE_TERMS)
     previous, current = np.zeros_like(points), root_density
     for m in range(1, HERMITE_TERMS):
         previous, current = current, (points * current - math.sqrt(m - 1) * previous) / math.sqrt(m)
         terms[m] = (weighted @ current) ** 2
     return (
-        terms if math.isclose(terms.sum(), margin.variance, rel_tol=1e-9 if reach.all() else 1e-6) else None
+        terms
+        if math.isclose(terms.sum(), margin.variance, rel_tol=1e-9 if in_range.all() else 1e-6)
+        else None
     )

@@ -137,15 +137,15 @@ class _Kernel(CPUDispatcher):
         machine = (numba.__version__, np.__version__, self.targetctx.codegen().magic_tuple())  # type: ignore[attr-defined]
         parts = machine, self.py_func.__module__, list(map(str, arguments)), self
         digest = Digest(*parts, boundary=_unless_ours).text[:24]
-        for place in _cache_places():
+        for folder in _cache_folders():
             twin = self._twin()
-            if _keep_in(twin, place / digest):
+            if _keep_in(twin, folder / digest):
                 try:
                     twin.compile(signature)
                 except (NumbaError, MemoryError):
                     raise
                 except Exception:  # a full disk, or an entry that a crash left damaged
-                    shutil.rmtree(place / digest, ignore_errors=True)
+                    shutil.rmtree(folder / digest, ignore_errors=True)
                 if arguments in twin.overloads:
                     return twin
                 break
@@ -157,7 +157,7 @@ class _Kernel(CPUDispatcher):
         return CPUDispatcher(self.py_func, self.locals, self.targetoptions)
 
 
-def _cache_places() -> Iterator[Path]:
+def _cache_folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "coverage-harness")
         return

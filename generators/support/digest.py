@@ -28,7 +28,7 @@ OUR_PACKAGES = ("harness", "generators")
 # For a module's name: None if the walk is to enter it, or else what tells that library's versions apart.
 Boundary = Callable[[str], str | None]
 
-_PLAIN = (type(None), bool, int, float, complex, str)
+_SCALARS = (type(None), bool, int, float, complex, str)
 _RANDOM = (np.random.Generator, np.random.RandomState, random.Random)
 _GLOBAL_DRAWS: tuple[Any, ...] = np.random.random, random.random  # whose state is new in every process
 _WITHOUT_SAY = (type(Lock()), type(RLock()), TextIOWrapper, BufferedWriter, Logger)
@@ -63,7 +63,7 @@ class Digest:
 
     def _visit(self, value: Any) -> None:
         kind = type(value)
-        if kind in _PLAIN:
+        if kind in _SCALARS:
             self._add((kind.__name__, value))
             if kind is str:
                 self.strings.add(value)
@@ -265,7 +265,7 @@ def places_of(module: str) -> list[Path]:
 def is_installed(module: str) -> bool:
     """Whether it is part of Python or of an installed library, as against the user's own code."""
     return any(
-        place.name in ("built-in", "frozen") or _holds_libraries(place.parent) for place in places_of(module)
+        path.name in ("built-in", "frozen") or _holds_libraries(path.parent) for path in places_of(module)
     )
 
 

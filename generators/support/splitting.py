@@ -63,8 +63,8 @@ def is_comment(first_cell: str) -> bool:
 
 def one_line(text: str) -> str:
     """On one line and without the codes that would steer a terminal."""
-    plain = unicodedata.normalize("NFC", COLOUR_CODE.sub("", text))
-    kept = (" " if unicodedata.category(each) in ("Cc", "Cf", "Cs") else each for each in plain)
+    composed = unicodedata.normalize("NFC", COLOUR_CODE.sub("", text))
+    kept = (" " if unicodedata.category(each) in ("Cc", "Cf", "Cs") else each for each in composed)
     return " ".join("".join(kept).split())
 
 

@@ -95,7 +95,7 @@ class Grid:
     replications: bool = False  # each row is an independent run
 
 
-def plain_column(column: pa.Array) -> pa.Array:
+def as_numbers_or_text(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if pa.types.is_integer(column.type):

@@ -32,7 +32,7 @@ from harness.datafiles.source import (
     open_source,
     warn_of,
 )
-from harness.datafiles.unsupported import foreign_format
+from harness.datafiles.unsupported import unsupported_format
 from harness.errors import InputError
 
 
@@ -41,7 +41,7 @@ class Reading:
     output: Output
     rows_are_runs: bool = False  # each row is labelled as a replication
     stated: bool = False  # and the file's format leaves no doubt of it
-    doubted: Sequence[str] = ()  # columns that were left out on a guess
+    suspected: Sequence[str] = ()  # columns that were left out on a guess
     guessed: bool = False  # see DataTable
 
 
@@ -137,8 +137,8 @@ def read_systems(
     """The runs of each system. Systems that are to be compared must lose the same constant columns."""
     with gathered(notify) as remark:
         parts = [_read_files(paths, roles, file_format, remark) for paths in systems]
-        doubted = {name for part in parts for each in part.values() for name in each.doubted}
-        readings = [_pooled(part, doubted, roles, remark) for part in parts]
+        suspected = {name for part in parts for each in part.values() for name in each.suspected}
+        readings = [_pooled(part, suspected, roles, remark) for part in parts]
     files = first_of([display_name(path) for paths in systems for path in paths])
     outputs = without_constants(
         [reading.output for reading in readings], roles, lambda text: notify(f"{files}: {text}")
@@ -168,12 +168,12 @@ def _read_files(
 
 
 def _pooled(
-    files: Mapping[FilePath, Reading], doubted: set[str], roles: Roles, remark: Callable[[str, str], None]
+    files: Mapping[FilePath, Reading], suspected: set[str], roles: Roles, remark: Callable[[str, str], None]
 ) -> Reading:
     """A column that one file shows to be no measure is none in the others."""
     names, readings = list(map(display_name, files)), list(files.values())
     for at, reading in enumerate(readings):
-        kept = [name for name in reading.output.names if name not in doubted]
+        kept = [name for name in reading.output.names if name not in suspected]
         if 0 < len(kept) < reading.output.dimension:
             readings[at] = replace(reading, output=reading.output.select(kept))
     if len(readings) == 1:
@@ -200,9 +200,9 @@ def _check_distinct(paths: Sequence[FilePath]) -> None:
 
 def _read_if_known(source: Source, path: FilePath, roles: Roles) -> Reading:
     """What goes wrong in a format that is not read would say nothing of use, so the format is named."""
-    if not (foreign := foreign_format(source)):
+    if not (unsupported := unsupported_format(source)):
         return _read_file(source, path, roles)
-    name, cure = foreign
+    name, cure = unsupported
     notices: list[str] = []
     try:
         reading = _read_file(replace(source, remark=lambda _, text: notices.append(text)), path, roles)
@@ -247,5 +247,5 @@ def _read_file(source: Source, path: FilePath, roles: Roles) -> Reading:
         content.replications or any(one_row_to_a_run(table, column) for column in table.columns)
     )
     return Reading(
-        wide_output(table, roles), rows_are_runs, content.replications, table.doubted, table.guessed
+        wide_output(table, roles), rows_are_runs, content.replications, table.suspected, table.guessed
     )

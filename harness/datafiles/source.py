@@ -104,12 +104,12 @@ class Source:
         self.remark(self.name, message)
 
     def error(self, message: str, row: int | None = None, column: str | None = None) -> InputError:
-        place = self.name
+        location = self.name
         if row is not None:
-            place += f", row {row}"
+            location += f", row {row}"
         if column is not None:
-            place += f", column '{column}'"
-        return InputError(f"{place}: {message}")
+            location += f", column '{column}'"
+        return InputError(f"{location}: {message}")
 
 
 def display_name(path: FilePath) -> str:

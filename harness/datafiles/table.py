@@ -29,7 +29,7 @@ class DataTable:
     decimal: str | None
     length: int = 0  # may be cut back, to leave a footer out
     tail: list[Row] = field(default_factory=list)  # the last rows as text, without their missing ends
-    doubted: list[str] = field(default_factory=list)  # left out for a pattern that another file may lack
+    suspected: list[str] = field(default_factory=list)  # left out for a pattern that another file may lack
     guessed: bool = False  # `Roles.literal` would give other measures or rows
     _rows: list[range | Steps] = field(default_factory=list)
 
@@ -38,12 +38,12 @@ class DataTable:
         headings = [column.name for column in self.columns]
         found = []
         for name in names:
-            places = positions(headings, name)
-            if not places and (self.grid.bookkeeping or self.grid.also_numbered):
-                places = positions(headings, re.sub(r"^x(?=(\d+|\*)$)", "", name))
-            if strict and not places:
+            matches = positions(headings, name)
+            if not matches and (self.grid.bookkeeping or self.grid.also_numbered):
+                matches = positions(headings, re.sub(r"^x(?=(\d+|\*)$)", "", name))
+            if strict and not matches:
                 raise self.source.error(unknown_name("column", one_line(name), headings))
-            found += [self.columns[at] for at in places]
+            found += [self.columns[at] for at in matches]
         return found
 
     def column(self, name: str) -> Column:
@@ -133,8 +133,8 @@ class DataTable:
         for column, cells in zip(self.columns, block.columns, strict=True):
             try:
                 column.add(cells, self.decimal or ".")
-            except AmbiguousDates as doubt:
-                raise self.source.error(str(doubt), column=column.name) from None
+            except AmbiguousDates as error:
+                raise self.source.error(str(error), column=column.name) from None
         self._rows.append(block.rows)
         self.length += len(block.rows)
         ends = zip(*(cells[-TAIL_ROWS:].to_pylist() for cells in block.columns), strict=True)

@@ -42,7 +42,7 @@ _FORMATS = (
 )
 
 
-def foreign_format(source: Source) -> tuple[str, str] | None:
+def unsupported_format(source: Source) -> tuple[str, str] | None:
     """Its name and the cure."""
     start = source.opening(1 << 14).removeprefix(b"\xef\xbb\xbf")
     return next(((name, cure) for pattern, name, cure in _FORMATS if re.match(pattern, start)), None)

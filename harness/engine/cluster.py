@@ -9,7 +9,7 @@ from dataclasses import astuple
 
 from distributed import Client, KilledWorker, as_completed, get_worker
 
-from harness.engine.local import end_run, run_apart, run_here
+from harness.engine.local import end_run, run_here, run_in_subprocess
 from harness.engine.tasks import Chunk, Incident, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
 
@@ -55,7 +55,7 @@ def cluster_pool(address: str, run: str, notice: Notice, tell: Callable[[str], N
 def _run_on_worker(sent: bytes) -> Chunk:
     """A plug-in runs in a child process, so that its crash costs the cluster no worker."""
     task, worker = pickle.loads(sent), get_worker()
-    run = run_apart if task.plugins or task.time_limit else run_here
+    run = run_in_subprocess if task.plugins or task.time_limit else run_here
     return run(task, lambda incident: worker.log_event(task.run, astuple(incident)))
 
 

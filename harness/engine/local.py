@@ -78,7 +78,7 @@ def run_here(task: Task, notice: Notice) -> Chunk:
         done.set()
 
 
-def run_apart(task: Task, notice: Notice) -> Chunk:
+def run_in_subprocess(task: Task, notice: Notice) -> Chunk:
     if task.run in _ended_runs:
         return Chunk(task.data)
     process = _free_process()
@@ -102,7 +102,11 @@ def run_apart(task: Task, notice: Notice) -> Chunk:
         raise
     in_stack = incident and process.position[STACKED]
     process.kill()
-    return run_apart(replace(task, singly=True), notice) if in_stack else Chunk(task.data, incident=incident)
+    return (
+        run_in_subprocess(replace(task, singly=True), notice)
+        if in_stack
+        else Chunk(task.data, incident=incident)
+    )
 
 
 def _manner_of_exit(code: int | None) -> str:
@@ -251,7 +255,7 @@ def local_pool(jobs: int | None, run: str, notice: Notice) -> Iterator[Workers]:
                     yield run_here(task, notice)
                 else:
                     pickle.dumps(task)  # one that cannot be sent says so now
-                    running.add(threads.submit(run_apart, task, notice))
+                    running.add(threads.submit(run_in_subprocess, task, notice))
             done, running = wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
             yield from (future.result() for future in done)
 

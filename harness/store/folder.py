@@ -77,8 +77,8 @@ class Store:
         earlier = sound_manifest(self.folder / MANIFEST)
         self._replace_manifest(earlier)
         (self.folder / ROWS).mkdir(exist_ok=True)
-        for place in (self.folder, self.folder / ROWS, self.folder / SUPERSEDED):
-            for partial in place.glob(PARTIAL_FILES):
+        for directory in (self.folder, self.folder / ROWS, self.folder / SUPERSEDED):
+            for partial in directory.glob(PARTIAL_FILES):
                 partial.unlink()
         spare = [chunk for chunk in list_chunks(self.folder / ROWS) if not self._keep(chunk)]
         for chunk in spare:
@@ -228,7 +228,7 @@ MOST_ROWS_UNPACKED = 2**13  # of a series that is held; so few are quicker to un
 def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, SeriesRecord, RowTable]]:
     """Every replication, in order, or an error: tables are never made from part of a study."""
     files, chunks = list_chunks(folder / ROWS), defaultdict(list)
-    held = (
+    in_memory = (
         size((c.start, c.stop) for c in files) <= MOST_ROWS_HELD
         and sum(c.size for c in files) <= MOST_BYTES_HELD
     )
@@ -243,7 +243,7 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                     content = chunk.content()
                     if content is None:
                         raise InputError(f"{chunk.path} is damaged. Run the design again to recompute it.")
-                    parts.append(content if held else chunk.path.absolute())
+                    parts.append(content if in_memory else chunk.path.absolute())
                     reached = chunk.stop
             if reached < cell.replications:
                 raise InputError(
@@ -257,7 +257,11 @@ def stored_rows(folder: Path, manifest: Manifest) -> Iterator[tuple[CellRecord, 
                 )
             table, short = PackedTable(parts, cell.replications), cell.replications <= MOST_ROWS_UNPACKED
             # Joined, since a file of a few rows unpacks to far more bookkeeping than data.
-            yield cell, series, pa.concat_tables(table.parts()).combine_chunks() if held and short else table
+            yield (
+                cell,
+                series,
+                pa.concat_tables(table.parts()).combine_chunks() if in_memory and short else table,
+            )
 
 
 def fault_note(manifest: Manifest, tables: Iterable[RowTable]) -> str | None:

@@ -38,7 +38,7 @@ def basis_of(folder: Path, manifest: Manifest) -> str:
     return Digest(chunks, manifest.text(), installation_digest()).text[:16]
 
 
-def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
+def refuse_to_overwrite(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         if (folder / name).exists() or (folder / name).is_symlink():
             raise InputError(
@@ -71,7 +71,7 @@ class OwnFiles:
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse if someone else's file has one of these names."""
-        refuse_foreign(self._folder, (name for name in names if name not in self._ledger))
+        refuse_to_overwrite(self._folder, (name for name in names if name not in self._ledger))
 
     def write(self, files: Mapping[str, bytes | str], basis: str = "") -> list[Path]:
         """A file that already has its content is left untouched."""
@@ -186,7 +186,7 @@ def _refuse_harm(folder: Path, outputs: Iterable[str]) -> None:
     ):
         refuse_to_hide_others(folder)
         if not (folder / LEDGER).exists():
-            refuse_foreign(
+            refuse_to_overwrite(
                 folder, [MANIFEST, *[LOCK] * any(lock.stat().st_size for lock in folder.glob(LOCK))]
             )
     OwnFiles(folder).check(outputs)
@@ -200,7 +200,7 @@ def write_baseline(folder: Path, files: Mapping[str, bytes | str]) -> None:
     ours = {MANIFEST} if (earlier := sound_manifest(folder / MANIFEST)) else set()
     if earlier and is_baseline(folder):
         ours |= {*BASELINE_FILES, *table_files(earlier)}
-    refuse_foreign(folder, (name for name in files if name not in ours))
+    refuse_to_overwrite(folder, (name for name in files if name not in ours))
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -108,9 +108,9 @@ def _many_servers(arrivals: Floats, services: Floats, free_at: Floats) -> tuple[
     for customer in range(len(arrivals)):
         starts[customer] = start = max(arrivals[customer], free_at[0])
         services[customer] = departure = start + services[customer]
-        place = 0
-        while place + 1 < len(free_at) and free_at[place + 1] < departure:
-            free_at[place] = free_at[place + 1]
-            place += 1
-        free_at[place] = departure
+        position = 0
+        while position + 1 < len(free_at) and free_at[position + 1] < departure:
+            free_at[position] = free_at[position + 1]
+            position += 1
+        free_at[position] = departure
     return starts, services

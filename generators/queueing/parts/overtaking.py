@@ -127,9 +127,9 @@ def _at_random(
         pool[waiting] = customer
         waiting += 1
         while waiting and free_at < edges[customer + 1]:
-            place = int(uniforms[started] * waiting)
+            position = int(uniforms[started] * waiting)
             started, waiting = started + 1, waiting - 1
-            chosen, pool[place] = pool[place], pool[waiting]
+            chosen, pool[position] = pool[position], pool[waiting]
             starts[chosen] = max(free_at, edges[chosen])
             free_at = starts[chosen] + services[chosen]
     return free_at, waiting

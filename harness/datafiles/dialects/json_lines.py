@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, picked, plain_column, to_numpy
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, as_numbers_or_text, picked, to_numpy
 from harness.datafiles.source import Source
 from harness.datafiles.text.json_objects import read_objects, with_non_finite
 from harness.datafiles.text.lines import Lines
@@ -61,4 +61,7 @@ def _spread(path: _Path, column: pa.Array) -> Iterator[tuple[_Path, pa.Array]]:
         for at in range(size):
             yield from _spread((*path, f"[{at}]"), picked(flat, np.arange(at, len(flat), size)))
     else:
-        yield path, with_non_finite(column) if pa.types.is_floating(column.type) else plain_column(column)
+        yield (
+            path,
+            with_non_finite(column) if pa.types.is_floating(column.type) else as_numbers_or_text(column),
+        )

@@ -153,24 +153,24 @@ def _in_one_line_style(lines: Lines) -> Lines:
     """The styles yaml and multi, written again as a line of names above lines of numbers."""
     if not lines.match(f"keywords:|{_MULTI_STEP}").any():
         return lines
-    plain: list[tuple[int, str]] = []
-    header = record = None  # where in `plain` the block's names and the step's numbers are gathering
+    rewritten: list[tuple[int, str]] = []
+    header = record = None  # where in `rewritten` the block's names and the step's numbers are gathering
     for row, line in lines:
         if step := re.match(_MULTI_STEP, line):
             if header is None:
-                header = len(plain)
-                plain.append((row - 1, "Step"))
-            record = len(plain)
-            plain.append((row, step[1]))
+                header = len(rewritten)
+                rewritten.append((row - 1, "Step"))
+            record = len(rewritten)
+            rewritten.append((row, step[1]))
         elif header is not None and record is not None and re.fullmatch(r"(\S+\s+=\s+\S+\s*)+", line):
             for at, cells in (
                 (record, line.split()[2::3]),
                 (header, line.split()[::3] * (record == header + 1)),
             ):
-                plain[at] = plain[at][0], " ".join([plain[at][1], *cells])
+                rewritten[at] = rewritten[at][0], " ".join([rewritten[at][1], *cells])
         elif listing := re.fullmatch(r"(?:keywords:|-) \[(.*)\]", line):
-            plain.append((row, re.sub("[',]", " ", listing[1]).strip()))
+            rewritten.append((row, re.sub("[',]", " ", listing[1]).strip()))
         elif line not in ("---", "data:", "..."):
             header = None if line.startswith("Loop time") else header
-            plain.append((row, line))
-    return Lines.of(lines.source, plain)
+            rewritten.append((row, line))
+    return Lines.of(lines.source, rewritten)

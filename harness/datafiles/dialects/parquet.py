@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, plain_column
+from harness.datafiles.grid import BLOCK_ROWS, Block, Grid, as_numbers_or_text
 from harness.datafiles.source import Source
 
 
@@ -24,7 +24,8 @@ def read(source: Source) -> Grid:
             for batch in file.iter_batches(BLOCK_ROWS):
                 batch.validate(full=True)
                 yield Block(
-                    [plain_column(each) for each in batch.columns], range(first_row, first_row + len(batch))
+                    [as_numbers_or_text(each) for each in batch.columns],
+                    range(first_row, first_row + len(batch)),
                 )
                 first_row += len(batch)
         except pa.ArrowException as error:

@@ -23,8 +23,12 @@ def recognises(opening: str) -> bool:
 def read(source: Source) -> Grid | Recording:
     lines = Lines.read(source)
     commands = [line for _, line in lines[lines.match("@")]]
-    labels = {match[1]: _plain(match[2]) for match in map(_LABEL.match, commands) if match}
-    legends = {int(match[1] or match[2]): _plain(match[3]) for match in map(_LEGEND.match, commands) if match}
+    labels = {match[1]: _without_markup(match[2]) for match in map(_LABEL.match, commands) if match}
+    legends = {
+        int(match[1] or match[2]): _without_markup(match[3])
+        for match in map(_LEGEND.match, commands)
+        if match
+    }
     with_errors = any(re.match(r"(?i)@\s*type\s+xyd", line) for line in commands)
     data = lines[~lines.match("[@#&]")]
     edges = [0, *lines.rows[lines.match("&")], np.inf]
@@ -63,7 +67,7 @@ def _unlisted_name(labels: dict[str, str], at: int, count: int) -> str:
     return name if count == 1 else f"{name} {at + 1}"
 
 
-def _plain(label: str) -> str:
+def _without_markup(label: str) -> str:
     """Without Grace's codes for fonts, subscripts and superscripts."""
     label = re.sub(r"\\[x8](.*?)(\\f\{\}|\\[04]|$)", lambda match: match[1].translate(_GREEK), label)
     return one_line(re.sub(r"\\f\{.*?\}|\\[sN]", "", label).replace("\\S", "^"))

@@ -24,7 +24,7 @@ class Roles:
     single_run: bool = False
     formulas: Sequence[str] = ()  # a column that one of them names is wanted, whatever it looks like
     each_value: bool = False
-    literal: bool = False  # guess no weights, and leave out no column or row on a mere doubt
+    literal: bool = False  # guess no weights, and leave out no column or row on a mere suspicion
 
     def __post_init__(self) -> None:
         if self.totals and not self.weight:

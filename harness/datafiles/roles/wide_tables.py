@@ -86,7 +86,7 @@ def find_measures(
         return measures
     for column, suspicion in suspicions.items():
         table.source.notice(f"left out column '{column.name}': {suspicion}")
-        table.doubted.append(column.name)
+        table.suspected.append(column.name)
     table.guessed = True
     return rest
 

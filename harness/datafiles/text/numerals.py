@@ -28,14 +28,14 @@ def parse_numbers(cells: pa.Array, decimal: str, unit: str = "") -> Floats:
         cells = pc.ascii_trim_whitespace(cells)
     if decimal == ",":
         # A point is then a thousands separator, which only the careful path checks.
-        plain = None if _holds(cells, ".") else pc.replace_substring(cells, ",", ".")
+        with_points = None if _holds(cells, ".") else pc.replace_substring(cells, ",", ".")
     else:
-        plain = cells
-    if plain is not None:
+        with_points = cells
+    if with_points is not None:
         try:
             # A cast that fails is slow for every bad cell, so the first few are tried alone.
-            pc.cast(plain[:50], pa.float64())
-            return to_numpy(plain)
+            pc.cast(with_points[:50], pa.float64())
+            return to_numpy(with_points)
         except pa.ArrowInvalid:
             pass
     return _parse_carefully(cells, decimal)
@@ -56,7 +56,7 @@ def find_decimal(source: Source, columns: Iterable[ColumnSample], delimiter: str
     1.5 and 1,234.5 settle it, but 1,234 does not. Then only a convention can, or the user.
     """
     votes: Counter[str] = Counter()
-    doubtful: dict[str, tuple[int, str, str]] = {}
+    ambiguous: dict[str, tuple[int, str, str]] = {}
     beside_integers = False
     for name, cells in columns:
         integers = unsure = False
@@ -67,22 +67,22 @@ def find_decimal(source: Source, columns: Iterable[ColumnSample], delimiter: str
             if len(marks) == 1:
                 votes[marks[0]] += 1
             elif "." in number or "," in number:
-                doubtful.setdefault("." if "." in number else ",", (row, name, cell))
+                ambiguous.setdefault("." if "." in number else ",", (row, name, cell))
                 unsure = True
             elif marks:
                 integers = True
         beside_integers |= integers and unsure
     if votes:
         return votes.most_common(1)[0][0]
-    if not doubtful:
+    if not ambiguous:
         return None
-    mark = "," if "," in doubtful else "."
-    row, name, cell = doubtful[mark]
+    mark = "," if "," in ambiguous else "."
+    row, name, cell = ambiguous[mark]
     # Semicolons are what spreadsheets write where the comma is the decimal mark.
     conventional = "," if delimiter == ";" else "."
-    if len(doubtful) == 1 and mark == conventional:
+    if len(ambiguous) == 1 and mark == conventional:
         return mark
-    if len(doubtful) == 1 and not beside_integers and delimiter != ",":
+    if len(ambiguous) == 1 and not beside_integers and delimiter != ",":
         source.notice(f"read the '{mark}' in {quoted(cell)} as a decimal mark. If it is not, give --decimal.")
         return mark
     raise source.error(
