@@ -97,7 +97,7 @@ class DataTable:
         gaps = {each.name: np.isnan(self.values(each)) & counted for each in measures if len(each.values)}
         names = [name for name, rows in gaps.items() if rows.any()]
         others = [name for name in names if name != column.name]
-        text = f"There are gaps in {quoted_names(others)} too. " * bool(others)
+        text = f"There are gaps in {quoted_names(others)} too. " if others else ""
         rows = np.flatnonzero(np.any([gaps[name] for name in names], axis=0))
         if 0 < len(rows) == self.length - rows[:1].sum() < self.length / 2:
             text += "The gaps end the file, as those of unfinished customers do. Delete those rows"
@@ -106,7 +106,7 @@ class DataTable:
         if len(names) == len(measures):
             return f"{text}."
         cure = f"name the rest in --columns, or give --exclude {as_listed(names)}"
-        return f"{text}, or leave the column{'s' * bool(others)} out: {cure}"
+        return f"{text}, or leave the {'columns' if others else 'column'} out: {cure}"
 
     def _not_a_number(self, column: Column, position: int, text: str) -> InputError:
         cure = "Mend the cell, or leave the column out with --exclude or --columns."

@@ -186,9 +186,8 @@ def _refuse_harm(folder: Path, outputs: Iterable[str]) -> None:
     ):
         refuse_to_hide_others(folder)
         if not (folder / LEDGER).exists():
-            refuse_to_overwrite(
-                folder, [MANIFEST, *[LOCK] * any(lock.stat().st_size for lock in folder.glob(LOCK))]
-            )
+            lock_has_content = any(lock.stat().st_size for lock in folder.glob(LOCK))
+            refuse_to_overwrite(folder, [MANIFEST, LOCK] if lock_has_content else [MANIFEST])
     OwnFiles(folder).check(outputs)
 
 

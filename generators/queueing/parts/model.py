@@ -144,7 +144,7 @@ class SingleStation(OpenQueue):
 
     def on_offer(self) -> list[str]:
         any_limit = self.delay_distribution().probability(1.0, strict=False) is not None
-        return super().on_offer() + [f"{SHARE_PREFIX}T"] * any_limit
+        return super().on_offer() + ([f"{SHARE_PREFIX}T"] if any_limit else [])
 
     def _distribution_of(self, measure: str) -> Distribution:
         """Nothing for a time average: a step holds its mean over a span, not the state at an instant."""

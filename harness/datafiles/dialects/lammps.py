@@ -165,7 +165,7 @@ def _in_one_line_style(lines: Lines) -> Lines:
         elif header is not None and record is not None and re.fullmatch(r"(\S+\s+=\s+\S+\s*)+", line):
             for at, cells in (
                 (record, line.split()[2::3]),
-                (header, line.split()[::3] * (record == header + 1)),
+                (header, line.split()[::3] if record == header + 1 else []),
             ):
                 rewritten[at] = rewritten[at][0], " ".join([rewritten[at][1], *cells])
         elif listing := re.fullmatch(r"(?:keywords:|-) \[(.*)\]", line):

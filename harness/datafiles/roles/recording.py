@@ -166,7 +166,7 @@ def _chosen_names(
             reason = kind and f"{kind}. {HOW_TO_KEEP}"
         (left_out.setdefault(reason, []) if reason else chosen).append(name)
     for reason, some in left_out.items():
-        source.notice(f"left out {'each of ' * (len(some) > 1)}{quoted_names(some)}: {reason}")
+        source.notice(f"left out {'each of ' if len(some) > 1 else ''}{quoted_names(some)}: {reason}")
     if not chosen:
         raise source.error("no series is left to be a measure. Name some with --columns.")
     return chosen
@@ -215,6 +215,6 @@ def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_va
         if clocks.logged_levels(clock, series.times, {series.name.rpartition(".")[2]: series.values})
     ]
     if clock and logged:
-        only = f" --columns {as_listed(logged)}" * (len(logged) < len(counted))
+        only = f" --columns {as_listed(logged)}" if len(logged) < len(counted) else ""
         source.notice(clocks.event_log_notice(clock, logged) + only)
     return merged and not each_value

@@ -159,11 +159,10 @@ def announce_labels(table: DataTable, count: int, columns: Collection[Column]) -
 
 
 def announce_restarts(table: DataTable, count: int, clock: Column) -> None:
-    bare = len(table.columns) == 2 and not clock.named
-    table.source.notice(
-        f"read {count:,} independent runs, since '{clock.name}' starts again. {_HOW_TO_JOIN}"
-        + " If they are the variables of a CODA chain, give its index file too." * bare
-    )
+    message = f"read {count:,} independent runs, since '{clock.name}' starts again. {_HOW_TO_JOIN}"
+    if len(table.columns) == 2 and not clock.named:
+        message += " If they are the variables of a CODA chain, give its index file too."
+    table.source.notice(message)
 
 
 def _scenario(table: DataTable, runs: RunLayout, taken: Collection[Column]) -> str | None:

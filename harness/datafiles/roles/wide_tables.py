@@ -176,7 +176,7 @@ def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout, role
         kinds = len(column.labels(table.length)[1]) if column.has_labels else 0
         hint = " Its kinds are averaged together. To keep them apart, give it as --stratum or --names-from."
         classifies = 1 < kinds <= min(MOST_STRATA, table.length / 2)
-        return f"it holds text or dates, such as {quoted(column.text_example)}.{hint * classifies}"
+        return f"it holds text or dates, such as {quoted(column.text_example)}.{hint if classifies else ''}"
     if np.isnan(values).all() and not (column.first_word and column.first_word[0] < table.length):
         return "it has no values." if column.named or (column.first_gap or (0, ""))[1] else ""
     if one_row_to_a_run(table, column):
