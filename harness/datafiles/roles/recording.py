@@ -163,7 +163,7 @@ def _chosen_names(
             reason = f"it has fewer than {_FEWEST_VALUES} values. {HOW_TO_KEEP}"
         else:
             kind = trend(name, np.concatenate(own), np.cumsum(lengths) - lengths)
-            reason = kind and f"{kind}. {HOW_TO_KEEP}"
+            reason = f"{kind}. {HOW_TO_KEEP}" if kind else None
         (left_out.setdefault(reason, []) if reason else chosen).append(name)
     for reason, some in left_out.items():
         source.notice(f"left out {'each of ' if len(some) > 1 else ''}{quoted_names(some)}: {reason}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from enum import Enum
 from shlex import quote
 
 import numpy as np
@@ -104,7 +105,7 @@ def _suspicion(table: DataTable, column: Column, runs: RunLayout, roles: Roles) 
     # Each row's own processor time is a measure, and a few of those may well rise.
     timed = vocabulary.STOPWATCH.fullmatch(column.name) and len(values) > STEADY_MOVES
     if timed and np.mean(np.diff(runs.ordered(values)) > 0) >= 0.9:
-        return Suspicion("it rises steadily, like a clock, so it has no steady-state mean", HOW_TO_KEEP)
+        return Suspicion(str(Trend.RISING), HOW_TO_KEEP)
     if not column.named or vocabulary.STEP.fullmatch(column.name):
         run = runs.first_run(values, table.length)
         samples = run[:_SAMPLE_ROWS], run[:: max(1, len(run) // _SAMPLE_ROWS)]
@@ -142,8 +143,19 @@ def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> S
     return Suspicion(f"it goes through {levels} values in turn, like an input that is swept", advice)
 
 
-def trend(name: str, values: Floats, starts: Steps) -> str | None:
-    """Why numbers that count up or down within their runs are no measure. Missing values are passed over."""
+class Trend(Enum):
+    """A way in which a column moves with the rows. Its value says why that is no measure."""
+
+    COUNTING = "it numbers the rows"
+    RISING = "it rises steadily, like a clock, so it has no steady-state mean"
+    FALLING = "it falls steadily, like a clock, so it has no steady-state mean"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+def trend(name: str, values: Floats, starts: Steps) -> Trend | None:
+    """How the numbers count up or down within their runs, if they do. Missing values are passed over."""
     with np.errstate(over="ignore"):
         moves = np.diff(values)
     moves[starts[1:] - 1] = np.nan
@@ -154,10 +166,10 @@ def trend(name: str, values: Floats, starts: Steps) -> str | None:
     if np.count_nonzero(moves == 1) == count >= (2 if counter or values[0] in (0, 1) else 5) and whole(
         values
     ):
-        return "it numbers the rows"
+        return Trend.COUNTING
     # A clock that restarts with each run falls now and then.
     if one_way >= STEADY_MOVES or (counter and rises >= 2 and rises >= 0.9 * count):
-        return f"it {'rises' if rises else 'falls'} steadily, like a clock, so it has no steady-state mean"
+        return Trend.RISING if rises else Trend.FALLING
     return None
 
 
@@ -187,8 +199,8 @@ def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout, role
         return None
     # Where runs are numbered anew for each setting, the setting rises within each, as a clock would.
     timed = any(each.fullmatch(column.name) for each in (vocabulary.CLOCK, vocabulary.COUNTER))
-    if "steadily" in kind and len(runs.starts) > 1 and column.named and not timed:
-        return _sweep(table, column, runs, roles) or f"{kind}. {HOW_TO_KEEP}"
+    if kind in (Trend.RISING, Trend.FALLING) and len(runs.starts) > 1 and column.named and not timed:
+        return str(_sweep(table, column, runs, roles) or f"{kind}. {HOW_TO_KEEP}")
     return f"{kind}. {HOW_TO_KEEP}" if _could_be_kept(table, column) else f"{kind}."
 
 
@@ -197,7 +209,7 @@ def _could_be_kept(table: DataTable, column: Column) -> bool:
     return len(values := table.values(column)) > 0 and bool(values.min() < values.max())
 
 
-def _bookkeeping(name: str, values: Floats, runs: RunLayout, unlabelled: bool) -> str | None:
+def _bookkeeping(name: str, values: Floats, runs: RunLayout, unlabelled: bool) -> Trend | str | None:
     if vocabulary.DATE.fullmatch(name) and np.nanmin(values) > 10_000:
         return "it holds dates"
     if vocabulary.GROUP.fullmatch(name) and whole(values) and np.nanmin(values) < np.nanmax(values):
@@ -252,7 +264,7 @@ def without_constants(outputs: Sequence[Output], roles: Roles, notify: Notify) -
         reasons.setdefault(reason, []).append(name)
     for reason, some in reasons.items():
         text = f"left out {quoted_names(some)}: {'it' if len(some) == 1 else 'each'} is {reason}."
-        if reason == "0 in every row":
+        if not constants[some[0]].any():
             text += " To bound the share of an event that never came, give --target "
             text += quote(f"probability({some[0]} > 0)")
         notify(text)
