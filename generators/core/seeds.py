@@ -24,7 +24,7 @@ def seeded_states(seed: int, key: tuple[int, ...], ends: NDArray[np.int64]) -> W
     The key is not empty, and it and the ends hold numbers below 2^32.
     """
     pool = np.random.SeedSequence(seed, spawn_key=key).pool.astype(np.int64)
-    taken = max(_POOL, -(-seed.bit_length() // 32)) + len(key)  # each was hashed once for each position
+    taken = max(_POOL, -(-seed.bit_length() // 32)) + len(key)  # each was hashed once for each slot
     return _states(_seed_words(pool, _FIRST_A * pow(_FACTOR_A, _POOL * taken, 2**32) & _LOW, ends))
 
 
@@ -34,18 +34,18 @@ def _seed_words(start: NDArray[np.int64], first: int, ends: NDArray[np.int64]) -
     words, pool = np.empty((len(ends), 4), np.uint64), start.copy()
     for row in range(len(ends)):
         constant = first
-        for position in range(_POOL):
-            pool[position] = start[position]
+        for slot in range(_POOL):
+            pool[slot] = start[slot]
         for number in ends[row]:
-            for position in range(_POOL):
+            for slot in range(_POOL):
                 hashed, constant = _hashed(number, constant, _FACTOR_A)
-                mixed = (_MIX_LEFT * pool[position] - _MIX_RIGHT * hashed) & _LOW
-                pool[position] = mixed ^ mixed >> 16
+                mixed = (_MIX_LEFT * pool[slot] - _MIX_RIGHT * hashed) & _LOW
+                pool[slot] = mixed ^ mixed >> 16
         constant = _FIRST_B
-        for position in range(4):
-            low, constant = _hashed(pool[2 * position % _POOL], constant, _FACTOR_B)
-            high, constant = _hashed(pool[(2 * position + 1) % _POOL], constant, _FACTOR_B)
-            words[row, position] = np.uint64(high) << np.uint64(32) | np.uint64(low)
+        for slot in range(4):
+            low, constant = _hashed(pool[2 * slot % _POOL], constant, _FACTOR_B)
+            high, constant = _hashed(pool[(2 * slot + 1) % _POOL], constant, _FACTOR_B)
+            words[row, slot] = np.uint64(high) << np.uint64(32) | np.uint64(low)
     return words
 
 
