@@ -8,13 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.output import Floats, Steps, default_names
+from generators.core.output import Floats, Steps
 from generators.core.parameters import unknown_name
-from generators.support.splitting import Row, one_line, quoted
+from generators.support.splitting import Row, as_typed, one_line, quoted
 from harness.datafiles.column import Column
 from harness.datafiles.grid import EMPTY, Block, Grid, mask, picked
-from harness.datafiles.roles import vocabulary
-from harness.datafiles.roles.given import Roles, positions
 from harness.datafiles.source import Source, as_listed, quoted_names
 from harness.datafiles.text.numerals import AmbiguousDates, ColumnSample, find_decimal
 from harness.errors import InputError
@@ -31,7 +29,7 @@ class DataTable:
     decimal: str | None
     length: int = 0  # may be cut back, to leave a footer out
     tail: list[Row] = field(default_factory=list)  # the last rows as text, without their missing ends
-    doubted: list[str] = field(default_factory=list)  # left out for a pattern that another file may lack
+    suspected: list[str] = field(default_factory=list)  # left out for a pattern that another file may lack
     guessed: bool = False  # `Roles.literal` would give other measures or rows
     _rows: list[range | Steps] = field(default_factory=list)
 
@@ -40,12 +38,12 @@ class DataTable:
         headings = [column.name for column in self.columns]
         found = []
         for name in names:
-            places = positions(headings, name)
-            if not places and (self.grid.bookkeeping or self.grid.also_numbered):
-                places = positions(headings, re.sub(r"^x(?=(\d+|\*)$)", "", name))
-            if strict and not places:
+            matches = positions(headings, name)
+            if not matches and (self.grid.bookkeeping or self.grid.also_numbered):
+                matches = positions(headings, re.sub(r"^x(?=(\d+|\*)$)", "", name))
+            if strict and not matches:
                 raise self.source.error(unknown_name("column", one_line(name), headings))
-            found += [self.columns[at] for at in places]
+            found += [self.columns[at] for at in matches]
         return found
 
     def column(self, name: str) -> Column:
@@ -99,7 +97,7 @@ class DataTable:
         gaps = {each.name: np.isnan(self.values(each)) & counted for each in measures if len(each.values)}
         names = [name for name, rows in gaps.items() if rows.any()]
         others = [name for name in names if name != column.name]
-        text = f"There are gaps in {quoted_names(others)} too. " * bool(others)
+        text = f"There are gaps in {quoted_names(others)} too. " if others else ""
         rows = np.flatnonzero(np.any([gaps[name] for name in names], axis=0))
         if 0 < len(rows) == self.length - rows[:1].sum() < self.length / 2:
             text += "The gaps end the file, as those of unfinished customers do. Delete those rows"
@@ -108,7 +106,7 @@ class DataTable:
         if len(names) == len(measures):
             return f"{text}."
         cure = f"name the rest in --columns, or give --exclude {as_listed(names)}"
-        return f"{text}, or leave the column{'s' * bool(others)} out: {cure}"
+        return f"{text}, or leave the {'columns' if others else 'column'} out: {cure}"
 
     def _not_a_number(self, column: Column, position: int, text: str) -> InputError:
         cure = "Mend the cell, or leave the column out with --exclude or --columns."
@@ -135,8 +133,8 @@ class DataTable:
         for column, cells in zip(self.columns, block.columns, strict=True):
             try:
                 column.add(cells, self.decimal or ".")
-            except AmbiguousDates as doubt:
-                raise self.source.error(str(doubt), column=column.name) from None
+            except AmbiguousDates as error:
+                raise self.source.error(str(error), column=column.name) from None
         self._rows.append(block.rows)
         self.length += len(block.rows)
         ends = zip(*(cells[-TAIL_ROWS:].to_pylist() for cells in block.columns), strict=True)
@@ -164,49 +162,15 @@ class DataTable:
         return samples
 
 
-def gather(source: Source, grid: Grid, roles: Roles) -> DataTable:
-    """Read the columns as their roles ask, and pass over those that can have no use."""
-    header = list(grid.names)
-    if grid.also_numbered:
-        numbers = default_names(len(header))
-        by_number = roles.needed([*header, *numbers]) - set(header)
-        header = [x if x in by_number else name for x, name in zip(numbers, header, strict=True)]
-    table = DataTable(source, grid, _columns(source, header), grid.decimal)
-    # In a long table a name may be that of a series, which only the rows will show.
-    may_be_long = bool(roles.names_from or grid.names_from) or any(
-        vocabulary.VALUE.fullmatch(column.name) or vocabulary.SURE_NAME.fullmatch(column.name)
-        for column in table.columns
-    )
-    named, excluded = (table.find(names, strict=not may_be_long) for names in (roles.columns, roles.exclude))
-    for column in table.columns[1:]:
-        telling = any(each.fullmatch(column.name) for each in vocabulary.TELLING)
-        column.ignored = bool(named or column in excluded) and not (may_be_long or telling)
-    for column in [*named, *table.find(roles.weights), *table.find([roles.time] if roles.time else [])]:
-        column.wanted, column.ignored = True, False
-    if roles.time:
-        table.column(roles.time).holds_times = True
-    for name in [*roles.labels, *filter(None, [grid.names_from])]:
-        table.column(name).holds_labels = True
-    for block in grid.blocks:
-        if len(block.rows):
-            table.append(block)
-    if not table.length:
-        raise source.error("it has no rows of data.")
-    return table
-
-
-def _columns(source: Source, header: Sequence[str]) -> list[Column]:
-    """A column without a name is called x1, x2, ... by its position."""
-    given = [one_line(name) for name in header]
-    taken: set[str] = set()
-    columns = []
-    for position, name in enumerate(given, 1):
-        unique, copy = name or f"x{position}", 1
-        while unique in taken or (unique != name and unique in given):
-            copy += 1
-            unique = f"{name or f'x{position}'}_{copy}"
-        if name and unique != name:
-            source.notice(f"'{name}' names several columns, so column {position} is called '{unique}'.")
-        taken.add(unique)
-        columns.append(Column(unique, named=bool(name)))
-    return columns
+def positions(names: Sequence[str], given: str) -> list[int]:
+    """By name, in any letter case if that is clear; or by position from 1; or by a pattern with *."""
+    wanted = one_line(as_typed(given))
+    if wanted in names:
+        return [names.index(wanted)]
+    loose = [at for at, name in enumerate(names) if name.casefold() == wanted.casefold()]
+    if len(loose) == 1:
+        return loose
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return [int(wanted) - 1]
+    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))))
+    return [at for at, name in enumerate(names) if pattern.fullmatch(name)]

@@ -7,24 +7,29 @@ import atexit
 import multiprocessing
 import os
 import pickle
-import re
 import signal
 import sys
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from multiprocessing.context import BaseContext
+from multiprocessing.process import BaseProcess
 from multiprocessing.shared_memory import SharedMemory
 from multiprocessing.util import Finalize
 from typing import Any, cast
 
 import joblib
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+from joblib.externals.loky.backend import get_context
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from harness.engine.tasks import (
     COMPILING,
@@ -73,7 +78,7 @@ def run_here(task: Task, notice: Notice) -> Chunk:
         done.set()
 
 
-def run_apart(task: Task, notice: Notice) -> Chunk:
+def run_in_subprocess(task: Task, notice: Notice) -> Chunk:
     if task.run in _ended_runs:
         return Chunk(task.data)
     process = _free_process()
@@ -88,15 +93,29 @@ def run_apart(task: Task, notice: Notice) -> Chunk:
                 return chunk
             incident = watch.look()
     except BrokenProcessPool as error:
-        status = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
-        how = f" with {status[1].replace('EXIT(', 'exit status (')}" if status else ""
+        # After any other breakage loky kills the worker itself. On Windows the codes are unreliable.
+        is_known = isinstance(error, TerminatedWorkerError) and os.name == "posix"
+        how = _manner_of_exit(process.workers[-1].exitcode if is_known else None)
         incident = incident_at(process.position, task, "cut", f"ended its process{how}")
     except BaseException:
         process.kill()
         raise
     in_stack = incident and process.position[STACKED]
     process.kill()
-    return run_apart(replace(task, singly=True), notice) if in_stack else Chunk(task.data, incident=incident)
+    return (
+        run_in_subprocess(replace(task, singly=True), notice)
+        if in_stack
+        else Chunk(task.data, incident=incident)
+    )
+
+
+def _manner_of_exit(code: int | None) -> str:
+    if code is None:
+        return ""
+    if code >= 0:
+        return f" with exit status {code}"
+    names = {each.value: each.name for each in signal.Signals}
+    return f" with {names.get(-code, 'a signal')}({code})"
 
 
 def end_run(run: str) -> None:
@@ -111,8 +130,10 @@ class _Process:
         self.surroundings = _surroundings()
         memory = SharedMemory(create=True, size=8 * POSITION_SIZE)
         self.position = _position_in(memory)
+        self.workers: deque[BaseProcess] = deque(maxlen=1)
         self.executor = ProcessPoolExecutor(
             1,
+            context=_recording_context(self.workers),
             timeout=_IDLE_SECONDS,
             initializer=_start_worker,
             initargs=(memory.name, os.getpid()),
@@ -120,6 +141,19 @@ class _Process:
         )
         # This also runs at exit, where a parent that is itself a child would wait for an idle worker.
         self.kill = Finalize(self, _kill, (self.executor, self.position, memory), exitpriority=30)
+
+
+def _recording_context(workers: deque[BaseProcess]) -> BaseContext:
+    """A context that adds each process to `workers`, since an executor tells exit codes only in prose."""
+    usual = get_context()
+
+    def new_process(**options: Any) -> BaseProcess:
+        workers.append(usual.Process(**options))
+        return workers[-1]
+
+    context = copy(usual)
+    context.Process = new_process
+    return context
 
 
 def _kill(executor: ProcessPoolExecutor, position: memoryview, memory: SharedMemory) -> None:
@@ -221,7 +255,7 @@ def local_pool(jobs: int | None, run: str, notice: Notice) -> Iterator[Workers]:
                     yield run_here(task, notice)
                 else:
                     pickle.dumps(task)  # one that cannot be sent says so now
-                    running.add(threads.submit(run_apart, task, notice))
+                    running.add(threads.submit(run_in_subprocess, task, notice))
             done, running = wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
             yield from (future.result() for future in done)
 

@@ -9,9 +9,10 @@ from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import unknown_name
 from harness.components.runs import join_runs
 from harness.datafiles.roles import clocks
-from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.wide_tables import HOW_TO_KEEP, trend
 from harness.datafiles.source import Source, as_listed, quoted_names
+from harness.datafiles.table import positions
 from harness.errors import InputError
 
 
@@ -162,10 +163,10 @@ def _chosen_names(
             reason = f"it has fewer than {_FEWEST_VALUES} values. {HOW_TO_KEEP}"
         else:
             kind = trend(name, np.concatenate(own), np.cumsum(lengths) - lengths)
-            reason = kind and f"{kind}. {HOW_TO_KEEP}"
+            reason = f"{kind}. {HOW_TO_KEEP}" if kind else None
         (left_out.setdefault(reason, []) if reason else chosen).append(name)
     for reason, some in left_out.items():
-        source.notice(f"left out {'each of ' * (len(some) > 1)}{quoted_names(some)}: {reason}")
+        source.notice(f"left out {'each of ' if len(some) > 1 else ''}{quoted_names(some)}: {reason}")
     if not chosen:
         raise source.error("no series is left to be a measure. Name some with --columns.")
     return chosen
@@ -214,6 +215,6 @@ def _explain(source: Source, runs: list[list[Trace]], clock: str | None, each_va
         if clocks.logged_levels(clock, series.times, {series.name.rpartition(".")[2]: series.values})
     ]
     if clock and logged:
-        only = f" --columns {as_listed(logged)}" * (len(logged) < len(counted))
+        only = f" --columns {as_listed(logged)}" if len(logged) < len(counted) else ""
         source.notice(clocks.event_log_notice(clock, logged) + only)
     return merged and not each_value

@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 
 from generators.core.output import Floats, Steps
 from generators.support.splitting import is_missing, one_line, quoted
+from harness.datafiles import vocabulary
 from harness.datafiles.column import TRUTH_VALUES, Column
 from harness.datafiles.grid import mask
-from harness.datafiles.roles import clocks, vocabulary
+from harness.datafiles.roles import clocks
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.run_codes import grouped_rows, joint_codes, run_codes
 from harness.datafiles.source import as_listed, quoted_names
@@ -158,11 +159,10 @@ def announce_labels(table: DataTable, count: int, columns: Collection[Column]) -
 
 
 def announce_restarts(table: DataTable, count: int, clock: Column) -> None:
-    bare = len(table.columns) == 2 and not clock.named
-    table.source.notice(
-        f"read {count:,} independent runs, since '{clock.name}' starts again. {_HOW_TO_JOIN}"
-        + " If they are the variables of a CODA chain, give its index file too." * bare
-    )
+    message = f"read {count:,} independent runs, since '{clock.name}' starts again. {_HOW_TO_JOIN}"
+    if len(table.columns) == 2 and not clock.named:
+        message += " If they are the variables of a CODA chain, give its index file too."
+    table.source.notice(message)
 
 
 def _scenario(table: DataTable, runs: RunLayout, taken: Collection[Column]) -> str | None:

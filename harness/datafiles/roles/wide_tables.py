@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from enum import Enum
 from shlex import quote
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from generators.support.splitting import quoted
 from harness.components.runs import marked_edges
+from harness.datafiles import vocabulary
 from harness.datafiles.column import Column
-from harness.datafiles.roles import clocks, hints, patterns, vocabulary
+from harness.datafiles.roles import clocks, hints, patterns
 from harness.datafiles.roles.clocks import STEADY_MOVES
-from harness.datafiles.roles.given import Roles, positions
+from harness.datafiles.roles.given import Roles
+from harness.datafiles.roles.hints import Suspicion
 from harness.datafiles.roles.patterns import whole
 from harness.datafiles.roles.run_codes import GuessedRuns
 from harness.datafiles.roles.runs import (
@@ -24,7 +27,7 @@ from harness.datafiles.roles.runs import (
     without_rewritten,
 )
 from harness.datafiles.source import Notify, as_listed, quoted_names
-from harness.datafiles.table import DataTable
+from harness.datafiles.table import DataTable, positions
 
 HOW_TO_KEEP = "To keep it, name it in --columns."
 _SAMPLE_ROWS = 1000
@@ -35,7 +38,7 @@ def find_measures(
     taken: Collection[Column],
     runs: RunLayout,
     roles: Roles,
-    suspects: Mapping[Column, str] | None = None,
+    suspects: Mapping[Column, Suspicion] | None = None,
 ) -> list[Column]:
     """The columns not `taken` for another use, less those that get a notice. `suspects` come with theirs."""
     suspects = suspects or {}
@@ -56,7 +59,7 @@ def find_measures(
     measures = []
     for column in free:
         if column in suspects and column not in records:
-            reason = None if column.may_hold_numbers else suspects[column]
+            reason = None if column.may_hold_numbers else str(suspects[column])
         else:
             reason = "" if column in records else _reason_to_leave_out(table, column, runs, roles)
         if reason is None or column in needed:
@@ -68,48 +71,52 @@ def find_measures(
             "no column holds a measure with a steady state. Name some with --columns, or check --delimiter "
             "and --skip-rows."
         )
-    doubts = {
-        each: doubt
+    suspicions = {
+        each: suspicion
         for each in measures
         if not (each in needed or roles.literal)
-        and (doubt := suspects.get(each) or _doubt(table, each, runs, roles))
+        and (suspicion := suspects.get(each) or _suspicion(table, each, runs, roles))
     }
-    rest = [each for each in measures if each not in doubts]
+    rest = [each for each in measures if each not in suspicions]
     # These are only guesses, so they give way where they would leave nothing to estimate.
-    firm = bool(doubts) and any(np.ptp(table.values(each)) != 0 for each in rest)
-    for column, doubt in doubts.items():
-        verdict = "left out" if firm else "for want of another measure, kept"
-        table.source.notice(
-            f"{verdict} column '{column.name}': {doubt if firm else doubt.partition('. ')[0] + '.'}"
-        )
-        table.doubted += [column.name] * firm
-    table.guessed |= firm
-    return rest if firm else measures
+    if not (suspicions and any(np.ptp(table.values(each)) != 0 for each in rest)):
+        for column, suspicion in suspicions.items():
+            table.source.notice(
+                f"for want of another measure, kept column '{column.name}': {suspicion.reason}."
+            )
+        return measures
+    for column, suspicion in suspicions.items():
+        table.source.notice(f"left out column '{column.name}': {suspicion}")
+        table.suspected.append(column.name)
+    table.guessed = True
+    return rest
 
 
-def _doubt(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
+def _suspicion(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> Suspicion | None:
     """Why a column may be no measure, though its name does not say so."""
     values = table.values(column)
     labels = vocabulary.RADIO_IDENTIFIER.fullmatch(column.name) or (
         vocabulary.ENTITY.fullmatch(column.name) and len(np.unique(values)) == len(values) > STEADY_MOVES
     )
     if labels and whole(values) and _could_be_kept(table, column):
-        return f"it labels the rows. {HOW_TO_KEEP}"
+        return Suspicion("it labels the rows", HOW_TO_KEEP)
     if patterns.numbers_the_rows(values):
-        return f"it numbers the rows, in another order. {HOW_TO_KEEP}"
+        return Suspicion("it numbers the rows, in another order", HOW_TO_KEEP)
     # Each row's own processor time is a measure, and a few of those may well rise.
     timed = vocabulary.STOPWATCH.fullmatch(column.name) and len(values) > STEADY_MOVES
     if timed and np.mean(np.diff(runs.ordered(values)) > 0) >= 0.9:
-        return f"it rises steadily, like a clock, so it has no steady-state mean. {HOW_TO_KEEP}"
+        return Suspicion(str(Trend.RISING), HOW_TO_KEEP)
     if not column.named or vocabulary.STEP.fullmatch(column.name):
         run = runs.first_run(values, table.length)
         samples = run[:_SAMPLE_ROWS], run[:: max(1, len(run) // _SAMPLE_ROWS)]
         if all(patterns.nearly_sorted(each, STEADY_MOVES) for each in samples):
-            return f"it rises with the rows, like a clock, so it has no steady-state mean. {HOW_TO_KEEP}"
+            return Suspicion(
+                "it rises with the rows, like a clock, so it has no steady-state mean", HOW_TO_KEEP
+            )
     return _sweep(table, column, runs, roles)
 
 
-def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> str | None:
+def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> Suspicion | None:
     values = table.values(column)
     if roles.time or len(np.unique(values[:_SAMPLE_ROWS])) > MOST_STRATA:
         return None
@@ -128,16 +135,27 @@ def _sweep(table: DataTable, column: Column, runs: RunLayout, roles: Roles) -> s
             return None
     elif np.array_equal(patterns.stretches(runs.ordered(values)), runs.starts) and levels == len(runs.starts):
         return None  # it may be each run's result
-    options = f"--stratum {quote(column.name)}" + " --method replications" * (named is not None)
-    apart = "" if roles.stratum or roles.names_from else f" To keep them apart, give {options}"
-    return (
-        f"it goes through {levels} values in turn, like an input that is swept. The means mix those "
-        f"{levels} systems. {HOW_TO_KEEP}{apart}"
-    )
+    advice = f"The means mix those {levels} systems. {HOW_TO_KEEP}"
+    if not (roles.stratum or roles.names_from):
+        advice += f" To keep them apart, give --stratum {quote(column.name)}"
+        if named is not None:
+            advice += " --method replications"
+    return Suspicion(f"it goes through {levels} values in turn, like an input that is swept", advice)
 
 
-def trend(name: str, values: Floats, starts: Steps) -> str | None:
-    """Why numbers that count up or down within their runs are no measure. Missing values are passed over."""
+class Trend(Enum):
+    """A way in which a column moves with the rows. Its value says why that is no measure."""
+
+    COUNTING = "it numbers the rows"
+    RISING = "it rises steadily, like a clock, so it has no steady-state mean"
+    FALLING = "it falls steadily, like a clock, so it has no steady-state mean"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+def trend(name: str, values: Floats, starts: Steps) -> Trend | None:
+    """How the numbers count up or down within their runs, if they do. Missing values are passed over."""
     with np.errstate(over="ignore"):
         moves = np.diff(values)
     moves[starts[1:] - 1] = np.nan
@@ -148,10 +166,10 @@ def trend(name: str, values: Floats, starts: Steps) -> str | None:
     if np.count_nonzero(moves == 1) == count >= (2 if counter or values[0] in (0, 1) else 5) and whole(
         values
     ):
-        return "it numbers the rows"
+        return Trend.COUNTING
     # A clock that restarts with each run falls now and then.
     if one_way >= STEADY_MOVES or (counter and rises >= 2 and rises >= 0.9 * count):
-        return f"it {'rises' if rises else 'falls'} steadily, like a clock, so it has no steady-state mean"
+        return Trend.RISING if rises else Trend.FALLING
     return None
 
 
@@ -170,7 +188,7 @@ def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout, role
         kinds = len(column.labels(table.length)[1]) if column.has_labels else 0
         hint = " Its kinds are averaged together. To keep them apart, give it as --stratum or --names-from."
         classifies = 1 < kinds <= min(MOST_STRATA, table.length / 2)
-        return f"it holds text or dates, such as {quoted(column.text_example)}.{hint * classifies}"
+        return f"it holds text or dates, such as {quoted(column.text_example)}.{hint if classifies else ''}"
     if np.isnan(values).all() and not (column.first_word and column.first_word[0] < table.length):
         return "it has no values." if column.named or (column.first_gap or (0, ""))[1] else ""
     if one_row_to_a_run(table, column):
@@ -181,8 +199,8 @@ def _reason_to_leave_out(table: DataTable, column: Column, runs: RunLayout, role
         return None
     # Where runs are numbered anew for each setting, the setting rises within each, as a clock would.
     timed = any(each.fullmatch(column.name) for each in (vocabulary.CLOCK, vocabulary.COUNTER))
-    if "steadily" in kind and len(runs.starts) > 1 and column.named and not timed:
-        return _sweep(table, column, runs, roles) or f"{kind}. {HOW_TO_KEEP}"
+    if kind in (Trend.RISING, Trend.FALLING) and len(runs.starts) > 1 and column.named and not timed:
+        return str(_sweep(table, column, runs, roles) or f"{kind}. {HOW_TO_KEEP}")
     return f"{kind}. {HOW_TO_KEEP}" if _could_be_kept(table, column) else f"{kind}."
 
 
@@ -191,7 +209,7 @@ def _could_be_kept(table: DataTable, column: Column) -> bool:
     return len(values := table.values(column)) > 0 and bool(values.min() < values.max())
 
 
-def _bookkeeping(name: str, values: Floats, runs: RunLayout, unlabelled: bool) -> str | None:
+def _bookkeeping(name: str, values: Floats, runs: RunLayout, unlabelled: bool) -> Trend | str | None:
     if vocabulary.DATE.fullmatch(name) and np.nanmin(values) > 10_000:
         return "it holds dates"
     if vocabulary.GROUP.fullmatch(name) and whole(values) and np.nanmin(values) < np.nanmax(values):
@@ -246,7 +264,7 @@ def without_constants(outputs: Sequence[Output], roles: Roles, notify: Notify) -
         reasons.setdefault(reason, []).append(name)
     for reason, some in reasons.items():
         text = f"left out {quoted_names(some)}: {'it' if len(some) == 1 else 'each'} is {reason}."
-        if reason == "0 in every row":
+        if not constants[some[0]].any():
             text += " To bound the share of an event that never came, give --target "
             text += quote(f"probability({some[0]} > 0)")
         notify(text)
@@ -276,14 +294,14 @@ def wide_output(table: DataTable, roles: Roles) -> Output:
     others = [table.column(name) for name in [*roles.weights, *roles.labels, *filter(None, [roles.time])]]
     _check_distinct(table, roles, named)
     runs = find_runs(table, roles, [*named, *others])
-    suspects: dict[Column, str] = {}
+    suspects: dict[Column, Suspicion] = {}
     if not (roles.single_run or roles.cycle or roles.literal):
         runs, clock = without_rewritten(table, runs)
         table.guessed |= clock is not None
         if not roles.replication:
             suspects = hints.possible_runs(table, [*named, *others, *excluded], runs)
         if clock and not named:
-            suspects[clock] = f"it is a clock. {HOW_TO_KEEP}"
+            suspects[clock] = Suspicion("it is a clock", HOW_TO_KEEP)
     if not named:
         measures = find_measures(table, [*others, *excluded], runs, roles, suspects)
     elif not (measures := [column for column in named if column not in excluded]):
