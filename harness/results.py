@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness.analysis.contents import Contents
 from harness.analysis.regression import Check, check_regressions
 from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
 from harness.errors import InputError
 from harness.report.conclusions import conclusions
-from harness.report.contents import Contents
 from harness.store.ledger import EXPORTS, REPORT, write_baseline
 from harness.store.manifest import MANIFEST, results_folders
 

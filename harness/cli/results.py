@@ -30,10 +30,10 @@ def report(
 ) -> None:
     """Print a run's conclusions and write its report.html. A folder of studies gets an index.html too."""
     with waiting("Loading the libraries"):
-        from harness.cli.index import write_index
         from harness.report import terminal
         from harness.report.export import Export
         from harness.report.printed import chosen_tables
+        from harness.reporting import write_index
         from harness.results import contents_of
         from harness.store.manifest import results_folders
         from harness.study import load
@@ -103,7 +103,7 @@ def replay(
     with waiting(f"Running replication {replication} of cell {cell}"):
         from harness import replaying
         from harness.report import terminal
-        from harness.report.tables.check import replay_table
+        from harness.report.tables.replay import replay_table
 
         again = replaying.replay(design, cell=cell, replication=replication, estimator=estimator, out=out)
     terminal.show([replay_table(again.regions, again.errors, again.truths)])

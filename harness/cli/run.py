@@ -116,7 +116,7 @@ def reproduce(
         say(f"{place} is left out, because an added estimator does not fit its design: {reason}")
     say(_where_to_look(out, tables))
     if report:
-        from harness.cli.index import write_index
+        from harness.reporting import write_index
 
         write_index(out, only={place for study in study_names() for place in study_designs(study)})
 
@@ -158,8 +158,8 @@ def list_command(
 ) -> None:
     """Show generators, estimators, studies and their parameters."""
     with waiting("Loading the models and estimators"):
+        from harness.catalogue import catalogue
         from harness.report import terminal
-        from harness.report.tables.catalogue import catalogue
 
         tables = catalogue(name)
     terminal.show(tables)

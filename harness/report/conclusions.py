@@ -18,10 +18,10 @@ from harness.analysis.conclusions import (
     problems,
     steps,
 )
+from harness.analysis.contents import Contents
 from harness.estimators.registry import BUILT_IN, find_method
-from harness.report.contents import Contents
+from harness.report.cell_sets import place_name
 from harness.report.headline import Finding, findings
-from harness.report.places import place_name
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     cell_name,

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from generators.core.parameters import unknown_name
+from harness.analysis.contents import Contents
 from harness.errors import InputError
-from harness.report.contents import Contents
 from harness.report.latex import latex_figures, latex_tables, unprintable
 from harness.report.markdown import as_markdown
 from harness.report.plots.study import Captioned, study_figures

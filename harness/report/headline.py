@@ -9,8 +9,8 @@ from typing import Any
 
 from harness.analysis.claims import FAILS, HOLDS, NOT_REFUTED, UNDECIDED
 from harness.analysis.comparison import AGREES, DIFFERS, NOT_COMPARABLE
+from harness.analysis.contents import Contents
 from harness.design.vocabulary import SIZES, result_column
-from harness.report.contents import Contents
 from harness.report.tables.verdicts import claim_reasons, overall_verdict, pooled_gap
 from harness.report.wording import (
     counted,

@@ -14,10 +14,11 @@ import yaml
 
 from harness.analysis.claims import FAILS, HOLDS
 from harness.analysis.comparison import AGREES, DIFFERS
+from harness.analysis.contents import Contents
+from harness.catalogue import methods_table
 from harness.design.vocabulary import result_column
 from harness.errors import printable
 from harness.report.conclusions import conclusions, coverage_overview
-from harness.report.contents import Contents
 from harness.report.headline import Finding, totals
 from harness.report.plots.published import compared_quantities
 from harness.report.plots.study import (
@@ -27,7 +28,6 @@ from harness.report.plots.study import (
     study_figures,
 )
 from harness.report.plots.style import house_style, rendered
-from harness.report.tables.catalogue import methods_table
 from harness.report.tables.design import cells_table, estimators_table
 from harness.report.tables.study import all_effects
 from harness.report.tables.table import Table, headings

@@ -9,8 +9,8 @@ import pytest
 import harness
 from harness.analysis.conclusions import KEEPS, UNDECIDED, conclude
 from harness.analysis.summary import summary_table
+from harness.report.cell_sets import place_name
 from harness.report.markdown import as_markdown
-from harness.report.places import place_name
 from harness.report.plots.study import study_figures
 from harness.report.plots.style import house_style
 from harness.results import contents_of

@@ -5,9 +5,9 @@ from urllib.parse import unquote
 
 import pytest
 
-from harness.cli.index import write_index
-from harness.report.contents import Contents
+from harness.analysis.contents import Contents
 from harness.report.headline import findings
+from harness.reporting import write_index
 from harness.results import contents_of
 
 

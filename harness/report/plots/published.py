@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from generators.core.output import Floats
 from harness.analysis.comparison import AGREES, ASSUMED_REPLICATIONS, DIFFERS, NOT_COMPARABLE
+from harness.analysis.contents import Contents
 from harness.analysis.significance import effective_count
 from harness.analysis.summary import wilson
 from harness.design.vocabulary import RATES
-from harness.report.contents import Contents
 from harness.report.plots import style
 from harness.report.tables.verdicts import pooled_gap
 from harness.report.wording import Z95, size_name

@@ -11,10 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from harness.analysis.conclusions import SHORT
+from harness.analysis.contents import Contents
 from harness.analysis.effects import STAR_STANDARD_ERRORS
 from harness.analysis.significance import rate_gap_limits
 from harness.analysis.summary import base_estimator, paired_table
-from harness.report.contents import Contents
 from harness.report.plots import intervals, published
 from harness.report.plots.intervals import (
     Estimates,

@@ -1,4 +1,4 @@
-"""The outcome of a regression check or of a replay, as tables."""
+"""The outcome of a regression check, as tables."""
 
 import math
 from collections.abc import Mapping
@@ -6,14 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from generators.core.output import Floats
 from harness.analysis import regression
 from harness.analysis.regression import TIMED
 from harness.analysis.significance import POWER
-from harness.engine.rows import status_of
-from harness.regions.region import Region
 from harness.report.tables.table import Table, headings
-from harness.report.wording import MISSING, counted, plain_number, quantity_name, with_error
+from harness.report.wording import counted, plain_number, quantity_name, with_error
 
 _MOST_ROWS = 40
 _HEADINGS = ("design", "cell", "estimator", "quantity", "baseline", "now", "change", "p (Holm)")
@@ -106,23 +103,3 @@ def _size(quantity: str, size: float) -> str:
     if quantity == "seconds":
         return f"x {plain_number(math.exp(min(size, 700)), 2)}"
     return plain_number(size, 2) if size else "any"
-
-
-def replay_table(
-    regions: Mapping[str, Region], errors: Mapping[str, BaseException], truths: Mapping[str, Floats]
-) -> Table:
-    rows, notes = [], []
-    for label, region in regions.items():
-        outcome = "covers" if region.contains(truths[label]) else "misses"
-        if any(map(math.isnan, truths[label])):  # a pilot has yet to give it
-            outcome = MISSING
-        for name, truth, center, (low, high) in zip(
-            region.names, truths[label], region.center, region.intervals, strict=True
-        ):
-            rows.append(
-                [label, outcome, name, *(plain_number(value, 6) for value in (truth, center, low, high))]
-            )
-        notes += [f"{label}: {warning}" for warning in region.warnings]
-    notes += [": ".join([f"{label} gave no region", *status_of(error)]) for label, error in errors.items()]
-    columns = headings("estimator", "region", "measure", "truth", "estimate", "low", "high")
-    return Table("Replay", columns, rows, 3, notes)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from harness.analysis.contents import Contents
 from harness.analysis.effects import effects_among
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import UNKNOWN, Statistic, combine
@@ -15,7 +16,6 @@ from harness.design.quantities import of_measure
 from harness.design.schema import TableSpec
 from harness.design.selection import matches
 from harness.design.vocabulary import result_column
-from harness.report.contents import Contents
 from harness.report.printed import BY_MEASURE, SUMMARY
 from harness.report.tables.design import level_texts
 from harness.report.tables.figures import MEASURED, PUBLISHED, FigureTables, mean_of_cells, quantity_heading

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from generators.support.digest import Digest
+from harness.analysis.contents import Contents
 from harness.errors import InputError, say, waiting
-from harness.report.contents import Contents
 from harness.store.ledger import EXPORTS, REPORT, OwnFiles
 from harness.store.manifest import folders_below
 
