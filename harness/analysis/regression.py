@@ -13,7 +13,7 @@ from scipy.special import bdtr, ndtri
 from harness.analysis import significance
 from harness.analysis.evidence import LOG_VOLUME_STEP, TIMES, Evidence, SeriesEvidence
 from harness.analysis.statistic import exact, mean, median
-from harness.design.cell_builder import describe_levels
+from harness.design.schema import describe_levels
 from harness.design.vocabulary import RATES
 from harness.store.manifest import changes_between
 

@@ -12,8 +12,8 @@ from generators.core.parameters import ParameterError
 from generators.support.splitting import Row, ambiguous_number, best_delimiter, is_number, split_rows
 from harness.design.cells import Cell
 from harness.design.quantities import of_measure
-from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark
-from harness.design.selection import Levels, check_names, matches
+from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark, matches
+from harness.design.selection import Levels, check_names
 from harness.design.vocabulary import AVERAGE, RATES
 from harness.design.yaml_reader import read_text, scalar
 from harness.errors import InputError

@@ -1,5 +1,6 @@
 """The keys of a design file, and those of its sections as they are resolved for a manifest."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -29,6 +30,18 @@ Texts = Annotated[list[str], BeforeValidator(listed)]
 Quantities = Annotated[list[Quantity], BeforeValidator(listed)]
 # Selects cells, or rows of a published table, by one or several levels of each factor.
 Where = dict[str, Annotated[list[Label], BeforeValidator(listed)]]
+
+
+def same_label(first: Any, second: Any) -> bool:
+    return first == second or str(first) == str(second)
+
+
+def matches(values: Mapping[str, Any], where: Mapping[str, list[Label]]) -> bool:
+    return all(any(same_label(values[name], label) for label in labels) for name, labels in where.items())
+
+
+def describe_levels(levels: Mapping[str, Label]) -> str:
+    return ", ".join(f"{name} = {label}" for name, label in levels.items())
 
 
 class Section(Parameters):

@@ -6,9 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from generators.core.parameters import ParameterError, unknown_name
-from harness.design.cell_builder import describe_levels
 from harness.design.cells import Cell
-from harness.design.factors import same_label
 from harness.design.located import entries
 from harness.design.quantities import of_measure
 from harness.design.schema import (
@@ -20,15 +18,14 @@ from harness.design.schema import (
     Side,
     TableSpec,
     Where,
+    describe_levels,
     listed,
+    matches,
+    same_label,
 )
 from harness.design.vocabulary import AVERAGE
 
 Levels = dict[str, list[Label]]
-
-
-def matches(values: Mapping[str, Any], where: Mapping[str, list[Label]]) -> bool:
-    return all(any(same_label(values[name], label) for label in labels) for name, labels in where.items())
 
 
 def check_names(kind: str, names: Iterable[str] | None, valid: Iterable[str], *key: str | int) -> None:

@@ -13,8 +13,7 @@ from harness.analysis.rowset import Rowset, SeriesRows
 from harness.analysis.statistic import Statistic, average
 from harness.analysis.summary import coverage_limits
 from harness.design.quantities import of_measure
-from harness.design.schema import TableLine, TableSpec
-from harness.design.selection import matches
+from harness.design.schema import TableLine, TableSpec, matches
 from harness.design.vocabulary import AVERAGE
 from harness.report.tables.design import level_texts
 from harness.report.tables.table import Table, headings

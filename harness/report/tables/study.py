@@ -13,8 +13,7 @@ from harness.analysis.effects import effects_among
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import UNKNOWN, Statistic, combine
 from harness.design.quantities import of_measure
-from harness.design.schema import TableSpec
-from harness.design.selection import matches
+from harness.design.schema import TableSpec, matches
 from harness.design.vocabulary import result_column
 from harness.report.printed import BY_MEASURE, SUMMARY
 from harness.report.tables.design import level_texts
