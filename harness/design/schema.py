@@ -16,7 +16,6 @@ from pydantic import (
 
 from generators.core.parameters import ParameterError, Parameters
 from harness.design.vocabulary import MAX_RUNS
-from harness.procedures.settings import Confidence, Warmup
 
 Label = bool | int | float | str
 Quantity = str  # checked once the design's own quantities are known
@@ -210,8 +209,8 @@ class CellSettings(Section):
 
     seed: NonNegativeInt = 1
     replications: PositiveInt = 1000
-    confidence: Confidence = 0.95
-    warmup: Warmup = 0
+    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    warmup: NonNegativeInt | Literal["auto", "mser5"] = 0
     run_length: PositiveInt | None = None
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] | None = None
     horizon: Literal["steady", "finite"] = "steady"
