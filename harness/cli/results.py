@@ -102,10 +102,12 @@ def replay(
     """Run one replication again and hand back its data."""
     with waiting(f"Running replication {replication} of cell {cell}"):
         from harness import replaying
+        from harness.engine.rows import status_of
         from harness.report import terminal
         from harness.report.tables.replay import replay_table
 
         again = replaying.replay(design, cell=cell, replication=replication, estimator=estimator, out=out)
-    terminal.show([replay_table(again.regions, again.errors, again.truths)])
+    failures = {label: status_of(error) for label, error in again.errors.items()}
+    terminal.show([replay_table(again.regions, failures, again.truths)])
     if out:
         say(f"Wrote {out}")

@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping
 
 from generators.core.output import Floats
-from harness.engine.rows import status_of
 from harness.regions.region import Region
 from harness.report.tables.table import Table, headings
 from harness.report.wording import MISSING, plain_number
 
 
 def replay_table(
-    regions: Mapping[str, Region], errors: Mapping[str, BaseException], truths: Mapping[str, Floats]
+    regions: Mapping[str, Region], failures: Mapping[str, tuple[str, str]], truths: Mapping[str, Floats]
 ) -> Table:
+    """A row for each estimator and measure. `failures` has the status and message of those with no region."""
     rows, notes = [], []
     for label, region in regions.items():
         outcome = "covers" if region.contains(truths[label]) else "misses"
@@ -25,6 +25,6 @@ def replay_table(
                 [label, outcome, name, *(plain_number(value, 6) for value in (truth, center, low, high))]
             )
         notes += [f"{label}: {warning}" for warning in region.warnings]
-    notes += [": ".join([f"{label} gave no region", *status_of(error)]) for label, error in errors.items()]
+    notes += [f"{label} gave no region: {status}: {message}" for label, (status, message) in failures.items()]
     columns = headings("estimator", "region", "measure", "truth", "estimate", "low", "high")
     return Table("Replay", columns, rows, 3, notes)
