@@ -1,7 +1,6 @@
-"""The generators, estimators and studies, with their parameters."""
+"""The generators, estimators and studies, described for `harness list` and for reports."""
 
 import inspect
-import re
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -13,12 +12,36 @@ from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.estimators.registry import BUILT_IN, SHORTHANDS, find_method
 from harness.procedures.settings import AXES, Settings, Stop
-from harness.report.tables.design import describe, estimator_settings
+from harness.report.methods import MethodRecord, Methods
+from harness.report.tables.design import describe
 from harness.report.tables.table import Table, headings
 from harness.store.manifest import Manifest
 
+# These methods' summaries go on to describe a shape, which one measure does not have.
+_SUMMARIES_FOR_ONE_MEASURE = {"bbm": "Bonferroni batch means.", "mbm": "Multivariate batch means."}
+_SYMBOLS = {"spectral": ("m",), "cosine": ("v",)}
+
+
+def method_records(manifest: Manifest) -> Methods:
+    """The built-in methods that a study names, as a type or as a label."""
+    every_series = [series for cell in manifest.cells for series in cell.series]
+    named = {name for series in every_series for name in (series.method.get("type"), series.estimator)}
+    return {name: _method_record(name) for name in BUILT_IN if name in named}
+
+
+def _method_record(name: str) -> MethodRecord:
+    method, _ = find_method(name)
+    summary = _summary(method.function)
+    return MethodRecord(
+        summary=summary,
+        summary_for_one_measure=_SUMMARIES_FOR_ONE_MEASURE.get(name, summary),
+        symbols=_SYMBOLS.get(name, ()),
+        is_yardstick=method.exact,
+    )
+
 
 def catalogue(name: str | None) -> list[Table]:
+    """The tables of the generator, estimator or study of that name, or else of them all."""
     if name is None:
         return [
             *map(_generator, GENERATORS),
@@ -69,29 +92,6 @@ def _estimators() -> Table:
     return Table(
         "Estimators", headings("name", "region", "options", "method"), rows, 2, notes, prose_columns=2
     )
-
-
-def methods_table(manifest: Manifest) -> Table:
-    """What each of a study's labels stands for, with the settings that tell two of one method apart."""
-    kinds: dict[str, dict[str, None]] = {}
-    settings = estimator_settings(manifest)
-    for series in (series for cell in manifest.cells for series in cell.series):
-        kind = str(series.method.get("type"))
-        words = _summary(find_method(kind)[0].function) if kind in BUILT_IN else f"The plug-in {kind}."
-        if len(series.names) == 1:  # which has no shape to describe
-            words = re.sub(r": an? (ellipsoid|box)\b.*", ".", words)
-        kinds.setdefault(series.estimator, {})[words] = None
-    rows = []
-    for label, sentences in kinds.items():
-        own, text = settings[label], " ".join(sentences)
-        alike = [each for each in settings.values() if each["type"] == own["type"]]
-        telling = [
-            f"{key}: {value}"
-            for key, value in own.items()
-            if any(each.get(key) != value for each in alike) or (len(key) == 1 and key in text.split())
-        ]
-        rows.append([label, f"{text.removesuffix('.')} ({', '.join(telling)})." if telling else text])
-    return Table("The estimators", headings("label", "method"), rows, prose_columns=1)
 
 
 def _studies(names: list[str]) -> Table:

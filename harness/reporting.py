@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 from generators.support.digest import Digest
 from harness.analysis.contents import Contents
+from harness.catalogue import method_records
 from harness.errors import InputError, say, waiting
+from harness.report.study import Report
 from harness.store.ledger import EXPORTS, REPORT, OwnFiles
 from harness.store.manifest import folders_below
 
@@ -19,7 +21,7 @@ INDEX = "index.html"
 
 def write_index(
     folder: Path,
-    opened: Mapping[Path, Contents] = {},
+    opened: Mapping[Path, Report] = {},
     export: "Export | None" = None,
     only: Container[str] | None = None,
 ) -> None:
@@ -31,11 +33,13 @@ def write_index(
             if only is not None and place not in only:
                 continue
             try:
-                studies[place] = opened.get(each) or Contents(each, quickly=True)
+                studies[place] = opened.get(each) or _quick_report(each)
             except InputError as error:
                 unread[place] = str(error)
         reported = [place for place in studies if (folder / place / REPORT).is_file()]
-        basis = Digest({place: study.basis for place, study in studies.items()}, reported, unread).text[:16]
+        basis = Digest(
+            {place: study.contents.basis for place, study in studies.items()}, reported, unread
+        ).text[:16]
         own, written = OwnFiles(folder), [folder / INDEX]
         try:
             own.check([INDEX])
@@ -49,7 +53,14 @@ def write_index(
         if export:
             from harness.report.html import index_figures
 
-            files, _ = export.figure_files(index_figures(studies))
+            files, _ = export.figure_files(
+                index_figures({place: each.contents for place, each in studies.items()})
+            )
             written += own.write({f"{EXPORTS}/{name}": content for name, content in files.items()})
     for path in written:
         say(f"Wrote {path}")
+
+
+def _quick_report(folder: Path) -> Report:
+    contents = Contents(folder, quickly=True)
+    return Report(contents, method_records(contents.manifest))

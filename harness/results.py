@@ -7,13 +7,18 @@ from pathlib import Path
 import pandas as pd
 
 from harness.analysis.contents import Contents
+from harness.analysis.evidence import OUTCOMES, outcomes_file, outcomes_of
 from harness.analysis.regression import Check, check_regressions
 from harness.analysis.summary import replications_table
 from harness.analysis.tables import TABLES
+from harness.catalogue import method_records
 from harness.errors import InputError
-from harness.report.conclusions import conclusions
+from harness.report.markdown import as_markdown
+from harness.report.study import Report
 from harness.store.ledger import EXPORTS, REPORT, write_baseline
 from harness.store.manifest import MANIFEST, results_folders
+
+_BASELINE_DIGITS = 7
 
 
 class Results:
@@ -65,13 +70,17 @@ class Results:
         self._contents = Contents(self.folder)
         self.name = self._contents.manifest.name
 
+    @cached_property
+    def _report(self) -> Report:
+        return Report(self._contents, method_records(self._contents.manifest))
+
     def __repr__(self) -> str:
         return f"<Results of {self.name} in {self.folder}: {len(self._contents.manifest.cells)} cells>"
 
     def _repr_html_(self) -> str:
         from harness.report.html import notebook_view
 
-        return notebook_view(self._contents)
+        return notebook_view(self._report)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in TABLES:
@@ -83,7 +92,7 @@ class Results:
 
     @property
     def conclusions(self) -> list[str]:
-        return [each.text for each in conclusions(self._contents)]
+        return [each.text for each in self._report.conclusions]
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -111,7 +120,7 @@ class Results:
         """
         from harness.report.html import report_page
 
-        return self._contents.write("report", {REPORT: report_page(self._contents)})[0]
+        return self._contents.write("report", {REPORT: report_page(self._report)})[0]
 
     def export(
         self, *formats: str, width: float | str | None = None, font_size: float | None = None
@@ -142,7 +151,7 @@ class Results:
         """
         from harness.report.export import Export
 
-        files = Export.checked(formats, width, font_size).study_files(self._contents)
+        files = Export.checked(formats, width, font_size).study_files(self._report)
         return self._contents.write("exports", {f"{EXPORTS}/{name}": files[name] for name in files})
 
     def save_baseline(self, target: str | os.PathLike[str]) -> Path:
@@ -166,13 +175,26 @@ class Results:
         >>> harness.check(results, results.save_baseline("baseline")).passed
         True
         """
-        write_baseline(Path(target), self._contents.baseline_files())
+        contents = self._contents
+        # In this order, a baseline that was cut short is still known for ours.
+        files: dict[str, bytes | str] = {
+            MANIFEST: contents.manifest.model_copy(update={"design_folder": None}).text(),
+            OUTCOMES: outcomes_file(outcomes_of(contents.rows)),
+            "tables.md": as_markdown(self._report.tables),
+            **contents.table_texts(_BASELINE_DIGITS),
+        }
+        write_baseline(Path(target), files)
         return Path(target)
 
 
 def contents_of(results: Results) -> Contents:
     """All that the folder holds, for the package's own use."""
     return results._contents
+
+
+def report_of(results: Results) -> Report:
+    """The folder's conclusions and tables as a reader is shown them, for the package's own use."""
+    return results._report
 
 
 PathLike = str | os.PathLike[str]

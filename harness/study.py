@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from harness.catalogue import method_records
 from harness.design.cells import Design
 from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.interrupts import guarded
@@ -17,11 +18,11 @@ from harness.engine.plan import Job, plan
 from harness.engine.runner import ExecutionOptions, compute
 from harness.errors import say, waiting
 from harness.report.tables.design import preview_tables
-from harness.report.tables.table import Table
+from harness.report.tables.table import Table, stored_form
 from harness.report.terminal import progress_bar
 from harness.store.files import check_output
 from harness.store.folder import Store
-from harness.store.ledger import REPORT, TABLE_FILES, OwnFiles, basis_of, claim_folder, table_files
+from harness.store.ledger import REPORT, SHOWN, TABLE_FILES, OwnFiles, basis_of, claim_folder, table_files
 from harness.store.manifest import MANIFEST
 from harness.store.pilots import PilotStore
 
@@ -135,13 +136,13 @@ def run_design(
         if not stale:
             return None
         with step(f"Making the tables of {design.name}"):
-            from harness.results import Results, contents_of
+            from harness.results import Results, contents_of, report_of
 
             results = Results(folder)
             if "tables" in stale:
                 contents_of(results).write_tables()
             if "shown" in stale:
-                contents_of(results).write_shown()
+                contents_of(results).write("shown", {SHOWN: stored_form(report_of(results).printed_tables)})
         if "report" in stale:
             with step(f"Drawing {folder / REPORT}"):
                 results.report()
@@ -180,7 +181,7 @@ def preview(design: Design, folder: Path) -> list[Table]:
     manifest, _ = plan(design, folder)
     store = Store(folder, manifest, say)
     store.survey()
-    return preview_tables(manifest, folder, *store.row_counts())
+    return preview_tables(manifest, method_records(manifest), folder, *store.row_counts())
 
 
 def default_folder(design: Design) -> Path:

@@ -11,23 +11,21 @@ from pathlib import Path
 import pandas as pd
 
 from harness.analysis.conclusions import Conclusions, conclude
-from harness.analysis.evidence import OUTCOMES, Evidence, gather_evidence, outcomes_file, outcomes_of
+from harness.analysis.evidence import Evidence, gather_evidence
 from harness.analysis.rowset import Rowset
 from harness.analysis.summary import failures_table
 from harness.analysis.tables import TABLES, csv_text, stored_table
 from harness.errors import InputError
-from harness.report.markdown import as_markdown
-from harness.report.tables.table import Table, stored_form
 from harness.store.folder import fault_note
-from harness.store.ledger import ROWS, SHOWN, OwnFiles, basis_of
-from harness.store.manifest import MANIFEST, read_manifest
-
-_BASELINE_DIGITS = 7
+from harness.store.ledger import ROWS, OwnFiles, basis_of
+from harness.store.manifest import read_manifest
 
 
 class Contents:
+    """A folder's manifest, rows and tables of numbers."""
+
     def __init__(self, folder: Path, *, quickly: bool = False) -> None:
-        """`quickly` takes the CSV files, if they are up to date, in place of the rows."""
+        """Open a folder. `quickly` takes the CSV files, if they are up to date, in place of the rows."""
         self.folder = folder
         manifest = read_manifest(folder)
         has_rows = (folder / ROWS).is_dir() or not (folder / "summary.csv").is_file()
@@ -35,12 +33,12 @@ class Contents:
         has_rows &= not (quickly and OwnFiles(folder).is_current(f"{self.basis} tables"))
         self._rows = Rowset(folder, manifest) if has_rows else None
         self._computed: dict[str, pd.DataFrame] = {}
-        doubts = manifest.current_cautions
+        cautions = manifest.current_cautions
         if fault := fault_note(manifest, (rows.table for rows in self._rows or ())):
             warnings.warn(f"{folder}: {fault}", stacklevel=4)
-            doubts.append(fault)
+            cautions.append(fault)
         # As notes, these reach the printed tables, the report and a baseline.
-        notes = list(dict.fromkeys([*manifest.notes, *doubts]))
+        notes = list(dict.fromkeys([*manifest.notes, *cautions]))
         self.manifest = manifest.model_copy(update={"notes": notes})
         if self._rows is not None:
             self._rows.manifest = self.manifest
@@ -54,7 +52,7 @@ class Contents:
         return self._rows
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of `TABLES`."""
+        """The table of that name in `TABLES`."""
         if name not in self._computed:
             if self._rows is None:
                 self._computed[name] = stored_table(self.folder, name, self.manifest)
@@ -70,22 +68,6 @@ class Contents:
     def conclusions(self) -> Conclusions:
         return conclude(self.manifest, self.table("summary"), self.table("measures"), self._rows)
 
-    @cached_property
-    def shown_tables(self) -> list[Table]:
-        """The tables as they are laid out for a reader."""
-        from harness.report.tables.study import study_tables  # which takes a Contents
-
-        return study_tables(self, self.rows, self.failures)
-
-    @cached_property
-    def printed_tables(self) -> list[Table]:
-        """The same, after the conclusions."""
-        from harness.report.conclusions import conclusions, coverage_overview  # which take a Contents
-
-        sentences = [each.text for each in conclusions(self)]
-        opening = Table("Conclusions", [], [], notes=sentences, section="conclusions")
-        return [opening, coverage_overview(self), *self.shown_tables]
-
     def table_texts(self, digits: int | None = None) -> dict[str, str]:
         """The CSV files, by name."""
         filled = (name for name in TABLES if name == "effects" or len(self.table(name)))
@@ -96,21 +78,9 @@ class Contents:
         OwnFiles(self.folder).remove(f"{name}.csv" for name in TABLES if f"{name}.csv" not in texts)
         self.write("tables", texts)
 
-    def write_shown(self) -> None:
-        self.write("shown", {SHOWN: stored_form(self.printed_tables)})
-
     def write(self, part: str, files: Mapping[str, bytes | str]) -> list[Path]:
         """Write into the folder, and record what this part of it was made from."""
         return OwnFiles(self.folder).write(files, f"{self.basis} {part}")
-
-    def baseline_files(self) -> dict[str, bytes | str]:
-        """In this order, a baseline that was cut short is still known for ours."""
-        return {
-            MANIFEST: self.manifest.model_copy(update={"design_folder": None}).text(),
-            OUTCOMES: outcomes_file(outcomes_of(self.rows)),
-            "tables.md": as_markdown(self.shown_tables),
-            **self.table_texts(_BASELINE_DIGITS),
-        }
 
     def evidence(self) -> Evidence:
         """What a check compares."""

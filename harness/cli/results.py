@@ -34,7 +34,7 @@ def report(
         from harness.report.export import Export
         from harness.report.printed import chosen_tables
         from harness.reporting import write_index
-        from harness.results import contents_of
+        from harness.results import report_of
         from harness.store.manifest import results_folders
         from harness.study import load
 
@@ -48,7 +48,7 @@ def report(
         except InputError as error:  # one unfinished study should not hold up the others
             faults.append(str(error))
             continue
-        opened[each] = contents_of(results)
+        opened[each] = report_of(results)
         terminal.heading(results.name)
         terminal.show(chosen_tables(opened[each].printed_tables, "all" if tables else "headlines"))
         for path in written:

@@ -4,7 +4,6 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
 
 from harness.analysis.conclusions import (
     KEEPS,
@@ -19,9 +18,9 @@ from harness.analysis.conclusions import (
     steps,
 )
 from harness.analysis.contents import Contents
-from harness.estimators.registry import BUILT_IN, find_method
 from harness.report.cell_sets import place_name
 from harness.report.headline import Finding, findings
+from harness.report.methods import Methods
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     cell_name,
@@ -42,13 +41,9 @@ _COUNTED = {KEEPS: "level kept", UNDECIDED: "undecided", SHORT: "too low", OPEN:
 _OFTEN, _MOSTLY = 0.2, 0.5  # shares of the runs that have a warning
 
 
-def conclusions(study: Contents) -> list[Finding]:
-    """Those on the estimators, and then those on any published figures and claims."""
-    return [*on_estimators(study), *findings(study)]
-
-
-def on_estimators(study: Contents) -> list[Finding]:
-    words = _Sentences(study)
+def conclusions(study: Contents, methods: Methods) -> list[Finding]:
+    """A study's findings on its estimators, and then on any published figures and claims."""
+    words = _Sentences(study, methods)
     return [
         *words.keeping(),
         *words.falling_short(),
@@ -57,12 +52,13 @@ def on_estimators(study: Contents) -> list[Finding]:
         *words.undecided(),
         *words.unjudged(),
         *words.on_the_truth(),
+        *findings(study),
     ]
 
 
 class _Sentences:
-    def __init__(self, study: Contents) -> None:
-        self._study, self._manifest, self._shown = study, study.manifest, study.conclusions
+    def __init__(self, study: Contents, methods: Methods) -> None:
+        self._manifest, self._shown, self._methods = study.manifest, study.conclusions, methods
         self._factors, self._region = naming_factors(study.manifest), region_word(study.manifest)
         self._cells: dict[str, list[CellRecord]] = defaultdict(list)
         for each in self._shown.of():
@@ -79,13 +75,13 @@ class _Sentences:
         if not (short := self._with(SHORT)):
             return
         worst = min(short, key=lambda each: each.figures["coverage"])
-        owner = f", for {_names([worst])}" * (len({j.series.estimator for j in short}) > 1)
+        owner = f", for {self._names([worst])}" * (len({j.series.estimator for j in short}) > 1)
         (level, *others) = self._shown.floors
         text = self._clauses(short, _FALL, "of the nominal level" if others else f"of the nominal {level:g}")
         text += f". The {'lowest ' * (len(short) > 1)}coverage is {_coverage(worst)}{owner}."
         for own in grouped(short, lambda each: each.series.estimator):
             if (warned := sum(each.figures["warning_rate"] for each in own) / len(own)) >= _OFTEN:
-                text += f" Where {_names(own[:1])} falls short, it warns in {warned:.0%} of its runs."
+                text += f" Where {self._names(own[:1])} falls short, it warns in {warned:.0%} of its runs."
         yield Finding(text, "bad")
 
     def best(self) -> Iterator[Finding]:
@@ -122,7 +118,7 @@ class _Sentences:
 
     def _advice(self, measure: str | None) -> list[tuple[str, str]]:
         """An `_answer` for each model. Empty if no choice of run will do, or if there are too many."""
-        asked = problems(j for j in self._shown.of(measure) if _is_usable(str(j.series.method.get("type"))))
+        asked = problems(j for j in self._shown.of(measure) if not self._is_yardstick(j))
         runs = ({(steps(j.cell), j.series.method.get("warmup")) for j in choices} for choices in asked)
         has_choice = any(len(each) > 1 for each in runs)
         if not has_choice or not any(map(cheapest, asked)):
@@ -156,7 +152,7 @@ class _Sentences:
 
     def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
         chosen = [name for name in self._factors if len({each.cell.levels[name] for each in choices}) > 1]
-        return " with ".join(filter(None, [cell_name(best[0].cell.levels, chosen), _names(best, "or")]))
+        return " with ".join(filter(None, [cell_name(best[0].cell.levels, chosen), self._names(best, "or")]))
 
     def _questions(self, asked: list[list[Judgement]]) -> list[str]:
         """What tells the problems apart: their levels, or else their measures and nominal levels too."""
@@ -216,6 +212,18 @@ class _Sentences:
     def _with(self, verdict: str, measure: str | None = None) -> list[Judgement]:
         return [each for each in self._shown.of(measure) if each.verdict == verdict]
 
+    def _is_yardstick(self, judgement: Judgement) -> bool:
+        method = self._methods.get(str(judgement.series.method.get("type")))
+        return method is not None and method.is_yardstick
+
+    def _names(self, judgements: Iterable[Judgement], conjunction: str = "and") -> str:
+        return _shortened([self._name(each.series.estimator) for each in judgements], conjunction)
+
+    def _name(self, label: str) -> str:
+        """A label made of ordinary words, such as "safe", is quoted, or it would run into the sentence."""
+        is_word = re.fullmatch("[a-z]+", label) and label not in self._methods
+        return f"“{label}”" if is_word or " " in label else label
+
     def _clauses(
         self,
         found: Sequence[Judgement],
@@ -240,7 +248,7 @@ class _Sentences:
             else:
                 place = everywhere * (len(cells) > 1)
             by_place[place, "" if together else label].append(own[0])
-        groups = [(_names(own), len(own) > 1, place) for (place, _), own in by_place.items()]
+        groups = [(self._names(own), len(own) > 1, place) for (place, _), own in by_place.items()]
         if len(groups) > _MOST_CLAUSES:
             rest = sum(map(len, list(by_place.values())[_MOST_CLAUSES - 1 :]))
             groups[_MOST_CLAUSES - 1 :] = [(f"each of {rest} others", False, "in some cells")]
@@ -254,12 +262,6 @@ class _Sentences:
             for index, (names, several, place) in enumerate(groups)
         )
         return "; ".join(" ".join(filter(None, words)) for words in clauses)
-
-
-@cache
-def _is_usable(kind: str) -> bool:
-    """A method that is told the model's exact covariance is a yardstick, and no choice to recommend."""
-    return kind not in BUILT_IN or not find_method(kind)[0].exact
 
 
 def _capital(text: str) -> str:
@@ -295,16 +297,6 @@ def _caveat(judgement: Judgement) -> str:
 def _rests_on_the_truth(judgement: Judgement) -> bool:
     coverage, se = judgement.figures["coverage"], judgement.figures["coverage_se"]
     return bool(se**2 > 2 * coverage * (1 - coverage) / judgement.cell.replications)
-
-
-def _names(judgements: Iterable[Judgement], conjunction: str = "and") -> str:
-    return _shortened([_name(each.series.estimator) for each in judgements], conjunction)
-
-
-def _name(label: str) -> str:
-    """A label made of ordinary words, such as "safe", is quoted, or it would run into the sentence."""
-    is_word = re.fullmatch("[a-z]+", label) and label not in BUILT_IN
-    return f"“{label}”" if is_word or " " in label else label
 
 
 def _shortened(names: list[str], conjunction: str = "and") -> str:

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from generators.core.parameters import unknown_name
-from harness.analysis.contents import Contents
 from harness.errors import InputError
 from harness.report.latex import latex_figures, latex_tables, unprintable
 from harness.report.markdown import as_markdown
 from harness.report.plots.study import Captioned, study_figures
 from harness.report.plots.style import house_style, missing_glyphs, rendered
+from harness.report.study import Report
 
 WIDTH, FONT_SIZE = 6.5, 9.0
 _TABLE_FORMATS, _FIGURE_FORMATS = ("markdown", "latex"), ("pdf", "svg", "png")
@@ -57,10 +57,10 @@ class Export:
             )
         return cls(wanted, inches, size)
 
-    def study_files(self, study: Contents) -> Files:
-        manifest = study.manifest
-        files, captions = self.figure_files(study_figures(study))
-        tables = sorted(study.shown_tables, key=lambda table: table.section != "verdicts")
+    def study_files(self, report: Report) -> Files:
+        manifest = report.manifest
+        files, captions = self.figure_files(study_figures(report.contents))
+        tables = sorted(report.tables, key=lambda table: table.section != "verdicts")
         texts = {"tables.md": as_markdown(tables)} if "markdown" in self.formats else {}
         if "latex" in self.formats:
             for_paper = [table for table in tables if table.section != "failures"]

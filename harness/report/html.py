@@ -15,10 +15,9 @@ import yaml
 from harness.analysis.claims import FAILS, HOLDS
 from harness.analysis.comparison import AGREES, DIFFERS
 from harness.analysis.contents import Contents
-from harness.catalogue import methods_table
 from harness.design.vocabulary import result_column
 from harness.errors import printable
-from harness.report.conclusions import conclusions, coverage_overview
+from harness.report.conclusions import coverage_overview
 from harness.report.headline import Finding, totals
 from harness.report.plots.published import compared_quantities
 from harness.report.plots.study import (
@@ -28,7 +27,8 @@ from harness.report.plots.study import (
     study_figures,
 )
 from harness.report.plots.style import house_style, rendered
-from harness.report.tables.design import cells_table, estimators_table
+from harness.report.study import Report
+from harness.report.tables.design import cells_table, estimators_table, methods_table
 from harness.report.tables.study import all_effects
 from harness.report.tables.table import Table, headings
 from harness.report.tables.verdicts import scoreboard
@@ -118,16 +118,16 @@ class _Section:
     findings: list[Finding] = field(default_factory=list)
 
 
-def report_page(study: Contents) -> str:
-    manifest = study.manifest
+def report_page(report: Report) -> str:
+    study, manifest = report.contents, report.manifest
     parts: dict[str, list[Picture | Table]] = defaultdict(list)
-    parts["conclusions"] = [coverage_overview(study), methods_table(manifest)]
+    parts["conclusions"] = [coverage_overview(study), methods_table(manifest, report.methods)]
     with house_style(_PHONE_WIDTH):
         narrow = {each.name: _svg(each) for each in study_figures(study)}
     with house_style():
         for each in study_figures(study):
             parts[each.section].append(picture(each, narrow[each.name]))
-    for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
+    for table in (*report.tables, _every_published_figure(study), all_effects(study)):
         if table.rows or table.section == "notes":
             parts["conclusions" if table.section == "costs" else table.section].append(table)
     if not parts["failures"]:
@@ -141,16 +141,17 @@ def report_page(study: Contents) -> str:
         manifest=manifest,
         extent=_extent(manifest),
         sections=[
-            _Section(name, title, parts[name], conclusions(study) if name == "conclusions" else [])
+            _Section(name, title, parts[name], report.conclusions if name == "conclusions" else [])
             for name, title in _SECTIONS.items()
             if parts[name]
         ],
-        design_tables=[estimators_table(manifest), cells_table(manifest)],
+        design_tables=[estimators_table(manifest, report.methods), cells_table(manifest)],
         design_text=design,
     )
 
 
-def notebook_view(study: Contents) -> str:
+def notebook_view(report: Report) -> str:
+    study = report.contents
     with house_style(_PHONE_WIDTH):
         narrow = _svg(next(coverage_figures(study)))
     with house_style(_NOTEBOOK_WIDTH):
@@ -159,7 +160,7 @@ def notebook_view(study: Contents) -> str:
         "notebook.html",
         manifest=study.manifest,
         extent=_extent(study.manifest),
-        findings=conclusions(study),
+        findings=report.conclusions,
         overview=coverage_overview(study),
         figure=figure,
         verdicts=[name for name in ("comparison", "agreement", "claims") if len(study.table(name))],
@@ -203,11 +204,14 @@ def _every_published_figure(study: Contents) -> Table:
 
 
 _JUDGED = ("comparison", "claims", "agreement")
-Studies = Mapping[str, Contents]  # by their folders, relative to the index
 
 
-def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str, str]) -> str:
-    """The `reported` studies have a report.html to link to. `unread` says why any others are left out."""
+def index_page(reports: Mapping[str, Report], reported: Collection[str], unread: Mapping[str, str]) -> str:
+    """The page of a folder of studies, each named by its path from there.
+
+    The `reported` studies have a report.html to link to. `unread` says why any others are left out.
+    """
+    studies = {place: report.contents for place, report in reports.items()}
     with house_style(_PHONE_WIDTH):
         narrow = list(map(_svg, index_figures(studies)))
     with house_style():
@@ -217,12 +221,12 @@ def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str,
         totals=[*totals(studies), *(Finding(f"{place} is left out: {why}") for place, why in unread.items())],
         scoreboard=scoreboard({place: tuple(map(study.table, _JUDGED)) for place, study in studies.items()}),
         pictures=pictures,
-        studies={place: (study.manifest.description, conclusions(study)) for place, study in studies.items()},
+        studies={place: (each.manifest.description, each.conclusions) for place, each in reports.items()},
         links={place: f"./{quote(place, errors='surrogateescape')}/report.html" for place in reported},
     )
 
 
-def index_figures(studies: Studies) -> Iterator[Captioned]:
+def index_figures(studies: Mapping[str, Contents]) -> Iterator[Captioned]:
     compared = [each for place, study in studies.items() for each in compared_quantities(study, place)]
     if compared:
         yield published_figure(compared)

@@ -9,7 +9,7 @@ from scipy import stats
 import harness
 from harness.design.reader import read_design
 from harness.engine import worker
-from harness.results import contents_of
+from harness.results import report_of
 
 BASE = {
     "generator": {"type": "varma", "dimension": 2, "mean": [0.1, -2]},
@@ -56,7 +56,7 @@ def test_an_average_over_measures_serves_tables_claims_and_papers(run, tmp_path)
         (each.mean(), each.sem())
     )
     assert results.comparison.verdict.tolist() == ["agrees", "differs"]
-    (table,) = (each for each in contents_of(results).shown_tables if each.title == "T")
+    (table,) = (each for each in report_of(results).tables if each.title == "T")
     assert float(table.rows[0][-1].split()[0]) == pytest.approx(results.measures.wrong_sign.mean(), abs=0.006)
 
 

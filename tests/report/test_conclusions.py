@@ -13,7 +13,7 @@ from harness.report.cell_sets import place_name
 from harness.report.markdown import as_markdown
 from harness.report.plots.study import study_figures
 from harness.report.plots.style import house_style
-from harness.results import contents_of
+from harness.results import contents_of, report_of
 
 
 @pytest.fixture
@@ -188,7 +188,7 @@ def test_one_measure_has_a_width_in_every_layout_in_claims_and_in_a_check(run, c
     }
     results = run(design)
     checked = cli("check", results.folder, "--baseline", results.folder)[1]
-    for text in (as_markdown(contents_of(results).printed_tables), checked):
+    for text in (as_markdown(report_of(results).printed_tables), checked):
         assert "width" in text and "volume" not in text
 
 
@@ -205,4 +205,4 @@ def test_a_star_allows_for_the_error_of_the_truth(run, se, starred):
         "estimators": [narrow],
         "tables": [{"stars": 60}],
     }
-    assert ("*" in contents_of(run(design)).shown_tables[0].rows[0][-1]) == starred
+    assert ("*" in report_of(run(design)).tables[0].rows[0][-1]) == starred

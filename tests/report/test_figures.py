@@ -17,7 +17,7 @@ from harness.report.plots.study import _pairs, study_figures
 from harness.report.plots.style import Scale, fitted_text, house_style, rendered
 from harness.report.tables.figures import mean_of_cells
 from harness.report.wording import with_error
-from harness.results import contents_of
+from harness.results import contents_of, report_of
 
 WIDTH, FONT_SIZE = 3.3, 7
 
@@ -91,7 +91,7 @@ def test_an_effect_on_volume_is_the_ratio_of_geometric_means(figures, judged):
     names, volumes = figures["effects"].axes
     row = [" ".join(text.get_text().split()) for text in names.get_yticklabels()].index("kind: wild vs calm")
     assert 10 ** marks(volumes)[0].get_xdata()[row] == pytest.approx(ratio)
-    table = next(table for table in contents_of(judged).shown_tables if table.title == "Effects")
+    table = next(table for table in report_of(judged).tables if table.title == "Effects")
     shown, low, high = map(float, re.findall(r"[\d.]+", table.rows[0][2]))
     assert shown == pytest.approx(ratio, rel=0.02) and 0 < low < shown < high
 
@@ -196,7 +196,7 @@ def test_a_study_of_precisions_shows_what_each_costs_and_buys(run):
     expected = np.column_stack([np.log10(s20.observations), s20.coverage])
     assert marks(axes["run-length"])[0].get_xydata() == pytest.approx(expected)
 
-    (costs,) = (table for table in contents_of(results).shown_tables if table.section == "costs")
+    (costs,) = (table for table in report_of(results).tables if table.section == "costs")
     rows = results.replications.pivot(
         index="replication", columns=["estimator", "cell"], values="observations"
     )

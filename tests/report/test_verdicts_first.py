@@ -7,6 +7,7 @@ import pytest
 
 from harness.analysis.contents import Contents
 from harness.report.headline import findings
+from harness.report.tables.study import study_tables
 from harness.reporting import write_index
 from harness.results import contents_of
 
@@ -57,5 +58,5 @@ def test_the_known_reason_stands_beside_a_figure_that_differs_and_a_claim_that_f
     texts = [each.text for each in findings(study)]
     assert "Note on 1 figure that differs: A misprint." in texts
     assert texts[-1] == "This claim fails: “Regions are huge.” The units differ."
-    (checks,) = (table for table in study.shown_tables if table.section == "claims")
+    (checks,) = (table for table in study_tables(study) if table.section == "claims")
     assert checks.notes[0] == "The units differ."

@@ -1,12 +1,13 @@
 """Tables that describe a design, before or after it is run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from harness.analysis.significance import shortfall_found
-from harness.estimators.registry import BUILT_IN
+from harness.report.methods import Methods
 from harness.report.tables.table import Table, headings
 from harness.report.wording import plain_number, with_error
 from harness.store.manifest import CellRecord, Manifest
@@ -55,12 +56,12 @@ def _steps(cell: CellRecord) -> str:
     return each if runs == 1 else f"{runs} x {each}"
 
 
-def estimator_settings(manifest: Manifest) -> dict[str, dict[str, str]]:
-    """By label. An option that differs between cells shows each of its values."""
+def _estimator_settings(manifest: Manifest, methods: Methods) -> dict[str, dict[str, str]]:
+    """Each estimator's settings, by its label. An option that differs between cells shows each of its values."""
     options: dict[str, dict[str, dict[str, None]]] = {}
     for series in (series for cell in manifest.cells for series in cell.series):
         # One measure has no shape, and a plug-in may give limits whatever shape is asked of it.
-        is_shaped = len(series.names) > 1 and series.method.get("type") in BUILT_IN
+        is_shaped = len(series.names) > 1 and series.method.get("type") in methods
         for key, value in {**series.method, "region": series.shape if is_shaped else None}.items():
             if value is not None:
                 options.setdefault(series.estimator, {}).setdefault(key, {})[describe(value)] = None
@@ -70,15 +71,42 @@ def estimator_settings(manifest: Manifest) -> dict[str, dict[str, str]]:
     }
 
 
-def estimators_table(manifest: Manifest) -> Table:
+def estimators_table(manifest: Manifest, methods: Methods) -> Table:
     rows = [
         [label, ", ".join(f"{key}: {value}" for key, value in own.items())]
-        for label, own in estimator_settings(manifest).items()
+        for label, own in _estimator_settings(manifest, methods).items()
     ]
     return Table("Estimators", headings("label", "settings"), rows, prose_columns=1)
 
 
-def preview_tables(manifest: Manifest, folder: Path, stored: int, total: int) -> list[Table]:
+def methods_table(manifest: Manifest, methods: Methods) -> Table:
+    """What each of a study's labels stands for, with the settings that tell two of one method apart."""
+    summaries: dict[str, list[str]] = defaultdict(list)
+    symbols: dict[str, set[str]] = defaultdict(set)
+    for series in (series for cell in manifest.cells for series in cell.series):
+        kind = str(series.method.get("type"))
+        if method := methods.get(kind):
+            summary = method.summary if len(series.names) > 1 else method.summary_for_one_measure
+            symbols[series.estimator].update(method.symbols)
+        else:
+            summary = f"The plug-in {kind}."
+        summaries[series.estimator].append(summary)
+    rows, settings = [], _estimator_settings(manifest, methods)
+    for label, own in settings.items():
+        text = " ".join(dict.fromkeys(summaries[label]))
+        alike = [each for each in settings.values() if each["type"] == own["type"]]
+        telling = [
+            f"{key}: {value}"
+            for key, value in own.items()
+            if key in symbols[label] or any(each.get(key) != value for each in alike)
+        ]
+        rows.append([label, f"{text.removesuffix('.')} ({', '.join(telling)})." if telling else text])
+    return Table("The estimators", headings("label", "method"), rows, prose_columns=1)
+
+
+def preview_tables(
+    manifest: Manifest, methods: Methods, folder: Path, stored: int, total: int
+) -> list[Table]:
     notes = [
         f"{len(manifest.cells):,} cells and {total:,} result rows, of which {folder} has {stored:,}.",
         *_strengths(manifest),
@@ -86,7 +114,7 @@ def preview_tables(manifest: Manifest, folder: Path, stored: int, total: int) ->
     ]
     return [
         cells_table(manifest),
-        estimators_table(manifest),
+        estimators_table(manifest, methods),
         Table(f"{manifest.name} is valid", [], [], notes=notes),
     ]
 

@@ -150,8 +150,9 @@ def _note(effects: list[Any]) -> str:
     )
 
 
-def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> list[Table]:
-    """The verdicts come last, where a terminal leaves them in view."""
+def study_tables(study: Contents) -> list[Table]:
+    """A study's tables. The verdicts come last, where a terminal leaves them in view."""
+    rowset, failures = study.rows, study.failures
     manifest, comparison = study.manifest, study.table("comparison")
     figures = FigureTables(rowset, comparison)
     builders = {
