@@ -3,6 +3,7 @@
 import os
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -17,6 +18,9 @@ from harness.report.markdown import as_markdown
 from harness.report.study import Report
 from harness.store.ledger import EXPORTS, REPORT, write_baseline
 from harness.store.manifest import MANIFEST, results_folders
+
+if TYPE_CHECKING:
+    from harness.report.export import Export
 
 _BASELINE_DIGITS = 7
 
@@ -151,8 +155,7 @@ class Results:
         """
         from harness.report.export import Export
 
-        files = Export.checked(formats, width, font_size).study_files(self._report)
-        return self._contents.write("exports", {f"{EXPORTS}/{name}": files[name] for name in files})
+        return write_exports(self._report, Export.checked(formats, width, font_size))
 
     def save_baseline(self, target: str | os.PathLike[str]) -> Path:
         """Write a baseline for `check`: the tables and a few bytes a replication, small enough to commit.
@@ -195,6 +198,11 @@ def contents_of(results: Results) -> Contents:
 def report_of(results: Results) -> Report:
     """The folder's conclusions and tables as a reader is shown them, for the package's own use."""
     return results._report
+
+
+def write_exports(report: Report, export: "Export") -> list[Path]:
+    files = export.study_files(report)
+    return report.contents.write("exports", {f"{EXPORTS}/{name}": files[name] for name in files})
 
 
 PathLike = str | os.PathLike[str]

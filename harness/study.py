@@ -18,7 +18,7 @@ from harness.engine.plan import Job, plan
 from harness.engine.runner import ExecutionOptions, compute
 from harness.errors import say, waiting
 from harness.report.tables.design import preview_tables
-from harness.report.tables.table import Table, stored_form
+from harness.report.tables.table import Table, from_stored_form, stored_form
 from harness.report.terminal import progress_bar
 from harness.store.files import check_output
 from harness.store.folder import Store
@@ -147,6 +147,11 @@ def run_design(
             with step(f"Drawing {folder / REPORT}"):
                 results.report()
     return results
+
+
+def stored_tables(folder: Path) -> list[Table]:
+    """The tables to print that `run_design` left in the folder, which need no analysis library."""
+    return from_stored_form((folder / SHOWN).read_bytes())
 
 
 def fill(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.run import Tables
-from harness.errors import InputError, say, waiting
+from harness.errors import say, waiting
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder, or a folder of them.")]
 
@@ -33,30 +33,15 @@ def report(
         from harness.report import terminal
         from harness.report.export import Export
         from harness.report.printed import chosen_tables
-        from harness.reporting import write_index
-        from harness.results import report_of
-        from harness.store.manifest import results_folders
-        from harness.study import load
+        from harness.reporting import write_reports
 
     wanted = [name.strip() for given in formats or () for name in given.split(",")]
-    export, opened, faults = Export.checked(wanted, width, font_size), {}, []
-    for each in results_folders(folder):
-        try:
-            with waiting(f"Making the report of {each}"):
-                results = load(each)
-                written = [*results.export(*wanted, width=width, font_size=font_size), results.report()]
-        except InputError as error:  # one unfinished study should not hold up the others
-            faults.append(str(error))
-            continue
-        opened[each] = report_of(results)
-        terminal.heading(results.name)
-        terminal.show(chosen_tables(opened[each].printed_tables, "all" if tables else "headlines"))
+    for study, written in write_reports(folder, Export.checked(wanted, width, font_size)):
+        if study:
+            terminal.heading(study.manifest.name)
+            terminal.show(chosen_tables(study.printed_tables, "all" if tables else "headlines"))
         for path in written:
             say(f"Wrote {path}")
-    if opened and folder not in opened:
-        write_index(folder, opened, export)
-    if faults:
-        raise InputError("\n".join(faults))
 
 
 def check(

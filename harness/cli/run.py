@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from harness.errors import InputError, say, waiting
+from harness.errors import say, waiting
 
 if TYPE_CHECKING:
     from harness.design.cells import Design
@@ -85,40 +85,25 @@ def reproduce(
 ) -> None:
     """Run the shipped studies and compare them with the papers."""
     with waiting("Reading the designs"):
-        from harness.analysis.tables import written_table
-        from harness.design.reader import PAPER_STUDIES, read_design, study_designs, study_names
+        from harness.design.reader import PAPER_STUDIES
         from harness.engine.runner import ExecutionOptions
         from harness.report import terminal
-        from harness.report.tables.verdicts import brief_scoreboard, scoreboard
+        from harness.reporting import stored_scoreboard, write_index
+        from harness.shipped import design_names, read_studies
 
         execution = ExecutionOptions(jobs, scheduler, time_limit)
-        designs, left_out = {}, {}
-        for study in studies or PAPER_STUDIES:
-            # A study's designs may ask for different things, and an added estimator need not serve them all.
-            paths = study_designs(study)
-            for place, path in paths.items():
-                try:
-                    designs[place] = read_design(path, replications, added=_added(estimators))
-                except InputError as error:
-                    left_out[place] = error
-                    if not estimators or paths.keys() <= left_out.keys():
-                        raise
+        designs, left_out = read_studies(studies or PAPER_STUDIES, replications, _added(estimators))
     detail: Detail = "all" if tables else "headlines" if len(set(studies or ())) == 1 else "conclusions"
-    for place, design in designs.items():
-        _run_and_show(design, out / place, execution, report, detail)
-    verdicts = {
-        place: tuple(written_table(out / place, name) for name in ("comparison", "claims", "agreement"))
-        for place in designs
-    }
-    if len(verdicts) > 1:
-        terminal.show([(scoreboard if tables else brief_scoreboard)(verdicts)])
-    for place, reason in left_out.items():
-        say(f"{place} is left out, because an added estimator does not fit its design: {reason}")
+    for name, design in designs.items():
+        _run_and_show(design, out / name, execution, report, detail)
+    if len(designs) > 1:
+        terminal.show([stored_scoreboard(out, designs, brief=not tables)])
+    for name, reason in left_out.items():
+        say(f"{name} is left out, because an added estimator does not fit its design: {reason}")
     say(_where_to_look(out, tables))
     if report:
-        from harness.reporting import write_index
-
-        write_index(out, only={place for study in study_names() for place in study_designs(study)})
+        for path in write_index(out, only=design_names()):
+            say(f"Wrote {path}")
 
 
 def _where_to_look(folder: Path, tables: bool) -> str:
@@ -140,9 +125,7 @@ def _run_and_show(
 ) -> None:
     from harness.report import terminal
     from harness.report.printed import chosen_tables
-    from harness.report.tables.table import from_stored_form
-    from harness.store.ledger import SHOWN
-    from harness.study import run_design
+    from harness.study import run_design, stored_tables
 
     try:
         run_design(design, folder, execution, report=report, progress=True, shown=True)
@@ -150,7 +133,7 @@ def _run_and_show(
         say(f"Finished work is kept in {folder}; the same command carries on.")
         raise
     terminal.heading(design.name, design.description * (detail != "conclusions"))
-    terminal.show(chosen_tables(from_stored_form((folder / SHOWN).read_bytes()), detail))
+    terminal.show(chosen_tables(stored_tables(folder), detail))
 
 
 def list_command(
@@ -167,14 +150,7 @@ def list_command(
 
 def new(file: Annotated[Path, typer.Argument(metavar="FILE", help="The design file to write.")]) -> None:
     """Write a commented starter design."""
-    from harness.design.reader import CONFIGS
+    from harness.shipped import write_starter
 
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("x", encoding="utf-8") as target:
-            target.write((CONFIGS / "starter.yaml").read_text(encoding="utf-8"))
-    except FileExistsError:
-        raise InputError(f"{file} exists already. Choose another name.") from None
-    except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}. Choose another place.") from None
+    write_starter(file)
     typer.echo(f"Wrote {file}. Run it with: harness run {file}", err=True)

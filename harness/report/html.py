@@ -31,7 +31,7 @@ from harness.report.study import Report
 from harness.report.tables.design import cells_table, estimators_table, methods_table
 from harness.report.tables.study import all_effects
 from harness.report.tables.table import Table, headings
-from harness.report.tables.verdicts import scoreboard
+from harness.report.tables.verdicts import VERDICT_TABLES, scoreboard
 from harness.report.wording import (
     counted,
     in_words,
@@ -203,9 +203,6 @@ def _every_published_figure(study: Contents) -> Table:
     ).without_empty_remarks()
 
 
-_JUDGED = ("comparison", "claims", "agreement")
-
-
 def index_page(reports: Mapping[str, Report], reported: Collection[str], unread: Mapping[str, str]) -> str:
     """The page of a folder of studies, each named by its path from there.
 
@@ -219,7 +216,9 @@ def index_page(reports: Mapping[str, Report], reported: Collection[str], unread:
     return filled(
         "index.html",
         totals=[*totals(studies), *(Finding(f"{place} is left out: {why}") for place, why in unread.items())],
-        scoreboard=scoreboard({place: tuple(map(study.table, _JUDGED)) for place, study in studies.items()}),
+        scoreboard=scoreboard(
+            {place: tuple(map(study.table, VERDICT_TABLES)) for place, study in studies.items()}
+        ),
         pictures=pictures,
         studies={place: (each.manifest.description, each.conclusions) for place, each in reports.items()},
         links={place: f"./{quote(place, errors='surrogateescape')}/report.html" for place in reported},

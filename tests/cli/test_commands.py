@@ -62,7 +62,7 @@ def test_a_design_that_refuses_an_added_estimator_is_left_out_by_name(cli, tmp_p
     for name, design in both.items():
         (tmp_path / f"{name}.yaml").write_text(json.dumps(design))
     paths = {name: tmp_path / f"{name}.yaml" for name in both}
-    monkeypatch.setattr("harness.design.reader.study_designs", lambda study: paths)
+    monkeypatch.setattr("harness.shipped.study_designs", lambda study: paths)
     options = ["reproduce", "pair", "--replications", 2, "--jobs", 1, "--no-report", "--estimator"]
     status, _, errors = cli(*options, "{type: bbm, measures: [x2]}")
     assert status == 0 and "one is left out" in errors and os.listdir("runs") == ["two"]

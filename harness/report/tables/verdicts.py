@@ -36,6 +36,7 @@ _CLAIM_VERDICTS = {
 }
 _RELATION_SIGNS = {"less_than": "<", "greater_than": ">", "equal_to": "=", "at_least": ">=", "at_most": "<="}
 _MOST_FAILURES = 10
+VERDICT_TABLES = ("comparison", "claims", "agreement")
 
 
 def verdict_tables(
@@ -212,7 +213,7 @@ def failure_table(failures: pd.DataFrame, manifest: Manifest) -> Table:
 
 
 def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
-    """`verdicts` holds each design's comparison, claims and agreement. An empty one may lack its columns."""
+    """A row for each design, from its `VERDICT_TABLES`. An empty one may lack its columns."""
     rows = []
     for place, (comparison, claims, agreement) in verdicts.items():
         judged = [overall_verdict(checks) for _, checks in claims.groupby("claim")] if len(claims) else []
