@@ -15,7 +15,7 @@ from harness.catalogue import method_records
 from harness.errors import InputError, waiting
 from harness.report.study import Report
 from harness.report.tables.table import Table
-from harness.report.tables.verdicts import VERDICT_TABLES, brief_scoreboard, scoreboard
+from harness.report.tables.verdicts import VERDICT_TABLES, scoreboard
 from harness.results import Results, report_of, write_exports
 from harness.store.ledger import EXPORTS, REPORT, OwnFiles
 from harness.store.manifest import folders_below, results_folders
@@ -98,4 +98,4 @@ def _quick_report(folder: Path) -> Report:
 def stored_scoreboard(folder: Path, names: Iterable[str], *, brief: bool) -> Table:
     """The scoreboard of the studies in these subfolders, from their CSV files."""
     verdicts = {name: tuple(written_table(folder / name, each) for each in VERDICT_TABLES) for name in names}
-    return brief_scoreboard(verdicts) if brief else scoreboard(verdicts)
+    return scoreboard(verdicts, brief=brief)

@@ -30,7 +30,7 @@ from harness.report.plots.style import house_style, rendered
 from harness.report.study import Report
 from harness.report.tables.design import cells_table, estimators_table, methods_table
 from harness.report.tables.study import all_effects
-from harness.report.tables.table import Table, headings
+from harness.report.tables.table import SUMMARIES, Table, headings
 from harness.report.tables.verdicts import VERDICT_TABLES, scoreboard
 from harness.report.wording import (
     counted,
@@ -107,6 +107,7 @@ _SECTIONS = {
     "timings": "Timings",
     "failures": "Failures",
 }
+_SHOWN_UNDER = {"costs": "conclusions", **dict.fromkeys(SUMMARIES, "results")}
 _NOTEBOOK_WIDTH, _PHONE_WIDTH = 8, 3.8
 
 
@@ -129,7 +130,7 @@ def report_page(report: Report) -> str:
             parts[each.section].append(picture(each, narrow[each.name]))
     for table in (*report.tables, _every_published_figure(study), all_effects(study)):
         if table.rows or table.section == "notes":
-            parts["conclusions" if table.section == "costs" else table.section].append(table)
+            parts[_SHOWN_UNDER.get(table.section, table.section)].append(table)
     if not parts["failures"]:
         title = size_words(manifest, "Replications without a region")
         parts["failures"].append(Table(title, [], [], notes=["There were none."]))

@@ -57,7 +57,7 @@ def _steps(cell: CellRecord) -> str:
 
 
 def _estimator_settings(manifest: Manifest, methods: Methods) -> dict[str, dict[str, str]]:
-    """Each estimator's settings, by its label. An option that differs between cells shows each of its values."""
+    """The settings of each label. An option that differs between cells shows each of its values."""
     options: dict[str, dict[str, dict[str, None]]] = {}
     for series in (series for cell in manifest.cells for series in cell.series):
         # One measure has no shape, and a plug-in may give limits whatever shape is asked of it.

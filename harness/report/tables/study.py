@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from operator import truediv
 from statistics import geometric_mean
 from typing import Any
@@ -15,10 +16,9 @@ from harness.analysis.statistic import UNKNOWN, Statistic, combine
 from harness.design.quantities import of_measure
 from harness.design.schema import TableSpec, matches
 from harness.design.vocabulary import result_column
-from harness.report.printed import BY_MEASURE, SUMMARY
 from harness.report.tables.design import level_texts
 from harness.report.tables.figures import MEASURED, PUBLISHED, FigureTables, mean_of_cells, quantity_heading
-from harness.report.tables.table import Table, headings
+from harness.report.tables.table import BY_MEASURE, SUMMARY, Table, headings
 from harness.report.tables.verdicts import failure_table, verdict_tables
 from harness.report.wording import (
     MISSING,
@@ -160,8 +160,9 @@ def study_tables(study: Contents) -> list[Table]:
         "design": lambda spec: _design_table(rowset, spec),
         "effects": lambda spec: main_effects(rowset, spec),
     }
-    specs = manifest.tables or _usual_specs(rowset, study.table("summary"))
-    tables = [table for spec in specs if (table := builders[spec.kind](spec)).rows] + _cost_table(rowset)
+    specs = [("results", spec) for spec in manifest.tables] or _usual_specs(rowset, study.table("summary"))
+    built = (replace(builders[spec.kind](spec), section=section) for section, spec in specs)
+    tables = [table for table in built if table.rows] + _cost_table(rowset)
     if manifest.notes:
         tables.append(Table("Notes", [], [], notes=manifest.notes, section="notes"))
     if len(failures):
@@ -204,28 +205,26 @@ def _geometric_mean(figures: list[Statistic]) -> Statistic:
     return combine(figures, [middle / each.value / len(figures) for each in figures])
 
 
-def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:
+def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[tuple[str, TableSpec]]:
+    """The tables of a design that asks for none, each after its section."""
     manifest = rowset.manifest
     sequential = any(series.sequential for cell in manifest.cells for series in cell.series)
+    lengths = ["observations"] if sequential else []
     rates = [name for name in ("failure_rate", "warning_rate") if summary[name].any()]
     tests = [name for name in ("rejection_rate", "acceptance_rate") if name in summary]
     published = [figure.quantity for figure in manifest.published]
     joint = [name for name in published if not of_measure(name)]
-    show = dict.fromkeys(
-        ["coverage", "volume", *["observations"] * sequential, *tests, *rates, *joint, "seconds"]
-    )
-    effects = manifest.effects
-    groups = dict.fromkeys(tuple(cell.levels[name] for name in effects.by) for cell in manifest.cells)
-    specs: list[dict] = [{"title": SUMMARY, "layout": "long", "show": list(show), "scale": {"seconds": 1000}}]
+    show = list(dict.fromkeys(["coverage", "volume", *lengths, *tests, *rates, *joint, "seconds"]))
+    specs = [(SUMMARY, TableSpec(title="Summary", layout="long", show=show, scale={"seconds": 1000}))]
     if by_measure := list(dict.fromkeys([*filter(of_measure, published), *manifest.quantities])):
-        specs.append({"title": BY_MEASURE, "layout": "long", "show": by_measure})
-    for labels in groups:
-        where = dict(zip(effects.by, labels, strict=True))
-        title = "Main effects" + f" at {cell_name(where, where)}" * bool(where)
-        specs.append(
-            {"title": title, "kind": "effects", "where": where, "show": effects.quantities or ["coverage"]}
-        )
-    return [TableSpec.model_validate(spec) for spec in specs]
+        specs.append((BY_MEASURE, TableSpec(title="Summary by measure", layout="long", show=by_measure)))
+    by, quantities = manifest.effects.by, manifest.effects.quantities or ["coverage"]
+    for labels in dict.fromkeys(tuple(cell.levels[name] for name in by) for cell in manifest.cells):
+        levels = dict(zip(by, labels, strict=True))
+        title = f"Main effects at {cell_name(levels, by)}" if by else "Main effects"
+        where = {name: [label] for name, label in levels.items()}
+        specs.append(("results", TableSpec(title=title, kind="effects", where=where, show=quantities)))
+    return specs
 
 
 def _design_table(rowset: Rowset, spec: TableSpec) -> Table:

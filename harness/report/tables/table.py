@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import groupby
 
+# The sections of the two summaries that a design gets if it asks for no tables.
+SUMMARIES = SUMMARY, BY_MEASURE = "summary", "by_measure"
+
 
 @dataclass
 class Table:

@@ -212,10 +212,15 @@ def failure_table(failures: pd.DataFrame, manifest: Manifest) -> Table:
     )
 
 
-def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
-    """A row for each design, from its `VERDICT_TABLES`. An empty one may lack its columns."""
+def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]], *, brief: bool = False) -> Table:
+    """A row for each design, from its `VERDICT_TABLES`. An empty one may lack its columns.
+
+    A `brief` one has only what was decided, which fits 80 columns.
+    """
+    of_figures = (figure_verdicts.AGREES, figure_verdicts.DIFFERS) if brief else tuple(_FIGURE_VERDICTS)
+    of_claims = (claim_verdicts.HOLDS, claim_verdicts.FAILS) if brief else tuple(_CLAIM_VERDICTS)
     rows = []
-    for place, (comparison, claims, agreement) in verdicts.items():
+    for name, (comparison, claims, agreement) in verdicts.items():
         judged = [overall_verdict(checks) for _, checks in claims.groupby("claim")] if len(claims) else []
         shown = min(
             agreement.to_dict("records"),
@@ -225,33 +230,19 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
             ),
             default=None,
         )
-        rows.append(
-            [
-                place,
-                *_counts(comparison.get("verdict", ()), _FIGURE_VERDICTS),
-                *_counts(judged, _CLAIM_VERDICTS),
-                f"{quantity_name(shown['quantity'])} {pooled_gap(shown)}" if shown else MISSING,
-                shown["verdict"] if shown else "",
-            ]
-        )
+        row = [name, *_counts(comparison.get("verdict", ()), of_figures), *_counts(judged, of_claims)]
+        if not brief:
+            row.append(f"{quantity_name(shown['quantity'])} {pooled_gap(shown)}" if shown else MISSING)
+        rows.append([*row, shown["verdict"] if shown else ""])
     columns = [
         ("study",),
-        *(("figures", words) for words in _FIGURE_VERDICTS.values()),
-        *(("claims", words) for words in _CLAIM_VERDICTS.values()),
-        ("pooled", "gap"),
+        *(("figures", _FIGURE_VERDICTS[verdict]) for verdict in of_figures),
+        *(("claims", _CLAIM_VERDICTS[verdict]) for verdict in of_claims),
+        *([] if brief else [("pooled", "gap")]),
         ("pooled", "verdict"),
     ]
     note = (
         "A pooled gap is the mean of measured minus published. Coverage is shown, unless it agrees and "
         "another quantity differs."
     )
-    return Table("All studies", columns, rows, 1, [note], 1)
-
-
-def brief_scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
-    """Only what was decided, which fits 80 columns."""
-    whole = scoreboard(verdicts)
-    decided = ("study", "agree", "differ", "hold", "fail", "verdict")
-    kept = [index for index, column in enumerate(whole.columns) if column[-1] in decided]
-    rows = [[row[index] for index in kept] for row in whole.rows]
-    return Table(whole.title, [whole.columns[index] for index in kept], rows, prose_columns=1)
+    return Table("All studies", columns, rows, 1, [] if brief else [note], 1)
