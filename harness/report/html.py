@@ -34,12 +34,12 @@ from harness.report.tables.table import SUMMARIES, Table, headings
 from harness.report.tables.verdicts import VERDICT_TABLES, scoreboard
 from harness.report.wording import (
     counted,
+    failed_replications,
     in_words,
     naming_factors,
     plain_number,
     replications,
     size_name,
-    size_words,
     split_figure,
     with_error,
 )
@@ -132,7 +132,7 @@ def report_page(report: Report) -> str:
         if table.rows or table.section == "notes":
             parts[_SHOWN_UNDER.get(table.section, table.section)].append(table)
     if not parts["failures"]:
-        title = size_words(manifest, "Replications without a region")
+        title = failed_replications(manifest)
         parts["failures"].append(Table(title, [], [], notes=["There were none."]))
     design = yaml.safe_dump(
         as_written(manifest.design), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110

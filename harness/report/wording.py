@@ -7,15 +7,14 @@ from collections.abc import Iterable, Mapping
 from harness.design.schema import Label
 from harness.store.manifest import CellRecord, Manifest
 
+TIME_NAMES = {"seconds": "time", "generation_seconds": "generation time", "total_seconds": "total time"}
 _QUANTITIES = {
+    **{quantity: f"{name} (s)" for quantity, name in TIME_NAMES.items()},
     "observations": "run length",
     "observations_sd": "SD of run length",
     "cycles_sd": "SD of cycles",
     "radius": "median radius",
-    "seconds": "time (s)",
     "relative_seconds": "relative time",
-    "generation_seconds": "generation time (s)",
-    "total_seconds": "total time (s)",
     "rmse": "RMSE",
     "measure_coverage": "interval coverage",
     "half_width": "half-width",
@@ -24,15 +23,12 @@ _QUANTITIES = {
     "miss_above": "truth above interval",
     "miss_below": "truth below interval",
 }
-OF_REGIONS = ("volume", "log_volume", "radius", "calibrated_radius")
-_OF_INTERVALS = {
+# With one measure a region is an interval, and its size a width.
+_SIZES_OF_INTERVALS = {
     "volume": "width",
-    "radius": "width",
-    "radii": "widths",
-    "a region": "an interval",
-    "joint region": "interval",
-    "region": "interval",
-    "regions": "intervals",
+    "log_volume": "log width",
+    "radius": "median width",
+    "calibrated_radius": "calibrated width",
 }
 
 
@@ -63,23 +59,19 @@ def has_one_measure(manifest: Manifest) -> bool:
     return all(len(series.names) == 1 for cell in manifest.cells for series in cell.series)
 
 
-def size_words(manifest: Manifest, text: str) -> str:
-    """Our own `text`, with intervals and widths for regions and volumes if there is one measure."""
-    if not has_one_measure(manifest):
-        return text
-    return re.sub(rf"\b({'|'.join(_OF_INTERVALS)})\b", lambda word: _OF_INTERVALS[word[0]], text)
-
-
 def size_name(manifest: Manifest, quantity: str, measure: str | None = None) -> str:
     """A quantity's name in this study. Users' names for measures and quantities stay as they were written."""
-    name = quantity_name(quantity)
-    if quantity in OF_REGIONS:
-        name = size_words(manifest, name)
+    is_width = quantity in _SIZES_OF_INTERVALS and has_one_measure(manifest)
+    name = _SIZES_OF_INTERVALS[quantity] if is_width else quantity_name(quantity)
     return name + (f" of {in_words(measure)}" if measure else "")
 
 
 def region_word(manifest: Manifest) -> str:
-    return size_words(manifest, "region")
+    return "interval" if has_one_measure(manifest) else "region"
+
+
+def failed_replications(manifest: Manifest) -> str:
+    return f"Replications without {'an interval' if has_one_measure(manifest) else 'a region'}"
 
 
 def naming_factors(manifest: Manifest) -> list[str]:
@@ -116,10 +108,15 @@ def plain_number(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:z.{digits}g}"
 
 
+def has_error(value: float, se: float) -> bool:
+    """Whether `with_error` shows the error. It leaves out one that is unknown, or mere rounding."""
+    return math.isfinite(value) and math.isfinite(se) and se > 1e-12 * abs(value)
+
+
 def with_error(value: float, se: float) -> str:
     """The error has two significant digits, or one from 3 up; the value ends in the same place."""
     value, se = float(value), float(se)  # NumPy rounds less exactly
-    if not math.isfinite(value) or not math.isfinite(se) or se <= 1e-12 * abs(value):
+    if not has_error(value, se):
         return plain_number(value)
     last_place = math.floor(math.log10(se / 3))
     size = math.floor(math.log10(max(abs(value), se)))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,18 +28,19 @@ from harness.report.plots.intervals import (
 from harness.report.plots.replications import SAMPLE_REGIONS, ZIP_INTERVALS, sample_regions, zip_plot
 from harness.report.plots.style import Look, Scale, estimator_looks
 from harness.report.tables.study import RATIO_QUANTITIES, effect_records, subject_name, term_name
-from harness.report.wording import Z95, cell_name, has_one_measure, naming_factors, replications, size_words
+from harness.report.wording import (
+    Z95,
+    cell_name,
+    failed_replications,
+    has_one_measure,
+    naming_factors,
+    region_word,
+    replications,
+    size_name,
+)
 
 MOST_ESTIMATORS, MOST_EFFECTS, MOST_EFFECT_PANELS = 8, 12, 3
 _MOST_PAIRED_ROWS = 20  # of two lines each, which fill a page
-_CALIBRATED = (
-    " A calibrated radius is the median after scaling the regions to cover at exactly the nominal level, so "
-    "it cannot be improved by giving up coverage."
-)
-_RANKED = (
-    ". The lines are ranked by how much the joint region would have to grow to reach the truth, so at the "
-    "nominal coverage the misses begin at the dashed line."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +87,17 @@ def _size(study: Contents) -> Iterator[Captioned]:
     radii = summary.set_index(["cell", "estimator"]).radius.to_dict()
     bases = [base_estimator(rows) for rows in study.rows]
     compared = summary.estimator[summary.estimator != bases]
-    words = partial(size_words, study.manifest)
-    sizes, label = summary.radius, words("median radius")
+    sizes, label = summary.radius, size_name(study.manifest, "radius")
     units = np.array([radii[key] for key in zip(summary.cell, bases, strict=True)])
     if len(compared) and (units > 0).any():  # which regions that are open, or of no size, are not
         sizes = sizes / np.where(units > 0, units, np.nan)
         label += f", relative to {_base_name(bases)}"
     if np.isfinite(sizes).any():
-        caption = words(
-            "Coverage against the size of the region. A mark is one estimator in one cell, with 95% limits. "
-            "Of the estimators that reach the nominal level, the one furthest left has the smallest regions."
+        region = region_word(study.manifest)
+        caption = (
+            f"Coverage against the size of the {region}. A mark is one estimator in one cell, with 95% "
+            "limits. Of the estimators that reach the nominal level, the one furthest left has the smallest "
+            f"{region}s."
         )
         if not has_one_measure(study.manifest):
             caption += " The radius is the d-th root of the volume, for d measures."
@@ -155,16 +156,21 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
             continue
         spread = np.exp(Z95 * pairs[f"{quantity}_se"] / ratio)
         table = pairs.assign(value=ratio, low=ratio / spread, high=ratio * spread)
-        label = size_words(manifest, f"ratio of {kind} radii")
+        label = f"ratio of {kind} {'widths' if has_one_measure(manifest) else 'radii'}"
         columns.append(Estimates(table, label, 1, f"same as {base}", Scale(log=True)))
-    sizes_shown, parts = len(columns) > 1, even_parts(cells, _MOST_PAIRED_ROWS)
-    remarks = (
-        size_words(manifest, _CALIBRATED) * sizes_shown
-        + " Where an estimator falls short of its level, its size is not shown." * any(is_short)
-        + f" Where {base} falls short, a ratio above 1 is no fault of the others."
-        * (sizes_shown and any(base_is_short))
-        + _left_out(study, len(cells)) * (len(cells) < len(paired))
-    )
+    sizes_shown, parts, remarks = len(columns) > 1, even_parts(cells, _MOST_PAIRED_ROWS), ""
+    if sizes_shown:
+        remarks += (
+            f" A {size_name(manifest, 'calibrated_radius')} is the median after scaling the "
+            f"{region_word(manifest)}s to cover at exactly the nominal level, so it cannot be improved by "
+            "giving up coverage."
+        )
+    if any(is_short):
+        remarks += " Where an estimator falls short of its level, its size is not shown."
+    if sizes_shown and any(base_is_short):
+        remarks += f" Where {base} falls short, a ratio above 1 is no fault of the others."
+    if len(cells) < len(paired):
+        remarks += _left_out(study, len(cells))
     for number, own in enumerate(parts, 1):
         sheet = named_rows(own, naming_factors(manifest))
         (panel,) = sheet.panels
@@ -241,28 +247,38 @@ def _hardest_cell(study: Contents) -> Iterator[Captioned]:
     labels = list(summary.estimator[summary.cell == number])
     chosen = [study.rows[number, label] for label in labels[:MOST_ESTIMATORS]]
     levels = cell_name(chosen[0].cell.levels, naming_factors(study.manifest))
-    place = f" at {levels}, the cell whose mean coverage is lowest against its nominal level" * bool(levels)
-    cut = f" The first {len(chosen)} of {len(labels)} estimators are shown." * (len(chosen) < len(labels))
-    most = ZIP_INTERVALS
-    caption = (
-        f"Zip plot of the replications{place}. A line is one replication's interval"
-        + " for the first measure" * (not has_one_measure(study.manifest))
-        + size_words(study.manifest, _RANKED)
-        + f" {most} evenly spaced ranks are drawn." * (chosen[0].cell.replications > most)
-        + " An open side runs off the edge." * any(np.isinf(r.half_width(0)).any() for r in chosen)
-        + size_words(study.manifest, " Replications without a region leave a gap at the top.")
-        * any(r.failed.any() for r in chosen)
+    where = (
+        f" at {levels}, the cell whose mean coverage is lowest against its nominal level" if levels else ""
     )
+    cut = (
+        f" The first {len(chosen)} of {len(labels)} estimators are shown."
+        if len(chosen) < len(labels)
+        else ""
+    )
+    measure, region = (
+        ("", "interval") if has_one_measure(study.manifest) else (" for the first measure", "joint region")
+    )
+    caption = (
+        f"Zip plot of the replications{where}. A line is one replication's interval{measure}. The lines are "
+        f"ranked by how much the {region} would have to grow to reach the truth, so at the nominal coverage "
+        "the misses begin at the dashed line."
+    )
+    if chosen[0].cell.replications > ZIP_INTERVALS:
+        caption += f" {ZIP_INTERVALS} evenly spaced ranks are drawn."
+    if any(np.isinf(rows.half_width(0)).any() for rows in chosen):
+        caption += " An open side runs off the edge."
+    if any(rows.failed.any() for rows in chosen):
+        caption += f" {failed_replications(study.manifest)} leave a gap at the top."
     yield Captioned("zip", "replications", "Zip plot", caption + cut, zip_plot(chosen))
     if planar := [rows for rows in chosen if len(rows.series.names) > 1]:
-        hidden = any(len(rows.series.names) > 2 for rows in planar)
-        caption = (
-            f"The first {min(SAMPLE_REGIONS, chosen[0].cell.replications)} regions{place}."
-            + " They are projected on the first two measures, so a region that seems to cover may miss in "
-            "another direction."
-            * hidden
-            + " An open side runs off the edge." * any((r["log_volume"] == np.inf).any() for r in planar)
-        )
+        caption = f"The first {min(SAMPLE_REGIONS, chosen[0].cell.replications)} regions{where}."
+        if any(len(rows.series.names) > 2 for rows in planar):
+            caption += (
+                " They are projected on the first two measures, so a region that seems to cover may miss in "
+                "another direction."
+            )
+        if any((rows["log_volume"] == np.inf).any() for rows in planar):
+            caption += " An open side runs off the edge."
         figure = sample_regions(planar)
         yield Captioned("regions", "replications", "Sample regions", caption + cut, figure)
 

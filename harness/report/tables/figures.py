@@ -19,6 +19,7 @@ from harness.report.tables.design import level_texts
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     MISSING,
+    TIME_NAMES,
     in_words,
     plain_number,
     replications,
@@ -51,9 +52,9 @@ def quantity_heading(quantity: str, spec: TableSpec, manifest: Manifest) -> str:
     scale = spec.scale.get(quantity)
     name = size_name(manifest, quantity)
     if spec.relative_to:
-        return f"{name.removesuffix(' (s)')} relative to {spec.relative_to}"
-    if scale == 1000 and name.endswith("(s)"):
-        return name.replace("(s)", "(ms)")
+        return f"{TIME_NAMES.get(quantity, name)} relative to {spec.relative_to}"
+    if scale == 1000 and quantity in TIME_NAMES:
+        return f"{TIME_NAMES[quantity]} (ms)"
     return f"{name} \N{MULTIPLICATION SIGN} {plain_number(scale)}" if scale else name
 
 

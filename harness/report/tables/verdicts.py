@@ -13,11 +13,11 @@ from harness.design.vocabulary import SIZES, result_column
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     MISSING,
+    failed_replications,
     in_words,
     plain_number,
     quantity_name,
     size_name,
-    size_words,
     with_error,
 )
 from harness.store.manifest import Manifest
@@ -202,7 +202,7 @@ def failure_table(failures: pd.DataFrame, manifest: Manifest) -> Table:
     ]
     columns = headings(*map(in_words, names), "count", "first at", "message")
     return Table(
-        size_words(manifest, "Replications without a region"),
+        failed_replications(manifest),
         columns,
         rows,
         len(names),
