@@ -1,8 +1,9 @@
 """A design's `figures` table: any quantities by any factors, with the published figures beneath."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Flag, auto
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     MISSING,
     TIME_NAMES,
+    has_error,
     in_words,
     plain_number,
     replications,
@@ -38,7 +40,25 @@ _VERDICT_NOTES: dict[tuple[str, ...], str] = {
     (NOT_COMPARABLE,): "The published figures are not comparable with the measured ones.",
 }
 _MIXED_VERDICTS = "Tested one by one, the published figures agree except where a verdict says otherwise."
-Group = tuple[list[str], list[CellRecord]]  # the labels of a set of cells, whose figures are averaged
+
+
+@dataclass(frozen=True)
+class _Group:
+    """A set of cells whose figures are averaged, with the labels of its row or column."""
+
+    labels: list[str]
+    cells: list[CellRecord]
+    is_overall: bool = False  # the average of all the table's cells
+
+
+class _Marks(Flag):
+    """What an entry shows beside its figure, which the table's note must then explain."""
+
+    NONE = 0
+    INTERVAL = auto()
+    ERROR = auto()
+    STAR = auto()
+    DAGGER = auto()
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,11 @@ class TableEntry:
     measured: str
     published: str = ""
     verdict: str = ""
+    marks: _Marks = _Marks.NONE
+
+
+_Row = tuple[list[str], list[TableEntry]]
+_Layout = tuple[list[str], list[tuple[str, ...]], list[_Row]]  # the labels' headings, the others, the rows
 
 
 def quantity_heading(quantity: str, spec: TableSpec, manifest: Manifest) -> str:
@@ -74,49 +99,51 @@ class FigureTables:
         grouped: dict[tuple[str, ...], list[CellRecord]] = {}
         for cell in cells:
             grouped.setdefault(tuple(level_texts(cell, by)), []).append(cell)
-        groups = [(list(labels), members) for labels, members in grouped.items()]
+        groups = [_Group(list(labels), members) for labels, members in grouped.items()]
         if spec.average and by:
-            groups.append((["average", *[""] * (len(by) - 1)], cells))
+            groups.append(_Group(["average", *[""] * (len(by) - 1)], cells, is_overall=True))
         lines = spec.lines or _default_lines(spec, cells)
         layout = {"wide": self._wide, "long": self._long, "transposed": self._transposed}[spec.layout]
-        table = layout(spec, by, groups, lines)
-        table.notes = _notes(spec, table, cells)
-        return table
+        label_names, columns, rows = layout(spec, by, groups, lines)
+        entries = [entry for _, own in rows for entry in own]
+        return _assembled(spec.title, label_names, columns, rows, _notes(spec, entries, cells))
 
-    def _wide(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[TableLine]) -> Table:
+    def _wide(self, spec: TableSpec, by: list[str], groups: list[_Group], lines: list[TableLine]) -> _Layout:
         columns = [self._line_names(line, spec) for line in lines]
-        rows = [(labels, [self._entry(spec, cells, line) for line in lines]) for labels, cells in groups]
-        return _assembled(spec.title, list(map(in_words, by)), columns, rows)
+        rows = [(group.labels, [self._entry(spec, group.cells, line) for line in lines]) for group in groups]
+        return list(map(in_words, by)), columns, rows
 
     def _transposed(
-        self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[TableLine]
-    ) -> Table:
-        columns = [_level_headings(by, labels) for labels, _ in groups]
+        self, spec: TableSpec, by: list[str], groups: list[_Group], lines: list[TableLine]
+    ) -> _Layout:
+        columns = [_level_headings(by, group) for group in groups]
         rows = [
-            ([", ".join(self._line_names(line, spec))], [self._entry(spec, own, line) for _, own in groups])
+            (
+                [", ".join(self._line_names(line, spec))],
+                [self._entry(spec, group.cells, line) for group in groups],
+            )
             for line in lines
         ]
-        return _assembled(spec.title, [""], columns, rows)
+        return [""], columns, rows
 
-    def _long(self, spec: TableSpec, by: list[str], groups: list[Group], lines: list[TableLine]) -> Table:
+    def _long(self, spec: TableSpec, by: list[str], groups: list[_Group], lines: list[TableLine]) -> _Layout:
         quantities = list(dict.fromkeys(line.quantity for line in lines))
         by_measure = any(line.measure for line in lines)
         subjects = dict.fromkeys(
             (line.estimator, line.measure) for line in lines if line.measure or not by_measure
         )
         rows = []
-        for labels, cells in groups:
+        for group in groups:
             for estimator, measure in subjects:
-                if self._has(cells, estimator, measure):
+                if self._has(group.cells, estimator, measure):
                     own = [
                         TableLine(quantity=quantity, estimator=estimator, measure=measure)
                         for quantity in quantities
                     ]
-                    names = [*labels, estimator, *filter(None, [in_words(measure or "")])]
-                    rows.append((names, [self._entry(spec, cells, line) for line in own]))
+                    names = [*group.labels, estimator, *filter(None, [in_words(measure or "")])]
+                    rows.append((names, [self._entry(spec, group.cells, line) for line in own]))
         columns = headings(*(quantity_heading(each, spec, self._rowset.manifest) for each in quantities))
-        names = [*map(in_words, by), "estimator", *["measure"] * by_measure]
-        return _assembled(spec.title, names, columns, rows)
+        return [*map(in_words, by), "estimator", *(["measure"] if by_measure else [])], columns, rows
 
     def _line_names(self, line: TableLine, spec: TableSpec) -> tuple[str, ...]:
         if line.label:
@@ -143,29 +170,34 @@ class FigureTables:
                 for cell in cells
             )
             ratio = average([figure / base for figure, base in zip(figures, bases, strict=True)])
-            return TableEntry(_with_doubt(ratio))
+            return _figure_entry(ratio)
         scale = spec.scale.get(line.quantity, 1)
         figure = mean_of_cells(figures).times(scale)
-        star: Callable[[float], str] = lambda value: ""  # noqa: E731
-        if line.quantity == "coverage" and len(cells) == 1 and scale == 1:
-            rows = self._rowset[cells[0].number, line.estimator]
-            star = _star_rule(rows.series.nominal, spec.stars)
-            low, high = coverage_limits(self._rowset, rows)
-            own_star = _star_rule(rows.series.nominal, spec.stars, self._truths_error(rows, figure.value))
-            measured = with_interval(figure.value, low, high, own_star(figure.value))
-        else:
-            measured = _with_doubt(figure)
-        return TableEntry(measured, *self._in_paper(cells, line, scale, star))
+        if line.quantity != "coverage" or len(cells) > 1 or scale != 1:
+            return self._with_published(_figure_entry(figure), cells, line, scale)
+        rows = self._rowset[cells[0].number, line.estimator]
+        nominal, coverage = rows.series.nominal, figure.value
+        starred = coverage < _star_limit(nominal, spec.stars, self._truths_error(rows, coverage))
+        entry = TableEntry(
+            with_interval(coverage, *coverage_limits(self._rowset, rows), "*" if starred else ""),
+            marks=_Marks.INTERVAL | _Marks.STAR if starred else _Marks.INTERVAL,
+        )
+        return self._with_published(entry, cells, line, scale, _star_limit(nominal, spec.stars))
 
     def _truths_error(self, rows: SeriesRows, coverage: float) -> float:
         """How far an estimated truth may have moved a coverage."""
         moved = self._rowset.at_draws(rows, "coverage")
         return 0 if moved is None else math.sqrt(((moved - coverage) ** 2).mean())
 
-    def _in_paper(
-        self, cells: Sequence[CellRecord], line: TableLine, scale: float, star: Callable[[float], str]
-    ) -> tuple[str, str]:
-        """The published figure and its verdict. A mean of published figures has no verdict."""
+    def _with_published(
+        self,
+        entry: TableEntry,
+        cells: Sequence[CellRecord],
+        line: TableLine,
+        scale: float,
+        star_limit: float = -math.inf,
+    ) -> TableEntry:
+        """The entry with the published figure and its verdict. A mean of published figures has no verdict."""
         numbers = tuple(cell.number for cell in cells)
         subject = (
             line.estimator,
@@ -175,14 +207,16 @@ class FigureTables:
         if found := self._published.get((numbers, *subject)):
             figure, verdict = found
             decimals = max(0, -round(math.log10(figure.resolution * scale)))
+            text = f"{figure.value * scale:,.{decimals}f}"
             # A printed figure earns a star only if all that rounds to it would.
-            return (
-                f"{figure.value * scale:,.{decimals}f}{star(figure.value + figure.resolution / 2)}",
-                verdict,
-            )
+            if figure.value + figure.resolution / 2 < star_limit:
+                return replace(entry, published=f"{text}*", verdict=verdict, marks=entry.marks | _Marks.STAR)
+            return replace(entry, published=text, verdict=verdict)
         each = [self._published.get(((number,), *subject)) for number in numbers]
         values = [found[0].value for found in each if found]
-        return plain_number(scale * sum(values) / len(values)) if len(values) == len(numbers) else "", ""
+        if len(values) < len(numbers):
+            return entry
+        return replace(entry, published=plain_number(scale * sum(values) / len(values)))
 
 
 def mean_of_cells(figures: Sequence[Statistic]) -> Statistic:
@@ -193,16 +227,18 @@ def mean_of_cells(figures: Sequence[Statistic]) -> Statistic:
     return mean
 
 
-def _with_doubt(figure: Statistic) -> str:
-    return with_error(figure.value, figure.se) + (DOUBTFUL if figure.doubtful else "")
+def _figure_entry(figure: Statistic) -> TableEntry:
+    text = with_error(figure.value, figure.se)
+    marks = _Marks.ERROR if has_error(figure.value, figure.se) else _Marks.NONE
+    if figure.doubtful:
+        return TableEntry(text + DOUBTFUL, marks=marks | _Marks.DAGGER)
+    return TableEntry(text, marks=marks)
 
 
-def _star_rule(nominal: float, replications: int | None, truths_error: float = 0) -> Callable[[float], str]:
-    """A one-sided 5% test of the nominal level, as if on this many replications."""
+def _star_limit(nominal: float, replications: int | None, truths_error: float = 0) -> float:
+    """The coverage below which a one-sided 5% test, as if on this many replications, rejects the level."""
     spread = math.sqrt(nominal * (1 - nominal) / replications) if replications else math.inf
-    return lambda coverage: (
-        "*" if coverage < nominal + ndtri(STAR_LEVEL) * math.hypot(spread, truths_error) else ""
-    )
+    return nominal + ndtri(STAR_LEVEL) * math.hypot(spread, truths_error)
 
 
 def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[TableLine]:
@@ -219,9 +255,10 @@ def _default_lines(spec: TableSpec, cells: list[CellRecord]) -> list[TableLine]:
     ]
 
 
-def _level_headings(factors: list[str], labels: list[str]) -> tuple[str, ...]:
-    """A lone factor's name spans its levels."""
-    if labels[:1] == ["average"] or not labels:
+def _level_headings(factors: list[str], group: _Group) -> tuple[str, ...]:
+    """The heading of a group's column. A lone factor's name spans its levels."""
+    labels = group.labels
+    if group.is_overall or not labels:
         return tuple(labels[:1]) or ("",)
     if len(factors) == 1:
         return in_words(factors[0]), labels[0]
@@ -229,40 +266,37 @@ def _level_headings(factors: list[str], labels: list[str]) -> tuple[str, ...]:
 
 
 def _assembled(
-    title: str,
-    label_names: list[str],
-    columns: list[tuple[str, ...]],
-    rows: list[tuple[list[str], list[TableEntry]]],
+    title: str, label_names: list[str], columns: list[tuple[str, ...]], rows: list[_Row], notes: list[str]
 ) -> Table:
-    """Verdicts get a row of their own, unless a note can say them."""
+    """The table of these entries. Verdicts get a row of their own, unless a note can say them."""
     compared = any(entry.published for _, entries in rows for entry in entries)
-    verdicts = {entry.verdict for _, entries in rows for entry in entries} - {""}
+    verdicts = {entry.verdict for _, entries in rows for entry in entries if entry.verdict}
     body = []
     for labels, entries in rows:
         blanks = [""] * len(labels)
-        body.append([*labels, *[MEASURED] * compared, *(entry.measured for entry in entries)])
+        body.append([*labels, *([MEASURED] if compared else []), *(entry.measured for entry in entries)])
         if any(entry.published for entry in entries):
             body.append([*blanks, PUBLISHED, *(entry.published for entry in entries)])
-        exceptions = [entry.verdict * (entry.verdict != AGREES) for entry in entries]
+        exceptions = ["" if entry.verdict == AGREES else entry.verdict for entry in entries]
         if len(verdicts) > 1 and any(exceptions):
             body.append([*blanks, VERDICT, *exceptions])
-    names = [*label_names, *[""] * compared]
-    notes = [_VERDICT_NOTES.get(tuple(verdicts), _MIXED_VERDICTS)] * bool(verdicts)
+    names = [*label_names, ""] if compared else label_names
     return Table(title, headings(*names) + columns, body, len(names), notes)
 
 
-def _notes(spec: TableSpec, table: Table, cells: Sequence[CellRecord]) -> list[str]:
-    text = "".join(cell for row in table.rows for cell in row[table.label_columns :])
-    widened = ", widened for the truth's error" * any(
-        each.estimated for cell in cells for each in cell.series
-    )
-    legend = [
-        f"Measured on {replications(cells)} in each cell." if cells else "",
-        f"Brackets hold 95% Wilson intervals{widened}." * ("[" in text),
-        "± is one Monte Carlo standard error." * ("±" in text),
-        f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications{widened}."
-        * ("*" in text),
-        f"{DOUBTFUL} marks a standard error that a long tail makes unreliable." * (DOUBTFUL in text),
-        *table.notes,
-    ]
-    return list(filter(None, [spec.note.strip(), " ".join(filter(None, legend))]))
+def _notes(spec: TableSpec, entries: Sequence[TableEntry], cells: Sequence[CellRecord]) -> list[str]:
+    is_estimated = any(series.estimated for cell in cells for series in cell.series)
+    widened = ", widened for the truth's error" if is_estimated else ""
+    meanings = {
+        _Marks.INTERVAL: f"Brackets hold 95% Wilson intervals{widened}.",
+        _Marks.ERROR: "± is one Monte Carlo standard error.",
+        _Marks.STAR: (
+            f"* is below the nominal level by a one-sided 5% test on {spec.stars} replications{widened}."
+        ),
+        _Marks.DAGGER: f"{DOUBTFUL} marks a standard error that a long tail makes unreliable.",
+    }
+    legend = [f"Measured on {replications(cells)} in each cell."] if cells else []
+    legend += [meaning for mark, meaning in meanings.items() if any(mark in each.marks for each in entries)]
+    if verdicts := {entry.verdict for entry in entries if entry.verdict}:
+        legend.append(_VERDICT_NOTES.get(tuple(verdicts), _MIXED_VERDICTS))
+    return list(filter(None, [spec.note.strip(), " ".join(legend)]))
