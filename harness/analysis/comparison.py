@@ -23,7 +23,6 @@ from harness.store.manifest import CellRecord
 LEVEL = 0.05
 ASSUMED_REPLICATIONS = 100
 AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
-_TOO_FEW = "Too few replications gave this figure."
 COMPARISON_COLUMNS = (
     "estimator quantity published published_se measured measured_se z p_value verdict reason source "
     "measure detectable p_value_holm p_value_unadjusted"
@@ -57,10 +56,7 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
     alpha, places, records = significance.strictest_level(LEVEL, p_values), [], []
     for figure, gap, p_value in zip(manifest.published, gaps, significance.holm(p_values), strict=True):
         measured = gap.measured if gap else _measured(rowset, figure)
-        verdict, reason = _verdict(figure, p_value, measured)
-        lacks_centre = any(not rowset[number, figure.estimator].has_estimates for number in figure.cells)
-        if reason == _TOO_FEW and lacks_centre:
-            reason = "The estimator gives no point estimate."
+        verdict, reason = _verdict(rowset, figure, p_value, measured)
         results = {
             "estimator": figure.estimator,
             "quantity": figure.quantity,
@@ -214,7 +210,7 @@ def _published_se(rowset: Rowset, figure: PublishedFigure, stand_in_sd: float = 
     return math.hypot(sampling if figure.se is None else figure.se, figure.resolution / math.sqrt(12))
 
 
-def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tuple[str, str]:
+def _verdict(rowset: Rowset, figure: PublishedFigure, p_value: float, measured: Statistic) -> tuple[str, str]:
     if not figure.comparable:
         return NOT_COMPARABLE, figure.remark
     if not figure.cells:
@@ -227,7 +223,9 @@ def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tu
     if math.isinf(measured.value):
         return NOT_COMPARABLE, "Our figure is infinite, as when a region is open on one side."
     if math.isnan(p_value):
-        return NOT_COMPARABLE, _TOO_FEW
+        if not rowset[figure.cells[0], figure.estimator].has_estimates:
+            return NOT_COMPARABLE, "The estimator gives no point estimate."
+        return NOT_COMPARABLE, "Too few replications gave this figure."
     verdict = AGREES if p_value > LEVEL else DIFFERS
     cause = figure.remark or (
         "The gap is more than our Monte Carlo error allows."

@@ -121,7 +121,7 @@ def read_published(
     )
     columns = spec.figures or _usual_columns(table, wanted, notes)
     _check_columns(spec, columns, table.header, levels, quantities)
-    figures = []
+    figures, has_blanks = [], False
     for line, row in table.rows():
         values = {name: table.value(text) for name, text in row.items()}
         if not matches(values, spec.where):
@@ -153,7 +153,9 @@ def read_published(
             if blanks:
                 reason = f"'{blanks[0]}' is blank in line {line} of {path.name}, as below a merged cell."
                 remarks.append(Remark(reason=f"{reason} Fill it in.", comparable=False))
-                notes += [] if any("is blank in line" in note for note in notes) else [reason]
+                if not has_blanks and reason not in notes:  # one note will do for the file
+                    notes.append(reason)
+                has_blanks = True
             figures.append(
                 PublishedFigure(
                     source=spec.source or path.name,

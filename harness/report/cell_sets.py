@@ -10,7 +10,7 @@ _MOST_TERMS, _MOST_CONDITIONS = 2, 4
 Term = Mapping[str, Sequence[Label]]  # the levels that it allows, for each factor that it names
 
 
-def place_name(chosen: Collection[int], among: Sequence[CellRecord], factors: Sequence[str]) -> str:
+def describe_cells(chosen: Collection[int], among: Sequence[CellRecord], factors: Sequence[str]) -> str:
     """Words that fit the cells with these numbers and no others, or else a count of them."""
     if len(chosen) == len(among):
         return "in every cell" * (len(among) > 1)

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from harness.analysis.conclusions import (
     KEEPS,
@@ -18,12 +19,13 @@ from harness.analysis.conclusions import (
     steps,
 )
 from harness.analysis.contents import Contents
-from harness.report.cell_sets import place_name
+from harness.report.cell_sets import describe_cells
 from harness.report.headline import Finding, findings
 from harness.report.methods import Methods
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     cell_name,
+    has_one_measure,
     in_words,
     listed,
     naming_factors,
@@ -34,11 +36,19 @@ from harness.report.wording import (
 from harness.store.manifest import CellRecord
 
 _MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
-_KEEP = ("keeps its level", "keep their level", "keeps it", "keep theirs")
-_FALL = ("falls short", "fall short") * 2
-_NO_CHOICE, _WHERE_RUN = "no choice is shown to keep the level.", "in every cell that includes"
+_KEEP = (("keeps its level", "keep their level"), ("keeps it", "keep theirs"))
+_FALL = (("falls short", "fall short"),)
 _COUNTED = {KEEPS: "level kept", UNDECIDED: "undecided", SHORT: "too low", OPEN: "not judged"}
 _OFTEN, _MOSTLY = 0.2, 0.5  # shares of the runs that have a warning
+
+
+@dataclass(frozen=True)
+class _Advice:
+    """The answer to which estimator and run to choose, as a sentence without its capital."""
+
+    answer: str
+    aside: str = ""  # what is against a cheaper choice
+    has_choice: bool = True
 
 
 def conclusions(study: Contents, methods: Methods) -> list[Finding]:
@@ -85,26 +95,28 @@ class _Sentences:
         yield Finding(text, "bad")
 
     def best(self) -> Iterator[Finding]:
-        size = "narrowest intervals" if self._region == "interval" else "smallest regions"
+        size = "narrowest intervals" if has_one_measure(self._manifest) else "smallest regions"
         for quantity, prize in (("log_volume", f"the {size}"), ("observations", "the shortest runs")):
             contests = [each for each in self._shown.contests if each.quantity == quantity]
             if winners := [each.winner for each in contests if each.winner]:
-                text = self._clauses(winners, (f"has {prize}",) * 2 + ("has them",) * 2, together=False)
+                verbs = ((f"has {prize}", f"have {prize}"), ("has them", "have them"))
+                text = self._clauses(winners, verbs, together=False)
                 yield Finding(f"Among those shown to keep their level, {text}.")
             elif contests:
                 yield Finding(f"Among those shown to keep their level, none is shown to have {prize}.")
 
     def cheapest_choices(self) -> Iterator[Finding]:
         advice = self._advice(None)
-        for answer, aside in advice:
-            yield Finding(f"{_capital(answer)} {aside}".strip(), "good" * (not answer.endswith(_NO_CHOICE)))
+        for each in advice:
+            yield Finding(f"{_capital(each.answer)} {each.aside}".strip(), "good" if each.has_choice else "")
         targets: dict[str, list[str]] = defaultdict(list)
         for measure in dict.fromkeys(each.measure for each in self._shown.judgements if each.measure):
             own = self._advice(measure)
-            if own and [answer for answer, _ in own] == [answer for answer, _ in advice]:
+            if own and [each.answer for each in own] == [each.answer for each in advice]:
                 text = "the answer is the same as for the whole region."
             else:
-                first, *others = [part for parts in own for part in parts if part] or [self._alone(measure)]
+                sentences = [part for each in own for part in (each.answer, each.aside) if part]
+                first, *others = sentences or [self._alone(measure)]
                 text = " ".join([first, *map(_capital, others)])
             targets[text].append(in_words(measure))
         for text, names in targets.items():
@@ -116,7 +128,7 @@ class _Sentences:
         short = self._clauses(self._with(SHORT, measure), _FALL)
         return f"no estimator is shown to keep its level{f': {short}' * bool(short)}."
 
-    def _advice(self, measure: str | None) -> list[tuple[str, str]]:
+    def _advice(self, measure: str | None) -> list[_Advice]:
         """An `_answer` for each model. Empty if no choice of run will do, or if there are too many."""
         asked = problems(j for j in self._shown.of(measure) if not self._is_yardstick(j))
         runs = ({(steps(j.cell), j.series.method.get("warmup")) for j in choices} for choices in asked)
@@ -128,26 +140,27 @@ class _Sentences:
             return answers[:1]
         if len(asked) > _MOST_PROBLEMS:
             return []
-        pairs = sorted(zip(self._questions(asked), answers, strict=True), key=lambda p: p[1][0] == _NO_CHOICE)
-        return [(f"{question}, {answer}", aside) for question, (answer, aside) in pairs]
+        pairs = sorted(zip(self._questions(asked), answers, strict=True), key=lambda p: not p[1].has_choice)
+        return [replace(each, answer=f"{question}, {each.answer}") for question, each in pairs]
 
-    def _answer(self, choices: list[Judgement]) -> tuple[str, str]:
+    def _answer(self, choices: list[Judgement]) -> _Advice:
         """The cheapest of those that are least in doubt, and what is against any cheaper one."""
         kept = [each for each in choices if each.verdict == KEEPS]
         least = min(map(_doubt, kept), default=0)
         soundest = cheapest(each for each in kept if _doubt(each) == least)
         best = max(grouped(soundest, lambda each: each.cell.number), key=len, default=[])
         if not best:
-            return _NO_CHOICE, ""
+            return _Advice("no choice is shown to keep the level.", has_choice=False)
         best = [each.winner for each in self._shown.contests if each.winner and each.winner in best] or best
         text = self._choice(best[:1] if least else best, choices)
         if least:
             text += f", though it {_caveat(best[0])}"
         cheaper = cheapest(kept)[0]
         if steps(cheaper.cell) == steps(best[0].cell):
-            return f"the cheapest choice shown to keep the level is {text}.", ""
-        return f"the recommended choice is {text}.", (
-            f"A cheaper one, {self._choice([cheaper], choices)}, also keeps the level but {_caveat(cheaper)}."
+            return _Advice(f"the cheapest choice shown to keep the level is {text}.")
+        return _Advice(
+            f"the recommended choice is {text}.",
+            f"A cheaper one, {self._choice([cheaper], choices)}, also keeps the level but {_caveat(cheaper)}.",
         )
 
     def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
@@ -177,7 +190,7 @@ class _Sentences:
         if not (open_ones := self._with(UNDECIDED)):
             return
         cells, needed = self._manifest.cells, self._shown.replications_needed
-        text = self._clauses(open_ones, ("is undecided", "are undecided") * 2)
+        text = self._clauses(open_ones, [("is undecided", "are undecided")])
         if len(open_ones) == len(self._shown.of()):
             text = f"no estimator is shown either to keep its level ({_floors(self._shown)}) or to fall short"
         text = f"With {replications(cells)}, {text}."
@@ -188,7 +201,7 @@ class _Sentences:
 
     def unjudged(self) -> Iterator[Finding]:
         if found := self._with(OPEN):
-            text = self._clauses(found, ("",) * 4, everywhere="")
+            text = self._clauses(found, [("", "")], everywhere="")
             yield Finding(
                 f"Coverage is not judged for {text}, because most of those {self._region}s have an "
                 "infinite limit and none misses."
@@ -227,7 +240,7 @@ class _Sentences:
     def _clauses(
         self,
         found: Sequence[Judgement],
-        verbs: tuple[str, ...],
+        verbs: Sequence[tuple[str, str]],
         gloss: str = "",
         *,
         together: bool = True,
@@ -235,33 +248,34 @@ class _Sentences:
     ) -> str:
         """As in "a and b fall short in every cell; c falls short at n = 100". Those with most cells lead.
 
-        `verbs` are the singular and plural for the first clause, which takes the `gloss`, and for the others.
+        `verbs` has the singular and plural for the first clause, which takes the `gloss`, and then for the
+        others if those differ.
         """
-        by_place: dict[tuple[str, str], list[Judgement]] = defaultdict(list)
+        # By the cells in words, whether a pronoun must follow those, and the label if it is to stand alone.
+        by_cells: dict[tuple[str, bool, str], list[Judgement]] = defaultdict(list)
         for own in sorted(grouped(found, lambda each: each.series.estimator), key=len, reverse=True):
             label = own[0].series.estimator
-            cells = self._cells[label]
+            cells, takes_pronoun = self._cells[label], False
             if len(own) < len(cells):
-                place = place_name({each.cell.number for each in own}, cells, self._factors)
-            elif len(cells) < len(self._manifest.cells):
-                place = everywhere and _WHERE_RUN
+                where = describe_cells({each.cell.number for each in own}, cells, self._factors)
+            elif everywhere and len(cells) < len(self._manifest.cells):
+                where, takes_pronoun = f"{everywhere} that includes", True
             else:
-                place = everywhere * (len(cells) > 1)
-            by_place[place, "" if together else label].append(own[0])
-        groups = [(self._names(own), len(own) > 1, place) for (place, _), own in by_place.items()]
+                where = everywhere if len(cells) > 1 else ""
+            by_cells[where, takes_pronoun, "" if together else label].append(own[0])
+        groups = []
+        for (where, takes_pronoun, _), own in by_cells.items():
+            pronoun = "them" if len(own) > 1 else "it"
+            groups.append((self._names(own), len(own) > 1, f"{where} {pronoun}" if takes_pronoun else where))
         if len(groups) > _MOST_CLAUSES:
-            rest = sum(map(len, list(by_place.values())[_MOST_CLAUSES - 1 :]))
+            rest = sum(map(len, list(by_cells.values())[_MOST_CLAUSES - 1 :]))
             groups[_MOST_CLAUSES - 1 :] = [(f"each of {rest} others", False, "in some cells")]
-        clauses = (
-            [
-                names,
-                verbs[2 * bool(index) + several],
-                gloss * (not index),
-                f"{place} {'them' if several else 'it'}" if place == _WHERE_RUN else place,
-            ]
-            for index, (names, several, place) in enumerate(groups)
-        )
-        return "; ".join(" ".join(filter(None, words)) for words in clauses)
+        clauses = []
+        for names, several, where in groups:
+            singular, plural = verbs[-1] if clauses else verbs[0]
+            words = [names, plural if several else singular, "" if clauses else gloss, where]
+            clauses.append(" ".join(filter(None, words)))
+        return "; ".join(clauses)
 
 
 def _capital(text: str) -> str:

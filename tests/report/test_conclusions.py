@@ -9,7 +9,7 @@ import pytest
 import harness
 from harness.analysis.conclusions import KEEPS, UNDECIDED, conclude
 from harness.analysis.summary import summary_table
-from harness.report.cell_sets import place_name
+from harness.report.cell_sets import describe_cells
 from harness.report.markdown import as_markdown
 from harness.report.plots.study import study_figures
 from harness.report.plots.style import house_style
@@ -63,12 +63,12 @@ def test_the_words_for_a_set_of_cells_fit_those_cells_and_no_others():
 
     named = 0
     for chosen in (set(each) for size in range(1, 9) for each in combinations(range(9), size)):
-        words = place_name(chosen, cells, ["n", "kind"])
+        words = describe_cells(chosen, cells, ["n", "kind"])
         if words != f"in {len(chosen)} of 9 cells":
             terms = [term.split(", ") for term in words.removeprefix("at ").split(" and at ")]
             assert chosen == {c.number for c in cells if any(all(meets(c, x) for x in t) for t in terms)}
             named += 1
-    assert named > 150 and place_name({0, 1, 2, 6, 7, 8}, cells, ["n", "kind"]) == "at n ≥ 100"
+    assert named > 150 and describe_cells({0, 1, 2, 6, 7, 8}, cells, ["n", "kind"]) == "at n ≥ 100"
 
 
 def after_100(half_width):
