@@ -120,7 +120,7 @@ def run_design(
     inputs = design_inputs(design)
     for name in (MANIFEST, REPORT, *TABLE_FILES):
         check_output(folder / name, inputs)
-    with claim_folder(folder, [*table_files(manifest), *[REPORT] * report]):
+    with claim_folder(folder, [*table_files(manifest), *([REPORT] if report else [])]):
         store = Store(folder, manifest, say)
         with step(f"Checking the rows in {folder}"):
             store.open()

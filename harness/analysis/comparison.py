@@ -232,13 +232,12 @@ def _verdict(rowset: Rowset, figure: PublishedFigure, p_value: float, measured: 
         if figure.exact
         else "The gap is more than the two studies' Monte Carlo errors allow."
     )
-    remarks = [
-        cause * (verdict == DIFFERS),
-        f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}."
-        * (not (figure.replications or figure.se or figure.exact)),
-        "Our error is doubtful, because of a long tail." * measured.doubtful,
-    ]
-    return verdict, " ".join(filter(None, remarks))
+    remarks = [cause] if verdict == DIFFERS else []
+    if not (figure.replications or figure.se or figure.exact):
+        remarks.append(f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}.")
+    if measured.doubtful:
+        remarks.append("Our error is doubtful, because of a long tail.")
+    return verdict, " ".join(remarks)
 
 
 AGREEMENT_COLUMNS = (

@@ -61,7 +61,7 @@ def changes(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
     """A quantity is paired if the two sides drew the same random numbers and both kept its outcomes."""
     found = {}
     for quantity, column in _OUTCOME_OF.items():
-        tolerance = LOG_VOLUME_STEP * (quantity == "log_volume")
+        tolerance = LOG_VOLUME_STEP if quantity == "log_volume" else 0.0
         if _can_pair(new, old, column):
             found[quantity] = _paired(quantity, new.outcomes[column], old.outcomes[column], tolerance)
         elif any(np.isposinf(each.outcomes.get(column, 0.0)).any() for each in (new, old)):
@@ -88,7 +88,8 @@ def _truth_moved(new: SeriesEvidence, old: SeriesEvidence) -> bool:
 def _counts(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> tuple[int, int]:
     needs_region = quantity in ("log_volume", "bias")
     first, second = (
-        each.figures["replications"] - needs_region * each.figures["failures"] for each in (new, old)
+        each.figures["replications"] - (each.figures["failures"] if needs_region else 0)
+        for each in (new, old)
     )
     return first, second
 

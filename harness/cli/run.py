@@ -107,7 +107,8 @@ def reproduce(
 
 
 def _where_to_look(folder: Path, tables: bool) -> str:
-    return f"Results are in {folder}" + "\nThe same command with --tables prints every table." * (not tables)
+    hint = "" if tables else "\nThe same command with --tables prints every table."
+    return f"Results are in {folder}{hint}"
 
 
 def _added(estimators: list[str] | None) -> list[Any]:
@@ -132,7 +133,7 @@ def _run_and_show(
     except KeyboardInterrupt:
         say(f"Finished work is kept in {folder}; the same command carries on.")
         raise
-    terminal.heading(design.name, design.description * (detail != "conclusions"))
+    terminal.heading(design.name, "" if detail == "conclusions" else design.description)
     terminal.show(chosen_tables(stored_tables(folder), detail))
 
 

@@ -13,7 +13,7 @@ Term = Mapping[str, Sequence[Label]]  # the levels that it allows, for each fact
 def describe_cells(chosen: Collection[int], among: Sequence[CellRecord], factors: Sequence[str]) -> str:
     """Words that fit the cells with these numbers and no others, or else a count of them."""
     if len(chosen) == len(among):
-        return "in every cell" * (len(among) > 1)
+        return "in every cell" if len(among) > 1 else ""
     levels = {name: _ordered([cell.levels[name] for cell in among]) for name in factors}
     others = [cell for cell in among if cell.number not in chosen]
     left, terms = [cell for cell in among if cell.number in chosen], list[Term]()

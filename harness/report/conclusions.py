@@ -85,10 +85,10 @@ class _Sentences:
         if not (short := self._with(SHORT)):
             return
         worst = min(short, key=lambda each: each.figures["coverage"])
-        owner = f", for {self._names([worst])}" * (len({j.series.estimator for j in short}) > 1)
+        owner = f", for {self._names([worst])}" if len({j.series.estimator for j in short}) > 1 else ""
         (level, *others) = self._shown.floors
         text = self._clauses(short, _FALL, "of the nominal level" if others else f"of the nominal {level:g}")
-        text += f". The {'lowest ' * (len(short) > 1)}coverage is {_coverage(worst)}{owner}."
+        text += f". The {'lowest coverage' if len(short) > 1 else 'coverage'} is {_coverage(worst)}{owner}."
         for own in grouped(short, lambda each: each.series.estimator):
             if (warned := sum(each.figures["warning_rate"] for each in own) / len(own)) >= _OFTEN:
                 text += f" Where {self._names(own[:1])} falls short, it warns in {warned:.0%} of its runs."
@@ -125,8 +125,9 @@ class _Sentences:
     def _alone(self, measure: str) -> str:
         if kept := self._with(KEEPS, measure):
             return f"{self._clauses(kept, _KEEP)}."
-        short = self._clauses(self._with(SHORT, measure), _FALL)
-        return f"no estimator is shown to keep its level{f': {short}' * bool(short)}."
+        if short := self._with(SHORT, measure):
+            return f"no estimator is shown to keep its level: {self._clauses(short, _FALL)}."
+        return "no estimator is shown to keep its level."
 
     def _advice(self, measure: str | None) -> list[_Advice]:
         """An `_answer` for each model. Empty if no choice of run will do, or if there are too many."""
@@ -175,11 +176,12 @@ class _Sentences:
             if all(len({each.cell.levels[name] for each in choices}) == 1 for choices in asked)
         ]
         firsts = [choices[0] for choices in asked]
-        places = [f"where {cell_name(each.cell.levels, given)}" * bool(given) for each in firsts]
+        places = [f"where {cell_name(each.cell.levels, given)}" if given else "" for each in firsts]
         if all(places) and len(set(places)) == len(places):
             return places
         levels = [
-            f" at a level of {each.series.nominal:g}" * (len(self._shown.floors) > 1) for each in firsts
+            f" at a level of {each.series.nominal:g}" if len(self._shown.floors) > 1 else ""
+            for each in firsts
         ]
         return [
             f"for {_shortened(list(map(in_words, each.series.names)))}{level} {place}".strip()
@@ -219,7 +221,7 @@ class _Sentences:
             text += " A more precise truth would settle more cells than further replications would."
         yield Finding(text)
         if doubts := list(dict.fromkeys(doubt for each in truths for doubt in each.doubts)):
-            more = f" The notes list {len(doubts) - 1} more." * (len(doubts) > 1)
+            more = f" The notes list {len(doubts) - 1} more." if len(doubts) > 1 else ""
             yield Finding(f"The truth may be wrong, and these conclusions with it: {doubts[0]}{more}", "bad")
 
     def _with(self, verdict: str, measure: str | None = None) -> list[Judgement]:
@@ -337,13 +339,13 @@ def coverage_overview(study: Contents) -> Table:
                 ", ".join(f"{level:g}" for level in sorted({each.series.nominal for each in own})),
                 *(f"{verdicts.count(verdict):,}" for verdict in kinds),
                 _coverage(worst),
-                *[cell_name(worst.cell.levels, factors)] * bool(factors),
+                *([cell_name(worst.cell.levels, factors)] if factors else []),
             ]
         )
     columns = [
         *headings("estimator", "nominal"),
         *(("cells", _COUNTED[verdict]) for verdict in kinds),
-        *headings("lowest coverage", *["found at"] * bool(factors)),
+        *headings("lowest coverage", *(["found at"] if factors else [])),
     ]
     note = (
         f"An estimator keeps its level in a cell if it is shown to have {_floors(study.conclusions)}. "

@@ -100,7 +100,7 @@ class Export:
 
 def _warn(characters: set[str], message: str) -> None:
     if characters:
-        named = " ".join(sorted(characters)[:_MOST_NAMED]) + " ..." * (len(characters) > _MOST_NAMED)
+        named = " ".join(sorted(characters)[:_MOST_NAMED]) + (" ..." if len(characters) > _MOST_NAMED else "")
         warnings.warn(message.format(named), stacklevel=2)
 
 

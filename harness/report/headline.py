@@ -43,7 +43,7 @@ def _known_causes(study: Contents) -> Iterator[Finding]:
     verdicts = zip(study.manifest.published, study.table("comparison").get("verdict", ()), strict=False)
     causes = Counter(figure.remark for figure, verdict in verdicts if verdict == DIFFERS and figure.remark)
     for cause, count in causes.most_common():
-        yield Finding(f"Note on {counted(count, 'figure')} that differ{'s' * (count == 1)}: {cause}", "bad")
+        yield Finding(f"Note on {counted(count, 'figure')} that {_verb(DIFFERS, count)}: {cause}", "bad")
 
 
 def _failing_claims(study: Contents) -> Iterator[Finding]:
@@ -87,7 +87,13 @@ def _figure_counts(studies: Collection[Contents]) -> Iterator[Finding]:
     if verdicts := [verdict for study in studies for verdict in study.table("comparison").get("verdict", ())]:
         counts = {name: verdicts.count(name) for name in (AGREES, DIFFERS, NOT_COMPARABLE)}
         text = _outcome("published figure", counts) + _strength(studies)
-        yield Finding(text, "bad" if counts[DIFFERS] else "good" * (counts[AGREES] == len(verdicts)))
+        yield Finding(text, _tone(verdicts, AGREES, DIFFERS))
+
+
+def _tone(verdicts: Collection[str], good: str, bad: str) -> str:
+    if bad in verdicts:
+        return "bad"
+    return "good" if set(verdicts) == {good} else ""
 
 
 def _strength(studies: Collection[Contents]) -> str:
@@ -106,7 +112,7 @@ def _strength(studies: Collection[Contents]) -> str:
     gap = median(gaps[name, relative])
     if math.isinf(gap):
         return f" For {name}, there are too few replications for the test of one figure to detect any gap."
-    size = plain_number(gap, 2) + "%" * relative
+    size = plain_number(gap, 2) + ("%" if relative else "")
     return f" For {name}, the test of one figure typically has 80% power to detect a gap of {size}."
 
 
@@ -139,5 +145,4 @@ def _claims(study: Contents) -> list[tuple[Any, str]]:
 def _claim_counts(studies: Collection[Contents]) -> Iterator[Finding]:
     if verdicts := [verdict for study in studies for _, verdict in _claims(study)]:
         counts = {name: verdicts.count(name) for name in (HOLDS, NOT_REFUTED, UNDECIDED, FAILS)}
-        tone = "bad" if counts[FAILS] else "good" * (counts[HOLDS] == len(verdicts))
-        yield Finding(_outcome("claim", counts), tone)
+        yield Finding(_outcome("claim", counts), _tone(verdicts, HOLDS, FAILS))

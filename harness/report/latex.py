@@ -127,7 +127,7 @@ def latex_tables(tables: Iterable[Table], study: str, width: float, reproduces: 
         if table.rows:
             name = _slug(table.title) or "table"
             seen[name] += 1
-            label = f"tab:{_slug(study)}:{name}" + f":{seen[name]}" * (seen[name] > 1)
+            label = f"tab:{_slug(study)}:{name}" + (f":{seen[name]}" if seen[name] > 1 else "")
             blocks += _floats(replace(table, title=_caption(table.title, reproduces)), label, width)
         else:
             blocks.append("".join(f"% {latex_text(text)}\n" for text in (table.title, *table.notes)))
@@ -154,12 +154,11 @@ def latex_figures(captions: Mapping[str, str], study: str) -> str:
 
 def _file(blocks: Sequence[str]) -> str:
     text = "\n".join(
-        "\\clearpage\n" * (index > 0 and index % _WAITING_FLOATS == 0) + block
+        ("\\clearpage\n" if index > 0 and index % _WAITING_FLOATS == 0 else "") + block
         for index, block in enumerate(blocks)
     )
-    return (
-        "% Needs \\usepackage{booktabs,graphicx}\n" + f"{CODE_POINT_MACRO}\n" * bool(unprintable(text)) + text
-    )
+    macro = f"{CODE_POINT_MACRO}\n" if unprintable(text) else ""
+    return "% Needs \\usepackage{booktabs,graphicx}\n" + macro + text
 
 
 def _slug(text: str) -> str:
@@ -171,7 +170,7 @@ def _caption(title: str, reproduces: bool) -> str:
     """LaTeX numbers the tables, so a title's own number would stand beside another."""
     if numbered := re.fullmatch(r"(Table [\w.-]+): (.+)", title, re.S):
         text = re.sub(r"^[a-z](?=[a-z]{3})", lambda first: first[0].upper(), numbered[2])
-        return text + f" ({numbered[1]} of the original study)" * reproduces
+        return f"{text} ({numbered[1]} of the original study)" if reproduces else text
     return title
 
 
@@ -201,7 +200,7 @@ def _floats(table: Table, label: str, width: float) -> Iterator[str]:
                 *([r"\addtocounter{table}{-1}", caption] if number else [caption, rf"\label{{{label}}}"]),
                 r"\centering\small\setlength{\tabcolsep}{4pt}\smallskip",
                 "\n\\par\\medskip\n".join(tabulars),
-                *notes * (number == len(pages) - 1),
+                *(notes if number == len(pages) - 1 else []),
                 "\\end{table}\n",
             ]
         )
@@ -251,7 +250,7 @@ def _row_groups(table: Table, widths: list[int]) -> Iterator[tuple[list[list[str
             math.ceil(_length(text) / max(width, _LEAST_PROSE))
             for text, width in zip(row, widths, strict=True)
         )
-        if rows and lines + height > _LINES_A_PAGE - 2 * (not table.continues(row)):
+        if rows and lines + height > _LINES_A_PAGE - (0 if table.continues(row) else 2):
             yield rows, lines
             rows, lines = [], heading
         rows.append(row)
@@ -262,7 +261,7 @@ def _row_groups(table: Table, widths: list[int]) -> Iterator[tuple[list[list[str
 def _tabular(table: Table, widths: list[int]) -> str:
     """A column of figures with errors is two of LaTeX's, so that the estimates line up."""
     kinds = [_kind(table, index) for index in range(len(widths))]
-    starts = [0, *accumulate(1 + (kind == _SPLIT) for kind in kinds)]
+    starts = [0, *accumulate(2 if kind == _SPLIT else 1 for kind in kinds)]
 
     def spanning(content: str, first: int, count: int = 1) -> str:
         columns = starts[first + count] - starts[first]
@@ -273,10 +272,10 @@ def _tabular(table: Table, widths: list[int]) -> str:
             parts = split_figure(text)
             if parts is None:
                 return spanning(_INFINITIES.get(text) or latex_text(text), index)
-            return (" & " * (kinds[index] == _SPLIT)).join(latex_figure(*parts))
+            return (" & " if kinds[index] == _SPLIT else "").join(latex_figure(*parts))
         if _length(text) > widths[index]:
             return rf"\parbox[t]{{{widths[index] / 2:g}em}}{{\raggedright\strut {_breakable(text)}\strut}}"
-        return r"\quad " * text.startswith("  ") + latex_text(text.strip())
+        return (r"\quad " if text.startswith("  ") else "") + latex_text(text.strip())
 
     def heading(text: str, first: int, count: int) -> str:
         room = sum(widths[first : first + count]) + _PADDING * (count - 1)
@@ -296,7 +295,9 @@ def _tabular(table: Table, widths: list[int]) -> str:
     spaced = any(map(table.continues, table.rows)) or any(r"\parbox" in line for line in body)
     lines += [r"\midrule", body[0]]
     for row, line in zip(table.rows[1:], body[1:], strict=True):
-        lines += [r"\addlinespace[2pt]"] * (spaced and not table.continues(row)) + [line]
+        if spaced and not table.continues(row):
+            lines.append(r"\addlinespace[2pt]")
+        lines.append(line)
     return _shrunk("%\n" + "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]))
 
 

@@ -94,7 +94,7 @@ def progress_bar(
         started, first, over = time.monotonic(), done, threading.Event()
 
         def log() -> None:
-            stage = f" ({_STARTING})" * (done == first)
+            stage = f" ({_STARTING})" if done == first else ""
             seconds = time.monotonic() - started
             say(f"{name}: {done:,} of {total:,} {unit} ({done / total:.0%}) in {seconds:.0f} s{stage}")
 

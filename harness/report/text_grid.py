@@ -47,7 +47,8 @@ def text_grid(table: Table, width: int) -> Iterator[str]:
             layouts.append([(panel, _widths(panel, prose, width)) for panel in panels])
     fewest = min(layouts, key=len, default=[])
     for index, (panel, widths) in enumerate(fewest):
-        yield from [""] * bool(index)
+        if index:
+            yield ""
         yield from _panel(panel, widths)
     if not layouts:
         yield from _records(table, width)
@@ -77,7 +78,8 @@ def _widths(table: Table, prose: int, room: int) -> list[int]:
     cells = [_longest(table, index) for index in range(len(widths))]
     titles = [0] * len(widths)
     for text, first, count in (span for spans in table.heading_spans for span in spans):
-        titles[first] = max(titles[first], cell_len(text) * (count == 1))
+        if count == 1:
+            titles[first] = max(titles[first], cell_len(text))
     for wanted in (cells, titles):
         while _total(widths) < room and (short := [i for i, each in enumerate(widths) if each < wanted[i]]):
             widths[min(short, key=widths.__getitem__)] += 1

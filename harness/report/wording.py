@@ -42,7 +42,7 @@ def in_words(name: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def replications(cells: Iterable[CellRecord]) -> str:

@@ -199,7 +199,7 @@ def by_cell(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look])
     present = set(estimates.table.estimator[estimates.table.key.isin(sheet.cells)])
     looks = {name: look for name, look in looks.items() if name in present}
     figure = (_curves if sheet.curves else _grouped_rows)(sheet, estimates, looks)
-    reference = [(estimates.reference_name, style.REFERENCE)] * bool(estimates.reference_name)
+    reference = [(estimates.reference_name, style.REFERENCE)] if estimates.reference_name else []
     style.add_legend(figure, [*looks.items(), *reference])
     return figure
 

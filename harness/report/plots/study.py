@@ -69,17 +69,19 @@ def coverage_figures(study: Contents) -> Iterator[Captioned]:
     manifest = study.manifest
     sheets = arrange(manifest, _departures(study))
     shown = sum(len(sheet.cells) for sheet in sheets)
-    widened = ", widened for the error of the estimated truth" * bool(manifest.truths)
+    widened = ", widened for the error of the estimated truth" if manifest.truths else ""
     for number, sheet in enumerate(sheets, 1):
-        subject = f"against {sheet.axis}" if sheet.curves else "in each cell" * (len(manifest.cells) > 1)
-        part = f", part {number} of {len(sheets)}" * (len(sheets) > 1)
+        if sheet.curves:
+            subject = f"Coverage against {sheet.axis}"
+        else:
+            subject = "Coverage in each cell" if len(manifest.cells) > 1 else "Coverage"
+        part, end = _part_names(number, len(sheets))
         caption = (
-            f"{f'Coverage {subject}'.strip()}{part}. A mark is one estimator in one cell, with its 95% "
+            f"{subject}{part}. A mark is one estimator in one cell, with its 95% "
             f"Wilson interval from {replications(manifest.cells)}{widened}.{_left_out(study, shown)}"
         )
         figure = by_cell(sheet, _coverage(study), _looks(study))
-        name = "coverage" + f"-{number}" * (number > 1)
-        yield Captioned(name, "coverage", f"Coverage {subject}".strip() + part, caption, figure)
+        yield Captioned(f"coverage{end}", "coverage", subject + part, caption, figure)
 
 
 def _size(study: Contents) -> Iterator[Captioned]:
@@ -101,7 +103,8 @@ def _size(study: Contents) -> Iterator[Captioned]:
         )
         if not has_one_measure(study.manifest):
             caption += " The radius is the d-th root of the volume, for d measures."
-        caption += " An estimator with no finite size has no mark." * bool(sizes.isna().any())
+        if sizes.isna().any():
+            caption += " An estimator with no finite size has no mark."
         figure = intervals.coverage_against_size(_coverage(study), sizes, label, _looks(study))
         yield Captioned("size", "coverage", "Coverage against size", caption, figure)
 
@@ -119,7 +122,7 @@ def _stops(study: Contents) -> Iterator[Captioned]:
     shown = sum(len(sheet.cells) for sheet in sheets)
     left_out = _left_out(study, shown, "as a line needs two that differ in precision alone")
     for number, sheet in enumerate(sheets, 1):
-        part, end = f", part {number} of {len(sheets)}" * (len(sheets) > 1), f"-{number}" * (number > 1)
+        part, end = _part_names(number, len(sheets))
         title = f"Run length against precision{part}"
         caption = f"{title}. A mark is one estimator in one cell, with a 95% interval.{left_out}"
         yield Captioned(f"precision{end}", "coverage", title, caption, by_cell(sheet, costs, _looks(study)))
@@ -174,9 +177,10 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
     for number, own in enumerate(parts, 1):
         sheet = named_rows(own, naming_factors(manifest))
         (panel,) = sheet.panels
-        part, end = f", part {number} of {len(parts)}" * (len(parts) > 1), f"-{number}" * (number > 1)
+        part, end = _part_names(number, len(parts))
+        where = f", at {panel.title}" if panel.title else ""
         caption = (
-            f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, "
+            f"Each estimator against {base} on the same data{where}, "
             f"with paired 95% intervals{part}.{remarks}"
         )
         figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
@@ -214,15 +218,21 @@ def _effects(study: Contents) -> Iterator[Captioned]:
             table = own.assign(value=own.effect, low=own.effect - reach, high=own.effect + reach)
             columns.append(Estimates(table, f"difference in {subject}", 0, "no effect"))
     crossed = bool(effects.term[effects.key.isin(shown)].str.contains(":").any())
-    title = "Main effects" + " and two-factor interactions" * crossed
-    choice = f": the {len(shown)} of {len(names)} that change {subjects[0]} most" * (len(shown) < len(names))
+    title = "Main effects and two-factor interactions" if crossed else "Main effects"
+    choice = (
+        f": the {len(shown)} of {len(names)} that change {subjects[0]} most"
+        if len(shown) < len(names)
+        else ""
+    )
     caption = (
         f"{title}{choice}. A main effect compares the cells at the first level named with those at the "
         "second."
-        + " An interaction is half the change in one factor's effect over the range of the other." * crossed
-        + " Bars reach two standard errors to either side."
-        + " The design confounds some of these effects with others." * bool(effects.aliases.any())
     )
+    if crossed:
+        caption += " An interaction is half the change in one factor's effect over the range of the other."
+    caption += " Bars reach two standard errors to either side."
+    if effects.aliases.any():
+        caption += " The design confounds some of these effects with others."
     figure = dodged({key: names[key] for key in shown}, "", columns, _looks(study))
     yield Captioned("effects", "effects", title, caption, figure)
 
@@ -234,8 +244,8 @@ def _repeats_a_main_effect(effect: dict[Any, Any]) -> bool:
 
 
 def _effect_name(effect: dict[Any, Any]) -> str:
-    levels = f": {effect['contrast']}" * (":" not in effect["term"])
-    within = f" ({cell_name(effect['within'], effect['within'])})" * bool(effect["within"])
+    levels = f": {effect['contrast']}" if ":" not in effect["term"] else ""
+    within = f" ({cell_name(effect['within'], effect['within'])})" if effect["within"] else ""
     return f"{term_name(effect['term'])}{levels}{within}"
 
 
@@ -324,7 +334,12 @@ def _left_out(
     study: Contents, shown: int, why: str = "chosen for a coverage far from the nominal level"
 ) -> str:
     total = len(study.manifest.cells)
-    return (f" Only {shown:,} of the {total:,} cells are shown, {why}.") * (shown < total)
+    return f" Only {shown:,} of the {total:,} cells are shown, {why}." if shown < total else ""
+
+
+def _part_names(number: int, parts: int) -> tuple[str, str]:
+    """The endings of a title and of a file's name, for one part of a figure."""
+    return f", part {number} of {parts}" if parts > 1 else "", f"-{number}" if number > 1 else ""
 
 
 def _base_name(bases: list[str]) -> str:

@@ -228,7 +228,7 @@ class Scale:
         return np.where(np.isfinite(places), places, np.nan)
 
     def titled(self, label: str) -> str:
-        return label + " (log scale)" * self.log
+        return f"{label} (log scale)" if self.log else label
 
     def limits(self, *values: ArrayLike, margin: float = _MARGIN) -> tuple[float, float]:
         places = _finite(np.concatenate([self(each).ravel() for each in values]))
@@ -300,7 +300,9 @@ def _texts(values: Sequence[float]) -> list[str]:
         texts = [f"{value:z.10g}" for value in values]
     else:
         texts = [
-            f"{digits:.10g}\N{MULTIPLICATION SIGN}" * (digits != 1) + "10" + str(power).translate(_RAISED)
+            (f"{digits:.10g}\N{MULTIPLICATION SIGN}" if digits != 1 else "")
+            + "10"
+            + str(power).translate(_RAISED)
             if digits
             else "0"
             for digits, power in powers

@@ -43,10 +43,11 @@ def _size_name(table: pd.DataFrame) -> str:
 
 def _listed(title: str, tests: pd.DataFrame, size: str) -> Table:
     rows = [_row(record, size) for record in tests.head(_MOST_ROWS).to_dict("records")]
-    notes = [f"... and {len(tests) - _MOST_ROWS} more."] * (len(tests) > _MOST_ROWS)
+    notes = [f"... and {len(tests) - _MOST_ROWS} more."] if len(tests) > _MOST_ROWS else []
     if (sizes := tests.change[tests.quantity == "log_volume"]).size:
-        shrank = f" A smaller {size} is a regression if the coverage is in doubt." * bool((sizes < 0).any())
-        notes.append(f"Each {size} is a geometric mean over the replications.{shrank}")
+        notes.append(f"Each {size} is a geometric mean over the replications.")
+        if (sizes < 0).any():
+            notes[-1] += f" A smaller {size} is a regression if the coverage is in doubt."
     if causes := list(dict.fromkeys(filter(None, tests.note.dropna()))):
         notes += [*causes, "If that explains it, write the baseline again."]
     # A lone design has no name, and a design without factors has no levels.

@@ -46,7 +46,7 @@ def cells_table(manifest: Manifest) -> Table:
             ]
         )
     columns = headings("cell", *factors, "model", "warm-up", "steps", "replications", "truth")
-    notes = ["± is the standard error of a truth that is estimated."] * bool(manifest.truths)
+    notes = ["± is the standard error of a truth that is estimated."] if manifest.truths else []
     return Table("Cells", columns, rows, 1 + len(factors), notes, 1)
 
 
@@ -66,7 +66,9 @@ def _estimator_settings(manifest: Manifest, methods: Methods) -> dict[str, dict[
             if value is not None:
                 options.setdefault(series.estimator, {}).setdefault(key, {})[describe(value)] = None
     return {
-        label: {key: " | ".join(list(each)[:6]) + " | ..." * (len(each) > 6) for key, each in own.items()}
+        label: {
+            key: " | ".join(list(each)[:6]) + (" | ..." if len(each) > 6 else "") for key, each in own.items()
+        }
         for label, own in options.items()
     }
 

@@ -69,16 +69,16 @@ def main_effects(rowset: Rowset, spec: TableSpec) -> Table:
     rows = []
     for term, found in by_term.items():
         shown = [(found.get(column), spec.scale.get(column[0], 1)) for column in columns]
-        rows.append([*term, *[MEASURED] * compared, *(_measured(*each) for each in shown)])
+        rows.append([*term, *([MEASURED] if compared else []), *(_measured(*each) for each in shown)])
         if compared:
             rows.append(["", "", PUBLISHED, *(_published(*each) for each in shown)])
     aliases = dict.fromkeys(f"{term_name(e['term'])} = {_aliases(e)}" for e in effects if e["aliases"])
-    notes = [
-        spec.note.strip(),
-        _note(effects) + " Published effects are computed from the published cells." * compared,
-        f"The design cannot tell these effects apart: {'. '.join(aliases)}." * bool(aliases),
-    ]
-    labels = headings("factor", "levels", *[""] * compared)
+    notes = [spec.note.strip(), _note(effects)]
+    if compared:
+        notes[-1] += " Published effects are computed from the published cells."
+    if aliases:
+        notes.append(f"The design cannot tell these effects apart: {'. '.join(aliases)}.")
+    labels = headings("factor", "levels", "") if compared else headings("factor", "levels")
     titles = [
         (
             f"ratio in {size_name(rowset.manifest, quantity)}"
@@ -121,7 +121,7 @@ def _measured(effect: Effect | None, scale: float) -> str:
         return MISSING
     if effect["quantity"] in RATIO_QUANTITIES:
         low, high = effect["ratio_low"], effect["ratio_high"]
-        return with_limits(effect["ratio"], low, high, "*" * bool(low > 1 or high < 1))
+        return with_limits(effect["ratio"], low, high, "*" if low > 1 or high < 1 else "")
     return with_error(effect["effect"] * scale, effect["se"] * scale) + effect["stars"]
 
 
@@ -139,15 +139,13 @@ def _aliases(effect: Effect) -> str:
 
 
 def _note(effects: list[Any]) -> str:
-    kinds = {effect["quantity"] in RATIO_QUANTITIES for effect in effects}
-    return "".join(
-        [
-            "An effect compares the cells at the first level named with those at the second.",
-            " A difference is between their means, ± one Monte Carlo standard error." * (False in kinds),
-            " A ratio is of their geometric means, with limits at two standard errors." * (True in kinds),
-            " * marks an effect beyond two standard errors.",
-        ]
-    )
+    quantities = {effect["quantity"] for effect in effects}
+    note = "An effect compares the cells at the first level named with those at the second."
+    if quantities.difference(RATIO_QUANTITIES):
+        note += " A difference is between their means, ± one Monte Carlo standard error."
+    if quantities.intersection(RATIO_QUANTITIES):
+        note += " A ratio is of their geometric means, with limits at two standard errors."
+    return f"{note} * marks an effect beyond two standard errors."
 
 
 def study_tables(study: Contents) -> list[Table]:

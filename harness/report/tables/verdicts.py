@@ -195,21 +195,11 @@ def failure_table(failures: pd.DataFrame, manifest: Manifest) -> Table:
         [str(row[name]) for name in (*names, "failures", "replication", "message")]
         for row in worst.to_dict("records")
     ]
-    notes = [
-        f"{len(failures) - len(worst)} more lines are in `harness.load(DIR).failures`."
-        * (len(worst) < len(failures)),
-        "Each counts as a miss. To see one again: harness replay DIR --cell C --replication R",
-    ]
+    more = len(failures) - len(worst)
+    notes = [f"{more} more lines are in `harness.load(DIR).failures`."] if more else []
+    notes.append("Each counts as a miss. To see one again: harness replay DIR --cell C --replication R")
     columns = headings(*map(in_words, names), "count", "first at", "message")
-    return Table(
-        failed_replications(manifest),
-        columns,
-        rows,
-        len(names),
-        list(filter(None, notes)),
-        1,
-        "failures",
-    )
+    return Table(failed_replications(manifest), columns, rows, len(names), notes, 1, "failures")
 
 
 def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]], *, brief: bool = False) -> Table:
