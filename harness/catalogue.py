@@ -96,9 +96,9 @@ def _estimators() -> Table:
 
 def _studies(names: list[str]) -> Table:
     rows = [
-        [place, " ".join(read_yaml(path).get("description", "").split())]
+        [design, " ".join(read_yaml(path).get("description", "").split())]
         for name in names
-        for place, path in study_designs(name).items()
+        for design, path in study_designs(name).items()
     ]
     return Table("Studies", headings("name", "description"), rows, prose_columns=1)
 

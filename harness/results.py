@@ -266,10 +266,13 @@ def check(
         )
     pairs = {}
     for old in results_folders(theirs):
-        place = old.relative_to(theirs)
+        relative = old.relative_to(theirs)
         old_results = _opened(baseline, old)
-        new = _opened(folder, ours / place).evidence() if (ours / place / MANIFEST).is_file() else {}
-        pairs[place.as_posix() if place.name else old_results.manifest.name] = (new, old_results.evidence())
+        new = _opened(folder, ours / relative).evidence() if (ours / relative / MANIFEST).is_file() else {}
+        pairs[relative.as_posix() if relative.name else old_results.manifest.name] = (
+            new,
+            old_results.evidence(),
+        )
     return check_regressions(pairs, level, time)
 
 

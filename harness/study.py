@@ -176,9 +176,9 @@ def fill(
         complete(f"pilot of {design.name}", pilots.jobs, pilots.store, "runs")
         told = store.manifest.current_cautions
         store.settle(pilots.settled(store.manifest))
-        for doubt in store.manifest.current_cautions:
-            if doubt not in told:
-                tell(f"warning: {doubt}")
+        for caution in store.manifest.current_cautions:
+            if caution not in told:
+                tell(f"warning: {caution}")
 
 
 def preview(design: Design, folder: Path) -> list[Table]:

@@ -9,7 +9,7 @@ import pandas as pd
 from harness.analysis import significance
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average, exact
-from harness.analysis.summary import placed_table
+from harness.analysis.summary import keyed_table
 from harness.design.schema import ClaimCheck, Side
 
 LEVEL = 0.05
@@ -32,14 +32,14 @@ _MARGIN_SIDES = {"at_least": [-1], "at_most": [1], "equal_to": [-1, 1]}
 def claims_table(rowset: Rowset) -> pd.DataFrame:
     """A row for each claim and cell. The intervals `verdict_low` to `verdict_high` hold together at 95%."""
     manifest = rowset.manifest
-    places = [_place(rowset, check) for check in manifest.claims]
+    keys = [_shared_levels(rowset, check) for check in manifest.claims]
     results = [judged(rowset, check, LEVEL / len(manifest.claims)) for check in manifest.claims]
-    table = placed_table(manifest, places, results, COLUMNS.split())
+    table = keyed_table(manifest, keys, results, COLUMNS.split())
     table.insert(0, "claim", [check.claim for check in manifest.claims])
     return table
 
 
-def _place(rowset: Rowset, check: ClaimCheck) -> dict[str, Any]:
+def _shared_levels(rowset: Rowset, check: ClaimCheck) -> dict[str, Any]:
     """What the subject's cells have in common."""
     cells = (rowset.manifest.cells[number - 1] for number in check.subject.cells)
     first, *others = ({"cell": cell.number, **cell.levels} for cell in cells)
@@ -56,7 +56,7 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     difference = measured - reference
     low, high = _limits(rowset, check, measured, reference, count, alpha)
     has_no_t = rowset.is_rate(check.quantity) or check.quantity == "absolute_bias"
-    plain = (low, high) if has_no_t else significance.student_limits(difference, count, alpha)
+    own_limits = (low, high) if has_no_t else significance.student_limits(difference, count, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
     verdict, reason = verdict_on(check.relation, low, high, None if margin == math.inf else margin)
     if math.isinf(measured.value) or math.isinf(reference.value):
@@ -83,8 +83,8 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
         "reference_se": reference.se,
         "gap": difference.value,
         "gap_se": difference.se,
-        "gap_low": plain[0],
-        "gap_high": plain[1],
+        "gap_low": own_limits[0],
+        "gap_high": own_limits[1],
         "verdict_low": low,
         "verdict_high": high,
         "verdict": verdict,

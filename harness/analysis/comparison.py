@@ -14,7 +14,7 @@ from generators.core.output import Floats
 from harness.analysis import significance
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import UNKNOWN, Statistic, average, combine, standard_errors
-from harness.analysis.summary import placed_table
+from harness.analysis.summary import keyed_table
 from harness.design.quantities import of_measure
 from harness.design.schema import PublishedFigure
 from harness.design.vocabulary import SIZES
@@ -53,7 +53,7 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
     manifest = rowset.manifest
     gaps = [gap_of(rowset, figure) for figure in manifest.published]
     p_values = [gap.p_value if gap else math.nan for gap in gaps]
-    alpha, places, records = significance.strictest_level(LEVEL, p_values), [], []
+    alpha, keys, records = significance.strictest_level(LEVEL, p_values), [], []
     for figure, gap, p_value in zip(manifest.published, gaps, significance.holm(p_values), strict=True):
         measured = gap.measured if gap else _measured(rowset, figure)
         verdict, reason = _verdict(rowset, figure, p_value, measured)
@@ -74,9 +74,9 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
         if gap:
             results |= {"z": gap.z, "detectable": gap.detectable(alpha), "p_value_unadjusted": gap.p_value}
         cell = manifest.cells[figure.cells[0] - 1] if len(figure.cells) == 1 else None
-        places.append({"cell": cell.number, **cell.levels} if cell else figure.keys)
+        keys.append({"cell": cell.number, **cell.levels} if cell else figure.keys)
         records.append(results)
-    return placed_table(manifest, places, records, COMPARISON_COLUMNS.split())
+    return keyed_table(manifest, keys, records, COMPARISON_COLUMNS.split())
 
 
 def gap_of(rowset: Rowset, figure: PublishedFigure) -> Gap | None:

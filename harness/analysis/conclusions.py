@@ -117,12 +117,14 @@ def _limits(coverage: float, se: float, own: Bounds | None, count: int, risk: fl
     That shows in the standard error, and in how far the coverage's `own` 95% limits lie beyond Wilson's,
     which tells the two sides apart.
     """
-    plain, z, reaches = wilson(coverage, count), -ndtri(risk), []
+    by_wilson, z, margins = wilson(coverage, count), -ndtri(risk), []
     spread = se**2 - coverage * (1 - coverage) / count
-    for exact, usual, given in zip(exact_limits(coverage, count, 2 * risk), plain, own or plain, strict=True):
+    for exact, usual, given in zip(
+        exact_limits(coverage, count, 2 * risk), by_wilson, own or by_wilson, strict=True
+    ):
         one_sided = ((given - coverage) ** 2 - (usual - coverage) ** 2) / ndtri(0.975) ** 2
-        reaches.append(math.sqrt((exact - coverage) ** 2 + z**2 * max(spread, one_sided, 0)))
-    return coverage - reaches[0], coverage + reaches[1]
+        margins.append(math.sqrt((exact - coverage) ** 2 + z**2 * max(spread, one_sided, 0)))
+    return coverage - margins[0], coverage + margins[1]
 
 
 def _floor(level: float, count: int, risk: float) -> float:
@@ -136,8 +138,10 @@ def _floor(level: float, count: int, risk: float) -> float:
 
 
 def _replications_to_show(level: float, floor: float, risk: float) -> int:
-    reach = ndtri(_POWER) * math.sqrt(level * (1 - level)) - ndtri(risk) * math.sqrt(abs(floor * (1 - floor)))
-    return math.ceil((reach / (level - floor)) ** 2)
+    spread = ndtri(_POWER) * math.sqrt(level * (1 - level)) - ndtri(risk) * math.sqrt(
+        abs(floor * (1 - floor))
+    )
+    return math.ceil((spread / (level - floor)) ** 2)
 
 
 def grouped(judgements: Iterable[Judgement], key: Callable[[Judgement], Hashable]) -> list[list[Judgement]]:

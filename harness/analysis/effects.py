@@ -174,8 +174,8 @@ def _ratios(
     values = np.array([figure.value if 0 < figure.value < np.inf else np.nan for figure in figures])
     with np.errstate(all="ignore"):
         logs = weights @ np.log(values)
-        reach = STAR_STANDARD_ERRORS * _errors(weights, figures, values, length)
-        ratios = np.exp([logs, logs - reach, logs + reach, weights @ np.log(in_paper)])
+        margin = STAR_STANDARD_ERRORS * _errors(weights, figures, values, length)
+        ratios = np.exp([logs, logs - margin, logs + margin, weights @ np.log(in_paper)])
     return dict(zip(_RATIO_COLUMNS, ratios, strict=True))
 
 

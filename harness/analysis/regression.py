@@ -250,7 +250,7 @@ class Check:
 def check_regressions(pairs: Mapping[str, tuple[Evidence, Evidence]], level: float, time: bool) -> Check:
     """`pairs` holds (current, baseline) by design. Without `time`, only a slowdown gets a row, and passes."""
     found = [
-        ({"design": name, **place}, change) for name, pair in pairs.items() for place, change in _tests(*pair)
+        ({"design": name, **row}, change) for name, pair in pairs.items() for row, change in _tests(*pair)
     ]
     p_values = [change.p_value if change else math.nan for _, change in found]
     alpha, records = significance.strictest_level(level, p_values), []
@@ -272,13 +272,13 @@ def check_regressions(pairs: Mapping[str, tuple[Evidence, Evidence]], level: flo
 
 def _tests(current: Evidence, baseline: Evidence) -> Iterator[tuple[dict[str, Any], Change | None]]:
     for key, evidence in (baseline | current).items():
-        place = {"levels": describe_levels(evidence.cell.levels), "estimator": key[1]}
+        row = {"levels": describe_levels(evidence.cell.levels), "estimator": key[1]}
         if key in current and key in baseline:
             now, before = current[key], baseline[key]
-            place["note"] = " ".join(changes_between(before.release, now.release, now.parts))
-            yield from ((place, change) for change in changes(current[key], baseline[key]))
+            row["note"] = " ".join(changes_between(before.release, now.release, now.parts))
+            yield from ((row, change) for change in changes(current[key], baseline[key]))
         else:
-            yield place | {"verdict": NEW if key in current else MISSING}, None
+            yield row | {"verdict": NEW if key in current else MISSING}, None
 
 
 def _verdict(p_value: float, level: float, worse: bool) -> str:

@@ -318,7 +318,9 @@ class Rowset:
 
     def influence_length(self, cells: Iterable[CellRecord]) -> int:
         """The most that a figure of these cells may have."""
-        return max([*(cell.replications for cell in cells), *(at + DRAWS for at in self._places.values())])
+        return max(
+            [*(cell.replications for cell in cells), *(at + DRAWS for at in self._draw_offsets.values())]
+        )
 
     def _worked_out(self, rows: SeriesRows, quantity: str, measure: str | None) -> Statistic:
         cell, estimator = rows.cell.number, rows.series.estimator
@@ -387,7 +389,7 @@ class Rowset:
 
     def _with_truths_error(self, rows: SeriesRows, figure: Statistic, moved: Floats) -> Statistic:
         """The draws follow the replications as further influences, shared by all that have this truth."""
-        start = self._places[self.manifest.truths[str(rows.series.estimated)].stream]
+        start = self._draw_offsets[self.manifest.truths[str(rows.series.estimated)].stream]
         own = figure.influence
         with np.errstate(all="ignore"):
             draws = (moved - figure.value) / np.sqrt(DRAWS)
@@ -395,7 +397,7 @@ class Rowset:
         return packed.with_moves(lambda: np.concatenate([own, np.zeros(start - len(own)), draws]))
 
     @cached_property
-    def _places(self) -> dict[str, int]:
+    def _draw_offsets(self) -> dict[str, int]:
         first = max(cell.replications for cell in self.manifest.cells)
         streams = dict.fromkeys(each.stream for each in self.manifest.truths.values())
         return {stream: first + number * DRAWS for number, stream in enumerate(streams)}

@@ -24,14 +24,14 @@ def two_rates(first: float, first_count: int, second: float, second_count: int) 
     pooled = total / (first_count + second_count)
     se = math.sqrt(pooled * (1 - pooled) * (1 / first_count + 1 / second_count))
     # By Bernstein's inequality, a split further from the mean has a chance too small for a double.
-    middle, reach = (
+    middle, margin = (
         round(pooled * first_count),
         500 + round(40 * math.sqrt(first_count * pooled * (1 - pooled))),
     )
-    if abs(hits - middle) > reach:
+    if abs(hits - middle) > margin:
         return se, 0.0
     splits = np.arange(
-        max(0, total - second_count, middle - reach), min(total, first_count, middle + reach) + 1
+        max(0, total - second_count, middle - margin), min(total, first_count, middle + margin) + 1
     )
     cells = (splits, first_count - splits, total - splits, second_count - total + splits)
     logs = -gammaln(np.array(cells) + 1).sum(axis=0)
@@ -139,8 +139,8 @@ _SKEWNESS_OF_SQUARES = 4.5  # doubled, this is a little over that of exponential
 
 
 def student_limits(figure: Statistic, count: int, alpha: float) -> Bounds:
-    reach = float(stdtrit(count - 1, 1 - alpha / 2)) * figure.se
-    return figure.value - reach, figure.value + reach
+    margin = float(stdtrit(count - 1, 1 - alpha / 2)) * figure.se
+    return figure.value - margin, figure.value + margin
 
 
 def gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Bounds:
@@ -148,21 +148,23 @@ def gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) ->
     gap = first - second
     if count < 2 or not math.isfinite(gap.se):
         return math.nan, math.nan
-    return gap.value - _reach(-gap, second, count, alpha), gap.value + _reach(gap, first, count, alpha)
+    return gap.value - _upper_margin(-gap, second, count, alpha), gap.value + _upper_margin(
+        gap, first, count, alpha
+    )
 
 
-def _reach(gap: Statistic, raiser: Statistic, count: int, alpha: float) -> float:
+def _upper_margin(gap: Statistic, raiser: Statistic, count: int, alpha: float) -> float:
     """How far above its estimate a gap may lie. `raiser` is the figure whose upper tail would raise it.
 
     A sample understates skewness just when its interval misses, so two standard errors are added to the
     gap's, and that of a long tail is doubled.
     """
     t = float(stdtrit(count - 1, 1 - alpha / 2))
-    reach = gap.se * _stretched(t, skewness(gap) + 2 * math.sqrt(6) / count)
+    margin = gap.se * _stretched(t, skewness(gap) + 2 * math.sqrt(6) / count)
     if (own_se := min(raiser.se, gap.se)) > 0:
         long_tail = own_se * _stretched(t, 2 * raiser.tail_skewness)
-        reach = max(reach, math.hypot(long_tail, t * gap.se * math.sqrt(1 - (own_se / gap.se) ** 2)))
-    return math.hypot(reach, raiser.rare_jump * _unseen(count, alpha))
+        margin = max(margin, math.hypot(long_tail, t * gap.se * math.sqrt(1 - (own_se / gap.se) ** 2)))
+    return math.hypot(margin, raiser.rare_jump * _unseen(count, alpha))
 
 
 def _stretched(t: float, skew: float) -> float:

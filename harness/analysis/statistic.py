@@ -212,18 +212,18 @@ def quantile(values: Floats, share: float) -> Statistic:
     count, start, stop = len(known), known.searchsorted(-math.inf, "right"), known.searchsorted(math.inf)
     if start == stop:
         return UNKNOWN
-    reach = 1.96 * math.sqrt(share * (1 - share) / count)
-    # Of the finite values, only the ends and those within reach have a say.
-    near = np.arange(int((share - reach) * count) - 2, int((share + reach) * count) + 3)
-    places = np.concatenate([[start], near[(start < near) & (near < stop - 1)], [stop - 1]])
-    ranks = np.where(places == max(count - 1, 1), 1.0, places * (1 / max(count - 1, 1)))
+    margin = 1.96 * math.sqrt(share * (1 - share) / count)
+    # Of the finite values, only the ends and those within the margin have a say.
+    near = np.arange(int((share - margin) * count) - 2, int((share + margin) * count) + 3)
+    positions = np.concatenate([[start], near[(start < near) & (near < stop - 1)], [stop - 1]])
+    ranks = np.where(positions == max(count - 1, 1), 1.0, positions * (1 / max(count - 1, 1)))
     if stop - start < count and not ranks[0] <= share <= ranks[-1]:
         return UNKNOWN
-    first, last = max(0, share - reach), min(ranks[-1], share + reach)
-    low, value, high = np.interp([first, share, last], ranks, known[places])
+    first, last = max(0, share - margin), min(ranks[-1], share + margin)
+    low, value, high = np.interp([first, share, last], ranks, known[positions])
     del known
     slope = (high - low) / (last - first) if last > first else math.nan
     # Beside k larger values a high quantile has a skewness near 1 / sqrt(k). It may lie beyond them all.
-    unbounded = share + reach > ranks[-1]
+    unbounded = share + margin > ranks[-1]
     tail = math.inf if unbounded else (2 * share - 1) / math.sqrt(count * (1 - share))
     return Statistic(float(value), mean(np.sign(values - value)).influence * (slope / 2), tail)

@@ -30,8 +30,10 @@ def wilson(coverage: ArrayLike, replications: ArrayLike) -> tuple[Any, Any]:
     """The 95% Wilson interval."""
     count, square = np.asarray(replications), ndtri(0.975) ** 2
     covered = np.rint(np.multiply(coverage, count))
-    reach = np.sqrt(square * (covered * (count - covered) / count + square / 4))
-    low, high = (np.clip((covered + square / 2 + side) / (count + square), 0, 1) for side in (-reach, reach))
+    margin = np.sqrt(square * (covered * (count - covered) / count + square / 4))
+    low, high = (
+        np.clip((covered + square / 2 + side) / (count + square), 0, 1) for side in (-margin, margin)
+    )
     return low, high
 
 
@@ -55,14 +57,14 @@ def row_names(rows: SeriesRows) -> dict[str, Any]:
     return {"cell": rows.cell.number, **rows.cell.levels, "estimator": rows.series.estimator}
 
 
-def placed_table(
-    manifest: Manifest, places: list[dict[str, Any]], results: list[dict[str, Any]], columns: list[str]
+def keyed_table(
+    manifest: Manifest, keys: list[dict[str, Any]], results: list[dict[str, Any]], columns: list[str]
 ) -> pd.DataFrame:
     """Results beside their cell and levels, any of which a row may lack. Whole levels stay whole."""
     headings = [result_column(name, manifest.levels) for name in columns]
-    if not places:
+    if not keys:
         return pd.DataFrame([], columns=["cell", *manifest.levels, *headings])
-    table = pd.DataFrame(places, columns=["cell", *manifest.levels])
+    table = pd.DataFrame(keys, columns=["cell", *manifest.levels])
     whole = [name for name, labels in manifest.levels.items() if type(labels[0]) is int]
     gappy = [name for name in ("cell", *whole) if table[name].isna().any()]
     table = table.astype({name: "Int64" for name in gappy if table[name].dropna().map(_is_whole).all()})

@@ -22,7 +22,7 @@ _NOT_PUBLISHED = ("", "-", "na", "n/a", "nan")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's error value is none
 
 
-def _plain(name: str) -> str:
+def _normalized(name: str) -> str:
     return re.sub(r"[ -]", "_", name.lower())
 
 
@@ -36,11 +36,11 @@ class PublishedTable:
         self._path = path
         lines = ["" if _COMMENT.match(line) else line for line in read_text(path, notes).split("\n")]
         best = best_delimiter(lines, ";\t|,")
-        spellings = {_plain(name): name for name in (*wanted, *other_names)}
+        spellings = {_normalized(name): name for name in (*wanted, *other_names)}
         choices = product((2, 1), enumerate(lines, 1), filter(None, [best, *",;\t|"]))
         for fewest_names, (line, text), self._delimiter in choices:
             self.header = [
-                name if name in (*wanted, *other_names) else spellings.get(_plain(name), name)
+                name if name in (*wanted, *other_names) else spellings.get(_normalized(name), name)
                 for name in self._split([text], line)[0][1]
             ]
             names = list(filter(None, self.header))
@@ -181,10 +181,10 @@ def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str
     """NAME_se is a figure's standard error, and so is a column `se` just after it or beside a lone figure."""
     columns = []
     figures = [name for name in table.header if name in quantities and table.has_digits(name)]
-    loose = next((name for name in table.header if _plain(name) == "se"), None)
+    loose = next((name for name in table.header if _normalized(name) == "se"), None)
     for name, following in zip(table.header, [*table.header[1:], ""], strict=True):
         if name in figures:
-            found = (each for each in table.header if _plain(each) == f"{name}_se")
+            found = (each for each in table.header if _normalized(each) == f"{name}_se")
             se = next(found, loose if following == loose or len(figures) == 1 else None)
             loose = None if se == loose else loose
             if se and not all(

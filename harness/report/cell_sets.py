@@ -1,4 +1,4 @@
-"""A set of cells in a few words, such as "at load = 0.5, n ≥ 2000"."""
+"""Describes a set of cells in a few words, such as "at load = 0.5, n ≥ 2000"."""
 
 from collections.abc import Collection, Mapping, Sequence
 

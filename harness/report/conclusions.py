@@ -130,7 +130,7 @@ class _Sentences:
         return "no estimator is shown to keep its level."
 
     def _advice(self, measure: str | None) -> list[_Advice]:
-        """An `_answer` for each model. Empty if no choice of run will do, or if there are too many."""
+        """The advice for each model. Empty if no choice of run will do, or if there are too many."""
         asked = problems(j for j in self._shown.of(measure) if not self._is_yardstick(j))
         runs = ({(steps(j.cell), j.series.method.get("warmup")) for j in choices} for choices in asked)
         has_choice = any(len(each) > 1 for each in runs)
@@ -145,10 +145,10 @@ class _Sentences:
         return [replace(each, answer=f"{question}, {each.answer}") for question, each in pairs]
 
     def _answer(self, choices: list[Judgement]) -> _Advice:
-        """The cheapest of those that are least in doubt, and what is against any cheaper one."""
+        """The cheapest of the choices with the mildest caveats, and what is against any cheaper one."""
         kept = [each for each in choices if each.verdict == KEEPS]
-        least = min(map(_doubt, kept), default=0)
-        soundest = cheapest(each for each in kept if _doubt(each) == least)
+        least = min(map(_caveat_rank, kept), default=0)
+        soundest = cheapest(each for each in kept if _caveat_rank(each) == least)
         best = max(grouped(soundest, lambda each: each.cell.number), key=len, default=[])
         if not best:
             return _Advice("no choice is shown to keep the level.", has_choice=False)
@@ -176,16 +176,16 @@ class _Sentences:
             if all(len({each.cell.levels[name] for each in choices}) == 1 for choices in asked)
         ]
         firsts = [choices[0] for choices in asked]
-        places = [f"where {cell_name(each.cell.levels, given)}" if given else "" for each in firsts]
-        if all(places) and len(set(places)) == len(places):
-            return places
+        conditions = [f"where {cell_name(each.cell.levels, given)}" if given else "" for each in firsts]
+        if all(conditions) and len(set(conditions)) == len(conditions):
+            return conditions
         levels = [
             f" at a level of {each.series.nominal:g}" if len(self._shown.floors) > 1 else ""
             for each in firsts
         ]
         return [
-            f"for {_shortened(list(map(in_words, each.series.names)))}{level} {place}".strip()
-            for each, level, place in zip(firsts, levels, places, strict=True)
+            f"for {_shortened(list(map(in_words, each.series.names)))}{level} {condition}".strip()
+            for each, level, condition in zip(firsts, levels, conditions, strict=True)
         ]
 
     def undecided(self) -> Iterator[Finding]:
@@ -220,9 +220,11 @@ class _Sentences:
         if any(map(_rests_on_the_truth, self._with(UNDECIDED))):
             text += " A more precise truth would settle more cells than further replications would."
         yield Finding(text)
-        if doubts := list(dict.fromkeys(doubt for each in truths for doubt in each.doubts)):
-            more = f" The notes list {len(doubts) - 1} more." if len(doubts) > 1 else ""
-            yield Finding(f"The truth may be wrong, and these conclusions with it: {doubts[0]}{more}", "bad")
+        if cautions := list(dict.fromkeys(text for each in truths for text in each.doubts)):
+            more = f" The notes list {len(cautions) - 1} more." if len(cautions) > 1 else ""
+            yield Finding(
+                f"The truth may be wrong, and these conclusions with it: {cautions[0]}{more}", "bad"
+            )
 
     def _with(self, verdict: str, measure: str | None = None) -> list[Judgement]:
         return [each for each in self._shown.of(measure) if each.verdict == verdict]
@@ -248,7 +250,7 @@ class _Sentences:
         together: bool = True,
         everywhere: str = "in every cell",
     ) -> str:
-        """As in "a and b fall short in every cell; c falls short at n = 100". Those with most cells lead.
+        """Clauses such as "a and b fall short in every cell; c falls short at n = 100", most cells first.
 
         `verbs` has the singular and plural for the first clause, which takes the `gloss`, and then for the
         others if those differ.
@@ -291,8 +293,8 @@ def _coverage(judgement: Judgement) -> str:
     return with_error(coverage, se) if se else f"{round(coverage * count):,} of {count:,}"
 
 
-def _doubt(judgement: Judgement) -> int:
-    """From 0, if it has no caveat, to 2."""
+def _caveat_rank(judgement: Judgement) -> int:
+    """How grave a judgement's caveats are: from 0, if it has none, to 2."""
     warned = judgement.figures["warning_rate"]
     return (
         2 if judgement.has_open_limits or judgement.is_biased or warned > _MOSTLY else int(warned >= _OFTEN)

@@ -14,8 +14,8 @@ from harness.design.vocabulary import SIZES, result_column
 from harness.report.tables.verdicts import claim_reasons, overall_verdict, pooled_gap
 from harness.report.wording import (
     counted,
+    format_number,
     listed,
-    plain_number,
     size_name,
 )
 
@@ -112,7 +112,7 @@ def _strength(studies: Collection[Contents]) -> str:
     gap = median(gaps[name, relative])
     if math.isinf(gap):
         return f" For {name}, there are too few replications for the test of one figure to detect any gap."
-    size = plain_number(gap, 2) + ("%" if relative else "")
+    size = format_number(gap, 2) + ("%" if relative else "")
     return f" For {name}, the test of one figure typically has 80% power to detect a gap of {size}."
 
 
@@ -127,11 +127,11 @@ def _pooled_gaps(study: Contents) -> Iterator[Finding]:
 
 def _pooled_counts(studies: Mapping[str, Contents]) -> Iterator[Finding]:
     verdicts, differing = Counter[str](), []
-    for place, study in studies.items():
+    for folder, study in studies.items():
         pooled = study.table("agreement")
         verdicts.update(pooled.verdict)
         if names := list(pooled.quantity[pooled.verdict == DIFFERS]):
-            differing.append(f"{listed(size_name(study.manifest, name) for name in names)} in {place}")
+            differing.append(f"{listed(size_name(study.manifest, name) for name in names)} in {folder}")
     if counts := {name: verdicts[name] for name in (AGREES, DIFFERS) if verdicts}:
         text = f"Of the quantities averaged over a study's figures, {_tally(counts)}"
         yield Finding(f"{text}: {'; '.join(differing)}.", "bad") if differing else Finding(f"{text}.", "good")

@@ -35,9 +35,9 @@ from harness.report.tables.verdicts import VERDICT_TABLES, scoreboard
 from harness.report.wording import (
     counted,
     failed_replications,
+    format_number,
     in_words,
     naming_factors,
-    plain_number,
     replications,
     size_name,
     split_figure,
@@ -185,8 +185,8 @@ def _every_published_figure(study: Contents) -> Table:
                 size_name(manifest, figure.quantity, figure.measure),
                 with_error(figure.value, row["published_se"]),
                 with_error(row["measured"], row["measured_se"]),
-                "none" if math.isinf(row[detectable]) else plain_number(row[detectable], 2),
-                plain_number(row[p_value], 2),
+                "none" if math.isinf(row[detectable]) else format_number(row[detectable], 2),
+                format_number(row[p_value], 2),
                 row["verdict"],
                 row["reason"] if row["verdict"] == DIFFERS else "",
             ]
@@ -209,24 +209,24 @@ def index_page(reports: Mapping[str, Report], reported: Collection[str], unread:
 
     The `reported` studies have a report.html to link to. `unread` says why any others are left out.
     """
-    studies = {place: report.contents for place, report in reports.items()}
+    studies = {name: report.contents for name, report in reports.items()}
     with house_style(_PHONE_WIDTH):
         narrow = list(map(_svg, index_figures(studies)))
     with house_style():
         pictures = list(map(picture, index_figures(studies), narrow))
     return filled(
         "index.html",
-        totals=[*totals(studies), *(Finding(f"{place} is left out: {why}") for place, why in unread.items())],
+        totals=[*totals(studies), *(Finding(f"{name} is left out: {why}") for name, why in unread.items())],
         scoreboard=scoreboard(
-            {place: tuple(map(study.table, VERDICT_TABLES)) for place, study in studies.items()}
+            {name: tuple(map(study.table, VERDICT_TABLES)) for name, study in studies.items()}
         ),
         pictures=pictures,
-        studies={place: (each.manifest.description, each.conclusions) for place, each in reports.items()},
-        links={place: f"./{quote(place, errors='surrogateescape')}/report.html" for place in reported},
+        studies={name: (each.manifest.description, each.conclusions) for name, each in reports.items()},
+        links={name: f"./{quote(name, errors='surrogateescape')}/report.html" for name in reported},
     )
 
 
 def index_figures(studies: Mapping[str, Contents]) -> Iterator[Captioned]:
-    compared = [each for place, study in studies.items() for each in compared_quantities(study, place)]
+    compared = [each for name, study in studies.items() for each in compared_quantities(study, name)]
     if compared:
         yield published_figure(compared)

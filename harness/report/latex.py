@@ -74,8 +74,8 @@ def unprintable(text: str) -> set[str]:
 
 def _math(text: str) -> str:
     text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", re.sub(r",(?=\d)", "{,}", text))
-    for plain, spelt in ((" ± ", r"{}\pm "), ("%", r"\%"), ("*", "{}^{*}"), ("†", r"{}^{\dagger}")):
-        text = text.replace(plain, spelt)
+    for sign, spelt in ((" ± ", r"{}\pm "), ("%", r"\%"), ("*", "{}^{*}"), ("†", r"{}^{\dagger}")):
+        text = text.replace(sign, spelt)
     return f"${text}$" if text else ""
 
 
@@ -91,8 +91,8 @@ def _character(character: str) -> str:
     greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
     if greek and "\N{GREEK CAPITAL LETTER ALPHA}" <= character <= "\N{GREEK SMALL LETTER OMEGA}":
         return f"$\\{greek[2].lower() if greek[1] == 'SMALL' else greek[2].title()}$"
-    if (plain := unicodedata.normalize("NFKC", character)) != character:
-        return _SCRIPTS.get(unicodedata.decomposition(character).split()[0], "%s") % latex_text(plain)
+    if (normalized := unicodedata.normalize("NFKC", character)) != character:
+        return _SCRIPTS.get(unicodedata.decomposition(character).split()[0], "%s") % latex_text(normalized)
     return rf"\harnesschar{{{ord(character):04X}}}"
 
 
@@ -162,8 +162,8 @@ def _file(blocks: Sequence[str]) -> str:
 
 
 def _slug(text: str) -> str:
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    return "-".join(re.findall(r"[a-z0-9]+", plain.lower())[:10])
+    in_ascii = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    return "-".join(re.findall(r"[a-z0-9]+", in_ascii.lower())[:10])
 
 
 def _caption(title: str, reproduces: bool) -> str:

@@ -102,7 +102,7 @@ def split_figure(text: str) -> tuple[str, str] | None:
     return (found[1], found[2]) if found else None
 
 
-def plain_number(value: float, digits: int = 4) -> str:
+def format_number(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return MISSING
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:z.{digits}g}"
@@ -117,7 +117,7 @@ def with_error(value: float, se: float) -> str:
     """The error has two significant digits, or one from 3 up; the value ends in the same place."""
     value, se = float(value), float(se)  # NumPy rounds less exactly
     if not has_error(value, se):
-        return plain_number(value)
+        return format_number(value)
     last_place = math.floor(math.log10(se / 3))
     size = math.floor(math.log10(max(abs(value), se)))
     if -4 <= size <= 7:
@@ -135,7 +135,7 @@ def with_interval(value: float, low: float, high: float, mark: str = "") -> str:
 def with_limits(value: float, low: float, high: float, mark: str = "") -> str:
     """For a positive figure: to as many significant digits as tell it from its limits, and at least two."""
     if not 0 < low < value * (1 - 1e-12) < high < math.inf:
-        return plain_number(value)
+        return format_number(value)
     digits = max(2, 1 + math.floor(math.log10(value)) - math.floor(math.log10((value - low) / 3)))
     value_text, *limits = (
         f"{number:,.0f}" if 10 ** (digits - 1) <= number < 1e7 else f"{number:#.{digits}g}".removesuffix(".")

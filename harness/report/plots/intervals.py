@@ -37,7 +37,7 @@ class Plate:
     axis: str  # the factor, or the factors whose levels name the rows
     curves: bool
     panels: list[Panel]
-    names: Mapping[float, str] = field(default_factory=dict)  # of places on the axis that are not numbers
+    names: Mapping[float, str] = field(default_factory=dict)  # of positions on the axis that are not numbers
 
     @property
     def cells(self) -> list[int]:
@@ -56,11 +56,12 @@ def arrange(manifest: Manifest, interest: Mapping[int, float], across: str = "")
     others = [name for name in factors if name != across]
     on_curves = {cell.number for group in curves for cell in group}
     kept = sorted(curves, key=lambda group: -max(interest[cell.number] for cell in group))
-    places = _places(manifest, across) if across else {}
-    names = {place: _NO_PRECISION[0] for level, place in places.items() if level in _NO_PRECISION}
+    positions = _axis_positions(manifest, across) if across else {}
+    names = {position: _NO_PRECISION[0] for level, position in positions.items() if level in _NO_PRECISION}
     panels = [
         Panel(
-            cell_name(group[0].levels, others), {each.number: places[each.levels[across]] for each in group}
+            cell_name(group[0].levels, others),
+            {each.number: positions[each.levels[across]] for each in group},
         )
         for group in sorted(kept[: MOST_PANELS * MOST_FIGURES], key=lambda group: group[0].number)
     ]
@@ -105,23 +106,23 @@ def _best_curves(manifest: Manifest, factors: list[str], wanted: str) -> tuple[s
     return best, choices.get(best, [])
 
 
-def _places(manifest: Manifest, factor: str) -> dict[Label, float]:
-    """Where each level goes on an axis, if all have a place. Asking for no precision is the coarsest."""
+def _axis_positions(manifest: Manifest, factor: str) -> dict[Label, float]:
+    """Where each level goes on an axis, if all have a position. Asking for no precision is the coarsest."""
     levels = manifest.levels[factor]
     if all(type(each) in (int, float) and math.isfinite(float(each)) for each in levels):
         return {each: float(each) for each in levels}
     # Beside a level that is a word, the numbers are text too.
-    places = {each: float(each) for each in levels if re.fullmatch(r"\d*\.?\d+(e-\d+)?", str(each))}
-    others = [each for each in levels if each not in places]
-    if factor == "precision" and any(places.values()) and len(others) == 1 and others[0] in _NO_PRECISION:
-        return places | {others[0]: 2 * max(places.values())}
+    positions = {each: float(each) for each in levels if re.fullmatch(r"\d*\.?\d+(e-\d+)?", str(each))}
+    others = [each for each in levels if each not in positions]
+    if factor == "precision" and any(positions.values()) and len(others) == 1 and others[0] in _NO_PRECISION:
+        return positions | {others[0]: 2 * max(positions.values())}
     return {}
 
 
 def _is_an_amount(manifest: Manifest, factor: str, *, alone: bool) -> bool:
     """Its levels are numbers, and do not merely count the listed points."""
     levels = manifest.levels[factor]
-    if not _places(manifest, factor):
+    if not _axis_positions(manifest, factor):
         return False
     is_declared = factor in (manifest.design.get("factors") or ())
     return levels != list(range(1, len(manifest.cells) + 1)) or (alone and is_declared)
@@ -183,11 +184,11 @@ class Estimates:
     def most_in_a_row(self) -> int:
         return int(self.table.key.value_counts().max())
 
-    def among(self, places: Mapping[int, float], estimator: str) -> tuple[np.ndarray, ...]:
-        """The places of the estimator's keys in order, then its values and their limits on the scale."""
+    def among(self, positions: Mapping[int, float], estimator: str) -> tuple[np.ndarray, ...]:
+        """The positions of the estimator's keys in order, then its values and their limits on the scale."""
         keys = self.table.key.to_numpy()
-        own = np.flatnonzero((self.table.estimator.to_numpy() == estimator) & np.isin(keys, list(places)))
-        at = np.array([places[key] for key in keys[own]], float)
+        own = np.flatnonzero((self.table.estimator.to_numpy() == estimator) & np.isin(keys, list(positions)))
+        at = np.array([positions[key] for key in keys[own]], float)
         order = np.argsort(at)
         return at[order], *(
             self.scale(self.table[c].to_numpy()[own[order]]) for c in ("value", "low", "high")
@@ -239,9 +240,9 @@ def _curves(sheet: Plate, estimates: Estimates, looks: Mapping[str, style.Look])
     joined: style.Look = _JOINED | ({"markersize": 2} if len(levels) > 20 else {})
     for axes, panel, title in zip(panels, sheet.panels, titles, strict=True):
         axes.axhline(float(estimates.scale(estimates.reference)), **style.REFERENCE)
-        places = {number: float(across(level)) for number, level in panel.cells.items()}
+        positions = {number: float(across(level)) for number, level in panel.cells.items()}
         for index, (estimator, look) in enumerate(looks.items()):
-            x, value, low, high = estimates.among(places, estimator)
+            x, value, low, high = estimates.among(positions, estimator)
             shift = style.inches(step * (index - (len(looks) - 1) / 2))
             moved = axes.transData + ScaledTranslation(shift, 0, figure.dpi_scale_trans)
             style.draw_segments(axes, (x, x), (low, high), color=look["color"], transform=moved)
@@ -349,12 +350,15 @@ def coverage_against_cost(
     figure, panels = grid.draw(height + 2 + style.LINE * style.lines_of(*titles), sharey=True)
     for axes, panel, title in zip(panels, sheet.panels, titles, strict=True):
         axes.axhline(coverage.reference, **style.REFERENCE)
-        places = {number: float(level) for number, level in panel.cells.items()}
+        positions = {number: float(level) for number, level in panel.cells.items()}
         for estimator, look in looks.items():
-            x, (_, value, low, high) = costs.among(places, estimator)[1], coverage.among(places, estimator)
+            x, (_, value, low, high) = (
+                costs.among(positions, estimator)[1],
+                coverage.among(positions, estimator),
+            )
             style.draw_segments(axes, (x, x), (low, high), color=look["color"])
             axes.plot(x, value, **look | _JOINED)
-        own = costs.table.value[costs.table.key.isin(places)]
+        own = costs.table.value[costs.table.key.isin(positions)]
         costs.scale.mark(axes.xaxis, costs.scale.limits(own), grid.panel_width - 2)
         axes.set_title(title)
     coverage.scale.mark(panels[0].yaxis, coverage.limits, height * 1.4)

@@ -92,7 +92,7 @@ def _draw(axes: Axes, compared: Compared, side: float) -> None:
 
     def with_limits(name: str) -> Floats:
         """Rates have Wilson intervals, and sizes on a logarithmic scale stay positive."""
-        values, reach = figures[name].to_numpy(float), Z95 * figures[f"{name}_se"].to_numpy(float)
+        values, margin = figures[name].to_numpy(float), Z95 * figures[f"{name}_se"].to_numpy(float)
         with np.errstate(all="ignore"):
             if is_rate:
                 counts = figures[f"{name}_count"]
@@ -100,7 +100,7 @@ def _draw(axes: Axes, compared: Compared, side: float) -> None:
                     counts = pd.Series(map(effective_count, values, figures.measured_se, counts))
                 is_exact = figures.published_is_exact.to_numpy(bool) & (name == "published")
                 return np.where(is_exact, values, [values, *wilson(values, counts.to_numpy(float))])
-            steps = np.array([np.zeros(len(values)), -reach, reach])
+            steps = np.array([np.zeros(len(values)), -margin, margin])
             return values * np.exp(steps / values) if scale.log else values + steps
 
     published, measured = with_limits("published"), with_limits("measured")

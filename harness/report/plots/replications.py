@@ -24,7 +24,7 @@ _TRUTH_MARK: style.Look = {
     "markeredgewidth": 1.4,
     "linestyle": "",
 }
-_PLAIN = style.Scale()
+_LINEAR = style.Scale()
 
 
 def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
@@ -37,9 +37,9 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
         for rows in estimators
     ]
     figure, panels = grid.draw(18 + style.LINE * style.lines_of(*titles), sharey=True)
-    usual = list(map(_usual_reach, estimators))  # A few very wide intervals should not squeeze the others.
-    for axes, rows, title, reach in zip(panels, estimators, titles, usual, strict=True):
-        edges = _PLAIN.limits(*(usual if alike else [reach]), rows.series.truth[0], margin=0.12)
+    usual = list(map(_usual_range, estimators))  # A few very wide intervals should not squeeze the others.
+    for axes, rows, title, own_range in zip(panels, estimators, titles, usual, strict=True):
+        edges = _LINEAR.limits(*(usual if alike else [own_range]), rows.series.truth[0], margin=0.12)
         ranked = np.argsort(rows["distance"], kind="stable")  # failures, as NaN, come last
         ranks = np.unique(np.linspace(0, len(ranked) - 1, ZIP_INTERVALS).round().astype(int))
         for covers, look in zip((True, False), _OUTCOMES.values(), strict=True):
@@ -50,10 +50,10 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
         axes.axvline(rows.series.truth[0], **_TRUTH_LINE)
         axes.axhline(100 * rows.series.nominal, **style.REFERENCE | {"zorder": 3})
         axes.set_title(title)
-        _PLAIN.mark(axes.xaxis, edges, grid.panel_width - 2)
+        _LINEAR.mark(axes.xaxis, edges, grid.panel_width - 2)
         if not alike:
             axes.set_xlabel(style.fitted_text(_measure(rows, 0), grid.panel_width - 1))
-    _PLAIN.mark(panels[0].yaxis, (0, 101), 16)
+    _LINEAR.mark(panels[0].yaxis, (0, 101), 16)
     style.label_axes(figure, _measure(estimators[0], 0) * alike, "percentile of the distance")
     style.add_legend(figure, [*_OUTCOMES.items(), ("truth", _TRUTH_LINE), ("nominal level", style.REFERENCE)])
     return figure
@@ -73,7 +73,7 @@ def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
     ]
     for axes, rows, numbers, own, title in zip(panels, estimators, chosen, drawn, titles, strict=True):
         edges = [
-            _PLAIN.limits(*(each[measure] for each in (drawn if alike else [own])), truth)
+            _LINEAR.limits(*(each[measure] for each in (drawn if alike else [own])), truth)
             for measure, truth in enumerate(rows.series.truth[:2])
         ]
         low, high = np.stack(list(map(_closed, own, edges)), axis=1)
@@ -85,7 +85,7 @@ def sample_regions(estimators: Sequence[SeriesRows]) -> Figure:
         axes.plot(*rows.series.truth[:2], **_TRUTH_MARK)
         axes.set(title=title, box_aspect=1 if grid.panel_width > 1.5 * side else None)
         for measure, axis, length in ((0, axes.xaxis, across), (1, axes.yaxis, side)):
-            _PLAIN.mark(axis, edges[measure], length)
+            _LINEAR.mark(axis, edges[measure], length)
             if not alike:
                 axis.set_label_text(style.fitted_text(_measure(rows, measure), length))
     if alike:
@@ -103,7 +103,7 @@ def _limits(rows: SeriesRows, measure: int, numbers: np.ndarray | slice = slice(
     return np.array([rows[f"{end}_{measure + 1}"][numbers] for end in ("low", "high")])
 
 
-def _usual_reach(rows: SeriesRows) -> Floats:
+def _usual_range(rows: SeriesRows) -> Floats:
     limits = _limits(rows, 0)
     finite = limits[np.isfinite(limits)]
     return np.quantile(finite, [0.01, 0.99]) if len(finite) else finite

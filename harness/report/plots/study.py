@@ -214,8 +214,8 @@ def _effects(study: Contents) -> Iterator[Captioned]:
             table = own.assign(value=own.ratio, low=own.ratio_low, high=own.ratio_high)
             columns.append(Estimates(table, f"ratio in {subject}", 1, "no effect", Scale(log=True)))
         else:
-            reach = STAR_STANDARD_ERRORS * own.se
-            table = own.assign(value=own.effect, low=own.effect - reach, high=own.effect + reach)
+            margin = STAR_STANDARD_ERRORS * own.se
+            table = own.assign(value=own.effect, low=own.effect - margin, high=own.effect + margin)
             columns.append(Estimates(table, f"difference in {subject}", 0, "no effect"))
     crossed = bool(effects.term[effects.key.isin(shown)].str.contains(":").any())
     title = "Main effects and two-factor interactions" if crossed else "Main effects"

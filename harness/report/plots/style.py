@@ -103,11 +103,11 @@ class PanelGrid:
 
     def draw(self, panel_height: float, **sharing: Any) -> tuple[Figure, list[Axes]]:
         figure = Figure((inches(figure_width()), inches(self.rows * panel_height)), layout="constrained")
-        places = figure.add_gridspec(self.rows, self.columns)
-        grid = [figure.add_subplot(places[0])]
+        slots = figure.add_gridspec(self.rows, self.columns)
+        grid = [figure.add_subplot(slots[0])]
         shared = {name: grid[0] for name, wanted in sharing.items() if wanted}
         for index in range(1, self.count):
-            grid.append(figure.add_subplot(places[index], **shared))
+            grid.append(figure.add_subplot(slots[index], **shared))
             if "sharey" in shared and index % self.columns:
                 grid[-1].tick_params(labelleft=False)
         return figure, grid
@@ -219,20 +219,22 @@ class Scale:
         ordered = np.sort(np.array(levels, float))
         if not 0 < ordered[0] <= ordered[-1] / 8:
             return cls()
-        linear, log = (np.diff(places).min() / np.ptp(places) for places in (ordered, np.log(ordered)))
+        linear, log = (
+            np.diff(positions).min() / np.ptp(positions) for positions in (ordered, np.log(ordered))
+        )
         return cls(bool(log > linear))
 
     def __call__(self, values: ArrayLike) -> Floats:
         with np.errstate(all="ignore"):
-            places = np.log10(np.asarray(values, float)) if self.log else np.asarray(values, float)
-        return np.where(np.isfinite(places), places, np.nan)
+            positions = np.log10(np.asarray(values, float)) if self.log else np.asarray(values, float)
+        return np.where(np.isfinite(positions), positions, np.nan)
 
     def titled(self, label: str) -> str:
         return f"{label} (log scale)" if self.log else label
 
     def limits(self, *values: ArrayLike, margin: float = _MARGIN) -> tuple[float, float]:
-        places = _finite(np.concatenate([self(each).ravel() for each in values]))
-        low, high = (float(places.min()), float(places.max())) if len(places) else (0.0, 1.0)
+        positions = _finite(np.concatenate([self(each).ravel() for each in values]))
+        low, high = (float(positions.min()), float(positions.max())) if len(positions) else (0.0, 1.0)
         room = margin * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * (abs(high) or 1)
         return low - room, high + room
 
@@ -251,12 +253,12 @@ class Scale:
         def spaced(values: Sequence[float]) -> list[tuple[float, str]]:
             ticks, edge = [], -math.inf
             texts = map(names.get, values, _texts(values))
-            for place, text in zip(self(values), map(str, texts), strict=True):
-                middle = length * (place - low) / (high - low)
-                reach = (0.25 if at else 0.4) + (CHARACTER * len(text) / 2 if across else 0.5)
-                if middle - reach >= edge:
-                    ticks.append((float(place), text))
-                    edge = middle + reach
+            for position, text in zip(self(values), map(str, texts), strict=True):
+                middle = length * (position - low) / (high - low)
+                half_width = (0.25 if at else 0.4) + (CHARACTER * len(text) / 2 if across else 0.5)
+                if middle - half_width >= edge:
+                    ticks.append((float(position), text))
+                    edge = middle + half_width
             return ticks
 
         if at:
@@ -266,7 +268,7 @@ class Scale:
                 values = self._round_numbers(low, high, most)
                 if len(ticks := spaced(values)) == len(values):
                     break
-        axis.set_ticks([place for place, _ in ticks], [text for _, text in ticks])
+        axis.set_ticks([position for position, _ in ticks], [text for _, text in ticks])
         axis.axes.set(**{"xlim" if across else "ylim": limits})
 
     def _round_numbers(self, low: float, high: float, most: int) -> list[float]:
@@ -295,8 +297,8 @@ def _texts(values: Sequence[float]) -> list[str]:
     powers = [
         (float(digits), int(power)) for digits, power in (f"{value:.9e}".split("e") for value in values)
     ]
-    reach = 3 if all(digits == 1 for digits, _ in powers) else 5
-    if all(-reach < power <= reach for _, power in powers):
+    most_power = 3 if all(digits == 1 for digits, _ in powers) else 5
+    if all(-most_power < power <= most_power for _, power in powers):
         texts = [f"{value:z.10g}" for value in values]
     else:
         texts = [

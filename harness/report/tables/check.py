@@ -10,7 +10,7 @@ from harness.analysis import regression
 from harness.analysis.regression import TIMED
 from harness.analysis.significance import POWER
 from harness.report.tables.table import Table, headings
-from harness.report.wording import counted, plain_number, quantity_name, with_error
+from harness.report.wording import counted, format_number, quantity_name, with_error
 
 _MOST_ROWS = 40
 _HEADINGS = ("design", "cell", "estimator", "quantity", "baseline", "now", "change", "p (Holm)")
@@ -68,7 +68,7 @@ def _row(record: Mapping[Any, Any], size: str) -> list[str]:
         growth = math.exp(min(record["change"], 700))
         change = f"x {with_error(growth, growth * record['se'])}"
     name = " of ".join(filter(None, [_name(quantity, size), record["measure"]]))
-    return [*names, name, *map(plain_number, levels), change, f"{record['p_value_holm']:.1g}"]
+    return [*names, name, *map(format_number, levels), change, f"{record['p_value_holm']:.1g}"]
 
 
 def _power(check: regression.Check, size: str) -> Table:
@@ -102,5 +102,5 @@ def _size(quantity: str, size: float) -> str:
     if quantity == "log_volume":
         return f"{math.expm1(min(size, 700)):.1%}"
     if quantity == "seconds":
-        return f"x {plain_number(math.exp(min(size, 700)), 2)}"
-    return plain_number(size, 2) if size else "any"
+        return f"x {format_number(math.exp(min(size, 700)), 2)}"
+    return format_number(size, 2) if size else "any"

@@ -9,7 +9,7 @@ from typing import Any
 from harness.analysis.significance import shortfall_found
 from harness.report.methods import Methods
 from harness.report.tables.table import Table, headings
-from harness.report.wording import plain_number, with_error
+from harness.report.wording import format_number, with_error
 from harness.store.manifest import CellRecord, Manifest
 
 
@@ -30,7 +30,7 @@ def cells_table(manifest: Manifest) -> Table:
     rows = []
     for cell in manifest.cells:
         truths = {
-            name: "(pilot)" if math.isnan(truth) else with_error(truth, se) if se else plain_number(truth, 6)
+            name: "(pilot)" if math.isnan(truth) else with_error(truth, se) if se else format_number(truth, 6)
             for each in cell.series
             for name, truth, se in zip(each.names, each.truth, manifest.truth_se(each), strict=True)
         }

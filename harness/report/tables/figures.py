@@ -21,9 +21,9 @@ from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     MISSING,
     TIME_NAMES,
+    format_number,
     has_error,
     in_words,
-    plain_number,
     replications,
     size_name,
     with_error,
@@ -80,7 +80,7 @@ def quantity_heading(quantity: str, spec: TableSpec, manifest: Manifest) -> str:
         return f"{TIME_NAMES.get(quantity, name)} relative to {spec.relative_to}"
     if scale == 1000 and quantity in TIME_NAMES:
         return f"{TIME_NAMES[quantity]} (ms)"
-    return f"{name} \N{MULTIPLICATION SIGN} {plain_number(scale)}" if scale else name
+    return f"{name} \N{MULTIPLICATION SIGN} {format_number(scale)}" if scale else name
 
 
 class FigureTables:
@@ -216,7 +216,7 @@ class FigureTables:
         values = [found[0].value for found in each if found]
         if len(values) < len(numbers):
             return entry
-        return replace(entry, published=plain_number(scale * sum(values) / len(values)))
+        return replace(entry, published=format_number(scale * sum(values) / len(values)))
 
 
 def mean_of_cells(figures: Sequence[Statistic]) -> Statistic:

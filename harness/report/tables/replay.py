@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from generators.core.output import Floats
 from harness.regions.region import Region
 from harness.report.tables.table import Table, headings
-from harness.report.wording import MISSING, plain_number
+from harness.report.wording import MISSING, format_number
 
 
 def replay_table(
@@ -22,7 +22,7 @@ def replay_table(
             region.names, truths[label], region.center, region.intervals, strict=True
         ):
             rows.append(
-                [label, outcome, name, *(plain_number(value, 6) for value in (truth, center, low, high))]
+                [label, outcome, name, *(format_number(value, 6) for value in (truth, center, low, high))]
             )
         notes += [f"{label}: {warning}" for warning in region.warnings]
     notes += [f"{label} gave no region: {status}: {message}" for label, (status, message) in failures.items()]

@@ -23,8 +23,8 @@ from harness.report.tables.verdicts import failure_table, verdict_tables
 from harness.report.wording import (
     MISSING,
     cell_name,
+    format_number,
     in_words,
-    plain_number,
     size_name,
     with_error,
     with_limits,
@@ -129,8 +129,8 @@ def _published(effect: Effect | None, scale: float) -> str:
     if effect is None:
         return MISSING
     if effect["quantity"] in RATIO_QUANTITIES:
-        return plain_number(effect["published_ratio"], 3)
-    return plain_number(round(effect["published_effect"], 15) * scale)
+        return format_number(effect["published_ratio"], 3)
+    return format_number(round(effect["published_effect"], 15) * scale)
 
 
 def _aliases(effect: Effect) -> str:

@@ -14,8 +14,8 @@ from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     MISSING,
     failed_replications,
+    format_number,
     in_words,
-    plain_number,
     quantity_name,
     size_name,
     with_error,
@@ -97,7 +97,7 @@ def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, manifes
 def _gap_size(size: float, relative: bool) -> str:
     if not math.isfinite(size):
         return MISSING if math.isnan(size) else "none"
-    return f"{plain_number(100 * size, 2)}%" if relative else plain_number(size, 2)
+    return f"{format_number(100 * size, 2)}%" if relative else format_number(size, 2)
 
 
 def pooled_gap(record: Mapping[Any, Any]) -> str:
