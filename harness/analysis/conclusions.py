@@ -138,9 +138,8 @@ def _floor(level: float, count: int, risk: float) -> float:
 
 
 def _replications_to_show(level: float, floor: float, risk: float) -> int:
-    spread = ndtri(_POWER) * math.sqrt(level * (1 - level)) - ndtri(risk) * math.sqrt(
-        abs(floor * (1 - floor))
-    )
+    at_level, at_floor = math.sqrt(level * (1 - level)), math.sqrt(abs(floor * (1 - floor)))
+    spread = ndtri(_POWER) * at_level - ndtri(risk) * at_floor
     return math.ceil((spread / (level - floor)) ** 2)
 
 

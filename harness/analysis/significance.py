@@ -148,9 +148,8 @@ def gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) ->
     gap = first - second
     if count < 2 or not math.isfinite(gap.se):
         return math.nan, math.nan
-    return gap.value - _upper_margin(-gap, second, count, alpha), gap.value + _upper_margin(
-        gap, first, count, alpha
-    )
+    below, above = _upper_margin(-gap, second, count, alpha), _upper_margin(gap, first, count, alpha)
+    return gap.value - below, gap.value + above
 
 
 def _upper_margin(gap: Statistic, raiser: Statistic, count: int, alpha: float) -> float:

@@ -67,7 +67,7 @@ class TableSpec(Section):
     by: Texts | None = None
     show: Quantities = Field(["coverage"], min_length=1)
     estimators: Texts | None = None
-    measures: Texts | None = Field(None, validation_alias=AliasChoices("measures", "measure"))
+    measures: Texts | None = Field(default=None, validation_alias=AliasChoices("measures", "measure"))
     lines: list[TableLine] | None = None
     layout: Literal["wide", "long", "transposed"] = "wide"
     scale: dict[Quantity, PositiveFloat] = Field(default_factory=dict)

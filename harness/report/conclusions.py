@@ -159,10 +159,9 @@ class _Sentences:
         cheaper = cheapest(kept)[0]
         if steps(cheaper.cell) == steps(best[0].cell):
             return _Advice(f"the cheapest choice shown to keep the level is {text}.")
-        return _Advice(
-            f"the recommended choice is {text}.",
-            f"A cheaper one, {self._choice([cheaper], choices)}, also keeps the level but {_caveat(cheaper)}.",
-        )
+        other = self._choice([cheaper], choices)
+        aside = f"A cheaper one, {other}, also keeps the level but {_caveat(cheaper)}."
+        return _Advice(f"the recommended choice is {text}.", aside)
 
     def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
         chosen = [name for name in self._factors if len({each.cell.levels[name] for each in choices}) > 1]
@@ -274,7 +273,7 @@ class _Sentences:
         if len(groups) > _MOST_CLAUSES:
             rest = sum(map(len, list(by_cells.values())[_MOST_CLAUSES - 1 :]))
             groups[_MOST_CLAUSES - 1 :] = [(f"each of {rest} others", False, "in some cells")]
-        clauses = []
+        clauses: list[str] = []
         for names, several, where in groups:
             singular, plural = verbs[-1] if clauses else verbs[0]
             words = [names, plural if several else singular, "" if clauses else gloss, where]
