@@ -1,7 +1,8 @@
 import pytest
 from rich.cells import cell_len
 
-from harness.report.tables.table import Table, headings
+from harness.report.printed import chosen_tables
+from harness.report.tables.table import SUMMARY, Table, headings
 from harness.report.text_grid import text_grid
 
 CLAIM = "The ellipsoids are smaller than the box at every design point."
@@ -33,3 +34,12 @@ def test_the_command_keeps_to_columns_and_prints_the_rest_on_request(judged, cli
     brief, whole = (cli("report", judged.folder, *options)[1] for options in ([], ["--tables"]))
     assert max(map(cell_len, whole.splitlines())) == 60
     assert "Table 2" in whole and "Table 2" not in brief and "Comparison with" in brief
+
+
+def test_a_headline_is_known_by_its_section_and_not_by_its_title():
+    overview, usual, theirs = (
+        Table("Summary", headings("n"), [["1"]], section=section)
+        for section in ("overview", SUMMARY, "results")
+    )
+    assert chosen_tables([overview, usual, theirs], "headlines") == [usual]
+    assert chosen_tables([overview, theirs], "headlines") == [overview]
