@@ -14,7 +14,7 @@ from generators.core.output import Floats
 from harness.analysis import significance
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import UNKNOWN, Statistic, average, combine, standard_errors
-from harness.analysis.summary import placed_table
+from harness.analysis.summary import keyed_table
 from harness.design.quantities import of_measure
 from harness.design.schema import PublishedFigure
 from harness.design.vocabulary import SIZES
@@ -23,7 +23,6 @@ from harness.store.manifest import CellRecord
 LEVEL = 0.05
 ASSUMED_REPLICATIONS = 100
 AGREES, DIFFERS, NOT_COMPARABLE = "agrees", "differs", "not comparable"
-_TOO_FEW = "Too few replications gave this figure."
 COMPARISON_COLUMNS = (
     "estimator quantity published published_se measured measured_se z p_value verdict reason source "
     "measure detectable p_value_holm p_value_unadjusted"
@@ -54,13 +53,10 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
     manifest = rowset.manifest
     gaps = [gap_of(rowset, figure) for figure in manifest.published]
     p_values = [gap.p_value if gap else math.nan for gap in gaps]
-    alpha, places, records = significance.strictest_level(LEVEL, p_values), [], []
+    alpha, keys, records = significance.strictest_level(LEVEL, p_values), [], []
     for figure, gap, p_value in zip(manifest.published, gaps, significance.holm(p_values), strict=True):
         measured = gap.measured if gap else _measured(rowset, figure)
-        verdict, reason = _verdict(figure, p_value, measured)
-        lacks_centre = any(not rowset[number, figure.estimator].has_estimates for number in figure.cells)
-        if reason == _TOO_FEW and lacks_centre:
-            reason = "The estimator gives no point estimate."
+        verdict, reason = _verdict(rowset, figure, p_value, measured)
         results = {
             "estimator": figure.estimator,
             "quantity": figure.quantity,
@@ -78,9 +74,9 @@ def comparison_table(rowset: Rowset) -> pd.DataFrame:
         if gap:
             results |= {"z": gap.z, "detectable": gap.detectable(alpha), "p_value_unadjusted": gap.p_value}
         cell = manifest.cells[figure.cells[0] - 1] if len(figure.cells) == 1 else None
-        places.append({"cell": cell.number, **cell.levels} if cell else figure.keys)
+        keys.append({"cell": cell.number, **cell.levels} if cell else figure.keys)
         records.append(results)
-    return placed_table(manifest, places, records, COMPARISON_COLUMNS.split())
+    return keyed_table(manifest, keys, records, COMPARISON_COLUMNS.split())
 
 
 def gap_of(rowset: Rowset, figure: PublishedFigure) -> Gap | None:
@@ -214,7 +210,7 @@ def _published_se(rowset: Rowset, figure: PublishedFigure, stand_in_sd: float = 
     return math.hypot(sampling if figure.se is None else figure.se, figure.resolution / math.sqrt(12))
 
 
-def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tuple[str, str]:
+def _verdict(rowset: Rowset, figure: PublishedFigure, p_value: float, measured: Statistic) -> tuple[str, str]:
     if not figure.comparable:
         return NOT_COMPARABLE, figure.remark
     if not figure.cells:
@@ -227,20 +223,21 @@ def _verdict(figure: PublishedFigure, p_value: float, measured: Statistic) -> tu
     if math.isinf(measured.value):
         return NOT_COMPARABLE, "Our figure is infinite, as when a region is open on one side."
     if math.isnan(p_value):
-        return NOT_COMPARABLE, _TOO_FEW
+        if not rowset[figure.cells[0], figure.estimator].has_estimates:
+            return NOT_COMPARABLE, "The estimator gives no point estimate."
+        return NOT_COMPARABLE, "Too few replications gave this figure."
     verdict = AGREES if p_value > LEVEL else DIFFERS
     cause = figure.remark or (
         "The gap is more than our Monte Carlo error allows."
         if figure.exact
         else "The gap is more than the two studies' Monte Carlo errors allow."
     )
-    remarks = [
-        cause * (verdict == DIFFERS),
-        f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}."
-        * (not (figure.replications or figure.se or figure.exact)),
-        "Our error is doubtful, because of a long tail." * measured.doubtful,
-    ]
-    return verdict, " ".join(filter(None, remarks))
+    remarks = [cause] if verdict == DIFFERS else []
+    if not (figure.replications or figure.se or figure.exact):
+        remarks.append(f"The paper's replications are assumed to be {ASSUMED_REPLICATIONS}.")
+    if measured.doubtful:
+        remarks.append("Our error is doubtful, because of a long tail.")
+    return verdict, " ".join(remarks)
 
 
 AGREEMENT_COLUMNS = (

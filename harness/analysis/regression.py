@@ -13,7 +13,7 @@ from scipy.special import bdtr, ndtri
 from harness.analysis import significance
 from harness.analysis.evidence import LOG_VOLUME_STEP, TIMES, Evidence, SeriesEvidence
 from harness.analysis.statistic import exact, mean, median
-from harness.design.cell_builder import describe_levels
+from harness.design.schema import describe_levels
 from harness.design.vocabulary import RATES
 from harness.store.manifest import changes_between
 
@@ -61,7 +61,7 @@ def changes(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
     """A quantity is paired if the two sides drew the same random numbers and both kept its outcomes."""
     found = {}
     for quantity, column in _OUTCOME_OF.items():
-        tolerance = LOG_VOLUME_STEP * (quantity == "log_volume")
+        tolerance = LOG_VOLUME_STEP if quantity == "log_volume" else 0.0
         if _can_pair(new, old, column):
             found[quantity] = _paired(quantity, new.outcomes[column], old.outcomes[column], tolerance)
         elif any(np.isposinf(each.outcomes.get(column, 0.0)).any() for each in (new, old)):
@@ -88,7 +88,8 @@ def _truth_moved(new: SeriesEvidence, old: SeriesEvidence) -> bool:
 def _counts(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> tuple[int, int]:
     needs_region = quantity in ("log_volume", "bias")
     first, second = (
-        each.figures["replications"] - needs_region * each.figures["failures"] for each in (new, old)
+        each.figures["replications"] - (each.figures["failures"] if needs_region else 0)
+        for each in (new, old)
     )
     return first, second
 
@@ -249,7 +250,7 @@ class Check:
 def check_regressions(pairs: Mapping[str, tuple[Evidence, Evidence]], level: float, time: bool) -> Check:
     """`pairs` holds (current, baseline) by design. Without `time`, only a slowdown gets a row, and passes."""
     found = [
-        ({"design": name, **place}, change) for name, pair in pairs.items() for place, change in _tests(*pair)
+        ({"design": name, **row}, change) for name, pair in pairs.items() for row, change in _tests(*pair)
     ]
     p_values = [change.p_value if change else math.nan for _, change in found]
     alpha, records = significance.strictest_level(level, p_values), []
@@ -271,13 +272,13 @@ def check_regressions(pairs: Mapping[str, tuple[Evidence, Evidence]], level: flo
 
 def _tests(current: Evidence, baseline: Evidence) -> Iterator[tuple[dict[str, Any], Change | None]]:
     for key, evidence in (baseline | current).items():
-        place = {"levels": describe_levels(evidence.cell.levels), "estimator": key[1]}
+        row = {"levels": describe_levels(evidence.cell.levels), "estimator": key[1]}
         if key in current and key in baseline:
             now, before = current[key], baseline[key]
-            place["note"] = " ".join(changes_between(before.release, now.release, now.parts))
-            yield from ((place, change) for change in changes(current[key], baseline[key]))
+            row["note"] = " ".join(changes_between(before.release, now.release, now.parts))
+            yield from ((row, change) for change in changes(current[key], baseline[key]))
         else:
-            yield place | {"verdict": NEW if key in current else MISSING}, None
+            yield row | {"verdict": NEW if key in current else MISSING}, None
 
 
 def _verdict(p_value: float, level: float, worse: bool) -> str:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import NonNegativeInt
 
 from generators.core.output import Output, Steps, output_of
 from generators.core.parameters import ParameterError
@@ -69,6 +70,7 @@ def with_restarts(output: Output, restarts: ArrayLike | None) -> Output:
 
 
 MSER_BATCH = 5
+Warmup = NonNegativeInt | Literal["auto", "mser5"]
 
 
 def mser5(output: Output) -> int:
@@ -95,7 +97,7 @@ def mser5(output: Output) -> int:
         return MSER_BATCH * int(np.nan_to_num(mser_curves(means.T)).argmin(axis=1).max())
 
 
-def delete_warmup(output: Output, warmup: int | Literal["auto", "mser5"]) -> Output:
+def delete_warmup(output: Output, warmup: Warmup) -> Output:
     """The output without the first steps of each of its runs."""
     steps = mser5(output) if isinstance(warmup, str) else warmup
     if steps < 0:

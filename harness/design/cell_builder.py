@@ -19,7 +19,7 @@ from generators.core.text import decoded, with_files_read
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.horizon import check_finite, takes_run_values
 from harness.design.located import LocatedDict, errors_at, place_of, without_places
-from harness.design.schema import CellSettings, Label
+from harness.design.schema import CellSettings, Label, describe_levels
 from harness.design.truth import truth_of, truth_spec
 from harness.design.vocabulary import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
 from harness.estimators.registry import find_method
@@ -237,10 +237,6 @@ class CellBuilder:
         if key not in self._estimators:
             self._estimators[key] = recipe.procedure(generator)
         return self._estimators[key]
-
-
-def describe_levels(levels: dict[str, Label]) -> str:
-    return ", ".join(f"{name} = {label}" for name, label in levels.items())
 
 
 def _runs_for(given: Any, settings: CellSettings) -> Any:

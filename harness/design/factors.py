@@ -11,7 +11,7 @@ from typing import Any
 from generators.core.parameters import ParameterError, unknown_name
 from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at
 from harness.design.references import Level, LevelRow, evaluate, is_expression
-from harness.design.schema import DesignSpec, Label
+from harness.design.schema import DesignSpec, Label, same_label
 from harness.design.vocabulary import MAX_CELLS, is_result_column
 
 
@@ -19,10 +19,6 @@ from harness.design.vocabulary import MAX_CELLS, is_result_column
 class Expansion:
     rows: list[LevelRow]
     levels: dict[str, list[Label]]  # the columns that tell rows apart, each with its labels from low to high
-
-
-def same_label(first: Any, second: Any) -> bool:
-    return first == second or str(first) == str(second)
 
 
 def expand(root: LocatedDict, spec: DesignSpec) -> Expansion:

@@ -12,8 +12,8 @@ from generators.core.parameters import ParameterError
 from generators.support.splitting import Row, ambiguous_number, best_delimiter, is_number, split_rows
 from harness.design.cells import Cell
 from harness.design.quantities import of_measure
-from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark
-from harness.design.selection import Levels, check_names, matches
+from harness.design.schema import PublishedColumn, PublishedFigure, PublishedSpec, Remark, matches
+from harness.design.selection import Levels, check_names
 from harness.design.vocabulary import AVERAGE, RATES
 from harness.design.yaml_reader import read_text, scalar
 from harness.errors import InputError
@@ -22,7 +22,7 @@ _NOT_PUBLISHED = ("", "-", "na", "n/a", "nan")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's error value is none
 
 
-def _plain(name: str) -> str:
+def _normalized(name: str) -> str:
     return re.sub(r"[ -]", "_", name.lower())
 
 
@@ -36,11 +36,11 @@ class PublishedTable:
         self._path = path
         lines = ["" if _COMMENT.match(line) else line for line in read_text(path, notes).split("\n")]
         best = best_delimiter(lines, ";\t|,")
-        spellings = {_plain(name): name for name in (*wanted, *other_names)}
+        spellings = {_normalized(name): name for name in (*wanted, *other_names)}
         choices = product((2, 1), enumerate(lines, 1), filter(None, [best, *",;\t|"]))
         for fewest_names, (line, text), self._delimiter in choices:
             self.header = [
-                name if name in (*wanted, *other_names) else spellings.get(_plain(name), name)
+                name if name in (*wanted, *other_names) else spellings.get(_normalized(name), name)
                 for name in self._split([text], line)[0][1]
             ]
             names = list(filter(None, self.header))
@@ -121,7 +121,7 @@ def read_published(
     )
     columns = spec.figures or _usual_columns(table, wanted, notes)
     _check_columns(spec, columns, table.header, levels, quantities)
-    figures = []
+    figures, has_blanks = [], False
     for line, row in table.rows():
         values = {name: table.value(text) for name, text in row.items()}
         if not matches(values, spec.where):
@@ -153,7 +153,9 @@ def read_published(
             if blanks:
                 reason = f"'{blanks[0]}' is blank in line {line} of {path.name}, as below a merged cell."
                 remarks.append(Remark(reason=f"{reason} Fill it in.", comparable=False))
-                notes += [] if any("is blank in line" in note for note in notes) else [reason]
+                if not has_blanks and reason not in notes:  # one note will do for the file
+                    notes.append(reason)
+                has_blanks = True
             figures.append(
                 PublishedFigure(
                     source=spec.source or path.name,
@@ -179,10 +181,10 @@ def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str
     """NAME_se is a figure's standard error, and so is a column `se` just after it or beside a lone figure."""
     columns = []
     figures = [name for name in table.header if name in quantities and table.has_digits(name)]
-    loose = next((name for name in table.header if _plain(name) == "se"), None)
+    loose = next((name for name in table.header if _normalized(name) == "se"), None)
     for name, following in zip(table.header, [*table.header[1:], ""], strict=True):
         if name in figures:
-            found = (each for each in table.header if _plain(each) == f"{name}_se")
+            found = (each for each in table.header if _normalized(each) == f"{name}_se")
             se = next(found, loose if following == loose or len(figures) == 1 else None)
             loose = None if se == loose else loose
             if se and not all(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from generators.core.parameters import as_parameter_errors, unknown_name
-from harness.design.cell_builder import CellBuilder, describe_levels
+from harness.design.cell_builder import CellBuilder
 from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand
 from harness.design.horizon import other_aims
@@ -23,6 +23,7 @@ from harness.design.schema import (
     PublishedSpec,
     TableLine,
     TableSpec,
+    describe_levels,
     listed,
 )
 from harness.design.selection import check_quantities, check_table, checked_effects, resolve_claim

@@ -1,5 +1,6 @@
 """The keys of a design file, and those of its sections as they are resolved for a manifest."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -14,8 +15,9 @@ from pydantic import (
 )
 
 from generators.core.parameters import ParameterError, Parameters
+from harness.components.runs import Warmup
 from harness.design.vocabulary import MAX_RUNS
-from harness.procedures.settings import Confidence, Warmup
+from harness.regions.critical import Confidence
 
 Label = bool | int | float | str
 Quantity = str  # checked once the design's own quantities are known
@@ -29,6 +31,18 @@ Texts = Annotated[list[str], BeforeValidator(listed)]
 Quantities = Annotated[list[Quantity], BeforeValidator(listed)]
 # Selects cells, or rows of a published table, by one or several levels of each factor.
 Where = dict[str, Annotated[list[Label], BeforeValidator(listed)]]
+
+
+def same_label(first: Any, second: Any) -> bool:
+    return first == second or str(first) == str(second)
+
+
+def matches(values: Mapping[str, Any], where: Mapping[str, list[Label]]) -> bool:
+    return all(any(same_label(values[name], label) for label in labels) for name, labels in where.items())
+
+
+def describe_levels(levels: Mapping[str, Label]) -> str:
+    return ", ".join(f"{name} = {label}" for name, label in levels.items())
 
 
 class Section(Parameters):
@@ -55,7 +69,7 @@ class TableSpec(Section):
     by: Texts | None = None
     show: Quantities = Field(["coverage"], min_length=1)
     estimators: Texts | None = None
-    measures: Texts | None = Field(None, validation_alias=AliasChoices("measures", "measure"))
+    measures: Texts | None = Field(default=None, validation_alias=AliasChoices("measures", "measure"))
     lines: list[TableLine] | None = None
     layout: Literal["wide", "long", "transposed"] = "wide"
     scale: dict[Quantity, PositiveFloat] = Field(default_factory=dict)

@@ -19,7 +19,7 @@ from harness.regions.estimate import Estimate
 
 @method(returns="variances", shape="bonferroni", stacks=True)
 def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replicated") -> Estimate:
-    """Bonferroni batch means: a box of univariate intervals, each with its own batch size.
+    """Bonferroni batch means: an interval for each measure, with its own batch size.
 
     A measure's batch size b doubles from 1 while von Neumann's test rejects independence and at least
     8 batches would remain. With k batch means y, the test rejects when

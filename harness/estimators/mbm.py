@@ -42,7 +42,7 @@ def mbm(
     repair: Repair = "fallback",
     pool: Pool = "replicated",
 ) -> Estimate:
-    """Multivariate batch means: an ellipsoid from the covariance of the batch-mean vectors.
+    """Multivariate batch means: the covariance of the batch-mean vectors.
 
     With k batches of b steps and their sample covariance S, the centre's covariance is b S / n, with
     k - 1 degrees of freedom. Unless `batch_size` or `batches` (of each run) fixes it, b doubles from 1 while

@@ -2,14 +2,13 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from generators.core.parameters import Parameters
+from harness.components.runs import Warmup
 from harness.procedures.criteria import CRITERIA, Criterion
-from harness.regions.critical import Shape
+from harness.regions.critical import Confidence, Shape
 
-Confidence = Annotated[float, Field(gt=0, lt=1)]
-Warmup = NonNegativeInt | Literal["auto", "mser5"]
 FIRST_CHECK = 1000
 # The options that many estimators offer as their own.
 AXES = {

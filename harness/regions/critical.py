@@ -8,9 +8,10 @@ inverse. Only R is simulated, from a fixed seed; the chi-square is integrated ex
 import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 from scipy import special
 from scipy.special import chdtrc
 
@@ -79,6 +80,7 @@ def _draw(rng: np.random.Generator, count: int, d: int, weights: Floats, rest: f
     return 1 / np.einsum("nij,nji->ni", axes, np.linalg.solve(matrices, axes.transpose(0, 2, 1))).ravel()
 
 
+Confidence = Annotated[float, Field(gt=0, lt=1)]
 Shape = Literal["hotelling", "roy_bose", "bonferroni", "sidak", "max_t", "individual"]
 # The shapes that use no correlation between the measures.
 MARGINAL_SHAPES = ("bonferroni", "sidak", "individual")
@@ -106,7 +108,7 @@ def hotelling(alpha: float, dimension: int, df: float | FixedB) -> float:
 
 @lru_cache(maxsize=16_384)
 def critical_value(shape: Shape, alpha: float, count: int, span: int, df: float | FixedB) -> float:
-    """For `count` quantities that are linear in `span` measures. `max_t` needs more: see max_t.py."""
+    """The value for `count` quantities, linear in `span` measures. `max_t` needs `max_t_critical`."""
     match shape:
         case "hotelling":
             return hotelling(alpha, count, df)

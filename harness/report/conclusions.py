@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from dataclasses import dataclass, replace
 
 from harness.analysis.conclusions import (
     KEEPS,
@@ -18,13 +18,14 @@ from harness.analysis.conclusions import (
     problems,
     steps,
 )
-from harness.estimators.registry import ESTIMATORS, find_method
-from harness.report.contents import Contents
+from harness.analysis.contents import Contents
+from harness.report.cell_sets import describe_cells
 from harness.report.headline import Finding, findings
-from harness.report.places import place_name
+from harness.report.methods import Methods
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     cell_name,
+    has_one_measure,
     in_words,
     listed,
     naming_factors,
@@ -35,20 +36,24 @@ from harness.report.wording import (
 from harness.store.manifest import CellRecord
 
 _MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
-_KEEP = ("keeps its level", "keep their level", "keeps it", "keep theirs")
-_FALL = ("falls short", "fall short") * 2
-_NO_CHOICE, _WHERE_RUN = "no choice is shown to keep the level.", "in every cell that includes"
+_KEEP = (("keeps its level", "keep their level"), ("keeps it", "keep theirs"))
+_FALL = (("falls short", "fall short"),)
 _COUNTED = {KEEPS: "level kept", UNDECIDED: "undecided", SHORT: "too low", OPEN: "not judged"}
 _OFTEN, _MOSTLY = 0.2, 0.5  # shares of the runs that have a warning
 
 
-def conclusions(study: Contents) -> list[Finding]:
-    """Those on the estimators, and then those on any published figures and claims."""
-    return [*on_estimators(study), *findings(study)]
+@dataclass(frozen=True)
+class _Advice:
+    """The answer to which estimator and run to choose, as a sentence without its capital."""
+
+    answer: str
+    aside: str = ""  # what is against a cheaper choice
+    has_choice: bool = True
 
 
-def on_estimators(study: Contents) -> list[Finding]:
-    words = _Sentences(study)
+def conclusions(study: Contents, methods: Methods) -> list[Finding]:
+    """A study's findings on its estimators, and then on any published figures and claims."""
+    words = _Sentences(study, methods)
     return [
         *words.keeping(),
         *words.falling_short(),
@@ -57,12 +62,13 @@ def on_estimators(study: Contents) -> list[Finding]:
         *words.undecided(),
         *words.unjudged(),
         *words.on_the_truth(),
+        *findings(study),
     ]
 
 
 class _Sentences:
-    def __init__(self, study: Contents) -> None:
-        self._study, self._manifest, self._shown = study, study.manifest, study.conclusions
+    def __init__(self, study: Contents, methods: Methods) -> None:
+        self._manifest, self._shown, self._methods = study.manifest, study.conclusions, methods
         self._factors, self._region = naming_factors(study.manifest), region_word(study.manifest)
         self._cells: dict[str, list[CellRecord]] = defaultdict(list)
         for each in self._shown.of():
@@ -79,36 +85,38 @@ class _Sentences:
         if not (short := self._with(SHORT)):
             return
         worst = min(short, key=lambda each: each.figures["coverage"])
-        owner = f", for {_names([worst])}" * (len({j.series.estimator for j in short}) > 1)
+        owner = f", for {self._names([worst])}" if len({j.series.estimator for j in short}) > 1 else ""
         (level, *others) = self._shown.floors
         text = self._clauses(short, _FALL, "of the nominal level" if others else f"of the nominal {level:g}")
-        text += f". The {'lowest ' * (len(short) > 1)}coverage is {_coverage(worst)}{owner}."
+        text += f". The {'lowest coverage' if len(short) > 1 else 'coverage'} is {_coverage(worst)}{owner}."
         for own in grouped(short, lambda each: each.series.estimator):
             if (warned := sum(each.figures["warning_rate"] for each in own) / len(own)) >= _OFTEN:
-                text += f" Where {_names(own[:1])} falls short, it warns in {warned:.0%} of its runs."
+                text += f" Where {self._names(own[:1])} falls short, it warns in {warned:.0%} of its runs."
         yield Finding(text, "bad")
 
     def best(self) -> Iterator[Finding]:
-        size = "narrowest intervals" if self._region == "interval" else "smallest regions"
+        size = "narrowest intervals" if has_one_measure(self._manifest) else "smallest regions"
         for quantity, prize in (("log_volume", f"the {size}"), ("observations", "the shortest runs")):
             contests = [each for each in self._shown.contests if each.quantity == quantity]
             if winners := [each.winner for each in contests if each.winner]:
-                text = self._clauses(winners, (f"has {prize}",) * 2 + ("has them",) * 2, together=False)
+                verbs = ((f"has {prize}", f"have {prize}"), ("has them", "have them"))
+                text = self._clauses(winners, verbs, together=False)
                 yield Finding(f"Among those shown to keep their level, {text}.")
             elif contests:
                 yield Finding(f"Among those shown to keep their level, none is shown to have {prize}.")
 
     def cheapest_choices(self) -> Iterator[Finding]:
         advice = self._advice(None)
-        for answer, aside in advice:
-            yield Finding(f"{_capital(answer)} {aside}".strip(), "good" * (not answer.endswith(_NO_CHOICE)))
+        for each in advice:
+            yield Finding(f"{_capital(each.answer)} {each.aside}".strip(), "good" if each.has_choice else "")
         targets: dict[str, list[str]] = defaultdict(list)
         for measure in dict.fromkeys(each.measure for each in self._shown.judgements if each.measure):
             own = self._advice(measure)
-            if own and [answer for answer, _ in own] == [answer for answer, _ in advice]:
+            if own and [each.answer for each in own] == [each.answer for each in advice]:
                 text = "the answer is the same as for the whole region."
             else:
-                first, *others = [part for parts in own for part in parts if part] or [self._alone(measure)]
+                sentences = [part for each in own for part in (each.answer, each.aside) if part]
+                first, *others = sentences or [self._alone(measure)]
                 text = " ".join([first, *map(_capital, others)])
             targets[text].append(in_words(measure))
         for text, names in targets.items():
@@ -117,12 +125,13 @@ class _Sentences:
     def _alone(self, measure: str) -> str:
         if kept := self._with(KEEPS, measure):
             return f"{self._clauses(kept, _KEEP)}."
-        short = self._clauses(self._with(SHORT, measure), _FALL)
-        return f"no estimator is shown to keep its level{f': {short}' * bool(short)}."
+        if short := self._with(SHORT, measure):
+            return f"no estimator is shown to keep its level: {self._clauses(short, _FALL)}."
+        return "no estimator is shown to keep its level."
 
-    def _advice(self, measure: str | None) -> list[tuple[str, str]]:
-        """An `_answer` for each model. Empty if no choice of run will do, or if there are too many."""
-        asked = problems(j for j in self._shown.of(measure) if _is_usable(str(j.series.method.get("type"))))
+    def _advice(self, measure: str | None) -> list[_Advice]:
+        """The advice for each model. Empty if no choice of run will do, or if there are too many."""
+        asked = problems(j for j in self._shown.of(measure) if not self._is_yardstick(j))
         runs = ({(steps(j.cell), j.series.method.get("warmup")) for j in choices} for choices in asked)
         has_choice = any(len(each) > 1 for each in runs)
         if not has_choice or not any(map(cheapest, asked)):
@@ -132,31 +141,31 @@ class _Sentences:
             return answers[:1]
         if len(asked) > _MOST_PROBLEMS:
             return []
-        pairs = sorted(zip(self._questions(asked), answers, strict=True), key=lambda p: p[1][0] == _NO_CHOICE)
-        return [(f"{question}, {answer}", aside) for question, (answer, aside) in pairs]
+        pairs = sorted(zip(self._questions(asked), answers, strict=True), key=lambda p: not p[1].has_choice)
+        return [replace(each, answer=f"{question}, {each.answer}") for question, each in pairs]
 
-    def _answer(self, choices: list[Judgement]) -> tuple[str, str]:
-        """The cheapest of those that are least in doubt, and what is against any cheaper one."""
+    def _answer(self, choices: list[Judgement]) -> _Advice:
+        """The cheapest of the choices with the mildest caveats, and what is against any cheaper one."""
         kept = [each for each in choices if each.verdict == KEEPS]
-        least = min(map(_doubt, kept), default=0)
-        soundest = cheapest(each for each in kept if _doubt(each) == least)
+        least = min(map(_caveat_rank, kept), default=0)
+        soundest = cheapest(each for each in kept if _caveat_rank(each) == least)
         best = max(grouped(soundest, lambda each: each.cell.number), key=len, default=[])
         if not best:
-            return _NO_CHOICE, ""
+            return _Advice("no choice is shown to keep the level.", has_choice=False)
         best = [each.winner for each in self._shown.contests if each.winner and each.winner in best] or best
         text = self._choice(best[:1] if least else best, choices)
         if least:
             text += f", though it {_caveat(best[0])}"
         cheaper = cheapest(kept)[0]
         if steps(cheaper.cell) == steps(best[0].cell):
-            return f"the cheapest choice shown to keep the level is {text}.", ""
-        return f"the recommended choice is {text}.", (
-            f"A cheaper one, {self._choice([cheaper], choices)}, also keeps the level but {_caveat(cheaper)}."
-        )
+            return _Advice(f"the cheapest choice shown to keep the level is {text}.")
+        other = self._choice([cheaper], choices)
+        aside = f"A cheaper one, {other}, also keeps the level but {_caveat(cheaper)}."
+        return _Advice(f"the recommended choice is {text}.", aside)
 
     def _choice(self, best: list[Judgement], choices: list[Judgement]) -> str:
         chosen = [name for name in self._factors if len({each.cell.levels[name] for each in choices}) > 1]
-        return " with ".join(filter(None, [cell_name(best[0].cell.levels, chosen), _names(best, "or")]))
+        return " with ".join(filter(None, [cell_name(best[0].cell.levels, chosen), self._names(best, "or")]))
 
     def _questions(self, asked: list[list[Judgement]]) -> list[str]:
         """What tells the problems apart: their levels, or else their measures and nominal levels too."""
@@ -166,22 +175,23 @@ class _Sentences:
             if all(len({each.cell.levels[name] for each in choices}) == 1 for choices in asked)
         ]
         firsts = [choices[0] for choices in asked]
-        places = [f"where {cell_name(each.cell.levels, given)}" * bool(given) for each in firsts]
-        if all(places) and len(set(places)) == len(places):
-            return places
+        conditions = [f"where {cell_name(each.cell.levels, given)}" if given else "" for each in firsts]
+        if all(conditions) and len(set(conditions)) == len(conditions):
+            return conditions
         levels = [
-            f" at a level of {each.series.nominal:g}" * (len(self._shown.floors) > 1) for each in firsts
+            f" at a level of {each.series.nominal:g}" if len(self._shown.floors) > 1 else ""
+            for each in firsts
         ]
         return [
-            f"for {_shortened(list(map(in_words, each.series.names)))}{level} {place}".strip()
-            for each, level, place in zip(firsts, levels, places, strict=True)
+            f"for {_shortened(list(map(in_words, each.series.names)))}{level} {condition}".strip()
+            for each, level, condition in zip(firsts, levels, conditions, strict=True)
         ]
 
     def undecided(self) -> Iterator[Finding]:
         if not (open_ones := self._with(UNDECIDED)):
             return
         cells, needed = self._manifest.cells, self._shown.replications_needed
-        text = self._clauses(open_ones, ("is undecided", "are undecided") * 2)
+        text = self._clauses(open_ones, [("is undecided", "are undecided")])
         if len(open_ones) == len(self._shown.of()):
             text = f"no estimator is shown either to keep its level ({_floors(self._shown)}) or to fall short"
         text = f"With {replications(cells)}, {text}."
@@ -192,7 +202,7 @@ class _Sentences:
 
     def unjudged(self) -> Iterator[Finding]:
         if found := self._with(OPEN):
-            text = self._clauses(found, ("",) * 4, everywhere="")
+            text = self._clauses(found, [("", "")], everywhere="")
             yield Finding(
                 f"Coverage is not judged for {text}, because most of those {self._region}s have an "
                 "infinite limit and none misses."
@@ -209,57 +219,66 @@ class _Sentences:
         if any(map(_rests_on_the_truth, self._with(UNDECIDED))):
             text += " A more precise truth would settle more cells than further replications would."
         yield Finding(text)
-        if doubts := list(dict.fromkeys(doubt for each in truths for doubt in each.doubts)):
-            more = f" The notes list {len(doubts) - 1} more." * (len(doubts) > 1)
-            yield Finding(f"The truth may be wrong, and these conclusions with it: {doubts[0]}{more}", "bad")
+        if cautions := list(dict.fromkeys(text for each in truths for text in each.doubts)):
+            more = f" The notes list {len(cautions) - 1} more." if len(cautions) > 1 else ""
+            yield Finding(
+                f"The truth may be wrong, and these conclusions with it: {cautions[0]}{more}", "bad"
+            )
 
     def _with(self, verdict: str, measure: str | None = None) -> list[Judgement]:
         return [each for each in self._shown.of(measure) if each.verdict == verdict]
 
+    def _is_yardstick(self, judgement: Judgement) -> bool:
+        method = self._methods.get(str(judgement.series.method.get("type")))
+        return method is not None and method.is_yardstick
+
+    def _names(self, judgements: Iterable[Judgement], conjunction: str = "and") -> str:
+        return _shortened([self._name(each.series.estimator) for each in judgements], conjunction)
+
+    def _name(self, label: str) -> str:
+        """A label made of ordinary words, such as "safe", is quoted, or it would run into the sentence."""
+        is_word = re.fullmatch("[a-z]+", label) and label not in self._methods
+        return f"“{label}”" if is_word or " " in label else label
+
     def _clauses(
         self,
         found: Sequence[Judgement],
-        verbs: tuple[str, ...],
+        verbs: Sequence[tuple[str, str]],
         gloss: str = "",
         *,
         together: bool = True,
         everywhere: str = "in every cell",
     ) -> str:
-        """As in "a and b fall short in every cell; c falls short at n = 100". Those with most cells lead.
+        """Clauses such as "a and b fall short in every cell; c falls short at n = 100", most cells first.
 
-        `verbs` are the singular and plural for the first clause, which takes the `gloss`, and for the others.
+        `verbs` has the singular and plural for the first clause, which takes the `gloss`, and then for the
+        others if those differ.
         """
-        by_place: dict[tuple[str, str], list[Judgement]] = defaultdict(list)
+        # By the cells in words, whether a pronoun must follow those, and the label if it is to stand alone.
+        by_cells: dict[tuple[str, bool, str], list[Judgement]] = defaultdict(list)
         for own in sorted(grouped(found, lambda each: each.series.estimator), key=len, reverse=True):
             label = own[0].series.estimator
-            cells = self._cells[label]
+            cells, takes_pronoun = self._cells[label], False
             if len(own) < len(cells):
-                place = place_name({each.cell.number for each in own}, cells, self._factors)
-            elif len(cells) < len(self._manifest.cells):
-                place = everywhere and _WHERE_RUN
+                where = describe_cells({each.cell.number for each in own}, cells, self._factors)
+            elif everywhere and len(cells) < len(self._manifest.cells):
+                where, takes_pronoun = f"{everywhere} that includes", True
             else:
-                place = everywhere * (len(cells) > 1)
-            by_place[place, "" if together else label].append(own[0])
-        groups = [(_names(own), len(own) > 1, place) for (place, _), own in by_place.items()]
+                where = everywhere if len(cells) > 1 else ""
+            by_cells[where, takes_pronoun, "" if together else label].append(own[0])
+        groups = []
+        for (where, takes_pronoun, _), own in by_cells.items():
+            pronoun = "them" if len(own) > 1 else "it"
+            groups.append((self._names(own), len(own) > 1, f"{where} {pronoun}" if takes_pronoun else where))
         if len(groups) > _MOST_CLAUSES:
-            rest = sum(map(len, list(by_place.values())[_MOST_CLAUSES - 1 :]))
+            rest = sum(map(len, list(by_cells.values())[_MOST_CLAUSES - 1 :]))
             groups[_MOST_CLAUSES - 1 :] = [(f"each of {rest} others", False, "in some cells")]
-        clauses = (
-            [
-                names,
-                verbs[2 * bool(index) + several],
-                gloss * (not index),
-                f"{place} {'them' if several else 'it'}" if place == _WHERE_RUN else place,
-            ]
-            for index, (names, several, place) in enumerate(groups)
-        )
-        return "; ".join(" ".join(filter(None, words)) for words in clauses)
-
-
-@cache
-def _is_usable(kind: str) -> bool:
-    """A method that is told the model's exact covariance is a yardstick, and no choice to recommend."""
-    return kind not in ESTIMATORS or not find_method(kind)[0].exact
+        clauses: list[str] = []
+        for names, several, where in groups:
+            singular, plural = verbs[-1] if clauses else verbs[0]
+            words = [names, plural if several else singular, "" if clauses else gloss, where]
+            clauses.append(" ".join(filter(None, words)))
+        return "; ".join(clauses)
 
 
 def _capital(text: str) -> str:
@@ -273,8 +292,8 @@ def _coverage(judgement: Judgement) -> str:
     return with_error(coverage, se) if se else f"{round(coverage * count):,} of {count:,}"
 
 
-def _doubt(judgement: Judgement) -> int:
-    """From 0, if it has no caveat, to 2."""
+def _caveat_rank(judgement: Judgement) -> int:
+    """How grave a judgement's caveats are: from 0, if it has none, to 2."""
     warned = judgement.figures["warning_rate"]
     return (
         2 if judgement.has_open_limits or judgement.is_biased or warned > _MOSTLY else int(warned >= _OFTEN)
@@ -295,16 +314,6 @@ def _caveat(judgement: Judgement) -> str:
 def _rests_on_the_truth(judgement: Judgement) -> bool:
     coverage, se = judgement.figures["coverage"], judgement.figures["coverage_se"]
     return bool(se**2 > 2 * coverage * (1 - coverage) / judgement.cell.replications)
-
-
-def _names(judgements: Iterable[Judgement], conjunction: str = "and") -> str:
-    return _shortened([_name(each.series.estimator) for each in judgements], conjunction)
-
-
-def _name(label: str) -> str:
-    """A label made of ordinary words, such as "safe", is quoted, or it would run into the sentence."""
-    is_word = re.fullmatch("[a-z]+", label) and label not in ESTIMATORS
-    return f"“{label}”" if is_word or " " in label else label
 
 
 def _shortened(names: list[str], conjunction: str = "and") -> str:
@@ -331,13 +340,13 @@ def coverage_overview(study: Contents) -> Table:
                 ", ".join(f"{level:g}" for level in sorted({each.series.nominal for each in own})),
                 *(f"{verdicts.count(verdict):,}" for verdict in kinds),
                 _coverage(worst),
-                *[cell_name(worst.cell.levels, factors)] * bool(factors),
+                *([cell_name(worst.cell.levels, factors)] if factors else []),
             ]
         )
     columns = [
         *headings("estimator", "nominal"),
         *(("cells", _COUNTED[verdict]) for verdict in kinds),
-        *headings("lowest coverage", *["found at"] * bool(factors)),
+        *headings("lowest coverage", *(["found at"] if factors else [])),
     ]
     note = (
         f"An estimator keeps its level in a cell if it is shown to have {_floors(study.conclusions)}. "

@@ -14,10 +14,10 @@ import yaml
 
 from harness.analysis.claims import FAILS, HOLDS
 from harness.analysis.comparison import AGREES, DIFFERS
+from harness.analysis.contents import Contents
 from harness.design.vocabulary import result_column
 from harness.errors import printable
-from harness.report.conclusions import conclusions, coverage_overview
-from harness.report.contents import Contents
+from harness.report.conclusions import coverage_overview
 from harness.report.headline import Finding, totals
 from harness.report.plots.published import compared_quantities
 from harness.report.plots.study import (
@@ -27,19 +27,19 @@ from harness.report.plots.study import (
     study_figures,
 )
 from harness.report.plots.style import house_style, rendered
-from harness.report.tables.catalogue import methods_table
-from harness.report.tables.design import cells_table, estimators_table
+from harness.report.study import Report
+from harness.report.tables.design import cells_table, estimators_table, methods_table
 from harness.report.tables.study import all_effects
-from harness.report.tables.table import Table, headings
-from harness.report.tables.verdicts import scoreboard
+from harness.report.tables.table import SUMMARIES, Table, headings
+from harness.report.tables.verdicts import VERDICT_TABLES, scoreboard
 from harness.report.wording import (
     counted,
+    failed_replications,
+    format_number,
     in_words,
     naming_factors,
-    plain_number,
     replications,
     size_name,
-    size_words,
     split_figure,
     with_error,
 )
@@ -107,6 +107,7 @@ _SECTIONS = {
     "timings": "Timings",
     "failures": "Failures",
 }
+_SHOWN_UNDER = {"costs": "conclusions", **dict.fromkeys(SUMMARIES, "results")}
 _NOTEBOOK_WIDTH, _PHONE_WIDTH = 8, 3.8
 
 
@@ -118,20 +119,20 @@ class _Section:
     findings: list[Finding] = field(default_factory=list)
 
 
-def report_page(study: Contents) -> str:
-    manifest = study.manifest
+def report_page(report: Report) -> str:
+    study, manifest = report.contents, report.manifest
     parts: dict[str, list[Picture | Table]] = defaultdict(list)
-    parts["conclusions"] = [coverage_overview(study), methods_table(manifest)]
+    parts["conclusions"] = [coverage_overview(study), methods_table(manifest, report.methods)]
     with house_style(_PHONE_WIDTH):
         narrow = {each.name: _svg(each) for each in study_figures(study)}
     with house_style():
         for each in study_figures(study):
             parts[each.section].append(picture(each, narrow[each.name]))
-    for table in (*study.shown_tables, _every_published_figure(study), all_effects(study)):
+    for table in (*report.tables, _every_published_figure(study), all_effects(study)):
         if table.rows or table.section == "notes":
-            parts["conclusions" if table.section == "costs" else table.section].append(table)
+            parts[_SHOWN_UNDER.get(table.section, table.section)].append(table)
     if not parts["failures"]:
-        title = size_words(manifest, "Replications without a region")
+        title = failed_replications(manifest)
         parts["failures"].append(Table(title, [], [], notes=["There were none."]))
     design = yaml.safe_dump(
         as_written(manifest.design), sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
@@ -141,16 +142,17 @@ def report_page(study: Contents) -> str:
         manifest=manifest,
         extent=_extent(manifest),
         sections=[
-            _Section(name, title, parts[name], conclusions(study) if name == "conclusions" else [])
+            _Section(name, title, parts[name], report.conclusions if name == "conclusions" else [])
             for name, title in _SECTIONS.items()
             if parts[name]
         ],
-        design_tables=[estimators_table(manifest), cells_table(manifest)],
+        design_tables=[estimators_table(manifest, report.methods), cells_table(manifest)],
         design_text=design,
     )
 
 
-def notebook_view(study: Contents) -> str:
+def notebook_view(report: Report) -> str:
+    study = report.contents
     with house_style(_PHONE_WIDTH):
         narrow = _svg(next(coverage_figures(study)))
     with house_style(_NOTEBOOK_WIDTH):
@@ -159,7 +161,7 @@ def notebook_view(study: Contents) -> str:
         "notebook.html",
         manifest=study.manifest,
         extent=_extent(study.manifest),
-        findings=conclusions(study),
+        findings=report.conclusions,
         overview=coverage_overview(study),
         figure=figure,
         verdicts=[name for name in ("comparison", "agreement", "claims") if len(study.table(name))],
@@ -183,8 +185,8 @@ def _every_published_figure(study: Contents) -> Table:
                 size_name(manifest, figure.quantity, figure.measure),
                 with_error(figure.value, row["published_se"]),
                 with_error(row["measured"], row["measured_se"]),
-                "none" if math.isinf(row[detectable]) else plain_number(row[detectable], 2),
-                plain_number(row[p_value], 2),
+                "none" if math.isinf(row[detectable]) else format_number(row[detectable], 2),
+                format_number(row[p_value], 2),
                 row["verdict"],
                 row["reason"] if row["verdict"] == DIFFERS else "",
             ]
@@ -202,27 +204,29 @@ def _every_published_figure(study: Contents) -> Table:
     ).without_empty_remarks()
 
 
-_JUDGED = ("comparison", "claims", "agreement")
-Studies = Mapping[str, Contents]  # by their folders, relative to the index
+def index_page(reports: Mapping[str, Report], reported: Collection[str], unread: Mapping[str, str]) -> str:
+    """The page of a folder of studies, each named by its path from there.
 
-
-def index_page(studies: Studies, reported: Collection[str], unread: Mapping[str, str]) -> str:
-    """The `reported` studies have a report.html to link to. `unread` says why any others are left out."""
+    The `reported` studies have a report.html to link to. `unread` says why any others are left out.
+    """
+    studies = {name: report.contents for name, report in reports.items()}
     with house_style(_PHONE_WIDTH):
         narrow = list(map(_svg, index_figures(studies)))
     with house_style():
         pictures = list(map(picture, index_figures(studies), narrow))
     return filled(
         "index.html",
-        totals=[*totals(studies), *(Finding(f"{place} is left out: {why}") for place, why in unread.items())],
-        scoreboard=scoreboard({place: tuple(map(study.table, _JUDGED)) for place, study in studies.items()}),
+        totals=[*totals(studies), *(Finding(f"{name} is left out: {why}") for name, why in unread.items())],
+        scoreboard=scoreboard(
+            {name: tuple(map(study.table, VERDICT_TABLES)) for name, study in studies.items()}
+        ),
         pictures=pictures,
-        studies={place: (study.manifest.description, conclusions(study)) for place, study in studies.items()},
-        links={place: f"./{quote(place, errors='surrogateescape')}/report.html" for place in reported},
+        studies={name: (each.manifest.description, each.conclusions) for name, each in reports.items()},
+        links={name: f"./{quote(name, errors='surrogateescape')}/report.html" for name in reported},
     )
 
 
-def index_figures(studies: Studies) -> Iterator[Captioned]:
-    compared = [each for place, study in studies.items() for each in compared_quantities(study, place)]
+def index_figures(studies: Mapping[str, Contents]) -> Iterator[Captioned]:
+    compared = [each for name, study in studies.items() for each in compared_quantities(study, name)]
     if compared:
         yield published_figure(compared)

@@ -9,11 +9,11 @@ import pytest
 import harness
 from harness.analysis.conclusions import KEEPS, UNDECIDED, conclude
 from harness.analysis.summary import summary_table
+from harness.report.cell_sets import describe_cells
 from harness.report.markdown import as_markdown
-from harness.report.places import place_name
 from harness.report.plots.study import study_figures
 from harness.report.plots.style import house_style
-from harness.results import contents_of
+from harness.results import contents_of, report_of
 
 
 @pytest.fixture
@@ -63,12 +63,12 @@ def test_the_words_for_a_set_of_cells_fit_those_cells_and_no_others():
 
     named = 0
     for chosen in (set(each) for size in range(1, 9) for each in combinations(range(9), size)):
-        words = place_name(chosen, cells, ["n", "kind"])
+        words = describe_cells(chosen, cells, ["n", "kind"])
         if words != f"in {len(chosen)} of 9 cells":
             terms = [term.split(", ") for term in words.removeprefix("at ").split(" and at ")]
             assert chosen == {c.number for c in cells if any(all(meets(c, x) for x in t) for t in terms)}
             named += 1
-    assert named > 150 and place_name({0, 1, 2, 6, 7, 8}, cells, ["n", "kind"]) == "at n ≥ 100"
+    assert named > 150 and describe_cells({0, 1, 2, 6, 7, 8}, cells, ["n", "kind"]) == "at n ≥ 100"
 
 
 def after_100(half_width):
@@ -188,7 +188,7 @@ def test_one_measure_has_a_width_in_every_layout_in_claims_and_in_a_check(run, c
     }
     results = run(design)
     checked = cli("check", results.folder, "--baseline", results.folder)[1]
-    for text in (as_markdown(contents_of(results).printed_tables), checked):
+    for text in (as_markdown(report_of(results).printed_tables), checked):
         assert "width" in text and "volume" not in text
 
 
@@ -205,4 +205,4 @@ def test_a_star_allows_for_the_error_of_the_truth(run, se, starred):
         "estimators": [narrow],
         "tables": [{"stars": 60}],
     }
-    assert ("*" in contents_of(run(design)).shown_tables[0].rows[0][-1]) == starred
+    assert ("*" in report_of(run(design)).tables[0].rows[0][-1]) == starred

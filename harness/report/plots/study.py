@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from harness.analysis.conclusions import SHORT
+from harness.analysis.contents import Contents
 from harness.analysis.effects import STAR_STANDARD_ERRORS
 from harness.analysis.significance import rate_gap_limits
 from harness.analysis.summary import base_estimator, paired_table
-from harness.report.contents import Contents
 from harness.report.plots import intervals, published
 from harness.report.plots.intervals import (
     Estimates,
@@ -29,18 +28,19 @@ from harness.report.plots.intervals import (
 from harness.report.plots.replications import SAMPLE_REGIONS, ZIP_INTERVALS, sample_regions, zip_plot
 from harness.report.plots.style import Look, Scale, estimator_looks
 from harness.report.tables.study import RATIO_QUANTITIES, effect_records, subject_name, term_name
-from harness.report.wording import Z95, cell_name, has_one_measure, naming_factors, replications, size_words
+from harness.report.wording import (
+    Z95,
+    cell_name,
+    failed_replications,
+    has_one_measure,
+    naming_factors,
+    region_word,
+    replications,
+    size_name,
+)
 
 MOST_ESTIMATORS, MOST_EFFECTS, MOST_EFFECT_PANELS = 8, 12, 3
 _MOST_PAIRED_ROWS = 20  # of two lines each, which fill a page
-_CALIBRATED = (
-    " A calibrated radius is the median after scaling the regions to cover at exactly the nominal level, so "
-    "it cannot be improved by giving up coverage."
-)
-_RANKED = (
-    ". The lines are ranked by how much the joint region would have to grow to reach the truth, so at the "
-    "nominal coverage the misses begin at the dashed line."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +69,19 @@ def coverage_figures(study: Contents) -> Iterator[Captioned]:
     manifest = study.manifest
     sheets = arrange(manifest, _departures(study))
     shown = sum(len(sheet.cells) for sheet in sheets)
-    widened = ", widened for the error of the estimated truth" * bool(manifest.truths)
+    widened = ", widened for the error of the estimated truth" if manifest.truths else ""
     for number, sheet in enumerate(sheets, 1):
-        subject = f"against {sheet.axis}" if sheet.curves else "in each cell" * (len(manifest.cells) > 1)
-        part = f", part {number} of {len(sheets)}" * (len(sheets) > 1)
+        if sheet.curves:
+            subject = f"Coverage against {sheet.axis}"
+        else:
+            subject = "Coverage in each cell" if len(manifest.cells) > 1 else "Coverage"
+        part, end = _part_names(number, len(sheets))
         caption = (
-            f"{f'Coverage {subject}'.strip()}{part}. A mark is one estimator in one cell, with its 95% "
+            f"{subject}{part}. A mark is one estimator in one cell, with its 95% "
             f"Wilson interval from {replications(manifest.cells)}{widened}.{_left_out(study, shown)}"
         )
         figure = by_cell(sheet, _coverage(study), _looks(study))
-        name = "coverage" + f"-{number}" * (number > 1)
-        yield Captioned(name, "coverage", f"Coverage {subject}".strip() + part, caption, figure)
+        yield Captioned(f"coverage{end}", "coverage", subject + part, caption, figure)
 
 
 def _size(study: Contents) -> Iterator[Captioned]:
@@ -87,20 +89,22 @@ def _size(study: Contents) -> Iterator[Captioned]:
     radii = summary.set_index(["cell", "estimator"]).radius.to_dict()
     bases = [base_estimator(rows) for rows in study.rows]
     compared = summary.estimator[summary.estimator != bases]
-    words = partial(size_words, study.manifest)
-    sizes, label = summary.radius, words("median radius")
+    sizes, label = summary.radius, size_name(study.manifest, "radius")
     units = np.array([radii[key] for key in zip(summary.cell, bases, strict=True)])
     if len(compared) and (units > 0).any():  # which regions that are open, or of no size, are not
         sizes = sizes / np.where(units > 0, units, np.nan)
         label += f", relative to {_base_name(bases)}"
     if np.isfinite(sizes).any():
-        caption = words(
-            "Coverage against the size of the region. A mark is one estimator in one cell, with 95% limits. "
-            "Of the estimators that reach the nominal level, the one furthest left has the smallest regions."
+        region = region_word(study.manifest)
+        caption = (
+            f"Coverage against the size of the {region}. A mark is one estimator in one cell, with 95% "
+            "limits. Of the estimators that reach the nominal level, the one furthest left has the smallest "
+            f"{region}s."
         )
         if not has_one_measure(study.manifest):
             caption += " The radius is the d-th root of the volume, for d measures."
-        caption += " An estimator with no finite size has no mark." * bool(sizes.isna().any())
+        if sizes.isna().any():
+            caption += " An estimator with no finite size has no mark."
         figure = intervals.coverage_against_size(_coverage(study), sizes, label, _looks(study))
         yield Captioned("size", "coverage", "Coverage against size", caption, figure)
 
@@ -118,7 +122,7 @@ def _stops(study: Contents) -> Iterator[Captioned]:
     shown = sum(len(sheet.cells) for sheet in sheets)
     left_out = _left_out(study, shown, "as a line needs two that differ in precision alone")
     for number, sheet in enumerate(sheets, 1):
-        part, end = f", part {number} of {len(sheets)}" * (len(sheets) > 1), f"-{number}" * (number > 1)
+        part, end = _part_names(number, len(sheets))
         title = f"Run length against precision{part}"
         caption = f"{title}. A mark is one estimator in one cell, with a 95% interval.{left_out}"
         yield Captioned(f"precision{end}", "coverage", title, caption, by_cell(sheet, costs, _looks(study)))
@@ -155,22 +159,28 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
             continue
         spread = np.exp(Z95 * pairs[f"{quantity}_se"] / ratio)
         table = pairs.assign(value=ratio, low=ratio / spread, high=ratio * spread)
-        label = size_words(manifest, f"ratio of {kind} radii")
+        label = f"ratio of {kind} {'widths' if has_one_measure(manifest) else 'radii'}"
         columns.append(Estimates(table, label, 1, f"same as {base}", Scale(log=True)))
-    sizes_shown, parts = len(columns) > 1, even_parts(cells, _MOST_PAIRED_ROWS)
-    remarks = (
-        size_words(manifest, _CALIBRATED) * sizes_shown
-        + " Where an estimator falls short of its level, its size is not shown." * any(is_short)
-        + f" Where {base} falls short, a ratio above 1 is no fault of the others."
-        * (sizes_shown and any(base_is_short))
-        + _left_out(study, len(cells)) * (len(cells) < len(paired))
-    )
+    sizes_shown, parts, remarks = len(columns) > 1, even_parts(cells, _MOST_PAIRED_ROWS), ""
+    if sizes_shown:
+        remarks += (
+            f" A {size_name(manifest, 'calibrated_radius')} is the median after scaling the "
+            f"{region_word(manifest)}s to cover at exactly the nominal level, so it cannot be improved by "
+            "giving up coverage."
+        )
+    if any(is_short):
+        remarks += " Where an estimator falls short of its level, its size is not shown."
+    if sizes_shown and any(base_is_short):
+        remarks += f" Where {base} falls short, a ratio above 1 is no fault of the others."
+    if len(cells) < len(paired):
+        remarks += _left_out(study, len(cells))
     for number, own in enumerate(parts, 1):
         sheet = named_rows(own, naming_factors(manifest))
         (panel,) = sheet.panels
-        part, end = f", part {number} of {len(parts)}" * (len(parts) > 1), f"-{number}" * (number > 1)
+        part, end = _part_names(number, len(parts))
+        where = f", at {panel.title}" if panel.title else ""
         caption = (
-            f"Each estimator against {base} on the same data{f', at {panel.title}' * bool(panel.title)}, "
+            f"Each estimator against {base} on the same data{where}, "
             f"with paired 95% intervals{part}.{remarks}"
         )
         figure = dodged(panel.cells, sheet.axis, columns, _looks(study))
@@ -204,19 +214,25 @@ def _effects(study: Contents) -> Iterator[Captioned]:
             table = own.assign(value=own.ratio, low=own.ratio_low, high=own.ratio_high)
             columns.append(Estimates(table, f"ratio in {subject}", 1, "no effect", Scale(log=True)))
         else:
-            reach = STAR_STANDARD_ERRORS * own.se
-            table = own.assign(value=own.effect, low=own.effect - reach, high=own.effect + reach)
+            margin = STAR_STANDARD_ERRORS * own.se
+            table = own.assign(value=own.effect, low=own.effect - margin, high=own.effect + margin)
             columns.append(Estimates(table, f"difference in {subject}", 0, "no effect"))
     crossed = bool(effects.term[effects.key.isin(shown)].str.contains(":").any())
-    title = "Main effects" + " and two-factor interactions" * crossed
-    choice = f": the {len(shown)} of {len(names)} that change {subjects[0]} most" * (len(shown) < len(names))
+    title = "Main effects and two-factor interactions" if crossed else "Main effects"
+    choice = (
+        f": the {len(shown)} of {len(names)} that change {subjects[0]} most"
+        if len(shown) < len(names)
+        else ""
+    )
     caption = (
         f"{title}{choice}. A main effect compares the cells at the first level named with those at the "
         "second."
-        + " An interaction is half the change in one factor's effect over the range of the other." * crossed
-        + " Bars reach two standard errors to either side."
-        + " The design confounds some of these effects with others." * bool(effects.aliases.any())
     )
+    if crossed:
+        caption += " An interaction is half the change in one factor's effect over the range of the other."
+    caption += " Bars reach two standard errors to either side."
+    if effects.aliases.any():
+        caption += " The design confounds some of these effects with others."
     figure = dodged({key: names[key] for key in shown}, "", columns, _looks(study))
     yield Captioned("effects", "effects", title, caption, figure)
 
@@ -228,8 +244,8 @@ def _repeats_a_main_effect(effect: dict[Any, Any]) -> bool:
 
 
 def _effect_name(effect: dict[Any, Any]) -> str:
-    levels = f": {effect['contrast']}" * (":" not in effect["term"])
-    within = f" ({cell_name(effect['within'], effect['within'])})" * bool(effect["within"])
+    levels = f": {effect['contrast']}" if ":" not in effect["term"] else ""
+    within = f" ({cell_name(effect['within'], effect['within'])})" if effect["within"] else ""
     return f"{term_name(effect['term'])}{levels}{within}"
 
 
@@ -241,28 +257,38 @@ def _hardest_cell(study: Contents) -> Iterator[Captioned]:
     labels = list(summary.estimator[summary.cell == number])
     chosen = [study.rows[number, label] for label in labels[:MOST_ESTIMATORS]]
     levels = cell_name(chosen[0].cell.levels, naming_factors(study.manifest))
-    place = f" at {levels}, the cell whose mean coverage is lowest against its nominal level" * bool(levels)
-    cut = f" The first {len(chosen)} of {len(labels)} estimators are shown." * (len(chosen) < len(labels))
-    most = ZIP_INTERVALS
-    caption = (
-        f"Zip plot of the replications{place}. A line is one replication's interval"
-        + " for the first measure" * (not has_one_measure(study.manifest))
-        + size_words(study.manifest, _RANKED)
-        + f" {most} evenly spaced ranks are drawn." * (chosen[0].cell.replications > most)
-        + " An open side runs off the edge." * any(np.isinf(r.half_width(0)).any() for r in chosen)
-        + size_words(study.manifest, " Replications without a region leave a gap at the top.")
-        * any(r.failed.any() for r in chosen)
+    where = (
+        f" at {levels}, the cell whose mean coverage is lowest against its nominal level" if levels else ""
     )
+    cut = (
+        f" The first {len(chosen)} of {len(labels)} estimators are shown."
+        if len(chosen) < len(labels)
+        else ""
+    )
+    measure, region = (
+        ("", "interval") if has_one_measure(study.manifest) else (" for the first measure", "joint region")
+    )
+    caption = (
+        f"Zip plot of the replications{where}. A line is one replication's interval{measure}. The lines are "
+        f"ranked by how much the {region} would have to grow to reach the truth, so at the nominal coverage "
+        "the misses begin at the dashed line."
+    )
+    if chosen[0].cell.replications > ZIP_INTERVALS:
+        caption += f" {ZIP_INTERVALS} evenly spaced ranks are drawn."
+    if any(np.isinf(rows.half_width(0)).any() for rows in chosen):
+        caption += " An open side runs off the edge."
+    if any(rows.failed.any() for rows in chosen):
+        caption += f" {failed_replications(study.manifest)} leave a gap at the top."
     yield Captioned("zip", "replications", "Zip plot", caption + cut, zip_plot(chosen))
     if planar := [rows for rows in chosen if len(rows.series.names) > 1]:
-        hidden = any(len(rows.series.names) > 2 for rows in planar)
-        caption = (
-            f"The first {min(SAMPLE_REGIONS, chosen[0].cell.replications)} regions{place}."
-            + " They are projected on the first two measures, so a region that seems to cover may miss in "
-            "another direction."
-            * hidden
-            + " An open side runs off the edge." * any((r["log_volume"] == np.inf).any() for r in planar)
-        )
+        caption = f"The first {min(SAMPLE_REGIONS, chosen[0].cell.replications)} regions{where}."
+        if any(len(rows.series.names) > 2 for rows in planar):
+            caption += (
+                " They are projected on the first two measures, so a region that seems to cover may miss in "
+                "another direction."
+            )
+        if any((rows["log_volume"] == np.inf).any() for rows in planar):
+            caption += " An open side runs off the edge."
         figure = sample_regions(planar)
         yield Captioned("regions", "replications", "Sample regions", caption + cut, figure)
 
@@ -308,7 +334,12 @@ def _left_out(
     study: Contents, shown: int, why: str = "chosen for a coverage far from the nominal level"
 ) -> str:
     total = len(study.manifest.cells)
-    return (f" Only {shown:,} of the {total:,} cells are shown, {why}.") * (shown < total)
+    return f" Only {shown:,} of the {total:,} cells are shown, {why}." if shown < total else ""
+
+
+def _part_names(number: int, parts: int) -> tuple[str, str]:
+    """The endings of a title and of a file's name, for one part of a figure."""
+    return f", part {number} of {parts}" if parts > 1 else "", f"-{number}" if number > 1 else ""
 
 
 def _base_name(bases: list[str]) -> str:

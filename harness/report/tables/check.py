@@ -1,4 +1,4 @@
-"""The outcome of a regression check or of a replay, as tables."""
+"""The outcome of a regression check, as tables."""
 
 import math
 from collections.abc import Mapping
@@ -6,14 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from generators.core.output import Floats
 from harness.analysis import regression
 from harness.analysis.regression import TIMED
 from harness.analysis.significance import POWER
-from harness.engine.rows import status_of
-from harness.regions.region import Region
 from harness.report.tables.table import Table, headings
-from harness.report.wording import MISSING, counted, plain_number, quantity_name, with_error
+from harness.report.wording import counted, format_number, quantity_name, with_error
 
 _MOST_ROWS = 40
 _HEADINGS = ("design", "cell", "estimator", "quantity", "baseline", "now", "change", "p (Holm)")
@@ -46,10 +43,11 @@ def _size_name(table: pd.DataFrame) -> str:
 
 def _listed(title: str, tests: pd.DataFrame, size: str) -> Table:
     rows = [_row(record, size) for record in tests.head(_MOST_ROWS).to_dict("records")]
-    notes = [f"... and {len(tests) - _MOST_ROWS} more."] * (len(tests) > _MOST_ROWS)
+    notes = [f"... and {len(tests) - _MOST_ROWS} more."] if len(tests) > _MOST_ROWS else []
     if (sizes := tests.change[tests.quantity == "log_volume"]).size:
-        shrank = f" A smaller {size} is a regression if the coverage is in doubt." * bool((sizes < 0).any())
-        notes.append(f"Each {size} is a geometric mean over the replications.{shrank}")
+        notes.append(f"Each {size} is a geometric mean over the replications.")
+        if (sizes < 0).any():
+            notes[-1] += f" A smaller {size} is a regression if the coverage is in doubt."
     if causes := list(dict.fromkeys(filter(None, tests.note.dropna()))):
         notes += [*causes, "If that explains it, write the baseline again."]
     # A lone design has no name, and a design without factors has no levels.
@@ -70,7 +68,7 @@ def _row(record: Mapping[Any, Any], size: str) -> list[str]:
         growth = math.exp(min(record["change"], 700))
         change = f"x {with_error(growth, growth * record['se'])}"
     name = " of ".join(filter(None, [_name(quantity, size), record["measure"]]))
-    return [*names, name, *map(plain_number, levels), change, f"{record['p_value_holm']:.1g}"]
+    return [*names, name, *map(format_number, levels), change, f"{record['p_value_holm']:.1g}"]
 
 
 def _power(check: regression.Check, size: str) -> Table:
@@ -104,25 +102,5 @@ def _size(quantity: str, size: float) -> str:
     if quantity == "log_volume":
         return f"{math.expm1(min(size, 700)):.1%}"
     if quantity == "seconds":
-        return f"x {plain_number(math.exp(min(size, 700)), 2)}"
-    return plain_number(size, 2) if size else "any"
-
-
-def replay_table(
-    regions: Mapping[str, Region], errors: Mapping[str, BaseException], truths: Mapping[str, Floats]
-) -> Table:
-    rows, notes = [], []
-    for label, region in regions.items():
-        outcome = "covers" if region.contains(truths[label]) else "misses"
-        if any(map(math.isnan, truths[label])):  # a pilot has yet to give it
-            outcome = MISSING
-        for name, truth, center, (low, high) in zip(
-            region.names, truths[label], region.center, region.intervals, strict=True
-        ):
-            rows.append(
-                [label, outcome, name, *(plain_number(value, 6) for value in (truth, center, low, high))]
-            )
-        notes += [f"{label}: {warning}" for warning in region.warnings]
-    notes += [": ".join([f"{label} gave no region", *status_of(error)]) for label, error in errors.items()]
-    columns = headings("estimator", "region", "measure", "truth", "estimate", "low", "high")
-    return Table("Replay", columns, rows, 3, notes)
+        return f"x {format_number(math.exp(min(size, 700)), 2)}"
+    return format_number(size, 2) if size else "any"

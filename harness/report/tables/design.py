@@ -1,14 +1,15 @@
 """Tables that describe a design, before or after it is run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from harness.analysis.significance import shortfall_found
-from harness.estimators.registry import ESTIMATORS
+from harness.report.methods import Methods
 from harness.report.tables.table import Table, headings
-from harness.report.wording import plain_number, with_error
+from harness.report.wording import format_number, with_error
 from harness.store.manifest import CellRecord, Manifest
 
 
@@ -29,7 +30,7 @@ def cells_table(manifest: Manifest) -> Table:
     rows = []
     for cell in manifest.cells:
         truths = {
-            name: "(pilot)" if math.isnan(truth) else with_error(truth, se) if se else plain_number(truth, 6)
+            name: "(pilot)" if math.isnan(truth) else with_error(truth, se) if se else format_number(truth, 6)
             for each in cell.series
             for name, truth, se in zip(each.names, each.truth, manifest.truth_se(each), strict=True)
         }
@@ -45,7 +46,7 @@ def cells_table(manifest: Manifest) -> Table:
             ]
         )
     columns = headings("cell", *factors, "model", "warm-up", "steps", "replications", "truth")
-    notes = ["± is the standard error of a truth that is estimated."] * bool(manifest.truths)
+    notes = ["± is the standard error of a truth that is estimated."] if manifest.truths else []
     return Table("Cells", columns, rows, 1 + len(factors), notes, 1)
 
 
@@ -55,30 +56,57 @@ def _steps(cell: CellRecord) -> str:
     return each if runs == 1 else f"{runs} x {each}"
 
 
-def estimator_settings(manifest: Manifest) -> dict[str, dict[str, str]]:
-    """By label. An option that differs between cells shows each of its values."""
+def _estimator_settings(manifest: Manifest, methods: Methods) -> dict[str, dict[str, str]]:
+    """The settings of each label. An option that differs between cells shows each of its values."""
     options: dict[str, dict[str, dict[str, None]]] = {}
     for series in (series for cell in manifest.cells for series in cell.series):
         # One measure has no shape, and a plug-in may give limits whatever shape is asked of it.
-        is_shaped = len(series.names) > 1 and series.method.get("type") in ESTIMATORS
+        is_shaped = len(series.names) > 1 and series.method.get("type") in methods
         for key, value in {**series.method, "region": series.shape if is_shaped else None}.items():
             if value is not None:
                 options.setdefault(series.estimator, {}).setdefault(key, {})[describe(value)] = None
     return {
-        label: {key: " | ".join(list(each)[:6]) + " | ..." * (len(each) > 6) for key, each in own.items()}
+        label: {
+            key: " | ".join(list(each)[:6]) + (" | ..." if len(each) > 6 else "") for key, each in own.items()
+        }
         for label, own in options.items()
     }
 
 
-def estimators_table(manifest: Manifest) -> Table:
+def estimators_table(manifest: Manifest, methods: Methods) -> Table:
     rows = [
         [label, ", ".join(f"{key}: {value}" for key, value in own.items())]
-        for label, own in estimator_settings(manifest).items()
+        for label, own in _estimator_settings(manifest, methods).items()
     ]
     return Table("Estimators", headings("label", "settings"), rows, prose_columns=1)
 
 
-def preview_tables(manifest: Manifest, folder: Path, stored: int, total: int) -> list[Table]:
+def methods_table(manifest: Manifest, methods: Methods) -> Table:
+    """What each of a study's labels stands for, with the settings that tell two of one method apart."""
+    summaries: dict[str, list[str]] = defaultdict(list)
+    for series in (series for cell in manifest.cells for series in cell.series):
+        kind = str(series.method.get("type"))
+        summaries[series.estimator].append(
+            methods[kind].summary if kind in methods else f"The plug-in {kind}."
+        )
+    rows, settings = [], _estimator_settings(manifest, methods)
+    for label, own in settings.items():
+        text = " ".join(dict.fromkeys(summaries[label]))
+        alike = [each for each in settings.values() if each["type"] == own["type"]]
+        # A summary speaks of an option of one letter, so the reader needs its value.
+        symbols = [key for key in own if len(key) == 1 and own["type"] in methods]
+        telling = [
+            f"{key}: {value}"
+            for key, value in own.items()
+            if key in symbols or any(each.get(key) != value for each in alike)
+        ]
+        rows.append([label, f"{text.removesuffix('.')} ({', '.join(telling)})." if telling else text])
+    return Table("The estimators", headings("label", "method"), rows, prose_columns=1)
+
+
+def preview_tables(
+    manifest: Manifest, methods: Methods, folder: Path, stored: int, total: int
+) -> list[Table]:
     notes = [
         f"{len(manifest.cells):,} cells and {total:,} result rows, of which {folder} has {stored:,}.",
         *_strengths(manifest),
@@ -86,7 +114,7 @@ def preview_tables(manifest: Manifest, folder: Path, stored: int, total: int) ->
     ]
     return [
         cells_table(manifest),
-        estimators_table(manifest),
+        estimators_table(manifest, methods),
         Table(f"{manifest.name} is valid", [], [], notes=notes),
     ]
 

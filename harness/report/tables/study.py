@@ -2,30 +2,29 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from operator import truediv
 from statistics import geometric_mean
 from typing import Any
 
 import pandas as pd
 
+from harness.analysis.contents import Contents
 from harness.analysis.effects import effects_among
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import UNKNOWN, Statistic, combine
 from harness.design.quantities import of_measure
-from harness.design.schema import TableSpec
-from harness.design.selection import matches
+from harness.design.schema import TableSpec, matches
 from harness.design.vocabulary import result_column
-from harness.report.contents import Contents
-from harness.report.printed import BY_MEASURE, SUMMARY
 from harness.report.tables.design import level_texts
 from harness.report.tables.figures import MEASURED, PUBLISHED, FigureTables, mean_of_cells, quantity_heading
-from harness.report.tables.table import Table, headings
+from harness.report.tables.table import BY_MEASURE, SUMMARY, Table, headings
 from harness.report.tables.verdicts import failure_table, verdict_tables
 from harness.report.wording import (
     MISSING,
     cell_name,
+    format_number,
     in_words,
-    plain_number,
     size_name,
     with_error,
     with_limits,
@@ -70,16 +69,16 @@ def main_effects(rowset: Rowset, spec: TableSpec) -> Table:
     rows = []
     for term, found in by_term.items():
         shown = [(found.get(column), spec.scale.get(column[0], 1)) for column in columns]
-        rows.append([*term, *[MEASURED] * compared, *(_measured(*each) for each in shown)])
+        rows.append([*term, *([MEASURED] if compared else []), *(_measured(*each) for each in shown)])
         if compared:
             rows.append(["", "", PUBLISHED, *(_published(*each) for each in shown)])
     aliases = dict.fromkeys(f"{term_name(e['term'])} = {_aliases(e)}" for e in effects if e["aliases"])
-    notes = [
-        spec.note.strip(),
-        _note(effects) + " Published effects are computed from the published cells." * compared,
-        f"The design cannot tell these effects apart: {'. '.join(aliases)}." * bool(aliases),
-    ]
-    labels = headings("factor", "levels", *[""] * compared)
+    notes = [spec.note.strip(), _note(effects)]
+    if compared:
+        notes[-1] += " Published effects are computed from the published cells."
+    if aliases:
+        notes.append(f"The design cannot tell these effects apart: {'. '.join(aliases)}.")
+    labels = headings("factor", "levels", "") if compared else headings("factor", "levels")
     titles = [
         (
             f"ratio in {size_name(rowset.manifest, quantity)}"
@@ -122,7 +121,7 @@ def _measured(effect: Effect | None, scale: float) -> str:
         return MISSING
     if effect["quantity"] in RATIO_QUANTITIES:
         low, high = effect["ratio_low"], effect["ratio_high"]
-        return with_limits(effect["ratio"], low, high, "*" * bool(low > 1 or high < 1))
+        return with_limits(effect["ratio"], low, high, "*" if low > 1 or high < 1 else "")
     return with_error(effect["effect"] * scale, effect["se"] * scale) + effect["stars"]
 
 
@@ -130,8 +129,8 @@ def _published(effect: Effect | None, scale: float) -> str:
     if effect is None:
         return MISSING
     if effect["quantity"] in RATIO_QUANTITIES:
-        return plain_number(effect["published_ratio"], 3)
-    return plain_number(round(effect["published_effect"], 15) * scale)
+        return format_number(effect["published_ratio"], 3)
+    return format_number(round(effect["published_effect"], 15) * scale)
 
 
 def _aliases(effect: Effect) -> str:
@@ -140,19 +139,18 @@ def _aliases(effect: Effect) -> str:
 
 
 def _note(effects: list[Any]) -> str:
-    kinds = {effect["quantity"] in RATIO_QUANTITIES for effect in effects}
-    return "".join(
-        [
-            "An effect compares the cells at the first level named with those at the second.",
-            " A difference is between their means, ± one Monte Carlo standard error." * (False in kinds),
-            " A ratio is of their geometric means, with limits at two standard errors." * (True in kinds),
-            " * marks an effect beyond two standard errors.",
-        ]
-    )
+    quantities = {effect["quantity"] for effect in effects}
+    note = "An effect compares the cells at the first level named with those at the second."
+    if quantities.difference(RATIO_QUANTITIES):
+        note += " A difference is between their means, ± one Monte Carlo standard error."
+    if quantities.intersection(RATIO_QUANTITIES):
+        note += " A ratio is of their geometric means, with limits at two standard errors."
+    return f"{note} * marks an effect beyond two standard errors."
 
 
-def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> list[Table]:
-    """The verdicts come last, where a terminal leaves them in view."""
+def study_tables(study: Contents) -> list[Table]:
+    """A study's tables. The verdicts come last, where a terminal leaves them in view."""
+    rowset, failures = study.rows, study.failures
     manifest, comparison = study.manifest, study.table("comparison")
     figures = FigureTables(rowset, comparison)
     builders = {
@@ -160,8 +158,9 @@ def study_tables(study: Contents, rowset: Rowset, failures: pd.DataFrame) -> lis
         "design": lambda spec: _design_table(rowset, spec),
         "effects": lambda spec: main_effects(rowset, spec),
     }
-    specs = manifest.tables or _usual_specs(rowset, study.table("summary"))
-    tables = [table for spec in specs if (table := builders[spec.kind](spec)).rows] + _cost_table(rowset)
+    specs = [("results", spec) for spec in manifest.tables] or _usual_specs(rowset, study.table("summary"))
+    built = (replace(builders[spec.kind](spec), section=section) for section, spec in specs)
+    tables = [table for table in built if table.rows] + _cost_table(rowset)
     if manifest.notes:
         tables.append(Table("Notes", [], [], notes=manifest.notes, section="notes"))
     if len(failures):
@@ -204,28 +203,26 @@ def _geometric_mean(figures: list[Statistic]) -> Statistic:
     return combine(figures, [middle / each.value / len(figures) for each in figures])
 
 
-def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[TableSpec]:
+def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[tuple[str, TableSpec]]:
+    """The tables of a design that asks for none, each after its section."""
     manifest = rowset.manifest
     sequential = any(series.sequential for cell in manifest.cells for series in cell.series)
+    lengths = ["observations"] if sequential else []
     rates = [name for name in ("failure_rate", "warning_rate") if summary[name].any()]
     tests = [name for name in ("rejection_rate", "acceptance_rate") if name in summary]
     published = [figure.quantity for figure in manifest.published]
     joint = [name for name in published if not of_measure(name)]
-    show = dict.fromkeys(
-        ["coverage", "volume", *["observations"] * sequential, *tests, *rates, *joint, "seconds"]
-    )
-    effects = manifest.effects
-    groups = dict.fromkeys(tuple(cell.levels[name] for name in effects.by) for cell in manifest.cells)
-    specs: list[dict] = [{"title": SUMMARY, "layout": "long", "show": list(show), "scale": {"seconds": 1000}}]
+    show = list(dict.fromkeys(["coverage", "volume", *lengths, *tests, *rates, *joint, "seconds"]))
+    specs = [(SUMMARY, TableSpec(title="Summary", layout="long", show=show, scale={"seconds": 1000}))]
     if by_measure := list(dict.fromkeys([*filter(of_measure, published), *manifest.quantities])):
-        specs.append({"title": BY_MEASURE, "layout": "long", "show": by_measure})
-    for labels in groups:
-        where = dict(zip(effects.by, labels, strict=True))
-        title = "Main effects" + f" at {cell_name(where, where)}" * bool(where)
-        specs.append(
-            {"title": title, "kind": "effects", "where": where, "show": effects.quantities or ["coverage"]}
-        )
-    return [TableSpec.model_validate(spec) for spec in specs]
+        specs.append((BY_MEASURE, TableSpec(title="Summary by measure", layout="long", show=by_measure)))
+    by, quantities = manifest.effects.by, manifest.effects.quantities or ["coverage"]
+    for labels in dict.fromkeys(tuple(cell.levels[name] for name in by) for cell in manifest.cells):
+        levels = dict(zip(by, labels, strict=True))
+        title = f"Main effects at {cell_name(levels, by)}" if by else "Main effects"
+        where = {name: [label] for name, label in levels.items()}
+        specs.append(("results", TableSpec(title=title, kind="effects", where=where, show=quantities)))
+    return specs
 
 
 def _design_table(rowset: Rowset, spec: TableSpec) -> Table:

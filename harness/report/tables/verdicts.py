@@ -13,11 +13,11 @@ from harness.design.vocabulary import SIZES, result_column
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     MISSING,
+    failed_replications,
+    format_number,
     in_words,
-    plain_number,
     quantity_name,
     size_name,
-    size_words,
     with_error,
 )
 from harness.store.manifest import Manifest
@@ -36,6 +36,7 @@ _CLAIM_VERDICTS = {
 }
 _RELATION_SIGNS = {"less_than": "<", "greater_than": ">", "equal_to": "=", "at_least": ">=", "at_most": "<="}
 _MOST_FAILURES = 10
+VERDICT_TABLES = ("comparison", "claims", "agreement")
 
 
 def verdict_tables(
@@ -96,7 +97,7 @@ def _figures_overview(comparison: pd.DataFrame, agreement: pd.DataFrame, manifes
 def _gap_size(size: float, relative: bool) -> str:
     if not math.isfinite(size):
         return MISSING if math.isnan(size) else "none"
-    return f"{plain_number(100 * size, 2)}%" if relative else plain_number(size, 2)
+    return f"{format_number(100 * size, 2)}%" if relative else format_number(size, 2)
 
 
 def pooled_gap(record: Mapping[Any, Any]) -> str:
@@ -194,27 +195,22 @@ def failure_table(failures: pd.DataFrame, manifest: Manifest) -> Table:
         [str(row[name]) for name in (*names, "failures", "replication", "message")]
         for row in worst.to_dict("records")
     ]
-    notes = [
-        f"{len(failures) - len(worst)} more lines are in `harness.load(DIR).failures`."
-        * (len(worst) < len(failures)),
-        "Each counts as a miss. To see one again: harness replay DIR --cell C --replication R",
-    ]
+    more = len(failures) - len(worst)
+    notes = [f"{more} more lines are in `harness.load(DIR).failures`."] if more else []
+    notes.append("Each counts as a miss. To see one again: harness replay DIR --cell C --replication R")
     columns = headings(*map(in_words, names), "count", "first at", "message")
-    return Table(
-        size_words(manifest, "Replications without a region"),
-        columns,
-        rows,
-        len(names),
-        list(filter(None, notes)),
-        1,
-        "failures",
-    )
+    return Table(failed_replications(manifest), columns, rows, len(names), notes, 1, "failures")
 
 
-def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
-    """`verdicts` holds each design's comparison, claims and agreement. An empty one may lack its columns."""
+def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]], *, brief: bool = False) -> Table:
+    """A row for each design, from its `VERDICT_TABLES`. An empty one may lack its columns.
+
+    A `brief` one has only what was decided, which fits 80 columns.
+    """
+    of_figures = (figure_verdicts.AGREES, figure_verdicts.DIFFERS) if brief else tuple(_FIGURE_VERDICTS)
+    of_claims = (claim_verdicts.HOLDS, claim_verdicts.FAILS) if brief else tuple(_CLAIM_VERDICTS)
     rows = []
-    for place, (comparison, claims, agreement) in verdicts.items():
+    for name, (comparison, claims, agreement) in verdicts.items():
         judged = [overall_verdict(checks) for _, checks in claims.groupby("claim")] if len(claims) else []
         shown = min(
             agreement.to_dict("records"),
@@ -224,33 +220,19 @@ def scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
             ),
             default=None,
         )
-        rows.append(
-            [
-                place,
-                *_counts(comparison.get("verdict", ()), _FIGURE_VERDICTS),
-                *_counts(judged, _CLAIM_VERDICTS),
-                f"{quantity_name(shown['quantity'])} {pooled_gap(shown)}" if shown else MISSING,
-                shown["verdict"] if shown else "",
-            ]
-        )
+        row = [name, *_counts(comparison.get("verdict", ()), of_figures), *_counts(judged, of_claims)]
+        if not brief:
+            row.append(f"{quantity_name(shown['quantity'])} {pooled_gap(shown)}" if shown else MISSING)
+        rows.append([*row, shown["verdict"] if shown else ""])
     columns = [
         ("study",),
-        *(("figures", words) for words in _FIGURE_VERDICTS.values()),
-        *(("claims", words) for words in _CLAIM_VERDICTS.values()),
-        ("pooled", "gap"),
+        *(("figures", _FIGURE_VERDICTS[verdict]) for verdict in of_figures),
+        *(("claims", _CLAIM_VERDICTS[verdict]) for verdict in of_claims),
+        *([] if brief else [("pooled", "gap")]),
         ("pooled", "verdict"),
     ]
     note = (
         "A pooled gap is the mean of measured minus published. Coverage is shown, unless it agrees and "
         "another quantity differs."
     )
-    return Table("All studies", columns, rows, 1, [note], 1)
-
-
-def brief_scoreboard(verdicts: Mapping[str, tuple[pd.DataFrame, ...]]) -> Table:
-    """Only what was decided, which fits 80 columns."""
-    whole = scoreboard(verdicts)
-    decided = ("study", "agree", "differ", "hold", "fail", "verdict")
-    kept = [index for index, column in enumerate(whole.columns) if column[-1] in decided]
-    rows = [[row[index] for index in kept] for row in whole.rows]
-    return Table(whole.title, [whole.columns[index] for index in kept], rows, prose_columns=1)
+    return Table("All studies", columns, rows, 1, [] if brief else [note], 1)

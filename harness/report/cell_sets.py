@@ -1,4 +1,4 @@
-"""A set of cells in a few words, such as "at load = 0.5, n ≥ 2000"."""
+"""Describes a set of cells in a few words, such as "at load = 0.5, n ≥ 2000"."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -10,10 +10,10 @@ _MOST_TERMS, _MOST_CONDITIONS = 2, 4
 Term = Mapping[str, Sequence[Label]]  # the levels that it allows, for each factor that it names
 
 
-def place_name(chosen: Collection[int], among: Sequence[CellRecord], factors: Sequence[str]) -> str:
+def describe_cells(chosen: Collection[int], among: Sequence[CellRecord], factors: Sequence[str]) -> str:
     """Words that fit the cells with these numbers and no others, or else a count of them."""
     if len(chosen) == len(among):
-        return "in every cell" * (len(among) > 1)
+        return "in every cell" if len(among) > 1 else ""
     levels = {name: _ordered([cell.levels[name] for cell in among]) for name in factors}
     others = [cell for cell in among if cell.number not in chosen]
     left, terms = [cell for cell in among if cell.number in chosen], list[Term]()

@@ -1,7 +1,6 @@
-"""The generators, estimators and studies, with their parameters."""
+"""The generators, estimators and studies, described for `harness list` and for reports."""
 
 import inspect
-import re
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
@@ -13,12 +12,26 @@ from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.estimators.registry import ESTIMATORS, SHORTHANDS, find_method
 from harness.procedures.settings import AXES, Settings, Stop
-from harness.report.tables.design import describe, estimator_settings
+from harness.report.methods import MethodRecord, Methods
+from harness.report.tables.design import describe
 from harness.report.tables.table import Table, headings
 from harness.store.manifest import Manifest
 
 
+def method_records(manifest: Manifest) -> Methods:
+    """The built-in methods that a study names, as a type or as a label."""
+    every_series = [series for cell in manifest.cells for series in cell.series]
+    named = {name for series in every_series for name in (series.method.get("type"), series.estimator)}
+    return {name: _method_record(name) for name in ESTIMATORS if name in named}
+
+
+def _method_record(name: str) -> MethodRecord:
+    method, _ = find_method(name)
+    return MethodRecord(_summary(method.function), is_yardstick=method.tags.returns == "known_covariance")
+
+
 def catalogue(name: str | None) -> list[Table]:
+    """The tables of the generator, estimator or study of that name, or else of them all."""
     if name is None:
         return [
             *map(_generator, GENERATORS),
@@ -61,7 +74,7 @@ def _estimators() -> Table:
         options = ", ".join(
             key if _default(field) == "" else f"{key}: {_default(field)}" for key, field in fields
         )
-        rows.append([name, method.shape, options, _summary(method.function)])
+        rows.append([name, method.tags.shape, options, _summary(method.function)])
     shorthands = "; ".join(
         f"{short} is {full} with {describe(options)}" for short, (full, options) in SHORTHANDS.items()
     )
@@ -71,34 +84,11 @@ def _estimators() -> Table:
     )
 
 
-def methods_table(manifest: Manifest) -> Table:
-    """What each of a study's labels stands for, with the settings that tell two of one method apart."""
-    kinds: dict[str, dict[str, None]] = {}
-    settings = estimator_settings(manifest)
-    for series in (series for cell in manifest.cells for series in cell.series):
-        kind = str(series.method.get("type"))
-        words = _summary(find_method(kind)[0].function) if kind in ESTIMATORS else f"The plug-in {kind}."
-        if len(series.names) == 1:  # which has no shape to describe
-            words = re.sub(r": an? (ellipsoid|box)\b.*", ".", words)
-        kinds.setdefault(series.estimator, {})[words] = None
-    rows = []
-    for label, sentences in kinds.items():
-        own, text = settings[label], " ".join(sentences)
-        alike = [each for each in settings.values() if each["type"] == own["type"]]
-        telling = [
-            f"{key}: {value}"
-            for key, value in own.items()
-            if any(each.get(key) != value for each in alike) or (len(key) == 1 and key in text.split())
-        ]
-        rows.append([label, f"{text.removesuffix('.')} ({', '.join(telling)})." if telling else text])
-    return Table("The estimators", headings("label", "method"), rows, prose_columns=1)
-
-
 def _studies(names: list[str]) -> Table:
     rows = [
-        [place, " ".join(read_yaml(path).get("description", "").split())]
+        [design, " ".join(read_yaml(path).get("description", "").split())]
         for name in names
-        for place, path in study_designs(name).items()
+        for design, path in study_designs(name).items()
     ]
     return Table("Studies", headings("name", "description"), rows, prose_columns=1)
 
