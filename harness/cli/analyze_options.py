@@ -7,13 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from generators.core.parameters import unknown_name
+from generators.core.parameters import ParameterError, known, unknown_name
 from generators.support.splitting import any_name_in, as_typed
 from harness.errors import InputError
+from harness.expressions import ARITHMETIC, DECIMAL, MINUS, Grammar, Name, Operation, fold, parse
 from harness.store.files import check_output
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# A number, coefficients by measure, or None for what is not linear.
+_Linear = float | dict[str, float] | None
 _HAVE_THEIR_OWN_FLAGS = ("method", "confidence", "paired", "warmup", "test_mean", "acceptable")
 
 
@@ -123,28 +125,48 @@ def check_plot_path(path: Path | None, inputs: Sequence[Path]) -> None:
 
 
 def _coefficients(expression: str, names: Sequence[str]) -> dict[str, float]:
-    # Names may hold spaces and minus signs, so they are matched as they are.
-    any_name = any_name_in(expression, names)
-    term = re.compile(
-        rf"\s*(?P<sign>[-+]?)\s*(?:(?P<factor>{_NUMBER})\s*\*\s*)?(?P<name>{any_name})"
-        rf"\s*(?:(?P<operator>[*/])\s*(?P<operand>{_NUMBER})\s*)?(?=[-+]|$)"
+    """A contrast's coefficients, in the order in which it names the measures."""
+    # A measure may be called 2 or a-b, so its place in a term tells it from a number or a difference.
+    term = (
+        rf"\s*(?:[-+]\s*)?(?:{DECIMAL}\s*\*\s*)?({any_name_in(expression, names)})\s*(?:[*/]\s*{DECIMAL}\s*)?"
     )
-    coefficients: dict[str, float] = {}
-    position = 0
-    while position < len(expression) or not coefficients:
-        match = term.match(expression, position)
-        if match is None:
-            raise InputError(
-                f"--contrast: cannot read '{expression[position:]}'. Write a sum of terms such as a, "
-                f"0.5*a or a/2, where a is one of: {', '.join(names)}."
-            )
-        value, operand = float(match["sign"] + (match["factor"] or "1")), float(match["operand"] or 1)
-        value = value * operand if match["operator"] != "/" else value / operand if operand else math.inf
-        coefficients[match["name"]] = coefficients.get(match["name"], 0.0) + value
-        position = match.end()
-    if not all(map(math.isfinite, coefficients.values())) or not any(coefficients.values()):
+    # In a bare sum only a sign ends a term, so that a-b/c can be a less the measure b/c.
+    rest = re.sub(rf"^(?:{term}(?=[-+]|$))*", "", expression)
+    ends = f"-+*/){MINUS}" if rest else "-+"
+    grammar = Grammar(ARITHMETIC, names=re.compile(rf"{term}(?=[{ends}]|$)"))
+
+    def leaf(node: Name | float) -> _Linear:
+        return {known("measure", node.text, names): 1.0} if isinstance(node, Name) else node
+
+    try:
+        result = fold(parse(expression, grammar), leaf, _combined)
+    except ParameterError:
+        result = None
+    except ZeroDivisionError:
+        result = {}
+    if not isinstance(result, dict):
+        raise InputError(
+            f"--contrast: cannot read '{rest}'. Write a sum of terms such as a, 0.5*a or (a+b)/2, "
+            f"where a and b are among: {', '.join(names)}."
+        )
+    if not all(map(math.isfinite, result.values())) or not any(result.values()):
         raise InputError(f"--contrast '{expression}': the coefficients must be finite, and not all zero.")
-    return coefficients
+    return {name: value or 0.0 for name, value in result.items()}  # never -0.0
+
+
+def _combined(node: Operation, operands: list[_Linear]) -> _Linear:
+    apply = ARITHMETIC[node.name]
+    match node.name, *operands:
+        case [_, float()] | [_, float(), float()]:
+            return apply(*operands)
+        case [_, dict(terms)] | ["*" | "/", dict(terms), float()]:
+            return {name: apply(value, *operands[1:]) for name, value in terms.items()}
+        case ["*", float(factor), dict(terms)]:
+            return {name: factor * value for name, value in terms.items()}
+        case ["+" | "-", dict(terms), dict(others)]:
+            terms |= {name: apply(terms.get(name, 0.0), value) for name, value in others.items()}
+            return terms
+    return None
 
 
 def _pairs(texts: Sequence[str], flag: str, form: str) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """Quantities that are the mean, sd or median of an expression in a row's values. None is run as code."""
 
-import ast
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
@@ -9,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats
-from generators.core.parameters import ParameterError, is_real, known
+from generators.core.parameters import ParameterError, known
+from harness import expressions
 from harness.design.vocabulary import JOINT_QUANTITIES, QUANTITIES, is_result_column
+from harness.expressions import Branch, Call, Comparisons, Grammar, Name, Operation, Tree, fold, nodes
 
 SUMMARIES = ("mean", "sd", "median")
 VARIABLES = ("center", "low", "high", "half_width", "truth", "covered", "observations")
@@ -19,27 +20,9 @@ BUILT_IN = {
     "half_width_sd": {"sd": "half_width"},
     "relative_bias": {"mean": "(center - truth) / abs(truth)"},
 }
-_LONGEST = 300
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-}
-_TESTS: dict[type, Callable[..., Any]] = {
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
-    ast.Not: np.logical_not,
-}
+_OPERATORS = expressions.ARITHMETIC | {"**": np.power}
+_TESTS: dict[str, Callable[..., Any]] = {"and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
+_TESTS |= expressions.COMPARISONS
 _FUNCTIONS: dict[str, np.ufunc] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
@@ -48,9 +31,13 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "min": np.minimum,
     "max": np.maximum,
 }
-_ALLOWED = (
-    f"Use {', '.join(VARIABLES)}, numbers, + - * / **, comparisons, and, or, not, and the functions "
-    f"{', '.join(_FUNCTIONS)}."
+_GRAMMAR = Grammar(
+    _OPERATORS | _TESTS,
+    _FUNCTIONS,
+    comments=True,
+    max_length=300,
+    advice=f"Use {', '.join(VARIABLES)}, numbers, + - * / **, comparisons, and, or, not, and the functions "
+    f"{', '.join(_FUNCTIONS)}.",
 )
 Definitions = dict[str, dict[str, str]]  # as a design writes them: {name: {summary: expression}}
 
@@ -58,26 +45,28 @@ Definitions = dict[str, dict[str, str]]  # as a design writes them: {name: {summ
 @dataclass(frozen=True, eq=False)
 class Formula:
     summary: str
-    tree: ast.expr
+    tree: Tree
 
     @property
     def is_share(self) -> bool:
         """Whether it counts the replications in which something is so."""
         match self.tree:
-            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()) | ast.Name("covered"):
+            case Comparisons() | Operation("and" | "or" | "not") | Name("covered"):
                 return self.summary == "mean"
         return False
 
     @property
     def needs_truth(self) -> bool:
-        return any(
-            isinstance(node, ast.Name) and node.id in ("truth", "covered") for node in ast.walk(self.tree)
-        )
+        return any(node in (Name("truth"), Name("covered")) for node in nodes(self.tree))
 
     def values(self, variable: Callable[[str], Floats], shape: int | tuple[int, int]) -> Floats:
         """One for each replication, and NaN where that lacks something that the expression reads."""
+
+        def leaf(node: Name | float) -> Any:
+            return variable(node.text) if isinstance(node, Name) else np.float64(node)
+
         with np.errstate(all="ignore"):
-            return np.broadcast_to(_worked_out(self.tree, variable), shape)
+            return np.broadcast_to(fold(self.tree, leaf, _applied), shape)
 
 
 def formula(definition: Mapping[str, str]) -> Formula:
@@ -112,48 +101,28 @@ def of_measure(quantity: str) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _parsed(text: str) -> ast.expr:
-    if len(text) > _LONGEST:
-        raise ParameterError(f"an expression may have {_LONGEST} characters. Shorten it.")
-    try:
-        tree = ast.parse(text.strip().replace("^", "**").replace("\N{MINUS SIGN}", "-"), mode="eval").body
-    except (SyntaxError, ValueError, MemoryError):
-        raise ParameterError(f"'{text}' is not an expression. {_ALLOWED}") from None
-    with np.errstate(all="ignore"):
-        _worked_out(tree, lambda name: np.ones(1))
+def _parsed(text: str) -> Tree:
+    def checked(leaf: Name | float) -> Tree:
+        return (
+            Name(known("value", expressions.normalized(leaf), VARIABLES)) if isinstance(leaf, Name) else leaf
+        )
+
+    tree = fold(expressions.parse(text, _GRAMMAR), checked, expressions.with_operands)
+    for node in nodes(tree):
+        if isinstance(node, Call) and len(node.operands) != (count := _FUNCTIONS[node.name].nin):
+            takes = "one argument" if count == 1 else "two arguments"
+            raise ParameterError(f"{node.name} takes {takes}. Check the commas in '{node.text}'.")
     return tree
 
 
-def _worked_out(node: ast.expr, variable: Callable[[str], Floats]) -> Any:
-    def of(*parts: ast.expr) -> list[Any]:
-        return [_worked_out(part, variable) for part in parts]
-
-    match node:
-        case ast.Constant(value) if is_real(value):
-            return np.float64(value)  # type: ignore[arg-type]
-        case ast.Name(name):
-            return variable(known("value", name, VARIABLES))
-        case ast.UnaryOp(ast.Not(), operand):
-            return _tested(ast.Not, *of(operand))
-        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](*of(operand))
-        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](*of(left, right))
-        case ast.BoolOp(op, parts):
-            return reduce(lambda first, second: _tested(type(op), first, second), of(*parts))
-        case ast.Compare(left, ops, others) if all(type(op) in _TESTS for op in ops):
-            sides = of(left, *others)
-            return reduce(np.multiply, (_tested(type(op), *sides[at : at + 2]) for at, op in enumerate(ops)))
-        case ast.Call(ast.Name(name), arguments, []):
-            function = _FUNCTIONS[known("function", name, _FUNCTIONS)]
-            if len(arguments) != function.nin:
-                raise ParameterError(
-                    f"{name} takes {('one argument', 'two arguments')[function.nin - 1]}. Check its commas."
-                )
-            return function(*of(*arguments))
-    raise ParameterError(f"'{ast.unparse(node)}' cannot stand in a quantity. {_ALLOWED}")
+def _applied(node: Branch, values: list[Any]) -> Any:
+    if isinstance(node, Comparisons):
+        return reduce(np.multiply, map(_tested, node.signs, values, values[1:]))
+    if node.name in _TESTS:
+        return _tested(node.name, *values)
+    return (_FUNCTIONS if isinstance(node, Call) else _OPERATORS)[node.name](*values)
 
 
-def _tested(test: type, *sides: Any) -> Any:
-    """1 or 0. What is missing stays so, and does not count as false."""
+def _tested(test: str, *sides: Any) -> Any:
+    """A test's result, as 1 or 0. What is missing stays so, and does not count as false."""
     return np.where(reduce(np.logical_or, map(np.isnan, sides)), np.nan, _TESTS[test](*sides))

@@ -1,6 +1,5 @@
 """Replace each $name by its value in one cell, and each $(...) by its result, which is never run as code."""
 
-import ast
 import math
 import operator
 import re
@@ -14,19 +13,10 @@ from harness.design.located import LocatedDict, LocatedList, Place, entries
 from harness.design.schema import Label
 from harness.design.vocabulary import MAX_DEPTH, MAX_EXPANDED_VALUES, MAX_VALUES
 from harness.errors import InputError
+from harness.expressions import ARITHMETIC, Call, Grammar, Name, Operation, Tree, fold, parse
 
-LONGEST = 300
-OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: math.pow,  # in floating point, so that a huge power overflows at once
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
+# A power is taken in floating point, so that a huge one overflows at once.
+OPERATORS = ARITHMETIC | {"//": operator.floordiv, "%": operator.mod, "**": math.pow}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "floor": lambda value: math.floor(tidy(value)),
     "ceil": lambda value: math.ceil(tidy(value)),
@@ -38,8 +28,15 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": max,
     "abs": abs,
 }
-ALLOWED = f"Use numbers, names, + - * / // % ** and the functions {', '.join(FUNCTIONS)}."
-_NAME = re.compile(r"\$?(?<![\w.])([^\W\d]\w*(?:\.\w+)*)")
+_GRAMMAR = Grammar(
+    OPERATORS,
+    FUNCTIONS,
+    names=re.compile(r"(\$?(?<![\w.])[^\W\d]\w*(?:\.\w+)*)"),
+    integers=True,
+    max_length=300,
+    advice=f"Use numbers, names, + - * / // % ** and the functions {', '.join(FUNCTIONS)}.",
+    advice_if_long="Name its parts under let.",
+)
 
 
 def is_expression(value: Any) -> bool:
@@ -47,32 +44,18 @@ def is_expression(value: Any) -> bool:
 
 
 def evaluate(text: str, value_of: Callable[[str], Any]) -> int | float:
-    """A whole result is an int, so that it can stand where a count does."""
-    tree, names = _parsed(text)
+    """The result of a `$(...)`. A whole one is an int, so that it can stand where a count does."""
 
-    def work_out(node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(value) if is_real(value):
-                result: Any = value
-            case ast.Name(id=placeholder) if placeholder in names:
-                if not is_real(result := value_of(names[placeholder])):
-                    raise ParameterError(f"{names[placeholder]} is no number here, so {text} has no value.")
-            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
-                result = OPERATORS[type(op)](work_out(operand))
-            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
-                result = OPERATORS[type(op)](work_out(left), work_out(right))
-            case ast.Call(ast.Name(id=placeholder), arguments, []) if placeholder in names:
-                if names[placeholder] not in FUNCTIONS:
-                    raise ParameterError(unknown_name("function", names[placeholder], FUNCTIONS))
-                result = FUNCTIONS[names[placeholder]](*map(work_out, arguments))
-            case _:
-                raise ParameterError(f"{text} is not plain arithmetic. {ALLOWED}")
-        if not math.isfinite(result):
-            raise OverflowError
-        return result
+    def leaf(node: Name | float) -> Any:
+        if not isinstance(node, Name):
+            return _finite(node)
+        name = node.text.removeprefix("$")
+        if not is_real(value := value_of(name)):
+            raise ParameterError(f"{name} is no number here, so {text} has no value.")
+        return _finite(value)
 
     try:
-        result = work_out(tree)
+        result = fold(_parsed(text), leaf, _applied)
     except (ParameterError, InputError):
         raise
     except OverflowError:
@@ -89,24 +72,20 @@ def evaluate(text: str, value_of: Callable[[str], Any]) -> int | float:
 
 
 @lru_cache(maxsize=1024)
-def _parsed(text: str) -> tuple[ast.expr, dict[str, str]]:
-    """The tree, and what its names stand for. They are replaced, since a factor may be called lambda."""
-    if len(text) > LONGEST:
-        raise ParameterError(f"an expression may have {LONGEST} characters. Name its parts under let.")
-    names: dict[str, str] = {}
+def _parsed(text: str) -> Tree:
+    if not text.endswith(")"):
+        raise ParameterError(f"{text} is not one expression, as in $(floor(n / 10)). {_GRAMMAR.advice}")
+    return parse(text, _GRAMMAR, start=1)
 
-    def placeholder(found: re.Match[str]) -> str:
-        name = f"_{len(names)}"
-        names[name] = found[1]
-        return name
 
-    source = _NAME.sub(placeholder, text[1:].replace("^", "**").replace("\N{MINUS SIGN}", "-"))
-    try:
-        if text.endswith(")") and "#" not in text:
-            return ast.parse(source, mode="eval").body, names
-    except (SyntaxError, ValueError):
-        pass
-    raise ParameterError(f"{text} is not one expression, as in $(floor(n / 10)). {ALLOWED}")
+def _applied(node: Operation | Call, values: list[Any]) -> Any:
+    return _finite((FUNCTIONS if isinstance(node, Call) else OPERATORS)[node.name](*values))
+
+
+def _finite(value: Any) -> Any:
+    if not math.isfinite(value):
+        raise OverflowError
+    return value
 
 
 Trail = tuple[str, ...]  # the references being expanded, and '' for each container entered

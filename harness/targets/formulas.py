@@ -1,10 +1,8 @@
 """The text of targets, parsed into trees that give values and gradients. None of it is run as code."""
 
-import ast
 import math
 import re
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,27 +10,30 @@ from typing import Any
 import numpy as np
 
 from generators.core.output import Floats
-from generators.core.parameters import ParameterError, known, unknown_name
+from generators.core.parameters import ParameterError, known
 from generators.support.splitting import any_name_in
+from harness import expressions
+from harness.expressions import DECIMAL, Call, Comparisons, Name, Operation, fold, nodes, with_operands
 from harness.targets.functionals import Event, Functional
 
-# A number, a functional, or an operation's name and its operands.
-Tree = float | Functional | tuple[Any, ...]
+Tree = float | Functional | Operation
 
 # Each gives its value and its derivative by each operand.
-_OPERATIONS: dict[str, Callable[..., tuple[Any, ...]]] = {
-    "Add": lambda a, b: (a + b, 1, 1),
-    "Sub": lambda a, b: (a - b, 1, -1),
-    "Mult": lambda a, b: (a * b, b, a),
-    "Div": lambda a, b: (a / b, 1 / b, -a / b / b),
-    "Pow": lambda a, b: (a**b, b * a ** (b - 1), a**b * np.log(a)),
-    "USub": lambda a: (-a, -1),
-    "UAdd": lambda a: (a, 1),
+_OPERATORS: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "+": lambda a, b: (a + b, 1, 1),
+    "-": lambda a, b: (a - b, 1, -1),
+    "*": lambda a, b: (a * b, b, a),
+    "/": lambda a, b: (a / b, 1 / b, -a / b / b),
+    "**": lambda a, b: (a**b, b * a ** (b - 1), a**b * np.log(a)),
+    "unary -": lambda a: (-a, -1),
+    "unary +": lambda a: (a, 1),
+}
+_FUNCTIONS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "sqrt": lambda a: (np.sqrt(a), 0.5 / np.sqrt(a)),
     "log": lambda a: (np.log(a), 1 / a),
     "exp": lambda a: (np.exp(a), np.exp(a)),
 }
-_FUNCTIONS = ("sqrt", "log", "exp")
+_OPERATIONS = _OPERATORS | _FUNCTIONS
 _USAGE = {
     "mean": "mean({})",
     "quantile": "quantile({}, 0.9)",
@@ -40,8 +41,7 @@ _USAGE = {
     "variance": "variance({})",
     "sd": "sd({})",
 }
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-LONGEST = 2000
+MAX_OPERATIONS = 250  # Python compares and pickles a tree by recursion
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,18 +71,13 @@ class Formulas:
         """The values, and their gradients as targets x functionals."""
         units = dict(zip(self.functionals, np.eye(len(self.functionals)), strict=True))
 
-        def evaluated(tree: Tree) -> tuple[Any, Floats]:
-            if isinstance(tree, Functional):
-                return np.float64(point[tree]), units[tree]
-            if not isinstance(tree, tuple):
-                return np.float64(tree), np.zeros(len(units))
-            values, gradients = zip(*map(evaluated, tree[1:]), strict=True)
-            value, *slopes = _OPERATIONS[tree[0]](*values)
-            parts = [np.where(g != 0, slope * g, 0) for slope, g in zip(slopes, gradients, strict=True)]
-            return value, np.sum(parts, axis=0)
+        def leaf(node: Functional | float) -> tuple[Any, Floats]:
+            if isinstance(node, Functional):
+                return np.float64(point[node]), units[node]
+            return np.float64(node), np.zeros(len(units))
 
         with np.errstate(all="ignore"):
-            values, gradients = zip(*map(evaluated, self.trees), strict=True)
+            values, gradients = zip(*(fold(tree, leaf, _chain_rule) for tree in self.trees), strict=True)
         return np.array(values), np.array(gradients)
 
     def independent(self) -> bool:
@@ -98,27 +93,27 @@ class Formulas:
     def divisors(self) -> list["Formulas"]:
         """The parts that divide or have a negative power, each under its target's name."""
 
-        def within(tree: Tree) -> Iterator[Tree]:
-            if isinstance(tree, tuple):
-                if tree[0] == "Div":
-                    yield tree[2]
-                elif tree[0] == "Pow" and not any(_leaves(tree[2])) and _value(tree[2]) < 0:
-                    yield tree[1]
-                for operand in tree[1:]:
-                    yield from within(operand)
+        def within(node: Operation, below: list[list[Tree]]) -> list[Tree]:
+            parts = [part for each in below for part in each]
+            match node:
+                case Operation("/", (_, divisor)):
+                    return [divisor, *parts]
+                case Operation("**", (base, power)) if not _leaves(power) and _value(power) < 0:
+                    return [base, *parts]
+            return parts
 
         found = (
-            (name, part) for name, tree in zip(self.names, self.trees, strict=True) for part in within(tree)
+            (name, part)
+            for name, tree in zip(self.names, self.trees, strict=True)
+            for part in fold(tree, lambda leaf: [], within)
         )
-        return [Formulas((name,), (part,)) for name, part in dict.fromkeys(found) if any(_leaves(part))]
+        return [Formulas((name,), (part,)) for name, part in dict.fromkeys(found) if _leaves(part)]
 
     def with_leaves(self, change: Callable[[Functional], Tree]) -> "Formulas":
-        def changed(tree: Tree) -> Tree:
-            if isinstance(tree, tuple):
-                return (tree[0], *map(changed, tree[1:]))
-            return change(tree) if isinstance(tree, Functional) else tree
+        def changed(leaf: Functional | float) -> Any:
+            return change(leaf) if isinstance(leaf, Functional) else leaf
 
-        return Formulas(self.names, tuple(map(changed, self.trees)))
+        return Formulas(self.names, tuple(fold(tree, changed, with_operands) for tree in self.trees))
 
     def differenced(self, columns: int) -> "Formulas":
         """For two systems side by side, each of this many measures: the first's less the second's."""
@@ -127,20 +122,23 @@ class Formulas:
             lambda leaf: replace(leaf, column=leaf.column + columns, text=f"second.{leaf.text}")
         )
         return Formulas(
-            self.names, tuple(("Sub", *pair) for pair in zip(first.trees, second.trees, strict=True))
+            self.names, tuple(Operation("-", pair) for pair in zip(first.trees, second.trees, strict=True))
         )
+
+
+def _chain_rule(node: Operation, operands: list[tuple[Any, Floats]]) -> tuple[Any, Floats]:
+    values, gradients = zip(*operands, strict=True)
+    value, *slopes = _OPERATIONS[node.name](*values)
+    parts = [np.where(g != 0, slope * g, 0) for slope, g in zip(slopes, gradients, strict=True)]
+    return value, np.sum(parts, axis=0)
 
 
 def _value(constant: Tree) -> float:
     return float(Formulas(("",), (constant,)).at({})[0][0])
 
 
-def _leaves(tree: Tree) -> Iterator[Functional]:
-    if isinstance(tree, Functional):
-        yield tree
-    elif isinstance(tree, tuple):
-        for operand in tree[1:]:
-            yield from _leaves(operand)
+def _leaves(tree: Tree) -> list[Functional]:
+    return [node for node in nodes(tree) if isinstance(node, Functional)]
 
 
 def parse(targets: Mapping[str, str], measures: tuple[str, ...]) -> tuple[Formulas, list[int]]:
@@ -159,91 +157,85 @@ def parse(targets: Mapping[str, str], measures: tuple[str, ...]) -> tuple[Formul
 
 
 def _tree(text: str, measures: tuple[str, ...]) -> Tree:
-    """The calls are taken out first, since a measure's name may hold any character."""
-    if len(text) > LONGEST:
-        raise ParameterError(f"a target may have at most {LONGEST:,} characters.")
-    call = re.compile(
-        rf"""(?<![\w.])(?P<kind>{"|".join(_USAGE)})\s*\(\s*(?:(?P<low>{_NUMBER})\s*(?P<from><=?)\s*)?"""
-        rf"""(?P<measure>{any_name_in(text, measures)}|"[^"]*"|'[^']*'|[^\s(),<>=!*/+^-]+)\s*"""
-        rf"""(?:(?P<sign>,|[<>=!]=|[<>])\s*(?P<number>{_NUMBER})\s*)?\)"""
-    )
-    calls: dict[str, Tree] = {}
-    stem = "_" * (text.count("_") + 1)  # which the text itself cannot hold
-
-    def placeholder(match: re.Match[str]) -> str:
-        calls[key := f"{stem}{len(calls)}"] = _call(match, measures)
-        return f" {key} "
-
-    rest = " ".join(call.sub(placeholder, text).replace("^", "**").split())
     example = next((name for name in measures if name in text), measures[0])
-    if misused := re.search(rf"(?<![\w.])({'|'.join(_USAGE)})\s*\(", rest):
-        raise ParameterError(
-            f"cannot read '{text}'. Write {_USAGE[misused[1]].format(example)}: arithmetic stands outside "
-            "the brackets, and only a measure and plain numbers inside."
-        )
-    unreadable = ParameterError(
-        f"cannot read '{text}'. A target is made of {', '.join(_USAGE.values()).replace('{}', example)} and "
-        "numbers, with + - * / **, sqrt, log and exp."
+    grammar = expressions.Grammar(
+        (*_OPERATORS, *expressions.COMPARISONS),
+        (*_USAGE, *_FUNCTIONS),
+        names=_measure_pattern(text, measures),
+        max_length=2000,
+        advice=f"A target is made of {', '.join(_USAGE.values()).replace('{}', example)} and numbers, with "
+        "+ - * / **, sqrt, log and exp.",
     )
 
-    def converted(node: ast.expr) -> Tree:
-        match node:
-            case ast.Constant(value=int() | float() as n) if not isinstance(n, bool) and math.isfinite(n):
-                return float(n)
-            case ast.Name(id=name) if name in calls:
-                return calls[name]
-            case ast.BinOp(left, op, right) if type(op).__name__ in _OPERATIONS:
-                return type(op).__name__, converted(left), converted(right)
-            case ast.UnaryOp(op, operand) if type(op).__name__ in _OPERATIONS:
-                return type(op).__name__, converted(operand)
-            case ast.Call(ast.Name(id=name), [operand], []) if name in _FUNCTIONS:
-                return name, converted(operand)
-            case ast.Call(ast.Name(id=name)) if name not in (*calls, *_FUNCTIONS):
-                raise ParameterError(unknown_name("function", name, [*_USAGE, *_FUNCTIONS]))
-        raise unreadable
+    def converted(node: expressions.Branch, operands: list[Any]) -> Any:
+        if isinstance(node, Call) and node.name in _USAGE:
+            return _term(node, measures, example)
+        if isinstance(node, Call) and len(operands) == 1:
+            return Operation(node.name, tuple(operands))
+        return with_operands(node, operands)
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            syntax = ast.parse(rest, mode="eval").body
-        # Python would drop a comment, and the trees are walked by recursion.
-        if "#" in rest or sum(isinstance(node, ast.expr) for node in ast.walk(syntax)) > 250:
-            raise unreadable
-        tree = converted(syntax)
-    except ParameterError:
-        raise
-    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
-        raise unreadable from None
-    if not calls:
-        raise unreadable
+    tree = fold(expressions.parse(text, grammar), lambda leaf: leaf, converted)
+    parts = nodes(tree)
+    if not _leaves(tree) or any(
+        not isinstance(part, Tree) or part in (math.inf, -math.inf) for part in parts
+    ):
+        raise grammar.refusal(text)
+    if sum(isinstance(part, Operation) for part in parts) > MAX_OPERATIONS:
+        raise grammar.refusal(text, f", which has more than {MAX_OPERATIONS} operations")
     return tree
 
 
-def _call(match: re.Match[str], measures: tuple[str, ...]) -> Tree:
-    kind, measure, sign, low = match["kind"], match["measure"], match["sign"], match["low"]
-    if measure not in measures and measure[0] in "'\"":
-        measure = measure[1:-1]
-    if re.fullmatch(_NUMBER, measure) and measure not in measures:
-        raise ParameterError(f"cannot read '{match[0]}'. Write {_USAGE[kind].format(measures[0])}.")
-    column, number = measures.index(known("measure", measure, measures)), float(match["number"] or 0)
-    if kind in ("mean", "variance", "sd") and not (sign or low):
-        if kind == "mean":
-            return Functional("mean", column, text=f"mean({measure})")
-        variance = Functional("variance", column, text=f"variance({measure})")
-        return ("sqrt", variance) if kind == "sd" else variance
-    if kind == "quantile" and sign == "," and not low:
-        if not 0 < number < 1:
-            raise ParameterError(f"in '{match[0]}', give a share above 0 and below 1, such as 0.9.")
-        return Functional("quantile", column, p=number, text=f"quantile({measure}, {number!r})")
-    if kind != "probability" or sign not in (
-        ("<", "<=", None) if low else ("<", "<=", ">", ">=", "==", "!=")
-    ):
-        raise ParameterError(f"cannot read '{match[0]}'. Write {_USAGE[kind].format(measure)}.")
-    event = Event(float(low), holds_low=match["from"] == "<=") if low else Event()
-    if sign and sign[0] != ">":
-        event = replace(event, high=number, holds_high="=" in sign)
-    if sign and sign[0] != "<":
-        event = replace(event, low=number, holds_low="=" in sign)
-    if event.low > event.high or (event.low == event.high and not (event.holds_low and event.holds_high)):
-        raise ParameterError(f"no value meets '{match[0]}'. Write the lower limit first.")
-    share = Functional("probability", column, event=event, text=match[0].replace("!=", "=="))
-    return ("Sub", 1.0, share) if sign == "!=" else share
+def _measure_pattern(text: str, measures: tuple[str, ...]) -> re.Pattern[str]:
+    """A pattern for the measure in a term. Only its place tells it from a number, a function or a sum."""
+    before = rf"(?<![\w.])(?:{'|'.join(_USAGE)})\s*\(\s*(?:[-+]?{DECIMAL}\s*<=?\s*)?"
+    after = rf"\s*(?:(?:,|[<>=!]=|[<>])\s*[-+{expressions.MINUS}]?{DECIMAL}\s*)?\)"
+    misspelt = r"[^\s(),<>=!*/+^-]+"
+    return re.compile(f"{before}({any_name_in(text, measures)}|{expressions.QUOTED}|{misspelt}){after}")
+
+
+def _term(call: Call, measures: tuple[str, ...], example: str) -> Tree:
+    """The tree for a call such as `quantile(wait, 0.9)`."""
+
+    def column_of(name: Name) -> int:
+        measure = name.text[1:-1] if name.text not in measures and name.text[0] in "'\"" else name.text
+        return measures.index(known("measure", measure, measures))
+
+    match call.name, *call.operands:
+        case "mean" | "variance" | "sd", Name() as name:
+            kind: Any = "variance" if call.name == "sd" else call.name
+            moment = Functional(kind, column := column_of(name), text=f"{kind}({measures[column]})")
+            return Operation("sqrt", (moment,)) if call.name == "sd" else moment
+        case "quantile", Name() as name, float(p):
+            if not 0 < p < 1:
+                raise ParameterError(f"in '{call.text}', give a share above 0 and below 1, such as 0.9.")
+            column = column_of(name)
+            return Functional("quantile", column, p=p, text=f"quantile({measures[column]}, {p!r})")
+        case "probability", Comparisons(signs, sides) if found := _event(signs, sides):
+            name, event = found
+            if event.low > event.high or (
+                event.low == event.high and not (event.holds_low and event.holds_high)
+            ):
+                raise ParameterError(f"no value meets '{call.text}'. Write the lower limit first.")
+            share = Functional(
+                "probability", column_of(name), event=event, text=call.text.replace("!=", "==")
+            )
+            return Operation("-", (1.0, share)) if "!=" in signs else share
+    raise ParameterError(
+        f"cannot read '{call.text}'. Write {_USAGE[call.name].format(example)}: arithmetic stands outside "
+        "the brackets, and only a measure and plain numbers inside."
+    )
+
+
+def _event(signs: tuple[str, ...], sides: tuple[Any, ...]) -> tuple[Name, Event] | None:
+    """The measure that is compared, and its limits. For `!=` they are those of `==`."""
+    holds = ["=" in sign for sign in signs]
+    match *signs, *sides:
+        case "==" | "!=", Name() as name, float(value):
+            return name, Event(value, value, holds_low=True, holds_high=True)
+        case "<" | "<=", Name() as name, float(high):
+            return name, Event(high=high, holds_high=holds[0])
+        case [">" | ">=", Name() as name, float(low)] | ["<" | "<=", float(low), Name() as name]:
+            return name, Event(low, holds_low=holds[0])
+        case "<" | "<=", "<" | "<=", float(low), Name() as name, float(high):
+            return name, Event(low, high, *holds)
+    return None
