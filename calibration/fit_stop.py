@@ -36,12 +36,10 @@ def checks(model: Generator, rng: np.random.Generator) -> Iterator[tuple[int, fl
         steps = math.ceil(len(values) * checkpoints.GROWTH) or FIRST_CHECK
         values = np.append(values, stream.draw(steps - len(values)).sums)
         try:
-            found, deleted = checkpoints.past_transient(
-                lambda run: auto.method(run.rest()), Output(values), deleted, 1
-            )
+            found, deleted = checkpoints.past_transient(auto.method, Output(values), deleted, 1)
         except NoRegion:
             continue
-        if found.warnings.keys() - checkpoints.LASTING_WARNINGS:
+        if {each.code for each in found.diagnostics} - checkpoints.LASTING_WARNINGS:
             warned_at = steps
         if steps >= checkpoints.GROWTH_AFTER_WARNING * warned_at:
             widening, center, scale = found.widening, found.center.item(), found.scale.item()

@@ -6,44 +6,15 @@ import sys
 import sysconfig
 import venv
 import zipfile
-from functools import cache
+from functools import cache, partial
 
+import grimp
 import pytest
 
+import harness
+from generators.registry import GENERATORS
+from harness.datafiles import dialects
 from harness.estimators.registry import ESTIMATORS
-
-# Each part may import only those before it.
-LAYERS = [
-    "generators",
-    "numerics",
-    "regions",
-    "components",
-    "estimators",
-    "procedures",
-    "plugins",
-    "field",
-    "design",
-    "store",
-    "engine",
-    "analysis",
-    "datafiles",
-    "report",
-]
-
-
-def test_imports_flow_one_way(root):
-    for position, layer in enumerate(LAYERS):
-        allowed = {
-            *LAYERS[: position + 1],
-            *[""] * (layer == "field"),  # these are written on the public interface
-            *["errors"] * (position >= LAYERS.index("procedures")),
-        }
-        for file in (root / layer if position == 0 else root / "harness" / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-                names = [node.module] if isinstance(node, ast.ImportFrom) else []
-                names += [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-                for name in (name for name in names if name.split(".")[0] == "harness"):
-                    assert [*name.split("."), ""][1] in allowed, f"{file} imports {name}"
 
 
 @cache
@@ -88,6 +59,77 @@ def test_only_one_module_imports_the_compiler(root):
         and re.match(r"(import|from) numba", ast.unparse(node))
     }
     assert importing == {"generators/support/compiled.py"}
+
+
+def test_what_is_imported_by_name_does_not_import_its_registry(root):
+    """import-linter, which checks all other imports, cannot see `import_module`."""
+    calling = {
+        name
+        for name, nodes in modules(root)
+        for node in nodes
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__"))
+    }
+    of_users_code = {"harness/plugins/reference.py", "harness/plugins/fingerprint.py"}
+    graph = grimp.build_graph("harness", "generators", cache_dir=None)
+    loaded = {
+        "harness": [each.__module__ for each in map(partial(getattr, harness), harness.__all__)],
+        "harness.estimators.registry": [f"harness.estimators.{name}" for name in ESTIMATORS],
+        dialects.__name__: graph.find_children(dialects.__name__),
+        "generators.registry": [path.partition(":")[0] for path in GENERATORS.values()],
+    }
+    assert {
+        name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+        for name in calling - of_users_code
+    } == set(loaded)
+    # A model that wraps others finds them by name, through this one module.
+    graph.remove_import(importer="generators.nested", imported="generators.registry")
+    for registry, names in loaded.items():
+        assert not [name for name in names if graph.chain_exists(name, registry)], registry
+
+
+def test_no_code_tests_the_text_of_a_message(root):
+    is_message = re.compile(
+        r"(str\((\w*error|failure|fault|refusal)\)|\.(message|cause|cure|warnings\[.*\]))$"
+    )
+    of_text = {
+        "startswith",
+        "endswith",
+        "partition",
+        "rpartition",
+        "split",
+        "replace",
+        "find",
+        "index",
+        "count",
+    }
+    found = []
+    for name, nodes in modules(root):
+        for node in nodes:
+            tested = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+                tested = [node.func.value] if node.func.attr in of_text else []
+                tested += node.args if node.func.attr in ("search", "match", "fullmatch", "sub") else []
+            found += [name for each in tested if is_message.search(ast.unparse(each))]
+    assert found == ["harness/plugins/estimator.py"]  # Python's own TypeError, to which it only adds a hint
+
+
+def test_no_procedure_knows_a_method_by_its_name(root):
+    # These are also the names of a table's column and of the automatic warm-up.
+    names = set(ESTIMATORS) - {"replications", "auto"}
+    for name, nodes in modules(root):
+        if name.startswith(("harness/procedures/", "harness/engine/", "harness/components/method")):
+            assert not names & {node.value for node in nodes if isinstance(node, ast.Constant)}, name
+
+
+def test_only_the_edges_put_diagnostics_into_words(root):
+    users = {
+        name
+        for name, nodes in modules(root)
+        for node in nodes
+        if getattr(node, "id", None) == "in_words" or getattr(node, "attr", None) == "warnings"
+    }
+    inner = ("harness/components/", "harness/estimators/", "harness/procedures/", "harness/engine/")
+    assert "harness/regions/region.py" in users and not [name for name in users if name.startswith(inner)]
 
 
 def test_each_file_among_the_estimators_is_a_method(root):

@@ -142,7 +142,7 @@ def _leaves(tree: Tree) -> list[Functional]:
 
 
 def parse(targets: Mapping[str, str], measures: tuple[str, ...]) -> tuple[Formulas, list[int]]:
-    """The formulas, and the places of the measures that they read. Their columns count only those."""
+    """The formulas, and the positions of the measures that they read. Their columns count only those."""
     trees = []
     for name, text in targets.items():
         try:
@@ -197,7 +197,8 @@ def _term(call: Call, measures: tuple[str, ...], example: str) -> Tree:
     """The tree for a call such as `quantile(wait, 0.9)`."""
 
     def column_of(name: Name) -> int:
-        measure = name.text[1:-1] if name.text not in measures and name.text[0] in "'\"" else name.text
+        is_quoted = name.text not in measures and re.fullmatch(expressions.QUOTED, name.text)
+        measure = name.text[1:-1] if is_quoted else name.text
         return measures.index(known("measure", measure, measures))
 
     match call.name, *call.operands:

@@ -8,7 +8,7 @@ import pytest
 
 from generators.registry import GENERATORS
 from harness.design.reader import PAPER_STUDIES
-from harness.estimators.registry import BUILT_IN
+from harness.estimators.registry import ESTIMATORS
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +73,7 @@ def test_list_shows_everything_with_its_parameters(cli):
     status, output, _ = cli("list")
     assert status == 0
     assert all(
-        name in output for name in [*GENERATORS, *BUILT_IN, *PAPER_STUDIES, "stress", "batch_size", "lag0"]
+        name in output for name in [*GENERATORS, *ESTIMATORS, *PAPER_STUDIES, "stress", "batch_size", "lag0"]
     )
     assert "Fourier" in cli("list", "spectral")[1]
 

@@ -1,6 +1,6 @@
 import time
 
-from harness.components.series import Sharing, shared
+from harness.components.sharing import Sharing, shared
 
 
 def test_shared_work_is_done_once_and_its_time_is_charged_again():

@@ -176,7 +176,8 @@ def test_a_crash_or_a_hang_in_a_stack_is_named_and_costs_one_row(cli, tmp_path, 
 
 
 def test_the_code_of_stacks_is_part_of_a_rows_key(small, monkeypatch):
-    from generators.core import digest, seeds
+    from generators.core import seeds
+    from generators.support import digest
     from harness.numerics import lockstep
 
     (cell,) = read_design(small(factors={"phi": [0.5]})).cells

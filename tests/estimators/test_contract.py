@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from generators.core.output import Output, Stack
-from harness.estimators.registry import BUILT_IN, ESTIMATORS, find_method
+from harness.estimators.registry import ESTIMATORS, find_method
 from harness.procedures.outcome import outcomes_on_output, outcomes_on_stack
 from harness.procedures.procedure import Procedure
 from harness.regions.estimate import NoRegion, Status
@@ -88,10 +88,11 @@ def failure(apply, *data):
 
 
 def test_every_estimator_has_an_example():
-    assert EXAMPLES.keys() == set(ESTIMATORS) - {"oracle"}  # which is told the covariance, in its units
+    # The oracle is told the covariance, in its units. The others need long runs, and have their own tests.
+    assert EXAMPLES.keys() == set(ESTIMATORS) - {"oracle", "skart", "heidelberger_welch", "fquest"}
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_docstring_opens_with_a_summary_line(name):
     summary, blank, *_ = find_method(name)[0].function.__doc__.splitlines()
     assert summary.endswith(".")
@@ -281,7 +282,9 @@ def figures_of(result, row=0):
 
 
 @pytest.mark.parametrize("marked", [False, True], ids=["plain", "weights and runs"])
-@pytest.mark.parametrize(("method", "options"), [each for each in STACKED if find_method(each[0])[0].stacks])
+@pytest.mark.parametrize(
+    ("method", "options"), [each for each in STACKED if find_method(each[0])[0].tags.stacks]
+)
 def test_a_stack_gives_each_replications_own_region_whatever_its_size(correlated, method, options, marked):
     procedure = Procedure(method, options, NAMES, np.eye(3))
     if not procedure.stacks:

@@ -12,14 +12,33 @@ import harness
 from generators.support.digest import built_in_digest
 from harness.engine.plan import code_digest
 from harness.estimators import skart as skart_module
-from harness.estimators.heidelberger_welch import heidelberger_welch
-from harness.estimators.skart import adjusted_limits, n_skart, skart
+from harness.estimators.heidelberger_welch import variance_of_mean
+from harness.estimators.skart import adjusted_limits, fixed_length_interval, sequential_interval
 from harness.procedures.procedure import Procedure
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 
 QUEUE = {"type": "mm1", "load": 0.6, "measures": ["delay"]}
 FORMS = [("skart", {}), ("skart", {"precision": 0.1}), ("heidelberger_welch", {})]
+
+
+def skart(run: harness.Run, confidence, precision=None):
+    values = np.empty(0)
+
+    def first(steps):
+        nonlocal values
+        values = np.append(values, run.draw(steps - len(values)))
+        return values
+
+    return sequential_interval(first, confidence, precision, absolute=False)
+
+
+def n_skart(x: np.ndarray, confidence):
+    return fixed_length_interval(x, confidence)
+
+
+def heidelberger_welch(x: np.ndarray):
+    return x.mean(), *variance_of_mean(x)
 
 
 def test_skarts_limits_are_willinks_on_the_spaced_means():
@@ -146,3 +165,9 @@ def test_skarts_code_keys_its_rows(options, monkeypatch):
     before = code_digest(model, procedure)
     monkeypatch.setattr(skart_module, "MOST_BATCHES", 512)
     assert code_digest(model, procedure) != before
+
+
+def test_a_copy_of_the_released_fquest_still_works_as_a_plug_in(root):
+    x, targets = np.random.default_rng(12).normal(size=2000), {"median": "quantile(x1, 0.5)"}
+    copied = harness.estimate(x, f"{root}/tests/data/examples/2fb746c/fquest.py:fquest", targets=targets)
+    assert_allclose(copied.intervals, harness.estimate(x, "fquest", targets=targets).intervals)

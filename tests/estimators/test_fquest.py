@@ -5,7 +5,7 @@ from scipy import stats
 
 import generators
 import harness
-from harness.estimators.fquest import fquest
+from harness.estimators.fquest import quantile_interval
 
 
 def quantile(x, p):
@@ -17,7 +17,7 @@ def test_the_interval_follows_from_areas_found_by_a_plain_loop(p):
     kinds = {}
     for seed in range(60):
         x = np.random.default_rng(seed).normal(size=1000).round(2)
-        result = fquest(x, 0.9, p)
+        result = quantile_interval(x, 0.9, p)
         kinds[result.passed] = x, result
     assert len(kinds) == 2
     for x, result in kinds.values():

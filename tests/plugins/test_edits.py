@@ -220,7 +220,7 @@ def test_only_the_built_in_code_that_a_row_runs_keys_it(root, tmp_path):
         ("generators/queueing/mm1.py", "\nclass", "\n# A comment.\nclass"),
         ("generators/discrete/inventory.py", " + ", " - "),
         ("harness/estimators/registry.py", '"oracle")', '"oracle", "newcomer")'),
-        ("harness/estimators/mbm.py", "Multivariate batch means: an", "An"),
+        ("harness/estimators/mbm.py", "Multivariate batch means: the", "The"),
     ]
     edited = keys(tmp_path, *idle, ("harness/estimators/parzen.py", "x <= 0.5", "x <= 0.4"))
     assert (edited != before).tolist() == [False, True, False, False, True]

@@ -12,7 +12,8 @@ import harness
 from generators.core.output import Output
 from harness.estimators.bbm import bbm
 from harness.estimators.mbm import mbm
-from harness.procedures.wrappers import independent_difference
+from harness.procedures.difference import difference_of_estimates
+from harness.regions.diagnostics import UsersWarning, in_words
 
 
 @pytest.fixture
@@ -44,27 +45,29 @@ def test_degrees_of_freedom_are_krishnamoorthy_and_yus(samples):
 
 
 def test_marginal_estimates_get_welchs_formula_by_measure(samples):
-    difference = independent_difference(*(bbm(Output(data), batch_size=1) for data in samples))
+    difference = difference_of_estimates(*(bbm(Output(data), batch_size=1) for data in samples))
     assert_allclose(difference.df, stats.ttest_ind(*samples, equal_var=False).df)
 
 
 def test_a_redundant_compound_leaves_the_degrees_of_freedom_alone(samples):
     matrix = np.vstack([np.eye(3), [0.2, 0.3, 0.5]])
-    extended = independent_difference(*(rows(data).compounded(matrix) for data in samples))
-    assert extended.df == pytest.approx(independent_difference(*map(rows, samples)).df)
+    extended = difference_of_estimates(*(rows(data).compounded(matrix) for data in samples))
+    assert extended.df == pytest.approx(difference_of_estimates(*map(rows, samples)).df)
 
 
 def test_infinite_degrees_of_freedom_add_no_uncertainty(samples):
     estimate = rows(samples[0])
     known = replace(estimate, df=np.inf)
-    assert independent_difference(known, known).df == np.inf
-    assert independent_difference(known, estimate).df == pytest.approx(4 * 14)
+    assert difference_of_estimates(known, known).df == np.inf
+    assert difference_of_estimates(known, estimate).df == pytest.approx(4 * 14)
 
 
 def test_both_systems_warnings_are_kept(samples):
-    first = replace(rows(samples[0]), warnings={"shared": "one.", "own": "two."})
-    second = replace(rows(samples[1]), warnings={"shared": "three."})
-    assert independent_difference(first, second).warnings == {
+    first = replace(
+        rows(samples[0]), diagnostics=(UsersWarning("shared", "one."), UsersWarning("own", "two."))
+    )
+    second = replace(rows(samples[1]), diagnostics=(UsersWarning("shared", "three."),))
+    assert in_words(difference_of_estimates(first, second).diagnostics) == {
         "shared": "In the first system, one. In the second system, three.",
         "own": "In the first system, two.",
     }

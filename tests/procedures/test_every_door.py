@@ -14,7 +14,7 @@ import generators
 import harness
 from generators import Output
 from generators.core.parameters import ParameterError, keys_of
-from harness.estimators.registry import BUILT_IN, ESTIMATORS, find_method
+from harness.estimators.registry import ESTIMATORS, find_method
 from harness.procedures.procedure import Procedure
 from harness.procedures.settings import Settings, Stop
 
@@ -26,6 +26,8 @@ REQUIRED = {
     "oracle": {"long_run_covariance": [[9, 2], [2, 30]]},
     "fquest": {"targets": {f"q{p}": f"quantile(time_in_system_2, 0.{p})" for p in (5, 8)}},
 }
+OF_LONG_RUNS = ("skart", "heidelberger_welch", "fquest")
+OTHERS = [name for name in ESTIMATORS if name not in OF_LONG_RUNS]
 STOP = {"precision": 0.2}
 # For each option, settings that differ from the default. They may bring another option along.
 OWN = {
@@ -107,22 +109,19 @@ def variants(name, names=tuple(MODEL["measures"])):
             yield options
 
 
-def traits(name):
+@cache
+def tags_of(name):
     """All that the common options read of a method."""
-    method = find_method(name, {})[0]
-    flags = (
-        key for key, value in vars(method).items() if value is True and key not in ("fixed_b", "indefinite")
-    )
-    return *flags, method.shape, bool(method.needs), bool(method.compounds), method.of_quantiles
+    return Procedure(name, REQUIRED.get(name, {}), tuple(MODEL["measures"])).method.tags
 
 
 def dealt(name, turn=0):
     """The variants to take through every door: a method's own, and its share of those that all have.
 
-    The common options never reach a method, so those with the same traits divide them up. Every method
+    The common options never reach a method, so those with the same tags divide them up. Every method
     meets every option in `test_an_option_changes_the_region_or_says_that_it_does_not`.
     """
-    alike = [other for other in BUILT_IN if traits(other) == traits(name)]
+    alike = [other for other in ESTIMATORS if tags_of(other) == tags_of(name)]
     common = [REQUIRED.get(name, {}) | each for some in COMMON.values() for each in some]
     return [
         options
@@ -146,7 +145,7 @@ def assert_same(first, second, options):
 
 
 def test_every_option_is_tried():
-    assert {key for name in BUILT_IN for key in keys_of(find_method(name)[0].options_model)} == set(OWN)
+    assert {key for name in ESTIMATORS for key in keys_of(find_method(name)[0].options_model)} == set(OWN)
     assert set(keys_of(Settings)) == {*COMMON, "difference", "test_mean", "acceptable"}
     assert set(keys_of(Stop)) == set(OF_A_STOP)
 
@@ -185,20 +184,20 @@ def analyzed(cli, path, name, options, runs):
 
 
 @pytest.mark.parametrize("runs", [1, 3])
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
-    method = find_method(name, {})[0]
+    tags = tags_of(name)
     design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1}
     design |= {"runs": runs} if runs > 1 else {}
     chosen = dealt(name, turn=runs)
     if name in ("bartlett", "tukey", "quadratic_spectral"):  # only the window's shape parts them from parzen
         chosen = chosen[::4]
-    if name not in ESTIMATORS:  # they need long runs for a fine precision
+    if name in OF_LONG_RUNS:  # they need long runs for a fine precision
         chosen = [each | {"stop": {"precision": 2}} if "stop" in each else each for each in chosen]
     if runs > 1:  # the options that treat several runs in their own way
         chosen = [each for each in chosen if each is chosen[0] or {"pool", "warmup", "batches"} & each.keys()]
-        chosen = [each for each in chosen if not (method.sums_cycles and "stop" in each)]
-        if method.one_run:
+        chosen = [each for each in chosen if not (tags.takes == "cycles" and "stop" in each)]
+        if "one_run" in tags.needs:
             with pytest.raises(harness.InputError, match="end to end"):
                 run(with_estimators(design, [{"type": name, **chosen[0]}]))
             return
@@ -210,7 +209,7 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
         assert_same(stored if row.status == "ok" else row.status, expected, options)
         assert_same(limits(harness.estimate, data, name, **options), expected, options)
         # The file has no clock, and no mark for a cycle that ends with its last row.
-        needs = Procedure(name, options, data.names).needs
+        needs = Procedure(name, options, data.names).method.tags.needs
         # The command hands options on unread, so each estimator takes half of them there.
         if row.name % 2 != len(name) % 2 and options is not chosen[0]:
             continue
@@ -224,7 +223,7 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["paired", "independent"])
-@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "oracle"])
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "oracle"])
 def test_compare_gives_a_designs_difference(name, kind):
     systems = {"type": "two_systems", "first": MODEL, "second": MODEL | {"load": 0.3}}
     for options in dealt(name, turn=len(kind)):
@@ -282,7 +281,7 @@ def sample(runs, seed):
     )
 
 
-@pytest.mark.parametrize(("name", "runs"), [*product(BUILT_IN, [1]), *product(ESTIMATORS, [3])])
+@pytest.mark.parametrize(("name", "runs"), [*product(ESTIMATORS, [1]), *product(OTHERS, [3])])
 def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     plain, *others = variants(name)
     pairs = [(plain, options) for options in others]
@@ -326,7 +325,7 @@ FIXED = {
 
 
 def white_noise_cases():
-    for name in ESTIMATORS:
+    for name in OTHERS:
         pools = [{"pool": "averaged"}] * ("pool" in keys_of(find_method(name)[0].options_model))
         automatic = [{}] * (name not in REQUIRED and {} not in EXACT.get(name, []))
         for options in [*EXACT.get(name, []), *FIXED.get(name, []), *automatic]:

@@ -11,7 +11,7 @@ import generators
 import harness
 from generators import Output
 from generators.core.parameters import ParameterError
-from harness.estimators.registry import BUILT_IN
+from harness.estimators.registry import ESTIMATORS
 from harness.numerics.empirical import Empirical, extremal_index
 from harness.procedures.procedure import Procedure
 from harness.procedures.stopping import checkpoints
@@ -477,7 +477,7 @@ def test_what_cannot_be_served_is_refused_before_any_data(method, options, messa
         harness.estimate([1.0, 2.0], method, **{"targets": P90} | options)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_estimator_serves_each_kind_of_target_or_refuses_it_when_built(name, noise):
     data = Output(noise, regenerations=np.arange(0, 2001, 4))
     required = {"stratified": {"proportions": [1]}, "oracle": {"long_run_covariance": [[1]]}}.get(name, {})

@@ -1,7 +1,7 @@
 """The stop of a method that needs the whole run: it is applied again each time the run has grown."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -204,7 +204,7 @@ class _Tracker:
 
 
 def past_transient(
-    estimator: FixedLengthEstimator, output: Output, deleted: int, fold: int
+    estimator: Callable[[Output], Result], output: Output, deleted: int, fold: int
 ) -> tuple[Result, int]:
     """The result without the start that the method advises to delete, and that start's steps in each run.
 

@@ -1,16 +1,24 @@
 """Each warning of `auto` is raised where it is due, says what to do, and is rare elsewhere."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from generators.core.output import Output
 from generators.registry import create
 from harness.components.runs import join_runs
-from harness.estimators.auto import auto
+from harness.estimators.auto import auto as method
 from harness.estimators.auto.diagnosis import _tail_weight
+from harness.regions.diagnostics import advice_of, in_words
 
 BUSY_TANDEM = create("tandem", loads=[0.9, 0.9])
 WHITE = {"type": "varma", "dimension": 1}
+
+
+def auto(output):
+    diagnostics = method(output).diagnostics
+    return SimpleNamespace(warnings=in_words(diagnostics), details=advice_of(diagnostics))
 
 
 def var(autocorrelation, dimension=1, **more):

@@ -14,15 +14,17 @@ import generators
 import harness
 from generators import Output
 from generators.core.parameters import Parameters
+from harness.components import sharing
 from harness.components.method import Method
 from harness.components.runs import join_runs
 from harness.estimators.mbm import mbm
 from harness.procedures import feed
+from harness.procedures.criteria import fewest_effective_steps
 from harness.procedures.feed import SamplePath, piece_sizes
 from harness.procedures.outcome import outcomes_on_path
 from harness.procedures.procedure import Procedure
 from harness.procedures.stopping import checkpoints
-from harness.procedures.stopping.checkpoints import fewest_effective_steps
+from harness.regions.diagnostics import UsersWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 
@@ -146,9 +148,7 @@ def test_intervals_wider_than_were_asked_for_are_pointed_out():
 )
 def test_a_warning_that_would_never_end_is_passed_on(correlated, code, stops):
     def doubtful(output):
-        estimate = mbm(output, batches=20)
-        estimate.warnings[code] = "a doubt"
-        return estimate
+        return mbm(output, batches=20).warning_of(UsersWarning(code, "a doubt"))
 
     estimator = Procedure(Method("doubtful", doubtful, Parameters), {"stop": {"precision": 100}}, ("x1",))
     with nullcontext() if stops else pytest.raises(harness.NoRegion, match="recent warning"):
@@ -180,9 +180,9 @@ def test_a_stop_is_charged_neither_the_generators_time_nor_a_second_opinions(mon
         clock[0] += seconds
         return result
 
-    for module in (feed, checkpoints):
+    for module in (feed, sharing):
         monkeypatch.setattr(module, "perf_counter", lambda: clock[0])
-    monkeypatch.setattr(checkpoints, "_opinion", lambda *_: tick(100, {}))
+    monkeypatch.setattr(checkpoints, "_second_opinion", lambda *_: tick(100, ()))
     data = Output(np.random.default_rng(1).normal(10, size=1000))
     method = Method("slow", lambda output: tick(1, mbm(output)), Parameters)
     procedures = [Procedure(method, {"stop": {"precision": 1}}, data.names) for _ in range(2)]
@@ -233,7 +233,7 @@ def test_stops_that_share_a_pass_give_the_rows_that_each_gives_alone(warmup):
         for name, options in variants
         for stop in stops
     ]
-    assert len({each.pass_key for each in procedures}) == 6
+    assert len({each.stopping.pass_key for each in procedures}) == 6
 
     def outcomes(some):
         def pieces():
@@ -322,3 +322,11 @@ def test_a_stop_counts_the_widening_of_auto_more_than_once_and_still_meets_its_p
     own, stopped = ((each.half_widths[0] ** 2 - lean**2) / t**2 - variance for each in (fixed, region))
     assert own > 0.01 * variance and stopped == pytest.approx(checkpoints.STOP_WIDENING * own)
     assert np.abs(region.intervals - region.center).max() <= 0.15 * region.center[0]
+
+
+def test_an_estimator_that_is_listed_twice_draws_the_same_run_each_time():
+    twice = [{"type": "skart", "precision": None, "label": label} for label in "ab"]
+    design = {"generator": {"type": "mm1", "load": 0.5, "measures": ["delay"]}, "estimators": twice}
+    both = harness.replay(design, replication=0).regions
+    alone = harness.replay(design, replication=0, estimator="a").regions["a"]
+    assert both["a"].intervals.tolist() == both["b"].intervals.tolist() == alone.intervals.tolist()
