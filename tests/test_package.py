@@ -69,7 +69,7 @@ def test_what_is_imported_by_name_does_not_import_its_registry(root):
         for node in nodes
         if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__"))
     }
-    of_users_code = {"harness/plugins/reference.py", "harness/plugins/fingerprint.py"}
+    of_users_code = {f"harness/plugins/{name}.py" for name in ("bundle", "fingerprint", "reference")}
     graph = grimp.build_graph("harness", "generators", cache_dir=None)
     loaded = {
         "harness": [each.__module__ for each in map(partial(getattr, harness), harness.__all__)],
@@ -114,8 +114,8 @@ def test_no_code_tests_the_text_of_a_message(root):
 
 
 def test_no_procedure_knows_a_method_by_its_name(root):
-    # These are also the names of a table's column and of the automatic warm-up.
-    names = set(ESTIMATORS) - {"replications", "auto"}
+    # These are also the names of a column, of the automatic warm-up and of an option.
+    names = set(ESTIMATORS) - {"replications", "auto", "lugsail"}
     for name, nodes in modules(root):
         if name.startswith(("harness/procedures/", "harness/engine/", "harness/components/method")):
             assert not names & {node.value for node in nodes if isinstance(node, ast.Constant)}, name

@@ -127,7 +127,7 @@ class Output:
         return len(self.names)
 
     def full_weights(self) -> Floats:
-        """The weights, with ones in position of None.
+        """The weights, with ones in place of None.
 
         Returns
         -------

@@ -55,10 +55,8 @@ class Region:
         The size of the region. The volume may overflow to infinity or 0; its logarithm does not.
     shape, confidence, df
         How the region was formed, and the degrees of freedom of its covariance.
-    observations, cycles, details
-        What it was formed from, and the choices that the estimator made.
-    warnings, warning_codes
-        Reasons to distrust it, as sentences and as short codes.
+    observations, cycles
+        What it was formed from.
 
     Examples
     --------

@@ -24,18 +24,6 @@ _SHAPES = {
     "individual": "individual intervals",
     "limits": "limits",
 }
-_CAVEATS = {
-    None: "",
-    Caveat.NO_STEADY_STATE: "the output shows no steady state",
-    Caveat.TRANSIENT: "delete the warm-up first",
-    Caveat.OPEN_SIDE: "the interval for '{}' is open on one side",
-    Caveat.MAY_BE_ZERO: "'{}' may be 0, and no run comes within a share of 0. For a precision in the "
-    "measures' own units, add --absolute",
-    Caveat.IRREGULAR: "an interval rests on repeated values or few events, and narrows only in leaps",
-    Caveat.OUT_OF_REACH: "no run could be long enough",
-    Caveat.TOO_SHORT: "This run is too short to tell well, so analyze the longer one again.",
-    Caveat.NARROWS_SLOWLY: "It may take far more, for the reason in the warning.",
-}
 
 
 @dataclass(frozen=True)
@@ -199,7 +187,18 @@ def _needs(analysis: Analysis, projection: Projection) -> str:
 
 
 def _remark_on(projection: Projection, warmup: int) -> str:
-    text = _CAVEATS[projection.caveat].format(projection.measure)
+    text = {
+        None: "",
+        Caveat.NO_STEADY_STATE: "the output shows no steady state",
+        Caveat.TRANSIENT: "delete the warm-up first",
+        Caveat.OPEN_SIDE: f"the interval for '{projection.measure}' is open on one side",
+        Caveat.MAY_BE_ZERO: f"'{projection.measure}' may be 0, and no run comes within a share of 0. For a "
+        "precision in the measures' own units, add --absolute",
+        Caveat.IRREGULAR: "an interval rests on repeated values or few events, and narrows only in leaps",
+        Caveat.OUT_OF_REACH: "no run could be long enough",
+        Caveat.TOO_SHORT: "This run is too short to tell well, so analyze the longer one again.",
+        Caveat.NARROWS_SLOWLY: "It may take far more, for the reason in the warning.",
+    }[projection.caveat]
     if projection.growth is None:
         return text
     after = " after the warm-up" if warmup else ""

@@ -6,7 +6,7 @@ import pytest
 import harness
 import harness.testing
 from harness.design.reader import CONFIGS, read_design
-from harness.estimators.registry import BUILT_IN
+from harness.estimators.registry import ESTIMATORS
 
 QUICK = CONFIGS / "regression" / "quick.yaml"
 
@@ -32,7 +32,7 @@ def test_every_estimator_keeps_its_committed_accuracy(root, run):
     used = {
         entry.procedure.method.name for cell in read_design(QUICK).cells for entry in cell.entries.values()
     }
-    assert used == set(BUILT_IN), "add the new estimator to configs/regression/quick.yaml"
+    assert used == set(ESTIMATORS), "add the new estimator to configs/regression/quick.yaml"
     # The rows are paired with the baseline's first ones, so a change to an estimator shows in a few.
     table = harness.check(run(QUICK, replications=60), root / "results" / "regression").table
     table = table[table.quantity != "seconds"]

@@ -187,7 +187,7 @@ def test_a_stop_is_charged_neither_the_generators_time_nor_a_second_opinions(mon
     method = Method("slow", lambda output: tick(1, mbm(output)), Parameters)
     procedures = [Procedure(method, {"stop": {"precision": 1}}, data.names) for _ in range(2)]
     outcomes = outcomes_on_path(feed.SamplePath(lambda: ([tick(10, data)] for _ in range(2))), procedures)
-    assert [each.cost for each in outcomes] == [(1000, 1, 10)] * 2 and clock[0] == 211  # one estimate
+    assert [each.cost for each in outcomes] == [(1000, 1, 10)] * 2 and clock[0] == 111  # one of each
 
 
 @pytest.mark.parametrize("place", ["design", "estimator"])
