@@ -7,14 +7,18 @@ import sysconfig
 import venv
 import zipfile
 from functools import cache, partial
+from importlib import import_module
+from operator import attrgetter
 
 import grimp
+import numpy as np
 import pytest
 
 import harness
 from generators.registry import GENERATORS
 from harness.datafiles import dialects
 from harness.estimators.registry import ESTIMATORS
+from harness.procedures import criteria, stopping
 
 
 @cache
@@ -130,6 +134,31 @@ def test_only_the_edges_put_diagnostics_into_words(root):
     }
     inner = ("harness/components/", "harness/estimators/", "harness/procedures/", "harness/engine/")
     assert "harness/regions/region.py" in users and not [name for name in users if name.startswith(inner)]
+
+
+def test_what_the_architecture_names_exists(root):
+    page = (root / "docs/background/architecture.md").read_text(encoding="utf-8")
+    steps = re.findall(r"^\| \d+ \| `(\S+)\.py` \| `(\S+)` \|", page, re.M)
+    assert len(steps) > 15
+    for file, name in steps:
+        assert attrgetter(name)(import_module(f"harness.{file.replace('/', '.')}"))
+    sources = [root / "harness", root / "generators"]
+    for path in set(re.findall(r"`([a-z_/]+(?:\.py|/))`", page)):
+        assert (root / path).exists() or any(list(top.glob(f"**/{path}")) for top in sources), path
+
+
+def test_the_architectures_examples_of_a_stop_work(root, monkeypatch):
+    page, names = (root / "docs/background/architecture.md").read_text(encoding="utf-8"), {}
+    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), names)
+    data = np.random.default_rng(1).normal([10, 100], size=(9000, 2))
+    monkeypatch.setattr(stopping, "STOPPING_RULES", (names["AtTheCap"], *stopping.STOPPING_RULES))
+    stop = {"precision": 1, "min_observations": 1234, "max_observations": 1234}
+    stopped, fixed = harness.estimate(data, "mbm", stop=stop), harness.estimate(data[:1234], "mbm")
+    assert stopped.intervals.tolist() == fixed.intervals.tolist()
+    monkeypatch.setitem(criteria.CRITERIA, "volume", names["MeanHalfWidth"])
+    region = harness.estimate(data, "mbm", region="bonferroni", stop={"precision": 0.002, "rule": "volume"})
+    shares = region.half_widths / region.center
+    assert shares.mean() <= 0.002 < shares.max()
 
 
 def test_each_file_among_the_estimators_is_a_method(root):

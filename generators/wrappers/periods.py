@@ -9,7 +9,6 @@ from generators.core.base import Generator, Stream
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
 from generators.nested import Nested, nested_identity
-from generators.registry import type_name
 
 # Blocks of one size make the order of additions, and so the path, independent of the pieces asked for.
 BLOCK_STEPS = 4096
@@ -25,7 +24,7 @@ class Periods(Generator):
     def _check(self) -> Self:
         if not (self.source.timed and self.source.streams):
             raise ParameterError(
-                f"{type_name(self.source)} has no running clock to cut into periods. "
+                f"{nested_identity(self.source)['type']} has no running clock to cut into periods. "
                 "Use a queue, inventory or arrivals.",
                 "source",
             )
