@@ -17,7 +17,7 @@ from generators.support.splitting import quoted
 
 Value = TypeVar("Value")
 
-MINUS = "\N{MINUS SIGN}"
+MINUS_SIGN = "\N{MINUS SIGN}"
 DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 QUOTED = r""""[^"]*"|'[^']*'"""
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -30,11 +30,11 @@ MAX_NESTING = 500  # each level takes one frame of Python's stack
 _PREFIX = {"not": ("not", 3), "+": ("unary +", 7), "-": ("unary -", 7)}
 _INFIX = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5}
 _INFIX |= {"*": 6, "/": 6, "//": 6, "%": 6, "**": 8}
-_SPELLINGS = {"^": "**", MINUS: "-"}
+_SPELLINGS = {"^": "**", MINUS_SIGN: "-"}
 _DIGITS = r"\d(?:_?\d)*"
 _TOKEN = re.compile(
     r"(?P<number>0[xX](?:_?[0-9a-fA-F])+|0[oO](?:_?[0-7])+|0[bB](?:_?[01])+"
-    rf"|(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+{MINUS}]?{_DIGITS})?)"
+    rf"|(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+{MINUS_SIGN}]?{_DIGITS})?)"
     rf"|(?P<word>[\w\ufe33-\ufe4f\uff3f]+|{QUOTED})"  # with the wide forms of the underscore
     r"|(?P<comment>#[^\r\n]*)|(?P<continuation>\\[\r\n])|\*\*|//|[<>=!]=|\S"
 )
@@ -140,7 +140,7 @@ def _tokens(text: str, grammar: Grammar, start: int) -> list[tuple[Any, int]]:
         for found in _TOKEN.finditer(text, start, end):
             kind, typed = found.lastgroup, found[0]
             if kind == "number":
-                yield _number(typed.replace(MINUS, "-"), grammar.integers), found.start()
+                yield _number(typed.replace(MINUS_SIGN, "-"), grammar.integers), found.start()
             elif kind == "word" and typed not in grammar.operators:
                 yield Name(typed), found.start()
             elif kind != "continuation" and not (kind == "comment" and grammar.comments):

@@ -27,7 +27,7 @@ from harness.study import run_design
 
 __all__ = ["assert_coverage"]
 
-POWER, PLAIN_SHORTFALL, FIRST_REPLICATIONS = 0.9, 0.1, 5
+POWER, DEFAULT_SHORTFALL, FIRST_REPLICATIONS = 0.9, 0.1, 5
 _ONE_MEASURE = {"type": "varma", "dimension": 1, "autocorrelation": 0.5}
 _TWO_MEASURES = _ONE_MEASURE | {"dimension": 2, "cross_correlation": 0.5}
 
@@ -189,7 +189,7 @@ def _enough(
             f"That takes {against_excess:,}.",
             stacklevel=3,
         )
-    wanted, found = shortfall or PLAIN_SHORTFALL, shortfall_found(floor, count, tail, POWER)
+    wanted, found = shortfall or DEFAULT_SHORTFALL, shortfall_found(floor, count, tail, POWER)
     if found > wanted < floor:
         power = f"only a coverage below {floor - found:.2f} is caught nine times in ten"
         power = power if found < floor else "not even a coverage of 0 is caught"

@@ -14,11 +14,16 @@ import grimp
 import numpy as np
 import pytest
 
+import generators
 import harness
 from generators.registry import GENERATORS
 from harness.datafiles import dialects
+from harness.engine import plan
 from harness.estimators.registry import ESTIMATORS
 from harness.procedures import criteria, stopping
+from harness.procedures.procedure import Procedure
+from harness.procedures.settings import Stop
+from harness.procedures.target_strategies import TARGET_STRATEGIES
 
 
 @cache
@@ -151,14 +156,27 @@ def test_the_architectures_examples_of_a_stop_work(root, monkeypatch):
     page, names = (root / "docs/background/architecture.md").read_text(encoding="utf-8"), {}
     exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), names)
     data = np.random.default_rng(1).normal([10, 100], size=(9000, 2))
-    monkeypatch.setattr(stopping, "STOPPING_RULES", (names["AtTheCap"], *stopping.STOPPING_RULES))
-    stop = {"precision": 1, "min_observations": 1234, "max_observations": 1234}
-    stopped, fixed = harness.estimate(data, "mbm", stop=stop), harness.estimate(data[:1234], "mbm")
-    assert stopped.intervals.tolist() == fixed.intervals.tolist()
+    with monkeypatch.context() as patch:
+        patch.setattr(stopping, "STOPPING_RULES", (names["Doubling"],))
+        patch.setattr(Stop, "doubling", True, raising=False)
+        # The half-width is about 2.24 / sqrt(n), which is 0.4% of 10 at n = 3,100.
+        doubled = harness.estimate(data, "mbm", region="bonferroni", stop={"precision": 0.004})
+    assert doubled.observations == 4000
     monkeypatch.setitem(criteria.CRITERIA, "volume", names["MeanHalfWidth"])
     region = harness.estimate(data, "mbm", region="bonferroni", stop={"precision": 0.002, "rule": "volume"})
     shares = region.half_widths / region.center
     assert shares.mean() <= 0.002 < shares.max()
+
+
+def test_a_rows_key_covers_every_strategy(monkeypatch):
+    model = generators.create("mm1", load=0.5)
+    procedure = Procedure("mbm", {}, model.names)
+    monkeypatch.setattr(plan, "built_in_digest", plan.built_in_digest.__wrapped__)
+    keys = [plan.code_digest(model, procedure)]
+    for strategy in (*criteria.CRITERIA.values(), *stopping.STOPPING_RULES, *TARGET_STRATEGIES.values()):
+        monkeypatch.setattr(strategy, "edited", True, raising=False)
+        keys.append(plan.code_digest(model, procedure))
+    assert len(set(keys)) == len(keys)
 
 
 def test_each_file_among_the_estimators_is_a_method(root):

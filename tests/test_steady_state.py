@@ -81,3 +81,11 @@ def test_merged_rows_give_means_but_no_quantile(root):
     for data in (merged, merged[10:], merged.select([name]), [merged, merged[10:]]):
         with pytest.raises(harness.InputError, match="each_value=True"):
             harness.estimate(data, targets={"q": f"quantile({name}, 0.75)"})
+
+
+def test_a_far_start_of_a_short_run_is_named_in_python_too():
+    data = np.append([190.0, 90.0], np.random.default_rng(1).normal(size=60))
+    with pytest.warns(harness.RegionWarning, match="Delete the first 2 rows"):
+        region = harness.estimate(data, "mbm", batches=10)
+    assert (region.warning_codes, region.details["warmup_needed"]) == (["transient"], 2)
+    assert not harness.estimate(data, "mbm", batches=10, warmup=2).warnings

@@ -253,7 +253,7 @@ def installation_digest() -> str:
     )
 
 
-def places_of(module: str) -> list[Path]:
+def package_paths(module: str) -> list[Path]:
     """The file or folders of the module's top-level package. Nothing is imported."""
     top = module.split(".")[0]
     spec = getattr(sys.modules[top], "__spec__", None) if top in sys.modules else top and find_spec(top)
@@ -265,7 +265,7 @@ def places_of(module: str) -> list[Path]:
 def is_installed(module: str) -> bool:
     """Whether it is part of Python or of an installed library, as against the user's own code."""
     return any(
-        path.name in ("built-in", "frozen") or _holds_libraries(path.parent) for path in places_of(module)
+        path.name in ("built-in", "frozen") or _holds_libraries(path.parent) for path in package_paths(module)
     )
 
 

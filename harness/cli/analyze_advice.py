@@ -7,7 +7,7 @@ from generators.core.output import Output
 from harness.datafiles.source import as_listed
 from harness.estimation.forming import joint_width_ratio
 from harness.estimators.registry import DEFAULT
-from harness.regions.diagnostics import Code, Diagnostic, FarStart, NoSteadyState, Transient
+from harness.regions.diagnostics import Code, Diagnostic, NoSteadyState, Transient
 from harness.regions.region import Region, result_of, with_diagnostics
 
 _FAR_WIDER = 1.75
@@ -35,7 +35,7 @@ class _DriftAdvice(Diagnostic):
 @dataclass(frozen=True)
 class _WarmupAdvice(Diagnostic):
     code = Code.TRANSIENT
-    start: Transient | FarStart
+    start: Transient
     warmup: int  # with the rows that are deleted already
     several_runs: bool
 
@@ -53,7 +53,7 @@ def with_advice(region: Region, outputs: Sequence[Output]) -> Region:
     """The region with advice on a drift or a transient, in place of the diagnostics that follow from one."""
     result, several_runs = result_of(region), outputs[0].restarts is not None
     drift = next((each for each in result.diagnostics if isinstance(each, NoSteadyState)), None)
-    starts = [each for each in result.diagnostics if isinstance(each, Transient | FarStart)]
+    starts = [each for each in result.diagnostics if isinstance(each, Transient)]
     advice: Diagnostic
     if drift:
         can_exclude = set(drift.measures) < set(region.names) <= set(outputs[0].names)

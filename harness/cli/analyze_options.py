@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from generators.core.parameters import ParameterError, known, unknown_name
+from generators.core.parameters import ParameterError, unknown_name
 from generators.support.splitting import any_name_in, as_typed
 from harness.errors import InputError
-from harness.expressions import ARITHMETIC, DECIMAL, MINUS, Grammar, Name, Operation, fold, parse
+from harness.expressions import ARITHMETIC, DECIMAL, MINUS_SIGN, Grammar, Name, Operation, fold, parse
 from harness.store.files import check_output
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -132,11 +132,13 @@ def _coefficients(expression: str, names: Sequence[str]) -> dict[str, float]:
     )
     # In a bare sum only a sign ends a term, so that a-b/c can be a less the measure b/c.
     rest = re.sub(rf"^(?:{term}(?=[-+]|$))*", "", expression)
-    ends = f"-+*/){MINUS}" if rest else "-+"
+    ends = f"-+*/){MINUS_SIGN}" if rest else "-+"
     grammar = Grammar(ARITHMETIC, names=re.compile(rf"{term}(?=[{ends}]|$)"))
 
     def leaf(node: Name | float) -> _Linear:
-        return {known("measure", node.text, names): 1.0} if isinstance(node, Name) else node
+        if isinstance(node, Name):
+            return {node.text: 1.0} if node.text in names else None
+        return node
 
     try:
         result = fold(parse(expression, grammar), leaf, _combined)

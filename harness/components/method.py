@@ -101,7 +101,7 @@ class Method:
     def bind(self, options: dict[str, Any], context: Context) -> "BoundMethod":
         """The method with these validated options, checked once."""
         bound = BoundMethod(self, options, context, self.tags, self.function)
-        if (options.get("batch_size") or options.get("bandwidth")) not in (None, "andrews"):
+        if self.built_in and (options.get("batch_size") or options.get("bandwidth")) not in (None, "andrews"):
             bound.require("single_steps")  # a width that is given counts steps
         if self.on_bind:
             self.on_bind(bound)
@@ -121,7 +121,7 @@ class BoundMethod:
     unused: list[str] = field(default_factory=list)  # the options that can have no effect
 
     def __post_init__(self) -> None:
-        self.name = self.method.name
+        self.name, self.built_in = self.method.name, self.method.built_in
         self._takes_level = "confidence" in inspect.signature(self.function).parameters
 
     def __call__(self, data: Output | Run, /, confidence: float | None = None, **supplied: Any) -> Result:

@@ -37,7 +37,7 @@ class Recipe:
     def fingerprint(self) -> str:
         """Of the user's code and objects in it. Empty if there are none."""
         if isinstance(self.kind, str):
-            return "" if _is_plain(self.options) else live_fingerprint(self._walk)
+            return "" if _is_json(self.options) else live_fingerprint(self._walk)
         built_ins = built_ins_named([self.kind.walk, self._walk])
         return stable_hash(self.kind.fingerprint, live_fingerprint(self._walk), built_ins)
 
@@ -46,7 +46,7 @@ class Recipe:
         return walk(sorted(self.options.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if _is_plain(self.options):
+        if _is_json(self.options):
             return Recipe, (self.kind, self.options, self.run_by_run)
         return _unpacked, (
             self.kind,
@@ -75,9 +75,9 @@ def _unpacked(kind: str | Plugin, options: bytes, run_by_run: bool) -> Recipe:
     return Recipe(kind, pickle.loads(options), run_by_run)
 
 
-def _is_plain(value: Any) -> bool:
+def _is_json(value: Any) -> bool:
     if isinstance(value, dict | list | tuple):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+        return all(map(_is_json, value.values() if isinstance(value, dict) else value))
     return value is None or isinstance(value, str | int | float)
 
 

@@ -210,7 +210,7 @@ def _hopeless_stops(cells: list[Cell]) -> list[str]:
     for cell in cells:
         for entry in cell.entries.values():
             stop, target = entry.procedure.settings.stop, entry.procedure.target
-            if stop and stop.precision and stop.criterion.shape and not stop.absolute:
+            if stop and stop.precision and stop.judges_intervals and not stop.absolute:
                 truth = entry.truth.value
                 for name in (name for name, mean in zip(target.names, truth, strict=True) if mean == 0):
                     notes[name] = (

@@ -83,28 +83,28 @@ class Pilots:
             ]
             truth, errors = pooled(runs, quantiles)
             whose = _whose(clients)
-            doubts = _too_short(clients, count * (source.run_length or 0))
-            doubts += [
+            cautions = _too_short(clients, count * (source.run_length or 0))
+            cautions += [
                 f"{whose} has not settled: '{name}' {sign}. The model may have no steady state, and the "
                 "figures then mean nothing. Check that it is stable, use a longer pilot, "
                 "or set horizon: finite."
                 for name, sign in zip(names, [] if source.finite else unsettled(runs), strict=False)
                 if sign
             ]
-            doubts += [
+            cautions += [
                 f"{whose} found '{name}' to be {value:g} in every run, and so gives it no error. If it "
                 "depends on rare events, the pilot is too short."
                 for name, value, varied, atom in zip(names, truth, map(any, errors.T), quantiles, strict=True)
                 if not (varied or atom)
             ]
-            doubts += [
+            cautions += [
                 f"{whose} found '{name}' to waver between a few values, and took the middle one, {value:g}. "
                 "A longer pilot would tell which is true."
                 for name, value, own, atom in zip(names, truth, runs[:, 0].T, quantiles, strict=True)
                 if atom and not source.finite and wavers(own)
             ]
             if source.finite and 0 < (cut := int(runs[:, 1, 0].sum())) < count:
-                doubts.append(
+                cautions.append(
                     f"{whose} had {cut:,} of its {count:,} runs cut off at {source.run_length:,} steps. "
                     "The others ended by themselves. If every run is meant to end so, raise run_length."
                 )
@@ -115,7 +115,7 @@ class Pilots:
                 runs=count,
                 steps=source.run_length,
                 warmup=source.warmup,
-                doubts=doubts,
+                doubts=cautions,
             )
             values |= {(each.cell.number, each.entry.label): (key, truth.tolist()) for each in clients}
         return manifest.with_pilots(values, truths)

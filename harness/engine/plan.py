@@ -21,6 +21,7 @@ from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import RECORDED_LIBRARIES
 from harness.plugins.generator import plugin_generator
 from harness.procedures.procedure import Procedure
+from harness.procedures.settings import Stop
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord, TruthRecord
 
 KEY_LENGTH = 16
@@ -28,7 +29,7 @@ KEY_LENGTH = 16
 
 def code_digest(generator: Generator, procedure: Procedure) -> str:
     """The digest of all the built-in code that has a say in this pair's rows."""
-    common = built_in_digest(replicate, Rows, Procedure, RunByRun, plugin_method, plugin_generator)
+    common = built_in_digest(replicate, Rows, Procedure, Stop, RunByRun, plugin_method, plugin_generator)
     methods = [method for method in procedure.methods if method.built_in]
     return stable_hash(common, list(map(built_in_digest, [*methods, *built_in_classes(generator)])))
 

@@ -70,14 +70,15 @@ class IncidentLog:
     def raise_if_any_lost(self, rows_missing: int) -> None:
         if self._losses:
             more = len(self._losses) - _MOST_LISTED
-            lines = [
-                f"the run is unfinished: {rows_missing:,} of its rows could not be computed.",
-                *self._losses[:_MOST_LISTED],
-                *[f"{more:,} more replications were lost."] * (more > 0),
-                *[f"After {MOST_LOSSES} losses in a cell, an estimator is not tried there again."]
-                * any(len(lost) >= MOST_LOSSES for lost in self._lost.values()),
-                "All other work is kept. Mend the cause, or allow more time or memory, and run it again.",
-            ]
+            lines = [f"the run is unfinished: {rows_missing:,} of its rows could not be computed."]
+            lines += self._losses[:_MOST_LISTED]
+            if more > 0:
+                lines.append(f"{more:,} more replications were lost.")
+            if any(len(lost) >= MOST_LOSSES for lost in self._lost.values()):
+                lines.append(f"After {MOST_LOSSES} losses in a cell, an estimator is not tried there again.")
+            lines.append(
+                "All other work is kept. Mend the cause, or allow more time or memory, and run again."
+            )
             raise RunError("\n".join(lines))
 
     def _describe(self, incident: Incident) -> str:

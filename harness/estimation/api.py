@@ -120,9 +120,7 @@ def compare(
 
 def _announced(systems: list[Any], method: Any, options: dict[str, Any], *, paired: bool = False) -> Region:
     outputs = [as_output(data, warn_of, options) for data in systems]
-    region = with_steady_state_checked(
-        form_region(outputs, method, options, paired=paired)._replace(outputs=outputs)
-    )
+    region = with_steady_state_checked(form_region(outputs, method, options, paired=paired))
     for message in region.warnings:
         warnings.warn(message, RegionWarning, stacklevel=3)
     return region

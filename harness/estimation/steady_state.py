@@ -8,7 +8,7 @@ from generators.core.output import Floats, Output, Steps
 from harness.components.runs import marked_edges
 from harness.estimation.forming import Formed
 from harness.procedures.settings import Settings
-from harness.regions.diagnostics import Code, Diagnostic, FarStart, NoSteadyState
+from harness.regions.diagnostics import Code, Diagnostic, NoSteadyState, Transient
 from harness.regions.region import Region, result_of, with_diagnostics
 from harness.targets.formulas import parse
 
@@ -53,7 +53,7 @@ def _drift_in(outputs: Sequence[Output], region: Region, settings: Settings) -> 
     return NoSteadyState(tuple(directions), next(iter(directions.values())) > 0) if directions else None
 
 
-def _far_starts(output: Output, watched: Watched, warmup: int) -> Iterator[FarStart]:
+def _far_starts(output: Output, watched: Watched, warmup: int) -> Iterator[Transient]:
     """For each series that has them, its first rows far from the rest, in runs too short for a finer test."""
     edges = marked_edges(output)
     length = int(np.diff(edges).min()) - warmup
@@ -68,7 +68,7 @@ def _far_starts(output: Output, watched: Watched, warmup: int) -> Iterator[FarSt
         with np.errstate(all="ignore"):
             count = int((np.abs(rows - np.median(rest)) > _RANGES_AWAY * np.ptp(rest)).argmin())
         if count:
-            yield FarStart(name, count, len(edges) - 1)
+            yield Transient(name, count, len(edges) - 1)
 
 
 def _watched(region: Region, names: tuple[str, ...], settings: Settings) -> Watched:

@@ -73,7 +73,7 @@ def _of_fixed_length(output: Output, *, confidence: float) -> Limits:
     level = 1 - (1 - confidence) / series.dimension
     intervals = [fixed_length_interval(values, level) for values in series.values]
     short = [DataRanOut(name) for name, each in zip(series.names, intervals, strict=True) if each.too_short]
-    return _box(intervals, series.center, series.scale).warning_of(*short[:1])
+    return _box(intervals, series.center, series.scale).with_added_diagnostics(*short[:1])
 
 
 class _Skart(Method):

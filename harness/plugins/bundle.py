@@ -44,8 +44,8 @@ def _cached_by_us(decorator: Callable[..., Any], *arguments: Any, **options: Any
     from generators.support.compiled import compiled
 
     # Signatures, typed locals and object mode are left to Numba, which compiles them in memory.
-    plain = all(isinstance(each, FunctionType) for each in arguments) and not _SPECIAL & set(options)
-    if options.pop("cache", False) and plain and options.get("nopython", True):
+    is_simple = all(isinstance(each, FunctionType) for each in arguments) and not _SPECIAL & set(options)
+    if options.pop("cache", False) and is_simple and options.get("nopython", True):
         return compiled(*arguments, **options)
     return decorator(*arguments, **options)
 

@@ -16,7 +16,7 @@ from generators.support.digest import (
     built_in_digest,
     files_digest,
     is_installed,
-    places_of,
+    package_paths,
 )
 from harness.estimators.registry import DEFAULT, ESTIMATORS, SHORTHANDS, find_method
 
@@ -58,9 +58,9 @@ def source_digest(module: str) -> str:
     """The text of a module of the user's, or of the whole of an installed package."""
     if not is_installed(module):
         return files_digest([Path(importlib.import_module(module).__file__ or "")])
-    places = places_of(module)
+    paths = package_paths(module)
     return files_digest(
-        [*filter(Path.is_file, places), *(file for each in places for file in each.rglob("*.py"))]
+        [*filter(Path.is_file, paths), *(file for each in paths for file in each.rglob("*.py"))]
     )
 
 

@@ -70,14 +70,14 @@ class _Function:
             "confidence" if each in _LEVEL else _spelt(each): each for each, _ in others if each != "..."
         }
         make = inspect.Parameter
-        parameters = [make("_data", make.POSITIONAL_ONLY, annotation=np.ndarray)] * bool(first[0])
+        parameters = [make("_data", make.POSITIONAL_ONLY, annotation=np.ndarray)] if first[0] else []
         for spelt, each in self._spellings.items():
             parameters.append(
                 make(spelt, make.KEYWORD_ONLY, default=make.empty if found["required"][each] else None)
             )
-        self.__signature__ = inspect.Signature(
-            parameters + [make("_more", make.VAR_KEYWORD)] * ("..." in dict(others))
-        )
+        if "..." in dict(others):
+            parameters.append(make("_more", make.VAR_KEYWORD))
+        self.__signature__ = inspect.Signature(parameters)
 
     def __call__(self, data: Any, /, **options: Any) -> Any:
         if self._process is None:

@@ -77,9 +77,9 @@ class NamedPlugin:
         statements = statements_behind(entry, (str(modules[name].__file__) for _, name in used))
         self.fingerprint = Digest(self.walk.text, statements).text
         shared = [name for _, name in used if name not in bundled]
-        self._sources = {
-            name: source_digest(name) for name in shared or [self.name.partition(":")[0]] * (not self.bundle)
-        }
+        if not (shared or self.bundle):
+            shared = [self.name.partition(":")[0]]
+        self._sources = {name: source_digest(name) for name in shared}
 
     def load(self) -> Any:
         if self._target is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from generators.core.output import Floats
 from harness.errors import Refusal
-from harness.regions.diagnostics import UsersWarning
+from harness.regions.diagnostics import UsersWarning, advice_of, in_words
 from harness.regions.estimate import Estimate, Limits, Result
 from harness.regions.region import Region, result_of
 
@@ -75,13 +75,13 @@ def _from_region(region: Region, names: tuple[str, ...]) -> Result:
     if len(region.names) != len(names):
         raise ValueError(f"the estimator must return a region for all {len(names)} measures")
     result = replace(result_of(region), shape=region.shape)
-    # The plug-in may have edited the region's lists of warnings.
-    listed, found = dict(zip(region.warning_codes, region.warnings, strict=False)), result.diagnostics
-    result.diagnostics = ()
-    for code, text in listed.items():
-        result.diagnostics += tuple(each for each in found if each.code == code) or (
-            UsersWarning(code, text),
-        )
+    # The plug-in may have edited the region's warnings and details, and those are what it means.
+    found, said, result.diagnostics = result.diagnostics, in_words(result.diagnostics), ()
+    for code, text in dict(zip(region.warning_codes, region.warnings, strict=False)).items():
+        own = tuple(each for each in found if each.code == code)
+        result.diagnostics += own if said.get(code) == text else (UsersWarning(code, text),)
+    derived = {"widening", *advice_of(result.diagnostics)}
+    result.details = {key: value for key, value in region.details.items() if key not in derived}
     return _in_order(result, region.names, names)
 
 

@@ -6,6 +6,7 @@ What concerns one method, stopping rule or target strategy is checked by that on
 from collections.abc import Iterator
 
 from generators.core.parameters import ParameterError, known
+from harness.procedures.criteria import Bonferroni
 from harness.procedures.setup import Setup
 from harness.regions.critical import MARGINAL_SHAPES
 from harness.regions.diagnostics import (
@@ -59,11 +60,9 @@ def unused_options(setup: Setup, *, one_run: bool) -> Iterator[Diagnostic]:
         and "critical" in settings.model_fields_set
         and settings.critical == "f",
         "measures": bool(settings.measures and settings.targets),
-        "min_cycles": method.tags.takes != "cycles"
-        and bool(settings.stop and "min_cycles" in settings.stop.model_fields_set),
     }
     yield from (UnusedOption(option, method.name) for option in unused if unused[option])
-    if one_run and method.method.built_in and method.options.get("pool") == "averaged":
+    if one_run and method.built_in and method.options.get("pool") == "averaged":
         yield NothingToPool()
 
 
@@ -77,5 +76,5 @@ def wider_than_judged(setup: Setup) -> Iterator[WiderThanAsked]:
     """The note for a stop that judges narrower intervals than those of the region to report."""
     stop, target = setup.settings.stop, setup.target
     is_wider = setup.shape == "roy_bose" or (setup.shape == "hotelling" and len(target.names) > 1)
-    if stop and stop.precision and stop.criterion.shape == "bonferroni" and is_wider and target.span > 1:
+    if stop and stop.precision and stop.criterion is Bonferroni and is_wider and target.span > 1:
         yield WiderThanAsked(setup.shape, stop.precision)

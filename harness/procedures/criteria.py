@@ -93,12 +93,17 @@ CRITERIA: dict[str, type[Criterion]] = {
 
 
 def precision_of(region: Region, absolute: bool) -> float:
-    """The largest half-width, or where an interval leans, its longer side."""
+    """The precision of the least precise interval."""
+    return float(precisions_of(region, absolute).max())
+
+
+def precisions_of(region: Region, absolute: bool) -> Floats:
+    """Each interval's half-width or, where it leans, its longer side. Unless `absolute`, over |estimate|."""
     low, high = region.intervals.T
     with np.errstate(all="ignore"):
         center = np.where(np.isnan(region.center), (low + high) / 2, region.center)
         sides = np.maximum(high - center, center - low)
-        return float((sides if absolute else np.where(sides == 0, 0, sides / np.abs(center))).max())
+        return sides if absolute else np.where(sides == 0, 0, sides / np.abs(center))
 
 
 def fewest_effective_steps(d: int, confidence: float, precision: float) -> float:

@@ -45,6 +45,10 @@ class Stop(Parameters):
     def criterion(self) -> type[Criterion]:
         return CRITERIA[self.rule]
 
+    @property
+    def judges_intervals(self) -> bool:
+        return self.criterion.shape is not None
+
 
 class Settings(Parameters):
     confidence: Confidence = Field(0.95, description="the nominal level")

@@ -224,7 +224,7 @@ class ShortRun(Diagnostic):
 
 
 @dataclass(frozen=True)
-class _InitialBias(Diagnostic):
+class Transient(Diagnostic):
     code = Code.TRANSIENT
     measure: str
     warmup: int  # the rows to delete from each run, beyond any that are deleted already
@@ -244,14 +244,6 @@ class _InitialBias(Diagnostic):
     def __str__(self) -> str:
         rows = f"the first {self.warmup:,} rows" + (" of each run" if self.runs > 1 else "")
         return f"{self.finding} Delete {rows}, with a warm-up of {self.warmup}."
-
-
-class Transient(_InitialBias):
-    """The start that a method finds to be biased. A stop deletes it."""
-
-
-class FarStart(_InitialBias):
-    """The first rows of a run that is too short for a method's own test, which lie far from the rest."""
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ class NoRegion(ValueError):
     """These data give no meaningful region. `status` names the cause."""
 
     def __init__(self, status: Status, message: str, cure: str = "") -> None:
+        # With a cure, the first text is only the cause, and neither ends in a full stop.
         self.status, self.cause, self.cure = status, message, cure
         self.message = f"{message}. {cure}." if cure else message
         super().__init__(status, self.message)
@@ -94,7 +95,7 @@ class Provenance:
     diagnostics: Diagnostics = ()
     details: dict[str, Any] = field(default_factory=dict)  # the choices made, such as a batch size
 
-    def warning_of(self, *diagnostics: Diagnostic) -> Self:
+    def with_added_diagnostics(self, *diagnostics: Diagnostic) -> Self:
         """The same result with these diagnostics too."""
         return replace(self, diagnostics=self.diagnostics + diagnostics) if diagnostics else self
 

@@ -188,7 +188,7 @@ def _tree(text: str, measures: tuple[str, ...]) -> Tree:
 def _measure_pattern(text: str, measures: tuple[str, ...]) -> re.Pattern[str]:
     """A pattern for the measure in a term. Only its place tells it from a number, a function or a sum."""
     before = rf"(?<![\w.])(?:{'|'.join(_USAGE)})\s*\(\s*(?:[-+]?{DECIMAL}\s*<=?\s*)?"
-    after = rf"\s*(?:(?:,|[<>=!]=|[<>])\s*[-+{expressions.MINUS}]?{DECIMAL}\s*)?\)"
+    after = rf"\s*(?:(?:,|[<>=!]=|[<>])\s*[-+{expressions.MINUS_SIGN}]?{DECIMAL}\s*)?\)"
     misspelt = r"[^\s(),<>=!*/+^-]+"
     return re.compile(f"{before}({any_name_in(text, measures)}|{expressions.QUOTED}|{misspelt}){after}")
 

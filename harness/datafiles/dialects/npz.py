@@ -12,6 +12,7 @@ from harness.datafiles.roles.recording import Recording, Trace
 from harness.datafiles.source import Source
 from harness.errors import InputError
 
+_LONGEST_LOADED = 10_000  # the bytes of a header, as np.load allows by default
 _LONGEST_HEADER = 1 << 20
 
 
@@ -58,7 +59,7 @@ def _arrays(source: Source) -> dict[str, np.ndarray]:
                 try:
                     array = np.asarray(archive[name])
                 except LOAD_ERRORS:
-                    if not _holds_objects_or_records(source, name):
+                    if not _is_refused_though_sound(source, name):
                         raise
                     array = np.array(None)
                 if array.dtype.kind in NUMPY_KINDS or (array.dtype.names and len(archive.files) == 1):
@@ -70,8 +71,8 @@ def _arrays(source: Source) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _holds_objects_or_records(source: Source, name: str) -> bool:
-    """By the array's header. NumPy refuses objects and very wide records, though they are sound."""
+def _is_refused_though_sound(source: Source, name: str) -> bool:
+    """Whether the array holds objects or very wide records, which NumPy will not load, by its header."""
     from zipfile import ZipFile
 
     with ZipFile(source.stream) as archive:
@@ -80,4 +81,4 @@ def _holds_objects_or_records(source: Source, name: str) -> bool:
             major, _ = read_magic(member)
             read_header = read_array_header_1_0 if major == 1 else read_array_header_2_0
             _, _, dtype = read_header(member, max_header_size=_LONGEST_HEADER)
-    return dtype.hasobject or (dtype.names is not None and len(members) > 1)
+            return dtype.hasobject or member.tell() > _LONGEST_LOADED

@@ -1,4 +1,4 @@
-"""Lines of JSON to an Arrow table, alike in every version of Arrow, or an error that names the bad line."""
+"""Lines of JSON to an Arrow table, with NaN as Python writes it, or an error that names the bad line."""
 
 import json
 import math
@@ -130,7 +130,7 @@ def _diagnosis(line: str, kinds: dict[Keys, str]) -> tuple[str, str]:
             return "there is more after the object's end", "Mend the line."
         return next(_faults_in(value, (), kinds), ("it is not valid", "Mend the line."))
     except json.JSONDecodeError as error:
-        return error.msg, "Mend the line."
+        return f"it is not valid at character {error.colno}", "Mend the line."
     except RecursionError:
         return "it is nested too deeply", "Write flatter objects."
 

@@ -4,7 +4,7 @@ from harness.procedures.setup import Setup
 from harness.procedures.stopping.base import FixedLength, StoppingRule
 from harness.procedures.stopping.checkpoints import AtCheckpoints
 from harness.procedures.stopping.cycles import OverCycles
-from harness.procedures.stopping.methods_own import MethodsOwn
+from harness.procedures.stopping.drawing import MethodsOwn
 
 # The first that applies is used.
 STOPPING_RULES: tuple[type[StoppingRule], ...] = (MethodsOwn, OverCycles, AtCheckpoints, FixedLength)

@@ -63,6 +63,8 @@ class AtCheckpoints(MonitoredRule):
     opinion. A transient that the method finds is deleted, and its steps count in the cost.
     """
 
+    stop_keys = (*MonitoredRule.stop_keys, "every")
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         method, settings, target, stop = setup.method, setup.settings, setup.target, self.stop
@@ -71,21 +73,18 @@ class AtCheckpoints(MonitoredRule):
             raise ParameterError(f"{method.name} cannot stop with these options. Give run_length.", "stop")
         if stop.safe:
             raise ParameterError(f"safe has no effect with {method.name}. Remove it.", "stop", "safe")
-        self.criterion = stop.criterion(target, settings.confidence, stop.absolute, setup.region)
         self._second: FixedLengthEstimator | None = None
         if not (method.tags.self_checking or method.tags.returns == "known_covariance"):
             self.second_opinion = find_method(DEFAULT)[0]
             bound = self.second_opinion.bind({}, method.context)
             self._second = FixedLengthEstimator(replace(setup, method=bound))
-        may_average = bool(stop.criterion.shape) and not (
-            target.formulas or "single_steps" in method.tags.needs
-        )
+        may_average = stop.judges_intervals and not (target.formulas or "single_steps" in method.tags.needs)
         cap = stop.max_observations
         if not may_average:
             cap = min(cap, MOST_SINGLE_VALUES // len(target.measures))
         first = min(stop.min_observations or stop.every or FIRST_CHECK, cap)
         self.schedule = Schedule(first, stop.every, cap, may_average)
-        if method.method.built_in:  # a user's code may keep a state or crash, so it goes alone
+        if method.built_in:  # a user's code may keep a state or crash, so it goes alone
             self.pass_key = self.schedule, target.measures, settings.warmup
         # Stops that differ only in their precision share their estimates too.
         self.estimate_key = (
@@ -163,7 +162,7 @@ class _Tracker:
         self._seconds, self._warned_at, self._deleted = 0.0, 0, 0
 
     def check(self, output: Output, buffer: StepBuffer, sharing: Sharing) -> list[Decision]:
-        """The rules that stop here. The work that others have done for the estimator is charged to it too."""
+        """The rules that stop here. Work that others have done for the estimator is charged to it too."""
         started, steps = sharing.clock(), buffer.steps
         try:
             try:
@@ -172,7 +171,9 @@ class _Tracker:
                 self._seconds += sharing.clock() - started
             if met:
                 growth = steps / self._warned_at if self._warned_at else math.inf
-                result = result.warning_of(*self._rule.signs_of_early_stop(result, output, growth))
+                result = result.with_added_diagnostics(
+                    *self._rule.signs_of_early_stop(result, output, growth)
+                )
         except Exception as error:
             is_curable = isinstance(error, NoRegion) and error.status != Status.NOT_FINITE
             self._failure = error.with_traceback(None) if is_curable else error
@@ -213,7 +214,8 @@ def past_transient(
     rows, shortest = math.ceil(deleted / fold), np.diff(marked_edges(output)).min()
     while True:
         result = estimator(delete_warmup(output, rows))
-        more = max((each.warmup for each in result.diagnostics if isinstance(each, Transient)), default=0)
+        advised = [each.warmup for each in result.diagnostics if isinstance(each, Transient)]
+        more = max(advised, default=result.details.get("warmup_needed", 0))  # as a plug-in may give it
         if not more or rows + result.warmup + more >= shortest:
             break
         rows += result.warmup + more

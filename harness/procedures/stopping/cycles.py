@@ -37,6 +37,8 @@ _STAGES: dict[type, tuple[Shape, ...]] = {Bonferroni: ("bonferroni",), RoyBose: 
 class OverCycles(MonitoredRule, StreamingRule):
     """The stop of `regenerative`. Running sums over the cycles stand in for the method's function."""
 
+    stop_keys = (*MonitoredRule.stop_keys, "min_cycles", "safe")
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         settings, target, stop = setup.settings, self.target, self.stop

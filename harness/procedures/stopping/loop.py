@@ -37,14 +37,20 @@ class Monitor(ABC):
 class MonitoredRule(StoppingRule):
     """A rule for the option `stop`. Those with equal `pass_key`s watch a run through one monitor."""
 
+    # The keys of a stop that it reads. The user is told that any other has no effect.
+    stop_keys: tuple[str, ...] = ("precision", "rule", "absolute", "min_observations", "max_observations")
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         assert setup.settings.stop
         self.stop = stop = setup.settings.stop
+        self.criterion = stop.criterion(setup.target, setup.settings.confidence, stop.absolute, setup.region)
+        given = [key for key, value in stop if value and key in stop.model_fields_set]
+        setup.method.unused += [key for key in given if key not in self.stop_keys]
         self.pass_key: Hashable = self
         if stop.absolute and not stop.criterion.has_units:
             raise ParameterError(f"the rule {stop.rule} has no units. Remove absolute.", "stop", "absolute")
-        if not (stop.criterion.shape or setup.target.independent):
+        if not (stop.judges_intervals or setup.target.independent):
             names = ", ".join(setup.target.names)
             raise ParameterError(f"{names} are linearly dependent, so they have no volume.", "stop")
 
@@ -66,7 +72,7 @@ class MonitoredRule(StoppingRule):
                 Status.NOT_CONVERGED, f"{names} gave no region within {limit}", "Allow a longer run"
             )
         cure = "Ask for less precision or allow a longer run"
-        if stop.criterion.shape and not stop.absolute:
+        if stop.judges_intervals and not stop.absolute:
             cure += "; a mean near 0 needs absolute: true"
         cause = f"{names} did not reach precision {stop.precision:g} within {limit}"
         return NoRegion(Status.NOT_CONVERGED, cause, cure + further_cure)

@@ -40,7 +40,7 @@ class TargetStrategy(ABC):
                 raise
             result = self._of_dependent_measures(output, supplied)
         if self._joins_runs and (runs := len(marked_edges(output)) - 1) > 1:
-            result = result.warning_of(JoinedRuns(self.method.name, runs))
+            result = result.with_added_diagnostics(JoinedRuns(self.method.name, runs))
         return with_critical(self.setup, result)
 
     def _of_dependent_measures(self, output: Output, supplied: dict[str, Any]) -> Estimate:
@@ -52,7 +52,8 @@ class TargetStrategy(ABC):
         slopes = np.linalg.solve(series.correlation[np.ix_(kept, kept)], series.correlation[kept]).T
         slopes[kept] = np.eye(len(kept))
         matrix = slopes * series.scale[:, None] / series.scale[kept]
-        estimate = with_covariance(self.method(output.select([output.names[j] for j in kept]), **supplied))
+        estimate = self.method(output.select([output.names[j] for j in kept]), **supplied)
+        assert isinstance(estimate, Estimate)
         return estimate.compounded(matrix, series.center - matrix @ estimate.center)
 
 
@@ -65,7 +66,7 @@ def with_critical(setup: Setup, result: Result) -> Result:
     return replace(result, df=math.inf, fixed_b=None)
 
 
-def with_covariance(result: Result, cure: str = "Give it takes: array") -> Estimate:
+def with_covariance(result: Result, cure: str) -> Estimate:
     """The result, unless it is limits."""
     if isinstance(result, Limits):
         raise Refusal(f"the estimator gives limits, from which no compound or difference follows. {cure}.")

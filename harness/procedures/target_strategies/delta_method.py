@@ -13,7 +13,7 @@ from generators.core.output import Floats, Output
 from harness.components.series import check_observed, standardize
 from harness.numerics.empirical import Empirical, Flags
 from harness.procedures.setup import Setup
-from harness.procedures.target_strategies.base import TargetStrategy, unserved, with_covariance
+from harness.procedures.target_strategies.base import TargetStrategy, unserved
 from harness.procedures.target_strategies.limits import (
     FEW_EVENTS,
     TargetInterval,
@@ -30,7 +30,7 @@ from harness.regions.diagnostics import (
     OpenTarget,
     SmallDivisor,
 )
-from harness.regions.estimate import Limits, NoRegion, Result, Status, require
+from harness.regions.estimate import Estimate, Limits, NoRegion, Result, Status, require
 from harness.regions.region import Region
 from harness.targets.formulas import Formulas
 from harness.targets.functionals import WITH_LIMITS, Functional, check_values, distributions, in_place_of
@@ -50,7 +50,7 @@ class Sample(NamedTuple):
 
 
 class DeltaMethod(TargetStrategy):
-    """Each functional is the mean of some series, and each target is nearly linear in them.
+    """The strategy that takes each functional as the mean of a series, and a target as linear in those.
 
     A quantile or a probability first gets an interval of its own. If the region is a box, or such an interval
     is irregular, each target is bounded by itself. The other strategies replace one or two of these steps.
@@ -71,7 +71,7 @@ class DeltaMethod(TargetStrategy):
         sample = self._sample(output)
         result = self._together(sample)
         found = [each for target in self.formulas.each for each in self.diagnose(target, sample, result)]
-        return result.warning_of(*found, *self._small_divisors(sample))
+        return result.with_added_diagnostics(*found, *self._small_divisors(sample))
 
     def interval_of(self, series: Output, **supplied: Any) -> Region:
         """The method's interval for the mean of one measure, as one side of the box."""
@@ -98,7 +98,8 @@ class DeltaMethod(TargetStrategy):
         names = [output.names[f.column] if f.kind == "mean" else f.text for f in formulas.functionals]
         series = in_place_of(output, dict(zip(names, columns, strict=True)))
         if self.method.tags.takes in ("ratios", "cycles"):
-            estimate = with_covariance(self.apply_method(series, confidence=confidence))
+            estimate = self.apply_method(series, confidence=confidence)
+            assert isinstance(estimate, Estimate)
             values, gradients = values_at(
                 formulas, dict(zip(formulas.functionals, estimate.center, strict=True))
             )
@@ -179,7 +180,7 @@ class DeltaMethod(TargetStrategy):
             if self.has_spread(formulas, result):
                 return result
         box = self.box([self._alone(each, sample) for each in formulas.each], sample.output)
-        return box if is_box else box.warning_of(NoEllipsoid(self.shape))
+        return box if is_box else box.with_added_diagnostics(NoEllipsoid(self.shape))
 
     def _alone(self, formula: Formulas, sample: Sample) -> TargetInterval:
         """One target's limits. An irregular part is held still for the delta method, then adds its range."""

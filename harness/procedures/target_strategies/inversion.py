@@ -11,7 +11,7 @@ from harness.targets.functionals import Functional
 
 
 class Inversion(DeltaMethod):
-    """A quantile's limits are the first values, outward from it, whose own shares the method rejects."""
+    """The strategy that ends a quantile's interval at the first values whose shares the method rejects."""
 
     def quantile_interval(self, quantile: Functional, data: Empirical, output: Output) -> TargetInterval:
         return quantile_limits(quantile, data, output, self.interval_of, self.alpha, invert=True)

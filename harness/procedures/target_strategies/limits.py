@@ -229,7 +229,7 @@ class _Blocks:
     def __init__(self, data: Empirical, output: Output, name: str, *, wanted: bool) -> None:
         self._data, self._output, self._name, self.starts = data, output, name, None
         edges = marked_edges(output)
-        # A block's count must fit a byte, and each run must keep enough blocks to show its own course.
+        # A block's count must fit a byte, and each run must keep enough blocks to show its own trend.
         size = min(255, len(output) // FEWEST_BLOCKS, int(np.diff(edges).min()) // 64)
         if wanted and size >= 8:
             parts = [

@@ -8,9 +8,10 @@ from harness.regions.estimate import Result, require
 
 
 class OfMeans(TargetStrategy):
-    """Compounds are formed of the steps where they can be, so that automatic choices suit them.
+    """The strategy for means and their compounds.
 
-    Roy and Bose's intervals hold for every compound, and so need the estimate of all the measures.
+    Compounds are formed of the steps where they can be, so that automatic choices suit them.
+    But Roy and Bose's intervals hold for every compound, and so need the estimate of all the measures.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -26,7 +27,9 @@ class OfMeans(TargetStrategy):
         if self._of_steps is not None:
             output = self._compounded(output, self._of_steps)
         result = self.apply_method(output)
-        return result if self._of_estimate is None else with_covariance(result).compounded(self._of_estimate)
+        if self._of_estimate is None:
+            return result
+        return with_covariance(result, "Give it takes: array").compounded(self._of_estimate)
 
     def _compounded(self, output: Output, matrix: Floats) -> Output:
         require(len(output), 2, "rows", self._names)

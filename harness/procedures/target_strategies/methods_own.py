@@ -11,7 +11,7 @@ from generators.core.parameters import ParameterError
 from harness.errors import Refusal
 from harness.numerics.empirical import Empirical
 from harness.procedures.setup import Setup
-from harness.procedures.target_strategies.base import unserved, with_covariance
+from harness.procedures.target_strategies.base import unserved
 from harness.procedures.target_strategies.delta_method import DeltaMethod, Sample, values_at
 from harness.procedures.target_strategies.limits import COARSE_ATOM, TargetInterval
 from harness.regions.diagnostics import Atom, Diagnostic, EmptyBatchTail
@@ -22,7 +22,7 @@ from harness.targets.target import point_estimate
 
 
 class OwnQuantiles(DeltaMethod):
-    """The method is handed a measure's values and the share, as its `quantile`, and gives the limits."""
+    """The strategy that hands the method a measure's values, and the share as its `quantile`."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -62,7 +62,7 @@ def observed_values(output: Output, method: str) -> Output:
 
 
 class OwnEstimates(DeltaMethod):
-    """The method is handed `point(output)`, the targets' point estimate, to apply to parts of the run."""
+    """The strategy that hands the method `point(output)`, the targets' estimate, to apply to batches."""
 
     with_limits = frozenset({"probability"})
 
@@ -72,7 +72,7 @@ class OwnEstimates(DeltaMethod):
 
     def has_spread(self, formulas: Formulas, result: Result) -> bool:
         """Whether the parts differ. Every part's quantile may be the same atom."""
-        return "quantile" not in formulas.kinds or bool(with_covariance(result).covariance.diagonal().all())
+        return "quantile" not in formulas.kinds or bool(result.standard_errors.all())
 
     def diagnose(self, target: Formulas, sample: Sample, result: Result) -> Iterator[Diagnostic]:
         """Also: the spread of the batches' quantiles shows the error only if they are nearly normal."""

@@ -54,7 +54,7 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
         if not alike:
             axes.set_xlabel(style.fitted_text(_measure(rows, 0), grid.panel_width - 1))
     _LINEAR.mark(panels[0].yaxis, (0, 101), 16)
-    style.label_axes(figure, _measure(estimators[0], 0) * alike, "percentile of the distance")
+    style.label_axes(figure, _measure(estimators[0], 0) if alike else "", "percentile of the distance")
     style.add_legend(figure, [*_OUTCOMES.items(), ("truth", _TRUTH_LINE), ("nominal level", style.REFERENCE)])
     return figure
 

@@ -93,7 +93,7 @@ def methods_table(manifest: Manifest, methods: Methods) -> Table:
     for label, own in settings.items():
         text = " ".join(dict.fromkeys(summaries[label]))
         alike = [each for each in settings.values() if each["type"] == own["type"]]
-        # A summary speaks of an option of one letter, so the reader needs its value.
+        # An option of one letter is a symbol in the method's formula, so the reader needs its value.
         symbols = [key for key in own if len(key) == 1 and own["type"] in methods]
         telling = [
             f"{key}: {value}"

@@ -148,7 +148,7 @@ def test_intervals_wider_than_were_asked_for_are_pointed_out():
 )
 def test_a_warning_that_would_never_end_is_passed_on(correlated, code, stops):
     def doubtful(output):
-        return mbm(output, batches=20).warning_of(UsersWarning(code, "a doubt"))
+        return mbm(output, batches=20).with_added_diagnostics(UsersWarning(code, "a doubt"))
 
     estimator = Procedure(Method("doubtful", doubtful, Parameters), {"stop": {"precision": 100}}, ("x1",))
     with nullcontext() if stops else pytest.raises(harness.NoRegion, match="recent warning"):

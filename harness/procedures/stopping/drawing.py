@@ -13,7 +13,7 @@ from harness.regions.estimate import Result
 
 
 class MethodsOwn(StreamingRule):
-    """The method is handed a `Run`, and the run is as long as it draws."""
+    """The rule that hands the method a `Run`, which is then as long as the method draws."""
 
     def __init__(self, setup: Setup) -> None:
         method, settings, formulas = setup.method, setup.settings, setup.target.formulas
