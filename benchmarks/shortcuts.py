@@ -16,8 +16,9 @@ WITHOUT = {
     "stacks": "import harness.engine.replication as m; m.LONGEST_DRAWN = 0",
     "the ziggurat": "import generators.series.linear.shocks as m, numpy; rng = numpy.random.default_rng(1)\n"
     "m.standard_normals = lambda states, n: rng.standard_normal((len(states), n))",
-    "sharing among estimators": "import harness.components.series as m\n"
-    "m.Sharing.__enter__ = lambda self: self; m.Sharing.__exit__ = lambda *_: None",
+    "sharing among estimators": "import harness.components.sharing as m\n"
+    "m.Sharing.__enter__ = lambda self: self; m.Sharing.__exit__ = lambda *_: None\n"
+    "m.Sharing.seconds_saved = 0",
     "the recursion in registers": "import generators.series.linear.engines as m; m.STACK_FLOATS = 0",
     "dot products for a few rows": "import harness.numerics.linear as m; m.FEW_ROWS = 0",
 }
