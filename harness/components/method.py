@@ -90,6 +90,10 @@ class Method:
     tags: Tags = Tags()
     on_bind: Callable[["BoundMethod"], None] | None = None
     built_in: bool = True  # or else its options mean what their author says, and its code is not ours
+    takes_level: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "takes_level", "confidence" in inspect.signature(self.function).parameters)
 
     def __call__(self, output: Output, /, **options: Any) -> Result:
         return self.function(output, **options)
@@ -122,11 +126,10 @@ class BoundMethod:
 
     def __post_init__(self) -> None:
         self.name, self.built_in = self.method.name, self.method.built_in
-        self._takes_level = "confidence" in inspect.signature(self.function).parameters
 
     def __call__(self, data: Output | Run, /, confidence: float | None = None, **supplied: Any) -> Result:
         """The result on these data. A target may ask for another level, or supply a `quantile` or `point`."""
-        if self._takes_level:
+        if self.method.takes_level:
             supplied["confidence"] = confidence or self.context.confidence
         if isinstance(data, Run):
             return self.function(data, **self.options | supplied)

@@ -76,8 +76,9 @@ def form_region(
                 raise (again if failure.status in _DEPENDENCE else failure) from None
             notify(f"{note}: {failure.cause.rstrip('.')}.")
             return formed
-    diagnostics = *result_of(region).diagnostics, *_on_options(procedure, region, outputs)
-    return Formed(with_diagnostics(region, diagnostics), outputs, procedure)
+    if more := tuple(_on_options(procedure, region, outputs)):
+        region = with_diagnostics(region, result_of(region).diagnostics + more)
+    return Formed(region, outputs, procedure)
 
 
 def joint_width_ratio(region: Region) -> float:

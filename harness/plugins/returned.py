@@ -80,7 +80,9 @@ def _from_region(region: Region, names: tuple[str, ...]) -> Result:
     for code, text in dict(zip(region.warning_codes, region.warnings, strict=False)).items():
         own = tuple(each for each in found if each.code == code)
         result.diagnostics += own if said.get(code) == text else (UsersWarning(code, text),)
-    derived = {"widening", *advice_of(result.diagnostics)}
+    derived = set(advice_of(result.diagnostics))  # the new region adds these again
+    if isinstance(result, Estimate) and result.widening:
+        derived.add("widening")
     result.details = {key: value for key, value in region.details.items() if key not in derived}
     return _in_order(result, region.names, names)
 

@@ -40,3 +40,13 @@ def test_its_bandwidth_may_be_an_array():
         return x.mean() - bandwidth[0], x.mean() + bandwidth[1]
 
     assert harness.estimate(NOISE, smoothed).half_widths == pytest.approx([1.5])
+
+
+def test_a_stop_does_not_wait_for_a_second_opinion_that_it_passes_on(correlated):
+    def stopping(x: np.ndarray):
+        return harness.estimate(x, "mbm", batch_size=2, stop={"precision": 0.2})
+
+    region = harness.estimate(
+        100 + correlated(40_000, 1, persistence=0.99), stopping, stop={"precision": 0.1}
+    )
+    assert (region.observations, region.warning_codes) == (1000, ["early_stop"])

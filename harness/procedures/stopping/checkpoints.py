@@ -194,7 +194,9 @@ class _Tracker:
         # With no precision too: it may fail, and whether it does must not depend on who else is waiting.
         reached = rule.criterion.precision(result, delete_warmup(output, result.warmup // fold))
         self._failure = None
-        if any(each.code not in LASTING_WARNINGS for each in result.diagnostics):
+        # A plug-in may pass on a second opinion from a stop of its own.
+        own = (each for each in result.diagnostics if not isinstance(each, SecondOpinion))
+        if any(each.code not in LASTING_WARNINGS for each in own):
             self._warned_at = buffer.steps
         if buffer.steps < GROWTH_AFTER_WARNING * self._warned_at:
             return result, []
