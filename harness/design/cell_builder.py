@@ -1,38 +1,33 @@
 """One row of a design, with its references replaced, checked and turned into a Cell."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from generators.core.base import PIECE_STEPS, Generator
+from generators.core.base import Generator
 from generators.core.parameters import (
     ParameterError,
     as_parameter_errors,
-    keys_of,
     known,
     matrix,
     nearest_name,
 )
 from generators.core.text import decoded, with_files_read
+from harness.design.added import with_shared_task
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.horizon import check_finite, takes_run_values
+from harness.design.limits import check_duration, check_memory
 from harness.design.located import LocatedDict, errors_at, place_of, without_places
 from harness.design.schema import CellSettings, Label, describe_levels
 from harness.design.truth import truth_of, truth_spec
-from harness.design.vocabulary import COPIES_PER_VALUE, MAX_REPLICATION_BYTES, MAX_REPLICATION_EVENTS
 from harness.estimators.registry import find_method
-from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import FreshImports
 from harness.plugins.reference import ObjectPlugin, Plugin, describe_error, named_plugin, names_plugin
 from harness.procedures.procedure import Procedure
-from harness.procedures.stopping.cycles import OverCycles
 
 DEFAULT_RUNS = 10
-# What an added estimator takes over: what is to be estimated, and how precisely.
-_TASK = ("confidence", "measures", "targets", "compounds", "difference", "test_mean", "acceptable")
-_GOAL = ("precision", "absolute", "max_observations")
 
 
 class CellBuilder:
@@ -68,7 +63,8 @@ class CellBuilder:
             position = (key, index) if isinstance(section[key], list) else (key,)
             with errors_at(section, *position, suffix=suffix):
                 if key == "added":
-                    given = self._newcomer(given, settings, level_of, levels, entries)
+                    written = self._recipe(given, "estimator")
+                    given = with_shared_task(given, written, settings, level_of, levels, entries)
                 try:
                     label, estimator_recipe, estimator = self._estimator(given, settings, generator)
                 except ParameterError as error:
@@ -108,38 +104,6 @@ class CellBuilder:
                         name,
                     )
         return Cell(number, levels, self._replications or settings.replications, generator, entries)
-
-    def _newcomer(
-        self,
-        given: Any,
-        settings: CellSettings,
-        level_of: Callable[[str], Any],
-        factors: Iterable[str],
-        others: dict[str, Entry],
-    ) -> dict[str, Any]:
-        """An added estimator, with the factors that it has parameters for and the task that others share."""
-        written = self._recipe(given, "estimator")
-        kind, own = (
-            written.kind,
-            [entry.recipe.options for entry in others.values()][: len(settings.estimators)],
-        )
-        method = (
-            find_method(kind)[0]
-            if isinstance(kind, str)
-            else plugin_method(written.name, kind.load(), written.options)[0]
-        )
-        shared = {
-            key: own[0][key] for key in _TASK if all(key in each and each[key] == own[0][key] for each in own)
-        }
-        stops = [
-            each["stop"] for each in own if isinstance(each.get("stop"), dict) and "precision" in each["stop"]
-        ]
-        if settings.run_length is None and stops and method.tags.takes != "run":
-            shared["stop"] = {key: value for key, value in stops[0].items() if key in _GOAL}
-        taken = {name: level_of(name) for name in factors if name in keys_of(method.options_model)}
-        if written.name.rpartition(":")[2] in others and ":" in written.name:  # its plain label is taken
-            taken["label"] = written.name.rpartition("/")[2]
-        return shared | taken | (given if isinstance(given, dict) else {"type": given})
 
     def _recipe(self, given: Any, what: str) -> Recipe:
         options = dict(given) if isinstance(given, dict) else {"type": given}
@@ -285,45 +249,3 @@ def extent(
     if runs > settings.run_length:
         raise ParameterError(f"{runs} runs cannot share {settings.run_length} steps. Use fewer.", "runs")
     return settings.run_length, runs
-
-
-def check_memory(source: DataSpec, generator: Generator) -> None:
-    runs = source.runs or 1
-    held = source.run_length or (runs - 1) * PIECE_STEPS
-    if not generator.streams:
-        held += runs * source.warmup
-    needed = held * len(generator.names) * 8 * COPIES_PER_VALUE
-    if needed > MAX_REPLICATION_BYTES:
-        cure = "Use fewer or shorter runs" if runs > 1 else "Shorten the run, or use a stop, which streams"
-        raise ParameterError(
-            f"a replication would need about {needed // 2**30:,} GiB of memory, over the limit of "
-            f"{MAX_REPLICATION_BYTES // 2**30} GiB. {cure}.",
-            "runs" if source.run_length is None else "run_length" if held == source.run_length else "warmup",
-        )
-
-
-def check_duration(source: DataSpec, estimator: Procedure, generator: Generator, *key: str | int) -> None:
-    """Refuse a replication that is certain to take too many steps. `key` leads to the estimator."""
-    runs, own = source.runs or 1, estimator.settings
-    steps: dict[tuple[str | int, ...], int] = {
-        ("warmup",): runs * source.warmup,
-        ("run_length",): source.run_length or 0,
-    }
-    if own.stop:
-        cycles = ["min_cycles"] if isinstance(estimator.stopping, OverCycles) else []
-        for first_check in ("min_observations", *cycles):
-            least = getattr(own.stop, first_check) or 0
-            steps[*key, "stop", first_check] = min(least, own.stop.max_observations)
-        steps[*key, "warmup"] = runs * own.warmup if isinstance(own.warmup, int) else 0
-    limit = f"over the limit of {MAX_REPLICATION_EVENTS:,}"
-    if (total := sum(steps.values())) > MAX_REPLICATION_EVENTS:
-        raise ParameterError(
-            f"a replication would take {total:,} steps, {limit}, and might never end. Use fewer.",
-            *max(steps, key=steps.__getitem__),
-        )
-    if (events := total * generator.events_per_step) > MAX_REPLICATION_EVENTS:
-        raise ParameterError(
-            f"a replication would take about {events:.0e} events, {limit}, and might never end. "
-            "Use fewer steps, or shorter ones.",
-            "generator",
-        )
