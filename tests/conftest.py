@@ -1,8 +1,10 @@
 import gc
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 
@@ -35,6 +37,32 @@ def r():
     command = ["Rscript", "-e", "library(coda); library(sandwich)"]
     if not shutil.which("Rscript") or subprocess.run(command, capture_output=True).returncode:
         pytest.skip("needs R with coda and sandwich")
+
+
+@pytest.fixture(scope="session")
+def fork_server():
+    """Whether there is one."""
+    import forking
+
+    available = "forkserver" in multiprocessing.get_all_start_methods()
+    with forking.serving() if available else nullcontext():
+        yield available
+
+
+@pytest.fixture
+def forked_workers(fork_server, monkeypatch):
+    """Workers that start at once, for a test that is not about what a new process imports."""
+    from forking import forking_context
+
+    if fork_server:
+        monkeypatch.setattr("harness.engine.local.get_context", forking_context)
+
+
+@pytest.fixture
+def script(fork_server):
+    from forking import Script
+
+    return Script
 
 
 @pytest.fixture

@@ -83,7 +83,7 @@ def run_line(line, cli):
 
 @pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
-@pytest.mark.usefixtures("little_drawing")
+@pytest.mark.usefixtures("little_drawing", "forked_workers")
 def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
     if any(language == "r" for language, _ in blocks_of(page)):
         request.getfixturevalue("r")

@@ -154,11 +154,12 @@ def test_a_failure_is_still_a_result_beside_a_fault_that_is_not_its_cause(one_ce
         ("hang", ["--jobs", 2, "--time-limit", 1], "ran past the time limit of 1 s"),
     ],
 )
+@pytest.mark.usefixtures("forked_workers")
 def test_a_crash_or_a_hang_is_named_and_costs_one_row(
     one_cell, seventh, cli, tmp_path, monkeypatch, how, options, words
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(watch, "IMPORT_SECONDS", 4.0)
+    monkeypatch.setattr(watch, "IMPORT_SECONDS", 2.0)  # the workers have done their imports
     (tmp_path / "mine.py").write_text(PLUGIN)
     frail = {"type": "mine.py:frail", "at": seventh, "how": how, "label": "my own"}
     (tmp_path / "d.yaml").write_text(json.dumps(one_cell(estimators=["mbm", frail])))
@@ -170,6 +171,7 @@ def test_a_crash_or_a_hang_is_named_and_costs_one_row(
     assert replay == ["replay", "out", "--cell", "1", "--replication", "7", "--estimator", "my own"]
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_crash_that_does_not_recur_costs_nothing(one_cell, seventh, run, untimed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(PLUGIN)

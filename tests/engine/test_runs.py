@@ -9,6 +9,7 @@ from harness.engine import runner
 from harness.engine.replication import replication_rng
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_rows_are_identical_for_any_workers_and_chunks(small, run, untimed, monkeypatch):
     models = [{"type": "mm1", "load": 0.5}, {"type": "priority", "load": 0.5}]
     estimators = [

@@ -163,8 +163,10 @@ def model(rng, steps):
 @pytest.mark.parametrize(
     "incident, what", [("os._exit(3)", "ended its process"), ("time.sleep(60)", "ran past the time limit")]
 )
+@pytest.mark.usefixtures("forked_workers")
 def test_a_crash_or_a_hang_in_a_stack_is_named_and_costs_one_row(cli, tmp_path, monkeypatch, incident, what):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("harness.engine.tasks.IMPORT_SECONDS", 2.0)  # the workers have done their imports
     (tmp_path / "mine.py").write_text(SPOILER.format(incident=incident))
     generator = {"type": "mine.py:model", "true_mean": 0}
     design = {"generator": generator, "run_length": 100, "replications": 20, "estimators": ["s20"]}

@@ -4,7 +4,6 @@ import ctypes
 import functools
 import importlib
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -96,6 +95,7 @@ def test_two_plug_ins_never_share_rows(kind, run):
     assert widths(run(DESIGN | {"estimators": estimators})) == [1, 2]
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_functions_among_the_options_reach_the_workers(run):
     estimators = [KINDS["lambdas as options"](value) | {"label": f"w{value}"} for value in (1, 2)]
     assert widths(run(DESIGN | {"estimators": estimators}, jobs=2)) == [1, 2]
@@ -170,6 +170,7 @@ def test_a_files_own_random_generator_counts_by_its_code(tmp_path):
 
 @pytest.mark.parametrize("reloaded", [False, True])
 @pytest.mark.parametrize("name", ["plug.py:f", "far_away.tools:f"])
+@pytest.mark.usefixtures("forked_workers")
 def test_an_edit_to_a_package_elsewhere_gives_new_rows(run, tmp_path, monkeypatch, name, reloaded):
     package = tmp_path / "elsewhere" / "far_away"
     package.mkdir(parents=True)
@@ -202,20 +203,18 @@ print(*plan(design, pathlib.Path())[0].works)
 """
 
 
-def test_only_the_built_in_code_that_a_row_runs_keys_it(root, tmp_path):
+def test_only_the_built_in_code_that_a_row_runs_keys_it(root, tmp_path, script):
     def keys(folder, *edits):
         for file, old, new in edits:
             text = (folder / file).read_text()
             assert old in text
             (folder / file).write_text(text.replace(old, new, 1))
-        variables = os.environ | {"PYTHONPATH": str(folder)}
-        return np.array(
-            subprocess.check_output([sys.executable, "-c", KEYS], cwd=tmp_path, env=variables).split()
-        )
+        (folder / "keys.py").write_text(KEYS)
+        return np.array(script(folder / "keys.py").printed())
 
     for package in ("harness", "generators"):
         shutil.copytree(root / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
-    before = subprocess.check_output([sys.executable, "-c", KEYS], cwd=root).split()
+    before = subprocess.check_output([sys.executable, "-c", KEYS], cwd=root, text=True).split()
     idle = [
         ("generators/queueing/mm1.py", "\nclass", "\n# A comment.\nclass"),
         ("generators/discrete/inventory.py", " + ", " - "),

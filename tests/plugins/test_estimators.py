@@ -213,6 +213,7 @@ def test_limits_of_a_difference_a_compound_and_a_stop():
             call()
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_resampling_estimator_gives_the_same_rows_on_any_worker(run, untimed):
     def global_state(x: np.ndarray):
         return stats.bootstrap((x,), np.mean, n_resamples=20, method="percentile")
@@ -296,6 +297,7 @@ def mine(x: np.ndarray, phi, confidence):
 """
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_an_added_estimator_joins_the_tables_and_reuses_the_rows(small, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "theirs").mkdir()

@@ -61,6 +61,7 @@ def test_files_modules_functions_and_classes_work_in_workers(project, run, untim
     assert_frame_equal(untimed(results), untimed(run(design, "one")), check_exact=True)
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_streaming_class_can_be_stopped(project, run):
     design = project(
         generator="mine.py:Coin", run_length=None, estimators={"type": "mbm", "stop": {"precision": 0.02}}
@@ -70,6 +71,7 @@ def test_a_streaming_class_can_be_stopped(project, run):
 
 
 @pytest.mark.parametrize(("file", "old", "new"), [("helper.py", "1", "2"), ("mine.py", "FACTOR * ", "2 * ")])
+@pytest.mark.usefixtures("forked_workers")
 def test_an_edit_never_mixes_with_old_rows(project, run, tmp_path, file, old, new):
     design = project(estimators=["mine.py:iid", "mbm"])
     before = run(design).summary
@@ -79,6 +81,7 @@ def test_an_edit_never_mixes_with_old_rows(project, run, tmp_path, file, old, ne
     assert after.seconds[1] == before.seconds[1]
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_notebooks_function_is_sent_to_workers_and_keyed_by_what_it_uses(small, run):
     def cell(factor):
         notebook = {"__name__": "__main__"}
@@ -122,6 +125,7 @@ def test_a_failing_generator_is_recorded(small, run):
     assert rows.message.str.contains("asked for 300 steps").any()
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_subclass_of_generator_is_a_plug_in(small, run):
     class Queue(type(generators.create("mm1", load=0.5))):
         """Nothing changed."""
@@ -158,6 +162,7 @@ def test_a_plug_in_that_cannot_be_sent_gets_a_message(small, run):
         run(small(estimators=[lambda output: lock]), jobs=2)
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_opening_results_runs_no_plug_in(project, run, tmp_path):
     folder = run(project(estimators=["mine.py:iid"])).folder
     (tmp_path / "mine.py").write_text("raise SystemExit")

@@ -103,7 +103,7 @@ def test_what_goes_wrong_is_named_and_the_next_call_works(shown, form, kind, wor
     assert shown(X[:, 0], form="pair").volume == pytest.approx(1)
 
 
-@pytest.mark.usefixtures("r")
+@pytest.mark.usefixtures("r", "forked_workers")
 def test_students_interval_gives_the_built_in_rows_in_workers(run, tmp_path):
     estimators = [
         "mine.R:student",
@@ -122,7 +122,7 @@ def test_students_interval_gives_the_built_in_rows_in_workers(run, tmp_path):
     ]
 
 
-@pytest.mark.usefixtures("r")
+@pytest.mark.usefixtures("r", "forked_workers")
 def test_a_crash_of_r_is_no_row(run, tmp_path):
     design = NOISE | {"replications": 1, "estimators": [{"type": "mine.R:shown", "form": "quit"}]}
     (write_files(tmp_path) / "d.yaml").write_text(json.dumps(design))

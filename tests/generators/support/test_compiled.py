@@ -1,10 +1,9 @@
-"""The compile cache, seen from fresh processes."""
+"""The compile cache, seen from other processes."""
 
 import os
 import shutil
 import subprocess
 import sys
-import time
 
 import pytest
 
@@ -15,29 +14,35 @@ import generators
 print(generators.create("mm1", load=0.8, measures=["queue_length"]).simulate(500, 1).ratio()[0])
 """
 TWO_TYPES = """
-import sys, time
+import os, pathlib, sys, time
 from generators.support.compiled import compiled
 
 @compiled
 def half(x):
     return x / 2
 
-time.sleep(max(0, float(sys.argv[1]) - time.time()))
+folder = pathlib.Path(__file__).parent
+(folder / f"{os.getpid()}.ready").touch()
+for _ in range(12_000):  # wait until so many processes are ready
+    if len(list(folder.glob("*.ready"))) >= int(sys.argv[1]):
+        break
+    time.sleep(0.005)
 print(*(half(eval(each)) for each in sys.argv[2:]))
 """
 
 
-def python(*arguments, cwd, **environment):
-    variables = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | environment
-    return subprocess.Popen(
-        [sys.executable, *arguments], cwd=cwd, env=variables, stdout=subprocess.PIPE, text=True
-    )
+@pytest.fixture
+def python(script, tmp_path, monkeypatch):
+    """Starts a program, which is kept in tmp_path."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
 
+    def start(program, *arguments, **environment):
+        if not (file := tmp_path / "program.py").exists():
+            file.write_text(program)
+        assert file.read_text() == program
+        return script(file, *arguments, **environment)
 
-def printed(process):
-    output = process.communicate()[0]
-    assert process.returncode == 0
-    return output.split()
+    return start
 
 
 @pytest.fixture
@@ -54,15 +59,15 @@ def kernel(tmp_path, monkeypatch):
     return build
 
 
-def test_an_edited_callee_in_another_file_gives_the_new_result(root, tmp_path):
+def test_an_edited_callee_in_another_file_gives_the_new_result(root, tmp_path, python):
     shutil.copytree(
         root / "generators", tmp_path / "generators", ignore=shutil.ignore_patterns("__pycache__")
     )
-    (before,) = printed(python("-B", "-c", QUEUE, cwd=tmp_path))
+    (before,) = python(QUEUE).printed()
     assert list(tmp_path.rglob("*_serve*.nbc"))
     callee = tmp_path / "generators" / "queueing" / "parts" / "measures.py"
     callee.write_text(callee.read_text().replace("total += max(end - time, 0.0)", "total += 0.0"))
-    (after,) = printed(python("-B", "-c", QUEUE, cwd=tmp_path))
+    (after,) = python(QUEUE).printed()
     assert float(after) > float(before)  # nobody is seen to leave the queue within a step
 
 
@@ -99,13 +104,11 @@ def test_a_damaged_entry_is_replaced(kernel, tmp_path, part):
     assert file.stat().st_size > 40
 
 
-def test_processes_that_start_together_keep_their_signatures_apart(tmp_path):
-    (tmp_path / "script.py").write_text(TWO_TYPES)
-    options = {"cwd": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    start = str(time.time() + 1.5)
-    for process in [python("script.py", start, value, **options) for value in ("3", "3j")]:
-        printed(process)
-    assert printed(python("script.py", "0", "3", "3j", **options)) == ["1.5", "1.5j"]
+def test_processes_that_start_together_keep_their_signatures_apart(tmp_path, python):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for process in [python(TWO_TYPES, "2", value, **cache) for value in ("3", "3j")]:
+        process.printed()
+    assert python(TWO_TYPES, "1", "3", "3j", **cache).printed() == ["1.5", "1.5j"]
     assert len({file.parent for file in tmp_path.rglob("*.nbc")}) == 2
 
 
@@ -134,13 +137,15 @@ module.normalize_signature = kept
 """
 
 
-def test_the_models_run_without_the_compiler(tmp_path):
-    compiled, plain = (
-        printed(python("-c", EVERY_KIND, cwd=tmp_path, NUMBA_DISABLE_JIT=flag)) for flag in "01"
-    )
+def test_the_models_run_without_the_compiler(tmp_path, capsys):
+    exec(EVERY_KIND, {})
+    compiled = capsys.readouterr().out.split()
+    plain = subprocess.check_output(
+        [sys.executable, "-c", EVERY_KIND], cwd=tmp_path, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    ).split()
     assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)))
 
 
 @pytest.mark.parametrize("change", [CHANGED_DISPATCHER, NO_DISPATCHER], ids=["at a call", "at import"])
-def test_a_numba_whose_insides_have_changed_compiles_in_memory(tmp_path, change):
-    assert printed(python("-c", change + TWO_TYPES, "0", "3", cwd=tmp_path)) == ["1.5"]
+def test_a_numba_whose_insides_have_changed_compiles_in_memory(python, change):
+    assert python(change + TWO_TYPES, "1", "3").printed() == ["1.5"]
