@@ -11,24 +11,26 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer.main
-from scipy.signal import lfilter
+import typer.testing
 from threadpoolctl import threadpool_limits
 
 import harness
-from generators import Output
-from harness.procedures.procedure import Procedure
 
 ROOT = Path(__file__).parents[1]
 _built_once = cache(typer.main.get_command)  # reading the signatures takes longer than most commands
 
 
-def pytest_collection_finish():
+def pytest_configure():
     # Tests run side by side, and a spare BLAS thread spins on a core that another test needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)
+    typer.testing._get_command = _built_once
+
+
+def pytest_collection_finish():
     threadpool_limits(1)
     # The collector would otherwise walk every imported module and collected test, again and again.
     gc.freeze()
-    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -63,6 +65,38 @@ def script(fork_server):
     from forking import Script
 
     return Script
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """A study's page without its pictures, for a test that looks at none."""
+    monkeypatch.setattr("harness.report.html.study_figures", lambda study: ())
+
+
+@pytest.fixture
+def little_drawing(monkeypatch):
+    """Each figure is built, but once for both widths of a page, and only one is rendered in each format."""
+    from matplotlib.figure import Figure
+
+    from harness.report import html
+
+    study_figures, savefig, formats = html.study_figures, Figure.savefig, set()
+
+    def save_first(figure, file, **options):
+        if options.get("format") in formats and hasattr(file, "write"):
+            return
+        formats.add(options.get("format"))
+        savefig(figure, file, **options)
+
+    monkeypatch.setattr(html, "study_figures", cache(lambda study: list(study_figures(study))))
+    monkeypatch.setattr(Figure, "savefig", save_first)
+    monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
+
+
+@pytest.fixture
+def no_table_files(monkeypatch):
+    """A run writes no CSV files, for a test that looks only at rows."""
+    monkeypatch.setattr("harness.analysis.contents.Contents.write_tables", lambda contents: None)
 
 
 @pytest.fixture
@@ -127,9 +161,10 @@ def cli(monkeypatch, capsys):
 @pytest.fixture(scope="session")
 def region_of():
     """The region from an array or an Output, with its warnings kept on it and not issued."""
+    from harness.procedures.procedure import Procedure
 
     def region_of(data, method, **options):
-        output = data if isinstance(data, Output) else Output(data)
+        output = data if isinstance(data, harness.Output) else harness.Output(data)
         return Procedure(method, options, output.names)(output)
 
     return region_of
@@ -138,6 +173,7 @@ def region_of():
 @pytest.fixture(scope="session")
 def correlated():
     """Steps x measures of AR(1) coordinates with mean zero and correlated shocks."""
+    from scipy.signal import lfilter
 
     def correlated(steps=1200, dimension=3, persistence=0.6, seed=1):
         shocks = np.random.default_rng(seed).normal(size=(steps + 200, dimension))
@@ -156,6 +192,6 @@ def ratio_output(correlated):
         weights = rng.poisson(2.0, size=(steps, dimension)).astype(float)
         values = 5 + correlated(steps, dimension, seed=seed) + 0.3 * weights
         starts = np.sort(rng.choice(np.arange(3, steps - 3), steps // 12, replace=False))
-        return Output(values * weights, weights, starts, durations=rng.exponential(size=steps))
+        return harness.Output(values * weights, weights, starts, durations=rng.exponential(size=steps))
 
     return ratio_output

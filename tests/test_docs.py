@@ -17,7 +17,6 @@ import shlex
 from pathlib import Path
 
 import pytest
-from matplotlib.figure import Figure
 
 import generators
 import harness
@@ -45,12 +44,9 @@ REPORTS = {}
 
 
 @pytest.fixture
-def little_drawing(monkeypatch):
-    """Many pages run the same study, and none looks at a picture: tests/report does that.
-
-    So each distinct study gets its report once. Every figure is built, and a page renders one in each format.
-    """
-    report_page, savefig, formats = html.report_page, Figure.savefig, set()
+def one_report_each(monkeypatch):
+    """Many pages run the same study, so each distinct study gets its report once."""
+    report_page = html.report_page
 
     def page_once(study):
         key = repr(study.manifest.design), *study.manifest.works
@@ -58,15 +54,7 @@ def little_drawing(monkeypatch):
             REPORTS[key] = report_page(study)
         return REPORTS[key]
 
-    def save_first(figure, file, **options):
-        if options.get("format") in formats and hasattr(file, "write"):
-            return
-        formats.add(options.get("format"))
-        savefig(figure, file, **options)
-
     monkeypatch.setattr(html, "report_page", page_once)
-    monkeypatch.setattr(Figure, "savefig", save_first)
-    monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
 
 
 def run_line(line, cli):
@@ -83,7 +71,7 @@ def run_line(line, cli):
 
 @pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
-@pytest.mark.usefixtures("little_drawing", "forked_workers")
+@pytest.mark.usefixtures("one_report_each", "little_drawing", "forked_workers")
 def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
     if any(language == "r" for language, _ in blocks_of(page)):
         request.getfixturevalue("r")

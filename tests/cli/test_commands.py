@@ -31,6 +31,7 @@ def test_a_worker_imports_no_analysis_library():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_new_design_is_checked_run_and_replayed(cli, tmp_path):
     assert cli("new", "study.yaml")[0] == 0
     status, _, errors = cli("new", "study.yaml")
@@ -47,6 +48,7 @@ def test_a_new_design_is_checked_run_and_replayed(cli, tmp_path):
     assert status == 0 and "delay_2" in output and len(pd.read_csv("data.csv")) == 10_000
 
 
+@pytest.mark.usefixtures("little_drawing")
 def test_the_index_of_reproduce_leaves_out_a_users_own_study(cli, tmp_path, small, run):
     run(small(replications=2), "runs/mine")
     assert cli("reproduce", "chen-seila", "--replications", 2, "--jobs", 1)[0] == 0

@@ -86,6 +86,7 @@ def in_a_handler():
     ],
     ids=["memory", "disk", "wrapped", "compiled"],
 )
+@pytest.mark.usefixtures("no_table_files")
 def test_a_fault_stops_the_run_and_is_no_row(one_cell, run, untimed, monkeypatch, place, fail, cause):
     def trip(part, value):
         if part in place and value > 0.5 and "FAULTY" in os.environ:

@@ -50,6 +50,7 @@ def computed(monkeypatch):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("no_table_files")
 def test_only_what_is_new_is_computed_and_nothing_is_lost(small, run, untimed, computed, changes, new_rows):
     first = run(small())
     computed()
@@ -131,6 +132,7 @@ def test_a_later_format_is_refused_and_left_alone(small, run):
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.usefixtures("little_drawing")
 def test_a_stored_folder_of_each_format_opens_whole(root, tmp_path, version):
     folder = shutil.copytree(root / "tests" / "data" / f"format-{version}", tmp_path / "stored")
     results = harness.load(folder / "results")

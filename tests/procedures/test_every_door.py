@@ -185,6 +185,7 @@ def analyzed(cli, path, name, options, runs):
 
 @pytest.mark.parametrize("runs", [1, 3])
 @pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.usefixtures("no_table_files")
 def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
     tags = tags_of(name)
     design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1}

@@ -108,6 +108,7 @@ def test_they_name_the_estimator_and_the_run_that_will_do(clinic, tmp_path):
     assert harness.load(clinic.save_baseline(tmp_path / "baseline")).conclusions == clinic.conclusions
 
 
+@pytest.mark.usefixtures("little_drawing")
 def test_they_open_the_terminal_and_the_notebook(clinic, cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "120")
     status, output, _ = cli("report", clinic.folder)

@@ -1,6 +1,7 @@
 import base64
 import csv
 import re
+import shutil
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -76,8 +77,9 @@ def test_a_spreadsheet_finds_no_formula_and_a_baseline_reads_back(nasty, tmp_pat
     assert set(harness.load(nasty.save_baseline(tmp_path / "baseline")).summary["<b>"]) == set(NASTY)
 
 
-def test_the_terminal_gets_no_markup_or_control_code(nasty, cli):
-    status, output, _ = cli("report", nasty.folder)
+@pytest.mark.usefixtures("no_figures")
+def test_the_terminal_gets_no_markup_or_control_code(nasty, cli, tmp_path):
+    status, output, _ = cli("report", shutil.copytree(nasty.folder, tmp_path / "copy"))
     assert status == 0 and r"[bold red]x[/] \x1b[31m*y*" in output and "\x1b" not in output
 
 

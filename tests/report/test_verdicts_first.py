@@ -41,6 +41,7 @@ def test_the_index_links_every_study_and_says_which_it_cannot_read(studies, judg
     assert "broken is left out" in page
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_report_on_a_folder_of_studies_exports_their_plot_and_spares_a_users_index(studies, cli):
     (studies / "index.html").write_text("mine", encoding="utf-8")
     status, _, errors = cli("report", studies, "--format", "svg")
