@@ -3,18 +3,23 @@ BIN := .venv/bin
 STUDIES ?=
 ALL_STUDIES := $(notdir $(patsubst %/,%,$(wildcard results/*/)))
 BENCHMARKS := $(filter-out benchmarks/timing.py,$(wildcard benchmarks/*.py))
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: reproduce test test-lowest lint results benchmarks calibrate
+.PHONY: reproduce test test-all test-lowest lint results benchmarks calibrate
 
 reproduce: .venv/.installed
 	$(BIN)/harness reproduce $(STUDIES)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/$(PYTEST) -m "not slow"
 
-# The same tests, with every dependency at the lowest version that pyproject.toml allows.
+# Adds the long statistical sweeps, and the released manuals in full.
+test-all: .venv/.installed-dev
+	$(BIN)/$(PYTEST)
+
+# The tests of `make test`, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/.installed
-	.venv-lowest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	.venv-lowest/bin/$(PYTEST) -m "not slow"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

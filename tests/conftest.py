@@ -1,4 +1,5 @@
 import gc
+import inspect
 import multiprocessing
 import os
 import shutil
@@ -25,6 +26,15 @@ def pytest_configure():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)
     typer.testing._get_command = _built_once
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if sweep := item.get_closest_marker("sweep"):
+            quick = sweep.kwargs["quick"]
+            if not quick(*(item.callspec.params[name] for name in inspect.signature(quick).parameters)):
+                item.add_marker("slow")
 
 
 def pytest_collection_finish():

@@ -28,6 +28,8 @@ from harness.report import html
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MINIMAL = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 1000, "estimators": ["mbm"]}
+# Of each released manual, the quick tests run the pages whose names end so.
+SAMPLE = ("README", "analyze", "designs", "estimators", "models", "plugins", "python", "sequential")
 QUICK = ["--replications", "8", "--jobs", "1"]
 
 
@@ -72,6 +74,7 @@ def run_line(line, cli):
 @pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 @pytest.mark.usefixtures("one_report_each", "little_drawing", "forked_workers")
+@pytest.mark.sweep(quick=lambda page: page in PAGES or page.stem.endswith(SAMPLE))
 def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
     if any(language == "r" for language, _ in blocks_of(page)):
         request.getfixturevalue("r")

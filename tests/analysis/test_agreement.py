@@ -47,6 +47,7 @@ def test_errors_that_cancel_here_are_not_assumed_to_cancel_in_the_paper(syntheti
 
 
 @pytest.mark.parametrize(("ours", "theirs"), [(None, None), (0.95, 0.95), (0.95, None)])
+@pytest.mark.sweep(quick=lambda ours, theirs: ours != theirs)
 def test_false_alarms_are_as_rare_as_stated_whoever_shares_replications(synthetic, ours, theirs):
     seeds = 100
     assert synthetic.pooled_alarms(6, 200, ours, theirs, seeds) <= stats.binom.isf(0.01, seeds, 0.05)

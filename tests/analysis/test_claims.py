@@ -62,6 +62,7 @@ def test_a_claim_has_the_worst_verdict_of_its_checks(judge):
 
 
 @pytest.mark.parametrize(("replications", "seeds"), [(10, 100), (30, 100), (1000, 40)])
+@pytest.mark.sweep(quick=lambda replications: replications == 10)
 def test_no_false_claim_holds_more_often_than_one_time_in_twenty(synthetic, replications, seeds):
     held = synthetic.times_held(synthetic.false_claims(), replications, seeds)
     assert max(held.values()) <= stats.binom.isf(0.01, seeds, 0.05), held
@@ -191,6 +192,7 @@ def test_claims_are_judged_from_paired_replications_in_a_cell_or_a_mean_of_cells
     assert claims.n[2] == 600 and claims[["cell", "phi"]].iloc[2].isna().all()
 
 
+@pytest.mark.slow
 def test_seilas_claims_tell_the_jackknife_from_tins_formula(tmp_path):
     def verdicts(design):
         claims = harness.run(design, tmp_path, replications=800, jobs=1, report=False).claims

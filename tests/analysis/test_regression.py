@@ -52,6 +52,7 @@ def test_every_estimator_keeps_its_committed_accuracy(root, run):
         ("silent", "adaptive", "warning_rate"),
     ],
 )
+@pytest.mark.sweep(quick=lambda fault: fault in ("wrong_df", "no_split"))
 def test_a_planted_fault_is_found_in_a_paired_check_and_nowhere_else(
     faulty, tmp_path, fault, victim, quantity
 ):

@@ -80,17 +80,22 @@ def test_list_shows_everything_with_its_parameters(cli):
     assert "Fourier" in cli("list", "spectral")[1]
 
 
-def test_every_study_runs_and_ends_with_one_table(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("named", "chapters"),
+    [(["charnes-kelton", "chen-seila"], ""), pytest.param([], "45", marks=pytest.mark.slow)],
+    ids=["two", "all"],
+)
+def test_the_studies_run_and_end_with_one_table(cli, tmp_path, monkeypatch, named, chapters):
     monkeypatch.setenv("COLUMNS", "80")
-    arguments = ["reproduce", "--replications", 4, "--jobs", 1, "--no-report"]
+    arguments = ["reproduce", *named, "--replications", 4, "--jobs", 1, "--no-report"]
     status, brief, _ = cli(*arguments)
     assert status == 0 and len(brief.splitlines()) <= 250 and "Table 2:" not in brief
     status, output, _ = cli(*arguments, "--tables")
     assert status == 0 and max(map(len, (brief + output).splitlines())) == 80
     assert set(brief.rpartition("All studies")[0].splitlines()) <= set(output.splitlines())
-    for number in [*"12345", *(f"{chapter}-{table}" for chapter in "45" for table in "12345")]:
+    for number in [*"12345", *(f"{chapter}-{table}" for chapter in chapters for table in "12345")]:
         assert f"Table {number}:" in output
-    assert all(study in brief.rpartition("All studies")[2] for study in PAPER_STUDIES)
+    assert all(study in brief.rpartition("All studies")[2] for study in named or PAPER_STUDIES)
     comparison = pd.read_csv(tmp_path / "runs" / "charnes-kelton" / "appendix" / "comparison.csv")
     assert comparison.query("quantity == 'coverage'").verdict.isin(["agrees", "differs"]).sum() == 32
     assert comparison.query("verdict != 'agrees'").reason.notna().all()

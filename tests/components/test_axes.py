@@ -53,6 +53,7 @@ def test_lugsail_combines_two_widths(region_of, correlated, method):
 
 
 @pytest.mark.parametrize("method", ["mbm", "obm", "bartlett"])
+@pytest.mark.sweep(quick=lambda method: method == "obm")
 def test_lugsail_degrees_of_freedom_match_the_variance(region_of, method):
     rng, options = np.random.default_rng(3), {"batch_size": 12, "lugsail": {"r": 2, "c": 0.3}}
     regions = [region_of(rng.normal(size=1200), method, **options) for _ in range(500)]
@@ -123,6 +124,7 @@ def test_replicated_batch_means_and_lag_sums_follow_plain_loops(region_of, corre
     ("method", "options"),
     [("mbm", {"batches": 2}), ("bbm", {"batch_size": 10}), ("area", {"batches": 1}), ("spectral", {"m": 1})],
 )
+@pytest.mark.sweep(quick=lambda method: method in ("mbm", "spectral"))
 def test_pooled_degrees_of_freedom_are_exact_on_white_noise(region_of, method, options, pool):
     rng = np.random.default_rng(4)
     regions = [

@@ -341,6 +341,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("method", "text", "options"), CASES.values(), ids=CASES)
+@pytest.mark.sweep(quick=lambda method, options: method == "auto" or options.get("difference") == "paired")
 def test_coverage(method, text, options):
     """At the level 0.6, where a wrong width shows most."""
     model, count = QUEUE, 40 if method == "auto" else 100

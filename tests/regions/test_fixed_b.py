@@ -30,6 +30,7 @@ def test_equal_weights_give_hotellings_value(count, dimension, alpha):
         ("bartlett", 30, 30, 3, 2, {"pool": "averaged"}),
     ],
 )
+@pytest.mark.sweep(quick=lambda steps, dimension, more: (steps, dimension) == (60, 1) or bool(more))
 def test_white_noise_is_covered_at_the_nominal_rate(method, steps, width, dimension, runs, more):
     rng, count = np.random.default_rng(1), 800
     options = {"bandwidth": width, "critical": "fixed_b", "confidence": 0.8, **more}

@@ -163,6 +163,7 @@ def test_effective_sample_size_of_an_ar1(region_of, correlated, method):
 @pytest.mark.parametrize(
     ("method", "options"), [("spectral", {"m": 3}), ("mbm", {"batches": 6}), ("cosine", {"v": 5})]
 )
+@pytest.mark.sweep(quick=lambda method: method == "mbm")
 def test_coverage_on_white_noise_is_exact(method, options):
     # So few degrees of freedom that one more or less would move the coverage by over 0.05.
     estimator = Procedure(method, {**options, "confidence": 0.8}, ("x1", "x2", "x3"))

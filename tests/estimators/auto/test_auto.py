@@ -169,6 +169,7 @@ def test_a_slow_measure_is_not_pooled_with_many_fast_ones():
         (create("tandem", loads=[0.75, 0.75]), 2000, 1000, {"region": "bonferroni"}),
     ],
 )
+@pytest.mark.sweep(quick=lambda generator, steps: steps == 2000 and len(generator.names) < 3)
 def test_coverage_is_near_the_level(generator, steps, warmup, options):
     replications, level = 400, options.get("confidence", 0.95)
     found = regions(generator, steps, replications, warmup=warmup, **options)
@@ -177,6 +178,7 @@ def test_coverage_is_near_the_level(generator, steps, warmup, options):
 
 
 @pytest.mark.parametrize("lengths", [[100] * 8, [1500, 40, 300, 1]])
+@pytest.mark.sweep(quick=lambda lengths: len(set(lengths)) > 1)
 def test_coverage_of_several_runs_is_near_the_level(lengths):
     generator, rng = var(0.97, 1), np.random.default_rng(1)
     estimator = Procedure("auto", {}, generator.names)

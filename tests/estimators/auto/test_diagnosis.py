@@ -60,6 +60,7 @@ def test_a_short_run_is_warned_of_with_a_length_that_ends_most_warnings():
         (create("arrivals", rate=1, probability=0.02), 3000, 1),
     ],
 )
+@pytest.mark.sweep(quick=lambda steps: steps <= 200)
 def test_an_easy_run_is_seldom_warned_of(generator, steps, runs):
     found = estimates(generator, steps, 150, runs=runs)
     assert np.mean([bool(each.warnings) for each in found]) <= 0.05 + 2 * np.sqrt(0.0475 / 150)

@@ -194,6 +194,7 @@ def test_a_stop_waits_until_the_run_has_doubled_since_the_last_warning():
     assert 2 * warned[-1] <= stop < 2.5 * warned[-1]
 
 
+@pytest.mark.slow
 def test_auto_stops_on_a_generator_without_cycles_and_covers(run):
     design = {
         "replications": 200,

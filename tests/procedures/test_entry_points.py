@@ -1,4 +1,4 @@
-"""Every estimator with every option that it takes: the same at all doors, never idle, and true to theory."""
+"""Every estimator with every option: the same at every entry point, never ignored, and true to theory."""
 
 import json
 import warnings
@@ -28,6 +28,8 @@ REQUIRED = {
 }
 OF_LONG_RUNS = ("skart", "heidelberger_welch", "fquest")
 OTHERS = [name for name in ESTIMATORS if name not in OF_LONG_RUNS]
+# The sample for the quick tests: the default, batches, a lag window, cycles, and a method that draws.
+KINDS = ("auto", "mbm", "parzen", "regenerative", "skart")
 STOP = {"precision": 0.2}
 # For each option, settings that differ from the default. They may bring another option along.
 OWN = {
@@ -116,7 +118,7 @@ def tags_of(name):
 
 
 def dealt(name, turn=0):
-    """The variants to take through every door: a method's own, and its share of those that all have.
+    """The variants to take through every entry point: a method's own, and its share of those that all have.
 
     The common options never reach a method, so those with the same tags divide them up. Every method
     meets every option in `test_an_option_changes_the_region_or_says_that_it_does_not`.
@@ -130,9 +132,9 @@ def dealt(name, turn=0):
     ]
 
 
-def limits(door, /, *arguments, **options):
+def limits(function, /, *arguments, **options):
     try:
-        return door(*arguments, **options).intervals
+        return function(*arguments, **options).intervals
     except harness.NoRegion as failure:
         return failure.status
 
@@ -186,7 +188,8 @@ def analyzed(cli, path, name, options, runs):
 @pytest.mark.parametrize("runs", [1, 3])
 @pytest.mark.parametrize("name", ESTIMATORS)
 @pytest.mark.usefixtures("no_table_files")
-def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
+@pytest.mark.sweep(quick=lambda name: name in KINDS)
+def test_every_entry_point_gives_the_same_region(name, runs, run, cli, tmp_path):
     tags = tags_of(name)
     design = {"generator": MODEL, "run_length": 1800 // runs, "replications": 1}
     design |= {"runs": runs} if runs > 1 else {}
@@ -225,6 +228,7 @@ def test_every_door_gives_the_same_region(name, runs, run, cli, tmp_path):
 
 @pytest.mark.parametrize("kind", ["paired", "independent"])
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name != "oracle"])
+@pytest.mark.sweep(quick=lambda name: name in KINDS)
 def test_compare_gives_a_designs_difference(name, kind):
     systems = {"type": "two_systems", "first": MODEL, "second": MODEL | {"load": 0.3}}
     for options in dealt(name, turn=len(kind)):
@@ -283,6 +287,7 @@ def sample(runs, seed):
 
 
 @pytest.mark.parametrize(("name", "runs"), [*product(ESTIMATORS, [1]), *product(OTHERS, [3])])
+@pytest.mark.sweep(quick=lambda name: name in KINDS)
 def test_an_option_changes_the_region_or_says_that_it_does_not(name, runs):
     plain, *others = variants(name)
     pairs = [(plain, options) for options in others]
@@ -351,6 +356,7 @@ def known_mean(name, options, steps, runs):
 
 
 @pytest.mark.parametrize(("name", "options", "pool", "runs"), list(white_noise_cases()))
+@pytest.mark.sweep(quick=lambda name, runs: name in KINDS and runs > 1)
 def test_white_noise_has_only_the_known_bias_and_exact_coverage(name, options, pool, runs):
     """Five independent measures in each of 60 samples give 300 independent estimates."""
     steps, rng, names = 1200 // runs, np.random.default_rng([runs, len(name)]), tuple("abcde")
