@@ -24,6 +24,9 @@ _built_once = cache(typer.main.get_command)  # reading the signatures takes long
 def pytest_configure():
     # Tests run side by side, and a spare BLAS thread spins on a core that another test needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # glibc would otherwise hand each large array's pages back to the system, and ask for them again.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
     gc.set_threshold(50_000)
     typer.testing._get_command = _built_once
 

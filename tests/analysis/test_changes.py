@@ -1,6 +1,7 @@
 """The check's rules, on rows that are altered in a known way."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ from harness.report.tables.check import check_tables
 def evidence(synthetic):
     manifests = {seed: synthetic.manifest_of(400, estimators="s20", seed=seed) for seed in (1, 2)}
 
-    def of(change=lambda columns: None, pairing=1, seed=1, outcomes=True):
+    @cache
+    def of(change=UNCHANGED, pairing=1, seed=1, outcomes=True):
         rows = synthetic.Synthetic(manifests[pairing], seed, change=lambda columns, *_: change(columns))
         tables = {name: TABLES[name](rows) for name in ("summary", "measures")}
         found = gather_evidence(None, rows.manifest, tables.get, rows)

@@ -330,21 +330,31 @@ def test_bad_input(command, message):
         invoke(*command.split())
 
 
+PIPED = ["analyze", "-", "--json", "--method", "mbm"]
+
+
+def test_a_process_reads_a_pipe():
+    text = MEASURES.to_csv(index=False, sep=";", decimal=",")
+    done = subprocess.run(
+        [sys.executable, "-m", "harness", *PIPED], input=text, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and '"names": ["a", "b-c"]' in done.stdout
+    assert "Traceback" not in done.stderr
+
+
 @pytest.mark.parametrize(
     ("text", "status", "words"),
-    [
-        (MEASURES.to_csv(index=False, sep=";", decimal=","), 0, '"names": ["a", "b-c"]'),
-        ("same\n" + "1\n" * 50, 1, "'same'"),
-        ("a,b\n1,2\n3,\n0,1\n", 2, "standard input, row 3, column 'b'"),
-    ],
-    ids=["done", "no region", "bad input"],
+    [("same\n" + "1\n" * 50, 1, "'same'"), ("a,b\n1,2\n3,\n0,1\n", 2, "standard input, row 3, column 'b'")],
+    ids=["no region", "bad input"],
 )
-def test_exit_status_through_a_pipe(text, status, words):
-    command = [sys.executable, "-m", "harness", "analyze", "-", "--json", "--method", "mbm"]
-    result = subprocess.run(command, input=text, capture_output=True, text=True)
-    assert result.returncode == status
-    assert words in (result.stderr if status else result.stdout)
-    assert "Traceback" not in result.stderr
+def test_exit_status_through_a_pipe(cli, monkeypatch, text, status, words):
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.write(text)
+    with open(reading) as pipe:
+        monkeypatch.setattr(sys, "stdin", pipe)
+        found, _, errors = cli(*PIPED)
+    assert found == status and words in errors and "Traceback" not in errors
 
 
 @pytest.mark.filterwarnings("ignore:took 'run'")

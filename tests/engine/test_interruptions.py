@@ -12,7 +12,6 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from distributed import Client
 from pandas.testing import assert_frame_equal
 
 from harness.design.reader import read_design
@@ -79,6 +78,8 @@ def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(ro
 
 @pytest.mark.usefixtures("forked_workers")
 def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_path, run, untimed):
+    from distributed import Client  # slow to import
+
     dask, card, out = (
         Path(sys.executable).with_name("dask"),
         tmp_path / "scheduler.json",

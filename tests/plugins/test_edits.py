@@ -90,6 +90,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.usefixtures("no_table_files")
 def test_two_plug_ins_never_share_rows(kind, run):
     estimators = [KINDS[kind](value) | {"label": f"w{value}"} for value in (1, 2)]
     assert widths(run(DESIGN | {"estimators": estimators})) == [1, 2]
