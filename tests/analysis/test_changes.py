@@ -150,6 +150,7 @@ def test_what_only_the_baseline_has_fails_and_what_is_new_passes(evidence):
     )
 
 
+@pytest.mark.slow
 def test_false_alarms_are_as_rare_as_stated(evidence):
     level, pairs = 0.1, 60
     alarms = sum(

@@ -100,6 +100,7 @@ def test_chen_and_seilas_six_coverages_agree(run):
     )
 
 
+@pytest.mark.slow
 def test_the_inventorys_run_lengths_are_chen_and_chens(run):
     design = without_places(read_yaml(CONFIGS / "chen-chen" / "sequential.yaml"))
     design |= {"points": design["points"][-2:], "tables": [], "claims": [], "replications": 40}

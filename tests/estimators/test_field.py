@@ -51,6 +51,7 @@ def test_skarts_limits_are_willinks_on_the_spaced_means():
     assert_allclose(adjusted_limits(means, 2, 0.9), [*expected, means.mean()])
 
 
+@pytest.mark.slow
 def test_skart_has_the_published_run_length_on_the_autoregression():
     model, rng, rows = generators.create("varma", ar=[0.995], mean=100, start=0), np.random.default_rng(2), []
     for _ in range(250):

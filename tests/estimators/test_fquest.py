@@ -47,6 +47,7 @@ def test_the_interval_follows_from_areas_found_by_a_plain_loop(p):
 
 
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
+@pytest.mark.slow
 def test_it_covers_a_queues_quantile():
     model = generators.create("mm1", load=0.5, initial_customers=20, measures=["delay"])
     regions = [

@@ -11,6 +11,7 @@ from harness.regions.critical import FixedB, hotelling
 
 @pytest.mark.parametrize(("count", "dimension"), [(3, 1), (10, 4), (500, 3)])
 @pytest.mark.parametrize("alpha", [0.2, 0.01])
+@pytest.mark.sweep(quick=lambda count: count < 500)
 def test_equal_weights_give_hotellings_value(count, dimension, alpha):
     radius = FixedB(np.full(count, 1 / count)).radius(alpha, dimension)
     assert hotelling(1.04 * alpha, dimension, count) < radius < hotelling(0.96 * alpha, dimension, count)

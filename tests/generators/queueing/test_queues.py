@@ -238,6 +238,7 @@ def test_random_order_never_idles_and_gives_all_who_wait_the_same_chance(assert_
 
 
 @pytest.mark.parametrize("discipline", ["fcfs", "lcfs", "siro"])
+@pytest.mark.sweep(quick=lambda discipline: discipline == "lcfs")
 def test_a_steady_start_is_steady_from_the_first_customer_on(discipline, assert_mean):
     model = create("mm1", load=0.7, arrival_rate=2, start="steady", discipline=discipline, measures=["delay"])
     rng = np.random.default_rng(2)

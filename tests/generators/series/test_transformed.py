@@ -14,6 +14,7 @@ MARGINS = [
 
 
 @pytest.mark.parametrize(("parameters", "distribution"), MARGINS)
+@pytest.mark.sweep(quick=lambda parameters: parameters == MARGINS[0][0])
 def test_the_values_have_the_margin_from_the_first_step_on(parameters, distribution):
     model, rng = create("transformed", source=SOURCE, **parameters), np.random.default_rng(1)
     values = np.vstack([model.simulate(1, rng).sums for _ in range(1500)])

@@ -206,6 +206,7 @@ def test_auto_stops_on_a_generator_without_cycles_and_covers(run):
     assert row.coverage > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / 200)
 
 
+@pytest.mark.slow
 def test_the_safe_stop_covers_where_the_papers_does_not(run):
     stops = {"paper": {"precision": 0.3}, "safe": {"precision": 0.3, "safe": True}}
     design = {
