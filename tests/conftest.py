@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import typer.main
 import typer.testing
+from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 import harness
@@ -24,9 +25,6 @@ _built_once = cache(typer.main.get_command)  # reading the signatures takes long
 def pytest_configure():
     # Tests run side by side, and a spare BLAS thread spins on a core that another test needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # glibc would otherwise hand each large array's pages back to the system, and ask for them again.
-    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
-    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
     gc.set_threshold(50_000)
     typer.testing._get_command = _built_once
 
@@ -44,6 +42,28 @@ def pytest_collection_finish():
     threadpool_limits(1)
     # The collector would otherwise walk every imported module and collected test, again and again.
     gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_compilation(tmp_path_factory):
+    """A test process that needs a loop which another is compiling waits, and then finds it in the cache."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        yield
+        return
+    from generators.support.compiled import _Kernel
+
+    shared, build = tmp_path_factory.getbasetemp().parent, _Kernel._built
+
+    def build_in_turn(kernel, *arguments):
+        if str(kernel.py_func.__module__).split(".")[0] not in ("harness", "generators"):
+            return build(kernel, *arguments)
+        with lock_of(f"{kernel.py_func.__module__}.{kernel.py_func.__name__}"):
+            return build(kernel, *arguments)
+
+    lock_of = cache(lambda name: FileLock(shared / f"{name}.lock"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_Kernel, "_built", build_in_turn)
+        yield
 
 
 @pytest.fixture(scope="session")
