@@ -46,12 +46,12 @@ REPORTS = {}
 
 
 @pytest.fixture
-def one_report_each(monkeypatch):
+def one_report_each(monkeypatch, figures):
     """Many pages run the same study, so each distinct study gets its report once."""
     report_page = html.report_page
 
     def page_once(study):
-        key = repr(study.manifest.design), *study.manifest.works
+        key = figures, repr(study.manifest.design), *study.manifest.works
         if key not in REPORTS:
             REPORTS[key] = report_page(study)
         return REPORTS[key]
@@ -71,11 +71,21 @@ def run_line(line, cli):
         assert [test() for name, test in tests.items() if name.startswith("test_")]
 
 
-@pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
+def cases():
+    """The quick tests leave the figures out of the reports that the examples write."""
+    for page in EXAMPLES.values():
+        name = page.relative_to(ROOT).as_posix().removeprefix("tests/data/examples/")
+        if page in PAGES or page.stem.endswith(SAMPLE):
+            yield pytest.param(page, False, id=name)
+        yield pytest.param(page, True, id=f"{name} with figures", marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("page", "figures"), list(cases()))
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
 @pytest.mark.usefixtures("one_report_each", "little_drawing", "forked_workers")
-@pytest.mark.sweep(quick=lambda page: page in PAGES or page.stem.endswith(SAMPLE))
-def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
+def test_the_examples_run(page, figures, cli, tmp_path, monkeypatch, request):
+    if not figures:
+        request.getfixturevalue("no_figures")
     if any(language == "r" for language, _ in blocks_of(page)):
         request.getfixturevalue("r")
     monkeypatch.chdir(tmp_path)

@@ -207,6 +207,7 @@ def left_out(message):
 
 
 @pytest.mark.parametrize("command", CASES)
+@pytest.mark.sweep(quick=lambda command: list(CASES).index(command) % 4 == 0)
 def test_the_advice_gives_an_answer(command):
     for way in ways(command):
         answered, messages = said(way)
@@ -231,6 +232,7 @@ def changed(command, way):
     return {flag for flag, _ in before ^ after}
 
 
+@pytest.mark.slow
 def test_every_suggestion_in_the_source_is_followed():
     heard = [
         ("\n".join(said(command)[1]), set().union(*(changed(command, way) for way in ways(command))))

@@ -58,17 +58,22 @@ def chunks(folder):
     return set((folder / "replications").glob("*.parquet"))
 
 
-def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(root, tmp_path):
+# Each signal, stage, number of workers and way of sending. The benchmark crosses them at random.
+TRIALS = [
+    (signal.SIGINT, 2, True, "manifest.json", 1.1),
+    (signal.SIGKILL, 2, False, "replications/*.parquet", 0.05),
+    (signal.SIGINT, 1, False, "summary.csv", 0.003),
+    (signal.SIGTERM, 1, True, "replications/*.parquet", 0.1),
+]
+
+
+@pytest.mark.parametrize(
+    "trials", [TRIALS[:2], pytest.param(TRIALS, marks=pytest.mark.slow)], ids=["two", "all"]
+)
+def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(root, tmp_path, trials):
     benchmark = SimpleNamespace(**runpy.run_path(root / "benchmarks" / "interruptions.py"))
     design = benchmark.write_design(tmp_path)
     unbroken = benchmark.finished(design, tmp_path / "unbroken")
-    # Each signal, stage, number of workers and way of sending. The benchmark crosses them at random.
-    trials = [
-        (signal.SIGINT, 2, True, "manifest.json", 1.1),
-        (signal.SIGINT, 1, False, "summary.csv", 0.003),
-        (signal.SIGTERM, 1, True, "replications/*.parquet", 0.1),
-        (signal.SIGKILL, 2, False, "replications/*.parquet", 0.05),
-    ]
     found = [
         benchmark.faults_of(benchmark.Trial(*trial), design, tmp_path / str(number), unbroken)
         for number, trial in enumerate(trials)

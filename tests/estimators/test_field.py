@@ -168,6 +168,7 @@ def test_skarts_code_keys_its_rows(options, monkeypatch):
     assert code_digest(model, procedure) != before
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_released_fquest_still_works_as_a_plug_in(root):
     x, targets = np.random.default_rng(12).normal(size=2000), {"median": "quantile(x1, 0.5)"}
     copied = harness.estimate(x, f"{root}/tests/data/examples/2fb746c/fquest.py:fquest", targets=targets)
