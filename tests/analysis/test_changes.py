@@ -154,7 +154,7 @@ def test_what_only_the_baseline_has_fails_and_what_is_new_passes(evidence):
 def test_false_alarms_are_as_rare_as_stated(evidence):
     level, pairs = 0.1, 60
     alarms = sum(
-        bool(noticed(evidence(pairing=2, seed=[seed, 1]), evidence(seed=seed), level=level, time=True))
+        bool(noticed(evidence(pairing=2, seed=(seed, 1)), evidence(seed=seed), level=level, time=True))
         for seed in range(pairs)
     )
     assert alarms <= stats.binom.isf(0.01, pairs, level)
