@@ -17,7 +17,6 @@ import shlex
 from pathlib import Path
 
 import pytest
-from matplotlib.figure import Figure
 
 import generators
 import harness
@@ -29,6 +28,8 @@ from harness.report import html
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MINIMAL = {"generator": {"type": "mm1", "load": 0.5}, "run_length": 1000, "estimators": ["mbm"]}
+# Of each released manual, the quick tests run the pages whose names end so.
+SAMPLE = ("README", "analyze", "designs", "estimators", "models", "plugins", "python", "sequential")
 QUICK = ["--replications", "8", "--jobs", "1"]
 
 
@@ -45,28 +46,17 @@ REPORTS = {}
 
 
 @pytest.fixture
-def little_drawing(monkeypatch):
-    """Many pages run the same study, and none looks at a picture: tests/report does that.
-
-    So each distinct study gets its report once. Every figure is built, and a page renders one in each format.
-    """
-    report_page, savefig, formats = html.report_page, Figure.savefig, set()
+def one_report_each(monkeypatch, figures):
+    """Many pages run the same study, so each distinct study gets its report once."""
+    report_page = html.report_page
 
     def page_once(study):
-        key = repr(study.manifest.design), *study.manifest.works
+        key = figures, repr(study.manifest.design), *study.manifest.works
         if key not in REPORTS:
             REPORTS[key] = report_page(study)
         return REPORTS[key]
 
-    def save_first(figure, file, **options):
-        if options.get("format") in formats and hasattr(file, "write"):
-            return
-        formats.add(options.get("format"))
-        savefig(figure, file, **options)
-
     monkeypatch.setattr(html, "report_page", page_once)
-    monkeypatch.setattr(Figure, "savefig", save_first)
-    monkeypatch.setattr(Figure, "get_layout_engine", lambda figure: None)
 
 
 def run_line(line, cli):
@@ -81,10 +71,21 @@ def run_line(line, cli):
         assert [test() for name, test in tests.items() if name.startswith("test_")]
 
 
-@pytest.mark.parametrize("page", EXAMPLES.values(), ids=lambda page: f"{page.parent.name}/{page.name}")
+def cases():
+    """The quick tests leave the figures out of the reports that the examples write."""
+    for page in EXAMPLES.values():
+        name = page.relative_to(ROOT).as_posix().removeprefix("tests/data/examples/")
+        if page in PAGES or page.stem.endswith(SAMPLE):
+            yield pytest.param(page, False, id=name)
+        yield pytest.param(page, True, id=f"{name} with figures", marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("page", "figures"), list(cases()))
 @pytest.mark.filterwarnings("ignore::harness.RegionWarning")
-@pytest.mark.usefixtures("little_drawing")
-def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
+@pytest.mark.usefixtures("one_report_each", "little_drawing", "forked_workers")
+def test_the_examples_run(page, figures, cli, tmp_path, monkeypatch, request):
+    if not figures:
+        request.getfixturevalue("no_figures")
     if any(language == "r" for language, _ in blocks_of(page)):
         request.getfixturevalue("r")
     monkeypatch.chdir(tmp_path)

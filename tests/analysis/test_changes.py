@@ -1,6 +1,7 @@
 """The check's rules, on rows that are altered in a known way."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ from harness.report.tables.check import check_tables
 def evidence(synthetic):
     manifests = {seed: synthetic.manifest_of(400, estimators="s20", seed=seed) for seed in (1, 2)}
 
-    def of(change=lambda columns: None, pairing=1, seed=1, outcomes=True):
+    @cache
+    def of(change=UNCHANGED, pairing=1, seed=1, outcomes=True):
         rows = synthetic.Synthetic(manifests[pairing], seed, change=lambda columns, *_: change(columns))
         tables = {name: TABLES[name](rows) for name in ("summary", "measures")}
         found = gather_evidence(None, rows.manifest, tables.get, rows)
@@ -148,10 +150,11 @@ def test_what_only_the_baseline_has_fails_and_what_is_new_passes(evidence):
     )
 
 
+@pytest.mark.slow
 def test_false_alarms_are_as_rare_as_stated(evidence):
     level, pairs = 0.1, 60
     alarms = sum(
-        bool(noticed(evidence(pairing=2, seed=[seed, 1]), evidence(seed=seed), level=level, time=True))
+        bool(noticed(evidence(pairing=2, seed=(seed, 1)), evidence(seed=seed), level=level, time=True))
         for seed in range(pairs)
     )
     assert alarms <= stats.binom.isf(0.01, pairs, level)

@@ -12,7 +12,6 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from distributed import Client
 from pandas.testing import assert_frame_equal
 
 from harness.design.reader import read_design
@@ -59,17 +58,22 @@ def chunks(folder):
     return set((folder / "replications").glob("*.parquet"))
 
 
-def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(root, tmp_path):
+# Each signal, stage, number of workers and way of sending. The benchmark crosses them at random.
+TRIALS = [
+    (signal.SIGINT, 2, True, "manifest.json", 1.1),
+    (signal.SIGKILL, 2, False, "replications/*.parquet", 0.05),
+    (signal.SIGINT, 1, False, "summary.csv", 0.003),
+    (signal.SIGTERM, 1, True, "replications/*.parquet", 0.1),
+]
+
+
+@pytest.mark.parametrize(
+    "trials", [TRIALS[:2], pytest.param(TRIALS, marks=pytest.mark.slow)], ids=["two", "all"]
+)
+def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(root, tmp_path, trials):
     benchmark = SimpleNamespace(**runpy.run_path(root / "benchmarks" / "interruptions.py"))
     design = benchmark.write_design(tmp_path)
     unbroken = benchmark.finished(design, tmp_path / "unbroken")
-    # Each signal, stage, number of workers and way of sending. The benchmark crosses them at random.
-    trials = [
-        (signal.SIGINT, 2, True, "manifest.json", 1.1),
-        (signal.SIGINT, 1, False, "summary.csv", 0.003),
-        (signal.SIGTERM, 1, True, "replications/*.parquet", 0.1),
-        (signal.SIGKILL, 2, False, "replications/*.parquet", 0.05),
-    ]
     found = [
         benchmark.faults_of(benchmark.Trial(*trial), design, tmp_path / str(number), unbroken)
         for number, trial in enumerate(trials)
@@ -77,7 +81,10 @@ def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(ro
     assert not any(found) and [] in found
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_path, run, untimed):
+    from distributed import Client  # slow to import
+
     dask, card, out = (
         Path(sys.executable).with_name("dask"),
         tmp_path / "scheduler.json",

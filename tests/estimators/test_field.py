@@ -51,6 +51,7 @@ def test_skarts_limits_are_willinks_on_the_spaced_means():
     assert_allclose(adjusted_limits(means, 2, 0.9), [*expected, means.mean()])
 
 
+@pytest.mark.slow
 def test_skart_has_the_published_run_length_on_the_autoregression():
     model, rng, rows = generators.create("varma", ar=[0.995], mean=100, start=0), np.random.default_rng(2), []
     for _ in range(250):
@@ -167,6 +168,7 @@ def test_skarts_code_keys_its_rows(options, monkeypatch):
     assert code_digest(model, procedure) != before
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_released_fquest_still_works_as_a_plug_in(root):
     x, targets = np.random.default_rng(12).normal(size=2000), {"median": "quantile(x1, 0.5)"}
     copied = harness.estimate(x, f"{root}/tests/data/examples/2fb746c/fquest.py:fquest", targets=targets)

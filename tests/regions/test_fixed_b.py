@@ -11,6 +11,7 @@ from harness.regions.critical import FixedB, hotelling
 
 @pytest.mark.parametrize(("count", "dimension"), [(3, 1), (10, 4), (500, 3)])
 @pytest.mark.parametrize("alpha", [0.2, 0.01])
+@pytest.mark.sweep(quick=lambda count: count < 500)
 def test_equal_weights_give_hotellings_value(count, dimension, alpha):
     radius = FixedB(np.full(count, 1 / count)).radius(alpha, dimension)
     assert hotelling(1.04 * alpha, dimension, count) < radius < hotelling(0.96 * alpha, dimension, count)
@@ -30,6 +31,7 @@ def test_equal_weights_give_hotellings_value(count, dimension, alpha):
         ("bartlett", 30, 30, 3, 2, {"pool": "averaged"}),
     ],
 )
+@pytest.mark.sweep(quick=lambda steps, dimension, more: (steps, dimension) == (60, 1) or bool(more))
 def test_white_noise_is_covered_at_the_nominal_rate(method, steps, width, dimension, runs, more):
     rng, count = np.random.default_rng(1), 800
     options = {"bandwidth": width, "critical": "fixed_b", "confidence": 0.8, **more}

@@ -194,6 +194,7 @@ def test_a_stop_waits_until_the_run_has_doubled_since_the_last_warning():
     assert 2 * warned[-1] <= stop < 2.5 * warned[-1]
 
 
+@pytest.mark.slow
 def test_auto_stops_on_a_generator_without_cycles_and_covers(run):
     design = {
         "replications": 200,
@@ -205,6 +206,7 @@ def test_auto_stops_on_a_generator_without_cycles_and_covers(run):
     assert row.coverage > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / 200)
 
 
+@pytest.mark.slow
 def test_the_safe_stop_covers_where_the_papers_does_not(run):
     stops = {"paper": {"precision": 0.3}, "safe": {"precision": 0.3, "safe": True}}
     design = {
