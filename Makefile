@@ -10,11 +10,14 @@ PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 reproduce: .venv/.installed
 	$(BIN)/harness reproduce $(STUDIES)
 
+# Many tests start Python anew, so the source is compiled first, even where no bytecode would be kept.
 test: .venv/.installed-dev
+	$(BIN)/python -m compileall -q harness generators
 	$(BIN)/$(PYTEST) -m "not slow"
 
 # Adds the long statistical sweeps, and the released manuals in full.
 test-all: .venv/.installed-dev
+	$(BIN)/python -m compileall -q harness generators
 	$(BIN)/$(PYTEST)
 
 # The tests of `make test`, with every dependency at the lowest version that pyproject.toml allows.

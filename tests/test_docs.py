@@ -20,7 +20,7 @@ import pytest
 
 import generators
 import harness
-from harness.design.located import without_places
+from harness.design.located import without_locations
 from harness.design.reader import read_design
 from harness.design.yaml_reader import read_yaml
 from harness.report import html
@@ -106,7 +106,7 @@ def test_the_examples_run(page, figures, cli, tmp_path, monkeypatch, request):
         else:
             assert language == "yaml", f"a block in {page.name} has no known language"
             Path("example.yaml").write_text(text, encoding="utf-8")
-            assert read_design(MINIMAL | without_places(read_yaml(Path("example.yaml")))).cells
+            assert read_design(MINIMAL | without_locations(read_yaml(Path("example.yaml")))).cells
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

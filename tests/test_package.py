@@ -194,6 +194,7 @@ def test_the_default_analyze_imports_nothing_slow(root):
     assert not imported & {"numba", "pandas", "matplotlib", "statsmodels", "scipy.stats", "scipy.optimize"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="uses a POSIX environment's layout")
 def test_the_wheel_reproduces_a_study_outside_the_checkout(root, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)

@@ -112,11 +112,11 @@ def _where_to_look(folder: Path, tables: bool) -> str:
 
 
 def _added(estimators: list[str] | None) -> list[Any]:
-    from harness.design.located import without_places
+    from harness.design.located import without_locations
     from harness.design.yaml_reader import parse_yaml
 
     return [
-        without_places(parse_yaml(each, "--estimator")) if each.startswith("{") else each
+        without_locations(parse_yaml(each, "--estimator")) if each.startswith("{") else each
         for each in estimators or ()
     ]
 

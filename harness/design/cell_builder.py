@@ -19,7 +19,7 @@ from harness.design.added import with_shared_task
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.horizon import check_finite, takes_run_values
 from harness.design.limits import check_duration, check_memory
-from harness.design.located import LocatedDict, errors_at, place_of, without_places
+from harness.design.located import LocatedDict, errors_at, location_of, without_locations
 from harness.design.schema import CellSettings, Label, describe_levels
 from harness.design.truth import truth_of, truth_spec
 from harness.estimators.registry import find_method
@@ -49,7 +49,7 @@ class CellBuilder:
             for key in ("seed", "replications", "run_length", "warmup", "runs"):
                 if isinstance(section.get(key), bool):
                     raise ParameterError("should be a whole number, not true or false.", key)
-            settings = CellSettings(**without_places(section))
+            settings = CellSettings(**without_locations(section))
         with errors_at(section, "generator", suffix=suffix):
             recipe = self._recipe(settings.generator, "generator")
             generator, stream = self._generator(recipe)
@@ -69,7 +69,7 @@ class CellBuilder:
                     label, estimator_recipe, estimator = self._estimator(given, settings, generator)
                 except ParameterError as error:
                     if error.key[:1] == ("targets",) and not (isinstance(given, dict) and "targets" in given):
-                        raise place_of(section, *error.key).error(f"{error}{suffix}") from None
+                        raise location_of(section, *error.key).error(f"{error}{suffix}") from None
                     raise
                 if label in entries:
                     raise ParameterError(

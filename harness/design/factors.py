@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from generators.core.parameters import ParameterError, unknown_name
-from harness.design.located import LocatedDict, LocatedList, Place, entries, errors_at
+from harness.design.located import LocatedDict, LocatedList, Location, entries, errors_at
 from harness.design.references import Level, LevelRow, evaluate, is_expression
 from harness.design.schema import DesignSpec, Label, same_label
 from harness.design.vocabulary import MAX_CELLS, is_result_column
@@ -24,7 +24,7 @@ class Expansion:
 def expand(root: LocatedDict, spec: DesignSpec) -> Expansion:
     factors = {name: _levels(root["factors"], name) for name in root.get("factors") or {}}
     if spec.fraction and spec.points:
-        raise root.places["fraction"].error("give fraction or points, not both.")
+        raise root.locations["fraction"].error("give fraction or points, not both.")
     named = _named_values(root, factors)
     if spec.points:
         return _listed_points(root["points"], factors, named)
@@ -33,7 +33,7 @@ def expand(root: LocatedDict, spec: DesignSpec) -> Expansion:
             signs = fraction_signs(spec.fraction, {name: len(levels) for name, levels in factors.items()})
         rows = [{name: factors[name][sign > 0] for name, sign in row.items()} for row in signs]
     else:
-        rows = _crossed([{}], factors, root.places.get("factors", root.place))
+        rows = _crossed([{}], factors, root.locations.get("factors", root.location))
     rows = [named | row for row in rows]
     return Expansion(rows, {name: [level.label for level in levels] for name, levels in factors.items()})
 
@@ -43,42 +43,42 @@ def _named_values(owner: LocatedDict, factors: Container[str]) -> LevelRow:
     given = owner.get("let")
     if not isinstance(given, LocatedDict):
         return {}
-    for name, place in given.places.items():
+    for name, location in given.locations.items():
         if name in factors:
-            raise place.error(f"'{name}' is a factor. Give this value another name.")
+            raise location.error(f"'{name}' is a factor. Give this value another name.")
         if not isinstance(name, str) or "." in name:
-            raise place.error("a name must be text without a full stop. Rename it.")
-    return {name: Level(_label(value), value, given.places[name]) for name, value in given.items()}
+            raise location.error("a name must be text without a full stop. Rename it.")
+    return {name: Level(_label(value), value, given.locations[name]) for name, value in given.items()}
 
 
 def _levels(factors: LocatedDict, name: str) -> list[Level]:
-    given, place = factors[name], factors.places[name]
-    _check_name(name, place)
+    given, location = factors[name], factors.locations[name]
+    _check_name(name, location)
     if given is None or given == [] or given == {}:
-        raise place.error("a factor needs levels, as in [1, 2] or {low: 1, high: 2}.")
+        raise location.error("a factor needs levels, as in [1, 2] or {low: 1, high: 2}.")
     if isinstance(given, LocatedDict):
-        levels = [Level(label, value, given.places[label]) for label, value in given.items()]
+        levels = [Level(label, value, given.locations[label]) for label, value in given.items()]
     elif isinstance(given, LocatedList):
         labels = _labels_of(given)
-        levels = [Level(labels[index], value, given.places[index]) for index, value in entries(given)]
+        levels = [Level(labels[index], value, given.locations[index]) for index, value in entries(given)]
     else:
-        levels = [Level(_label(given), given, place)]
+        levels = [Level(_label(given), given, location)]
     levels = _one_type(levels)
     seen = set()
     for level in levels:
         if level.label in seen:
-            raise level.place.error(f"level {level.label} is listed twice. Remove one.")
+            raise level.location.error(f"level {level.label} is listed twice. Remove one.")
         seen.add(level.label)
     return levels
 
 
-def _check_name(name: str, place: Place) -> None:
+def _check_name(name: str, location: Location) -> None:
     if not isinstance(name, str):
-        raise place.error("a factor's name must be text. Rename it.")
+        raise location.error("a factor's name must be text. Rename it.")
     if is_result_column(name):
-        raise place.error(f"'{name}' is a column of the results. Give the factor another name.")
+        raise location.error(f"'{name}' is a column of the results. Give the factor another name.")
     if not name or "." in name:
-        raise place.error("a factor's name may not be empty or hold a full stop. Rename it.")
+        raise location.error("a factor's name may not be empty or hold a full stop. Rename it.")
 
 
 def _labels_of(values: Sequence[Any]) -> list[Label]:
@@ -113,11 +113,11 @@ def _one_type(levels: list[Level]) -> list[Level]:
 
 
 def _crossed(
-    rows: list[LevelRow], factors: dict[str, list[Level]], place: Place, earlier: int = 0
+    rows: list[LevelRow], factors: dict[str, list[Level]], location: Location, earlier: int = 0
 ) -> list[LevelRow]:
     count = earlier + len(rows) * math.prod(map(len, factors.values()))
     if count > MAX_CELLS:
-        raise place.error(
+        raise location.error(
             f"{count:,} cells are over the limit of {MAX_CELLS:,}. Use fewer levels or a fraction."
         )
     combinations = list(itertools.product(*factors.values()))
@@ -127,30 +127,32 @@ def _crossed(
 def _listed_points(points: LocatedList, factors: dict[str, list[Level]], named: LevelRow) -> Expansion:
     names = list(dict.fromkeys(name for point in points for name in point))
     rows: list[LevelRow] = []
-    places: list[Place] = []
+    locations: list[Location] = []
     for point in points:
         choices = {name: _point_levels(point, name, factors.get(name)) for name in point}
-        rows += _crossed([named | _named_values(point, {*factors, *point})], choices, point.place, len(rows))
-        places += [point.place] * (len(rows) - len(places))
+        rows += _crossed(
+            [named | _named_values(point, {*factors, *point})], choices, point.location, len(rows)
+        )
+        locations += [point.location] * (len(rows) - len(locations))
         for name in names:
             if name in factors and name not in point:
-                raise point.place.error(f"this point gives no level of '{name}'. Add one.")
+                raise point.location.error(f"this point gives no level of '{name}'. Add one.")
     scalars = [name for name in names if name in factors or (name not in named and _is_column(name, points))]
     columns = scalars if _first_repeat(rows, scalars) is None else names
     if (repeat := _first_repeat(rows, columns)) is not None:
-        raise places[repeat].error("this point repeats an earlier one. Remove it.")
+        raise locations[repeat].error("this point repeats an earlier one. Remove it.")
     levels = {}
     for name in columns:
         if name not in factors:
-            _check_name(name, next(point.places[name] for point in points if name in point))
-            column = _one_type([row.get(name, Level("-", None, points.place)) for row in rows])
+            _check_name(name, next(point.locations[name] for point in points if name in point))
+            column = _one_type([row.get(name, Level("-", None, points.location)) for row in rows])
             for row, level in zip(rows, column, strict=True):
                 row[name] = level
         labels = list(dict.fromkeys(level.label for level in factors.get(name, [row[name] for row in rows])))
         levels[name] = labels if name in factors or isinstance(labels[0], str) else sorted(labels)
     others = {name: given for name, given in factors.items() if name not in names}
     levels |= {name: [level.label for level in given] for name, given in others.items()}
-    return Expansion(_crossed(rows, others, points.place), levels)
+    return Expansion(_crossed(rows, others, points.location), levels)
 
 
 def _is_column(name: str, points: LocatedList) -> bool:
@@ -163,9 +165,9 @@ def _is_column(name: str, points: LocatedList) -> bool:
 
 def _point_levels(point: LocatedDict, name: str, declared: list[Level] | None) -> list[Level]:
     """A point gives a declared factor's level by name or by value, or a list of its levels."""
-    value, place = point[name], point.places[name]
+    value, location = point[name], point.locations[name]
     if declared is None:
-        return [Level(_label(value), value, place)]
+        return [Level(_label(value), value, location)]
 
     def find(given: Any) -> Level | None:
         by_name = (level for level in declared if same_label(level.label, given))
@@ -174,7 +176,9 @@ def _point_levels(point: LocatedDict, name: str, declared: list[Level] | None) -
     levels = []
     for given in value if isinstance(value, list) and value and not find(value) else [value]:
         if not (level := find(given)):
-            raise place.error(unknown_name(f"level of {name}", given, (str(each.label) for each in declared)))
+            raise location.error(
+                unknown_name(f"level of {name}", given, (str(each.label) for each in declared))
+            )
         levels.append(level)
     return levels
 

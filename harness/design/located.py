@@ -14,11 +14,11 @@ from harness.errors import InputError
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     file: str
     line: int | None = None
     key: str = ""
-    used_at: "Place | None" = None  # where a $reference brought this value in
+    used_at: "Location | None" = None  # where a $reference brought this value in
 
     def __str__(self) -> str:
         parts = [self.file, f"line {self.line}" if self.line else "", self.key]
@@ -28,31 +28,31 @@ class Place:
             text += f" (used as {self.used_at.key}{line})"
         return text
 
-    def child(self, key: Any, line: int | None, in_list: bool) -> "Place":
-        return Place(self.file, line, f"{self.key}[{key}]" if in_list else f"{self.key}.{key}".lstrip("."))
+    def child(self, key: Any, line: int | None, in_list: bool) -> "Location":
+        return Location(self.file, line, f"{self.key}[{key}]" if in_list else f"{self.key}.{key}".lstrip("."))
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self}: {message}")
 
 
 class LocatedDict(dict[Any, Any]):
-    def __init__(self, place: Place) -> None:
+    def __init__(self, location: Location) -> None:
         super().__init__()
-        self.place = place
-        self.places: dict[Any, Place] = {}
+        self.location = location
+        self.locations: dict[Any, Location] = {}
 
-    def put(self, key: Any, value: Any, place: Place) -> None:
-        self[key], self.places[key] = value, place
+    def put(self, key: Any, value: Any, location: Location) -> None:
+        self[key], self.locations[key] = value, location
 
 
 class LocatedList(list[Any]):
-    def __init__(self, place: Place) -> None:
+    def __init__(self, location: Location) -> None:
         super().__init__()
-        self.place = place
-        self.places: dict[Any, Place] = {}
+        self.location = location
+        self.locations: dict[Any, Location] = {}
 
-    def put(self, key: Any, value: Any, place: Place) -> None:
-        self.places[len(self)] = place
+    def put(self, key: Any, value: Any, location: Location) -> None:
+        self.locations[len(self)] = location
         self.append(value)
 
 
@@ -63,15 +63,15 @@ def entries(container: Any) -> Iterable[tuple[Any, Any]]:
     return container.items() if isinstance(container, Mapping) else enumerate(container)
 
 
-def place_of(root: Located, *key: Any) -> Place:
-    """The place of the deepest part of `key` that exists."""
+def location_of(root: Located, *key: Any) -> Location:
+    """The location of the deepest part of `key` that exists."""
     value: Any = root
-    place = root.place
+    location = root.location
     for part in key:
-        if not isinstance(value, LocatedDict | LocatedList) or part not in value.places:
+        if not isinstance(value, LocatedDict | LocatedList) or part not in value.locations:
             break
-        place, value = value.places[part], value[part]
-    return place
+        location, value = value.locations[part], value[part]
+    return location
 
 
 @contextmanager
@@ -80,40 +80,40 @@ def errors_at(root: Located, *key: Any, suffix: str = "") -> Iterator[None]:
     try:
         yield
     except ParameterError as error:
-        raise place_of(root, *key, *error.key).error(f"{error}{suffix}") from None
+        raise location_of(root, *key, *error.key).error(f"{error}{suffix}") from None
 
 
-def without_places(value: Any) -> Any:
+def without_locations(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: without_places(item) for key, item in value.items()}
-    return [without_places(item) for item in value] if isinstance(value, list) else value
+        return {key: without_locations(item) for key, item in value.items()}
+    return [without_locations(item) for item in value] if isinstance(value, list) else value
 
 
 def locate(design: Mapping[str, Any]) -> LocatedDict:
     """A design given in Python, in the form that a file's would have."""
     budget = MAX_VALUES
 
-    def convert(value: Any, place: Place, depth: int) -> Any:
+    def convert(value: Any, location: Location, depth: int) -> Any:
         nonlocal budget
         budget -= 1
         if budget < 0 or depth > MAX_DEPTH:
-            raise place.error(
+            raise location.error(
                 f"the limit is {MAX_VALUES:,} values, nested {MAX_DEPTH} deep. Split the design."
             )
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, Mapping | list | tuple | range):
-            result = LocatedDict(place) if isinstance(value, Mapping) else LocatedList(place)
+            result = LocatedDict(location) if isinstance(value, Mapping) else LocatedList(location)
             for key, item in entries(value):
-                inner = place.child(key, None, isinstance(result, list))
+                inner = location.child(key, None, isinstance(result, list))
                 result.put(key, convert(item, inner, depth + 1), inner)
             return result
         if isinstance(value, PurePath):
             return str(value)
         if value is None or isinstance(value, str | int | float) or callable(value):
             return value
-        raise place.error(
+        raise location.error(
             f"a {type(value).__name__} cannot stand in a design. Use numbers, text, lists or dicts."
         )
 
-    return convert(design, Place("design"), 0)
+    return convert(design, Location("design"), 0)

@@ -12,7 +12,7 @@ from harness.design.cell_builder import CellBuilder
 from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand
 from harness.design.horizon import other_aims
-from harness.design.located import LocatedDict, errors_at, locate, place_of, without_places
+from harness.design.located import LocatedDict, errors_at, locate, location_of, without_locations
 from harness.design.published import read_published
 from harness.design.quantities import quantity_names
 from harness.design.references import LevelRow, Substitution
@@ -56,11 +56,11 @@ def read_design(
     folder = folder or (path.parent if path else Path())
     if added:
         newcomers = [
-            *listed(without_places(root.get("added") or [])),
+            *listed(without_locations(root.get("added") or [])),
             *(_from_folder(each, folder) for each in added),
         ]
         located = locate({"added": newcomers})
-        root.put("added", located["added"], located.places["added"])
+        root.put("added", located["added"], located.locations["added"])
     with errors_at(root), as_parameter_errors(root, DesignSpec):
         spec = DesignSpec.model_validate(root)
     with errors_at(root, "quantities"):
@@ -91,7 +91,7 @@ def read_design(
         description=spec.description.strip(),
         path=path,
         folder=folder,
-        document=without_places(root) | ({"files": builder.files} if builder.files else {}),
+        document=without_locations(root) | ({"files": builder.files} if builder.files else {}),
         levels=layout.levels,
         cells=cells,
         quantities=spec.quantities,
@@ -128,27 +128,27 @@ def _with_newcomers(table: TableSpec, labels: list[str]) -> TableSpec:
 
 
 def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[list[Cell], list[str]]:
-    section = LocatedDict(root.place)
+    section = LocatedDict(root.location)
     for key in CellSettings.model_fields:
         if key in root:
-            section.put(key, root[key], root.places[key])
+            section.put(key, root[key], root.locations[key])
     substitution = Substitution()
 
     def level_of(row: LevelRow, name: str) -> Any:
-        return without_places(substitution.apply(f"${name}", row[name].place, row))
+        return without_locations(substitution.apply(f"${name}", row[name].location, row))
 
     cells = [
         builder.build(
             number,
             {name: row[name].label for name in layout.levels},
-            substitution.apply(section, section.place, row),
+            substitution.apply(section, section.location, row),
             partial(level_of, row),
         )
         for number, row in enumerate(layout.rows, 1)
     ]
     rows = sum(cell.replications * len(cell.entries) for cell in cells)
     if rows > MAX_ROWS:
-        raise place_of(root, "replications").error(
+        raise location_of(root, "replications").error(
             f"{rows:,} result rows are over the limit of {MAX_ROWS:,}. Use fewer replications, "
             "or split the design."
         )
@@ -160,7 +160,7 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
     ]
     for name in [name for name in root.get("let") or () if name not in substitution.used]:
         unused = layout.rows[0][name]
-        Substitution().apply(unused.value, unused.place, layout.rows[0])  # it must still make sense
+        Substitution().apply(unused.value, unused.location, layout.rows[0])  # it must still make sense
         notes.append(f"'{name}' under let changes nothing, since no value says ${name}.")
     if root.get("run_length") and not any(
         e.source.run_length for cell in cells for e in cell.entries.values()

@@ -13,7 +13,7 @@ import yaml
 
 from generators.core.parameters import ParameterError
 from generators.core.text import decoded
-from harness.design.located import LocatedDict, LocatedList, Place
+from harness.design.located import LocatedDict, LocatedList, Location
 from harness.design.vocabulary import MAX_DEPTH, MAX_VALUES
 from harness.errors import InputError
 
@@ -86,70 +86,74 @@ class _Builder:
         found = None
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
-                value = self._value(event, Place(self._file), 0)
+                value = self._value(event, Location(self._file), 0)
                 if found is not None and value is not None:
-                    raise Place(self._file, _line(event)).error("a file holds one design. Remove the '---'.")
+                    raise Location(self._file, _line(event)).error(
+                        "a file holds one design. Remove the '---'."
+                    )
                 found = found if value is None else value
         return found
 
-    def _value(self, event: Any, place: Place, depth: int) -> Any:
+    def _value(self, event: Any, location: Location, depth: int) -> Any:
         before = self._count
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise place.error(
+                raise location.error(
                     f"*{event.anchor} refers to no finished &{event.anchor} above it. Define it first."
                 )
             value, size = self._anchors[event.anchor]
-            self._spend(size, place)
+            self._spend(size, location)
             return value
-        self._spend(1, place)
+        self._spend(1, location)
         if depth > MAX_DEPTH:
-            raise Place(self._file, _line(event)).error(
+            raise Location(self._file, _line(event)).error(
                 f"values nest more than {MAX_DEPTH} deep. Flatten them."
             )
         if event.tag and event.tag not in _TEXT_TAGS + _HARMLESS_TAGS:
-            raise place.error(f"the tag {event.tag} is not allowed. Write a plain value.")
+            raise location.error(f"the tag {event.tag} is not allowed. Write a plain value.")
         if isinstance(event, yaml.ScalarEvent):
             text = event.value.replace(_HIDDEN_COMMA, ",")
             value = text if event.style or event.tag in _TEXT_TAGS else scalar(text)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = LocatedList(place)
+            value = LocatedList(location)
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
-                inner = place.child(len(value), _line(item), in_list=True)
+                inner = location.child(len(value), _line(item), in_list=True)
                 value.put(None, self._value(item, inner, depth + 1), inner)
         else:
-            value = self._mapping(place, depth)
+            value = self._mapping(location, depth)
         if event.anchor:
             self._anchors[event.anchor] = (value, self._count - before)
         return value
 
-    def _mapping(self, place: Place, depth: int) -> LocatedDict:
-        mapping, merged = LocatedDict(place), []
+    def _mapping(self, location: Location, depth: int) -> LocatedDict:
+        mapping, merged = LocatedDict(location), []
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            key = self._value(event, Place(self._file, _line(event), place.key), depth + 1)
+            key = self._value(event, Location(self._file, _line(event), location.key), depth + 1)
             if key is None or isinstance(key, dict | list):
-                raise Place(self._file, _line(event), place.key).error("a key must be a name or a number.")
-            inner = place.child(key, _line(event), in_list=False)
+                raise Location(self._file, _line(event), location.key).error(
+                    "a key must be a name or a number."
+                )
+            inner = location.child(key, _line(event), in_list=False)
             value = self._value(next(self._events), inner, depth + 1)
             if key == "<<":
                 merged += value if isinstance(value, list) else [value]
             elif key in mapping:
                 raise inner.error(
-                    f"duplicate key '{key}': it is on line {mapping.places[key].line} too. Keep one."
+                    f"duplicate key '{key}': it is on line {mapping.locations[key].line} too. Keep one."
                 )
             else:
                 mapping.put(key, value, inner)
         for source in merged:
             if not isinstance(source, LocatedDict):
-                raise place.error("'<<' takes a mapping, as in <<: *defaults.")
+                raise location.error("'<<' takes a mapping, as in <<: *defaults.")
             for key in [key for key in source if key not in mapping]:
-                mapping.put(key, source[key], source.places[key])
+                mapping.put(key, source[key], source.locations[key])
         return mapping
 
-    def _spend(self, values: int, place: Place) -> None:
+    def _spend(self, values: int, location: Location) -> None:
         self._count += values
         if self._count > MAX_VALUES:
-            raise place.error(
+            raise location.error(
                 f"with its aliases expanded the design is over the limit of {MAX_VALUES:,} values. Split it."
             )
 
@@ -161,7 +165,7 @@ def _line(event: Any) -> int:
 def _syntax_error(error: yaml.YAMLError, text: str, file: str) -> InputError:
     if isinstance(error, yaml.reader.ReaderError):
         line = text.count("\n", 0, max(text.find(chr(error.character)), 0)) + 1
-        return Place(file, line).error(
+        return Location(file, line).error(
             f"the control character U+{error.character:04X} is not text. Delete it."
         )
     mark, begun = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
@@ -177,11 +181,11 @@ def _syntax_error(error: yaml.YAMLError, text: str, file: str) -> InputError:
                 or (":\xa0" in lines[number] and character == "\xa0")
                 or (number == line and character in lines[number])
             ):
-                return Place(file, number + 1).error(
+                return Location(file, number + 1).error(
                     f"this line holds {name}. YAML needs plain spaces there."
                 )
     context = f" {getattr(error, 'context', '')} from line {begun.line + 1}" if begun else ""
-    return Place(file, line + 1).error(
+    return Location(file, line + 1).error(
         f"this is not valid YAML: {getattr(error, 'problem', error)}{context}. "
         "Check the indentation, brackets and quotes."
     )

@@ -109,7 +109,8 @@ def _running_quantiles(orders: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     steps, size = np.empty_like(orders), len(ranks)
     for batch, order in enumerate(orders):
         positions = np.empty(size, np.int64)
-        positions[order] = np.arange(size)
+        for k in range(size):
+            positions[order[k]] = k
         below, above = np.arange(-1, size), np.arange(1, size + 2)  # with a spare link for both ends
         at = rank = ranks[-1]
         for k in range(size - 1, -1, -1):

@@ -6,7 +6,7 @@ import harness
 from harness.analysis import significance as intervals
 from harness.analysis.claims import claims_table, judged, verdict_on
 from harness.analysis.statistic import exact, mean, rate
-from harness.design.located import without_places
+from harness.design.located import without_locations
 from harness.design.reader import CONFIGS
 from harness.design.yaml_reader import read_yaml
 from harness.report.tables.verdicts import overall_verdict
@@ -198,7 +198,7 @@ def test_seilas_claims_tell_the_jackknife_from_tins_formula(tmp_path):
         claims = harness.run(design, tmp_path, replications=800, jobs=1, report=False).claims
         return [overall_verdict(checks) for _, checks in claims.groupby("claim", sort=False)][1:]
 
-    design = without_places(read_yaml(CONFIGS / "seila" / "bias.yaml"))
+    design = without_locations(read_yaml(CONFIGS / "seila" / "bias.yaml"))
     assert "fails" not in verdicts(design)
     _, jackknife, tin = design["estimators"]
     jackknife["label"], tin["label"] = tin["label"], jackknife["label"]

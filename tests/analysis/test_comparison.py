@@ -5,7 +5,7 @@ from scipy import stats
 import harness
 from harness.analysis.comparison import comparison_table
 from harness.analysis.significance import detectable_by_fisher
-from harness.design.located import without_places
+from harness.design.located import without_locations
 from harness.design.reader import CONFIGS, read_design
 from harness.design.yaml_reader import read_yaml
 
@@ -102,7 +102,7 @@ def test_chen_and_seilas_six_coverages_agree(run):
 
 @pytest.mark.slow
 def test_the_inventorys_run_lengths_are_chen_and_chens(run):
-    design = without_places(read_yaml(CONFIGS / "chen-chen" / "sequential.yaml"))
+    design = without_locations(read_yaml(CONFIGS / "chen-chen" / "sequential.yaml"))
     design |= {"points": design["points"][-2:], "tables": [], "claims": [], "replications": 40}
     design["factors"]["model"] = {"inventory": design["factors"]["model"]["inventory"]}
     design["published"] |= {

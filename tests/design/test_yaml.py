@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness import InputError
-from harness.design.located import without_places
+from harness.design.located import without_locations
 from harness.design.reader import read_design
 from harness.design.yaml_reader import read_yaml, scalar
 
@@ -102,4 +102,4 @@ VALUES = st.recursive(
 def test_what_pyyaml_writes_is_read_back(tmp_path_factory, document):
     path = tmp_path_factory.getbasetemp() / "round-trip.yaml"
     path.write_text(yaml.safe_dump(document, allow_unicode=True), encoding="utf-8")
-    assert without_places(read_yaml(path)) == document
+    assert without_locations(read_yaml(path)) == document
