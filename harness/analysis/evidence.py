@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.errors import InputError
-from harness.store.manifest import CellRecord, Manifest, Release, SeriesRecord, release_of
+from harness.store.manifest import CellRecord, Manifest, SeriesRecord
+from harness.store.releases import Release, release_of
 
 OUTCOMES = "outcomes.parquet"
 # Log volumes are kept to this step, so that rounding differences between machines are no change.

@@ -15,7 +15,7 @@ from harness.analysis.evidence import LOG_VOLUME_STEP, TIMES, Evidence, SeriesEv
 from harness.analysis.statistic import exact, mean, median
 from harness.design.schema import describe_levels
 from harness.design.vocabulary import RATES
-from harness.store.manifest import changes_between
+from harness.store.releases import changes_between
 
 PAIRED, TWO_SAMPLE, TIMED = "paired", "two-sample", "timed"
 # Machines differ by less than this in how fast they estimate, relative to how fast they simulate.

@@ -82,6 +82,7 @@ def test_a_run_that_gets_any_signal_at_any_moment_resumes_to_the_unbroken_one(ro
 
 
 @pytest.mark.usefixtures("forked_workers")
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_rows_though_a_worker_is_killed(design, tmp_path, run, untimed):
     from distributed import Client  # slow to import
 

@@ -15,7 +15,8 @@ import harness
 from harness.engine import plan as keys
 from harness.engine import runner, worker
 from harness.store.ledger import claim_folder
-from harness.store.manifest import CHANGES, FORMAT_VERSION
+from harness.store.manifest import FORMAT_VERSION
+from harness.store.releases import CHANGES
 
 
 @pytest.fixture
