@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from harness.catalogue import method_records
 from harness.design.cells import Design
 from harness.design.reader import DesignLike, design_inputs, read_design
+from harness.engine.broken import EarlyStop, ErrorTally
 from harness.engine.interrupts import guarded
 from harness.engine.pilots import Pilots
 from harness.engine.plan import Job, plan
@@ -28,6 +29,7 @@ from harness.store.pilots import PilotStore
 
 # The analysis libraries take seconds to import, which a bad design or a finished study should not wait for.
 if TYPE_CHECKING:
+    from harness.analysis.rowset import Rowset
     from harness.results import Results
 
 PathLike = str | os.PathLike[str]
@@ -83,7 +85,8 @@ def run(
     InputError
         Before any work, if the design is bad or the run would overwrite a file that it did not write.
     RunError
-        If the run could not finish, as when memory ran out or a plug-in crashed. Finished work is kept.
+        If the run could not finish, as when memory ran out or a plug-in crashed, or if an estimator or the
+        model raised an error in every replication. Finished work is kept.
 
     Examples
     --------
@@ -139,6 +142,7 @@ def run_design(
             from harness.results import Results, contents_of, report_of
 
             results = Results(folder)
+            _refuse_broken_programs(contents_of(results).rows)
             if "tables" in stale:
                 contents_of(results).write_tables()
             if "shown" in stale:
@@ -147,6 +151,16 @@ def run_design(
             with step(f"Drawing {folder / REPORT}"):
                 results.report()
     return results
+
+
+def _refuse_broken_programs(rowset: Rowset) -> None:
+    tally = ErrorTally(rowset.manifest)
+    for rows in rowset:
+        if rows.failed.all():
+            tally.add(rows.series.work, rows.table["status"].to_pylist(), rows.table["message"].to_pylist())
+        else:
+            tally.clear(rows.series.work)
+    tally.raise_if_broken()
 
 
 def stored_tables(folder: Path) -> list[Table]:
@@ -169,7 +183,8 @@ def fill(
         stored, total = where.row_counts()
         if stored < total:
             with progress_bar(name, stored, total, visible=progress, unit=unit) as advance:
-                compute(jobs, where, execution, tell, advance)
+                watchers = [EarlyStop(store)] if where is store else []
+                compute(jobs, where, execution, tell, advance, *watchers)
 
     complete(design.name, work, store, "rows")
     if (pilots := Pilots(design, store)).jobs:

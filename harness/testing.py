@@ -10,10 +10,12 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from generators.core.parameters import ParameterError
 from harness.analysis.significance import count_to_find, effective_count, shortfall_found
+from harness.analysis.summary import wilson
 from harness.design.reader import read_design
 from harness.engine.interrupts import guarded
 from harness.engine.replication import GeneratorFailure, replicate
@@ -23,6 +25,7 @@ from harness.plugins.estimator import takes_of
 from harness.plugins.reference import named_plugin, names_plugin
 from harness.regions.estimate import NoRegion
 from harness.regions.region import Region
+from harness.results import contents_of
 from harness.study import run_design
 
 __all__ = ["assert_coverage"]
@@ -54,7 +57,8 @@ def assert_coverage(
     """Fail a test if an estimator's coverage is shown to lie outside the bounds given.
 
     This runs a study of one cell in a temporary folder and applies an exact binomial test to its count of
-    regions that cover. A replication without a region counts as a miss.
+    regions that cover. A replication in which the estimator gives no region counts as a miss, and one in
+    which the model fails is left out. With ``region: individual`` each interval is tested by itself.
 
     Parameters
     ----------
@@ -89,7 +93,7 @@ def assert_coverage(
     Returns
     -------
     float
-        The coverage observed.
+        The coverage observed. For separate intervals it is their mean.
 
     Raises
     ------
@@ -135,6 +139,7 @@ def assert_coverage(
         (entry,) = cell.entries.values()
         floor = entry.procedure.settings.confidence if at_least is None else at_least
         tail = level if at_most == 1 else level / 2
+        tail /= 1 if entry.question.jointly else len(entry.question.estimands)
         replications = _enough(replications, shortfall, floor, at_most, tail)
         for number in range(min(FIRST_REPLICATIONS, replications)):
             ((result, _),) = replicate(entry.source, cell.generator, [entry.procedure], number)
@@ -146,20 +151,33 @@ def assert_coverage(
         results = run_design(checked, Path(folder), ExecutionOptions(jobs=1), report=False, progress=False)
         assert results is not None
         row, failed = results.summary.iloc[0], results.failures  # a large study is read from its folder
-    count = effective_count(row.coverage, row.coverage_se, replications)
-    covered = round(row.coverage * count)
-    if stats.binom.cdf(covered, count, floor) <= tail:
-        fault = f"below {floor:g}"
-    elif stats.binom.sf(covered - 1, count, at_most) <= tail:
-        fault = f"above {at_most:g}"
-    else:
-        return float(row.coverage)
-    failures = "".join(f" {each.failures} gave no region: {each.message}" for each in failed.itertuples())
-    raise AssertionError(
-        f"{row.estimator} covered {row.coverage:.4f} (95% interval {row.coverage_low:.4f} to "
-        f"{row.coverage_high:.4f}) in {replications} replications, "
-        f"which is {fault} at level {level:g}.{failures}"
-    )
+        rows = contents_of(results).rows
+        own = rows[cell.number, entry.label]
+        if entry.question.jointly:
+            figures = {"": rows.figure(cell.number, entry.label, "coverage")}
+        else:
+            names = entry.question.estimands
+            figures = {
+                name: rows.figure(cell.number, entry.label, "measure_coverage", name) for name in names
+            }
+        replications = own.count("coverage")
+    for name, figure in figures.items():
+        count = effective_count(figure.value, figure.se, replications)
+        covered = round(figure.value * count)
+        if stats.binom.cdf(covered, count, floor) <= tail:
+            fault = f"below {floor:g}"
+        elif stats.binom.sf(covered - 1, count, at_most) <= tail:
+            fault = f"above {at_most:g}"
+        else:
+            continue
+        where = f"of {name} " if name else ""
+        low, high = wilson(figure.value, count) if name else (row.coverage_low, row.coverage_high)
+        failures = "".join(f" {each.failures} gave no region: {each.message}" for each in failed.itertuples())
+        raise AssertionError(
+            f"{row.estimator} covered {figure.value:.4f} (95% interval {low:.4f} to {high:.4f}) "
+            f"{where}in {replications} replications, which is {fault} at level {level:g}.{failures}"
+        )
+    return float(np.mean([figure.value for figure in figures.values()]))
 
 
 def _takes(options: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """What a study shows of its estimators: which keep their level, and which of those is smallest or cheapest.
 
-All the statements about one study hold together with 95% confidence, by Bonferroni's inequality.
+That an estimator keeps its level is a one-sided test in each cell. All that is said of shortfalls and of
+rankings holds together with 95% confidence.
 """
 
 import json
@@ -17,15 +18,16 @@ from scipy.special import ndtri, stdtrit
 from harness.analysis.rowset import Rowset
 from harness.analysis.significance import Bounds, exact_limits
 from harness.analysis.summary import wilson
+from harness.design.vocabulary import result_column
+from harness.regions.estimate import Status
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
-# The chance of any false statement, shared between those on coverage and those on size or cost.
-COVERAGE_RISK, RANKING_RISK = 0.04, 0.01
-KEEPS, UNDECIDED, SHORT, OPEN = "kept", "undecided", "short", "open"
+KEEPING_RISK = 0.05
+# The chance of any false statement, shared between those on a shortfall and those on size or cost.
+SHORTFALL_RISK, RANKING_RISK = 0.04, 0.01
+KEEPS, UNDECIDED, SHORT, OPEN, UNMEASURED = "kept", "undecided", "short", "open", "unmeasured"
 _POWER = 0.9
 _MOST_TARGETS = 4
-# A margin lies between these multiples of sqrt(level (1 - level)), which at 0.95 are 0.02 and 0.05.
-_MARGINS = (0.09, 0.22)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,24 @@ class Judgement:
     figures: Mapping[Any, Any]  # its row of the summary
     parts: list[Mapping[Any, Any]]  # the rows of its measures, or of that one
     verdict: str = UNDECIDED
+
+    @property
+    def model_failures(self) -> int:
+        count = self.figures.get(result_column("model_failures", self.cell.levels), 0)
+        return 0 if math.isnan(count) else int(count)  # an early baseline does not tell
+
+    @property
+    def count(self) -> int:
+        """The replications behind its coverage."""
+        dropped = self.figures["failures"] if self.series.question.failures == "drop" else 0
+        return self.cell.replications - self.model_failures - int(dropped)
+
+    @property
+    def coverages(self) -> list[tuple[float, float]]:
+        """Each coverage that is to keep the level, with its standard error."""
+        if self.series.question.jointly:
+            return [(self.figures["coverage"], self.figures["coverage_se"])]
+        return [(part["measure_coverage"], part["measure_coverage_se"]) for part in self.parts]
 
     @property
     def has_open_limits(self) -> bool:
@@ -61,7 +81,7 @@ class Contest:
 @dataclass(frozen=True, eq=False)
 class Conclusions:
     judgements: list[Judgement]
-    floors: dict[float, float]  # by nominal level
+    floors: list[tuple[float, float]]  # each nominal level, with the least coverage that keeps it
     contests: list[Contest]
     replications_needed: int  # to show of an exact estimator that it keeps its level, nine times in ten
 
@@ -72,43 +92,81 @@ class Conclusions:
 def conclude(
     manifest: Manifest, summary: pd.DataFrame, measures: pd.DataFrame, rows: Rowset | None
 ) -> Conclusions:
-    """A baseline has no `rows`, so its comparisons cannot be paired and fewer of them are decided."""
+    """The verdicts. A baseline has no `rows`, so its comparisons are unpaired and fewer are decided."""
     subjects = list(_subjects(manifest, summary, measures))
-    # A coverage is either below its floor or not below its level, never both, so one side at most can err.
-    risk = COVERAGE_RISK / len(subjects)
-    fewest = min(cell.replications for cell in manifest.cells)
-    levels = sorted({each.series.nominal for each in subjects})
-    floors = {level: _floor(level, fewest, risk) for level in levels}
-    judgements = [
-        replace(each, verdict=_verdict(each, floors[each.series.nominal], risk)) for each in subjects
-    ]
-    needed = max(_replications_to_show(level, floor, risk) for level, floor in floors.items())
+    broken = _always_raising(rows) if rows else set()
+    measured = [each for each in subjects if each.count and each.series.estimator not in broken]
+    short = _falling_short([each for each in measured if each.measure is None])
+    verdicts = {each: _verdict(each, short) for each in measured}
+    judgements = [replace(each, verdict=verdicts.get(each, UNMEASURED)) for each in subjects]
+    floors = sorted({(each.series.nominal, each.series.question.floor) for each in subjects})
+    needed = max(_replications_to_show(level, floor) for level, floor in floors)
     return Conclusions(judgements, floors, _contests(judgements, rows), needed)
 
 
+def _always_raising(rowset: Rowset) -> set[str]:
+    """The estimators that raised an error wherever they were called, which shows nothing of a level."""
+    sound = {
+        rows.series.estimator
+        for rows in rowset
+        if (rows.had_data & rows.differs("status", Status.ERROR)).any()
+    }
+    return set(rowset.estimators) - sound
+
+
 def _subjects(manifest: Manifest, summary: pd.DataFrame, measures: pd.DataFrame) -> Iterator[Judgement]:
-    """Each region, and each of a few targets alone, since a mean and a quantile need different runs."""
+    """Each region, and each of a few separate intervals, since a mean and a quantile need different runs."""
     by_measure: Iterator[Mapping[Any, Any]] = iter(measures.to_dict("records"))
     series = ((cell, each) for cell in manifest.cells for each in cell.series)
     for (cell, each), row in zip(series, summary.to_dict("records"), strict=True):
         parts = list(islice(by_measure, len(each.names)))
         yield Judgement(cell, each, None, row, parts)
-        if each.method.get("targets") and 1 < len(parts) <= _MOST_TARGETS:
+        if not each.question.jointly and len(parts) <= _MOST_TARGETS:
             for name, part in zip(each.names, parts, strict=True):
                 yield Judgement(cell, each, name, row, [part])
 
 
-def _verdict(subject: Judgement, floor: float, risk: float) -> str:
-    """Regions that are mostly open, and never miss, show nothing about a level."""
-    row, own = subject.figures, None
-    if subject.measure:
-        coverage, se = (subject.parts[0][name] for name in ("measure_coverage", "measure_coverage_se"))
-    else:
-        coverage, se, own = row["coverage"], row["coverage_se"], (row["coverage_low"], row["coverage_high"])
-    if coverage == 1 and subject.has_open_limits and not math.isfinite(row["radius"]):
+# An estimator in a cell, and the position of one of its coverages.
+Hypothesis = tuple[int, str, int]
+
+
+def _falling_short(subjects: list[Judgement]) -> set[Hypothesis]:
+    """The coverages that are shown to lie below their nominal level, by Holm's method."""
+    left = {
+        (each.cell.number, each.series.estimator, position): each
+        for each in subjects
+        for position in range(len(each.coverages))
+    }
+    short: set[Hypothesis] = set()
+    while found := [
+        key
+        for key, each in left.items()
+        if _limits_of(each, key[2], SHORTFALL_RISK / len(left))[1] < each.series.nominal
+    ]:
+        short.update(found)
+        left = {key: each for key, each in left.items() if key not in short}
+    return short
+
+
+def _verdict(subject: Judgement, short: set[Hypothesis]) -> str:
+    """The verdict. Separate intervals keep the level if each does, and fall short if any does."""
+    coverages, series = subject.coverages, subject.series
+    # Regions that are mostly open, and never miss, show nothing about a level.
+    if min(coverages)[0] == 1 and subject.has_open_limits and not math.isfinite(subject.figures["radius"]):
         return OPEN
-    low, high = _limits(coverage, se, own, subject.cell.replications, risk)
-    return KEEPS if low >= floor else SHORT if high < subject.series.nominal else UNDECIDED
+    first = series.names.index(subject.measure) if subject.measure else 0
+    doubtful = [
+        (subject.cell.number, series.estimator, first + position)
+        for position in range(len(coverages))
+        if not _limits_of(subject, position, KEEPING_RISK)[0] >= series.question.floor
+    ]
+    return KEEPS if not doubtful else SHORT if short.intersection(doubtful) else UNDECIDED
+
+
+def _limits_of(subject: Judgement, position: int, risk: float) -> Bounds:
+    row = subject.figures
+    own = (row["coverage_low"], row["coverage_high"]) if subject.series.question.jointly else None
+    return _limits(*subject.coverages[position], own, subject.count, risk)
 
 
 def _limits(coverage: float, se: float, own: Bounds | None, count: int, risk: float) -> Bounds:
@@ -127,19 +185,9 @@ def _limits(coverage: float, se: float, own: Bounds | None, count: int, risk: fl
     return coverage - margins[0], coverage + margins[1]
 
 
-def _floor(level: float, count: int, risk: float) -> float:
-    """The highest round coverage that an exact estimator is likely to be shown to reach, within bounds."""
-    spread = math.sqrt(level * (1 - level))
-    unlucky = max(level - ndtri(_POWER) * spread / math.sqrt(count), 0)
-    least, most = (min(share * spread, level / 2) for share in _MARGINS)
-    margin = min(max(level - exact_limits(unlucky, count, 2 * risk)[0], least), most)
-    step = 10.0 ** math.floor(math.log10(most / 2))
-    return round(level - step * math.ceil(margin / step), 10)
-
-
-def _replications_to_show(level: float, floor: float, risk: float) -> int:
+def _replications_to_show(level: float, floor: float) -> int:
     at_level, at_floor = math.sqrt(level * (1 - level)), math.sqrt(abs(floor * (1 - floor)))
-    spread = ndtri(_POWER) * at_level - ndtri(risk) * at_floor
+    spread = ndtri(_POWER) * at_level - ndtri(KEEPING_RISK) * at_floor
     return math.ceil((spread / (level - floor)) ** 2)
 
 
@@ -153,7 +201,7 @@ def grouped(judgements: Iterable[Judgement], key: Callable[[Judgement], Hashable
 def _contests(judgements: list[Judgement], rows: Rowset | None) -> list[Contest]:
     rivals = grouped(
         (each for each in judgements if each.measure is None),
-        lambda each: (each.cell.number, *each.series.names, each.series.nominal, each.series.sequential),
+        lambda each: (each.cell.number, _aim(each.series), each.series.sequential),
     )
     # The data choose which pairs are compared, so the risk is shared among all that might have been.
     risk = RANKING_RISK / max(1, sum(len(group) * (len(group) - 1) for group in rivals))
@@ -183,24 +231,36 @@ def _is_less(first: Judgement, second: Judgement, quantity: str, risk: float, ro
 def problems(judgements: Iterable[Judgement]) -> list[list[Judgement]]:
     """The choices of estimator, warm-up and fixed run length that answer one question about one model."""
 
-    def question(each: Judgement) -> Hashable:
-        cell, series = each.cell, each.series
-        # Under a finite horizon, the length is part of the question.
-        horizon = (
-            (cell.warmup, (cell.run_length or 0) // (cell.runs or 1)) if cell.horizon == "finite" else None
-        )
-        return json.dumps(cell.generator, sort_keys=True), horizon, series.nominal, *series.names
+    def key(each: Judgement) -> Hashable:
+        return json.dumps(each.cell.generator, sort_keys=True), _aim(each.series)
 
-    return grouped((each for each in judgements if not each.series.sequential), question)
+    return grouped((each for each in judgements if not each.series.sequential), key)
 
 
-def steps(cell: CellRecord) -> int:
-    """What one replication simulates."""
-    return cell.warmup * (cell.runs or 1) + (cell.run_length or 0)
+def _aim(series: SeriesRecord) -> Hashable:
+    """A key that is equal for estimators whose questions differ only in the cost."""
+    asked = series.question
+    exact = series.truth if asked.truth_from == "theory" else asked.estimands.values()
+    # Two ways to one true value may differ by rounding.
+    truths = (each if isinstance(each, str) else f"{each:.9g}" for each in exact)
+    return (
+        *series.names,
+        *truths,
+        asked.finite_run,
+        asked.confidence,
+        asked.floor,
+        asked.jointly,
+        asked.failures,
+    )
+
+
+def steps(judgement: Judgement) -> int:
+    """What one replication simulates for an estimator with a fixed run length."""
+    return judgement.series.question.steps or 0
 
 
 def cheapest(choices: Iterable[Judgement]) -> list[Judgement]:
     """Those that keep their level with the fewest steps."""
     keeping = [each for each in choices if each.verdict == KEEPS]
-    fewest = min((steps(each.cell) for each in keeping), default=0)
-    return [each for each in keeping if steps(each.cell) == fewest]
+    fewest = min((steps(each) for each in keeping), default=0)
+    return [each for each in keeping if steps(each) == fewest]

@@ -32,6 +32,7 @@ from harness.analysis.statistic import (
 )
 from harness.design.quantities import BUILT_IN, Formula, formula, of_measure
 from harness.design.vocabulary import AVERAGE, RATES
+from harness.regions.estimate import Status
 from harness.store.chunks import RowTable
 from harness.store.folder import stored_rows
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
@@ -85,7 +86,29 @@ class SeriesRows:
 
     @property
     def failed(self) -> NDArray[np.bool_]:
-        return self.differs("status", "ok")
+        """Where there is no region, whoever is at fault."""
+        return self.differs("status", Status.OK)
+
+    @property
+    def had_data(self) -> NDArray[np.bool_]:
+        """Where the model did not fail, and so the estimator was called."""
+        return self.differs("status", Status.GENERATOR_ERROR)
+
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        """The replications behind a rate. A model's failures never count, and an estimator's as is asked."""
+        return ~self.failed if self.series.question.failures == "drop" else self.had_data
+
+    def rate(self, events: NDArray[np.bool_], among: NDArray[np.bool_] | None = None) -> Statistic:
+        """The share of the counted replications, or of those `among`, in which the event happens."""
+        among = self.counted if among is None else among
+        return rate(events) if among.all() else known_rate(np.where(among, events, np.nan))
+
+    def values(self, formula: Formula, measure: int, truths: Floats | None = None) -> Floats:
+        """A quantity in each counted replication, and NaN elsewhere. `truths` is as for `variable`."""
+        shape = len(self.table) if truths is None else (len(truths), len(self.table))
+        values = formula.values(partial(self.variable, measure, truths=truths), shape)
+        return values if self.counted.all() else np.where(self.counted, values, np.nan)
 
     @property
     def warned(self) -> NDArray[np.bool_]:
@@ -113,8 +136,9 @@ class SeriesRows:
 
     def count(self, quantity: str) -> int:
         """The replications that a figure rests on."""
-        of_all = quantity in RATES or quantity.startswith("observations") or quantity.endswith("seconds")
-        return len(self.table) - (0 if of_all else int(self.failed.sum()))
+        if quantity == "failure_rate" or quantity.startswith("observations") or quantity.endswith("seconds"):
+            return int(self.had_data.sum())
+        return int((self.counted if quantity in RATES else ~self.failed).sum())
 
     def error(self, measure: int) -> Floats:
         return self[f"center_{measure + 1}"] - self.series.truth[measure]
@@ -138,7 +162,8 @@ def _radius(rows: SeriesRows) -> Statistic:
 
 def _calibrated_radius(rows: SeriesRows) -> Statistic:
     """No scaling makes a replication without a region cover."""
-    return _radius(rows) * quantile(np.where(rows.failed, np.inf, rows["distance"]), rows.series.nominal)
+    distances = np.where(rows.counted, np.where(rows.failed, np.inf, rows["distance"]), np.nan)
+    return _radius(rows) * quantile(distances, rows.series.nominal)
 
 
 def _interval_score(rows: SeriesRows, measure: int) -> Statistic:
@@ -153,7 +178,7 @@ def _interval_score(rows: SeriesRows, measure: int) -> Statistic:
 
 def _length(rows: SeriesRows, column: str) -> Statistic:
     """Runs that all stopped at the same check do not show that none would go on for as long again."""
-    length = mean(rows[column])
+    length = mean(rows[column] if rows.had_data.all() else np.where(rows.had_data, rows[column], np.nan))
     return replace(length, rare_jump=length.value) if rows.series.sequential and not length.se else length
 
 
@@ -168,17 +193,19 @@ def _time(rows: SeriesRows, column: str) -> Statistic:
 
 
 def _measure_coverage(rows: SeriesRows, measure: int) -> Statistic:
-    return rate(rows.variable(measure, "covered") == 1)
+    return rows.rate(rows.variable(measure, "covered") == 1)
 
 
-def _tested(results: Floats) -> Statistic:
-    return UNKNOWN if np.isnan(results).all() else rate(results == 1)
+def _tested(rows: SeriesRows, column: str, *, if_failed: bool = False) -> Statistic:
+    if np.isnan(results := rows[column]).all():
+        return UNKNOWN
+    return rows.rate(np.where(rows.failed, if_failed, results == 1))
 
 
 _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
-    "coverage": lambda rows: rate(rows["covered"]),
-    "failure_rate": lambda rows: rate(rows.failed),
-    "warning_rate": lambda rows: rate(rows.warned),
+    "coverage": lambda rows: rows.rate(rows["covered"]),
+    "failure_rate": lambda rows: rows.rate(rows.failed, rows.had_data),
+    "warning_rate": lambda rows: rows.rate(rows.warned),
     "volume": lambda rows: mean_of_exponentials(rows["log_volume"]),
     "log_volume": lambda rows: mean(rows["log_volume"]),
     "radius": _radius,
@@ -186,20 +213,19 @@ _JOINT: dict[str, Callable[[SeriesRows], Statistic]] = {
     "observations_sd": lambda rows: variance(rows["observations"]).root(),
     "cycles": lambda rows: _length(rows, "cycles"),
     "cycles_sd": lambda rows: variance(rows["cycles"]).root(),
-    "rejection_rate": lambda rows: _tested(rows["rejected"]),
-    "acceptance_rate": lambda rows: _tested(rows["accepted"]),
+    "acceptance_rate": lambda rows: _tested(rows, "accepted"),
     "seconds": lambda rows: _time(rows, "seconds"),
     "generation_seconds": lambda rows: _time(rows, "generation_seconds"),
     "total_seconds": lambda rows: combine(
         [_time(rows, "seconds"), _time(rows, "generation_seconds")], [1, 1]
     ),
-    "silent_miss_rate": lambda rows: rate(~(rows["covered"] | rows.warned | rows.failed)),
+    "silent_miss_rate": lambda rows: rows.rate(~(rows["covered"] | rows.warned | rows.failed)),
     "calibrated_radius": _calibrated_radius,
     "covariance_bias": lambda rows: mean(rows["covariance_bias"]),
     "covariance_error": lambda rows: mean(rows["covariance_error"]),
     "effective_sample_size": lambda rows: median(rows["effective_sample_size"]),
     "second_opinion_rate": lambda rows: (
-        rate(rows.differs("second_opinion", "")) if rows.series.second_opinion else UNKNOWN
+        rows.rate(rows.differs("second_opinion", "")) if rows.series.second_opinion else UNKNOWN
     ),
 }
 
@@ -211,13 +237,13 @@ _BY_MEASURE: dict[str, Callable[[SeriesRows, int], Statistic]] = {
     "measure_coverage": _measure_coverage,
     "half_width": lambda rows, j: mean(rows.half_width(j)),
     "interval_score": _interval_score,
-    "miss_above": lambda rows, j: rate(rows.series.truth[j] > rows.interval(j)[1]),
-    "miss_below": lambda rows, j: rate(rows.series.truth[j] < rows.interval(j)[0]),
+    "miss_above": lambda rows, j: rows.rate(rows.series.truth[j] > rows.interval(j)[1]),
+    "miss_below": lambda rows, j: rows.rate(rows.series.truth[j] < rows.interval(j)[0]),
 }
 
 
 def _by_formula(own: Formula, rows: SeriesRows, measure: int) -> Statistic:
-    values = own.values(partial(rows.variable, measure), len(rows.table))
+    values = rows.values(own, measure)
     if own.summary == "sd":
         return variance(values).root()
     return (known_rate if own.is_share else mean if own.summary == "mean" else median)(values)
@@ -225,8 +251,10 @@ def _by_formula(own: Formula, rows: SeriesRows, measure: int) -> Statistic:
 
 def _joint_at(rows: SeriesRows, truths: Floats) -> dict[str, Floats]:
     """The figures of the whole region that the truth has a say in, at each of these."""
-    hits, misses, growth = judged_at(rows.table, truths, rows.series.nominal, rows.failed | rows.warned)
-    figures = hits / len(rows.table), misses / len(rows.table), _radius(rows).value * growth
+    count = rows.counted.sum()
+    share = rows.series.nominal * (count / len(rows.table))  # rows that do not count are ranked last
+    hits, misses, growth = judged_at(rows.table, truths, share, rows.failed | rows.warned)
+    figures = hits / count, misses / count, _radius(rows).value * growth
     return dict(zip(_JOINT_WITH_TRUTH, figures, strict=True))
 
 
@@ -234,8 +262,7 @@ def _formula_at(rows: SeriesRows, measure: int, own: Formula, truths: Floats) ->
     summary: Any = {"mean": _nanmean, "sd": partial(np.nanstd, ddof=1), "median": np.nanmedian}[own.summary]
     count, figures = len(rows.table), []
     for block in np.array_split(truths[:, None], min(DRAWS, 1 + DRAWS * count // _VALUES_HELD)):
-        values = own.values(partial(rows.variable, measure, truths=block), (len(block), count))
-        figures.append(summary(values, axis=1))
+        figures.append(summary(rows.values(own, measure, block), axis=1))
     return np.concatenate(figures)
 
 
@@ -255,7 +282,9 @@ def _measure_at(rows: SeriesRows, measure: int, quantity: str, truths: Floats) -
     known = np.count_nonzero(~np.isnan(low))
     if quantity == "interval_score":
         return np.nanmean(high - low) + 2 / (1 - rows.series.nominal) * (over + under) / known
-    return {"miss_above": above, "miss_below": below}.get(quantity, known - above - below) / len(low)
+    return {"miss_above": above, "miss_below": below}.get(
+        quantity, known - above - below
+    ) / rows.counted.sum()
 
 
 def _passed(limits: Floats, points: Floats) -> tuple[NDArray, Floats]:
@@ -305,7 +334,7 @@ class Rowset:
         return list(dict.fromkeys(label for _, label in self._rows))
 
     def figure(self, cell: int, estimator: str, quantity: str, measure: str | None = None) -> Statistic:
-        """Rates count a replication without a region as a miss. Other figures leave it out."""
+        """A figure. Rates count failures as the question says, and figures of a region leave them out."""
         rows = self._rows.get((cell, estimator))
         if rows is None:
             return UNKNOWN
@@ -327,6 +356,11 @@ class Rowset:
         if of_measure(quantity) and measure not in rows.series.names:
             names = rows.series.names if measure == AVERAGE else []
             return average([self.figure(cell, estimator, quantity, name) for name in names] or [UNKNOWN])
+        if quantity == "separate_coverage":
+            own = [self.figure(cell, estimator, "measure_coverage", name) for name in rows.series.names]
+            return UNKNOWN if rows.series.question.jointly else average(own)
+        if quantity == "rejection_rate":  # a failure counts against the test
+            return _tested(rows, "rejected", if_failed=self._null_holds(rows.series))
         if quantity == "absolute_bias":
             return abs(self.figure(cell, estimator, "bias", measure))
         if quantity == "relative_seconds":
@@ -335,6 +369,11 @@ class Rowset:
         figure = self._figure(rows, quantity, measure)
         moved = self.at_draws(rows, quantity, measure)
         return figure if moved is None else self._with_truths_error(rows, figure, moved)
+
+    def _null_holds(self, series: SeriesRecord) -> bool:
+        """Whether the mean that is tested is the truth, but for rounding and an estimated truth's error."""
+        tested, margin = series.question.test_mean, 3 * np.array(self.manifest.truth_se(series)) + 1e-12
+        return tested is not None and bool(np.isclose(tested, series.truth, rtol=1e-9, atol=margin).all())
 
     def at_draws(self, rows: SeriesRows, quantity: str, measure: str | None = None) -> Floats | None:
         """The figure at each draw of an estimated truth. None if the truth is exact, or has no say in it."""
@@ -359,8 +398,10 @@ class Rowset:
 
     def is_counted(self, cell: int, estimator: str, quantity: str, measure: str | None) -> bool:
         """Whether the figure is a count of replications, as a share. A mean over measures is not."""
-        return self.is_rate(quantity) and (
-            not of_measure(quantity) or measure in self[cell, estimator].series.names
+        return (
+            quantity != "separate_coverage"
+            and self.is_rate(quantity)
+            and (not of_measure(quantity) or measure in self[cell, estimator].series.names)
         )
 
     def is_rate(self, quantity: str) -> bool:
@@ -371,7 +412,7 @@ class Rowset:
         rows, own = self[cell, estimator], self.formulas.get(quantity)
         if not own or measure not in rows.series.names:
             return rows.count(quantity)
-        values = own.values(partial(rows.variable, rows.series.names.index(str(measure))), len(rows.table))
+        values = rows.values(own, rows.series.names.index(str(measure)))
         return int(np.count_nonzero(~np.isnan(values)))
 
     @cached_property

@@ -18,10 +18,17 @@ from harness.store.manifest import Manifest
 
 _IN_MEASURES = tuple(name for name in MEASURE_QUANTITIES if name != "absolute_bias")
 # Left out of a summary in which no estimator has them.
-_OPTIONAL = ("cycles", "cycles_sd", "rejection_rate", "acceptance_rate", "second_opinion_rate")
+_OPTIONAL = (
+    "cycles",
+    "cycles_sd",
+    "rejection_rate",
+    "acceptance_rate",
+    "second_opinion_rate",
+    "separate_coverage",
+)
 SUMMARY_COLUMNS = [
     *(name + end for name in JOINT_QUANTITIES if name not in _OPTIONAL for end in ("", "_se")),
-    "volume_se_doubtful",
+    *("volume_se_doubtful", "model_failures"),
 ]
 MEASURES_COLUMNS = ["truth_se", *(name + end for name in _IN_MEASURES for end in ("", "_se"))]
 
@@ -42,8 +49,10 @@ def coverage_limits(rowset: Rowset, rows: SeriesRows) -> tuple[float, float]:
 
     The two distances add in squares: Zou and Donner's method of variance estimates recovery.
     """
-    coverage = float(np.mean(rows["covered"]))
-    low, high = wilson(coverage, len(rows.table))
+    if not (count := rows.count("coverage")):
+        return math.nan, math.nan
+    coverage = np.count_nonzero(rows["covered"]) / count
+    low, high = wilson(coverage, count)
     if (moved := rowset.at_draws(rows, "coverage")) is None:
         return low, high
     down, up = np.quantile(moved, [0.025, 0.975], method="weibull") - coverage
@@ -83,19 +92,23 @@ def summary_table(rowset: Rowset) -> pd.DataFrame:
 
 
 def _summary_row(rowset: Rowset, rows: SeriesRows) -> dict[str, Any]:
-    coverage, others = (_figures(rowset, rows, part) for part in (JOINT_QUANTITIES[:1], JOINT_QUANTITIES[1:]))
+    coverage, others = (
+        _figures(rowset, rows, part) for part in (JOINT_QUANTITIES[:1], JOINT_QUANTITIES[1:-1])
+    )
     low, high = coverage_limits(rowset, rows)
     volume = rowset.figure(rows.cell.number, rows.series.estimator, "volume")
     return {
         **row_names(rows),
         "replications": rows.cell.replications,
-        "failures": int(rows.failed.sum()),
+        "failures": int((rows.failed & rows.had_data).sum()),
         "nominal": rows.series.nominal,
         **coverage,
         "coverage_low": low,
         "coverage_high": high,
         **others,
         result_column("volume_se_doubtful", rows.cell.levels): volume.doubtful,
+        result_column("model_failures", rows.cell.levels): int((~rows.had_data).sum()),
+        **_figures(rowset, rows, JOINT_QUANTITIES[-1:]),
     }
 
 
@@ -126,7 +139,8 @@ def failures_table(rowset: Rowset) -> pd.DataFrame:
             first = int(met.argmax())
             found = {"status": status, "failures": np.count_nonzero(met), "replication": first}
             records.append(row_names(rows) | found | {"message": rows.table["message"][first].as_py()})
-    return pd.DataFrame(records)
+    columns = ["cell", *rowset.manifest.levels, "estimator", "status", "failures", "replication", "message"]
+    return pd.DataFrame(records, columns=columns)
 
 
 def replications_table(rowset: Rowset) -> pd.DataFrame:

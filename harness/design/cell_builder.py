@@ -20,8 +20,9 @@ from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
 from harness.design.horizon import check_finite, takes_run_values
 from harness.design.limits import check_duration, check_memory
 from harness.design.located import LocatedDict, errors_at, location_of, without_locations
+from harness.design.question import Question, ask
 from harness.design.schema import CellSettings, Label, describe_levels
-from harness.design.truth import truth_of, truth_spec
+from harness.design.truth import Pilot, TruthSpec, truth_of, truth_spec
 from harness.estimators.registry import find_method
 from harness.plugins.fingerprint import FreshImports
 from harness.plugins.reference import ObjectPlugin, Plugin, describe_error, named_plugin, names_plugin
@@ -84,7 +85,10 @@ class CellBuilder:
             at_fault = "truth" if spec else "targets" if settings.targets else "generator"
             with errors_at(section, at_fault, suffix=suffix):
                 truth = truth_of(spec, estimator, generator, finite)
-            entries[label] = Entry(label, estimator_recipe, estimator, source, truth, key == "added")
+            question = _question(estimator, source, spec, settings)
+            entries[label] = Entry(
+                label, estimator_recipe, estimator, source, truth, question, key == "added"
+            )
         names = [
             *generator.names,
             *(name for each in entries.values() for name in each.procedure.target.names),
@@ -203,14 +207,31 @@ class CellBuilder:
         return self._estimators[key]
 
 
+def _question(procedure: Procedure, source: DataSpec, spec: TruthSpec, settings: CellSettings) -> Question:
+    compounds = procedure.target.compounds is not None
+    return ask(
+        procedure.target.names,
+        dict(procedure.settings, compounds=compounds),
+        shape=procedure.shape,
+        confidence=procedure.settings.confidence,
+        truth_from="pilot" if isinstance(spec, Pilot) else "given" if spec else "theory",
+        finite=source.finite,
+        warmup=source.warmup,
+        run_length=source.run_length,
+        runs=source.runs,
+        tolerance=settings.tolerance,
+        failures=settings.failures,
+    )
+
+
 def _runs_for(given: Any, settings: CellSettings) -> Any:
     """The `runs` of an estimator that compares independent runs."""
     if settings.runs is None:
         return given or DEFAULT_RUNS
-    if settings.runs < 2 or given not in (None, settings.runs):
+    if given not in (None, settings.runs):
         raise ParameterError(
             f"this estimator compares the design's runs, of which there are {settings.runs}. "
-            "Give the design at least 2, and the estimator no other number.",
+            "Give the estimator no other number.",
             "runs",
         )
     return settings.runs

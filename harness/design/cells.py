@@ -14,6 +14,7 @@ from generators.registry import generator_class
 from generators.support.digest import Digest
 from harness.design.horizon import RunByRun
 from harness.design.quantities import Definitions
+from harness.design.question import Question
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec
 from harness.design.truth import Truth
 from harness.plugins.estimator import plugin_method
@@ -125,6 +126,7 @@ class Entry:
     procedure: Procedure
     source: DataSpec
     truth: Truth
+    question: Question
     added: bool = False  # to a design that is someone else's
 
 

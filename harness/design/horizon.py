@@ -24,6 +24,13 @@ class RunByRun(Procedure):
 
     def __init__(self, method: Method | str, options: Mapping[str, Any], names: tuple[str, ...]) -> None:
         super().__init__(method, options, names)
+        if self.target.formulas and self.method.tags.targets == "own_quantiles":
+            raise ParameterError(
+                f"{self.method.name} estimates a quantile of the values that it is given, but over a finite "
+                "horizon the truth is the mean of each run's own quantile. Use an estimator of a mean, such "
+                "as replications, or remove horizon: finite.",
+                "type",
+            )
         own = {key: value for key, value in options.items() if key not in _WITHIN_A_RUN}
         self._across_runs = Procedure(method, own, self.target.names)
 

@@ -124,5 +124,10 @@ def _applied(node: Branch, values: list[Any]) -> Any:
 
 
 def _tested(test: str, *sides: Any) -> Any:
-    """A test's result, as 1 or 0. What is missing stays so, and does not count as false."""
-    return np.where(reduce(np.logical_or, map(np.isnan, sides)), np.nan, _TESTS[test](*sides))
+    """A test's result, as 1 or 0. It is missing if a side is, unless the other side of and or or decides."""
+    is_missing = reduce(np.logical_or, map(np.isnan, sides))
+    if test == "and":
+        is_missing = is_missing & (sides[0] != 0) & (sides[1] != 0)
+    elif test == "or":
+        is_missing = is_missing & ~(np.abs(sides[0]) > 0) & ~(np.abs(sides[1]) > 0)
+    return np.where(is_missing, np.nan, _TESTS[test](*sides))

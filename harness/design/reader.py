@@ -152,12 +152,14 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
             f"{rows:,} result rows are over the limit of {MAX_ROWS:,}. Use fewer replications, "
             "or split the design."
         )
-    in_points = {name for point in root.get("points") or () for name in point}
+    unused_factors = [name for name in layout.levels if name not in substitution.used]
     notes = [
         f"Factor '{name}' changes nothing, since no value says ${name}."
-        for name in layout.levels
-        if name not in substitution.used and name not in in_points
+        for name in unused_factors
+        if not _only_labels(name, root, layout, unused_factors)
     ]
+    if not root.get("runs"):
+        notes += _regrouped(cells)
     for name in [name for name in root.get("let") or () if name not in substitution.used]:
         unused = layout.rows[0][name]
         Substitution().apply(unused.value, unused.location, layout.rows[0])  # it must still make sense
@@ -169,6 +171,29 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
     return cells, notes + _notes_on_options(cells) + _hopeless_stops(cells) + _one_truth_for_many_horizons(
         cells
     )
+
+
+def _only_labels(name: str, root: LocatedDict, layout: Expansion, unused: list[str]) -> bool:
+    """Whether an entry of `points` merely names points that differ in a factor which is used."""
+    if not any(name in point for point in root.get("points") or ()):
+        return False
+    names: dict[str, set[str]] = {}
+    for row in layout.rows:
+        setting = repr([row[each].label for each in layout.levels if each not in unused])
+        names.setdefault(setting, set()).add(repr(row[name].label))
+    return all(len(each) == 1 for each in names.values())
+
+
+def _regrouped(cells: list[Cell]) -> Iterator[str]:
+    """Notes where an estimator's own runs may surprise: steps are left over, or may be whole runs already."""
+    for entry in (entry for cell in cells for entry in cell.entries.values()):
+        steps, runs = entry.source.run_length, entry.source.runs
+        is_users = not isinstance(entry.source.recipe.kind, str)
+        if steps and runs and runs < steps and (steps % runs or is_users):
+            yield (
+                f"{entry.label} makes {runs} independent runs of {steps // runs:,} steps from the run_length "
+                f"of {steps:,}. If each step is the result of a whole run, give it runs: {steps}."
+            )
 
 
 def _notes_on_options(cells: list[Cell]) -> list[str]:

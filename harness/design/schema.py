@@ -1,5 +1,6 @@
 """The keys of a design file, and those of its sections as they are resolved for a manifest."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +12,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    field_validator,
     model_validator,
 )
 
@@ -20,6 +22,7 @@ from harness.design.vocabulary import MAX_RUNS
 from harness.regions.critical import Confidence
 
 Label = bool | int | float | str
+Failures = Literal["miss", "drop"]
 Quantity = str  # checked once the design's own quantities are known
 
 
@@ -217,10 +220,24 @@ class CellSettings(Section):
     runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] | None = None
     horizon: Literal["steady", "finite"] = "steady"
     truth: Any = "theory"
+    tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
+    failures: Failures = "miss"
     targets: Any = None  # each estimator checks them
     generator: Any
     estimators: Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]
     added: Annotated[list[Any], BeforeValidator(listed)] = Field(default_factory=list)
+
+    @field_validator("seed", "replications", "warmup", "run_length", "runs", mode="before")
+    @classmethod
+    def _without_commas(cls, value: Any) -> Any:
+        """A count such as 10,000 can mean only one number."""
+        is_grouped = isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", value)
+        return int(value.replace(",", "")) if is_grouped else value
+
+    @field_validator("runs")
+    @classmethod
+    def _one_as_default(cls, runs: int | None) -> int | None:
+        return None if runs == 1 else runs
 
     @model_validator(mode="after")
     def _has_estimators(self) -> Self:
@@ -231,7 +248,7 @@ class CellSettings(Section):
 
 class DesignSpec(Section):
     name: str | None = None
-    description: str = ""
+    description: Annotated[str, BeforeValidator(lambda text: "" if text is None else text)] = ""
     factors: dict[str, Any] | None = None
     fraction: Texts | None = None
     points: Annotated[list[dict[str, Any]], Field(min_length=1)] | None = None
@@ -244,6 +261,8 @@ class DesignSpec(Section):
     runs: Any = None
     horizon: Any = None
     truth: Any = None
+    tolerance: Any = None
+    failures: Any = None
     targets: Any = None
     generator: Any
     estimators: Any

@@ -141,11 +141,8 @@ def _cell_record(cell: Cell, width: int, jobs: dict[str, Job]) -> CellRecord:
                 nominal=estimator.settings.confidence,
                 names=list(estimator.target.names),
                 truth=entry.truth.value.tolist(),
-                truth_from="pilot"
-                if isinstance(entry.truth.spec, Pilot)
-                else "given"
-                if entry.truth.spec
-                else "theory",
+                truth_from=entry.question.truth_from,
+                question=entry.question,
                 estimated=next(iter(_given(entry)), None),
                 draws=estimator.method.tags.takes == "run",
                 second_opinion=len(estimator.methods) > 1,

@@ -22,6 +22,7 @@ from harness.engine.plan import Job
 from harness.engine.tasks import Chunk, Incident, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
 from harness.plugins.reference import ObjectPlugin
+from harness.store.chunks import Columns
 from harness.store.folder import Span, Store, gaps, overlaps
 from harness.store.pilots import PilotStore
 
@@ -223,6 +224,7 @@ def compute(
     execution: ExecutionOptions,
     tell: Callable[[str], None],
     advance: Callable[[int], None],
+    inspect: Callable[[dict[str, Columns]], None] = lambda _: None,
 ) -> None:
     """Only this process writes, so workers need no shared file system. `advance` counts new rows."""
     run, incidents = uuid4().hex, IncidentLog(work, store.folder, tell)
@@ -241,6 +243,7 @@ def compute(
                                 job.estimators, f"The generator {job.source.recipe.name} {chunk.caution}"
                             )
                         advance(sum(store.add(key, columns) for key, columns in chunk.columns.items()))
+                        inspect(chunk.columns)
                         fruitless = 0
                         if chunk.incident:
                             troubled.add(chunk.data)

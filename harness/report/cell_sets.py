@@ -1,5 +1,6 @@
 """Describes a set of cells in a few words, such as "at load = 0.5, n ≥ 2000"."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 from harness.design.schema import Label
@@ -18,7 +19,7 @@ def describe_cells(chosen: Collection[int], among: Sequence[CellRecord], factors
     others = [cell for cell in among if cell.number not in chosen]
     left, terms = [cell for cell in among if cell.number in chosen], list[Term]()
     while left and len(terms) < _MOST_TERMS:
-        terms.append(_widest(left[0], others, levels))
+        terms.append(_widest(left[0], among, others, levels))
         left = [cell for cell in left if not _fits(cell, terms[-1])]
     is_exact = not left and not any(_fits(cell, term) for cell in others for term in terms)
     if not is_exact or (len(terms) > 1 and sum(map(len, terms)) > _MOST_CONDITIONS):
@@ -40,7 +41,9 @@ def _fits(cell: CellRecord, term: Term) -> bool:
     return all(cell.levels[name] in allowed for name, allowed in term.items())
 
 
-def _widest(cell: CellRecord, others: Sequence[CellRecord], levels: Term) -> Term:
+def _widest(
+    cell: CellRecord, among: Sequence[CellRecord], others: Sequence[CellRecord], levels: Term
+) -> Term:
     """The cell's own levels, with each factor dropped or widened as far as lets in none of the `others`."""
     term: dict[str, Sequence[Label]] = {name: [cell.levels[name]] for name in levels}
 
@@ -54,9 +57,16 @@ def _widest(cell: CellRecord, others: Sequence[CellRecord], levels: Term) -> Ter
     for name in list(term):
         out, own = barred(name), cell.levels[name]
         free = [level for level in levels[name] if level not in out]
-        if own in free and (len(free) <= 2 or _is_an_end(free, levels[name])):
+        is_short = len(free) <= 2 or _is_an_end(free, levels[name])
+        if own in free and is_short and _was_run(term | {name: free}, among):
             term[name] = free
     return term
+
+
+def _was_run(term: Term, cells: Sequence[CellRecord]) -> bool:
+    """Whether the design has a cell for every combination of levels that the term names."""
+    combinations = {tuple(cell.levels[name] for name in term) for cell in cells if _fits(cell, term)}
+    return len(combinations) == math.prod(map(len, term.values()))
 
 
 def _is_an_end(allowed: Sequence[Label], levels: Sequence[Label]) -> bool:

@@ -11,6 +11,7 @@ from harness.analysis.conclusions import (
     OPEN,
     SHORT,
     UNDECIDED,
+    UNMEASURED,
     Conclusions,
     Judgement,
     cheapest,
@@ -22,8 +23,10 @@ from harness.analysis.contents import Contents
 from harness.report.cell_sets import describe_cells
 from harness.report.headline import Finding, findings
 from harness.report.methods import Methods
+from harness.report.question import question_lines
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
+    MISSING,
     cell_name,
     has_one_measure,
     in_words,
@@ -38,7 +41,13 @@ from harness.store.manifest import CellRecord
 _MOST_CLAUSES, _MOST_NAMES, _MOST_PROBLEMS = 4, 5, 3
 _KEEP = (("keeps its level", "keep their level"), ("keeps it", "keep theirs"))
 _FALL = (("falls short", "fall short"),)
-_COUNTED = {KEEPS: "level kept", UNDECIDED: "undecided", SHORT: "too low", OPEN: "not judged"}
+_COUNTED = {
+    KEEPS: "level kept",
+    UNDECIDED: "undecided",
+    SHORT: "too low",
+    OPEN: "not judged",
+    UNMEASURED: "not measured",
+}
 _OFTEN, _MOSTLY = 0.2, 0.5  # shares of the runs that have a warning
 
 
@@ -61,6 +70,8 @@ def conclusions(study: Contents, methods: Methods) -> list[Finding]:
         *words.cheapest_choices(),
         *words.undecided(),
         *words.unjudged(),
+        *words.unmeasured(),
+        *words.on_the_model(),
         *words.on_the_truth(),
         *findings(study),
     ]
@@ -84,9 +95,9 @@ class _Sentences:
     def falling_short(self) -> Iterator[Finding]:
         if not (short := self._with(SHORT)):
             return
-        worst = min(short, key=lambda each: each.figures["coverage"])
+        worst = min(short, key=lambda each: min(each.coverages))
         owner = f", for {self._names([worst])}" if len({j.series.estimator for j in short}) > 1 else ""
-        (level, *others) = self._shown.floors
+        level, *others = {level for level, _ in self._shown.floors}
         text = self._clauses(short, _FALL, "of the nominal level" if others else f"of the nominal {level:g}")
         text += f". The {'lowest coverage' if len(short) > 1 else 'coverage'} is {_coverage(worst)}{owner}."
         for own in grouped(short, lambda each: each.series.estimator):
@@ -132,7 +143,7 @@ class _Sentences:
     def _advice(self, measure: str | None) -> list[_Advice]:
         """The advice for each model. Empty if no choice of run will do, or if there are too many."""
         asked = problems(j for j in self._shown.of(measure) if not self._is_yardstick(j))
-        runs = ({(steps(j.cell), j.series.method.get("warmup")) for j in choices} for choices in asked)
+        runs = ({(steps(j), j.series.method.get("warmup")) for j in choices} for choices in asked)
         has_choice = any(len(each) > 1 for each in runs)
         if not has_choice or not any(map(cheapest, asked)):
             return []
@@ -157,7 +168,7 @@ class _Sentences:
         if least:
             text += f", though it {_caveat(best[0])}"
         cheaper = cheapest(kept)[0]
-        if steps(cheaper.cell) == steps(best[0].cell):
+        if steps(cheaper) == steps(best[0]):
             return _Advice(f"the cheapest choice shown to keep the level is {text}.")
         other = self._choice([cheaper], choices)
         aside = f"A cheaper one, {other}, also keeps the level but {_caveat(cheaper)}."
@@ -206,6 +217,21 @@ class _Sentences:
             yield Finding(
                 f"Coverage is not judged for {text}, because most of those {self._region}s have an "
                 "infinite limit and none misses."
+            )
+
+    def unmeasured(self) -> Iterator[Finding]:
+        if found := self._with(UNMEASURED):
+            text = self._clauses(found, [("", "")], everywhere="")
+            yield Finding(f"No coverage was measured for {text}, because every replication failed.", "bad")
+
+    def on_the_model(self) -> Iterator[Finding]:
+        by_cell = grouped(self._shown.of(), lambda each: each.cell.number)
+        if count := sum(max(each.model_failures for each in own) for own in by_cell):
+            total = sum(cell.replications for cell in self._manifest.cells)
+            yield Finding(
+                f"The model failed in {count:,} of {total:,} replications. No estimator is blamed for those, "
+                "so the figures hold only for the runs that it finished.",
+                "bad",
             )
 
     def on_the_truth(self) -> Iterator[Finding]:
@@ -286,9 +312,10 @@ def _capital(text: str) -> str:
 
 
 def _coverage(judgement: Judgement) -> str:
-    """A coverage of 0 or 1 has an estimated error of 0, so the count stands in."""
-    coverage, se = judgement.figures["coverage"], judgement.figures["coverage_se"]
-    count = judgement.cell.replications
+    """The lowest coverage in words. One of 0 or 1 has an estimated error of 0, so the count stands in."""
+    (coverage, se), count = min(judgement.coverages), judgement.count
+    if not count:
+        return MISSING
     return with_error(coverage, se) if se else f"{round(coverage * count):,} of {count:,}"
 
 
@@ -312,8 +339,8 @@ def _caveat(judgement: Judgement) -> str:
 
 
 def _rests_on_the_truth(judgement: Judgement) -> bool:
-    coverage, se = judgement.figures["coverage"], judgement.figures["coverage_se"]
-    return bool(se**2 > 2 * coverage * (1 - coverage) / judgement.cell.replications)
+    coverage, se = min(judgement.coverages)
+    return bool(se**2 > 2 * coverage * (1 - coverage) / judgement.count)
 
 
 def _shortened(names: list[str], conjunction: str = "and") -> str:
@@ -323,16 +350,26 @@ def _shortened(names: list[str], conjunction: str = "and") -> str:
 
 
 def _floors(shown: Conclusions) -> str:
-    (level, floor), *others = shown.floors.items()
+    (level, floor), *others = shown.floors
     floors = [f"{floor:g} at a nominal {level:g}", *(f"{floor:g} at {level:g}" for level, floor in others)]
-    return f"coverage at least {listed(floors)}"
+    each = (
+        ", for each interval that is not simultaneous"
+        if any(not j.series.question.jointly for j in shown.of())
+        else ""
+    )
+    return f"coverage at least {listed(floors)}{each}"
 
 
 def coverage_overview(study: Contents) -> Table:
     factors, rows = naming_factors(study.manifest), []
-    kinds = [KEEPS, UNDECIDED, SHORT, *{OPEN} & {each.verdict for each in study.conclusions.of()}]
+    kinds = [
+        KEEPS,
+        UNDECIDED,
+        SHORT,
+        *sorted({OPEN, UNMEASURED} & {each.verdict for each in study.conclusions.of()}),
+    ]
     for own in grouped(study.conclusions.of(), lambda each: each.series.estimator):
-        worst = min(own, key=lambda each: each.figures["coverage"] - each.series.nominal)
+        worst = min(own, key=lambda each: (not each.count, min(each.coverages)[0] - each.series.nominal))
         verdicts = [each.verdict for each in own]
         rows.append(
             [
@@ -349,10 +386,11 @@ def coverage_overview(study: Contents) -> Table:
         *headings("lowest coverage", *(["found at"] if factors else [])),
     ]
     note = (
-        f"An estimator keeps its level in a cell if it is shown to have {_floors(study.conclusions)}. "
-        "Otherwise its coverage is too low if it is shown to be below the nominal level. The verdicts hold "
-        f"jointly with 95% confidence. A replication with no {region_word(study.manifest)} counts as a miss."
+        f"An estimator keeps its level in a cell if a one-sided 5% test shows {_floors(study.conclusions)}. "
+        "Otherwise its coverage is too low if it is shown to be below the nominal level, by Holm's method "
+        "over all the cells."
     )
+    notes = [*question_lines(study.manifest), note]
     return Table(
-        "Coverage against the nominal level", columns, rows, 1, [note], int(bool(factors)), "overview"
+        "Coverage against the nominal level", columns, rows, 1, notes, int(bool(factors)), "overview"
     )

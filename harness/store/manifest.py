@@ -10,10 +10,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
 
+from harness.design.question import Question, TruthSource, ask
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, Section, TableSpec
 from harness.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 
 
@@ -54,7 +55,8 @@ class SeriesRecord(Record):
     nominal: float
     names: list[str]
     truth: list[Pending]
-    truth_from: Literal["theory", "given", "pilot"] = "theory"
+    truth_from: TruthSource = "theory"
+    question: Question
     estimated: str | None = None  # the key of its error in the manifest's truths
     draws: bool = False  # whether it is a plug-in that draws its own data
     second_opinion: bool = False  # whether another method is asked about its stop
@@ -63,7 +65,7 @@ class SeriesRecord(Record):
 
     @property
     def sequential(self) -> bool:
-        return self.draws or bool(self.method.get("stop"))
+        return self.question.steps is None
 
 
 class CellRecord(Record):
@@ -161,11 +163,33 @@ def read_manifest(folder: Path, name: str = MANIFEST) -> Manifest:
     try:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
         refuse_later_format(path, content["format_version"])
+        if content["format_version"] < 4:
+            _add_questions(content["cells"])
         return Manifest.model_validate(content)
-    except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError):
+    except (json.JSONDecodeError, UnicodeDecodeError, ValidationError, KeyError, TypeError, AttributeError):
         raise DamagedManifest(
             f"{path} is damaged. Run the design into this folder again to rewrite it."
         ) from None
+
+
+def _add_questions(cells: list[dict[str, Any]]) -> None:
+    """Give the series of an earlier format the questions that their designs would ask today."""
+    for cell in cells:
+        for series in cell["series"]:
+            method = series["method"]
+            sequential = series.get("draws") or method.get("stop")
+            own_runs = method.get("runs") if method.get("type") == "replications" else None
+            series["question"] = ask(
+                series["names"],
+                method,
+                shape=series["shape"],
+                confidence=series["nominal"],
+                truth_from=series.get("truth_from", "theory"),
+                finite=cell.get("horizon") == "finite",
+                warmup=cell["warmup"],
+                run_length=None if sequential else cell["run_length"],
+                runs=cell.get("runs") or own_runs,
+            )
 
 
 def sound_manifest(path: Path) -> Manifest | None:

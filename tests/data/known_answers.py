@@ -9,7 +9,7 @@ import pandas as pd
 import synthetic
 from scipy import stats
 
-from harness.analysis.conclusions import KEEPS, SHORT, conclude
+from harness.analysis.conclusions import KEEPS, SHORT, conclude, grouped
 from harness.analysis.summary import coverage_limits
 from harness.store.chunks import ELLIPSOID
 
@@ -60,18 +60,19 @@ def concluded(rows):
 
 
 def floor_of(manifest):
-    """It depends on the design alone."""
-    exact = {series.estimator: [NOMINAL] * len(manifest.cells) for series in manifest.cells[0].series}
-    return concluded(rows_of(manifest, exact, 0)).floors[NOMINAL]
+    return manifest.cells[0].series[0].question.floor
 
 
 def false_statements(shown, coverages):
+    """That an estimator keeps its level is a test in each cell, so it counts only if it is said of all."""
+
     def truth(each):
         return coverages[each.series.estimator][each.cell.number - 1]
 
-    floor = shown.floors[NOMINAL]
+    by_estimator = grouped(shown.judgements, lambda each: each.series.estimator)
+    kept = [own for own in by_estimator if all(each.verdict == KEEPS for each in own)]
     return (
-        sum(each.verdict == KEEPS and truth(each) < floor for each in shown.judgements)
+        sum(any(truth(each) < each.series.question.floor for each in own) for own in kept)
         + sum(each.verdict == SHORT and truth(each) >= NOMINAL for each in shown.judgements)
         + sum(
             any(truth(other) <= truth(each.winner) for other in each.entrants if other is not each.winner)

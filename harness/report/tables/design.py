@@ -8,6 +8,7 @@ from typing import Any
 
 from harness.analysis.significance import shortfall_found
 from harness.report.methods import Methods
+from harness.report.question import question_lines
 from harness.report.tables.table import Table, headings
 from harness.report.wording import format_number, with_error
 from harness.store.manifest import CellRecord, Manifest
@@ -109,6 +110,7 @@ def preview_tables(
 ) -> list[Table]:
     notes = [
         f"{len(manifest.cells):,} cells and {total:,} result rows, of which {folder} has {stored:,}.",
+        *question_lines(manifest),
         *_strengths(manifest),
         *manifest.notes,
     ]

@@ -177,7 +177,9 @@ class FigureTables:
             return self._with_published(_figure_entry(figure), cells, line, scale)
         rows = self._rowset[cells[0].number, line.estimator]
         nominal, coverage = rows.series.nominal, figure.value
-        starred = coverage < _star_limit(nominal, spec.stars, self._truths_error(rows, coverage))
+        # Separate intervals promise nothing of their joint coverage.
+        limit = _star_limit(nominal, spec.stars, self._truths_error(rows, coverage))
+        starred = rows.series.question.jointly and coverage < limit
         entry = TableEntry(
             with_interval(coverage, *coverage_limits(self._rowset, rows), "*" if starred else ""),
             marks=_Marks.INTERVAL | _Marks.STAR if starred else _Marks.INTERVAL,

@@ -212,7 +212,8 @@ def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[tuple[str, Table
     tests = [name for name in ("rejection_rate", "acceptance_rate") if name in summary]
     published = [figure.quantity for figure in manifest.published]
     joint = [name for name in published if not of_measure(name)]
-    show = list(dict.fromkeys(["coverage", "volume", *lengths, *tests, *rates, *joint, "seconds"]))
+    separate = ["separate_coverage"] if "separate_coverage" in summary else []
+    show = list(dict.fromkeys(["coverage", *separate, "volume", *lengths, *tests, *rates, *joint, "seconds"]))
     specs = [(SUMMARY, TableSpec(title="Summary", layout="long", show=show, scale={"seconds": 1000}))]
     if by_measure := list(dict.fromkeys([*filter(of_measure, published), *manifest.quantities])):
         specs.append((BY_MEASURE, TableSpec(title="Summary by measure", layout="long", show=by_measure)))
