@@ -13,9 +13,14 @@ from harness.regions.geometry import Sides, box_distance, ellipsoid_distance
 from harness.store.chunks import ELLIPSOID, MEASURE_STEMS, RowTable, measure_columns, parts_of
 from harness.store.manifest import TruthRecord
 
-_PARTS = 64
+_PARTS = 64  # the fewest directions in which a truth is drawn
 DRAWS = 2 * _PARTS
 JUDGED = ("covered", "distance")  # the columns that depend on the truth
+
+
+def draw_count(record: TruthRecord) -> int:
+    """The number of draws of a truth: two for each independent part of its error, and `DRAWS` at least."""
+    return max(DRAWS, 2 * len(record.errors))
 
 
 def truth_draws(truth: list[float], record: TruthRecord) -> Floats:
@@ -25,14 +30,14 @@ def truth_draws(truth: list[float], record: TruthRecord) -> Floats:
     """
     errors = np.array(record.errors)
     spread = stdtrit(record.runs - 1, 0.975) / ndtri(0.975) if record.runs else 1.0
-    return truth + spread * _weights()[:, np.arange(len(errors)) % _PARTS] @ errors
+    return truth + spread * _weights(draw_count(record) // 2)[:, : len(errors)] @ errors
 
 
-@lru_cache(maxsize=1)
-def _weights() -> Floats:
+@lru_cache(maxsize=4)
+def _weights(parts: int) -> Floats:
     """A fixed rotation and its negative, so that tables do not change from one reading to the next."""
-    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((_PARTS, _PARTS)))[0]
-    return np.vstack([rotation, -rotation]) * np.sqrt(_PARTS)
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((parts, parts)))[0]
+    return np.vstack([rotation, -rotation]) * np.sqrt(parts)
 
 
 class StoredRegions:
