@@ -26,6 +26,14 @@ from harness.design.schema import (
 from harness.design.vocabulary import AVERAGE
 
 Levels = dict[str, list[Label]]
+# Quantities of the whole region that would be different for one of its measures, each with its counterpart.
+_OF_ONE_MEASURE = {
+    **dict.fromkeys(("volume", "log_volume", "radius", "calibrated_radius"), "half_width"),
+    **dict.fromkeys(
+        ("coverage", "silent_miss_rate", "rejection_rate", "acceptance_rate"), "measure_coverage"
+    ),
+    **dict.fromkeys(("covariance_bias", "covariance_error", "effective_sample_size"), "scaled_variance"),
+}
 
 
 def check_names(kind: str, names: Iterable[str] | None, valid: Iterable[str], *key: str | int) -> None:
@@ -72,7 +80,8 @@ def checked_effects(spec: EffectsSpec, levels: Levels, declared: Iterable[str]) 
 
 
 def check_table(table: TableSpec, cells: list[Cell], levels: Levels) -> None:
-    shown = [entry for cell in select(cells, levels, table.where, "where") for entry in cell.entries.values()]
+    chosen = select(cells, levels, table.where, "where")
+    shown = [entry for cell in chosen for entry in cell.entries.values()]
     labels = dict.fromkeys(entry.label for entry in shown)
     measures = dict.fromkeys([*(name for entry in shown for name in entry.procedure.target.names), AVERAGE])
     check_names("factor", table.by, levels, "by")
@@ -83,6 +92,10 @@ def check_table(table: TableSpec, cells: list[Cell], levels: Levels) -> None:
         check_names("estimator", [line.estimator], labels, "lines", index, "estimator")
         if of_measure(line.quantity):
             check_names("measure", [str(line.measure)], measures, "lines", index, "measure")
+        else:
+            _check_whole_region(
+                line.quantity, chosen, line.estimator, line.measure, "lines", index, "measure"
+            )
 
 
 def resolve_claim(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimCheck]:
@@ -108,11 +121,7 @@ def _checks(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimChe
     where = spec.where | _only(subject.at)
     chosen = select(cells, levels, where, "where")
     for group in [chosen] if spec.average else [[cell] for cell in chosen]:
-        check_names("estimator", [subject.estimator], group[0].entries, "of")
-        named = subject.measure or spec.measure
-        measures = [named] if named else group[0].entries[subject.estimator].procedure.target.names
-        for measure in measures if of_measure(spec.quantity) else [None]:
-            side = _side(group, subject.estimator, measure, "of")
+        for side in _subjects(spec, group, subject.estimator, subject.measure or spec.measure):
             reference, name = _reference(
                 spec, side, where if spec.average else _only(group[0].levels), cells, levels
             )
@@ -129,6 +138,42 @@ def _checks(spec: ClaimSpec, cells: list[Cell], levels: Levels) -> list[ClaimChe
                 )
             )
     return checks
+
+
+def _subjects(spec: ClaimSpec, group: list[Cell], estimator: str, named: str | None) -> list[Side]:
+    """One side for each measure that a claim is about, in those of the cells that have it."""
+    whole = _side(group, estimator, named, "of")
+    if not of_measure(spec.quantity):
+        _check_whole_region(spec.quantity, group, estimator, named, "measure")
+        return [whole.model_copy(update={"measure": None})]
+    if named:
+        return [whole]
+    measures = dict.fromkeys(name for cell in group for name in _measures(cell, estimator))
+    return [_side(_having(group, estimator, measure), estimator, measure, "of") for measure in measures]
+
+
+def _measures(cell: Cell, estimator: str) -> tuple[str, ...]:
+    return cell.entries[estimator].procedure.target.names if estimator in cell.entries else ()
+
+
+def _having(group: list[Cell], estimator: str, measure: str) -> list[Cell]:
+    return [cell for cell in group if measure in _measures(cell, estimator)]
+
+
+def _check_whole_region(
+    quantity: str, group: list[Cell], estimator: str, measure: str | None, *key: str | int
+) -> None:
+    """Refuses a measure beside a figure of the whole region, unless that is the measure's figure too."""
+    if measure is None or quantity not in _OF_ONE_MEASURE:
+        return
+    for cell in (cell for cell in group if len(_measures(cell, estimator)) > 1):
+        one_by_one = cell.entries[estimator].procedure.shape == "individual"
+        if not (one_by_one and quantity == "coverage" and measure == AVERAGE):
+            raise ParameterError(
+                f"{quantity} is the whole region's, and not one measure's. Drop measure, or name a "
+                f"measure's quantity, such as {_OF_ONE_MEASURE[quantity]}.",
+                *key,
+            )
 
 
 def _only(levels: dict) -> Where:
@@ -161,8 +206,14 @@ def _reference(
         for cell in group:
             check_names("exact value", [operand.theory], cell.generator.theory, key, "theory")
         return fmean(cell.generator.theory[operand.theory] for cell in group), operand.theory
-    measure = subject.measure and (operand.measure or subject.measure)
-    side = _side(group, operand.estimator or subject.estimator, measure, key)
+    estimator = operand.estimator or subject.estimator
+    named = operand.measure or (isinstance(spec.of, Operand) and spec.of.measure) or spec.measure
+    if subject.measure and operand.at and not named:
+        group = _having(group, estimator, subject.measure) or group
+    side = _side(group, estimator, operand.measure or subject.measure, key)
+    if not of_measure(spec.quantity):
+        _check_whole_region(spec.quantity, group, estimator, operand.measure, key, "measure")
+        side = side.model_copy(update={"measure": None})
     if side == subject:
         raise ParameterError("this compares a figure with itself. Narrow `where`, or name another.", key)
     return side, " at ".join(filter(None, [side.estimator, describe_levels(operand.at)]))
