@@ -1,12 +1,14 @@
 """A study's claims, judged from paired replications."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness.analysis import significance
+from harness.analysis.allowances import rounding, unseen_shifts
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import Statistic, average, exact
 from harness.analysis.summary import keyed_table
@@ -18,13 +20,7 @@ COLUMNS = (
     "estimator measure quantity measured measured_se relation against reference reference_se "
     "gap gap_se gap_low gap_high verdict reason verdict_low verdict_high cells_averaged"
 )
-_LIMITS = {
-    "absolute_bias": significance.size_gap_limits,
-    **dict.fromkeys(
-        ("variance", "scaled_variance", "rmse", "observations_sd", "cycles_sd"),
-        significance.spread_gap_limits,
-    ),
-}
+_SPREADS = ("variance", "scaled_variance", "rmse", "observations_sd", "cycles_sd")
 # The bounds that a margin sets: below the other side, above it, or both.
 _MARGIN_SIDES = {"at_least": [-1], "at_most": [1], "equal_to": [-1, 1]}
 
@@ -51,13 +47,20 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
     if isinstance(check.reference, Side):
         reference, other_count = _figure(rowset, check.reference, check.quantity)
         count = min(count, other_count)
+        noise = rounding(rowset, check.reference, check.quantity, reference)
     else:
-        reference = exact(check.reference)
+        reference, noise = exact(check.reference), 0.0
+    noise += rounding(rowset, check.subject, check.quantity, measured)
     difference = measured - reference
     low, high = _limits(rowset, check, measured, reference, count, alpha)
     has_no_t = rowset.is_rate(check.quantity) or check.quantity == "absolute_bias"
     own_limits = (low, high) if has_no_t else significance.student_limits(difference, count, alpha)
     margin = check.margin and check.margin * (abs(reference.value) if check.margin_is_relative else 1)
+    bounds = (0.0, margin, -margin) if margin else (0.0,)
+    gap, low, high, gap_low, gap_high = (
+        next((bound for bound in bounds if abs(value - bound) <= noise), value)
+        for value in (difference.value, low, high, *own_limits)
+    )
     verdict, reason = verdict_on(check.relation, low, high, None if margin == math.inf else margin)
     if math.isinf(measured.value) or math.isinf(reference.value):
         reason = "a figure is infinite, as when a region is open on one side"
@@ -81,10 +84,10 @@ def judged(rowset: Rowset, check: ClaimCheck, alpha: float) -> dict[str, Any]:
         "against": check.reference_name,
         "reference": reference.value,
         "reference_se": reference.se,
-        "gap": difference.value,
+        "gap": gap,
         "gap_se": difference.se,
-        "gap_low": own_limits[0],
-        "gap_high": own_limits[1],
+        "gap_low": gap_low,
+        "gap_high": gap_high,
         "verdict_low": low,
         "verdict_high": high,
         "verdict": verdict,
@@ -111,11 +114,22 @@ def _limits(
         count = significance.effective_count(measured.value, measured.se, count)
         low, high = significance.exact_limits(measured.value, count, alpha)
         return low - reference.value, high - reference.value
-    limits_of = _LIMITS.get(check.quantity, significance.gap_limits)
+    limits_of = significance.gap_limits
     if rowset.is_rate(check.quantity):
         limits_of = significance.rate_gap_limits
-    elif own and own.summary == "sd":
+    elif check.quantity == "absolute_bias":
+        is_single = _is_single(rowset, side) and _is_single(rowset, check.reference)
+        limits_of = significance.size_gap_limits if is_single else significance.mean_size_gap_limits
+    elif check.quantity in _SPREADS or (own and own.summary == "sd"):
         limits_of = significance.spread_gap_limits
+    if own and count and not rowset.is_rate(check.quantity):
+        chance = significance.unseen_chance(count, alpha)
+        (fall, rise), (other_fall, other_rise) = (
+            unseen_shifts(rowset, each, check.quantity, chance) if isinstance(each, Side) else (0.0, 0.0)
+            for each in (side, check.reference)
+        )
+        measured = replace(measured, rare_jump=max(rise, other_fall) / chance)
+        reference = replace(reference, rare_jump=max(other_rise, fall) / chance)
     if not (check.margin and check.margin_is_relative):
         return limits_of(measured, reference, count, alpha)
     # The margin is estimated too, so the gap is taken from each bound, with that bound's own error.
@@ -127,6 +141,14 @@ def _limits(
         [np.add(limits_of(measured, bound, count, alpha), bound.value - reference.value) for bound in bounds]
     )
     return limits[:, 0].min(), limits[:, 1].max()
+
+
+def _is_single(rowset: Rowset, side: Side | float) -> bool:
+    """Whether a side is one absolute value, and not a mean of several."""
+    if not isinstance(side, Side):
+        return side >= 0
+    names = rowset[side.cell, side.estimator].series.names
+    return len(side.cells) == 1 and (side.measure in names or len(names) == 1)
 
 
 def verdict_on(relation: str, low: float, high: float, margin: float | None) -> tuple[str, str]:

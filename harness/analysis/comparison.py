@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,12 @@ import pandas as pd
 
 from generators.core.output import Floats
 from harness.analysis import significance
+from harness.analysis.allowances import rounding, unseen_shifts
 from harness.analysis.rowset import Rowset
 from harness.analysis.statistic import UNKNOWN, Statistic, average, combine, standard_errors
 from harness.analysis.summary import keyed_table
 from harness.design.quantities import of_measure
-from harness.design.schema import PublishedFigure
+from harness.design.schema import PublishedFigure, Side
 from harness.design.vocabulary import SIZES
 from harness.store.manifest import CellRecord
 
@@ -42,6 +42,8 @@ class Gap:
     z: float
     p_value: float
     detectable: Callable[[float], float]  # at a given level
+    count: int  # of our replications behind the figure
+    allowances: tuple[float, float] = (0.0, 0.0)  # the gaps, below and above 0, that are no evidence
 
     @property
     def value(self) -> float:
@@ -98,10 +100,37 @@ def _is_share(rowset: Rowset, figure: PublishedFigure) -> bool:
     return rowset.is_counted(figure.cells[0], figure.estimator, figure.quantity, figure.measure)
 
 
+def _count(rowset: Rowset, figure: PublishedFigure) -> int:
+    return rowset.count(figure.cells[0], figure.estimator, figure.quantity, figure.measure)
+
+
 def _our_count(rowset: Rowset, figure: PublishedFigure, measured: Statistic) -> int:
     """Of a share. An estimated truth makes the replications worth fewer."""
-    count = rowset.count(figure.cells[0], figure.estimator, figure.quantity, figure.measure)
-    return significance.effective_count(measured.value, measured.se, count)
+    return significance.effective_count(measured.value, measured.se, _count(rowset, figure))
+
+
+def _side(figure: PublishedFigure) -> Side:
+    return Side(cell=figure.cells[0], estimator=figure.estimator, measure=figure.measure)
+
+
+def _unseen_se(rowset: Rowset, figure: PublishedFigure, count: int) -> float:
+    """Half of what an event that so many replications may well have missed would do to the figure."""
+    if _is_share(rowset, figure):
+        return 0.0
+    chance = significance.unseen_chance(count, LEVEL)
+    return max(unseen_shifts(rowset, _side(figure), figure.quantity, chance)) / 2
+
+
+def _allowances(rowset: Rowset, figure: PublishedFigure, measured: Statistic) -> tuple[float, float]:
+    """The gaps, below and above 0, that come from arithmetic or from the lift of absolute values."""
+    noise = rounding(rowset, _side(figure), figure.quantity, measured)
+    fewer = 0 if figure.exact else _count(rowset, figure) / (figure.replications or ASSUMED_REPLICATIONS)
+    return noise + measured.lift * math.sqrt(fewer), noise + measured.lift
+
+
+def _beyond(gap: float, below: float, above: float) -> float:
+    """The part of a gap that these allowances leave."""
+    return gap - max(-below, min(above, gap))
 
 
 def _is_counted(rowset: Rowset, figure: PublishedFigure) -> bool:
@@ -118,13 +147,16 @@ def _gap_from_exact(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, m
     """Only our own error counts. The figure stands for any that rounds to it, and the nearest is tested."""
     slack = _rounding(figure) / 2
     nearest = figure.value + max(-slack, min(slack, measured.value - figure.value))
-    se, df = measured.se, cell.replications - 1
-    p_value = significance.t_test(measured.value - nearest, se, df)
+    ours, allowances = _count(rowset, figure), _allowances(rowset, figure, measured)
+    se, df = math.hypot(measured.se, _unseen_se(rowset, figure, ours)), ours - 1
+    if rowset.is_rate(figure.quantity) and not se and 0 <= nearest <= 1:
+        se = math.sqrt(nearest * (1 - nearest) / ours)  # the most that a mean of several shares can have
+    p_value = significance.t_test(_beyond(measured.value - nearest, *allowances), se, df)
     if _is_share(rowset, figure) and 0 <= nearest <= 1:
         count = _our_count(rowset, figure, measured)
         se = math.sqrt(nearest * (1 - nearest) / count)
         p_value = significance.one_rate(measured.value, count, nearest)
-    gap, published_se = measured.value - figure.value, _published_se(rowset, figure)
+    gap, published_se = _beyond(measured.value - figure.value, *allowances), _published_se(rowset, figure)
     return Gap(
         figure,
         cell,
@@ -134,7 +166,9 @@ def _gap_from_exact(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, m
         published_se=published_se,
         z=gap / se if se else math.copysign(math.inf, gap) if p_value < 1 else 0.0,
         p_value=p_value,
-        detectable=lambda alpha: slack + significance.detectable_by_t(se, df, alpha),
+        detectable=lambda alpha: slack + significance.detectable_by_t(se, df, alpha) + measured.lift,
+        count=ours,
+        allowances=allowances,
     )
 
 
@@ -161,15 +195,18 @@ def _gap_in_rates(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, mea
         z=(measured.value - figure.value) / se if se else 0.0,
         p_value=p_value,
         detectable=lambda alpha: slack + significance.detectable_by_fisher(common, ours, theirs, alpha),
+        count=_count(rowset, figure),
     )
 
 
 def _gap_in_means(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, measured: Statistic) -> Gap:
     """Without a published spread, theirs is taken to be ours."""
-    ours, theirs = cell.replications, figure.replications or ASSUMED_REPLICATIONS
-    our_sd = float(standard_errors(measured.influence[:ours])) * math.sqrt(ours)
-    published_se = _published_se(rowset, figure, our_sd)
-    our_se = measured.se
+    ours, theirs = _count(rowset, figure), figure.replications or ASSUMED_REPLICATIONS
+    # Any influences after those of the replications are an estimated truth's.
+    our_sd = float(standard_errors(measured.influence[: cell.replications])) * math.sqrt(ours)
+    unseen_se, allowances = _unseen_se(rowset, figure, ours), _allowances(rowset, figure, measured)
+    published_se = _published_se(rowset, figure, math.hypot(our_sd, unseen_se * math.sqrt(ours)))
+    our_se, gap = math.hypot(measured.se, unseen_se), _beyond(measured.value - figure.value, *allowances)
     if _is_share(rowset, figure) or (rowset.is_rate(figure.quantity) and not our_se):
         # Agresti and Coull's, which is not 0 when every replication agrees
         count = _our_count(rowset, figure, measured)
@@ -188,9 +225,11 @@ def _gap_in_means(rowset: Rowset, figure: PublishedFigure, cell: CellRecord, mea
         common=(measured.value * ours + figure.value * theirs) / (ours + theirs),
         errors=(our_se, published_se),
         published_se=published_se,
-        z=(measured.value - figure.value) / se,
-        p_value=significance.t_test(measured.value - figure.value, se, df),
-        detectable=partial(significance.detectable_by_t, se, df),
+        z=gap / se,
+        p_value=significance.t_test(gap, se, df),
+        detectable=lambda alpha: significance.detectable_by_t(se, df, alpha) + measured.lift,
+        count=ours,
+        allowances=allowances,
     )
 
 
@@ -267,14 +306,16 @@ def agreement_table(rowset: Rowset) -> pd.DataFrame:
 
 
 def _pooled(quantity: str, gaps: list[Gap]) -> dict[str, Any]:
-    value, se = _mean_gap(gaps, np.ones(len(gaps)))
+    value, se = _mean_gap(gaps, units := np.ones(len(gaps)))
     record = {"quantity": quantity, "figures": len(gaps), "gap": value, "gap_se": se}
     if quantity in SIZES and all(gap.common > 0 for gap in gaps):
         # Or else the largest few figures would decide alone.
-        value, se = _mean_gap(gaps, np.array([gap.common for gap in gaps]))
+        value, se = _mean_gap(gaps, units := np.array([gap.common for gap in gaps]))
         record |= {"relative_gap": value, "relative_gap_se": se}
-    df = min(gap.cell.replications for gap in gaps) - 1
-    return record | {"tested_se": se, "df": df, "p_value_unadjusted": significance.t_test(value, se, df)}
+    df = min(gap.count for gap in gaps) - 1
+    below, above = (np.array([gap.allowances for gap in gaps]).T / units).mean(axis=1)
+    p_value = significance.t_test(_beyond(value, below, above), se, df)
+    return record | {"tested_se": se, "df": df, "p_value_unadjusted": p_value}
 
 
 def _mean_gap(gaps: list[Gap], units: Floats) -> tuple[float, float]:

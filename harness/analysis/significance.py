@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import bdtr, bdtri, betaincc, betaincinv, gammaln, stdtr, stdtrit
 
 from generators.core.output import Floats
-from harness.analysis.statistic import Statistic, skewness
+from harness.analysis.statistic import ROUNDING, Statistic, skewness
 
 POWER = 0.8
 # Power is averaged over these quantiles of the second study's count, and gaps are tried in this many steps.
@@ -163,7 +163,7 @@ def _upper_margin(gap: Statistic, raiser: Statistic, count: int, alpha: float) -
     if (own_se := min(raiser.se, gap.se)) > 0:
         long_tail = own_se * _stretched(t, 2 * raiser.tail_skewness)
         margin = max(margin, math.hypot(long_tail, t * gap.se * math.sqrt(1 - (own_se / gap.se) ** 2)))
-    return math.hypot(margin, raiser.rare_jump * _unseen(count, alpha))
+    return math.hypot(margin, raiser.rare_jump * unseen_chance(count, alpha))
 
 
 def _stretched(t: float, skew: float) -> float:
@@ -172,7 +172,7 @@ def _stretched(t: float, skew: float) -> float:
     return t if skew <= 0 else math.expm1(growth * t) / growth if growth * t < 700 else math.inf
 
 
-def _unseen(count: int, alpha: float) -> float:
+def unseen_chance(count: int, alpha: float) -> float:
     """The chance that an event may have, though no replication met it."""
     return exact_limits(0, count, alpha)[1]
 
@@ -195,6 +195,21 @@ def size_gap_limits(first: Statistic, second: Statistic, count: int, alpha: floa
     limits = [[gap_limits(a, b, count, alpha / 2) for b in (second, -second)] for a in (first, -first)]
     low, high = np.array(limits).min(axis=1).max(axis=0)
     return low, high
+
+
+def mean_size_gap_limits(first: Statistic, second: Statistic, count: int, alpha: float) -> Bounds:
+    """Limits for a gap between means of absolute values, each of which noise may have lifted.
+
+    Influences rest on the signs that were seen. With other signs the doubtful values might all err as one,
+    and their mean would then have its `lift` for a standard error.
+    """
+    gap, (low, high) = first - second, gap_limits(first, second, count, alpha)
+    if abs(gap.value) + gap.se <= ROUNDING * (first.value + first.se):  # both have the same point estimates
+        return low, high
+    t = float(stdtrit(count - 1, 1 - alpha / 2))
+    below = math.hypot(gap.value - low, t * second.lift) + first.lift
+    above = math.hypot(high - gap.value, t * first.lift) + second.lift
+    return gap.value - below, gap.value + above
 
 
 def exact_limits(rate: float, count: int, alpha: float) -> Bounds:

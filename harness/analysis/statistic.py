@@ -20,6 +20,8 @@ from generators.core.output import Floats
 # By Edgeworth's expansion, a 95% interval then falls short of the truth twice as often as it should.
 DOUBTFUL_SKEWNESS = 0.3
 _SKEWNESS_WITHOUT_VARIANCE = 1.0  # as when one replication decides the mean
+ROUNDING = 1e-12  # a gap below this share of the figures' sizes comes from arithmetic alone
+_SURE_SIGN = 3.0  # standard errors from 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,9 @@ class Statistic:
     # Of the figure over repeated studies, where a tail may be longer than this study's influences show.
     tail_skewness: float = 0.0
     rare_jump: float = 0.0  # how far above the figure a rare kind of replication would lie
+    # Of an absolute value whose sign is in doubt, its standard error. Noise lifts it by less than that on
+    # average, and a mean of many such values keeps the lift while its own error shrinks.
+    lift: float = 0.0
 
     @property
     def doubtful(self) -> bool:
@@ -68,12 +73,17 @@ class Statistic:
         return Statistic(quotient, lambda: combine([self, other], weights).influence)
 
     def __abs__(self) -> Statistic:
-        return -self if self.value < 0 else self
+        size = -self if self.value < 0 else self
+        return replace(size, lift=self.se) if size.value < _SURE_SIGN * self.se else size
 
     def times(self, factor: float) -> Statistic:
         with np.errstate(all="ignore"):
             return Statistic(
-                self.value * factor, self.influence * factor, self.tail_skewness, self.rare_jump * factor
+                self.value * factor,
+                self.influence * factor,
+                self.tail_skewness,
+                self.rare_jump * factor,
+                self.lift and self.lift * abs(factor),
             )
 
     def root(self) -> Statistic:
@@ -126,7 +136,8 @@ def average(figures: Sequence[Statistic]) -> Statistic:
     tails = [
         f.tail_skewness * min(1, f.se / len(figures) / total.se) ** 3 for f in figures if total.se > 0 < f.se
     ]
-    return replace(total, tail_skewness=sum(tails), rare_jump=max(f.rare_jump for f in figures))
+    jump, lift = max(f.rare_jump for f in figures), sum(f.lift for f in figures) / len(figures)
+    return replace(total, tail_skewness=sum(tails), rare_jump=jump, lift=lift)
 
 
 def rate(events: NDArray[np.bool_]) -> Statistic:
