@@ -13,74 +13,125 @@ from scipy import sparse
 
 from generators.core.output import Floats
 from harness.analysis.rowset import Rowset
-from harness.analysis.statistic import Statistic, standard_errors
+from harness.analysis.statistic import ROUNDING, Statistic, standard_errors
 from harness.design.quantities import of_measure
 from harness.design.schema import Label
 from harness.design.vocabulary import SIZES, result_column
-from harness.store.manifest import CellRecord
+from harness.store.manifest import CellRecord, as_written
 
 Codes = NDArray[np.int64]
 # Three-factor aliases are sought only in designs with at most this many factors.
 MOST_FACTORS_FOR_TRIPLES = 8
 _INFLUENCES_HELD = 2**22
+_CORNERS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # of an interaction: two that are added, and two taken away
+_LEAST_LEAK = 1e-9  # a smaller sum of weights is 0, but for rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """The mean of the `high` cells less the mean of the `low` cells."""
+    """A weighted sum of cells. The positive weights add up to 1, and the negative ones to -1."""
 
     factors: tuple[str, ...]
     description: str
-    high: Codes
-    low: Codes
+    cells: Codes
+    weights: Floats
     aliases: str
 
 
-def contrasts(cells: Sequence[dict[str, Label]], levels: dict[str, list[Label]]) -> list[Contrast]:
-    """Each level is set against the factor's first. An interaction uses each factor's first and last."""
+def contrasts(
+    cells: Sequence[dict[str, Label]],
+    levels: dict[str, list[Label]],
+    unlisted: dict[str, list[Label]] | None = None,
+) -> list[Contrast]:
+    """Each level is set against the factor's first. An interaction uses each factor's first and last.
+
+    The `unlisted` factors get no contrasts, but may be aliases of those that do.
+    """
     present, codes = {}, {}
-    for name, labels in levels.items():
+    for name, labels in (levels | (unlisted or {})).items():
         used = {cell[name] for cell in cells}
         if len(used) > 1:
             present[name] = [label for label in labels if label in used]
             position = {label: index for index, label in enumerate(present[name])}
             codes[name] = np.array([position[cell[name]] for cell in cells])
     ends = {name: (code == code.max()).astype(np.int64) - (code == 0) for name, code in codes.items()}
-    orders = (1, 2, 3) if len(codes) <= MOST_FACTORS_FOR_TRIPLES else (1, 2)
-    signs = {
+    listed = [name for name in codes if name in levels]
+    in_triples = next(
+        (names for names in (list(codes), listed) if len(names) <= MOST_FACTORS_FOR_TRIPLES), []
+    )
+    signs: dict[tuple[str, ...], Codes] = {
         term: np.prod([ends[name] for name in term], axis=0)
-        for order in orders
-        for term in combinations(codes, order)
+        for term in (*combinations(codes, 1), *combinations(codes, 2), *combinations(in_triples, 3))
     }
     found = []
-    for term, sign in signs.items():
-        if len(term) == 1:
-            name, labels = term[0], present[term[0]]
-            aliases = _aliases(term, signs, codes)
-            by_level = np.split(
-                np.argsort(codes[name], kind="stable"), np.cumsum(np.bincount(codes[name]))[:-1]
-            )
-            for label, cells_at_level in zip(labels[1:], by_level[1:], strict=True):
-                found.append(Contrast(term, f"{label} vs {labels[0]}", cells_at_level, by_level[0], aliases))
-        elif len(term) == 2 and len(set(zip(*(ends[name][sign != 0] for name in term), strict=True))) == 4:
-            description = " by ".join(f"{present[name][-1]} vs {present[name][0]}" for name in term)
-            high, low = np.flatnonzero(sign > 0), np.flatnonzero(sign < 0)
-            found.append(Contrast(term, description, high, low, _aliases(term, signs, codes)))
+    for name in listed:
+        labels = present[name]
+        by_level = np.split(np.argsort(codes[name], kind="stable"), np.cumsum(np.bincount(codes[name]))[:-1])
+        aliases = _aliases((name,), *_weighted([by_level[-1]], [by_level[0]]), signs, codes)
+        for label, at_level in zip(labels[1:], by_level[1:], strict=True):
+            weighted = _weighted([at_level], [by_level[0]])
+            found.append(Contrast((name,), f"{label} vs {labels[0]}", *weighted, aliases))
+    for pair in combinations(listed, 2):
+        first, second = (ends[name] for name in pair)
+        corners = [np.flatnonzero((first == a) & (second == b)) for a, b in _CORNERS]
+        if all(map(len, corners)):
+            description = " by ".join(f"{present[name][-1]} vs {present[name][0]}" for name in pair)
+            weighted = _weighted(corners[:2], corners[2:])
+            found.append(Contrast(pair, description, *weighted, _aliases(pair, *weighted, signs, codes)))
     return found
 
 
-def _aliases(term: tuple[str, ...], signs: dict[tuple[str, ...], Codes], codes: dict[str, Codes]) -> str:
+def _weighted(high: list[Codes], low: list[Codes]) -> tuple[Codes, Floats]:
+    """The cells and weights of a contrast in which each group counts alike, however many cells it has."""
+    weights = [
+        np.full(len(group), sign / len(side) / len(group))
+        for side, sign in ((high, 1), (low, -1))
+        for group in side
+    ]
+    return np.concatenate([*high, *low]), np.concatenate(weights)
+
+
+def _aliases(
+    term: tuple[str, ...],
+    cells: Codes,
+    weights: Floats,
+    signs: dict[tuple[str, ...], Codes],
+    codes: dict[str, Codes],
+) -> str:
+    """The effects that a term's contrast takes in, wholly or in part. A factor stands for its pairs."""
     own, names = signs[term], []
+    named: set[str] = set()
     for other, sign in signs.items():
         if other == term:
             continue
         if np.array_equal(sign, own):
-            names.append(":".join(other))
+            prefix = ""
         elif np.array_equal(sign, -own):
-            names.append("minus " + ":".join(other))
-        elif len(term) == len(other) == 1 and not _balanced(codes[term[0]], codes[other[0]]):
-            names.append(f"partly {other[0]}")
+            prefix = "minus "
+        elif len(other) < 3 and named.isdisjoint(other) and _leaks(other, sign, term, cells, weights, codes):
+            prefix = "partly "
+        else:
+            continue
+        names.append(prefix + ":".join(other))
+        if len(other) == 1:
+            named.add(other[0])
     return "; ".join(names)
+
+
+def _leaks(
+    other: tuple[str, ...],
+    sign: Codes,
+    term: tuple[str, ...],
+    cells: Codes,
+    weights: Floats,
+    codes: dict[str, Codes],
+) -> bool:
+    """Whether the effect `other` moves the term's contrast. A main effect averages over its own pairs."""
+    if len(other) == 2:
+        return not set(term) < set(other) and abs(float(weights @ sign[cells])) > _LEAST_LEAK
+    if len(term) == 1:
+        return not _balanced(codes[term[0]], codes[other[0]])
+    return np.abs(np.bincount(codes[other[0]][cells], weights)).max() > _LEAST_LEAK
 
 
 def _balanced(first: Codes, second: Codes) -> bool:
@@ -123,13 +174,16 @@ def effects_among(
 ) -> Iterator[dict[str, Any]]:
     """An effect is the mean at the high level less the mean at the low. A star marks two standard errors."""
     levels = {name: rowset.manifest.levels[name] for name in factors}
+    # Where a design declares factors, the other keys of its points only describe them.
+    declared = as_written(rowset.manifest.design.get("factors")) or rowset.manifest.levels
+    unlisted = {name: labels for name, labels in rowset.manifest.levels.items() if name in declared}
     published = {
         (figure.cells[0], figure.estimator, figure.quantity, figure.measure): figure.value
         for figure in rowset.manifest.published
         if len(figure.cells) == 1
     }
     for estimator, quantity, measure, having in _subjects(rowset, cells, quantities):
-        terms = contrasts([cell.levels for cell in having], levels)
+        terms = contrasts([cell.levels for cell in having], levels, unlisted)
         if not terms:
             continue
         weights = _weights(terms, len(having))
@@ -162,8 +216,13 @@ def _differences(
     effects = weights @ values
     errors = np.where(np.isfinite(effects), _errors(weights, figures, np.ones(len(values)), length), np.nan)
     # Equal cells must give exactly 0, not the rounding of unequal weights.
-    effects[np.abs(effects) < 1e-13 * (abs(weights) @ np.abs(values))] = 0
-    stars = np.where(np.abs(effects) > STAR_STANDARD_ERRORS * errors, "*", "").tolist()
+    effects[np.abs(effects) < ROUNDING * (abs(weights) @ np.abs(values))] = 0
+    # Noise lifts absolute values, and may lift one side more: the limits are `mean_size_gap_limits`'s.
+    lifts = np.array([figure.lift for figure in figures])
+    high, low = ((abs(weights) @ lifts + sign * (weights @ lifts)) / 2 for sign in (1, -1))
+    larger, smaller = np.where(effects > 0, [high, low], [low, high])
+    chance = STAR_STANDARD_ERRORS * np.hypot(errors, smaller) + larger
+    stars = np.where(np.abs(effects) > chance, "*", "").tolist()
     return {"effect": effects, "se": errors, "stars": stars, "published_effect": weights @ in_paper}
 
 
@@ -174,6 +233,7 @@ def _ratios(
     values = np.array([figure.value if 0 < figure.value < np.inf else np.nan for figure in figures])
     with np.errstate(all="ignore"):
         logs = weights @ np.log(values)
+        logs[np.abs(logs) < ROUNDING * (abs(weights) @ (1 + np.abs(np.log(values))))] = 0
         margin = STAR_STANDARD_ERRORS * _errors(weights, figures, values, length)
         ratios = np.exp([logs, logs - margin, logs + margin, weights @ np.log(in_paper)])
     return dict(zip(_RATIO_COLUMNS, ratios, strict=True))
@@ -206,11 +266,7 @@ def _subjects(
 
 
 def _weights(terms: list[Contrast], cells: int) -> sparse.csr_array:
-    sides = [
-        (row, side, sign) for row, term in enumerate(terms) for side, sign in ((term.high, 1), (term.low, -1))
-    ]
-    values = np.concatenate([np.full(len(side), sign / len(side)) for _, side, sign in sides])
-    rows = np.concatenate([np.full(len(side), row) for row, side, _ in sides])
-    return sparse.csr_array(
-        (values, (rows, np.concatenate([side for _, side, _ in sides]))), (len(terms), cells)
-    )
+    rows = np.repeat(np.arange(len(terms)), [len(term.cells) for term in terms])
+    columns = np.concatenate([term.cells for term in terms])
+    values = np.concatenate([term.weights for term in terms])
+    return sparse.csr_array((values, (rows, columns)), (len(terms), cells))
