@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from harness.analysis.rowset import Rowset, SeriesRows
 from harness.errors import InputError
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
-from harness.store.releases import Release, release_of
+from harness.store.releases import Release, names_in, release_of
 
 OUTCOMES = "outcomes.parquet"
 # Log volumes are kept to this step, so that rounding differences between machines are no change.
@@ -197,7 +197,7 @@ def gather_evidence(
             cell,
             each,
             release_of(manifest),
-            [str(word) for part in (each.method, cell.generator) for pair in part.items() for word in pair],
+            names_in(manifest, cell, each),
             figures,
             dict(zip(each.names, islice(measures, len(each.names)), strict=False)),
             outcomes.get((cell.number, each.estimator), {}),

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from scipy.special import bdtr, ndtri
 
 from harness.analysis import significance
 from harness.analysis.evidence import LOG_VOLUME_STEP, TIMES, Evidence, SeriesEvidence
-from harness.analysis.statistic import exact, mean, median
+from harness.analysis.statistic import mean, median
 from harness.design.schema import describe_levels
 from harness.design.vocabulary import RATES
 from harness.store.releases import changes_between
@@ -21,6 +21,8 @@ PAIRED, TWO_SAMPLE, TIMED = "paired", "two-sample", "timed"
 # Machines differ by less than this in how fast they estimate, relative to how fast they simulate.
 SLOWDOWN = 3.0
 BIAS_STEP = 0.01  # of the root mean square error; the stored errors are rounded
+_TABLE_ROUNDING = 1e-5  # of a figure in a baseline's tables
+_PLAIN = 1e-6  # the p-value of a growth that no other change may hide
 _OUTCOME_OF = {
     "coverage": "covered",
     "log_volume": "log_volume",
@@ -57,6 +59,14 @@ class Change:
         return by_noise + self.tolerance if self.test == TIMED else max(by_noise, self.tolerance)
 
 
+class Sample(NamedTuple):
+    """A mean over one side's replications."""
+
+    value: float
+    se: float
+    size: int
+
+
 def changes(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
     """A quantity is paired if the two sides drew the same random numbers and both kept its outcomes."""
     found = {}
@@ -64,11 +74,14 @@ def changes(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
         tolerance = LOG_VOLUME_STEP if quantity == "log_volume" else 0.0
         if _can_pair(new, old, column):
             found[quantity] = _paired(quantity, new.outcomes[column], old.outcomes[column], tolerance)
-        elif any(np.isposinf(each.outcomes.get(column, 0.0)).any() for each in (new, old)):
-            found[quantity] = _open_sides(quantity, new, old)
+        elif quantity in RATES:
+            found[quantity] = _two_rates(quantity, new, old)
+        elif quantity == "log_volume" and any(map(_has_infinite_sizes, (new, old))):
+            found[quantity] = _sizes_in_parts(new, old)
         else:
-            found[quantity] = _two_sample(quantity, (new.figures, old.figures), _counts(quantity, new, old))
-        found[quantity].worse = _is_worse(found[quantity], found["coverage"], new.figures["nominal"])
+            now, before = (_sample(each.figures, quantity, _count(quantity, each)) for each in (new, old))
+            found[quantity] = _two_means(quantity, now, before, tolerance)
+        found[quantity].worse = _is_worse(found[quantity], found["coverage"], new.figures)
     yield from found.values()
     yield from (_bias(new, old, measure) for measure in old.measures or new.measures)
     yield _time(new, old)
@@ -85,13 +98,10 @@ def _truth_moved(new: SeriesEvidence, old: SeriesEvidence) -> bool:
     return bool(new.series.estimated or old.series.estimated) and new.series.truth != old.series.truth
 
 
-def _counts(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> tuple[int, int]:
+def _count(quantity: str, evidence: SeriesEvidence) -> int:
+    """The replications that a figure rests on."""
     needs_region = quantity in ("log_volume", "bias")
-    first, second = (
-        each.figures["replications"] - (each.figures["failures"] if needs_region else 0)
-        for each in (new, old)
-    )
-    return first, second
+    return evidence.figures["replications"] - (evidence.figures["failures"] if needs_region else 0)
 
 
 @np.errstate(invalid="ignore")
@@ -114,76 +124,131 @@ def _paired(quantity: str, new: NDArray, old: NDArray, tolerance: float) -> Chan
         p_value = (
             1.0 if abs(change.value) < tolerance else significance.t_test(change.value, change.se, count - 1)
         )
-    if opened or closed:
-        by_signs = min(1.0, 2 * bdtr(min(opened, closed), opened + closed, 0.5))
-        if not p_value <= by_signs:
-            change = exact(math.copysign(math.inf, opened - closed)) if opened != closed else change
-        p_value = min(1.0, 2 * float(np.fmin(p_value, by_signs)))
     figures = (mean(before).value, mean(after).value, change.value, change.se)
-    return Change(quantity, PAIRED, *figures, p_value, (count, count), tolerance)
-
-
-def _open_sides(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> Change:
-    """The mean size is infinite, so Fisher's test compares the shares of regions with an open side."""
-    now, before = (float(np.isposinf(each.outcomes.get(quantity, 0.0)).mean()) for each in (new, old))
-    counts = new.cell.replications, old.cell.replications
-    p_value = significance.two_rates(now, counts[0], before, counts[1])[1]
-    change = math.copysign(math.inf, now - before) if now != before else 0.0
-    return Change(
-        quantity, TWO_SAMPLE, old.figures[quantity], new.figures[quantity], change, math.nan, p_value, counts
+    sized = Change(quantity, PAIRED, *figures, p_value, (count, count), tolerance)
+    if not (opened or closed):
+        return sized
+    by_signs = min(1.0, 2 * bdtr(min(opened, closed), opened + closed, 0.5))
+    return _clearest(
+        [sized, replace(sized, change=_unbounded(opened - closed), se=math.nan, p_value=by_signs)]
     )
 
 
-def _two_sample(quantity: str, rows: tuple[Mapping[Any, Any], ...], counts: tuple[int, int]) -> Change:
-    """Fisher's exact test for rates and Welch's test otherwise."""
-    (new, new_se), (old, old_se) = (
-        (row.get(quantity, math.nan), row.get(f"{quantity}_se", math.nan)) for row in rows
-    )
-    if quantity in RATES:
-        counts = (
-            significance.effective_count(new, new_se, counts[0]),
-            significance.effective_count(old, old_se, counts[1]),
-        )
-        se, p_value = significance.two_rates(new, counts[0], old, counts[1])
+def _unbounded(direction: float) -> float:
+    return math.copysign(math.inf, direction) if direction else 0.0
+
+
+def _clearest(parts: list[Change]) -> Change:
+    """The one of several tests of a quantity that speaks for it, with Bonferroni's p-value."""
+    made = [part for part in parts if not math.isnan(part.p_value)]
+    if not made:
+        return parts[0]
+    grown = [part for part in made if part.change > 0 and part.p_value < _PLAIN]
+    chosen = min(grown or made, key=lambda part: part.p_value)
+    return replace(chosen, p_value=min(1.0, len(parts) * chosen.p_value))
+
+
+def _has_infinite_sizes(evidence: SeriesEvidence) -> bool:
+    """Whether a region is open on one side, or has no size, which makes its log volume infinite."""
+    if "log_volume" in evidence.outcomes:
+        return bool(np.isinf(evidence.outcomes["log_volume"]).any())
+    return math.isinf(evidence.figures["log_volume"])
+
+
+def _sizes_in_parts(new: SeriesEvidence, old: SeriesEvidence) -> Change:
+    """Welch's test of the finite log volumes, and Fisher's of the shares that are infinite either way."""
+    parts = [_two_means("log_volume", _finite_sizes(new), _finite_sizes(old), LOG_VOLUME_STEP)]
+    counts = _count("log_volume", new), _count("log_volume", old)
+    figures = old.figures["log_volume"], new.figures["log_volume"]
+    for end in (math.inf, -math.inf) if min(counts) else ():
+        now, before = (_number_at(end, each) / count for each, count in zip((new, old), counts, strict=True))
+        if now + before > 0:
+            p_value = significance.two_rates(now, counts[0], before, counts[1])[1]
+            change = _unbounded(now - before if end > 0 else before - now)
+            parts.append(Change("log_volume", TWO_SAMPLE, *figures, change, math.nan, p_value, counts))
+    return _clearest(parts)
+
+
+def _finite_sizes(evidence: SeriesEvidence) -> Sample:
+    if "log_volume" not in evidence.outcomes:
+        return _sample(evidence.figures, "log_volume", _count("log_volume", evidence))
+    sizes = evidence.outcomes["log_volume"]
+    figure = mean(finite := sizes[np.isfinite(sizes)])
+    return Sample(figure.value, figure.se, len(finite))
+
+
+def _number_at(end: float, evidence: SeriesEvidence) -> float:
+    """How many log volumes have this infinite value. Tables alone tell that only if there are none."""
+    if "log_volume" in evidence.outcomes:
+        return float(np.count_nonzero(evidence.outcomes["log_volume"] == end))
+    return 0.0 if math.isfinite(evidence.figures["log_volume"]) else math.nan
+
+
+def _sample(row: Mapping[Any, Any], quantity: str, count: int) -> Sample:
+    return Sample(row.get(quantity, math.nan), row.get(f"{quantity}_se", math.nan), count)
+
+
+def _two_rates(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> Change:
+    """Fisher's exact test. The error of a truth that both sides share is no part of their difference."""
+    now, before = (_sample(each.figures, quantity, _count(quantity, each)) for each in (new, old))
+    counts = now.size, before.size
+    if quantity != "coverage" or not (new.series.estimated or old.series.estimated) or _truth_moved(new, old):
+        counts = significance.effective_count(*now), significance.effective_count(*before)
+    change, se, p_value = now.value - before.value, math.nan, math.nan
+    if not math.isnan(change):
+        se, p_value = significance.two_rates(now.value, counts[0], before.value, counts[1])
+    return Change(quantity, TWO_SAMPLE, before.value, now.value, change, se, p_value, counts)
+
+
+def _two_means(quantity: str, new: Sample, old: Sample, tolerance: float) -> Change:
+    """Welch's test."""
+    change, se = new.value - old.value, math.hypot(new.se, old.se)
+    if math.isfinite(change) and abs(change) <= max(tolerance, _TABLE_ROUNDING * abs(old.value)):
+        p_value = 1.0
     else:
-        se = math.hypot(new_se, old_se)
-        negligible = abs(new - old) <= 1e-5 * abs(old) and not se  # a baseline's figures are rounded
-        p_value = (
-            1.0
-            if negligible
-            else significance.t_test(
-                new - old, se, significance.welch_df(new_se, counts[0], old_se, counts[1])
-            )
-        )
-    return Change(quantity, TWO_SAMPLE, old, new, new - old, se, p_value, counts)
+        p_value = significance.t_test(change, se, significance.welch_df(new.se, new.size, old.se, old.size))
+    counts = new.size, old.size
+    return Change(quantity, TWO_SAMPLE, old.value, new.value, change, se, p_value, counts, tolerance)
 
 
-def _is_worse(change: Change, coverage: Change, nominal: float) -> bool:
+def _is_worse(change: Change, coverage: Change, figures: Mapping[Any, Any]) -> bool:
     """A smaller region is worse if its coverage is in doubt: it seems to have fallen, and may be too low."""
-    fell, is_low = coverage.change < 0, coverage.current < nominal
+    level, nominal = figures["coverage"], figures["nominal"]
+    fell, is_low = coverage.change < 0, level < nominal
     if change.quantity == "coverage":
         return fell and is_low
     if change.quantity == "warning_rate":
         return change.change < 0
     if change.change > 0 or change.quantity != "log_volume":
         return change.change > 0
-    surely_enough = coverage.current > nominal + 2 * math.sqrt(nominal * (1 - nominal) / min(coverage.counts))
+    surely_enough = level > nominal + 2 * math.sqrt(nominal * (1 - nominal) / max(1, min(coverage.counts)))
     return (fell and not surely_enough) or (is_low and coverage.test != PAIRED)
 
 
 def _bias(new: SeriesEvidence, old: SeriesEvidence, measure: str) -> Change:
     """A centre that has moved is worse, unless the baseline had a clear bias and that has shrunk."""
     now, before = new.measures.get(measure, {}), old.measures.get(measure, {})
+    moved, tolerance = 0.0, BIAS_STEP * before.get("rmse", 0.0)
+    if now and before and _truth_moved(new, old):
+        # Both are taken from the baseline's truth, so that only a centre that has moved is a change.
+        truth, earlier = (each.series.truth[each.series.names.index(measure)] for each in (new, old))
+        moved, tolerance = truth - earlier, max(tolerance, BIAS_STEP * now["rmse"])
     if now and before and _can_pair(new, old, "error_1"):
         errors = [each.outcomes[f"error_{list(each.measures).index(measure) + 1}"] for each in (new, old)]
-        # Both are taken from the baseline's truth, so that only a centre that has moved is a change.
-        moved = now["truth"] - before["truth"] if _truth_moved(new, old) else 0.0
-        change = _paired("bias", errors[0] + moved, errors[1], BIAS_STEP * before["rmse"])
+        change = _paired("bias", errors[0] + moved, errors[1], tolerance)
     else:
-        change = _two_sample("bias", (now, before), _counts("bias", new, old))
+        change = _two_means("bias", _errors(new, now, moved), _errors(old, before, 0.0), tolerance)
     was_biased = abs(change.baseline) > 3 * before.get("bias_se", math.nan)
     change.measure, change.worse = measure, not (was_biased and abs(change.current) < abs(change.baseline))
     return change
+
+
+def _errors(evidence: SeriesEvidence, row: Mapping[Any, Any], shift: float) -> Sample:
+    """A bias plus this shift, with the standard error of the point estimates and none of the truth's."""
+    bias, se, count = _sample(row, "bias", _count("bias", evidence))
+    if evidence.series.estimated and count:
+        se = math.sqrt(row.get("variance", math.nan) / count)
+    return Sample(bias + shift, se, count)
 
 
 def _time(new: SeriesEvidence, old: SeriesEvidence) -> Change:
@@ -195,7 +260,7 @@ def _time(new: SeriesEvidence, old: SeriesEvidence) -> Change:
     logs = np.array([[_log_time(each, name, kept) for name in TIMES] for each in (new, old)])
     own, generator = logs[0, :, 0] - logs[1, :, 0]
     change, se = min(own, own - generator), math.hypot(*logs[..., 1].flat)
-    counts = _counts("seconds", new, old)
+    counts = _count("seconds", new), _count("seconds", old)
     if kept:  # a stack has one timing for all its rows
         counts = (int((new.outcomes["seconds"] > 0).sum()), int((old.outcomes["seconds"] > 0).sum()))
     tolerance = math.log(SLOWDOWN)

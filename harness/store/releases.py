@@ -2,12 +2,13 @@
 
 import re
 
-from harness.store.manifest import Manifest
+from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
 Release = tuple[int, ...]
 
 # The built-in estimators, models and options whose rows a release changed, each in words.
-CHANGES: dict[Release, dict[str, str]] = {
+# A tuple of names concerns the rows that have them all, and so an empty one concerns every row.
+CHANGES: dict[Release, dict[str | tuple[str, ...], str]] = {
     (0, 2, 0): {"auto": "the built-in method auto", "inventory": "the built-in model inventory"},
     (0, 3, 0): {
         "auto": "the built-in method auto",
@@ -18,6 +19,13 @@ CHANGES: dict[Release, dict[str, str]] = {
         "stop": "what a stop counts in its run length, warns of and does with a transient, "
         "and the width of auto there,",
         "parameters": "the seed of a plug-in generator that leaves a parameter at its default",
+        ("regenerative", "min_observations"): "the earliest stop of regenerative, "
+        "which now waits for min_observations,",
+        ("plug-in estimator", "region"): "the shape of a finished Region from a plug-in, "
+        "which now follows the option region,",
+        "independent": "the long_run_covariance of an independent difference, "
+        "which is now the sum of the two systems',",
+        (): "the order of the columns in measures.csv, where truth_se now follows truth,",
     },
 }
 
@@ -29,11 +37,19 @@ def release_of(manifest: Manifest) -> Release:
     return tuple(map(int, re.findall(r"\d+", manifest.versions.get("coverage-harness", "0.3.0"))[:3]))
 
 
+def names_in(manifest: Manifest, cell: CellRecord, series: SeriesRecord) -> list[str]:
+    """The names by which `CHANGES` knows a series: its method, its model, and their options and values."""
+    parts = series.method, series.method.get("stop") or {}, cell.generator
+    names = [str(word) for part in parts for pair in part.items() for word in pair]
+    return [*names, "plug-in estimator"] if series.method.get("type") in manifest.plugins else names
+
+
 def changes_between(old: Release, new: Release, names: list[str]) -> list[str]:
     """A sentence for each of these estimators, models or options whose results were changed on the way."""
     return [
         f"Between the two versions, {what} has changed."
         for release, changes in CHANGES.items()
-        for name, what in changes.items()
-        if min(old, new) < release <= max(old, new) and name in names
+        for key, what in changes.items()
+        if min(old, new) < release <= max(old, new)
+        and set(names).issuperset([key] if isinstance(key, str) else key)
     ]
