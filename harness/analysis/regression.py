@@ -59,7 +59,7 @@ class Change:
         return by_noise + self.tolerance if self.test == TIMED else max(by_noise, self.tolerance)
 
 
-class Sample(NamedTuple):
+class SideMean(NamedTuple):
     """A mean over one side's replications."""
 
     value: float
@@ -169,12 +169,12 @@ def _sizes_in_parts(new: SeriesEvidence, old: SeriesEvidence) -> Change:
     return _clearest(parts)
 
 
-def _finite_sizes(evidence: SeriesEvidence) -> Sample:
+def _finite_sizes(evidence: SeriesEvidence) -> SideMean:
     if "log_volume" not in evidence.outcomes:
         return _sample(evidence.figures, "log_volume", _count("log_volume", evidence))
     sizes = evidence.outcomes["log_volume"]
     figure = mean(finite := sizes[np.isfinite(sizes)])
-    return Sample(figure.value, figure.se, len(finite))
+    return SideMean(figure.value, figure.se, len(finite))
 
 
 def _number_at(end: float, evidence: SeriesEvidence) -> float:
@@ -184,8 +184,8 @@ def _number_at(end: float, evidence: SeriesEvidence) -> float:
     return 0.0 if math.isfinite(evidence.figures["log_volume"]) else math.nan
 
 
-def _sample(row: Mapping[Any, Any], quantity: str, count: int) -> Sample:
-    return Sample(row.get(quantity, math.nan), row.get(f"{quantity}_se", math.nan), count)
+def _sample(row: Mapping[Any, Any], quantity: str, count: int) -> SideMean:
+    return SideMean(row.get(quantity, math.nan), row.get(f"{quantity}_se", math.nan), count)
 
 
 def _two_rates(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> Change:
@@ -200,7 +200,7 @@ def _two_rates(quantity: str, new: SeriesEvidence, old: SeriesEvidence) -> Chang
     return Change(quantity, TWO_SAMPLE, before.value, now.value, change, se, p_value, counts)
 
 
-def _two_means(quantity: str, new: Sample, old: Sample, tolerance: float) -> Change:
+def _two_means(quantity: str, new: SideMean, old: SideMean, tolerance: float) -> Change:
     """Welch's test."""
     change, se = new.value - old.value, math.hypot(new.se, old.se)
     if math.isfinite(change) and abs(change) <= max(tolerance, _TABLE_ROUNDING * abs(old.value)):
@@ -243,12 +243,12 @@ def _bias(new: SeriesEvidence, old: SeriesEvidence, measure: str) -> Change:
     return change
 
 
-def _errors(evidence: SeriesEvidence, row: Mapping[Any, Any], shift: float) -> Sample:
+def _errors(evidence: SeriesEvidence, row: Mapping[Any, Any], shift: float) -> SideMean:
     """A bias plus this shift, with the standard error of the point estimates and none of the truth's."""
     bias, se, count = _sample(row, "bias", _count("bias", evidence))
     if evidence.series.estimated and count:
         se = math.sqrt(row.get("variance", math.nan) / count)
-    return Sample(bias + shift, se, count)
+    return SideMean(bias + shift, se, count)
 
 
 def _time(new: SeriesEvidence, old: SeriesEvidence) -> Change:
