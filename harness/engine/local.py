@@ -45,6 +45,7 @@ from harness.engine.tasks import (
 )
 from harness.engine.worker import run_task
 from harness.plugins.fingerprint import forget_users_modules
+from harness.plugins.guard import Guard
 from harness.plugins.reference import ObjectPlugin
 from harness.store.chunks import packed
 
@@ -87,7 +88,9 @@ def run_in_subprocess(task: Task, notice: Notice) -> Chunk:
         with _lock, _free_to_start_processes():
             future = process.executor.submit(_run_in_worker, task)
         while not incident and task.run not in _ended_runs:
+            process.guard.watch(process.workers[-1].pid)  # loky may have replaced the worker
             if wait([future], _LOOK_SECONDS).done:
+                process.guard.watch(None)  # an idle worker may exit, and its number pass to another process
                 chunk = future.result()
                 _idle.append(process)
                 return chunk
@@ -139,8 +142,9 @@ class _Process:
             initargs=(memory.name, os.getpid()),
             env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONFAULTHANDLER": ""},
         )
+        self.guard = Guard()
         # This also runs at exit, where a parent that is itself a child would wait for an idle worker.
-        self.kill = Finalize(self, _kill, (self.executor, self.position, memory), exitpriority=30)
+        self.kill = Finalize(self, _kill, (self.executor, self.guard, self.position, memory), exitpriority=30)
 
 
 def _recording_context(workers: deque[BaseProcess]) -> BaseContext:
@@ -156,8 +160,10 @@ def _recording_context(workers: deque[BaseProcess]) -> BaseContext:
     return context
 
 
-def _kill(executor: ProcessPoolExecutor, position: memoryview, memory: SharedMemory) -> None:
+def _kill(executor: ProcessPoolExecutor, guard: Guard, position: memoryview, memory: SharedMemory) -> None:
     executor.shutdown(kill_workers=True)
+    guard.watch(None)
+    guard.close()
     _let_go(position, memory)
     memory.unlink()
 
@@ -200,7 +206,7 @@ def _free_to_start_processes() -> Iterator[None]:
 
 
 def _start_worker(memory: str, parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if it is killed outright."""
+    """Leave Ctrl-C to the parent, and exit if it is killed outright. A worker at work has a Guard besides."""
     shared = SharedMemory(memory)
     _own_position.append(position := _position_in(shared))
     atexit.register(_let_go, position, shared)
