@@ -1,8 +1,14 @@
-# The R side of r.py. Requests come in binary on standard input, and answers go out as marked lines of JSON.
-local({
-  input <- file("stdin", "rb")
+# The R side of r.py. Requests come in binary through a pipe, and answers go out as marked lines of JSON.
+# The user's code has the global environment. Ours sees only base R, so none of their names can reach it.
+local(envir = new.env(parent = baseenv()), {
+  requests <- commandArgs(trailingOnly = TRUE)[1]
+  mark <- commandArgs(trailingOnly = TRUE)[2]
+  console <- getConnection(1L) # unlike stdout(), it is not diverted by sink()
+  open_file <- file # as it is before watch_files()
   plugin <- globalenv()
   statements <- list()
+  statement <- NULL # the source reference of the one that is being loaded
+  seen <- new.env() # the paths that have been read or written
 
   json <- function(x) {
     inside <- function(items, open, close) paste0(open, paste(items, collapse = ","), close)
@@ -15,25 +21,37 @@ local({
       if (is.null(names(x)) || anyDuplicated(names(x))) return(inside(items, "[", "]"))
       return(inside(paste0(vapply(names(x), json, ""), ":", items), "{", "}"))
     }
-    if (is.character(x)) return(paste(c('"', sprintf("\\u%04x", pmin(utf8ToInt(enc2utf8(x)), 65533L)), '"'), collapse = ""))
+    if (is.character(x)) {
+      points <- utf8ToInt(if (validUTF8(x)) x else iconv(enc2utf8(x), "UTF-8", "UTF-8", sub = "byte"))
+      if (anyNA(points)) return("null")
+      pairs <- sprintf("\\u%04x\\u%04x", 55232L + points %/% 1024L, 56320L + points %% 1024L)
+      return(paste(c('"', ifelse(points > 65535L, pairs, sprintf("\\u%04x", points)), '"'), collapse = ""))
+    }
     if (!is.numeric(x) && !is.logical(x)) return("null")
     if (is.na(x)) "NaN" else sub("Inf", "Infinity", sprintf("%.17g", as.numeric(x)))
   }
 
   tell <- function(kind, value) {
-    writeLines(paste0("\n\036", kind, " ", json(value)), stdout())
-    flush(stdout())
+    writeLines(paste0("\n", mark, kind, " ", json(value)), console)
+    flush(console)
   }
 
-  # Three integers, then R code and a matrix by rows. The code may refer to the matrix as `.x`.
-  hear <- function() {
+  # Three integers, then R code and a matrix by rows. The pipe is closed meanwhile, out of the user's reach.
+  request <- function() {
+    input <- open_file(requests, "rb", raw = TRUE)
+    on.exit(close(input))
     sizes <- readBin(input, "integer", 3)
     if (length(sizes) < 3) quit(save = "no")
     code <- rawToChar(readBin(input, "raw", sizes[1]))
     Encoding(code) <- "UTF-8"
     values <- readBin(input, "double", sizes[2] * sizes[3])
-    .x <- if (sizes[3] > 1) matrix(values, sizes[2], sizes[3], byrow = TRUE) else values
-    eval(parse(text = code, keep.source = FALSE, encoding = "UTF-8"), environment())
+    list(code = code, .x = if (sizes[3] > 1) matrix(values, sizes[2], sizes[3], byrow = TRUE) else values)
+  }
+
+  # The code may refer to the matrix as `.x`.
+  hear <- function() {
+    given <- request()
+    eval(parse(text = given$code, keep.source = FALSE, encoding = "UTF-8"), given)
   }
 
   ask <- function(kind, value) {
@@ -42,10 +60,70 @@ local({
   }
 
   # Files come from Python, which keeps their text, so that a worker needs no shared disk.
-  load_file <- function(file, ...) {
-    parsed <- parse(text = ask("file", file), keep.source = FALSE, encoding = "UTF-8")
-    statements <<- c(statements, as.list(parsed))
-    for (each in parsed) eval(each, plugin)
+  load_file <- function(file, local = FALSE, ...) {
+    where <- if (is.environment(local)) local else if (isTRUE(local)) parent.frame() else plugin
+    if (!is.character(file)) return(source(file, where, ...))
+    text <- ask("file", file)
+    origin <- srcfilecopy(file, text)
+    origin$is_users <- TRUE
+    parsed <- parse(text = text, srcfile = origin, keep.source = TRUE, encoding = "UTF-8")
+    statements <<- c(statements, as.list(parse(text = text, keep.source = FALSE, encoding = "UTF-8")))
+    outer <- statement
+    on.exit(statement <<- outer)
+    last <- NULL
+    for (at in seq_along(parsed)) {
+      statement <<- attr(parsed, "srcref")[[at]]
+      last <- withVisible(eval(parsed[[at]], where))
+    }
+    invisible(last)
+  }
+
+  # Tells Python of each file that is read, but for R's own and those that this process wrote first.
+  note_files <- function(paths, mode = "r") {
+    if (!is.character(paths)) return()
+    for (path in paths[!is.na(paths) & validEnc(paths) & nchar(paths, "bytes") %in% 1:2000]) {
+      path <- full_path(sub("^file://", "", path))
+      if (!is.null(seen[[path]]) || isTRUE(mode[1] %in% c("a", "at", "ab"))) next
+      is_written <- isTRUE(grepl("^w", mode[1]))
+      if (!is_written && (!file.exists(path) || dir.exists(path))) next
+      seen[[path]] <- TRUE
+      own <- paste0(vapply(c(R.home(), R.home("share"), R.home("etc"), .libPaths(), tempdir()), full_path, ""), "/")
+      if (!is_written && !any(startsWith(path, own))) tell("read", path)
+    }
+  }
+
+  # Links are left as they are, since one may be pointed elsewhere.
+  full_path <- function(path) {
+    path <- chartr("\\", "/", path.expand(path))
+    if (grepl("^(/|[A-Za-z]:)", path)) path else file.path(getwd(), path)
+  }
+
+  # A program and its inputs are among the words of a command, before any redirection of its output.
+  note_command <- function(...) {
+    command <- sub(">.*", "", paste(c(...), collapse = " "), useBytes = TRUE)
+    note_files(unlist(strsplit(command, "[[:space:]'\"<|;=]+", useBytes = TRUE)))
+  }
+
+  # All of base R reads through these. Packages that read in C first look the file up with the last two.
+  watch_files <- function() {
+    connection <- bquote(.(note_files)(description, open))
+    hooks <- list(
+      file = connection, gzfile = connection, bzfile = connection, xzfile = connection, unz = connection,
+      pipe = bquote(.(note_command)(description)),
+      system = bquote(.(note_command)(command)),
+      system2 = bquote(.(note_command)(command, args, stdin)),
+      dyn.load = bquote(.(note_files)(x)),
+      file.copy = bquote(.(note_files)(from)),
+      normalizePath = bquote(.(note_files)(path)),
+      file.info = bquote(.(note_files)(c(...)))
+    )
+    for (name in names(hooks)) {
+      watched <- get(name, baseenv())
+      body(watched) <- call("{", hooks[[name]], body(watched))
+      unlockBinding(name, baseenv())
+      assign(name, watched, baseenv())
+      lockBinding(name, baseenv())
+    }
   }
 
   defined_function <- function(each) {
@@ -66,14 +144,15 @@ local({
       if (!any(more)) break
       kept <- kept | more
     }
-    packages <- sort(setdiff(intersect(words, .packages(all.available = TRUE)), getOption("defaultPackages")))
+    packages <- sort(setdiff(intersect(words, .packages(all.available = TRUE)), getOption("defaultPackages")), method = "radix")
     as.list(c(code, vapply(setdiff(packages, "base"), function(each) paste(each, utils::packageVersion(each)), "", USE.NAMES = FALSE)))
   }
 
   describe <- function(file, name) {
-    assign("source", load_file, plugin)
+    attach(list(source = load_file), name = "harness", warn.conflicts = FALSE) # where rm() does not look
+    watch_files()
     load_file(file)
-    functions <- setdiff(Filter(function(each) is.function(get(each, plugin)), ls(plugin)), "source")
+    functions <- Filter(function(each) is.function(get(each, plugin)), ls(plugin))
     if (!name %in% functions) return(list(functions = as.list(functions)))
     required <- lapply(formals(get(name, plugin)), function(default) identical(default, quote(expr = )))
     list(required = required, code = code_behind(name))
@@ -90,6 +169,63 @@ local({
     list(low = limits[1], high = limits[2], estimate = estimate, confidence = attr(limits, "conf.level"))
   }
 
+  # R gives most faults of the machine no class. These are their keys in its own catalogue of messages.
+  faults <- list(
+    memory = c(
+      paste("cannot allocate vector of size", c("%0.1f Gb", "%0.1f Mb", "%0.f Kb")),
+      paste("cannot allocate memory block of size", c("%0.1f Gb", "%0.f Tb")),
+      paste0(c("", "vector ", "cons "), "memory exhausted (limit reached?)"),
+      "vector memory limit of %0.1f %s reached, see mem.maxVSize()",
+      "cons memory limit of %llu nodes reached, see mem.maxNSize()",
+      paste(c("'Calloc'", "'R_Calloc'"), "could not allocate memory (%.0f of %u bytes)"),
+      paste(c("'Realloc'", "'R_Realloc'"), "could not re-allocate memory (%.0f bytes)"),
+      "could not allocate memory (%u Mb) in C function 'R_AllocStringBuffer'",
+      "cannot allocate memory for text connection", "cannot allocate buffer in readLines"
+    ),
+    package = c("there is no package called %s", "unable to load shared object '%s':\n  %s"),
+    file = c(
+      "cannot open the connection", "cannot open the connection to '%s'", "cannot open file '%s'",
+      "cannot open file '%s': %s", "cannot open compressed file '%s', probable reason '%s'",
+      "error writing to connection", "all connections are in use"
+    )
+  )
+
+  # Whether the message was made from one of these keys, in whatever language R now speaks.
+  is_made_from <- function(message, keys) {
+    formats <- c(keys, gettext(keys, domain = "R"), gettext(keys, domain = "R-base"))
+    holds <- function(parts) all(vapply(parts, grepl, NA, message, fixed = TRUE, useBytes = TRUE))
+    any(vapply(strsplit(formats, "%[0-9$.]*l*[a-z]"), holds, NA))
+  }
+
+  kind_of <- function(error, in_loader) {
+    if (inherits(error, "std::bad_alloc")) return("memory")
+    if (inherits(error, "packageNotFoundError")) return("package")
+    for (kind in names(faults)) if (is_made_from(conditionMessage(error)[1], faults[[kind]])) return(kind)
+    if (in_loader) "package" else "code"
+  }
+
+  # The deepest line of the user's own files among these source references.
+  place_in <- function(references) {
+    for (each in rev(references)) {
+      origin <- attr(each, "srcfile")
+      if (isTRUE(origin$is_users)) return(sprintf(" (%s, line %d)", basename(origin$filename), each[1]))
+    }
+    ""
+  }
+
+  serve <- function() {
+    references <- list()
+    in_loader <- FALSE
+    before_unwinding <- function(error) {
+      references <<- c(list(statement), lapply(sys.calls(), attr, "srcref"))
+      in_loader <<- any(vapply(seq_len(sys.nframe()), function(at) identical(sys.function(at), loadNamespace), NA))
+    }
+    tryCatch(tell("result", withCallingHandlers(hear(), error = before_unwinding)), error = function(error) {
+      message <- paste0(paste(conditionMessage(error), collapse = " "), place_in(references))
+      tell("error", list(kind = kind_of(error, in_loader), message = message))
+    })
+  }
+
   options(warn = 1)
-  repeat tryCatch(tell("result", hear()), error = function(error) tell("error", conditionMessage(error)))
+  repeat serve()
 })

@@ -1,5 +1,6 @@
 """An R function as a plug-in: `file.R:name`, called in one long-lived R process for each that is loaded."""
 
+import hashlib
 import inspect
 import json
 import keyword
@@ -11,8 +12,10 @@ import subprocess
 import sys
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -22,11 +25,11 @@ from generators.support.digest import Digest
 from harness.components.open_run import Run
 from harness.errors import Crash
 from harness.plugins.estimator import study_seed
+from harness.plugins.guard import Guard
 
-_MARK = b"\x1e"
+_BRIDGE = Path(__file__).with_name("bridge.R")
 _LEVEL = ("confidence", "conf.level")
-# R's words for what is a fault of the machine.
-_FAULTS = {"cannot allocate": MemoryError, "there is no package": ImportError, "cannot open": OSError}
+_ERRORS = {"memory": MemoryError, "package": ImportError, "file": OSError, "code": RuntimeError}
 
 
 class RPlugin:
@@ -37,7 +40,7 @@ class RPlugin:
         self.files: dict[str, str] = {}
         self._function: _Function | None = None
         self.fingerprint = ""
-        self.fingerprint = Digest(self.load().code, Path(__file__).with_name("bridge.R").read_bytes()).text
+        self.fingerprint = Digest(self.load().code, self.load().contents_read, _BRIDGE.read_bytes()).text
 
     def load(self) -> "_Function":
         if self._function is None:
@@ -61,6 +64,7 @@ class _Function:
     def __init__(self, file: str, name: str, text_of: Callable[[str], str]) -> None:
         self._file, self._name, self._text_of = file, name, text_of
         self._process: Any = None
+        self.contents_read: list[str] = []  # the digest of each data file that R has read so far
         found = self._start()
         if "code" not in found:
             raise ParameterError(unknown_name("function", name, found["functions"]), "type")
@@ -93,12 +97,11 @@ class _Function:
             raise ImportError(
                 "Rscript is not on the PATH. Install R, as with `apt install r-base-core` or `brew install r`"
             )
-        command = [program, "--no-save", "--no-restore", str(Path(__file__).with_name("bridge.R"))]
-        # In a session of its own it takes no Ctrl-C.
-        self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
-        )
-        self._end = weakref.finalize(self, _end, *_guard_of(self._process), self._process)
+        self._mark = uuid4().hex.encode()
+        self._process, self._requests = _started(program, self._mark.decode())
+        guard = Guard()
+        guard.watch(-self._process.pid)
+        self._end = weakref.finalize(self, _end, guard, self._process, self._requests)
         return self._answer(f"describe({_in_r(self._file)}, {_in_r(self._name)})")
 
     def _answer(self, code: str, data: Any = None, run: Run | None = None) -> Any:
@@ -111,9 +114,7 @@ class _Function:
             self._process = None
             raise
         if kind == "error":
-            raise next((fault for words, fault in _FAULTS.items() if words in value), RuntimeError)(
-                f"in R, {value}"
-            )
+            raise _ERRORS[value["kind"]](f"in R, {value['message']}")
         return value
 
     def _served(self, kind: str, value: Any, run: Run | None) -> tuple[str, Any]:
@@ -127,31 +128,59 @@ class _Function:
         text, process = code.encode(), self._process
         sizes = np.array([len(text), len(values), values.shape[1] if values.ndim > 1 else 1], np.intc)
         try:
-            process.stdin.write(b"".join([sizes.tobytes(), text, values.tobytes()]))
-            process.stdin.flush()
+            self._requests.write(b"".join([sizes.tobytes(), text, values.tobytes()]))
+            self._requests.flush()
             for line in process.stdout:
-                if line.startswith(_MARK):
-                    kind, _, value = line[1:].decode().partition(" ")
-                    return kind, json.loads(value)
-                if line.strip():
+                if line.startswith(self._mark):
+                    kind, _, value = line.removeprefix(self._mark).decode().partition(" ")
+                    if kind != "read":
+                        return kind, json.loads(value)
+                    self.contents_read.append(_content_digest(Path(json.loads(value))))
+                elif line.strip():
                     sys.stdout.write(line.decode(errors="replace"))
         except BrokenPipeError:
             pass
         raise Crash(f"ended its R process with the status {process.wait()}")
 
 
-def _guard_of(process: subprocess.Popen[bytes]) -> list[subprocess.Popen[bytes]]:
-    """A shell that kills R when its input ends, as that does however we die. A busy R would not notice."""
-    if os.name != "posix":
-        return []
-    command = ["/bin/sh", "-c", f"read nothing; kill -s KILL -- -{process.pid} 2>/dev/null"]
-    return [subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)]
+def _started(program: str, mark: str) -> tuple[subprocess.Popen[bytes], IO[bytes]]:
+    """R, and the pipe for its requests. Only on Windows is that its standard input, which a user may read."""
+    ours, theirs = reversed(os.pipe())
+    is_posix = os.name == "posix"
+    try:
+        process = subprocess.Popen(
+            [
+                program,
+                "--no-save",
+                "--no-restore",
+                _BRIDGE,
+                f"/dev/fd/{theirs}" if is_posix else "stdin",
+                mark,
+            ],
+            stdin=subprocess.DEVNULL if is_posix else theirs,
+            stdout=subprocess.PIPE,
+            pass_fds=[theirs] if is_posix else [],
+            start_new_session=True,  # so it takes no Ctrl-C, and what it starts can be killed with it
+        )
+    finally:
+        os.close(theirs)
+    return process, open(ours, "wb")
 
 
-def _end(*processes: subprocess.Popen[bytes]) -> None:
-    for process in processes:
-        process.kill()
-        process.communicate()
+def _end(guard: Guard, process: subprocess.Popen[bytes], requests: IO[bytes]) -> None:
+    guard.close()
+    process.kill()
+    with process, suppress(BrokenPipeError):
+        requests.close()
+
+
+def _content_digest(path: Path) -> str:
+    """Empty for a device or a pipe, whose content we would take from R, and for what cannot be read."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()
+    return ""
 
 
 def _spelt(name: str) -> str:
