@@ -22,6 +22,12 @@ _NOT_PUBLISHED = ("", "-", "na", "n/a", "nan")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but a spreadsheet's error value is none
 
 
+# Other usual headings of the number of replications, and the ends of those of a standard error.
+_COUNTS = ("n_reps", "nreps", "reps", "n_rep", "nrep", "n_replications", "n_sim", "nsim", "n_sims", "nsims")
+_ERRORS = ("se", "mcse", "mc_se", "stderr", "std_err", "standard_error")
+_PERCENT = re.compile(r"(?i)[ _,]*(\( *(in )?% *\)|\[%\]|(in )?%|(?<=[ _])(pct|percent))$")
+
+
 def _normalized(name: str) -> str:
     return re.sub(r"[ -]", "_", name.lower())
 
@@ -33,18 +39,20 @@ class PublishedTable:
     """
 
     def __init__(self, path: Path, wanted: list[str], other_names: list[str], notes: list[str]) -> None:
-        self._path = path
+        self._path, self.name = path, path.name
+        self.noted: set[str] = set()  # columns of which a note says that they are not used
         lines = ["" if _COMMENT.match(line) else line for line in read_text(path, notes).split("\n")]
         best = best_delimiter(lines, ";\t|,")
         spellings = {_normalized(name): name for name in (*wanted, *other_names)}
-        choices = product((2, 1), enumerate(lines, 1), filter(None, [best, *",;\t|"]))
-        for fewest_names, (line, text), self._delimiter in choices:
+        # A heading such as `Coverage (%)` is the last resort, since it may be a title.
+        choices = product((str, _in_percent), (2, 1), enumerate(lines, 1), filter(None, [best, *",;\t|"]))
+        for meaning, fewest_names, (line, text), self._delimiter in choices:
             self.header = [
                 name if name in (*wanted, *other_names) else spellings.get(_normalized(name), name)
                 for name in self._split([text], line)[0][1]
             ]
             names = list(filter(None, self.header))
-            if set(names) & set(wanted) and len(names) >= fewest_names:
+            if set(map(meaning, names)) & set(wanted) and len(names) >= fewest_names:
                 if repeated := [name for name in names if names.count(name) > 1]:
                     raise self.error(line, f"two columns are named '{repeated[0]}'.")
                 self._body = self._split(lines[line:], line + 1)
@@ -120,6 +128,7 @@ def read_published(
         path, wanted, [*levels, "estimator", "measure", "replications", *spec.where], notes
     )
     columns = spec.figures or _usual_columns(table, wanted, notes)
+    counts = "replications" if spec.replications else _count_column(table, levels, notes)
     _check_columns(spec, columns, table.header, levels, quantities)
     figures, has_blanks = [], False
     for line, row in table.rows():
@@ -143,7 +152,7 @@ def read_published(
                 for name in levels
                 if row.get(name) == "" and len({each.levels[name] for each in matching}) > 1
             ]
-            count = spec.replications or table.number(row, "replications", line)
+            count = spec.replications or table.number(row, counts, line)
             remarks = [
                 remark
                 for remark in spec.remarks
@@ -174,30 +183,96 @@ def read_published(
             )
     if not figures:
         raise ParameterError(f"{path} holds no figure for this design. Check the file and `where`.", "file")
+    if not spec.figures:  # otherwise the design has chosen
+        used = {*levels, "estimator", "measure", counts, *spec.where}
+        used |= {name for remark in spec.remarks for name in remark.where}
+        _note_unused(table, used | {name for each in columns for name in (each.column, each.se)}, notes)
     return figures
+
+
+def _in_percent(heading: str) -> str | None:
+    """The rate that a heading such as `Coverage (%)` names. Only a rate has a known 100%."""
+    name = _normalized(_PERCENT.sub("", heading))
+    return name if _PERCENT.search(heading) and name in RATES else None
+
+
+def _count_column(table: PublishedTable, levels: Levels, notes: list[str]) -> str:
+    """The column with the number of replications. One whose name is a guess must hold such numbers."""
+    for name in [] if "replications" in table.header else table.header:
+        may_count = _normalized(name) in _COUNTS and name not in levels and table.has_digits(name)
+        if may_count and all(row[name].isdecimal() for _, row in table.rows() if row.get(name)):
+            notes.append(
+                f"In {table.name}, '{name}' is taken for the study's number of replications. "
+                "If it is not, give `replications` under `published`."
+            )
+            return name
+    return "replications"
 
 
 def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str]) -> list[PublishedColumn]:
     """NAME_se is a figure's standard error, and so is a column `se` just after it or beside a lone figure."""
+    figures = {name: name for name in table.header if name in quantities and table.has_digits(name)}
+    for name in table.header:
+        rate = _in_percent(name)
+        if rate and rate in quantities and rate not in figures.values() and _holds_percentages(table, name):
+            figures[name] = rate
     columns = []
-    figures = [name for name in table.header if name in quantities and table.has_digits(name)]
     loose = next((name for name in table.header if _normalized(name) == "se"), None)
     for name, following in zip(table.header, [*table.header[1:], ""], strict=True):
-        if name in figures:
-            found = (each for each in table.header if _normalized(each) == f"{name}_se")
+        if quantity := figures.get(name):
+            found = (
+                each for end in _ERRORS for each in table.header if _normalized(each) == f"{quantity}_{end}"
+            )
             se = next(found, loose if following == loose or len(figures) == 1 else None)
             loose = None if se == loose else loose
             if se and not all(
                 is_number(row[se]) and "(" not in row[se] for _, row in table.rows() if row.get(se)
             ):
                 notes.append(f"The published column '{se}' holds more than plain numbers, so it is not used.")
+                table.noted.add(se)
                 se = None
-            columns.append(PublishedColumn(column=name, se=se))
+            has_sign = any(row.get(name, "").endswith("%") for _, row in table.rows())
+            scale = 1 if name == quantity or has_sign else 100
+            columns.append(PublishedColumn(column=name, quantity=quantity, se=se, scale=scale))
     if loose and columns:
+        table.noted.add(loose)
         notes.append(
-            f"The published column '{loose}' is not used. Name it for its figure, as in {figures[0]}_se."
+            f"The published column '{loose}' is not used. "
+            f"Name it for its figure, as in {columns[0].quantity}_se."
         )
     return columns
+
+
+def _holds_percentages(table: PublishedTable, column: str) -> bool:
+    """Numbers up to 100, all with the sign or all without. With none above 1 they may be shares."""
+    try:
+        numbers = {
+            row[column]: table.number(row, column, line) for line, row in table.rows() if row.get(column)
+        }
+    except InputError:
+        return False
+    read = {text: number for text, number in numbers.items() if number is not None}
+    signs = {text.endswith("%") for text in read}
+    if len(signs) != 1 or min(read.values()) < 0:
+        return False
+    return max(read.values()) <= 1 if True in signs else 1 < max(read.values()) <= 100
+
+
+def _note_unused(table: PublishedTable, used: set[str | None], notes: list[str]) -> None:
+    """Name the columns of numbers that no verdict rests on, unless a note has done so."""
+    unused = [
+        name for name in table.header if name and name not in {*used, *table.noted} and table.has_digits(name)
+    ]
+    if not unused:
+        return
+    names = ", ".join(f"'{name}'" for name in unused)
+    note = (
+        f"In {table.name}, {'the column' if len(unused) == 1 else 'the columns'} {names} "
+        f"{'is' if len(unused) == 1 else 'are'} not used. To compare a column, name it for its quantity or "
+        "list it under `figures`. To choose cells by it, name it for its factor."
+    )
+    if note not in notes:
+        notes.append(note)
 
 
 def _numbers(
