@@ -10,6 +10,7 @@ import numpy as np
 from generators.core.output import Floats, Output, Steps
 from harness.components.runs import join_runs, split_runs
 from harness.datafiles import vocabulary
+from harness.datafiles.roles.alternatives import as_asked
 from harness.datafiles.roles.recording import MergedRows, Trace, on_common_rows
 from harness.datafiles.roles.run_codes import GuessedRuns, grouped_rows, joint_codes, run_codes
 from harness.datafiles.source import Notify, quoted_names
@@ -21,6 +22,7 @@ _OF_SINGLE_VALUES = r"(?i)\b(quantile|probability|variance|sd)\s*\("
 def as_output(data: Any, notify: Notify, options: Mapping[str, Any] | None = None) -> Output:
     """Whatever `harness.estimate` takes, for an estimator with these options."""
     given = options or {}
+    data = as_asked(data, given)
     of_values = given.get("quantile") or re.search(_OF_SINGLE_VALUES, str(given.get("targets")))
     if of_values and any(
         isinstance(each, MergedRows) for each in (data if isinstance(data, list) else [data])

@@ -2,20 +2,21 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from generators.core.output import Output
-from harness.components.runs import with_restarts
+from generators.core.output import Output, default_names
+from harness.components.runs import join_runs, split_runs, with_restarts
 from harness.datafiles import dialects
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
 from harness.datafiles.footer import drop_footer
 from harness.datafiles.grid import Grid
 from harness.datafiles.objects import as_runs
+from harness.datafiles.roles.alternatives import GuessedColumns
 from harness.datafiles.roles.gathering import gather
 from harness.datafiles.roles.given import Roles
 from harness.datafiles.roles.long_tables import long_recording, name_column, series_roles
@@ -32,6 +33,7 @@ from harness.datafiles.source import (
     open_source,
     warn_of,
 )
+from harness.datafiles.table import DataTable
 from harness.datafiles.unsupported import unsupported_format
 from harness.errors import InputError
 
@@ -43,6 +45,8 @@ class Reading:
     stated: bool = False  # and the file's format leaves no doubt of it
     suspected: Sequence[str] = ()  # columns that were left out on a guess
     guessed: bool = False  # see DataTable
+    alternatives: Sequence[Output] = ()  # see GuessedColumns
+    numbered: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_output(
@@ -106,7 +110,8 @@ def read_output(
     Returns
     -------
     Output
-        A row for each step, with the runs one after another and their first rows in `restarts`.
+        A row for each step, with the runs one after another and their first rows in `restarts`. A column
+        that was left out or named on a guess is still there for `estimate` and `compare`, if they name it.
 
     Raises
     ------
@@ -126,9 +131,10 @@ def read_output(
     """
     columns, exclude = ([each] if isinstance(each, str) else list(each or ()) for each in (columns, exclude))
     uses = weight, totals, time, cycle, stratum, replication, names_from, single_run
-    roles = Roles(columns, exclude, *uses, each_value=each_value)
+    roles = Roles(columns, exclude, *uses, each_value=each_value, alternatives=True)
     paths = [path] if isinstance(path, str | bytes | os.PathLike) else list(path)
-    return read_systems([paths], roles, FileFormat(**file_format), notify or warn_of)[0].output
+    (reading,) = read_systems([paths], roles, FileFormat(**file_format), notify or warn_of)
+    return GuessedColumns.of([reading.output, *reading.alternatives], reading.numbered)
 
 
 def read_systems(
@@ -179,11 +185,27 @@ def _pooled(
     if len(readings) == 1:
         return readings[0]
     output = as_runs([each.output for each in readings], names, "Name those that they share in --columns.")
+    outputs = [output, *_pooled_alternatives(list(files.values()))]
     rows_are_runs = all(each.rows_are_runs for each in readings)
     if roles.single_run or rows_are_runs:
-        return Reading(with_restarts(output, None), rows_are_runs, all(each.stated for each in readings))
-    remark(first_of(names), "read as independent runs. If they are parts of one run, give --single-run.")
-    return Reading(output)
+        outputs = [with_restarts(each, None) for each in outputs]
+    else:
+        remark(first_of(names), "read as independent runs. If they are parts of one run, give --single-run.")
+    stated = (roles.single_run or rows_are_runs) and all(each.stated for each in readings)
+    first = readings[0].numbered
+    numbered = {
+        key: name for key, name in first.items() if all(each.numbered.get(key) == name for each in readings)
+    }
+    return Reading(outputs[0], rows_are_runs, stated, alternatives=outputs[1:], numbered=numbered)
+
+
+def _pooled_alternatives(readings: Sequence[Reading]) -> Iterator[Output]:
+    """A file with fewer alternatives than another stays at its last."""
+    choices = [[each.output, *each.alternatives] for each in readings]
+    for at in range(1, max(map(len, choices))):
+        runs = [each[min(at, len(each) - 1)] for each in choices]
+        shared = [name for name in runs[0].names if all(name in run.names for run in runs)]
+        yield join_runs([part for run in runs for part in split_runs(run.select(shared))])
 
 
 def _check_distinct(paths: Sequence[FilePath]) -> None:
@@ -246,6 +268,31 @@ def _read_file(source: Source, path: FilePath, roles: Roles) -> Reading:
     rows_are_runs = not roles.replication and (
         content.replications or any(one_row_to_a_run(table, column) for column in table.columns)
     )
+    output = wide_output(table, roles)
+    numbered = _numbered(table, [name for each in (output, *table.alternatives) for name in each.names])
     return Reading(
-        wide_output(table, roles), rows_are_runs, content.replications, table.suspected, table.guessed
+        output,
+        rows_are_runs,
+        content.replications,
+        table.suspected,
+        table.guessed,
+        table.alternatives,
+        numbered,
     )
+
+
+def _numbered(table: DataTable, measures: Sequence[str]) -> dict[str, str]:
+    """The measures by the names x1, x2, ... that they would have without the header that was guessed."""
+    if not table.grid.also_numbered:
+        return {}
+    headings = [column.name for column in table.columns]
+    numbers = dict(zip(headings, default_names(len(headings)), strict=True))
+    found = {}
+    for name in measures:
+        # With strata, a measure is COLUMN.CLASS.
+        heading = (
+            name if name in numbers else next((each for each in headings if name.startswith(f"{each}.")), "")
+        )
+        if heading and numbers[heading] not in numbers:
+            found[numbers[heading] + name.removeprefix(heading)] = name
+    return found

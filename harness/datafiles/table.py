@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from generators.core.output import Floats, Steps
+from generators.core.output import Floats, Output, Steps
 from generators.core.parameters import unknown_name
 from generators.support.splitting import Row, as_typed, one_line, quoted
 from harness.datafiles.column import Column
@@ -31,6 +31,7 @@ class DataTable:
     tail: list[Row] = field(default_factory=list)  # the last rows as text, without their missing ends
     suspected: list[str] = field(default_factory=list)  # left out for a pattern that another file may lack
     guessed: bool = False  # `Roles.literal` would give other measures or rows
+    alternatives: list[Output] = field(default_factory=list)  # see GuessedColumns
     _rows: list[range | Steps] = field(default_factory=list)
 
     def find(self, names: Sequence[str], *, strict: bool = True) -> list[Column]:

@@ -24,6 +24,7 @@ class Roles:
     single_run: bool = False
     formulas: Sequence[str] = ()  # a column that one of them names is wanted, whatever it looks like
     each_value: bool = False
+    alternatives: bool = False  # keep what a guess leaves out, since the formulas are yet to come
     literal: bool = False  # guess no weights, and leave out no column or row on a mere suspicion
 
     def __post_init__(self) -> None:

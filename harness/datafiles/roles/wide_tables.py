@@ -1,6 +1,7 @@
 """A table with a column for each measure as Output, and which columns those are if the user has not said."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from enum import Enum
 from shlex import quote
@@ -28,6 +29,7 @@ from harness.datafiles.roles.runs import (
 )
 from harness.datafiles.source import Notify, as_listed, quoted_names
 from harness.datafiles.table import DataTable, positions
+from harness.errors import InputError
 
 HOW_TO_KEEP = "To keep it, name it in --columns."
 _SAMPLE_ROWS = 1000
@@ -288,6 +290,7 @@ def _constant_values(output: Output, name: str, within_runs: bool) -> Floats | N
 
 def wide_output(table: DataTable, roles: Roles) -> Output:
     named, excluded = table.find(roles.columns), table.find(roles.exclude)
+    as_given = roles
     may_weigh = not (roles.weight or roles.time or roles.literal)
     if may_weigh and (weight := hints.sampler_weight(table, [*named, *excluded, *table.find(roles.labels)])):
         roles, table.guessed = replace(roles, weight=weight), True
@@ -313,11 +316,44 @@ def wide_output(table: DataTable, roles: Roles) -> Output:
     if roles.time:
         durations = _durations(table, table.column(roles.time), runs)
     hints.point_out(table, measures, runs, weighted=bool(roles.weight or roles.time))
+    if roles.alternatives and not named:
+        spare = [each for each in table.columns if each not in [*measures, *others, *excluded]]
+        fuller = {*measures, *(each for each in spare if _left_out_on_a_guess(table, each, runs))}
+        choices = [(fuller, roles)] if len(fuller) > len(measures) else []
+        if roles is not as_given:  # a column that is asked for as a measure is no weight
+            choices.append((fuller | {table.columns[0]}, as_given))
+        for chosen, uses in choices:
+            columns = [each for each in table.columns if each in chosen]
+            with suppress(InputError):  # a gap that only a weight of 0 excuses
+                table.alternatives.append(_output_of(table, columns, uses, runs, durations, is_last=False))
+    return _output_of(table, measures, roles, runs, durations, is_last=True)
+
+
+def _left_out_on_a_guess(table: DataTable, column: Column, runs: RunLayout) -> bool:
+    """On a suspicion, or for a name that was itself a guess."""
+    values = table.values(column)
+    if not len(values) or np.isnan(values).any():
+        return False
+    return column.name in table.suspected or (
+        table.grid.also_numbered and not trend("", runs.ordered(values), runs.starts)
+    )
+
+
+def _output_of(
+    table: DataTable,
+    measures: list[Column],
+    roles: Roles,
+    runs: RunLayout,
+    durations: Floats | None,
+    *,
+    is_last: bool,
+) -> Output:
+    """The last that is made of a table frees its columns as it goes."""
     weights = [durations] * len(measures) if roles.time else _weights(table, measures, roles)
     for column in table.columns:
-        if column not in measures and not column.holds_labels:
+        if is_last and column not in measures and not column.holds_labels:
             column.release()
-    sums, weight_table = _ratio_form(table, measures, weights, roles.totals)
+    sums, weight_table = _ratio_form(table, measures, weights, roles.totals, release=is_last)
     names = [column.name for column in measures]
     if roles.stratum:
         classes = strata(table, table.column(roles.stratum))
@@ -378,7 +414,7 @@ def _weights(table: DataTable, measures: list[Column], roles: Roles) -> list[Flo
 
 
 def _ratio_form(
-    table: DataTable, measures: list[Column], weights: list[Floats | None], totals: bool
+    table: DataTable, measures: list[Column], weights: list[Floats | None], totals: bool, *, release: bool
 ) -> tuple[Floats, Floats | None]:
     """The sums, and the weights as one column if all measures share it."""
     sums = np.empty((table.length, len(measures)))
@@ -386,7 +422,8 @@ def _ratio_form(
         values = table.complete_values(column, weight, measures)
         with np.errstate(over="ignore"):  # the estimator reports what is not finite
             sums[:, at] = values if weight is None or totals else values * weight
-        column.release()
+        if release:
+            column.release()
     if all(each is weights[0] for each in weights):
         return sums, None if weights[0] is None else weights[0][:, None]
     return sums, np.column_stack([np.ones(table.length) if each is None else each for each in weights])
