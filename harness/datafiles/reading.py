@@ -12,6 +12,7 @@ import pyarrow as pa
 from generators.core.output import Output, default_names
 from harness.components.runs import join_runs, split_runs, with_restarts
 from harness.datafiles import dialects
+from harness.datafiles.column import Column
 from harness.datafiles.dialects.coda import unread_chains, with_indexes
 from harness.datafiles.footer import drop_footer
 from harness.datafiles.grid import Grid
@@ -151,6 +152,9 @@ def read_systems(
     )
     if any(isinstance(each.output, MergedRows) for part in parts for each in part.values()):
         outputs = list(map(MergedRows.of, outputs))
+        readings = [
+            replace(each, alternatives=list(map(MergedRows.of, each.alternatives))) for each in readings
+        ]
     pa.default_memory_pool().release_unused()
     guessed = any(each.guessed for part in parts for each in part.values())
     return [
@@ -264,7 +268,11 @@ def _read_file(source: Source, path: FilePath, roles: Roles) -> Reading:
     if names := name_column(table, roles):
         recording = long_recording(table, names, roles)
         single = recording.one_value_to_a_run and not roles.replication
-        return Reading(recorded_output(source, recording, series_roles(table, roles)), single, single)
+        output = recorded_output(source, recording, series_roles(table, roles))
+        may_give_way = roles.alternatives and table.guessed
+        return Reading(
+            output, single, single, alternatives=_literal_series(table, names, roles) if may_give_way else ()
+        )
     rows_are_runs = not roles.replication and (
         content.replications or any(one_row_to_a_run(table, column) for column in table.columns)
     )
@@ -279,6 +287,16 @@ def _read_file(source: Source, path: FilePath, roles: Roles) -> Reading:
         table.alternatives,
         numbered,
     )
+
+
+def _literal_series(table: DataTable, names: Column, roles: Roles) -> list[Output]:
+    """A long table with its suspected columns too, if it can be read so."""
+    silent = replace(table, source=replace(table.source, remark=lambda *_: None))
+    try:
+        recording = long_recording(silent, names, replace(roles, literal=True))
+        return [recorded_output(silent.source, recording, series_roles(table, roles))]
+    except InputError:
+        return []
 
 
 def _numbered(table: DataTable, measures: Sequence[str]) -> dict[str, str]:

@@ -69,6 +69,17 @@ def test_a_column_that_is_named_is_no_weight(read):
     assert_allclose(center(output, measures=["weight", "b"]), [COUNTS.mean(), B.mean()])
 
 
+def test_the_series_of_a_long_table_answer_to_their_full_names(tmp_path):
+    servers = SUSPECTS["servers"]
+    rows = "".join(f"{'pq'[at % 2]},{servers[at]},{A[at]}\n" for at in range(ROWS))
+    (tmp_path / "long.csv").write_text(f"metric,servers,wait\n{rows}")
+    output = harness.read_output(tmp_path / "long.csv", notify=lambda _: None)
+    assert output.names == ("p", "q")
+    assert_allclose(
+        center(output, measures=["wait (q)", "servers (p)"]), [A[1::2].mean(), servers[::2].mean()]
+    )
+
+
 def test_slices_lists_copies_and_comparisons(read):
     rank = SUSPECTS["rank"]
     output = read("# a rank", A, rank)
