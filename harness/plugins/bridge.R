@@ -8,7 +8,9 @@ local(envir = new.env(parent = baseenv()), {
   plugin <- globalenv()
   statements <- list()
   statement <- NULL # the source reference of the one that is being loaded
-  seen <- new.env() # the paths that have been read or written
+  written <- new.env() # the paths that this process has written
+  told <- new.env() # those that it has read for this request
+  first_folder <- sub("/*$", "/", getwd())
 
   json <- function(x) {
     inside <- function(items, open, close) paste0(open, paste(items, collapse = ","), close)
@@ -83,12 +85,14 @@ local(envir = new.env(parent = baseenv()), {
     if (!is.character(paths)) return()
     for (path in paths[!is.na(paths) & validEnc(paths) & nchar(paths, "bytes") %in% 1:2000]) {
       path <- full_path(sub("^file://", "", path))
-      if (!is.null(seen[[path]]) || isTRUE(mode[1] %in% c("a", "at", "ab"))) next
-      is_written <- isTRUE(grepl("^w", mode[1]))
-      if (!is_written && (!file.exists(path) || dir.exists(path))) next
-      seen[[path]] <- TRUE
-      own <- paste0(vapply(c(R.home(), R.home("share"), R.home("etc"), .libPaths(), tempdir()), full_path, ""), "/")
-      if (!is_written && !any(startsWith(path, own))) tell("read", path)
+      if (isTRUE(grepl("^w", mode[1]))) written[[path]] <- TRUE
+      if (!is.null(written[[path]]) || !is.null(told[[path]]) || isTRUE(mode[1] %in% c("a", "at", "ab"))) next
+      if (!file.exists(path) || dir.exists(path)) next
+      told[[path]] <- TRUE
+      own <- c(R.home(), R.home("share"), R.home("etc"), .libPaths(), tempdir())
+      if (any(startsWith(path, paste0(chartr("\\", "/", own), "/")))) next
+      # Relative where it can be, so that a copy of the project depends on its own files.
+      tell("read", if (startsWith(path, first_folder)) substring(path, nchar(first_folder) + 1) else path)
     }
   }
 
@@ -214,6 +218,7 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   serve <- function() {
+    told <<- new.env()
     references <- list()
     in_loader <- FALSE
     before_unwinding <- function(error) {

@@ -13,6 +13,7 @@ import sys
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 from uuid import uuid4
@@ -29,6 +30,7 @@ from harness.plugins.guard import Guard
 
 _BRIDGE = Path(__file__).with_name("bridge.R")
 _LEVEL = ("confidence", "conf.level")
+_MOST_REMEMBERED = 32  # beyond that, files are read for single replications and are not kept
 _ERRORS = {"memory": MemoryError, "package": ImportError, "file": OSError, "code": RuntimeError}
 
 
@@ -64,8 +66,9 @@ class _Function:
     def __init__(self, file: str, name: str, text_of: Callable[[str], str]) -> None:
         self._file, self._name, self._text_of = file, name, text_of
         self._process: Any = None
-        self.contents_read: list[str] = []  # the digest of each data file that R has read so far
+        self._read: dict[Path, None] = {}  # the data files that R has read, and may still hold in memory
         found = self._start()
+        self.contents_read = list(map(_content_digest, self._read))  # on loading
         if "code" not in found:
             raise ParameterError(unknown_name("function", name, found["functions"]), "type")
         self.code = found["code"]
@@ -90,7 +93,16 @@ class _Function:
         run = data if isinstance(data, Run) else None
         arguments = _in_r(self._name), "run" if run else ".x", _in_r(given), _in_r(study_seed())
         call = f"apply_function({', '.join(arguments)})"
-        return _from_r(self._answer(call, None if run else data, run))
+        try:
+            return _from_r(self._answer(call, None if run else data, run))
+        finally:
+            self._announce_files()
+
+    def _announce_files(self) -> None:
+        """Raise the audit event for each file that R has read, so that rows depend on it as on Python's."""
+        for path in self._read:
+            sys.audit("open", str(path), "r", os.O_RDONLY)
+        self._read = dict.fromkeys(islice(self._read, _MOST_REMEMBERED))
 
     def _start(self) -> Any:
         if not (program := shutil.which("Rscript")):
@@ -135,7 +147,8 @@ class _Function:
                     kind, _, value = line.removeprefix(self._mark).decode().partition(" ")
                     if kind != "read":
                         return kind, json.loads(value)
-                    self.contents_read.append(_content_digest(Path(json.loads(value))))
+                    if path := json.loads(value):  # none if its name is not text
+                        self._read[Path(path)] = None
                 elif line.strip():
                     sys.stdout.write(line.decode(errors="replace"))
         except BrokenPipeError:

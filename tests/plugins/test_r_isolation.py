@@ -65,6 +65,19 @@ def test_an_error_has_its_kind_and_its_line_in_any_language(unruly, act, kind, p
         unruly(X, act=act)
 
 
+def test_each_call_announces_the_files_that_r_may_hold(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "k2").write_text("2\n")
+    (tmp_path / "mine.R").write_text(
+        'k <- NULL\nf <- function(x, n) { if (is.null(k)) k <<- scan(paste0("k", n), quiet = TRUE); k }'
+    )
+    function, events = named_plugin("mine.R:f", tmp_path).load(), []
+    monkeypatch.setattr("sys.audit", lambda *event: events.append(event[:2]))
+    assert [function(X, n=2), function(X, n=2)] == [2, 2]
+    assert events == [("open", "k2")] * 2
+
+
+@pytest.mark.slow
 def test_an_error_on_loading_has_its_line(tmp_path):
     (tmp_path / "mine.R").write_text("f <- function(x) 1\n\nk <- misspelt + 1\n")
     with pytest.raises(ValueError, match=r"misspelt.*\(mine.R, line 3\)"):
