@@ -4,9 +4,10 @@ import os
 import subprocess
 import weakref
 from contextlib import suppress
+from typing import IO
 
 _SCRIPT = 'while read -r line; do target=$line; done; [ -z "$target" ] || kill -s KILL -- "$target"'
-_guards: weakref.WeakSet["Guard"] = weakref.WeakSet()
+_inputs: weakref.WeakSet[IO[bytes]] = weakref.WeakSet()
 
 
 class Guard:
@@ -27,7 +28,8 @@ class Guard:
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,
             )
-            _guards.add(self)
+            assert self._shell.stdin
+            _inputs.add(self._shell.stdin)
 
     def watch(self, target: int | None) -> None:
         """Name the process to kill, or its group by the negative number, or none."""
@@ -44,9 +46,9 @@ class Guard:
 
 
 def _close_inherited() -> None:
-    """A forked child would keep each shell's input open after our death. Its wait returns at once."""
-    for guard in list(_guards):
-        guard.close()
+    """A forked child would keep each shell's input open after our death."""
+    for each in list(_inputs):
+        each.close()
 
 
 if os.name == "posix":
