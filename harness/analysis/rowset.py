@@ -8,6 +8,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from generators.core.output import Floats
-from harness.analysis.judging import DRAWS, JUDGED, distances_to, judged_at, truth_draws
+from harness.analysis.judging import JUDGED, distances_to, draw_count, judged_at, truth_draws
 from harness.analysis.statistic import (
     UNKNOWN,
     Statistic,
@@ -261,7 +262,7 @@ def _joint_at(rows: SeriesRows, truths: Floats) -> dict[str, Floats]:
 def _formula_at(rows: SeriesRows, measure: int, own: Formula, truths: Floats) -> Floats:
     summary: Any = {"mean": _nanmean, "sd": partial(np.nanstd, ddof=1), "median": np.nanmedian}[own.summary]
     count, figures = len(rows.table), []
-    for block in np.array_split(truths[:, None], min(DRAWS, 1 + DRAWS * count // _VALUES_HELD)):
+    for block in np.array_split(truths[:, None], min(len(truths), 1 + len(truths) * count // _VALUES_HELD)):
         figures.append(summary(rows.values(own, measure, block), axis=1))
     return np.concatenate(figures)
 
@@ -347,9 +348,8 @@ class Rowset:
 
     def influence_length(self, cells: Iterable[CellRecord]) -> int:
         """The most that a figure of these cells may have."""
-        return max(
-            [*(cell.replications for cell in cells), *(at + DRAWS for at in self._draw_offsets.values())]
-        )
+        ends = (self._draw_offsets[each.stream] + draw_count(each) for each in self.manifest.truths.values())
+        return max([*(cell.replications for cell in cells), *ends])
 
     def _worked_out(self, rows: SeriesRows, quantity: str, measure: str | None) -> Statistic:
         cell, estimator = rows.cell.number, rows.series.estimator
@@ -433,12 +433,12 @@ class Rowset:
         start = self._draw_offsets[self.manifest.truths[str(rows.series.estimated)].stream]
         own = figure.influence
         with np.errstate(all="ignore"):
-            draws = (moved - figure.value) / np.sqrt(DRAWS)
+            draws = (moved - figure.value) / np.sqrt(len(moved))
         packed = replace(figure, moves=np.concatenate([own, draws]))
         return packed.with_moves(lambda: np.concatenate([own, np.zeros(start - len(own)), draws]))
 
     @cached_property
     def _draw_offsets(self) -> dict[str, int]:
         first = max(cell.replications for cell in self.manifest.cells)
-        streams = dict.fromkeys(each.stream for each in self.manifest.truths.values())
-        return {stream: first + number * DRAWS for number, stream in enumerate(streams)}
+        counts = {each.stream: draw_count(each) for each in self.manifest.truths.values()}
+        return dict(zip(counts, accumulate(counts.values(), initial=first), strict=False))

@@ -281,3 +281,15 @@ def test_a_check_names_a_corrected_result_only_where_it_applies(synthetic, estim
         for each in cell.series
     )
     assert word in own and word not in other and "truth_se" in other
+
+
+def test_figures_carry_the_whole_error_of_a_truth_of_many_parts(run):
+    count = 70
+    design = {
+        "generator": {"type": "varma", "dimension": count},
+        "run_length": 100,
+        "replications": 10,
+        "truth": {f"x{k}": {"value": 0, "se": 100} for k in range(1, count + 1)},
+        "estimators": [{"type": "mbm", "batches": 10, "compounds": {"gap": {"x1": 1, "x65": -1}}}],
+    }
+    assert run(design).measures.bias_se[0] == pytest.approx(100 * np.sqrt(2), rel=1e-4)
