@@ -157,7 +157,7 @@ def _refuse_broken_programs(rowset: Rowset) -> None:
     tally = ErrorTally(rowset.manifest)
     for rows in rowset:
         if rows.failed.all():
-            tally.add(rows.series.work, rows.table["status"].to_pylist(), rows.table["message"].to_pylist())
+            tally.add(rows.series.work, rows.table)
         else:
             tally.clear(rows.series.work)
     tally.raise_if_broken()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -41,11 +40,10 @@ def unseen_shifts(rowset: Rowset, side: Side, quantity: str, chance: float) -> t
     for rows in (rowset[cell, side.estimator] for cell in side.cells):
         names = rows.series.names
         for measure in [names.index(side.measure)] if side.measure in names else range(len(names)):
-            arguments = partial(rows.variable, measure), len(rows.table)
-            values = own.values(*arguments)
+            values = rows.values(own, measure)
             for tree in variants:
                 with np.errstate(all="ignore"):
-                    jumps = replace(own, tree=tree).values(*arguments) - values
+                    jumps = rows.values(replace(own, tree=tree), measure) - values
                 if len(jumps := jumps[np.isfinite(jumps)]):
                     falls.append(-float(jumps.clip(max=0).mean()))
                     rises.append(float(jumps.clip(min=0).mean()))

@@ -71,7 +71,7 @@ def _outcomes(rows: SeriesRows, width: int) -> Lazy:
 
     return Lazy(
         {
-            "covered": lambda: rows["covered"],
+            "covered": lambda: np.where(rows.counted, rows["covered"], np.nan).astype(np.float32),
             "failed": lambda: rows.failed,
             "log_volume": lambda: np.rint(rows["log_volume"] / LOG_VOLUME_STEP) * LOG_VOLUME_STEP,
             "observations": lambda: rows["observations"],

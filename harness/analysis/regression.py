@@ -100,8 +100,10 @@ def _truth_moved(new: SeriesEvidence, old: SeriesEvidence) -> bool:
 
 def _count(quantity: str, evidence: SeriesEvidence) -> int:
     """The replications that a figure rests on."""
-    needs_region = quantity in ("log_volume", "bias")
-    return evidence.figures["replications"] - (evidence.figures["failures"] if needs_region else 0)
+    figures, dropped = evidence.figures, evidence.series.question.failures == "drop"
+    needs_region = quantity in ("log_volume", "bias") or (dropped and quantity == "coverage")
+    with_data = figures["replications"] - figures.get("model_failures", 0)
+    return with_data - (figures["failures"] if needs_region else 0)
 
 
 @np.errstate(invalid="ignore")
@@ -213,7 +215,8 @@ def _two_means(quantity: str, new: SideMean, old: SideMean, tolerance: float) ->
 
 def _is_worse(change: Change, coverage: Change, figures: Mapping[Any, Any]) -> bool:
     """A smaller region is worse if its coverage is in doubt: it seems to have fallen, and may be too low."""
-    level, nominal = figures["coverage"], figures["nominal"]
+    separate, nominal = figures.get("separate_coverage", math.nan), figures["nominal"]
+    level = figures["coverage"] if math.isnan(separate) else separate  # what the nominal level is of
     fell, is_low = coverage.change < 0, level < nominal
     if change.quantity == "coverage":
         return fell and is_low

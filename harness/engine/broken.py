@@ -1,7 +1,7 @@
 """Telling a broken program, which raises every time, from one that fails on some data and so is a result."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from harness.errors import RunError
 from harness.regions.estimate import Status
@@ -35,10 +35,13 @@ class ErrorTally:
         """Take the programs behind these rows to be sound."""
         self._works = {program: works for program, works in self._works.items() if work not in works}
 
-    def add(self, work: str, statuses: Sequence[str], messages: Iterable[str]) -> None:
-        found = dict(zip(statuses, messages, strict=True))
-        self._seen[work] += len(statuses)
-        for program in [program for program, works in self._works.items() if work in works]:
+    def add(self, work: str, rows: Columns) -> None:
+        """`rows` has Arrow columns."""
+        if not (suspects := [program for program, works in self._works.items() if work in works]):
+            return
+        found = dict(zip(rows["status"].to_pylist(), rows["message"].to_pylist(), strict=True))
+        self._seen[work] += len(rows["status"])
+        for program in suspects:
             # Where the model failed, the estimator was not called.
             if found.keys() - {program[0], Status.GENERATOR_ERROR}:
                 del self._works[program]
@@ -68,5 +71,5 @@ class EarlyStop:
 
     def __call__(self, rows: Mapping[str, Columns]) -> None:
         for work, columns in rows.items():
-            self._tally.add(work, columns["status"], columns["message"])
+            self._tally.add(work, columns)
         self._tally.raise_if_broken(EARLY_REPLICATIONS)
