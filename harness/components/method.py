@@ -9,6 +9,7 @@ from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, Parameters, signature_model
 from harness.components.open_run import Run
 from harness.regions.critical import Shape
+from harness.regions.diagnostics import Diagnostics
 from harness.regions.estimate import Result
 
 Need = Literal["regenerations", "durations", "restarts", "one_run", "single_steps"]
@@ -75,6 +76,7 @@ class Context(NamedTuple):
     region: Shape | None  # if the user names one
     independent: bool  # the region is for the difference of two independent systems
     long_run_covariance: Floats | None  # of the `measures`, if the model knows it
+    derives_series: bool = False  # a target is more than a function of means, as a quantile or a variance is
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,7 @@ class BoundMethod:
     function: Callable[..., Result]
     compounds: Mapping[str, list[float]] | None = None  # of the measures, if it reports some of its own
     unused: list[str] = field(default_factory=list)  # the options that can have no effect
+    notes: Diagnostics = ()  # what the user should know of how it was bound
 
     def __post_init__(self) -> None:
         self.name, self.built_in = self.method.name, self.method.built_in

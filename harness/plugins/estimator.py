@@ -3,25 +3,31 @@
 import copy
 import hashlib
 import inspect
-import random
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError, keys_of, known, signature_model
-from harness.components.method import Method, Tags
+from harness.components.method import BoundMethod, Method, Tags
 from harness.components.open_run import Run
 from harness.components.series import check_observed
-from harness.errors import Refusal
 from harness.faults import as_result
+from harness.plugins.level import level_for, level_parameters
+from harness.plugins.probes import check_estimates_mean, check_meaning
 from harness.plugins.returned import parts_of, understood
 from harness.procedures.feed import REPLICATION, Feed, SeriesDrawer
+from harness.procedures.global_random import seeded_globals
 from harness.regions.estimate import Result
+
+_FOR_AN_ARRAY = "For a plain array, annotate it np.ndarray or give takes: array"
+_MIXED_USE = (
+    "It uses its data both as an array and as an Output. Keep to one, and give takes: array or output"
+)
 
 
 def plugin_method(
@@ -37,16 +43,26 @@ def plugin_method(
     parameters = inspect.signature(target).parameters
     if not is_class and not parameters:
         raise ParameterError(f"{name} must take the output as its first argument.", "type")
-    takes = takes_of(target, None if "takes" in parameters else options.pop("takes", None))
+    stated = None if "takes" in parameters else options.pop("takes", None)
+    takes, skip = takes_of(target, stated), 0 if is_class else 1
     if "rng" in parameters and parameters["rng"].default in (None, inspect.Parameter.empty):
         options.setdefault("rng", None)
-    adapter = _Adapter(name, target, takes, "confidence" in parameters)
-    model = signature_model(target, skip=0 if is_class else 1, supplied={"confidence"}, unchecked={"rng"})
+    # What a partial has fixed is as much the user's choice as a value in the design.
+    chosen = {*options, *(target.keywords if isinstance(target, partial) else ())}
+    levels, notes = level_parameters(name, dict(list(parameters.items())[skip:]), chosen)
+    adapter = _Adapter(name, target, takes, levels, may_want_output=takes == "array" and stated is None)
+    model = signature_model(target, skip=skip, supplied=levels, unchecked={"rng"})
     # One that has a parameter `quantile` estimates quantiles itself.
     targets = "own_quantiles" if "quantile" in keys_of(model) else "delta_method"
     tags = Tags(takes, needs={"single_steps"}, targets=targets)
     function = adapter.on_run if takes == "run" else adapter.on_output
-    return Method(name, function, model, tags, built_in=False), options
+
+    def on_bind(bound: BoundMethod) -> None:
+        bound.notes += notes
+        if bound.context.derives_series and targets == "delta_method" and takes != "run":
+            bound.function = adapter.on_derived_series
+
+    return Method(name, function, model, tags, on_bind, built_in=False), options
 
 
 def takes_of(target: Callable[..., Any], stated: Any = None) -> Any:
@@ -63,17 +79,41 @@ def takes_of(target: Callable[..., Any], stated: Any = None) -> Any:
 
 
 class _Adapter:
-    def __init__(self, name: str, target: Callable[..., Any], takes: str, wants_level: bool) -> None:
-        self._name, self._target, self._takes, self._wants_level = name, target, takes, wants_level
+    """Calls a user's estimator with the data in its form, and reads what it returns."""
+
+    def __init__(
+        self,
+        name: str,
+        target: Callable[..., Any],
+        takes: str,
+        levels: Sequence[str],
+        *,
+        may_want_output: bool,
+    ) -> None:
+        self._name, self._target, self._takes, self._levels = name, target, takes, levels
+        self._may_want_output = may_want_output  # only an annotation says that it takes an array
         self._trusted = False  # its numbers have been seen to mean what their places say
+        self._tried_on_shares = False
 
     def on_output(self, output: Output, /, *, confidence: float, **options: Any) -> Result:
         if self._takes == "array" and output.weights is not None:
             check_observed(output)
-        result = self._called(self._given(output), output.names, confidence, options)
+        parts = self._parts_on(output, confidence, options)
         if not self._trusted:
-            self._check_meaning(result, output, confidence, options)
-        return understood(result, output.names, self._name, confidence)
+            self._check_meaning(parts, output, confidence, options)
+        return understood(parts, output.names, self._name, confidence)
+
+    def on_derived_series(self, output: Output, /, *, confidence: float, **options: Any) -> Result:
+        """The result on a series whose mean stands for a target, which only an estimator of means serves."""
+
+        def read(data: Output) -> Result:
+            return understood(self._parts_on(data, confidence, options), data.names, self._name, confidence)
+
+        result = self.on_output(output, confidence=confidence, **options)
+        if not self._tried_on_shares:
+            check_estimates_mean(self._name, output, partial(_tried, read))
+            self._tried_on_shares = True
+        return result
 
     def on_run(self, run: Run, /, *, confidence: float, **options: Any) -> Result:
         seen: list[Floats] = []
@@ -84,68 +124,57 @@ class _Adapter:
 
         try:
             given = run if self._trusted else Run(recorded, run.names)
-            returned = self._called(given, run.names, confidence, options)
+            parts = self._called(given, run.names, confidence, options)
         finally:
             run.draw(0)  # the end of the run stands, though the procedure caught it
         if seen:
-            self._check_meaning(returned, Output(np.concatenate(seen), names=run.names), confidence, options)
-        result = understood(returned, run.names, self._name, confidence)
+            self._check_meaning(parts, Output(np.concatenate(seen), names=run.names), confidence, options)
+        result = understood(parts, run.names, self._name, confidence)
         result.observations = run.steps
         return result
 
-    def _given(self, output: Output) -> Any:
-        """The estimator's own copy of the data, since the other ones must see them unchanged."""
+    def _parts_on(self, output: Output, confidence: float, options: dict[str, Any]) -> Any:
+        """What it returns on its own copy of the data, since the other estimators must see them unchanged."""
+        call = partial(self._called, names=output.names, confidence=confidence, options=options)
         if self._takes == "run":
-            return Run(SeriesDrawer(Feed(output), cap=len(output)).draw, output.names)
+            return call(Run(SeriesDrawer(Feed(output), cap=len(output)).draw, output.names))
         if self._takes == "output":
-            return copy.deepcopy(output)
-        return np.array(output.series()[:, 0] if output.dimension == 1 else output.series())
+            return call(copy.deepcopy(output))
+        try:
+            return call(np.array(output.series()[:, 0] if output.dimension == 1 else output.series()))
+        except AttributeError as error:
+            wants_output = isinstance(error.obj, np.ndarray) and hasattr(output, error.name or "")
+            if not (wants_output and self._may_want_output):
+                raise
+        return call(copy.deepcopy(output))
 
     def _called(self, data: Any, names: tuple[str, ...], confidence: float, options: dict[str, Any]) -> Any:
-        options = options | {"confidence": confidence} if self._wants_level else dict(options)
-        with _seeded() as seed:
+        options = options | {name: level_for(name, confidence) for name in self._levels}
+        with seeded_globals(seed := study_seed()):
             if "rng" in options and options["rng"] is None:
                 options["rng"] = np.random.default_rng(seed)
             try:
                 is_class = isinstance(self._target, type)
                 result = self._target(**options)(data) if is_class else self._target(data, **options)
             except (AttributeError, TypeError) as error:
-                if self._takes == "output" and _mistook_output(error):
-                    error.args = (f"{error}. For a plain array, annotate it np.ndarray or give takes: array",)
+                if isinstance(data, Output) and _mistook_output(error):
+                    error.args = (f"{error}. {_MIXED_USE if self._may_want_output else _FOR_AN_ARRAY}",)
                 raise
         return parts_of(result, names, confidence)
 
-    def _check_meaning(self, result: Any, output: Output, confidence: float, options: dict[str, Any]) -> None:
-        """Refuse bare numbers that would be misread. On shifted data limits move, and a spread does not."""
-        numbers = _bare_numbers(result)
-        self._trusted = numbers is None
-        if numbers is None or np.isnan(numbers).any():
-            return
-        if numbers.shape == (2, 2):
-            by_side, by_measure = (np.abs(numbers.mean(axis=axis) - output.ratio()).sum() for axis in (0, 1))
-            if 4 * by_measure < by_side:  # read the other way, the limits lie round the means
-                raise Refusal(
-                    f"{self._name} seems to return (low, high) for each measure. Return (lows, highs)."
-                )
-        shift = 10 * float(np.std(output.series(), axis=0).max())
-        again = self._on_shifted(output, shift, confidence, options)
-        if found := _misread(numbers, again if np.shape(again) == numbers.shape else numbers * np.nan, shift):
-            raise Refusal(
-                f"{self._name} returns {found}: when the data are shifted, limits move and a variance does "
-                "not. Return harness.Interval(low, high, estimate), or (centre, its variance, degrees of "
-                "freedom)."
-            )
-        self._trusted = shift > 0
+    def _check_meaning(self, parts: Any, output: Output, confidence: float, options: dict[str, Any]) -> None:
+        trial = partial(_tried, partial(self._parts_on, confidence=confidence, options=options))
+        self._trusted = check_meaning(self._name, parts, output, trial)
 
-    def _on_shifted(self, output: Output, shift: float, confidence: float, options: dict[str, Any]) -> Any:
-        shifted = copy.copy(output)
-        vars(shifted)["sums"] = output.sums + shift * output.full_weights()
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return _bare_numbers(self._called(self._given(shifted), output.names, confidence, options))
-        except Exception as error:  # it may suit only data in some range
-            as_result(error)
-            return None
+
+def _tried(function: Callable[[Output], Any], output: Output) -> Any:
+    """The function's value on altered data, or None if it fails there."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return function(output)
+    except Exception as error:  # it may suit only data in some range
+        as_result(error)
+        return None
 
 
 def _mistook_output(error: AttributeError | TypeError) -> bool:
@@ -154,50 +183,8 @@ def _mistook_output(error: AttributeError | TypeError) -> bool:
     return isinstance(error.obj, Output) if isinstance(error, AttributeError) else "Output" in str(error)
 
 
-def _bare_numbers(parts: Any) -> Floats | None:
-    """The parts as one array, if they are a pair, or a triple that holds no matrix."""
-    try:
-        return np.array([np.squeeze(each) for each in parts], np.float64) if isinstance(parts, list) else None
-    except (TypeError, ValueError):
-        return None
-
-
-def _misread(numbers: Floats, again: Floats, shift: float) -> str | None:
-    """What misread numbers are in truth, given what became of them when the data shifted."""
-    with np.errstate(invalid="ignore"):
-        changes = again - numbers
-    moved = [bool(np.all(np.abs(change - shift) < shift / 2)) for change in changes]
-    if len(numbers) == 2:
-        # A limit that is held at a bound, such as 1, does not move either.
-        stayed = np.all(np.abs(changes[1]) < np.abs(numbers[1]) / 3) and np.any(
-            again[1] != np.round(again[1])
-        )
-        return "an estimate and its spread" if moved[0] and stayed else None
-    # The limits of a share cannot move far, but nor can degrees of freedom be below 1.
-    of_a_share = np.all((numbers[:2] <= numbers[2]) & (numbers[2] < 1)) and not np.allclose(
-        again[2], numbers[2]
-    )
-    return "limits among three numbers" if moved[1] or moved[2] or of_a_share else None
-
-
 def study_seed() -> int | None:
     """The seed of the replication under way, if this is a study. It is small enough for R."""
     if (replication := REPLICATION.get()) is None:
         return None
     return int.from_bytes(hashlib.sha256(ascii(replication).encode()).digest()[:4]) >> 1
-
-
-@contextmanager
-def _seeded() -> Iterator[int | None]:
-    """Seed the global generators for a while, so that an estimator that resamples does so repeatably."""
-    if (seed := study_seed()) is None:
-        yield None
-        return
-    numpys, pythons = np.random.get_state(), random.getstate()  # noqa: NPY002
-    np.random.seed(seed)  # noqa: NPY002
-    random.seed(seed)
-    try:
-        yield seed
-    finally:
-        np.random.set_state(numpys)  # noqa: NPY002
-        random.setstate(pythons)

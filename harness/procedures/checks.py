@@ -53,7 +53,7 @@ def check_setup(setup: Setup) -> None:
 
 
 def unused_options(setup: Setup, *, one_run: bool) -> Iterator[Diagnostic]:
-    """What was asked for, and can have no effect on any data, or on any with `one_run`."""
+    """The options and defaults that can have no effect on any data, or on any with `one_run`."""
     method, settings = setup.method, setup.settings
     unused = dict.fromkeys(method.unused, True) | {
         "critical": method.tags.returns == "known_covariance"
@@ -61,6 +61,7 @@ def unused_options(setup: Setup, *, one_run: bool) -> Iterator[Diagnostic]:
         and settings.critical == "f",
         "measures": bool(settings.measures and settings.targets),
     }
+    yield from method.notes
     yield from (UnusedOption(option, method.name) for option in unused if unused[option])
     if one_run and method.built_in and method.options.get("pool") == "averaged":
         yield NothingToPool()

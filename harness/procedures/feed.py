@@ -13,6 +13,7 @@ import numpy as np
 from generators.core.output import Floats, Output
 from harness.components.runs import delete_warmup, split_runs, with_restarts
 from harness.components.series import check_observed
+from harness.procedures.global_random import models_globals
 from harness.regions.estimate import NoRegion, Status
 
 _FIRST_PIECE, _LARGEST_PIECE = 512, 8192  # larger pieces fall out of the cache
@@ -98,7 +99,7 @@ class Feed:
             if self._failure:  # or else the run would seem to have ended
                 raise self._failure
             try:
-                with self.clock.paused():
+                with self.clock.paused(), models_globals():
                     self._ready, seconds = next(self._data, ([], 0.0))
             except Exception as failure:
                 self._failure = failure

@@ -68,11 +68,13 @@ def set_up(
     """Bind the method to its validated options, for data with these measures."""
     measures = chosen_measures(settings, names)
     compared = _difference_names(measures) if settings.difference else measures
-    context = Context(names, compared, settings.confidence, settings.region, independent, long_run_covariance)
+    target = _of_formulas(settings, measures, compared) if settings.targets else None
+    derives = bool(target and target.formulas and target.formulas.kinds - {"mean"})
+    context = Context(
+        names, compared, settings.confidence, settings.region, independent, long_run_covariance, derives
+    )
     bound = method.bind(options, context)
-    if settings.targets:
-        target = _of_formulas(settings, measures, compared)
-    else:
+    if target is None:
         target = _of_means(settings, measures, compared, bound.compounds or {})
     shape = settings.region or bound.tags.shape
     # Limits that lean or stay open make a box, and so do targets that are functions of each other.

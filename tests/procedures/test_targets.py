@@ -410,7 +410,7 @@ def test_a_plug_in_for_means_serves_every_target(noise):
     for door, data in ((harness.estimate, [noise]), (harness.compare, [noise[:1000], noise[1000:]])):
         own, built_in = (door(*data, each, targets=targets) for each in (student, "replications"))
         assert_allclose(own.intervals, built_in.intervals, atol=1e-3)
-    with pytest.raises(harness.NoRegion, match="needs a parameter named quantile"):
+    with pytest.raises(harness.InputError, match="needs a parameter named quantile"):
         harness.estimate(noise, lambda x: (np.median(x), np.median(x)), takes="array", targets=P90)
 
 
