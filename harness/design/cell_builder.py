@@ -35,6 +35,7 @@ class CellBuilder:
 
     def __init__(self, folder: Path, replications: int | None, files: dict[str, str]) -> None:
         self.files = dict(files)  # the text of each matrix file, by its path in the design
+        self.notes: list[str] = []  # on what added estimators are given
         self._folder, self._replications = folder, replications
         self._imports = FreshImports()
         self._plugins: dict[Any, Plugin] = {}
@@ -64,7 +65,7 @@ class CellBuilder:
             with errors_at(section, *position, suffix=suffix):
                 if key == "added":
                     written = self._recipe(given, "estimator")
-                    given = with_shared_task(given, written, settings, level_of, levels, entries)
+                    given = with_shared_task(given, written, settings, level_of, levels, entries, self.notes)
                 try:
                     label, estimator_recipe, estimator = self._estimator(given, settings, generator)
                 except ParameterError as error:

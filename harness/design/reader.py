@@ -70,7 +70,7 @@ def read_design(
     layout = expand(root, spec)
     builder = CellBuilder(folder, replications and int(replications), spec.files)
     cells, remarks = _cells(root, layout, builder)
-    notes += remarks
+    notes += remarks + builder.notes
     with errors_at(root, "effects"):
         effects = checked_effects(spec.effects, layout.levels, spec.factors or ())
     for index, table in enumerate(spec.tables):
