@@ -42,7 +42,7 @@ def with_shared_task(
     newcomer.take_factors(factors, level_of)
     taken, label = newcomer.taken, written.name.rpartition(":")[2]
     if taken:
-        newcomer.remarks.insert(0, f"takes these options from the design: {', '.join(taken)}.")
+        newcomer.remarks.insert(0, f"takes these options from the design: {', '.join(sorted(taken))}.")
     if label in others and ":" in written.name:  # its plain label is taken
         label = written.name.rpartition("/")[2]
     label = written.options.get("label", label)
