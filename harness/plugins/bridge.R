@@ -159,7 +159,10 @@ local(envir = new.env(parent = baseenv()), {
     functions <- Filter(function(each) is.function(get(each, plugin)), ls(plugin))
     if (!name %in% functions) return(list(functions = as.list(functions)))
     required <- lapply(formals(get(name, plugin)), function(default) identical(default, quote(expr = )))
-    list(required = required, code = code_behind(name))
+    # Python is shown only the defaults that may say what the level is. R applies any other itself.
+    arguments <- as.list(formals(get(name, plugin)))
+    levels <- Filter(is.double, arguments[names(arguments) %in% c("level", "alpha")])
+    list(required = required, levels = if (length(levels)) levels else list(), code = code_behind(name))
   }
 
   run <- list(draw = function(steps) ask("draw", steps))

@@ -79,9 +79,8 @@ class _Function:
         make = inspect.Parameter
         parameters = [make("_data", make.POSITIONAL_ONLY, annotation=np.ndarray)] if first[0] else []
         for spelt, each in self._spellings.items():
-            parameters.append(
-                make(spelt, make.KEYWORD_ONLY, default=make.empty if found["required"][each] else None)
-            )
+            default = make.empty if found["required"][each] else dict(found["levels"]).get(each)
+            parameters.append(make(spelt, make.KEYWORD_ONLY, default=default))
         if "..." in dict(others):
             parameters.append(make("_more", make.VAR_KEYWORD))
         self.__signature__ = inspect.Signature(parameters)

@@ -27,6 +27,11 @@ CHANGES: dict[Release, dict[str | tuple[str, ...], str]] = {
         "which is now the sum of the two systems',",
         (): "the order of the columns in measures.csv, where truth_se now follows truth,",
     },
+    (0, 4, 0): {
+        "plug-in estimator": "the level that a plug-in gets as level, alpha or conf_level, "
+        "the stop and factors that an added one takes, and what counts as a fault of the machine in R,",
+        "individual": "the verdict on individual intervals, which are now judged one by one,",
+    },
 }
 
 

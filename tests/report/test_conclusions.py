@@ -85,6 +85,7 @@ def after_100(half_width):
 def clinic(tmp_path_factory):
     design = {
         "replications": 150,
+        "tolerance": 0.05,
         "factors": {"warm_up": [0, 200], "n": [30, 100, 400]},
         "generator": {"type": "varma", "dimension": 1, "autocorrelation": 0.0},
         "warmup": "$warm_up",
@@ -127,11 +128,10 @@ def test_an_estimator_that_falls_short_has_no_size_to_win_with(clinic):
         assert np.isnan(tiny.get_xdata()).all() == sizes
 
 
-def test_each_target_gets_its_own_advice_and_an_estimated_truth_is_called_that(run):
+def test_each_separate_interval_gets_its_own_advice_and_an_estimated_truth_is_called_that(run):
     def plain(x: np.ndarray):
         """Sound for the first measure at any length, and for the second only in a long run."""
-        reach = np.array([1, 1 if len(x) > 100 else 1e-6])
-        return -reach, reach
+        return np.zeros(2), np.diag([1, 1 if len(x) > 100 else 1e-6]), 1000
 
     design = {
         "replications": 150,
@@ -139,12 +139,9 @@ def test_each_target_gets_its_own_advice_and_an_estimated_truth_is_called_that(r
         "generator": {"type": "varma", "dimension": 2},
         "truth": {name: {"value": 0.1, "se": 0.01} for name in ("x1", "x2")},
         "run_length": "$n",
-        "estimators": [plain],
+        "estimators": [{"type": plain, "region": "individual"}],
     }
-    results = run(design)
-    for cell in contents_of(results).manifest.cells:  # as if the two were a design's targets
-        cell.series[0].method["targets"] = {"x1": "mean(wait)", "x2": "quantile(wait, 0.9)"}
-    *_, joint, wait, p90, truth = results.conclusions
+    *_, joint, wait, p90, truth = run(design).conclusions
     assert joint == "The cheapest choice shown to keep the level is n = 200 with “plain”."
     assert wait == "For x1 alone, the cheapest choice shown to keep the level is n = 50 with “plain”."
     assert p90 == "For x2 alone, the answer is the same as for the whole region."
@@ -157,7 +154,7 @@ def test_a_level_that_is_kept_by_infinite_limits_or_despite_a_bias_is_not_advise
         return harness.Interval(-2.0, np.inf if is_open else 2.0, x.mean() + (len(x) == 50))
 
     design = {"replications": 120, "factors": {"n": [20, 50, 200]}, "run_length": "$n", "estimators": [shy]}
-    assert run(design | {"generator": {"type": "varma", "dimension": 1}}).conclusions == [
+    assert run(design | {"generator": {"type": "varma", "dimension": 1}, "tolerance": 0.05}).conclusions == [
         "“shy” keeps its level (coverage at least 0.9 at a nominal 0.95) at n ≥ 50.",
         "The recommended choice is n = 200 with “shy”. A cheaper one, n = 50 with “shy”, also keeps the "
         "level but gives some infinite limits and is clearly biased.",
@@ -169,6 +166,7 @@ def test_a_level_that_is_kept_by_infinite_limits_or_despite_a_bias_is_not_advise
 def test_the_oracle_is_never_the_choice_to_make(run):
     estimators = ["oracle", {"type": after_100(5), "label": "wide"}]
     design = {"replications": 600, "factors": {"n": [30, 100]}, "run_length": "$n", "estimators": estimators}
+    design["tolerance"] = 0.05
     keeping, *others = run(design | {"generator": {"type": "varma", "dimension": 1}}).conclusions
     assert re.match(r"oracle keeps its level \(.*\) in every cell", keeping)
     assert "The cheapest choice shown to keep the level is n = 100 with “wide”." in others
