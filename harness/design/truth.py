@@ -92,11 +92,16 @@ def truth_of(spec: TruthSpec, procedure: Procedure, generator: Generator, finite
         errors = np.array([(up - down) * _STEPS / 2 for up, down in moved])
     if lacking := [name for name, each in zip(target.names, value, strict=True) if np.isnan(each)]:
         horizon = " over a finite horizon" if finite else ""
+        unstated = ", ".join(
+            f"'{name}'"
+            for name in target.measures
+            if np.isnan(theory[generator.names.index(name)]) and name not in given
+        )
+        advice = f" Add true_mean for {unstated}, here or as an attribute of the plug-in, if theory gives it."
         raise ParameterError(
             f"no exact value of '{lacking[0]}' is known{horizon}, so coverage "
             "cannot be judged. Add truth: pilot to the design to have it estimated, or give it as in "
-            f"truth: {{{lacking[0]}: {{value: 1.5, se: 0.01}}}}."
-            + (" Add true_mean, here or as an attribute of the plug-in, if theory gives it." if own else "")
+            f"truth: {{{lacking[0]}: {{value: 1.5, se: 0.01}}}}." + (advice if own and unstated else "")
         )
     if errors is not None and not np.isfinite(errors).all():
         raise ParameterError("a target has no value within the error of the given truth. Use truth: pilot.")

@@ -9,10 +9,11 @@ import numpy as np
 
 from generators.core.base import Generator, discard
 from generators.core.output import Output, Stack, Steps
+from generators.support.digest import OUR_PACKAGES
 from harness.components.runs import join_runs
 from harness.design.cells import DataSpec
 from harness.faults import as_result
-from harness.plugins.generator import PluginGenerator
+from harness.plugins.generator import PluginGenerator, detached
 from harness.procedures.feed import REPLICATION, Cost, Piece, SamplePath, piece_sizes
 from harness.procedures.outcome import (
     Enter,
@@ -165,7 +166,7 @@ def _form_of(output: Output) -> Hashable:
 
 
 class _StackBuilder:
-    """Runs of one form that are drawn one by one. They are copied, as a generator may reuse its arrays."""
+    """Runs of one form that are drawn one by one. Each is copied before any procedure reads it."""
 
     def __init__(self) -> None:
         self._runs: list[tuple[Any, ...]] = []
@@ -205,7 +206,13 @@ def one_run(source: DataSpec, generator: Generator, steps: int, rng: Any) -> Out
     if not isinstance(rng, np.random.Generator):  # the states of a stack's generators
         discard(stream := generator.start(rng), source.warmup)
         return stream.draw(steps)
-    return generator.simulate(steps, rng, warmup=source.warmup)
+    return _to_keep(generator.simulate(steps, rng, warmup=source.warmup), generator)
+
+
+def _to_keep(output: Output, generator: Generator) -> Output:
+    """Steps that no later draw can change. Only a user's subclass may hand out an array twice."""
+    built_in = type(generator).__module__.partition(".")[0] in OUR_PACKAGES
+    return output if built_in else detached(output, generator.names)
 
 
 def pieces(source: DataSpec, generator: Generator, replication: int) -> Iterator[Piece]:
@@ -218,6 +225,6 @@ def pieces(source: DataSpec, generator: Generator, replication: int) -> Iterator
         for stream in streams:
             discard(stream, source.warmup)
         for size in piece_sizes():
-            yield [stream.draw(size) for stream in streams]
+            yield [_to_keep(stream.draw(size), generator) for stream in streams]
     except (Exception, SystemExit) as error:
         raise GeneratorFailure from as_result(error)

@@ -22,7 +22,7 @@ from generators.core.parameters import (
 )
 from harness.errors import Refusal
 from harness.faults import as_result
-from harness.plugins.yielded import YieldedSteps, names_yielded, yields
+from harness.plugins.yielded import YieldedSteps, keys_yielded, names_yielded, yields
 
 
 class _Declared(Parameters):
@@ -145,6 +145,12 @@ def plugin_generator(target: Callable[..., Any], given: Mapping[str, Any]) -> Ge
     )
     # The model's own names give the order of its columns, which need not be that of the true means.
     columns = tuple(declared.names or getattr(model, "names", None) or ())
+    if declared.names and mean and set(names) != set(columns):
+        # A list on the model is in the order of the model's names, and one in the design in the design's.
+        keys = names or (tuple(getattr(model, "names", None) or ()) if stated is None else ())
+        if len(keys) == len(mean) and (sources := _sources(columns, keys, target, model, parameters)):
+            theory = dict(zip(keys, mean, strict=True))
+            names, mean = columns, tuple(theory.get(source) for source in sources)
     if not columns and (not mean or yields(target)):
         found = _names_found(target, model, parameters)
         columns = found if not mean or found != default_names(len(found)) else ()
@@ -176,6 +182,33 @@ def _names_found(target: Callable[..., Any], model: Any, parameters: dict[str, A
     nameless = PluginGenerator(parameters=parameters, measures=(), mean=())
     nameless._target, nameless._model = target, model
     return _as_output(nameless._drawing(rng)(_TRIAL_STEPS)).names
+
+
+def _sources(
+    given: tuple[str, ...],
+    keys: tuple[str, ...],
+    target: Callable[..., Any],
+    model: Any,
+    parameters: dict[str, Any],
+) -> tuple[str, ...]:
+    """The model's measure that each of a design's names picks or renames.
+
+    It is empty unless the true mean's `keys` speak of the model's measures, and these are known by name.
+    """
+    try:
+        if yields(target):
+            shown = keys_yielded(target(np.random.default_rng(0), **parameters))
+        else:
+            shown = _names_found(target, model, parameters)
+            shown = () if shown == default_names(len(shown)) else shown
+    except (Exception, SystemExit) as error:
+        as_result(error)
+        shown = ()  # the rows will say what it raises
+    if set(given) <= set(shown):
+        return given if set(keys) <= set(shown) or set(keys) & (set(shown) - set(given)) else ()
+    own = shown or tuple(getattr(model, "names", None) or ())
+    renames = len(own) == len(given) and not _out_of_place(given, own)
+    return own if renames and set(keys) <= set(own) else ()
 
 
 def _as_output(result: Any) -> Output:
@@ -224,14 +257,25 @@ class _CheckedStream:
                 f"but returned shape {output.sums.shape}"
             )
         if set(output.names) == set(names):
-            return output.select(names)
+            return detached(output, names)
         if clash := _out_of_place(output.names, names):
             raise Refusal(f"the generator's columns are {clash}. Spell them alike.")
-        # A copy, as the plug-in may fill the same array again.
-        own = output.select(output.names)
+        own = detached(output, output.names)
         return Output(
             own.sums, own.weights, own.regenerations, names, durations=own.durations, restarts=own.restarts
         )
+
+
+def detached(output: Output, names: Sequence[str]) -> Output:
+    """A copy that shares no array with a user's model, which may fill them again.
+
+    If its columns have these names, it has them in this order.
+    """
+    own = output.select(names if set(names) == set(output.names) else output.names)
+    regenerations, durations, restarts = (
+        None if each is None else each.copy() for each in (own.regenerations, own.durations, own.restarts)
+    )
+    return Output(own.sums, own.weights, regenerations, own.names, durations=durations, restarts=restarts)
 
 
 _TRIAL_STEPS = 500

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,12 @@ def _values(step: Any, names: tuple[str, ...]) -> list[float]:
         ) from None
 
 
+def keys_yielded(steps: Iterator[Any]) -> tuple[str, ...]:
+    """The first step's keys, whatever they hold. A step of plain values has none."""
+    named = _by_name(next(steps, None))
+    return () if named is None else tuple(map(str, named.keys()))
+
+
 def names_yielded(steps: Iterator[Any]) -> tuple[str, ...]:
     """The measures, as the first step shows them."""
     for step in steps:
@@ -75,9 +81,11 @@ class YieldedSteps:
     count: int = 0
 
     def up_to(self, steps: int) -> Output:
-        rows = [_values(step, self.names) for step in islice(self.steps, steps)]
-        self.count += len(rows)
-        return Output(np.array(rows).reshape(len(rows), len(self.names)), names=self.names)
+        # Straight into an array, since lists of floats would take many times the room.
+        rows = (_values(step, self.names) for step in islice(self.steps, steps))
+        table = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, len(self.names))
+        self.count += len(table)
+        return Output(table, names=self.names)
 
     def draw(self, steps: int) -> Output:
         if len(output := self.up_to(steps)) < steps:
