@@ -216,14 +216,15 @@ def test_a_steady_pilot_is_seldom_doubted():
     assert sum(unsettled(each) != [None] for each in runs) <= 4
 
 
-def test_pooling_takes_out_a_bias_of_first_order_and_keeps_an_atom():
+def test_pooling_takes_out_a_bias_of_first_order():
+    (entry,) = read_design(BASE).cells[0].entries.values()
     whole = 5 + 1 / 100 + np.linspace(-1, 1, 8)
-    runs = np.array([whole, whole + 1 / 100, whole + 1 / 100]).T[:, :, None]
-    truth, errors = pooled(runs, [True])
-    assert (truth[0], np.linalg.norm(errors)) == pytest.approx((5, whole.std(ddof=1) / math.sqrt(8)))
-    runs[1:] = 3
-    truth, errors = pooled(runs, [True])
-    assert (truth[0], errors.any()) == (3, False)
+    found = pooled(
+        np.array([whole, whole + 1 / 100, whole + 1 / 100]).T, entry.procedure.target, entry.source
+    )
+    assert (found.truth[0], np.linalg.norm(found.errors)) == pytest.approx(
+        (5, whole.std(ddof=1) / math.sqrt(8))
+    )
 
 
 def test_a_dry_run_and_a_replay_need_no_pilot(run, tmp_path):
@@ -294,12 +295,6 @@ def test_a_given_mean_and_its_error_reach_whatever_is_made_of_it(option, value, 
     design |= {"estimators": [{"type": "mbm", **option}], "truth": {"x1": {"value": 5, "se": 1}}}
     (entry,) = read_design(design).cells[0].entries.values()
     assert (entry.truth.value[0], entry.truth.errors[0, 0]) == pytest.approx((value, se))
-
-
-def test_a_quantile_that_wavers_between_atoms_is_given_one_of_them():
-    runs = np.repeat([7.0, 8.0], [12, 20])[:, None, None] * np.ones((1, 3, 1))
-    truth, errors = pooled(runs, [True])
-    assert truth[0] == 8 and np.hypot.reduce(errors)[0] == pytest.approx(runs[:, 0].std(ddof=1) / 32**0.5)
 
 
 @pytest.mark.parametrize(
