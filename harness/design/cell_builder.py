@@ -79,7 +79,7 @@ class CellBuilder:
             warmup = settings.warmup if isinstance(settings.warmup, int) else 0
             source = DataSpec(recipe, settings.seed, stream, warmup, length, runs, finite, spec is not None)
             with errors_at(section, suffix=suffix):
-                check_memory(source, generator)
+                check_memory(source, generator, estimator)
                 check_duration(source, estimator, generator, *position)
             at_fault = "truth" if spec else "targets" if settings.targets else "generator"
             with errors_at(section, at_fault, suffix=suffix):

@@ -13,6 +13,7 @@ from harness.design.cells import Cell, Design
 from harness.design.factors import Expansion, expand
 from harness.design.horizon import other_aims
 from harness.design.located import LocatedDict, errors_at, locate, location_of, without_locations
+from harness.design.pilot_plan import check_pilots
 from harness.design.published import read_published
 from harness.design.quantities import quantity_names
 from harness.design.references import LevelRow, Substitution
@@ -28,6 +29,7 @@ from harness.design.schema import (
 )
 from harness.design.selection import check_quantities, check_table, checked_effects, resolve_claim
 from harness.design.truth import Pilot
+from harness.design.truth_notes import notes_on_truths
 from harness.design.vocabulary import MAX_ROWS
 from harness.design.yaml_reader import read_yaml
 from harness.errors import InputError
@@ -70,7 +72,9 @@ def read_design(
     layout = expand(root, spec)
     builder = CellBuilder(folder, replications and int(replications), spec.files)
     cells, remarks = _cells(root, layout, builder)
-    notes += remarks
+    with errors_at(root, "truth"):
+        check_pilots(cells)
+    notes += remarks + notes_on_truths(cells)
     with errors_at(root, "effects"):
         effects = checked_effects(spec.effects, layout.levels, spec.factors or ())
     for index, table in enumerate(spec.tables):
