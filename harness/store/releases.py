@@ -30,6 +30,8 @@ CHANGES: dict[Release, dict[str | tuple[str, ...], str]] = {
     (0, 4, 0): {
         "plug-in estimator": "the level that a plug-in gets as level, alpha or conf_level, "
         "the stop and factors that an added one takes, and what counts as a fault of the machine in R,",
+        "names": "the true means of a plug-in model whose measures are picked or reordered by names,",
+        "targets": "a steady-state pilot's truth for a quantile or a nonlinear target,",
         "individual": "the verdict on individual intervals, which are now judged one by one,",
     },
 }

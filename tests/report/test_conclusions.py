@@ -131,13 +131,13 @@ def test_an_estimator_that_falls_short_has_no_size_to_win_with(clinic):
 def test_each_separate_interval_gets_its_own_advice_and_an_estimated_truth_is_called_that(run):
     def plain(x: np.ndarray):
         """Sound for the first measure at any length, and for the second only in a long run."""
-        return np.zeros(2), np.diag([1, 1 if len(x) > 100 else 1e-6]), 1000
+        return x.mean(axis=0), np.diag([1, 1 if len(x) > 100 else 1e-6]), 1000
 
     design = {
         "replications": 150,
         "factors": {"n": [50, 200]},
         "generator": {"type": "varma", "dimension": 2},
-        "truth": {name: {"value": 0.1, "se": 0.01} for name in ("x1", "x2")},
+        "truth": {name: {"value": 0, "se": 0.001} for name in ("x1", "x2")},
         "run_length": "$n",
         "estimators": [{"type": plain, "region": "individual"}],
     }
