@@ -11,6 +11,7 @@ from pydantic import Field
 
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
+from harness.components.averaging import with_averaging_check
 from harness.components.corrections import Lugsail, Repair, Terms, lugsail_terms, note_unused_repair, repaired
 from harness.components.method import BoundMethod, Method, method
 from harness.components.series import (
@@ -160,10 +161,10 @@ def _estimate(
     }
     long_run, more, used = repaired(series, repair, estimates)
     estimate = series.estimate(*long_run, diagnostics=diagnostics + more, details={"bandwidth": width})
+    kind, terms = recipes[used]
     if critical == "chi_square":
         estimate.df = math.inf
     elif critical == "fixed_b":
-        kind, terms = recipes[used]
         steps = round(series.steps / len(series.runs))
         points = min(steps, max(GRID_POINTS // 2, min(GRID_POINTS, round(POINTS_PER_WIDTH * steps / width))))
         if width * GRID_POINTS < POINTS_PER_WIDTH * steps and steps > GRID_POINTS:
@@ -171,7 +172,16 @@ def _estimate(
         # Three digits let the widths that a rule picks share their limits.
         on_grid = tuple((coefficient, float(f"{size * points / steps:.3g}")) for coefficient, size in terms)
         estimate.fixed_b = _limit(kind, on_grid, points, len(series.runs), pool)
-    return estimate
+    # The fixed-b limit allows for what the centring takes.
+    is_lost = pool == "averaged" and critical != "fixed_b"
+    lost = _lost_to_centring(kind, terms, steps_about_a_mean(series, pool)) if is_lost else 0.0
+    return with_averaging_check(estimate, series, pool, lost)
+
+
+def _lost_to_centring(window: Window, terms: Terms, steps: int) -> float:
+    """The share by which the estimate is too low on this many independent steps, about their own mean."""
+    weights = window.weights(terms, steps)
+    return float(2 * weights @ (1 - np.arange(len(weights)) / steps) - weights[0]) / steps
 
 
 @lru_cache(maxsize=256)

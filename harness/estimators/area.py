@@ -7,6 +7,7 @@ from pydantic import PositiveInt
 
 from generators.core.output import Output
 from generators.core.parameters import ParameterError
+from harness.components.averaging import with_averaging_check
 from harness.components.batches import refuse_size_with_count, size_for
 from harness.components.method import BoundMethod, method
 from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize
@@ -53,4 +54,5 @@ def area(
         return from_contrasts(runs, [in_batches(run, size)[..., :batches, :] @ ramp for run in runs])
 
     details = {"batch_size": size, "batches": sum(batches or run.shape[-1] // size for run in series.runs)}
-    return series.estimate(*pooled(series, pool, areas), diagnostics=diagnostics, details=details)
+    estimate = series.estimate(*pooled(series, pool, areas), diagnostics=diagnostics, details=details)
+    return with_averaging_check(estimate, series, pool)

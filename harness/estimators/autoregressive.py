@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from generators.core.output import Floats, Output
+from harness.components.averaging import with_averaging_check
 from harness.components.method import method
 from harness.components.series import LongRun, Pool, Runs, pooled, standardize, total_steps
 from harness.components.widths import longest_order
@@ -57,9 +58,10 @@ def autoregressive(
 
     covariance, df, _ = pooled(series, pool, fitted)
     diagnostics = (LongCorrelation(names[covariance.diagonal().argmax()]),) if df < dimension + 1 else ()
-    return series.estimate(
+    estimate = series.estimate(
         covariance, max(df, dimension), diagnostics=diagnostics, details={"order": max(orders)}
     )
+    return with_averaging_check(estimate, series, pool)
 
 
 def _long_run(factor: Floats, order: int, rows: int, names: tuple[str, ...]) -> LongRun:

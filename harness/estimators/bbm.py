@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from generators.core.output import Floats, Output
+from harness.components.averaging import with_averaging_check
 from harness.components.batches import TEST_LEVEL, at_fewest_batches, batch_count, batches_by_doubling
 from harness.components.method import method
 from harness.components.series import Pool, centred_runs, joined, standardize
@@ -55,7 +56,7 @@ def bbm(output: Output, *, batch_size: Width | None = None, pool: Pool = "replic
     estimate = series.estimate(identity * variances[..., None], df, diagnostics=diagnostics, details=details)
     # No cross-covariance is estimated, so the effective sample size compares the variances alone.
     estimate.step_covariance = identity * (series.steps / (series.steps - 1))
-    return estimate
+    return with_averaging_check(estimate, series, pool)
 
 
 @lru_cache(maxsize=1024)

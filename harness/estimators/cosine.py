@@ -6,6 +6,7 @@ from pydantic import PositiveInt
 from scipy.fft import dct
 
 from generators.core.output import Output
+from harness.components.averaging import with_averaging_check
 from harness.components.method import BoundMethod, method
 from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize
 from harness.components.widths import automatic_frequencies
@@ -41,4 +42,5 @@ def cosine(
     def cosines(runs: Runs) -> LongRun:
         return from_contrasts(runs, [dct(run, norm="ortho")[..., 1 : v + 1] for run in runs])
 
-    return series.estimate(*pooled(series, pool, cosines), diagnostics=diagnostics, details={"v": v})
+    estimate = series.estimate(*pooled(series, pool, cosines), diagnostics=diagnostics, details={"v": v})
+    return with_averaging_check(estimate, series, pool)

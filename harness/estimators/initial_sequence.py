@@ -8,6 +8,7 @@ import numpy as np
 
 from generators.core.output import Floats, Output
 from generators.core.parameters import ParameterError
+from harness.components.averaging import with_averaging_check
 from harness.components.batches import UNCORRECTED, batch_count, batch_long_run
 from harness.components.corrections import Repair, repaired
 from harness.components.method import BoundMethod, method
@@ -73,7 +74,10 @@ def initial_sequence(
     )
     if df < series.dimension + 1:
         diagnostics += (LongCorrelation(series.names[covariance.diagonal().argmax()]),)
-    return series.estimate(covariance, max(df, series.dimension), diagnostics=diagnostics, details=details)
+    estimate = series.estimate(
+        covariance, max(df, series.dimension), diagnostics=diagnostics, details=details
+    )
+    return with_averaging_check(estimate, series, pool)
 
 
 def _df(runs: Runs, last_lag: float) -> float:

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from generators.core.output import Output
+from harness.components.averaging import with_averaging_check
 from harness.components.batches import UNCORRECTED, batch_count, batch_long_run, corrected_batches
 from harness.components.corrections import Lugsail, Repair
 from harness.components.method import method
@@ -38,4 +39,5 @@ def lugsail(
     count = batch_count(series, size, pool)
     long_run, more, used = corrected_batches(series, batch_long_run, size, Lugsail(r=r), repair, pool)
     details = {"batch_size": size, "batches": count, "r": 1 if used == UNCORRECTED else r}
-    return series.estimate(*long_run, diagnostics=diagnostics + more, details=details)
+    estimate = series.estimate(*long_run, diagnostics=diagnostics + more, details=details)
+    return with_averaging_check(estimate, series, pool)

@@ -8,6 +8,7 @@ from pydantic import PositiveInt
 from scipy.special import fdtri
 
 from generators.core.output import Floats, Output
+from harness.components.averaging import with_averaging_check
 from harness.components.batches import (
     TEST_LEVEL,
     at_fewest_batches,
@@ -62,7 +63,8 @@ def mbm(
     details = {"batch_size": size, "batches": batch_count(series, size, pool, batches)}
     long_run_of = partial(batch_long_run, most=batches)
     long_run, more, _ = corrected_batches(series, long_run_of, size, lugsail, repair, pool)
-    return series.estimate(*long_run, diagnostics=diagnostics + more, details=details)
+    estimate = series.estimate(*long_run, diagnostics=diagnostics + more, details=details)
+    return with_averaging_check(estimate, series, pool)
 
 
 @adaptive

@@ -1,6 +1,7 @@
 """Overlapping batch means."""
 
 from generators.core.output import Output
+from harness.components.averaging import with_averaging_check
 from harness.components.batches import corrected_batches
 from harness.components.corrections import Lugsail, Repair, Terms, note_unused_repair
 from harness.components.lag_window import BARTLETT, equivalent_df
@@ -38,7 +39,8 @@ def obm(
     if batch_size and (pool == "averaged" or len(series.runs) == 1) and size > steps / FEWEST_BATCHES:
         diagnostics += (WideBatches(size, steps, variance_lost=1 - (1 - size / steps) ** 2),)
     long_run, more, _ = corrected_batches(series, _overlapping, size, lugsail, repair, pool)
-    return series.estimate(*long_run, diagnostics=diagnostics + more, details={"batch_size": size})
+    estimate = series.estimate(*long_run, diagnostics=diagnostics + more, details={"batch_size": size})
+    return with_averaging_check(estimate, series, pool)
 
 
 def _overlapping(runs: Runs, terms: Terms) -> LongRun:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PositiveInt
 
 from generators.core.output import Output
+from harness.components.averaging import with_averaging_check
 from harness.components.method import method
 from harness.components.series import LongRun, Pool, Runs, from_contrasts, pooled, standardize, transform
 from harness.components.widths import automatic_frequencies
@@ -35,4 +36,5 @@ def spectral(output: Output, *, m: PositiveInt | Literal["auto"] = 20, pool: Poo
         waves = [transform(run)[..., 1 : m + 1] * math.sqrt(2 / run.shape[-1]) for run in runs]
         return from_contrasts(runs, [each.view(np.float64) for each in waves])
 
-    return series.estimate(*pooled(series, pool, periodogram), diagnostics=diagnostics, details={"m": m})
+    estimate = series.estimate(*pooled(series, pool, periodogram), diagnostics=diagnostics, details={"m": m})
+    return with_averaging_check(estimate, series, pool)

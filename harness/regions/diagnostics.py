@@ -146,6 +146,20 @@ class LongCorrelation(Diagnostic):
 
 
 @dataclass(frozen=True)
+class ShortAveragedRuns(Diagnostic):
+    code = Code.SHORT_RUN
+    measure: str
+    rows: int  # of a run, on average
+
+    def __str__(self) -> str:
+        return (
+            f"runs of {self.rows:,} rows are too short for pool: averaged, which centres each on its own "
+            f"mean, so the variance of '{self.measure}' is likely to be too low. Use pool: replicated, or "
+            "longer runs."
+        )
+
+
+@dataclass(frozen=True)
 class DataRanOut(Diagnostic):
     code = Code.SHORT_RUN
     measure: str
