@@ -12,6 +12,10 @@ from harness.numerics.linear import EPSILON
 
 Flags = NDArray[np.bool_]
 _SLACK = 1 - 1e-12  # 0.07 * 100 is just over 7
+# The narrow types that data may have been kept in, each with the digits of a decimal that it can stand for.
+_NARROW_DIGITS: dict[type[np.floating[Any]], int] = {np.float32: 7, np.float16: 3}
+# A number with no more digits than these, such as 100.125, stands for itself in any type.
+_ROUND_DIGITS = 8
 
 
 class Empirical:
@@ -33,6 +37,30 @@ class Empirical:
             short = np.rint(values * unit) / unit
             is_rounding = (np.abs(short - values) <= 2 * EPSILON * np.abs(values)) & (self.weights != 1)
         return np.where(is_rounding, short, values)
+
+    def values_near(self, limit: float) -> Floats:
+        """The values, with `limit` in place of those that are its image in single or half precision.
+
+        In single precision 0.3 is 0.30000001. The type is long gone, as it is from a text file, but it shows
+        in that all the values fit it.
+        """
+        values, weights = self.values, self.weights
+        with np.errstate(all="ignore"):
+            for kind, digits in _NARROW_DIGITS.items():
+                image = float(kind(limit))
+                if _rounded(image, digits) != limit or _rounded(image, _ROUND_DIGITS) == image:
+                    continue
+                is_image = self.sums == (image if weights is None else image * weights)
+                if is_image.any() and _fits(values, kind):
+                    return np.where(is_image, limit, values)
+                if weights is not None and kind is np.float32 and self._has_single_products:
+                    return np.where(self.sums == (image * weights).astype(kind), limit, values)
+        return values
+
+    @cached_property
+    def _has_single_products(self) -> bool:
+        """Whether each sum may be a value times its weight, rounded to single precision. Counts are exact."""
+        return _fits(self.sums, np.float32) and bool((self.sums % 1).any())
 
     def observed(self, of_steps: NDArray[Any]) -> NDArray[Any]:
         return of_steps if self.weights is None else of_steps[self.weights > 0]
@@ -82,6 +110,15 @@ class Empirical:
     def count(self) -> float:
         """The number of equal weights that would give a mean as precise (Kish)."""
         return self.total if self.weights is None else 1 / float(((self.weights / self.total) ** 2).sum())
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _fits(values: Floats, kind: type[np.floating[Any]]) -> bool:
+    """Whether the type holds all these values, but for the rounding of a division by their weights."""
+    return not (np.abs(values.astype(kind) - values) > 2 * EPSILON * np.abs(values)).any()
 
 
 def extremal_index(events: Flags) -> float:

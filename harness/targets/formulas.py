@@ -14,6 +14,7 @@ from generators.core.parameters import ParameterError, known
 from generators.support.splitting import any_name_in
 from harness import expressions
 from harness.expressions import DECIMAL, Call, Comparisons, Name, Operation, fold, nodes, with_operands
+from harness.numerics.sparse import independent_rows
 from harness.targets.functionals import Event, Functional
 
 Tree = float | Functional | Operation
@@ -82,12 +83,20 @@ class Formulas:
 
     def independent(self) -> bool:
         """Whether no target is a function of the others, as it shows at points with nothing special."""
-        for point in np.random.default_rng(0).uniform(0.1, 0.9, (20, len(self.functionals))):
-            gradients = self.at(dict(zip(self.functionals, point, strict=True)))[1]
-            if np.isfinite(gradients).all():
-                sizes = np.abs(gradients).max(axis=1, keepdims=True).clip(1e-300)
-                return bool(np.linalg.matrix_rank(gradients / sizes) == len(self.names))
-        return len(self.names) <= len(self.functionals)
+        if self.bare or len(self.names) > len(self.functionals):
+            return len(self.names) == len(self.functionals)
+        columns = {each: column for column, each in enumerate(self.functionals)}
+        for values in np.random.default_rng(0).uniform(0.1, 0.9, (20, len(columns))):
+            point = dict(zip(columns, values, strict=True))
+            gradients = [each.at(point)[1][0] for each in self.each]
+            if all(np.isfinite(each).all() for each in gradients):
+                return independent_rows(
+                    [
+                        dict(zip(map(columns.__getitem__, target.functionals), gradient, strict=True))
+                        for target, gradient in zip(self.each, gradients, strict=True)
+                    ]
+                )
+        return True
 
     @cached_property
     def divisors(self) -> list["Formulas"]:

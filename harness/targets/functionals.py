@@ -24,9 +24,11 @@ class Event:
     holds_low: bool = False
     holds_high: bool = False
 
-    def among(self, values: Floats) -> Flags:
-        above = values >= self.low if self.holds_low else values > self.low
-        return above & (values <= self.high if self.holds_high else values < self.high)
+    def among(self, data: Empirical) -> Flags:
+        """Whether it happens at each step."""
+        near_low, near_high = data.values_near(self.low), data.values_near(self.high)
+        above = near_low >= self.low if self.holds_low else near_low > self.low
+        return above & (near_high <= self.high if self.holds_high else near_high < self.high)
 
     def exact(self, generator: Generator, measure: str) -> float | None:
         def up_to(x: float, strict: bool) -> float | None:
@@ -70,7 +72,7 @@ class Functional:
         if self.kind == "variance":
             with np.errstate(over="ignore", invalid="ignore"):  # the target is then refused by name
                 return data.weighted((data.values - data.average(data.values)) ** 2)
-        return data.weighted(self.event.among(data.values))
+        return data.weighted(self.event.among(data))
 
 
 def distributions(output: Output) -> list[Empirical]:

@@ -142,11 +142,7 @@ class DeltaMethod(TargetStrategy):
 
         def flags(part: Functional) -> Flags:
             own = data[part.column]
-            return (
-                own.values <= own.quantile(part.p)
-                if part.kind == "quantile"
-                else part.event.among(own.values)
-            )
+            return own.values <= own.quantile(part.p) if part.kind == "quantile" else part.event.among(own)
 
         shares = [each for each in target.functionals if each.kind in WITH_LIMITS]
         smooth = [each for each in shares if not (each in intervals and intervals[each].irregular)]

@@ -58,7 +58,7 @@ def probability_limits(
     Theirs is taken at an effective count of steps, as by Korn and Graubard. A few events cannot show how
     events cluster, so that count is at most the one of the measure itself.
     """
-    flags = share.event.among(data.values)
+    flags = share.event.among(data)
     center, events = data.average(flags), np.count_nonzero(data.observed(flags))
     rarer = min(events, len(data.observed(flags)) - events)
 
