@@ -54,15 +54,18 @@ class RoyBose(Bonferroni):
 
 
 class Volume(Criterion):
-    """The least e with volume^(1/d) + 1 / n <= e det(S)^(1 / 2d), for n steps of the sample covariance S.
+    """The least e with volume^(1/d) / det(S)^(1 / 2d) + 1 / n <= e, for n steps of the sample covariance S.
 
-    Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte Carlo".
+    Vats, Flegal and Jones, "Multivariate output analysis for Markov chain Monte Carlo", for data in units of
+    their spread. In any others their 1 / n would be a length. If `absolute`, it is volume^(1/d) alone.
     """
 
     def precision(self, result: Result, output: Output) -> float:
         region = self.region_of(result, None)
-        log_spread = 0.0 if self.absolute else log_step_spread(self.target, output)
-        return (math.exp(region.log_volume / len(region.names)) + 1 / len(output)) / math.exp(log_spread)
+        log_size = region.log_volume / len(region.names)
+        if self.absolute:
+            return math.exp(log_size)
+        return math.exp(log_size - log_step_spread(self.target, output)) + 1 / len(output)
 
 
 class EffectiveSampleSize(Criterion):
