@@ -28,6 +28,7 @@ class Setup:
     settings: Settings
     target: Target
     shape: Shape  # of the region to report
+    widening: float = 1.0  # how many times a method's widening for the error of its variance counts
 
     @property
     def independent(self) -> bool:

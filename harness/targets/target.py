@@ -72,6 +72,13 @@ class Target:
             return point_estimate(self.formulas, output.select(self.measures))
         return self.truth(output.names, output.ratio())
 
+    def varies(self, output: Output) -> bool:
+        """Whether each of `names` reads a measure that varies in this output, which has just `measures`."""
+        varying = np.array([each.total > 0 and each.varies for each in distributions(output)])
+        if self.formulas:
+            return all(any(varying[f.column] for f in each.functionals) for each in self.formulas.each)
+        return bool((varying if self.matrix is None else (self.matrix != 0) @ varying).all())
+
     def covariance(self, names: tuple[str, ...], of_all: Floats) -> Floats | None:
         """The covariance of what is reported, given that of all of a generator's measures."""
         return None if self.formulas else self.truth(names, self.truth(names, of_all).T)

@@ -11,6 +11,10 @@ from harness.regions.estimate import Result
 
 # A method that must see every step gives up at this many values: some 4 GiB with its working copies.
 MOST_SINGLE_VALUES = 2**26
+# A run whose warnings end early has tended to miss the large values, and covers too seldom. So it grows on.
+GROWTH_AFTER_WARNING = 2
+# A run of zeros looks precise, but may be the lull before a burst. A stop waits this many steps for a change.
+LONGEST_WAIT_TO_VARY = 1_000_000
 
 
 class StoppingRule(ABC):

@@ -17,7 +17,7 @@ from harness.procedures.feed import Piece, Stopwatch
 from harness.procedures.fixed_length import FixedLengthEstimator
 from harness.procedures.settings import FIRST_CHECK
 from harness.procedures.setup import Setup
-from harness.procedures.stopping.base import MOST_SINGLE_VALUES
+from harness.procedures.stopping.base import GROWTH_AFTER_WARNING, LONGEST_WAIT_TO_VARY, MOST_SINGLE_VALUES
 from harness.procedures.stopping.loop import Decision, Monitor, MonitoredRule
 from harness.procedures.stopping.step_buffer import StepBuffer
 from harness.regions.critical import Shape
@@ -25,8 +25,6 @@ from harness.regions.diagnostics import Code, Diagnostic, SecondOpinion, StopAft
 from harness.regions.estimate import Estimate, NoRegion, Result, Status
 
 GROWTH = 1.25
-# A run whose warnings end early has tended to miss the large values, and covers too seldom. So it grows on.
-GROWTH_AFTER_WARNING = 2
 # These do not end as the run grows, so they are passed on and not waited out.
 LASTING_WARNINGS = {
     *(Code.LONG_MEMORY, Code.HEAVY_TAILS, Code.FEW_EVENTS, Code.FAILED_TESTS),
@@ -68,7 +66,7 @@ class AtCheckpoints(MonitoredRule):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         method, settings, target, stop = setup.method, setup.settings, setup.target, self.stop
-        self.estimator = FixedLengthEstimator(setup)
+        self.estimator = FixedLengthEstimator(replace(setup, widening=STOP_WIDENING))
         if method.tags.needs & MARKS:
             raise ParameterError(f"{method.name} cannot stop with these options. Give run_length.", "stop")
         if stop.safe:
@@ -160,10 +158,14 @@ class _Tracker:
         self.waiting, self._rule = rules, rules[0]
         self._failure: Exception | None = None  # at the latest check; more data may cure it
         self._seconds, self._warned_at, self._deleted = 0.0, 0, 0
+        self._constant_at = 0  # the latest check at which something to report had not varied yet
+        self._has_varied = False
+        self._held: dict[AtCheckpoints, Result] = {}  # for the rules that wait only for it to vary
 
     def check(self, output: Output, buffer: StepBuffer, sharing: Sharing) -> list[Decision]:
         """The rules that stop here. Work that others have done for the estimator is charged to it too."""
-        started, steps = sharing.clock(), buffer.steps
+        started, steps, self._held = sharing.clock(), buffer.steps, {}
+        self._note_variation(output, steps)
         try:
             try:
                 result, met = self._judged(output, buffer)
@@ -178,19 +180,34 @@ class _Tracker:
             is_curable = isinstance(error, NoRegion) and error.status != Status.NOT_FINITE
             self._failure = error.with_traceback(None) if is_curable else error
             return [] if is_curable else self.give_up(steps)
+        if not self._has_varied and steps < LONGEST_WAIT_TO_VARY:
+            self._held = dict.fromkeys(met, result)
+            return []
         self.waiting = [rule for rule in self.waiting if rule not in met]
         return [Decision(rule, result, steps, self._seconds) for rule in met]
 
     def give_up(self, steps: int) -> list[Decision]:
+        """The end of the run. A result that has waited in vain for the data to vary stands."""
         rules, self.waiting = self.waiting, []
-        return [Decision(rule, self._failure or rule.gave_up(steps), steps, self._seconds) for rule in rules]
+        return [
+            Decision(rule, self._failure or self._held.get(rule) or rule.gave_up(steps), steps, self._seconds)
+            for rule in rules
+        ]
+
+    def _note_variation(self, output: Output, steps: int) -> None:
+        """Once the data vary, the last check at which they did not counts as a warning."""
+        if self._has_varied:
+            return
+        self._has_varied = self._rule.setup.target.varies(output)
+        if self._has_varied:
+            self._warned_at = max(self._warned_at, self._constant_at)
+        else:
+            self._constant_at = steps
 
     def _judged(self, output: Output, buffer: StepBuffer) -> tuple[Result, list[AtCheckpoints]]:
         """The result, and the rules that it satisfies."""
         rule, fold = self._rule, buffer.fold
         result, self._deleted = past_transient(rule.estimator, output, self._deleted, fold)
-        if isinstance(result, Estimate) and (widening := result.widening):
-            result.widening = replace(widening, growth=STOP_WIDENING * widening.growth)
         # With no precision too: it may fail, and whether it does must not depend on who else is waiting.
         reached = rule.criterion.precision(result, delete_warmup(output, result.warmup // fold))
         self._failure = None

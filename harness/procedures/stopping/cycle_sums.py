@@ -81,6 +81,39 @@ def _span_totals(sums: Floats, weights: Floats | None, starts: Steps, carried: F
     return totals
 
 
+class ConstantStart:
+    """Counts the first `cycles`, over which some measure keeps one value."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.cycles, self._names = 0, names
+        self._values = dict.fromkeys(range(len(names)), math.nan)  # of the measures that have not varied yet
+
+    def scan(self, cycles: Cycles) -> None:
+        if not self._values:
+            return
+        totals, longest = cycles.totals[:, cycles.first : cycles.first + len(cycles.ends)], 0
+        for row, value in list(self._values.items()):
+            sums, weights = totals[row], totals[len(self._names) + row]
+            if math.isnan(value) and len(observed := np.flatnonzero(weights)):
+                value = self._values[row] = float(sums[observed[0]] / weights[observed[0]])
+            differs = np.abs(sums - value * weights) > 16 * EPSILON * np.abs(sums)
+            if differs.any():
+                del self._values[row]
+            longest = max(longest, int(differs.argmax()) if differs.any() else len(differs))
+        self.cycles += longest
+
+    def failure(self) -> NoRegion | None:
+        """The failure for a measure that is constant so far, if there is one."""
+        for row, value in self._values.items():
+            if not math.isnan(value):
+                return _constant(self._names[row], value, self.cycles)
+        return None
+
+
+def _constant(name: str, value: float, cycles: int) -> NoRegion:
+    return NoRegion(Status.CONSTANT, f"measure '{name}' is {value:g} in all {cycles} cycles", "Leave it out")
+
+
 @dataclass(eq=False)
 class CycleBlock:
     """New cycles as rows of Y = (X - pivot N) / unit and of N / unit, where X is a sum and N a weight."""
@@ -134,9 +167,7 @@ class CycleSums:
         spreads = np.sqrt(np.maximum(covariance.diagonal(), 0) * count) * scale
         for name, spread, mean in zip(self._names, spreads.tolist(), center.tolist(), strict=True):
             if spread <= 16 * EPSILON * abs(mean):
-                raise NoRegion(
-                    Status.CONSTANT, f"measure '{name}' is {mean:g} in all {count} cycles", "Leave it out"
-                )
+                raise _constant(name, mean, count)
         return Estimate(center, covariance, count - lost_df, scale, cycles=count)
 
 

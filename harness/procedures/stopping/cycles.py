@@ -20,6 +20,7 @@ from harness.components.runs import whole_cycles
 from harness.procedures.criteria import Bonferroni, RoyBose
 from harness.procedures.feed import Feed, Piece, Stopwatch
 from harness.procedures.setup import Setup
+from harness.procedures.stopping.base import GROWTH_AFTER_WARNING, LONGEST_WAIT_TO_VARY
 from harness.procedures.stopping.loop import Decision, Monitor, MonitoredRule
 from harness.procedures.stopping.streamed import StreamingRule
 from harness.regions.critical import Shape, critical_value
@@ -106,7 +107,8 @@ class _CycleMonitor(Monitor):
     """Serves any number of precisions and criteria from one pass over the cycles."""
 
     def __init__(self, rules: Sequence[OverCycles]) -> None:
-        from harness.procedures.stopping.cycle_sums import CycleCutter, CycleSums  # needs the compiler
+        # Only here, since it needs the compiler.
+        from harness.procedures.stopping.cycle_sums import ConstantStart, CycleCutter, CycleSums
 
         target, safe = rules[0].target, any(rule.stop.safe for rule in rules)
         self._stages_passed = dict.fromkeys(rules, 0)  # of the rules that are still waiting
@@ -115,16 +117,18 @@ class _CycleMonitor(Monitor):
             for rule in rules
         }
         self._cutter = CycleCutter(len(target.measures))
+        self._constant = ConstantStart(target.measures)
         self._sums = CycleSums(target.measures, target.matrix, rules[0].stop.absolute, safe)
 
     def observe(self, piece: Piece) -> Iterator[Decision]:
         waiting, cycles = self._stages_passed, self._cutter.cut(piece[0])
         if len(cycles.ends):
+            self._constant.scan(cycles)
             block = self._sums.scan(cycles, max(self._useful_noise[rule] for rule in waiting))
             least_noise = block.noise.min(initial=math.inf)
             for rule in [rule for rule in waiting if least_noise <= self._useful_noise[rule]]:
                 first_step = cycles.ends.searchsorted(rule.stop.min_observations or 0)
-                start = max(rule.first_cycle - self._sums.count - 1, int(first_step))
+                start = max(self._first_cycle(rule) - self._sums.count - 1, int(first_step))
                 index = self._stopping_index(rule, block, start)
                 if index is not None and (end := int(cycles.ends[index])) <= rule.stop.max_observations:
                     yield Decision(rule, self._estimate(rule, block, index, end), end)
@@ -132,13 +136,27 @@ class _CycleMonitor(Monitor):
             self._sums.absorb(block)
         for rule in [rule for rule in waiting if self._cutter.steps > rule.stop.max_observations]:
             cap = rule.stop.max_observations
-            yield Decision(rule, rule.not_converged(f"the cap of {cap:,} observations", _CURE), cap)
+            yield Decision(rule, self._gave_up(rule, f"the cap of {cap:,} observations"), cap)
             del waiting[rule]
 
     def at_end(self) -> Iterator[Decision]:
         steps = self._cutter.steps
         for rule in self._stages_passed:
-            yield Decision(rule, rule.not_converged(f"the data's {steps:,} rows", _CURE), steps)
+            yield Decision(rule, self._gave_up(rule, f"the data's {steps:,} rows"), steps)
+
+    def _first_cycle(self, rule: OverCycles) -> int:
+        """The first cycle to check. A measure that has not varied yet has no error to judge."""
+        constant = self._constant.cycles
+        if constant < rule.first_cycle or (
+            self._constant.failure() and self._cutter.steps >= LONGEST_WAIT_TO_VARY
+        ):
+            return rule.first_cycle
+        # The first event after many zeros has a small absolute error too, though not a small relative one.
+        return (GROWTH_AFTER_WARNING if rule.stop.absolute else 1) * constant + 1
+
+    def _gave_up(self, rule: OverCycles, limit: str) -> NoRegion:
+        failure = self._constant.failure() if self._constant.cycles >= rule.first_cycle else None
+        return failure or rule.not_converged(limit, _CURE)
 
     def _stopping_index(self, rule: OverCycles, block: "CycleBlock", index: int | None) -> int | None:
         while index is not None and self._stages_passed[rule] < len(rule.stages):

@@ -41,6 +41,8 @@ class TargetStrategy(ABC):
             result = self._of_dependent_measures(output, supplied)
         if self._joins_runs and (runs := len(marked_edges(output)) - 1) > 1:
             result = result.with_added_diagnostics(JoinedRuns(self.method.name, runs))
+        if isinstance(result, Estimate) and (widening := result.widening):
+            result = replace(result, widening=replace(widening, growth=self.setup.widening * widening.growth))
         return with_critical(self.setup, result)
 
     def _of_dependent_measures(self, output: Output, supplied: dict[str, Any]) -> Estimate:
