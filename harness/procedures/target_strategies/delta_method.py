@@ -70,8 +70,7 @@ class DeltaMethod(TargetStrategy):
     def __call__(self, output: Output) -> Result:
         sample = self._sample(output)
         result = self._together(sample)
-        found = [each for target in self.formulas.each for each in self.diagnose(target, sample, result)]
-        return result.with_added_diagnostics(*found, *self._small_divisors(sample))
+        return result.with_added_diagnostics(*self.diagnose(sample, result), *self._small_divisors(sample))
 
     def interval_of(self, series: Output, **supplied: Any) -> Region:
         """The method's interval for the mean of one measure, as one side of the box."""
@@ -136,7 +135,7 @@ class DeltaMethod(TargetStrategy):
                 box.details |= {f"{label}.{key}" if label else key: v for key, v in source.details.items()}
         return box
 
-    def diagnose(self, target: Formulas, sample: Sample, result: Result) -> Iterator[Diagnostic]:
+    def diagnose(self, sample: Sample, result: Result) -> Iterator[Diagnostic]:
         """What the method cannot see: two shares are compared only on the steps at which they differ."""
         data, intervals = sample.data, sample.intervals
 
@@ -144,13 +143,14 @@ class DeltaMethod(TargetStrategy):
             own = data[part.column]
             return own.values <= own.quantile(part.p) if part.kind == "quantile" else part.event.among(own)
 
-        shares = [each for each in target.functionals if each.kind in WITH_LIMITS]
-        smooth = [each for each in shares if not (each in intervals and intervals[each].irregular)]
-        for one, other in combinations(smooth, 2):
-            count = int(np.count_nonzero(data[one.column].observed(flags(one) != flags(other))))
-            # At two quantiles, each step that differs one way brings one that differs the other way.
-            if one.kind == other.kind and count < FEW_EVENTS * (2 if one.kind == "quantile" else 1):
-                yield FewDiscordantRows(target.names[0], count, (one.text, other.text))
+        for target in self.formulas.each:
+            shares = [each for each in target.functionals if each.kind in WITH_LIMITS]
+            smooth = [each for each in shares if not (each in intervals and intervals[each].irregular)]
+            for one, other in combinations(smooth, 2):
+                count = int(np.count_nonzero(data[one.column].observed(flags(one) != flags(other))))
+                # At two quantiles, each step that differs one way brings one that differs the other way.
+                if one.kind == other.kind and count < FEW_EVENTS * (2 if one.kind == "quantile" else 1):
+                    yield FewDiscordantRows(target.names[0], count, (one.text, other.text))
 
     def _sample(self, output: Output) -> Sample:
         formulas = self.formulas

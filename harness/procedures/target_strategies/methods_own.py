@@ -74,11 +74,11 @@ class OwnEstimates(DeltaMethod):
         """Whether the parts differ. Every part's quantile may be the same atom."""
         return "quantile" not in formulas.kinds or bool(result.standard_errors.all())
 
-    def diagnose(self, target: Formulas, sample: Sample, result: Result) -> Iterator[Diagnostic]:
+    def diagnose(self, sample: Sample, result: Result) -> Iterator[Diagnostic]:
         """Also: the spread of the batches' quantiles shows the error only if they are nearly normal."""
-        yield from super().diagnose(target, sample, result)
+        yield from super().diagnose(sample, result)
         batches = max((count for key, count in result.details.items() if key.endswith("batches")), default=1)
-        for part in (each for each in target.functionals if each.kind == "quantile"):
+        for part in (each for each in self.formulas.functionals if each.kind == "quantile"):
             own, p = sample.data[part.column], part.p
             value, count = own.quantile(p), len(own.ordered)
             if count / batches * min(p, 1 - p) < 1:
