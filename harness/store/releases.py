@@ -31,7 +31,11 @@ CHANGES: dict[Release, dict[str | tuple[str, ...], str]] = {
         "plug-in estimator": "the level that a plug-in gets as level, alpha or conf_level, "
         "the stop and factors that an added one takes, and what counts as a fault of the machine in R,",
         "names": "the true means of a plug-in model whose measures are picked or reordered by names,",
-        "targets": "a steady-state pilot's truth for a quantile or a nonlinear target,",
+        "targets": "a steady-state pilot's truth for a quantile or a nonlinear target, "
+        "and a probability's threshold on single-precision data,",
+        "stop": "the volume rule, the wait for constant data to vary, "
+        "and the width of auto's quantiles and probabilities at a stop,",
+        "averaged": "the warning of short runs under pool: averaged",
         "individual": "the verdict on individual intervals, which are now judged one by one,",
     },
 }
