@@ -102,8 +102,8 @@ def _count(quantity: str, evidence: SeriesEvidence) -> int:
     """The replications that a figure rests on."""
     figures, dropped = evidence.figures, evidence.series.question.failures == "drop"
     needs_region = quantity in ("log_volume", "bias") or (dropped and quantity == "coverage")
-    with_data = figures["replications"] - figures.get("model_failures", 0)
-    return with_data - (figures["failures"] if needs_region else 0)
+    with_data = figures["replications"] - np.nan_to_num(figures.get("model_failures", 0))
+    return int(with_data - (figures["failures"] if needs_region else 0))
 
 
 @np.errstate(invalid="ignore")

@@ -178,12 +178,12 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
 
 
 def _only_labels(name: str, root: LocatedDict, layout: Expansion, unused: list[str]) -> bool:
-    """Whether an entry of `points` merely names points that differ in a factor which is used."""
+    """Whether an entry of `points` merely names points that differ in a value which is used."""
     if not any(name in point for point in root.get("points") or ()):
         return False
     names: dict[str, set[str]] = {}
     for row in layout.rows:
-        setting = repr([row[each].label for each in layout.levels if each not in unused])
+        setting = repr([without_locations(row[each].value) for each in row if each not in unused])
         names.setdefault(setting, set()).add(repr(row[name].label))
     return all(len(each) == 1 for each in names.values())
 

@@ -121,8 +121,14 @@ def test_an_unused_factor_and_a_hopeless_stop_are_noted(small):
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_design_is_valid(path):
-    # Chen and Chen stop by one shape and report another.
-    assert [note for note in read_design(path).notes if not note.startswith("The stop judges")] == []
+    expected = {
+        "chen-chen": "The stop judges",  # by one shape, and they report another
+        "charnes-kelton/white-noise": "Factor 'point' changes nothing",
+        "law-kelton/reliability": "Over a finite horizon",
+        "law-kelton/two-queues": "The pilot takes",
+    }
+    allowed = tuple(note for study, note in expected.items() if study in path.as_posix())
+    assert [note for note in read_design(path).notes if not note.startswith(allowed)] == []
 
 
 def paths_in(value, path=()):

@@ -36,7 +36,9 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def nasty(tmp_path_factory):
     def grumpy(output):
-        raise ValueError(NASTY[0])
+        if len(output.sums) == 100:
+            raise ValueError(NASTY[0])
+        return [-1, -1], [1, 1]
 
     design = {
         "name": NASTY[0],
