@@ -6,6 +6,7 @@ other's entries. Here each entry has a folder to itself, named by a digest of al
 
 import os
 import shutil
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
@@ -135,8 +136,9 @@ class _Kernel(CPUDispatcher):
 
     def _built(self, signature: Any, arguments: tuple[Any, ...]) -> Any:
         machine = (numba.__version__, np.__version__, self.targetctx.codegen().magic_tuple())  # type: ignore[attr-defined]
-        parts = machine, self.py_func.__module__, list(map(str, arguments)), self
-        digest = Digest(*parts, boundary=_unless_ours).text[:24]
+        # Machine code serves one Python and one NumPy, though a digest outlasts both.
+        parts = sys.version, machine, self.py_func.__module__, list(map(str, arguments)), self
+        digest = Digest(*parts, boundary=_unless_ours, bytecode=True).text[:24]
         for folder in _cache_folders():
             twin = self._twin()
             if _keep_in(twin, folder / digest):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ from generators.core.parameters import (
 from generators.core.text import decoded, with_files_read
 from harness.design.added import with_shared_task
 from harness.design.cells import Cell, DataSpec, Entry, Recipe, stable_hash
+from harness.design.declared import declared_digest, take_files, take_version
 from harness.design.horizon import check_finite, takes_run_values
 from harness.design.limits import check_duration, check_memory
 from harness.design.located import LocatedDict, errors_at, location_of, without_locations
 from harness.design.schema import CellSettings, Label, describe_levels
 from harness.design.truth import truth_of, truth_spec
 from harness.estimators.registry import find_method
+from harness.plugins.audit import FileAudit, Place, without_owners
 from harness.plugins.fingerprint import FreshImports
 from harness.plugins.reference import ObjectPlugin, Plugin, describe_error, named_plugin, names_plugin
 from harness.procedures.procedure import Procedure
@@ -38,6 +41,8 @@ class CellBuilder:
         self._folder, self._replications = folder, replications
         self._imports = FreshImports()
         self._plugins: dict[Any, Plugin] = {}
+        self._versioned: dict[tuple[str, str], Plugin] = {}  # by name and version
+        self._digest_of = cache(partial(declared_digest, folder))
         self._generators: dict[str, tuple[Generator, str]] = {}
         self._estimators: dict[str, Procedure] = {}
 
@@ -117,9 +122,28 @@ class CellBuilder:
                 raise ParameterError(
                     "an option needs a name, and a number, text, list or mapping as its value.", key
                 )
-        if not names_plugin(kind):
+        plugin = self._plugin(kind) if names_plugin(kind) else kind
+        version, files = take_version(options, plugin), take_files(options, plugin)
+        if isinstance(plugin, str):
             # Workers get the matrices themselves, which thereby key the rows as well.
-            return Recipe(kind, with_files_read(options, self._file_text))
+            options = with_files_read(options, self._file_text)
+        elif version is not None:
+            self._check_version(plugin, version)
+        return Recipe(
+            plugin, options, version=version, depends_on={name: self._digest_of(name) for name in files}
+        )
+
+    def _check_version(self, plugin: Plugin, version: str) -> None:
+        """Its name and version are then all that tells a plug-in's rows from another's."""
+        first = self._versioned.setdefault((plugin.name, version), plugin)
+        if first is not plugin and first.fingerprint != plugin.fingerprint:
+            raise ParameterError(
+                f"two different plug-ins are named {plugin.name} and have the version {version}. "
+                "Give each its own version.",
+                "version",
+            )
+
+    def _plugin(self, kind: Any) -> Plugin:
         known = kind if isinstance(kind, str) else id(kind)
         if known not in self._plugins:
             self._plugins[known] = (
@@ -127,7 +151,7 @@ class CellBuilder:
                 if isinstance(kind, str)
                 else ObjectPlugin(kind)
             )
-        return Recipe(self._plugins[known], options)
+        return self._plugins[known]
 
     def _file_text(self, path: Path) -> str:
         if path.as_posix() not in self.files:
@@ -138,7 +162,7 @@ class CellBuilder:
         key = stable_hash(recipe.name, recipe.fingerprint, recipe.options)
         if key not in self._generators:
             try:
-                generator = recipe.generator()
+                generator = _audited_generator(recipe)
                 infinite = any(map(math.isinf, generator.true_mean))
             except ParameterError:
                 raise
@@ -177,7 +201,7 @@ class CellBuilder:
                 options.setdefault("form", "mean_of_ratios")
         for option in {"long_run_covariance"} & own.keys() & options.keys():
             options[option] = matrix(options[option], len(generator.names), option)
-        recipe = Recipe(written.kind, options)
+        recipe = replace(written, options=options)
         procedure = self._procedure(recipe, generator)
         if settings.horizon == "finite":
             check_finite(procedure)
@@ -201,6 +225,16 @@ class CellBuilder:
         if key not in self._estimators:
             self._estimators[key] = recipe.procedure(generator)
         return self._estimators[key]
+
+
+def _audited_generator(recipe: Recipe) -> Generator:
+    """A live model may be tried here, and keep what it reads for the replications in this process."""
+    if not isinstance(recipe.kind, ObjectPlugin):
+        return recipe.generator()
+    with (audit := FileAudit()).listening(lambda: Place("", None)):
+        generator = recipe.generator()
+    recipe.kind.cached_files.update(without_owners(audit.uses()))
+    return generator
 
 
 def _runs_for(given: Any, settings: CellSettings) -> Any:

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import pickle
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,16 @@ from typing import Any
 from generators.core.base import Generator
 from generators.core.parameters import Parameters, as_parameter_errors
 from generators.registry import generator_class
-from generators.support.digest import Digest
+from generators.support.digest import OUTPUT, Digest
 from harness.design.horizon import RunByRun
 from harness.design.quantities import Definitions
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec
 from harness.design.truth import Truth
+from harness.plugins.audit import FileUse, without_owners
 from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import built_ins_named, walk
 from harness.plugins.generator import plugin_generator
-from harness.plugins.reference import Plugin, live_fingerprint, packed
+from harness.plugins.reference import ObjectPlugin, Plugin, live_fingerprint, packed
 from harness.procedures.procedure import Procedure
 
 
@@ -28,6 +30,8 @@ class Recipe:
     kind: str | Plugin
     options: dict[str, Any]
     run_by_run: bool = False  # of an estimator that is given one value from each run
+    version: str | None = None  # stands in for the digest of a plug-in's code
+    depends_on: dict[str, str] = field(default_factory=dict)  # the digest of each file that the design names
 
     @property
     def name(self) -> str:
@@ -35,17 +39,69 @@ class Recipe:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Of the user's code and objects in it. Empty if there are none."""
-        if isinstance(self.kind, str):
-            return "" if _is_json(self.options) else live_fingerprint(self._walk)
-        built_ins = built_ins_named([self.kind.walk, self._walk])
-        return stable_hash(self.kind.fingerprint, live_fingerprint(self._walk), built_ins)
+        """Of the user's code, objects and files in it. Empty if there are none."""
+        code = ""
+        if self.holds_users_code:
+            code = live_fingerprint(self._walk)
+        if not isinstance(self.kind, str) and self.version is None:
+            code = stable_hash(self.kind.fingerprint, code, built_ins_named([self.kind.walk, self._walk]))
+        is_declared = self.version is not None or self.depends_on
+        return stable_hash(code, self.version, self.depends_on) if is_declared else code
+
+    @cached_property
+    def holds_users_code(self) -> bool:
+        return not isinstance(self.kind, str) or not _is_json(self.options)
+
+    @property
+    def parts(self) -> dict[str, str]:
+        """The digests behind the fingerprint, by the names that a message gives them."""
+        found = self.depends_on | ({} if self.version is None else {"version": self.version})
+        if isinstance(self.kind, str) or self.version is not None:
+            return found
+        walks = [self.kind.walk, self._walk]
+        found |= {
+            "": self.kind.fingerprint,
+            "built-in code that it calls": stable_hash(built_ins_named(walks)),
+        }
+        if isinstance(self.kind, ObjectPlugin) and self.kind.walk.opaque:
+            found["it holds what cannot be compared between runs, so give it a version"] = (
+                self.kind.fingerprint
+            )
+        return self.kind.walk.parts | found
+
+    def files_among(self, uses: tuple[FileUse, ...], key: str) -> dict[str, str]:
+        """The digests of those files that have a say in its results, when it runs under this key."""
+        if not self.holds_users_code:
+            return {}
+        found: Iterable[FileUse] = uses
+        if isinstance(self.kind, ObjectPlugin):
+            found = [*self.kind.cached_files, *uses]
+            self.kind.cached_files.update(without_owners(uses))
+        digests: dict[str, str] = {}
+        for use in found:
+            if digests.get(use.path) != OUTPUT and self._depends_on(use, key):
+                digests[use.path] = use.digest
+        return digests
+
+    def _depends_on(self, use: FileUse, key: str) -> bool:
+        walks = [self._walk] if isinstance(self.kind, str) else [self._walk, self.kind.walk]
+        shares_code = any(use.callers & each.functions or use.callers & each.files for each in walks)
+        if use.kind == "data":
+            return key in use.owners or shares_code
+        # A module is loaded once, for whichever plug-in asks first. An opaque one may ask for any.
+        may_ask = any(each.opaque for each in walks)
+        if use.kind == "native":
+            return key in use.owners or shares_code or may_ask
+        if self.version is not None or any(use.path in each.files for each in walks):
+            return False  # the fingerprint stands for it
+        return may_ask or (not use.loading and (key in use.owners or shares_code))
 
     @cached_property
     def _walk(self) -> Digest:
         return walk(sorted(self.options.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """A worker needs neither the version nor the files' digests."""
         if _is_json(self.options):
             return Recipe, (self.kind, self.options, self.run_by_run)
         return _unpacked, (

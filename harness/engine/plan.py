@@ -22,6 +22,7 @@ from harness.plugins.fingerprint import RECORDED_LIBRARIES
 from harness.plugins.generator import plugin_generator
 from harness.procedures.procedure import Procedure
 from harness.procedures.settings import Stop
+from harness.store.dependencies import Parts
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord, TruthRecord
 
 KEY_LENGTH = 16
@@ -29,9 +30,31 @@ KEY_LENGTH = 16
 
 def code_digest(generator: Generator, procedure: Procedure) -> str:
     """The digest of all the built-in code that has a say in this pair's rows."""
-    common = built_in_digest(replicate, Rows, Procedure, Stop, RunByRun, plugin_method, plugin_generator)
     methods = [method for method in procedure.methods if method.built_in]
-    return stable_hash(common, list(map(built_in_digest, [*methods, *built_in_classes(generator)])))
+    return stable_hash(_common_digest(), list(map(built_in_digest, [*methods, *built_in_classes(generator)])))
+
+
+def _common_digest() -> str:
+    return built_in_digest(replicate, Rows, Procedure, Stop, RunByRun, plugin_method, plugin_generator)
+
+
+def code_parts(design: Design) -> Parts:
+    """The digests of the design's code and declared files, under the names that a message gives them."""
+    parts: Parts = {"the code of coverage-harness that all rows run": {"": _common_digest()}}
+    recipes: dict[tuple[str, str], Recipe] = {}
+    for cell in design.cells:
+        for cls in built_in_classes(cell.generator):
+            parts[f"the built-in model {cls.__name__}"] = {"": built_in_digest(cls)}
+        for entry in cell.entries.values():
+            for method in (each for each in entry.procedure.methods if each.built_in):
+                parts[f"the built-in estimator {method.name}"] = {"": built_in_digest(method)}
+            recipes |= {(each.name, each.fingerprint): each for each in (entry.recipe, entry.source.recipe)}
+    for (name, _), recipe in sorted(recipes.items()):
+        label = f"what {name} depends on" if isinstance(recipe.kind, str) else f"the plug-in {name}"
+        own = parts.setdefault(label, {})  # several recipes may have one name
+        for item, digest in recipe.parts.items():
+            own[item] = " ".join(sorted({*own.get(item, "").split(), stable_hash(digest)[:8]}))
+    return parts
 
 
 def built_in_classes(generator: Generator) -> Iterator[type]:
@@ -83,7 +106,12 @@ def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
     entries = [entry for cell in design.cells for entry in cell.entries.values()]
     width = max(len(entry.procedure.target.names) for entry in entries)
     recipes = [recipe for entry in entries for recipe in (entry.recipe, entry.source.recipe)]
-    plugins = {each.name: each.kind.fingerprint for each in recipes if not isinstance(each.kind, str)}
+    plugins = {
+        each.name: each.kind.fingerprint if each.version is None else f"version {each.version}"
+        for each in recipes
+        if not isinstance(each.kind, str)
+    }
+    has_files = plugins or any(each.depends_on for each in recipes)
     cells = [_cell_record(cell, width, jobs) for cell in design.cells]
     manifest = Manifest(
         name=design.name.encode(errors="surrogateescape").decode(errors="replace"),  # may be a file's
@@ -102,7 +130,7 @@ def plan(design: Design, folder: Path) -> tuple[Manifest, dict[str, Job]]:
         ),
         plugins=plugins,
         design=_written(design.document),
-        design_folder=_relative(design.folder, folder) if plugins else None,
+        design_folder=_relative(design.folder, folder) if has_files else None,
         levels=design.levels,
         cells=cells,
         truths={key: record for entry in entries for key, record in _given(entry).items()},

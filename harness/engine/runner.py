@@ -22,6 +22,7 @@ from harness.engine.plan import Job
 from harness.engine.tasks import Chunk, Incident, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
 from harness.plugins.reference import ObjectPlugin
+from harness.store.changes import in_brief
 from harness.store.folder import Span, Store, gaps, overlaps
 from harness.store.pilots import PilotStore
 
@@ -198,6 +199,28 @@ def _cut(span: Span, most: float) -> list[Span]:
     return list(pairwise(start + (stop - start) * part // parts for part in range(parts + 1)))
 
 
+class FileLog:
+    """Stores with each estimator's rows the files that it and its generator reached."""
+
+    def __init__(self, jobs: dict[str, Job], store: Store | PilotStore, tell: Callable[[str], None]) -> None:
+        self._jobs, self._store, self._tell = jobs, store, tell
+        self._told: set[str] = set()
+
+    def record(self, chunk: Chunk) -> None:
+        job = self._jobs[chunk.data]
+        of_data = job.source.recipe.files_among(chunk.files, chunk.data)
+        found = {
+            work: of_data | ({} if job.pilot else job.estimators[work].files_among(chunk.files, work))
+            for work in chunk.columns
+        }
+        if edited := [path for path in self._store.dependencies.add(found) if path not in self._told]:
+            self._told.update(edited)
+            self._tell(
+                f"warning: {in_brief(edited, ', ')} changed during the run, so its rows may mix the old "
+                "content with the new. Run the design again to compute them afresh."
+            )
+
+
 MOST_FRUITLESS_ROUNDS = 3
 
 
@@ -226,6 +249,7 @@ def compute(
 ) -> None:
     """Only this process writes, so workers need no shared file system. `advance` counts new rows."""
     run, incidents = uuid4().hex, IncidentLog(work, store.folder, tell)
+    files = FileLog(work, store, tell)
     with _pool(execution, run, incidents.remark_on, tell) as pool:
         rounds, fruitless = Rounds(work, store, incidents, pool.workers, run, execution.time_limit), 0
         while tasks := rounds.next_round():
@@ -235,6 +259,7 @@ def compute(
                     for chunk in chunks:
                         raise_if_interrupted()
                         rounds.record(chunk)
+                        files.record(chunk)
                         if chunk.caution and isinstance(store, Store):
                             job = work[chunk.data]
                             store.caution(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from harness.design.cells import DataSpec, Recipe
+from harness.plugins.audit import FileUse
 from harness.store.chunks import Columns
 
 IncidentKind = Literal["fault", "refused", "cut", "slow", "compiling"]
@@ -58,6 +59,7 @@ class Chunk:
     columns: dict[str, Columns] = field(default_factory=dict)  # by work key
     incident: Incident | None = None
     caution: str | None = None  # a reason to distrust the generator
+    files: tuple[FileUse, ...] = ()  # that users' code reached
 
 
 class WorkerLost(Exception):

@@ -20,6 +20,7 @@ from harness.engine.replication import replicate_many, stack_size
 from harness.engine.rows import Rows
 from harness.errors import Crash, Refusal, RunError
 from harness.faults import machine_fault
+from harness.plugins.audit import FileAudit, Place
 from harness.plugins.generator import unrepeatable
 from harness.plugins.reference import describe_error
 from harness.procedures.procedure import Procedure
@@ -29,13 +30,35 @@ _REHEARSAL_STEPS = 100_000
 _STACK_SECONDS = 0.25  # so that a task ends on time, and an incident costs little
 _STACK_GROWTH = 16
 _built: dict[tuple[str, str], Any] = {}  # generators and procedures, by run and key
+_AUDITED_RUNS = 8
 
 
 def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
+    """The rows, with the files that users' code reached for them. Built-in code is not audited."""
+    if not any(recipe.holds_users_code for recipe in (task.source.recipe, *task.estimators.values())):
+        return _compute(task, position, [])
+    keys, audit, loading = [*task.estimators, task.data], _audit_of(task.run), list[str]()
+
+    def place() -> Place:
+        if loading:
+            return Place(loading[0], None)
+        return Place(keys[position[tasks.PART]], position[tasks.REPLICATION])  # the generator's is the last
+
+    with audit.listening(place):
+        chunk = _compute(task, position, loading)
+    return replace(chunk, files=audit.uses())
+
+
+@lru_cache(maxsize=_AUDITED_RUNS)
+def _audit_of(run: str) -> FileAudit:
+    return FileAudit()
+
+
+def _compute(task: tasks.Task, position: tasks.Position, loading: list[str]) -> tasks.Chunk:
     """The stacks that were finished before an incident are handed back with it."""
     if task.code != installation_digest():
         raise RunError("a worker has another version of coverage-harness. Install the same one everywhere.")
-    generator, estimators = _objects(task)
+    generator, estimators = _objects(task, loading)
     rows: list[Any] = [
         PilotRows() if task.pilot else Rows(each, generator, task.source) for each in estimators
     ]
@@ -84,7 +107,7 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
         if not (fault := machine_fault(error)):
             raise
         if position[tasks.STACKED]:
-            return replace(run_task(replace(task, singly=True), position), caution=caution)
+            return replace(_compute(replace(task, singly=True), position, loading), caution=caution)
         incident = tasks.incident_at(position, task, "fault", f"met {describe_error(fault)}")
     edge = task.start if task.pilot else task.start + count
     columns = {key: each.columns(edge) for key, each in zip(task.estimators, rows, strict=True) if count}
@@ -100,13 +123,19 @@ def _marker(position: tasks.Position, estimators: list[Procedure]) -> Callable[[
     return enter
 
 
-def _objects(task: tasks.Task) -> tuple[Generator, list[Procedure]]:
+def _objects(task: tasks.Task, loading: list[str]) -> tuple[Generator, list[Procedure]]:
+    """Meanwhile `loading` holds the key of the one that is being built."""
     if len(_built) > _CACHED_OBJECTS:
         _built.clear()
     try:
+        loading[:] = [task.data]
         generator = _built.get((task.run, task.data)) or task.source.recipe.generator()
-        recipes = task.estimators.items()
-        return generator, [_built.get((task.run, key)) or each.procedure(generator) for key, each in recipes]
+        estimators = []
+        for key, recipe in task.estimators.items():
+            loading[:] = [key]
+            estimators.append(_built.get((task.run, key)) or recipe.procedure(generator))
+        loading.clear()
+        return generator, estimators
     except Exception as error:
         raise RunError(f"a worker cannot set up the design: {describe_error(error)}") from None
 

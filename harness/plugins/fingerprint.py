@@ -18,6 +18,7 @@ from generators.support.digest import (
     is_installed,
     package_paths,
 )
+from generators.support.syntax import canonical, parsed
 from harness.estimators.registry import DEFAULT, ESTIMATORS, SHORTHANDS, find_method
 
 # A manifest names the versions of these that made its rows, so an upgrade need not compute them again.
@@ -77,15 +78,12 @@ def statements_behind(name: str, files: Iterable[str]) -> list[str]:
         waiting, kept = [each for each in waiting if each not in found], kept + found
         nodes = (node for each in found for node in ast.walk(each))
         words |= {getattr(node, key, None) for node in nodes for key in ("id", "attr", "name")}
-    return [ast.dump(each) for each in kept]
+    return list(map(canonical, kept))
 
 
 def _statements(file: str) -> Iterator[ast.AST]:
-    tree = ast.parse(Path(file).read_bytes())
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef) and ast.get_docstring(node):
-            del node.body[0]
-    for each in tree.body:
+    tree = parsed(Path(file).read_bytes())
+    for each in tree.body[ast.get_docstring(tree) is not None :]:
         if isinstance(each, ast.Import | ast.ImportFrom):
             yield from each.names
         elif not (isinstance(each, ast.If) and "__main__" in ast.dump(each.test)):

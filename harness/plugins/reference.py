@@ -16,6 +16,7 @@ import cloudpickle
 from generators.core.parameters import ParameterError, unknown_name
 from generators.support.digest import OUR_PACKAGES, Digest, is_installed
 from harness.errors import InputError
+from harness.plugins.audit import FileUse
 from harness.plugins.bundle import Bundle
 from harness.plugins.fingerprint import FreshImports, source_digest, statements_behind, walk
 from harness.plugins.r import RPlugin
@@ -106,6 +107,8 @@ class ObjectPlugin:
         self._packed: bytes | None = None
         self.name, self.walk = name_of(target), walk(target, getattr(target, "__annotations__", None))
         self.fingerprint = live_fingerprint(self.walk)
+        # In the caller's process a cache outlasts a run, so a file may be opened once for rows and pilot.
+        self.cached_files: set[FileUse] = set()
 
     def load(self) -> Any:
         if self._target is None:
@@ -114,7 +117,7 @@ class ObjectPlugin:
 
     def __getstate__(self) -> dict[str, Any]:
         self._packed = self._packed or packed(self._target, self.walk, f"the plug-in {self.name}")
-        return {**vars(self), "_target": None, "walk": None}
+        return {**vars(self), "_target": None, "walk": None, "cached_files": set()}
 
 
 Plugin = NamedPlugin | ObjectPlugin | RPlugin

@@ -7,8 +7,9 @@ they come back when a design asks for them again.
 import hashlib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import pyarrow as pa
 
 from harness.errors import InputError
 from harness.faults import names_fault
+from harness.store.changes import code_changes, design_changes, file_changes, in_brief
 from harness.store.chunks import (
     ChunkFile,
     Columns,
@@ -25,8 +27,9 @@ from harness.store.chunks import (
     list_chunks,
     write_chunk,
 )
+from harness.store.dependencies import Dependencies, Parts, chunks_of
 from harness.store.files import PARTIAL_FILES, write_atomically
-from harness.store.ledger import EXPORTS, REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
+from harness.store.ledger import EXPORTS, PILOT, REPORT, ROWS, SUPERSEDED, TABLE_FILES, OwnFiles
 from harness.store.manifest import MANIFEST, CellRecord, Manifest, SeriesRecord, sound_manifest
 
 Span = tuple[int, int]
@@ -72,10 +75,23 @@ class Store:
                 self._slots[series.work].append(Slot(cell, series))
         self._width = max(len(series.names) for cell in manifest.cells for series in cell.series)
 
-    def open(self) -> None:
-        """Make the folder that of this design, reusing every stored row that is still right."""
-        earlier = sound_manifest(self.folder / MANIFEST)
-        self._replace_manifest(earlier)
+    @cached_property
+    def dependencies(self) -> Dependencies:
+        dependencies, design = Dependencies(self.folder), self.manifest.design_folder
+        dependencies.follow(None if design is None else self.folder / design)
+        return dependencies
+
+    def open(self, parts: Parts | None = None) -> None:
+        """Make the folder that of this design, reusing every stored row that is still right.
+
+        `parts` describes the code, so that the next run can name what has changed.
+        """
+        earlier, outdated = sound_manifest(self.folder / MANIFEST), self.dependencies.changed()
+        code = code_changes(earlier, self.manifest, self.dependencies.parts, parts) if earlier else []
+        from_old_files = chunks_of(self.folder / ROWS, outdated)
+        pilots = chunks_of(self.folder / PILOT, outdated)
+        self._replace_manifest(earlier, outdated)
+        self.dependencies.update(parts)
         (self.folder / ROWS).mkdir(exist_ok=True)
         for directory in (self.folder, self.folder / ROWS, self.folder / SUPERSEDED):
             for partial in directory.glob(PARTIAL_FILES):
@@ -89,16 +105,27 @@ class Store:
             for chunk in list_chunks(self.folder / ROWS) + list_chunks(self.folder / SUPERSEDED):
                 self._copy_from(chunk)
         if stale := [chunk for chunk in spare if chunk.work not in self._slots]:
+            changes = [
+                *file_changes(path for chunk in from_old_files for path in outdated[chunk.work]),
+                *code,
+                *(design_changes(earlier, self.manifest, {c.work for c in stale}) if earlier else ()),
+            ]
+            named = f" What changed: {in_brief(changes)}." if changes else ""
             self._tell(
                 f"{size((c.start, c.stop) for c in stale):,} stored rows come from another design or "
-                f"other code. They are kept in {self.folder / SUPERSEDED} and are not used."
+                f"other code. They are kept in {self.folder / SUPERSEDED} and are not used.{named}"
             )
+        if pilots:
+            changes = file_changes(path for chunk in pilots for path in outdated[chunk.work])
+            self._tell(f"The stored runs of a pilot are not used. What changed: {in_brief(changes)}.")
 
     def survey(self) -> None:
         """Count what `open` could reuse, and touch nothing."""
+        outdated, restorable = self.dependencies.changed(), self.dependencies.restorable()
         for chunk in list_chunks(self.folder / ROWS) + list_chunks(self.folder / SUPERSEDED):
-            if chunk.work in self._slots and chunk.content():
-                for slot in self._slots[chunk.work]:
+            work = restorable.get(chunk.work, chunk.work)
+            if work in self._slots and chunk.work not in outdated and chunk.content():
+                for slot in self._slots[work]:
                     slot.stored += overlaps(slot.missing, chunk.start, chunk.stop)
 
     def missing(self, work: str) -> list[Span]:
@@ -182,6 +209,7 @@ class Store:
     def _versions_behind_rows(self, earlier: Manifest | None) -> dict[str, str]:
         """Those of the runs that made the rows which are to be reused, and today's if any are missing."""
         survey = Store(self.folder, self.manifest, self._tell)
+        survey.dependencies = self.dependencies
         survey.survey()
         reused = {work for work, slots in survey._slots.items() if any(slot.stored for slot in slots)}
         makers = [earlier] if earlier and reused.intersection(earlier.works) else []
@@ -197,12 +225,13 @@ class Store:
             for name, now in self.manifest.versions.items()
         }
 
-    def _replace_manifest(self, earlier: Manifest | None) -> None:
+    def _replace_manifest(self, earlier: Manifest | None, outdated: Collection[str]) -> None:
         path, files = self.folder / MANIFEST, OwnFiles(self.folder)
         self.manifest = self.manifest.model_copy(update={"versions": self._versions_behind_rows(earlier)})
         if earlier:
-            self.manifest = self.manifest.model_copy(update={"cautions": earlier.cautions})
-            if (
+            cautions = {work: text for work, text in earlier.cautions.items() if work not in outdated}
+            self.manifest = self.manifest.model_copy(update={"cautions": cautions})
+            if not outdated and (
                 self.manifest.model_copy(update={"created": earlier.created}).text()
                 == earlier.with_pilots({}, {}).text()
             ):

@@ -17,7 +17,7 @@ from harness.store.files import as_bytes, write_atomically
 from harness.store.manifest import MANIFEST, Manifest, folders_below, read_manifest, sound_manifest
 
 ROWS, SUPERSEDED, LEDGER = "replications", "superseded", ".written.json"
-PILOT = "pilot"
+PILOT, DEPENDENCIES = "pilot", ".dependencies.json"
 REPORT, EXPORTS, SHOWN = "report.html", "exports", ".shown.json"
 TABLE_FILES = ("summary.csv", "measures.csv", "effects.csv", "claims.csv", "comparison.csv", "agreement.csv")
 

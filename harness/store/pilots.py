@@ -10,16 +10,21 @@ import pyarrow.parquet as pq
 from generators.core.output import Floats
 from harness.errors import RunError
 from harness.store.chunks import ChunkFile, Columns, list_chunks, write_table
+from harness.store.dependencies import Dependencies
 from harness.store.files import PARTIAL_FILES
 from harness.store.folder import Span, gaps, size
 from harness.store.ledger import PILOT
 
 
 class PilotStore:
-    """`wanted` has the number of runs by work key. Other pilots' files stay, for a design that returns."""
+    """`wanted` has the number of runs by work key. Other pilots' files stay, for a design that returns.
+
+    `Store.open` has put away the runs that were made from files which have changed.
+    """
 
     def __init__(self, folder: Path, wanted: Mapping[str, int]) -> None:
         self.folder, self._wanted = folder, wanted
+        self.dependencies = Dependencies(folder)
         self._chunks: dict[str, list[ChunkFile]] = {work: [] for work in wanted}
         for partial in (folder / PILOT).glob(PARTIAL_FILES):
             partial.unlink()
