@@ -39,7 +39,7 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
-from generators.support.syntax import Reading, canonical, parsed, read_source
+from generators.support.syntax import CodeReading, canonical, parsed, read_source
 
 OUR_PACKAGES = ("harness", "generators")
 # For a module's name: None if the walk is to enter it, or else what tells that library's versions apart.
@@ -65,14 +65,21 @@ class Digest:
 
     `opaque` says that some object's state could not be read. With `unseeded`, a random generator's counts
     as such, since it may differ at every import. `bytecode` is quicker, for what serves one Python only.
+    With `rounded`, arrays count without their last bits, in which two builds of LAPACK may disagree.
     """
 
     def __init__(
-        self, *roots: Any, boundary: Boundary = lambda _: "", unseeded: bool = False, bytecode: bool = False
+        self,
+        *roots: Any,
+        boundary: Boundary = lambda _: "",
+        unseeded: bool = False,
+        bytecode: bool = False,
+        rounded: bool = False,
     ) -> None:
         self.functions: set[str] = set()  # the qualified names of those entered
         self.files: set[str] = set()  # of the functions and modules entered
         self.parts: dict[str, str] = {}  # a digest of each function and simple value, to name what changed
+        self._rounded = rounded
         self._read = _read_bytecode if bytecode else lambda code: _read(code, code.co_filename)
         self.entered: set[str] = set()
         self.libraries: set[str] = set()
@@ -102,7 +109,7 @@ class Digest:
             self._add("tuple", *value)
         elif id(value) in self._seen:
             self._add(("again", self._seen[id(value)][0]))
-        elif (parts := _library_value(value)) is not None:
+        elif (parts := _library_value(value, self._rounded)) is not None:
             self._add("value", *parts)
         elif (public := _public_name(value)) and self._boundary(public[0]) is not None:
             self._enters(*public)
@@ -174,7 +181,7 @@ class Digest:
         for module, members, level in imports:
             self._import(function, module, members, level)
 
-    def _note(self, function: FunctionType, reading: Reading, used: list[tuple[str, Any]]) -> None:
+    def _note(self, function: FunctionType, reading: CodeReading, used: list[tuple[str, Any]]) -> None:
         code = function.__code__
         self.functions.add(code.co_qualname)
         self.files.add(code.co_filename)
@@ -233,7 +240,11 @@ class Digest:
         if self._unseeded and isinstance(value, _RANDOM):
             self.opaque = True
             return
-        if self._boundary(kind.__module__) is None:
+        if kind is np.random.Generator:
+            bits = value.bit_generator
+            self._add("generator", bits.state, getattr(bits.seed_seq, "state", None))
+            return
+        if self._boundary(str(kind.__module__)) is None:
             self._add("state", object.__getstate__(value))
         try:
             reduced = copyreg.dispatch_table.get(kind, lambda each: each.__reduce_ex__(4))(value)
@@ -287,11 +298,14 @@ def _public_name(value: Any) -> tuple[str, str] | None:
     return None
 
 
-def _library_value(value: Any) -> tuple[Any, ...] | None:
+def _library_value(value: Any, rounded: bool) -> tuple[Any, ...] | None:
     """What a value means, for kinds whose pickles change from version to version."""
     kind = type(value)
     if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufcSUmM":
-        return "array", value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).digest()
+        content = _without_last_bits(value) if rounded and value.dtype == np.float64 else value
+        return "array", value.dtype.str, value.shape, hashlib.sha256(content.tobytes()).digest()
+    if kind.__name__ == "TypeAliasType" and value.__name__ == "NDArray":
+        return ("array type",)
     if isinstance(value, np.dtype):
         return "dtype", str(value)
     if isinstance(value, MethodType | BuiltinMethodType) and _is_global_generator(value.__self__):
@@ -300,7 +314,7 @@ def _library_value(value: Any) -> tuple[Any, ...] | None:
         return "type variable", value.__name__
     if kind is FunctionType and value.__code__.co_qualname == "singledispatch.<locals>.wrapper":
         return "dispatcher", value.registry
-    if kind.__name__ in ("DataFrame", "Series") and _public_part(kind.__module__).startswith("pandas"):
+    if kind.__name__ in ("DataFrame", "Series") and _public_part(str(kind.__module__)).startswith("pandas"):
         columns = value.items() if kind.__name__ == "DataFrame" else [(value.name, value)]
         index = tuple(value.index.names), value.index.to_numpy()
         return kind.__name__, index, *((name, _column(each)) for name, each in columns)
@@ -316,6 +330,11 @@ def _library_value(value: Any) -> tuple[Any, ...] | None:
         if type(family) is type(value.dist):
             return "distribution", family, value.args, value.kwds, value.random_state
     return None
+
+
+def _without_last_bits(values: Any) -> Any:
+    """Rounded to 36 of their 52 bits, or about 11 digits."""
+    return (np.ravel(values).view(np.uint64) + np.uint64(2**15)) >> np.uint64(16)
 
 
 def _column(series: Any) -> tuple[Any, ...]:
@@ -379,7 +398,7 @@ def _dataclass_definition(cls: Any) -> tuple[Any, ...]:
 
 
 def _only_wraps(value: object) -> bool:
-    is_compiled = any(cls.__module__.startswith("numba.") for cls in type(value).__mro__)
+    is_compiled = any(str(cls.__module__).startswith("numba.") for cls in type(value).__mro__)
     return hasattr(value, "__wrapped__") if is_compiled else type(value) in _WRAPPERS
 
 
@@ -388,13 +407,13 @@ def _is_method(member: object) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _read(code: CodeType, file: str) -> Reading:
+def _read(code: CodeType, file: str) -> CodeReading:
     """`file` is part of the cache's key, since code objects compare equal without it."""
     return read_source(code) or _read_bytecode(code)
 
 
 @lru_cache(maxsize=4096)
-def _read_bytecode(code: CodeType) -> Reading:
+def _read_bytecode(code: CodeType) -> CodeReading:
     """Constants are taken by value, since a docstring would shift their numbers."""
     steps: list[tuple[str, Any]] = []
     names, attributes, strings, imports = set[str](), set[str](), set[str](), list[Any]()
@@ -421,7 +440,7 @@ def _read_bytecode(code: CodeType) -> Reading:
     counts = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount
     parts = steps, counts, code.co_varnames, code.co_exceptiontable
     digest = hashlib.sha256(ascii(parts).encode()).digest()
-    return Reading(digest, frozenset(names), frozenset(attributes), frozenset(strings), tuple(imports))
+    return CodeReading(digest, frozenset(names), frozenset(attributes), frozenset(strings), tuple(imports))
 
 
 # In place of a file's digest: there is no such file; the code writes it; it changed while it was in use.
@@ -485,4 +504,4 @@ def built_in_digest(*roots: Any) -> str:
     def boundary(module: str) -> str | None:
         return None if module.split(".")[0] in OUR_PACKAGES and not module.endswith(".registry") else ""
 
-    return Digest(*roots, boundary=boundary).text
+    return Digest(*roots, boundary=boundary, rounded=True).text

@@ -24,7 +24,7 @@ _IMPORTED_AT = time.time()
 Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
 
-class Reading(NamedTuple):
+class CodeReading(NamedTuple):
     """The digest of a function's own code, and what that code refers to."""
 
     digest: bytes
@@ -46,7 +46,7 @@ def parsed(text: str | bytes) -> ast.Module:
         return ast.parse(text)
 
 
-def read_source(code: CodeType) -> Reading | None:
+def read_source(code: CodeType) -> CodeReading | None:
     """None unless the source is at hand, and is what the code was compiled from."""
     file = code.co_filename
     with suppress(OSError, SyntaxError, ValueError, RecursionError):
@@ -70,10 +70,10 @@ class _Source:
     def __init__(self, text: str | bytes) -> None:
         self._text, self._tree = text, parsed(text)
 
-    def read(self, code: CodeType, trusted: bool) -> Reading | None:
+    def read(self, code: CodeType, trusted: bool) -> CodeReading | None:
         line = code.co_firstlineno
         statements = [each for each in self._tree.body if _spans(each, line)]
-        found = [node for each in statements for node in _functions(each, line, code.co_name)]
+        found: list[Any] = [node for each in statements for node in _functions(each, line, code.co_name)]
         if len(found) > 1:
             found = [node for node in found if isinstance(node, ast.Lambda) and _holds(node.body, code)][-1:]
         if not found or not (trusted or code in self._compiled or self._made_alone(statements, code)):
@@ -137,7 +137,7 @@ class _Writer:
         self._used, self._bound, self._global = set[str](), set[str](), set[str]()
         self._attributes, self._strings, self._imports = set[str](), set[str](), list[Any]()
 
-    def reading(self, function: Function) -> Reading:
+    def reading(self, function: Function) -> CodeReading:
         """Its defaults and decorators are left out, since they count by their values."""
         given = function.args
         for group in (given.posonlyargs, given.args, [given.vararg], given.kwonlyargs, [given.kwarg]):
@@ -146,7 +146,7 @@ class _Writer:
         names = self._used - (self._bound - self._global)
         digest = hashlib.sha256(" ".join(self.words).encode(errors="backslashreplace")).digest()
         found = map(frozenset, (names, self._attributes, self._strings))
-        return Reading(digest, *found, tuple(self._imports))  # type: ignore[call-arg, arg-type]
+        return CodeReading(digest, *found, tuple(self._imports))  # type: ignore[call-arg, arg-type]
 
     def write(self, node: Any) -> None:
         kind = type(node)
@@ -170,7 +170,7 @@ class _Writer:
         for name in node._fields:
             value = _body(node) if name == "body" else getattr(node, name, None)
             if type(node) is ast.JoinedStr:  # some versions put empty text between the parts
-                value = [each for each in value if getattr(each, "value", None) != ""]
+                value = [each for each in node.values if getattr(each, "value", None) != ""]
             if value is not None and value != [] and name not in self._skipped:
                 self._field(name, value)
         self.words.append(")")

@@ -1,5 +1,6 @@
 """The files, modules and programs that users' code reaches, as Python's audit events tell of them."""
 
+import inspect
 import os
 import shlex
 import shutil
@@ -173,7 +174,7 @@ class FileAudit:
             if _is_library(path) or ((stamp := _stamp(path)) is None and os.path.exists(path)):
                 return
             # A program or a library in C writes without an event, so the file's date must tell.
-            is_new = stamp is not None and self._began <= stamp[0] <= time.time_ns()
+            is_new = stamp is not None and self._began < stamp[0] <= time.time_ns()
             file = self._files[name] = _File(path, stamp, is_new or name in self._written)
         file.writable |= writable
         place = self._place()
@@ -205,9 +206,9 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
         _within_hook.active = True
         try:
             with suppress(OSError, ValueError, TypeError):  # the call itself will meet a bad argument
-                frame = sys._getframe(1)
-                for audit in list(_listening):
-                    audit.hear(event, arguments, frame)
+                if caller := getattr(inspect.currentframe(), "f_back", None):
+                    for audit in list(_listening):
+                        audit.hear(event, arguments, caller)
         finally:
             _within_hook.active = False
 

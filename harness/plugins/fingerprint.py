@@ -26,8 +26,11 @@ RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "statsmodels", "pandas", "pyarr
 _DYNAMIC = {"getattr", "globals", "vars", "eval", "exec"}
 
 
-def walk(*roots: Any, bundled: Iterable[str] = (), unseeded: bool = False) -> Digest:
-    """Through the user's code and data. Any other library counts as a whole, by its source."""
+def walk(*roots: Any, bundled: Iterable[str] = (), from_file: bool = False) -> Digest:
+    """Through the user's code and data. Any other library counts as a whole, by its source.
+
+    `from_file` says that the statements which made the values are digested too.
+    """
     own, sources = {name.split(".")[0] for name in bundled}, {}
 
     def boundary(module: str) -> str | None:
@@ -42,7 +45,7 @@ def walk(*roots: Any, bundled: Iterable[str] = (), unseeded: bool = False) -> Di
             )
         return sources[top]
 
-    return Digest(*roots, boundary=boundary, unseeded=unseeded)
+    return Digest(*roots, boundary=boundary, unseeded=from_file, rounded=from_file)
 
 
 def built_ins_named(walks: Iterable[Digest]) -> list[str]:

@@ -68,7 +68,7 @@ class NamedPlugin:
         bundled = (
             {self.bundle.private_name(name): name for name in self.bundle.sources} if self.bundle else {}
         )
-        self.walk = walk(self.load(), bundled=bundled.values(), unseeded=True)
+        self.walk = walk(self.load(), bundled=bundled.values(), from_file=True)
         modules = imports.modules()
         packages = {
             name.split(".")[0] for name in (*self.walk.entered, *bundled, self.name.partition(":")[0])

@@ -92,7 +92,7 @@ def test_a_damaged_chunk_is_named_and_recomputed(small, run, untimed, computed, 
 
 
 def test_a_full_disk_loses_nothing(small, run, untimed, computed, monkeypatch, tmp_path):
-    replace, room = os.replace, iter(range(3))
+    replace, room = os.replace, iter(range(4))
 
     def until_full(source, target):
         if next(room, None) is None:
