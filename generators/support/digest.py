@@ -10,6 +10,7 @@ import copyreg
 import dataclasses
 import dis
 import hashlib
+import inspect
 import random
 import re
 import sys
@@ -55,7 +56,7 @@ _CLASS_RECORDS = (
     *("model_fields", "model_computed_fields", "_abc_impl", "_is_protocol", "_is_runtime_protocol"),
     *("__annotate__", "__annotate_func__"),
 )
-_NUMERICAL = ("numpy", "scipy", "uarray", "_cython")  # the modules of the types of their functions
+_NUMERICAL = ("numpy", "scipy", "uarray")  # the modules of the types of their functions
 _CLASS_BUILDERS = ("dataclasses", "collections", "enum", "typing", "namedtuple")
 _ANY_GLOBAL, _ANY_ATTRIBUTE = {"globals", "eval", "exec"}, {"getattr", "vars", "__dict__", "attrgetter"}
 
@@ -284,8 +285,10 @@ def _public_name(value: Any) -> tuple[str, str] | None:
         homes, name = ["numpy", "scipy.special"], value.__name__
     elif type(value).__module__ == "typing":
         homes, name = ["typing"], getattr(value, "__name__", "")
-    elif isinstance(value, (type, FunctionType, *_WRAPPERS)) or str(type(value).__module__).startswith(
-        _NUMERICAL
+    elif (
+        isinstance(value, type)
+        or inspect.isroutine(value)
+        or str(type(value).__module__).startswith(_NUMERICAL)
     ):
         homes = [_public_part(str(getattr(value, "__module__", None)))]
         name = getattr(value, "__name__", None) or getattr(value, "name", "")  # as of a distribution

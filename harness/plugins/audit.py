@@ -38,7 +38,6 @@ _SYSTEM = (
     *("/proc", "/sys", "/dev", "/etc", "/bin", "/sbin", "/lib", "/lib64", "/System"),
     *("/usr/bin", "/usr/sbin", "/usr/lib", "/usr/lib64", "/usr/share", "/var/cache"),
 )
-_COARSE_CLOCK = 5  # Linux dates files by this clock, which lags the usual one
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ class FileAudit:
         """For one task. It hears this thread, and those that are started meanwhile."""
         _install()
         self._place, self._tasks, self._folder = place, self._tasks + 1, os.getcwd()
-        self._began = time.clock_gettime_ns(_COARSE_CLOCK) if sys.platform == "linux" else time.time_ns()
+        self._began = time.time_ns()
         self._others = {each.ident for each in threading.enumerate()} - {threading.get_ident()}
         _listening.append(self)
         try:
