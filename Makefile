@@ -5,7 +5,7 @@ ALL_STUDIES := $(notdir $(patsubst %/,%,$(wildcard results/*/)))
 BENCHMARKS := $(filter-out benchmarks/timing.py,$(wildcard benchmarks/*.py))
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: reproduce test test-all test-lowest lint results benchmarks calibrate
+.PHONY: reproduce test test-all test-lowest test-newest lint results benchmarks calibrate
 
 reproduce: .venv/.installed
 	$(BIN)/harness reproduce $(STUDIES)
@@ -23,6 +23,16 @@ test-all: .venv/.installed-dev
 # The tests of `make test`, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest: .venv-lowest/.installed
 	.venv-lowest/bin/$(PYTEST) -m "not slow"
+
+# The tests of `make test`, on the newest Python.
+NEWEST_PYTHON ?= python3.14
+test-newest: .venv-newest/.installed
+	.venv-newest/bin/$(PYTEST) -m "not slow"
+
+.venv-newest/.installed: pyproject.toml
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --editable ".[dev]"
+	touch $@
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

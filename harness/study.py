@@ -15,7 +15,7 @@ from harness.design.reader import DesignLike, design_inputs, read_design
 from harness.engine.broken import EarlyStop, ErrorTally
 from harness.engine.interrupts import guarded
 from harness.engine.pilots import Pilots
-from harness.engine.plan import Job, plan
+from harness.engine.plan import Job, code_parts, plan
 from harness.engine.runner import ExecutionOptions, compute
 from harness.errors import say, waiting
 from harness.report.tables.design import preview_tables
@@ -126,7 +126,7 @@ def run_design(
     with claim_folder(folder, [*table_files(manifest), *([REPORT] if report else [])]):
         store = Store(folder, manifest, say)
         with step(f"Checking the rows in {folder}"):
-            store.open()
+            store.open(code_parts(design))
         for caution in store.manifest.current_cautions:
             say(f"warning: {caution}")
         stored, total = store.row_counts()

@@ -248,6 +248,7 @@ def _question(procedure: Procedure, source: DataSpec, spec: TruthSpec, settings:
         failures=settings.failures,
     )
 
+
 def _audited_generator(recipe: Recipe) -> Generator:
     """A live model may be tried here, and keep what it reads for the replications in this process."""
     if not isinstance(recipe.kind, ObjectPlugin):

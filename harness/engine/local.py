@@ -82,7 +82,7 @@ def run_here(task: Task, notice: Notice) -> Chunk:
 def run_in_subprocess(task: Task, notice: Notice) -> Chunk:
     if task.run in _ended_runs:
         return Chunk(task.data)
-    process = _free_process()
+    process = _free_process(task.run)
     watch, incident = Watch(task, process.position, notice), None
     try:
         with _lock, _free_to_start_processes():
@@ -92,6 +92,8 @@ def run_in_subprocess(task: Task, notice: Notice) -> Chunk:
             if wait([future], _LOOK_SECONDS).done:
                 process.guard.watch(None)  # an idle worker may exit, and its number pass to another process
                 chunk = future.result()
+                if any(use.kind == "native" for use in chunk.files):
+                    process.only_for = task.run
                 _idle.append(process)
                 return chunk
             incident = watch.look()
@@ -131,6 +133,7 @@ class _Process:
         # loky replaces a worker whose memory has grown, between two tasks. Nothing is lost by that.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
         self.surroundings = _surroundings()
+        self.only_for: str | None = None  # a run that loaded a user's C, which may be rebuilt before the next
         memory = SharedMemory(create=True, size=8 * POSITION_SIZE)
         self.position = _position_in(memory)
         self.workers: deque[BaseProcess] = deque(maxlen=1)
@@ -177,11 +180,11 @@ def _let_go(position: memoryview, memory: SharedMemory) -> None:
     memory.close()
 
 
-def _free_process() -> _Process:
+def _free_process(run: str) -> _Process:
     with _lock:
         while _idle:
             process = _idle.pop()
-            if process.surroundings == _surroundings():
+            if process.surroundings == _surroundings() and process.only_for in (None, run):
                 return process
             process.kill()
         return _Process()

@@ -22,9 +22,8 @@ from harness.engine.plan import Job
 from harness.engine.tasks import Chunk, Incident, Notice, Task, WorkerLost, Workers
 from harness.errors import InputError, RunError
 from harness.plugins.reference import ObjectPlugin
-from harness.store.chunks import Columns
-
 from harness.store.changes import in_brief
+from harness.store.chunks import Columns
 from harness.store.folder import Span, Store, gaps, overlaps
 from harness.store.pilots import PilotStore
 

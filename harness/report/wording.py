@@ -129,7 +129,7 @@ def with_error(value: float, se: float) -> str:
 
 def with_interval(value: float, low: float, high: float, mark: str = "") -> str:
     """For a rate."""
-    return f"{value:.3f}{mark} [{low:.3f}, {high:.3f}]"
+    return MISSING if math.isnan(value) else f"{value:.3f}{mark} [{low:.3f}, {high:.3f}]"
 
 
 def with_limits(value: float, low: float, high: float, mark: str = "") -> str:

@@ -128,7 +128,7 @@ class Dependencies:
     def _save(self) -> None:
         record = self._record.model_dump()
         if not (record["files"] or record["outdated"]):
-            record |= {"working_folder": self._saved["working_folder"] or record["working_folder"]}
+            record |= {"design_folder": "", "working_folder": ""}  # there is no path to find from them
         if record != self._saved:
             write_atomically(self._folder / DEPENDENCIES, json.dumps(record, sort_keys=True))
             self._saved = record

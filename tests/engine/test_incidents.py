@@ -133,7 +133,7 @@ def test_an_interrupt_that_is_swallowed_still_stops_the_run(one_cell, run, seven
     assert not any(7 in set(pd.read_parquet(path).replication) for path in tmp_path.rglob("*.parquet"))
 
 
-def test_a_failure_is_still_a_result_beside_a_fault_that_is_not_its_cause(one_cell, run):
+def test_a_failure_is_still_a_result_beside_a_fault_that_is_not_its_cause(one_cell, run, tmp_path):
     def falls_back(output):
         try:
             import no_such_library  # noqa: F401
@@ -143,7 +143,9 @@ def test_a_failure_is_still_a_result_beside_a_fault_that_is_not_its_cause(one_ce
     try:
         raise MemoryError
     except MemoryError:
-        assert set(run(one_cell(estimators=[falls_back])).replications.status) == {"error"}
+        with pytest.raises(harness.RunError, match="every replication"):
+            run(one_cell(estimators=[falls_back]))
+    assert set(harness.load(tmp_path / "out").replications.status) == {"error"}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="a bad address is an exception on Windows")
@@ -187,6 +189,7 @@ def test_a_run_leaves_the_callers_exit_alone(one_cell, run):
 
     def looks(output):
         seen.add(os._exit)
+        return [-1] * len(output.names), [1] * len(output.names)
 
     run(one_cell(estimators=[looks]))
     assert seen == {os._exit}

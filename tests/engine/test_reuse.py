@@ -187,6 +187,16 @@ def test_a_changed_option_is_named(run, small, capsys):
     assert "What changed: batches of the estimator mbm." in capsys.readouterr().err
 
 
+def test_a_changed_function_or_value_is_named(run, capsys):
+    for shift in (0, 1):
+
+        def model(rng, steps):
+            return rng.normal(shift, size=steps)  # noqa: B023
+
+        run(design(model))
+    assert "What changed: the plug-in model (shift)." in capsys.readouterr().err
+
+
 @pytest.mark.slow
 def test_a_built_in_study_installs_no_hook(small, tmp_path):
     code = (

@@ -108,12 +108,13 @@ def test_a_fingerprint_follows_closures_defaults_and_methods():
     assert digests[0] == digests[1] and len(set(digests)) == 4
 
 
-def test_a_plug_in_cannot_change_the_others_data(small, run):
+def test_a_plug_in_cannot_change_the_others_data(small, run, tmp_path):
     def vandal(output):
         output.sums[:] = 0
 
-    together = run(small(estimators=[vandal, "mbm"])).summary
-    assert list(together.failures) == [30, 0, 30, 0]
+    with pytest.raises(harness.RunError, match=r"(?s)vandal raised.*read-only"):
+        run(small(estimators=[vandal, "mbm"]))
+    assert list(harness.load(tmp_path / "out").summary.failures) == [30, 0, 30, 0]
 
 
 def test_a_failing_generator_is_recorded(small, run):
@@ -302,9 +303,11 @@ def test_a_generators_columns_are_never_matched_across_their_names(small, run):
         run(design(["queue_length", "wait_time"]))
 
 
-def test_a_plug_in_may_time_out_and_name_its_parameters_freely(small, run):
+def test_a_plug_in_may_time_out_and_name_its_parameters_freely(small, run, tmp_path):
     def hasty(output, model_config: int, _tries=1, copy=2):
         raise TimeoutError(f"gave up after {model_config + _tries + copy}")
 
-    rows = run(small(estimators=[{"type": hasty, "model_config": "4", "_tries": 3}])).replications
+    with pytest.raises(harness.RunError, match="every replication"):
+        run(small(estimators=[{"type": hasty, "model_config": "4", "_tries": 3}]))
+    rows = harness.load(tmp_path / "out").replications
     assert set(rows.status) == {"error"} and rows.message.str.contains("gave up after 9").all()

@@ -10,6 +10,7 @@ import pandas as pd
 from harness.analysis import claims as claim_verdicts
 from harness.analysis import comparison as figure_verdicts
 from harness.design.vocabulary import SIZES, result_column
+from harness.regions.estimate import Status
 from harness.report.tables.table import Table, headings
 from harness.report.wording import (
     MISSING,
@@ -197,7 +198,14 @@ def failure_table(failures: pd.DataFrame, manifest: Manifest) -> Table:
     ]
     more = len(failures) - len(worst)
     notes = [f"{more} more lines are in `harness.load(DIR).failures`."] if more else []
-    notes.append("Each counts as a miss. To see one again: harness replay DIR --cell C --replication R")
+    rules = {series.question.failures for cell in manifest.cells for series in cell.series}
+    as_misses = rules == {"miss"} and not (failures.status == Status.GENERATOR_ERROR).any()
+    rule = (
+        "Each counts as a miss."
+        if as_misses
+        else "A model's errors are left out of the rates, and so are an estimator's under failures: drop."
+    )
+    notes.append(f"{rule} To see one again: harness replay DIR --cell C --replication R")
     columns = headings(*map(in_words, names), "count", "first at", "message")
     return Table(failed_replications(manifest), columns, rows, len(names), notes, 1, "failures")
 
