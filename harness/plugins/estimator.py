@@ -107,7 +107,8 @@ class _Adapter:
         """The result on a series whose mean stands for a target, which only an estimator of means serves."""
 
         def read(data: Output) -> Result:
-            return understood(self._parts_on(data, confidence, options), data.names, self._name, confidence)
+            parts = self._unseen_parts_on(data, confidence, options)
+            return understood(parts, data.names, self._name, confidence)
 
         result = self.on_output(output, confidence=confidence, **options)
         if not self._tried_on_shares:
@@ -148,6 +149,12 @@ class _Adapter:
                 raise
         return call(copy.deepcopy(output))
 
+    def _unseen_parts_on(self, output: Output, confidence: float, options: dict[str, Any]) -> Any:
+        """The same, in a call that uses up none of the caller's random numbers."""
+        own = {"rng": copy.deepcopy(options["rng"])} if "rng" in options else {}
+        with seeded_globals(0):
+            return self._parts_on(output, confidence, options | own)
+
     def _called(self, data: Any, names: tuple[str, ...], confidence: float, options: dict[str, Any]) -> Any:
         options = options | {name: level_for(name, confidence) for name in self._levels}
         with seeded_globals(seed := study_seed()):
@@ -163,8 +170,11 @@ class _Adapter:
         return parts_of(result, names, confidence)
 
     def _check_meaning(self, parts: Any, output: Output, confidence: float, options: dict[str, Any]) -> None:
-        trial = partial(_tried, partial(self._parts_on, confidence=confidence, options=options))
-        self._trusted = check_meaning(self._name, parts, output, trial)
+        trials = (
+            partial(_tried, partial(call, confidence=confidence, options=options))
+            for call in (self._parts_on, self._unseen_parts_on)
+        )
+        self._trusted = check_meaning(self._name, parts, output, *trials)
 
 
 def _tried(function: Callable[[Output], Any], output: Output) -> Any:

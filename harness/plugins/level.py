@@ -6,7 +6,7 @@ from inspect import Parameter
 
 from harness.regions.diagnostics import Code, Diagnostic
 
-_LEVEL_NAMES = ("confidence", "confidence_level", "conf_level")
+_LEVEL_NAMES = ("confidence_level", "conf_level")
 # These names may also mean something else, such as a trimming share. A customary default tells.
 _CUSTOMARY_DEFAULTS = {"level": (0.9, 0.95, 0.99), "alpha": (0.1, 0.05, 0.01)}
 
@@ -32,16 +32,23 @@ def level_parameters(
     method: str, parameters: Mapping[str, Parameter], given: Container[str]
 ) -> tuple[list[str], tuple[Diagnostic, ...]]:
     """The parameters that receive the level, and the notes on those that were told by their defaults."""
+    if "confidence" in parameters:
+        return ["confidence"], ()
     if named := [name for name in _LEVEL_NAMES if name in parameters]:
-        # Beside one of these, `alpha` or `level` is something else. A given `confidence` is the level.
-        return [name for name in named if name == "confidence" or name not in given], ()
+        # Beside one of these, `alpha` or `level` is something else.
+        return [name for name in named if name not in given and _may_be_level(parameters[name].default)], ()
     defaults = {name: each.default for name, each in parameters.items() if isinstance(each.default, float)}
     inferred = [
         name
         for name, usual in _CUSTOMARY_DEFAULTS.items()
         if name not in given and defaults.get(name) in usual
-    ]
+    ][:1]  # a function that has both may refuse to be given both
     return inferred, tuple(LevelInferred(method, name, defaults[name]) for name in inferred)
+
+
+def _may_be_level(default: object) -> bool:
+    """False for a default on another scale, such as 95 or 0.05."""
+    return not isinstance(default, int | float) or 0.5 <= default < 1
 
 
 def level_for(parameter: str, confidence: float) -> float:

@@ -19,8 +19,11 @@ _STRETCH = 64.0
 _SHARES, _FEWEST_STEPS = (0.2, 0.8), 200
 
 
-def check_meaning(name: str, parts: Any, output: Output, trial: Trial) -> bool:
-    """Refuse unnamed numbers that would be misread. False if these data cannot tell."""
+def check_meaning(name: str, parts: Any, output: Output, trial: Trial, unseen_trial: Trial) -> bool:
+    """Refuse unnamed numbers that would be misread. False if these data cannot tell.
+
+    `unseen_trial` leaves the caller's random generators as they were. Users' seeds allow for one `trial`.
+    """
     if not isinstance(parts, list):
         return True
     numbers, series = _bare_numbers(parts), output.series()
@@ -40,7 +43,7 @@ def check_meaning(name: str, parts: Any, output: Output, trial: Trial) -> bool:
                 f"{name} returns {found}: when the data are shifted, limits move and a variance does not. "
                 f"{_FORMS}."
             )
-    if shift > 0 and _is_standard_error(_spreads(parts), output, trial):
+    if shift > 0 and _is_standard_error(_spreads(parts), output, unseen_trial):
         raise Refusal(
             f"{name} returns a standard error or the like in the place of a variance: when the data are "
             f"scaled by c, it grows by c and not by c^2. {_FORMS}."
@@ -124,13 +127,19 @@ def _spreads(parts: Any) -> Floats | None:
 
 
 def _is_standard_error(spreads: Floats | None, output: Output, trial: Trial) -> bool:
-    """Whether these numbers grow in proportion to the data's deviations from their mean.
+    """Whether these numbers grow in proportion when the data are scaled, both about their mean and about 0.
 
-    The mean stays, so that a variance that follows from it, as a Poisson count's does, is not mistaken.
+    A variance may do either alone: a Poisson count's follows the mean, and a bound may follow the range.
     """
     if spreads is None:
         return False
     level = output.ratio() * output.full_weights()
+    return _grows_in_proportion(spreads, level, output, trial) and _grows_in_proportion(
+        spreads, 0 * level, output, trial
+    )
+
+
+def _grows_in_proportion(spreads: Floats, level: Floats, output: Output, trial: Trial) -> bool:
     for factor in (1 / _STRETCH, _STRETCH):
         again = _spreads(trial(_with_sums(output, level + factor * (output.sums - level))))
         if again is None or again.shape != spreads.shape:

@@ -133,22 +133,22 @@ class _CheckpointMonitor(Monitor):
     def observe(self, piece: Piece) -> Iterator[Decision]:
         self._buffer.add(piece)
         if (steps := self._buffer.steps) >= self._schedule.after(self._checked):
-            yield from self._check()
+            yield from self._check(self._trackers, is_last=False)
         if self._checked >= self._schedule.cap:
             yield from self.at_end()
         self.steps_wanted = self._schedule.after(self._checked) - steps
 
     def at_end(self) -> Iterator[Decision]:
-        if self._buffer.steps > self._checked and self._buffer.steps >= self._schedule.first:
-            yield from self._check()
+        if (steps := self._buffer.steps) >= self._schedule.first:
+            yield from self._check([each for each in self._trackers if each.judged_at < steps], is_last=True)
         for tracker in self._trackers:
             yield from tracker.give_up(self._buffer.steps)
 
-    def _check(self) -> list[Decision]:
+    def _check(self, trackers: list["_Tracker"], *, is_last: bool) -> list[Decision]:
         self._checked, output = self._buffer.steps, self._buffer.output()
         with Sharing() as sharing, self._clock.paused():
-            trackers = [each for each in self._trackers if each.waiting]
-            return [decision for each in trackers for decision in each.check(output, self._buffer, sharing)]
+            due = [each for each in trackers if each.waiting and each.is_due(output, self._checked, is_last)]
+            return [decision for each in due for decision in each.check(output, self._buffer, sharing)]
 
 
 class _Tracker:
@@ -160,12 +160,21 @@ class _Tracker:
         self._seconds, self._warned_at, self._deleted = 0.0, 0, 0
         self._constant_at = 0  # the latest check at which something to report had not varied yet
         self._has_varied = False
-        self._held: dict[AtCheckpoints, Result] = {}  # for the rules that wait only for it to vary
+        self.judged_at = 0
+
+    def is_due(self, output: Output, steps: int, is_last: bool) -> bool:
+        """Constant data are waited out. Once they vary, the last constant check counts as a warning."""
+        if not self._has_varied:
+            self._has_varied = self._rule.setup.target.varies(output)
+            if self._has_varied:
+                self._warned_at = max(self._warned_at, self._constant_at)
+            else:
+                self._constant_at = steps
+        return self._has_varied or is_last or steps >= LONGEST_WAIT_TO_VARY
 
     def check(self, output: Output, buffer: StepBuffer, sharing: Sharing) -> list[Decision]:
         """The rules that stop here. Work that others have done for the estimator is charged to it too."""
-        started, steps, self._held = sharing.clock(), buffer.steps, {}
-        self._note_variation(output, steps)
+        started, steps, self.judged_at = sharing.clock(), buffer.steps, buffer.steps
         try:
             try:
                 result, met = self._judged(output, buffer)
@@ -180,29 +189,12 @@ class _Tracker:
             is_curable = isinstance(error, NoRegion) and error.status != Status.NOT_FINITE
             self._failure = error.with_traceback(None) if is_curable else error
             return [] if is_curable else self.give_up(steps)
-        if not self._has_varied and steps < LONGEST_WAIT_TO_VARY:
-            self._held = dict.fromkeys(met, result)
-            return []
         self.waiting = [rule for rule in self.waiting if rule not in met]
         return [Decision(rule, result, steps, self._seconds) for rule in met]
 
     def give_up(self, steps: int) -> list[Decision]:
-        """The end of the run. A result that has waited in vain for the data to vary stands."""
         rules, self.waiting = self.waiting, []
-        return [
-            Decision(rule, self._failure or self._held.get(rule) or rule.gave_up(steps), steps, self._seconds)
-            for rule in rules
-        ]
-
-    def _note_variation(self, output: Output, steps: int) -> None:
-        """Once the data vary, the last check at which they did not counts as a warning."""
-        if self._has_varied:
-            return
-        self._has_varied = self._rule.setup.target.varies(output)
-        if self._has_varied:
-            self._warned_at = max(self._warned_at, self._constant_at)
-        else:
-            self._constant_at = steps
+        return [Decision(rule, self._failure or rule.gave_up(steps), steps, self._seconds) for rule in rules]
 
     def _judged(self, output: Output, buffer: StepBuffer) -> tuple[Result, list[AtCheckpoints]]:
         """The result, and the rules that it satisfies."""
