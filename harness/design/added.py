@@ -1,6 +1,6 @@
 """An estimator that is added to a design, as by `--estimator`, and so must be set the others' task."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from generators.core.parameters import keys_of
@@ -26,11 +26,14 @@ def with_shared_task(
     written: Recipe,
     settings: CellSettings,
     level_of: Callable[[str], Any],
-    factors: Iterable[str],
+    factors: Mapping[str, bool],
     others: dict[str, Entry],
     notes: list[str],
 ) -> dict[str, Any]:
-    """An added estimator as it would be listed for the others' task. `notes` is told what it was given."""
+    """An added estimator as it would be listed for the others' task. `notes` is told what it was given.
+
+    `factors` says of each whether the model or the run uses it.
+    """
     newcomer = _Newcomer(written, [entry for entry in others.values() if not entry.added])
     newcomer.take_task(settings)
     if settings.run_length is None:
@@ -107,13 +110,13 @@ class _Newcomer:
                 stop[key] = values[0]
         self.taken["stop"] = stop
 
-    def take_factors(self, factors: Iterable[str], level_of: Callable[[str], Any]) -> None:
-        """Take a factor for a parameter of its name that has no default, or that the others set too."""
+    def take_factors(self, factors: Mapping[str, bool], level_of: Callable[[str], Any]) -> None:
+        """Take each factor for the parameter of its name, unless the names seem to agree by chance."""
         theirs = {key for entry in self.listed for key in (*entry.recipe.options, *_stop_of(entry))}
-        for name in factors:
+        for name, shapes_data in factors.items():
             if name not in self.parameters or name in self.stated or name in self.taken:
                 continue
-            if self.parameters[name].is_required() or name in theirs:
+            if not shapes_data or self.parameters[name].is_required() or name in theirs:
                 self.taken[name] = level_of(name)
             elif not (self.method.built_in and name == "runs"):  # which follows the design's runs anyway
                 self.remarks.append(

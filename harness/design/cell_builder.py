@@ -49,8 +49,14 @@ class CellBuilder:
         self._estimators: dict[str, Procedure] = {}
 
     def build(
-        self, number: int, levels: dict[str, Label], section: LocatedDict, level_of: Callable[[str], Any]
+        self,
+        number: int,
+        levels: dict[str, Label],
+        section: LocatedDict,
+        level_of: Callable[[str], Any],
+        data_factors: set[str],
     ) -> Cell:
+        """The cell at these levels. `data_factors` are those that the model or the run uses."""
         suffix = f" (Cell {number}: {describe_levels(levels)}.)" if levels else ""
         with errors_at(section, suffix=suffix), as_parameter_errors(section, CellSettings):
             for key in ("seed", "replications", "run_length", "warmup", "runs"):
@@ -71,7 +77,8 @@ class CellBuilder:
             with errors_at(section, *position, suffix=suffix):
                 if key == "added":
                     written = self._recipe(given, "estimator")
-                    given = with_shared_task(given, written, settings, level_of, levels, entries, self.notes)
+                    factors = {name: name in data_factors for name in levels}
+                    given = with_shared_task(given, written, settings, level_of, factors, entries, self.notes)
                 try:
                     label, estimator_recipe, estimator = self._estimator(given, settings, generator)
                 except ParameterError as error:

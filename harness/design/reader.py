@@ -141,12 +141,17 @@ def _cells(root: LocatedDict, layout: Expansion, builder: CellBuilder) -> tuple[
     def level_of(row: LevelRow, name: str) -> Any:
         return without_locations(substitution.apply(f"${name}", row[name].location, row))
 
+    of_data = Substitution()
+    for row in layout.rows if "added" in section else ():
+        for key in section.keys() & {"generator", "run_length", "warmup", "runs"}:
+            of_data.apply(section[key], section.locations[key], row)
     cells = [
         builder.build(
             number,
             {name: row[name].label for name in layout.levels},
             substitution.apply(section, section.location, row),
             partial(level_of, row),
+            of_data.used,
         )
         for number, row in enumerate(layout.rows, 1)
     ]

@@ -91,7 +91,9 @@ class _Function:
             self._start()
         spelt = {self._spellings.get(key, key): value for key, value in options.items() if value is not None}
         # A default is not passed, so that R's missing() still tells.
-        given = {key: value for key, value in spelt.items() if not _is_default(value, self._defaults.get(key))}
+        given = {
+            key: value for key, value in spelt.items() if not _is_default(value, self._defaults.get(key))
+        }
         run = data if isinstance(data, Run) else None
         arguments = _in_r(self._name), "run" if run else ".x", _in_r(given), _in_r(study_seed())
         call = f"apply_function({', '.join(arguments)})"

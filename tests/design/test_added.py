@@ -50,7 +50,7 @@ def test_adding_gives_the_rows_of_listing(seed):
     kind, own = pick(
         ("mbm", {}), ("obm", {"batch_size": 20}), (batches, {}), (batches, {"n": 8}), ("skart", {})
     )
-    design = {"generator": MODEL, "seed": seed, "factors": {"n": [400]}}
+    design = {"generator": MODEL, "seed": seed}
     goal = theirs = {}
     if pick(True, True, False):
         stop = {"precision": pick(0.03, 0.1)} | pick({}, {"max_observations": 2000})
@@ -63,7 +63,7 @@ def test_adding_gives_the_rows_of_listing(seed):
             task = TASKS[seed % 3]
             goal = {key: value for key, value in stop.items() if key != "rule"}
     else:
-        design["run_length"] = "$n"
+        design |= {"factors": {"n": [400]}, "run_length": "$n"}
     listed = [{"type": "mbm", "label": "first", **task, **theirs}, {"type": "s20", **task, **theirs}]
     newcomer = {"type": kind, **own}
     assert rows(design | {"estimators": listed}, newcomer) == rows(
@@ -94,17 +94,17 @@ def test_stating_a_default_is_no_disagreement():
 
 
 def test_a_factor_is_passed_only_where_it_is_meant():
-    def mine(x: np.ndarray, phi, batch_size=1, n=20):
+    def mine(x: np.ndarray, phi, batch_size=1, n=20, k=1):
         return 0, 1
 
     design = {
-        "factors": {"phi": [0.3], "batch_size": [7], "n": [400]},
+        "factors": {"phi": [0.3], "batch_size": [7], "n": [400], "k": [3]},
         "generator": MODEL | {"autocorrelation": "$phi"},
         "run_length": "$n",
         "estimators": [{"type": "mbm", "batch_size": "$batch_size"}],
     }
     _, entry, notes = entry_of(design, mine)
-    assert entry.procedure.options == {"phi": 0.3, "batch_size": 7, "n": 20} and "n: $n" in notes
+    assert entry.procedure.options == {"phi": 0.3, "batch_size": 7, "n": 20, "k": 3} and "n: $n" in notes
     assert entry_of(design, {"type": mine, "n": "$n"})[1].procedure.options["n"] == 400
 
 

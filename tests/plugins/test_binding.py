@@ -189,3 +189,27 @@ def test_a_model_and_an_estimator_each_have_their_own_global_generators(library)
     for steps, (x, own) in drawn.items():
         assert_array_equal(x.ravel(), expected[:steps])
         assert own == drawn[100][1]
+
+
+@pytest.mark.parametrize("default", [95, 0.05])
+def test_a_level_on_another_scale_keeps_its_default(default):
+    def mine(x: np.ndarray, conf_level=default):
+        return harness.Interval(0, conf_level)
+
+    assert harness.estimate(np.arange(9.0), mine, 0.8).intervals[0, 1] == default
+
+
+def test_a_variance_that_follows_the_range_is_no_standard_error():
+    def bounded(x: np.ndarray):
+        return x.mean(), (x.max() - x.mean()) * x.mean() / len(x), np.inf
+
+    assert harness.estimate(np.arange(9.0), bounded).standard_errors == pytest.approx([4 / 3])
+
+
+def test_the_trials_of_a_plug_in_draw_no_more_of_the_callers_random_numbers_than_one_call():
+    def noisy(x: np.ndarray, rng=None):
+        rng.random()
+        return x.mean(), x.var() / len(x), 8
+
+    harness.estimate(np.arange(9.0), noisy, rng=(rng := np.random.default_rng(1)))
+    assert rng.random() == np.random.default_rng(1).random(3)[2]  # after the real call and the shifted one

@@ -14,6 +14,8 @@ from harness.procedures.procedure import Procedure
     [
         ("alpha = 0.05, level = 0.5) c(alpha, level", [0.2, 0.5]),
         ("level = 0.95, alpha = 1 - level, more = NULL) c(alpha, level", [0.2, 0.8]),
+        ("conf.level = 0.95, alpha = 0.05) c(!missing(alpha), 1 + conf.level", [0, 1.8]),
+        ("level = 0.95, alpha = 0.05) c(!missing(alpha), level", [0, 0.8]),
         ("alpha = 0.3, level = NULL) c(0, alpha", [0, 0.3]),
         ("confidence.level = 0.95) c(0, confidence.level", [0, 0.8]),
     ],
