@@ -108,3 +108,14 @@ def test_a_file_that_is_read_counts_and_a_log_does_not(tmp_path, monkeypatch, re
         (tmp_path / "k.R").write_text(f"{value}\n")
         prints.append(named_plugin("mine.R:f", tmp_path).fingerprint)
     assert prints[0] == prints[1] != prints[2]
+
+
+@pytest.mark.usefixtures("r")
+def test_rows_follow_a_file_that_an_r_function_reads(run, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.R").write_text('mine <- function(x) mean(x) + c(-1, 1) * read.csv("reach.csv")$reach')
+    design = {"generator": {"type": "varma", "dimension": 1}, "run_length": 9, "replications": 2}
+    for reach in (1, 25):
+        (tmp_path / "reach.csv").write_text(f"reach\n{reach}\n")
+        assert run(design | {"estimators": ["mine.R:mine"]}).measures.half_width[0] == pytest.approx(reach)
+    assert "reach.csv" in capsys.readouterr().err
