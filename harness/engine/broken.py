@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from harness.errors import RunError
 from harness.regions.estimate import Status
-from harness.store.chunks import Columns
+from harness.store.chunks import Columns, PackedTable
 from harness.store.folder import Store
 from harness.store.manifest import CellRecord, Manifest, SeriesRecord
 
@@ -35,7 +35,7 @@ class ErrorTally:
         """Take the programs behind these rows to be sound."""
         self._works = {program: works for program, works in self._works.items() if work not in works}
 
-    def add(self, work: str, rows: Columns) -> None:
+    def add(self, work: str, rows: Columns | PackedTable) -> None:
         """`rows` has Arrow columns."""
         if not (suspects := [program for program, works in self._works.items() if work in works]):
             return
