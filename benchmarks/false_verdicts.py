@@ -1,6 +1,6 @@
 """How often a conclusion, a claim or a check is false in whole studies of exact intervals, and their power.
 
-python benchmarks/false_verdicts.py [SEEDS]
+python benchmarks/false_verdicts.py [SEEDS [STUDY ...]]
 
 Student's interval and Hotelling's region are exact on normal white noise. The same batches with a chi-square
 critical value cover about 0.85, and show what each verdict can find.
@@ -34,6 +34,9 @@ def outcome(name: str, seed: int) -> tuple[dict[str, bool], dict]:
     """Which statements were false and which faults were found, and what a check would compare."""
     dimension, options, more = STUDIES[name]
     exact = {"type": "mbm", "batches": 4, "label": "exact", **options}
+    narrow = exact | {"label": "narrow", "critical": "chi_square"}
+    if name == "max_t":  # it is exact only if the correlation is known
+        exact = {"type": "oracle", "label": "exact", **options}
     quantity = "measure_coverage" if name == "individual" else "coverage"
     claims = [
         {"claim": "true", "quantity": quantity, "of": "exact", "at_least": "nominal"},
@@ -45,17 +48,17 @@ def outcome(name: str, seed: int) -> tuple[dict[str, bool], dict]:
         "replications": REPLICATIONS,
         "generator": {"type": "varma", "dimension": dimension},
         "run_length": 20,
-        "estimators": [exact, exact | {"label": "narrow", "critical": "chi_square"}],
+        "estimators": [exact, narrow],
         "claims": claims,
     }
     with tempfile.TemporaryDirectory() as folder, redirect_stderr(StringIO()):
         results = harness.run(design | more, folder, jobs=1, report=False)
-        sound, narrow = (each.verdict for each in contents_of(results).conclusions.of())
+        sound, unsound = (each.verdict for each in contents_of(results).conclusions.of())
         verdicts = {claim: set(rows.verdict) for claim, rows in results.claims.groupby("claim")}
         found = {
-            "false conclusion": sound == SHORT or narrow == KEEPS,
+            "false conclusion": sound == SHORT or unsound == KEEPS,
             "false claim": "fails" in verdicts["true"] or verdicts["false"] == {"holds"},
-            "conclusion's power": narrow == SHORT,
+            "conclusion's power": unsound == SHORT,
             "claim's power": verdicts["to find"] == {"holds"},
         }
         return found, contents_of(results).evidence()
@@ -69,7 +72,7 @@ def fails_check(current: dict, label: str, baseline: dict) -> bool:
 
 if __name__ == "__main__":
     seeds, targets = int(sys.argv[1]) if len(sys.argv) > 1 else 200, Targets()
-    for name in STUDIES:
+    for name in sys.argv[2:] or STUDIES:
         counts, baseline = Counter(), outcome(name, 0)[1]
         for seed in range(1, seeds + 1):
             found, evidence = outcome(name, seed)

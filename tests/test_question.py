@@ -222,3 +222,36 @@ def test_what_must_not_matter_changes_no_figure(run, seed, tmp_path):
     figures("part", shuffled, some[:2], replications=2)
     part = figures("part", shuffled, some, **stated)
     assert_frame_equal(part, whole.loc[part.index, part.columns], check_exact=True)
+
+
+def test_a_check_sees_a_model_that_begins_to_fail_and_blames_no_estimator(run):
+    def model(rng, steps, share):
+        return overflowing(rng, steps) if share else rng.normal(size=steps)
+
+    estimators = [EXACT, {"type": "s100", "label": "never"}]
+    before, now = (
+        run(
+            NOISE
+            | {"generator": {"type": model, "true_mean": 0, "share": share}}
+            | {"estimators": estimators, "failures": "drop"},
+            str(share),
+        )
+        for share in (0, 1)
+    )
+    table = harness.check(now, before).table
+    assert set(table.quantity[table.verdict == "regression"]) == {"model_failure_rate"}
+
+
+def test_a_check_fails_if_one_separate_interval_falls_below_its_level(run):
+    def intervals(x: np.ndarray, first):
+        return x.mean(axis=0), np.diag([first, 9, 9, 9]) / len(x), np.inf
+
+    design = NOISE | {"generator": {"type": "varma", "dimension": 4}, "replications": 300}
+    before, now = (
+        run(
+            design | {"estimators": [{"type": intervals, "first": first, "region": "individual"}]}, str(first)
+        )
+        for first in (9, 0.65)
+    )
+    assert now.summary.separate_coverage[0] > 0.95 > now.measures.measure_coverage[0]
+    assert harness.check(now, before).table.set_index("quantity").verdict["coverage"] == "regression"

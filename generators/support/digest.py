@@ -320,7 +320,7 @@ def _library_value(value: Any, rounded: bool) -> tuple[Any, ...] | None:
     if kind.__name__ in ("DataFrame", "Series") and _public_part(str(kind.__module__)).startswith("pandas"):
         columns = value.items() if kind.__name__ == "DataFrame" else [(value.name, value)]
         index = tuple(value.index.names), value.index.to_numpy()
-        return kind.__name__, index, *((name, _column(each)) for name, each in columns)
+        return kind.__name__, index, value.attrs, *((name, _column(each)) for name, each in columns)
     if isinstance(value, PurePath):
         return "path", value.as_posix()
     if kind.__module__ in ("typing", "types") and (origin := get_origin(value)):
@@ -331,7 +331,8 @@ def _library_value(value: Any, rounded: bool) -> tuple[Any, ...] | None:
     if kind.__name__ in ("rv_continuous_frozen", "rv_discrete_frozen"):
         family = getattr(sys.modules["scipy.stats"], str(value.dist.name), None)
         if type(family) is type(value.dist):
-            return "distribution", family, value.args, value.kwds, value.random_state
+            own = {name: each for name, each in vars(value).items() if name not in ("dist", "a", "b")}
+            return "distribution", family, own, value.random_state
     return None
 
 

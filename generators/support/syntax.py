@@ -78,7 +78,8 @@ class _Source:
             found = [node for node in found if isinstance(node, ast.Lambda) and _holds(node.body, code)][-1:]
         if not found or not (trusted or code in self._compiled or self._made_alone(statements, code)):
             return None
-        return _Writer(annotations=False).reading(found[0])
+        reading = _Writer(annotations=False).reading(found[0])
+        return reading._replace(names=reading.names - set(code.co_freevars))
 
     @cached_property
     def _compiled(self) -> set[CodeType]:
@@ -202,6 +203,8 @@ class _Writer:
             self._attributes.add(node.attr)
         elif kind is ast.arg:
             self._bound.add(node.arg)
+        elif kind is ast.ExceptHandler and node.name:
+            self._bound.add(node.name)
         elif kind is ast.Global:
             self._global.update(node.names)
             self._used.update(node.names)

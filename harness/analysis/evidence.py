@@ -71,15 +71,19 @@ def _outcomes(rows: SeriesRows, width: int) -> Lazy:
 
     return Lazy(
         {
-            "covered": lambda: np.where(rows.counted, rows["covered"], np.nan).astype(np.float32),
-            "failed": lambda: rows.failed,
+            "covered": lambda: _among(rows.counted, rows["covered"]),
+            "failed": lambda: _among(rows.had_data, rows.failed),
             "log_volume": lambda: np.rint(rows["log_volume"] / LOG_VOLUME_STEP) * LOG_VOLUME_STEP,
             "observations": lambda: rows["observations"],
-            "warned": lambda: rows.warned,
+            "warned": lambda: _among(rows.counted, rows.warned),
             **{name: partial(times, name) for name in TIMES},
             **{f"error_{measure + 1}": partial(error, measure) for measure in range(width)},
         }
     )
+
+
+def _among(counted: NDArray, events: NDArray) -> NDArray:
+    return np.where(counted, events, np.nan).astype(np.float32)
 
 
 def _rounded(values: NDArray) -> NDArray:

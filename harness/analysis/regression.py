@@ -23,6 +23,7 @@ SLOWDOWN = 3.0
 BIAS_STEP = 0.01  # of the root mean square error; the stored errors are rounded
 _TABLE_ROUNDING = 1e-5  # of a figure in a baseline's tables
 _PLAIN = 1e-6  # the p-value of a growth that no other change may hide
+_MODEL_FAILURE_RATE = "model_failure_rate"
 _OUTCOME_OF = {
     "coverage": "covered",
     "log_volume": "log_volume",
@@ -48,8 +49,9 @@ class Change:
 
     def detectable(self, alpha: float) -> float:
         """The change that the test finds with 80% power at this level."""
-        count = min(self.counts)
-        if self.quantity in RATES and self.test == TWO_SAMPLE:
+        if not (count := min(self.counts)):
+            return math.nan
+        if self.quantity in {*RATES, _MODEL_FAILURE_RATE} and self.test == TWO_SAMPLE:
             return significance.detectable_by_fisher(self.baseline, *self.counts, alpha)
         by_noise = significance.detectable_by_t(self.se, count - 1, alpha)
         if self.quantity in RATES:
@@ -81,8 +83,9 @@ def changes(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
         else:
             now, before = (_sample(each.figures, quantity, _count(quantity, each)) for each in (new, old))
             found[quantity] = _two_means(quantity, now, before, tolerance)
-        found[quantity].worse = _is_worse(found[quantity], found["coverage"], new.figures)
+        found[quantity].worse = _is_worse(found[quantity], found["coverage"], new)
     yield from found.values()
+    yield from _model_change(new, old)
     yield from (_bias(new, old, measure) for measure in old.measures or new.measures)
     yield _time(new, old)
 
@@ -98,11 +101,30 @@ def _truth_moved(new: SeriesEvidence, old: SeriesEvidence) -> bool:
     return bool(new.series.estimated or old.series.estimated) and new.series.truth != old.series.truth
 
 
+def _model_failures(evidence: SeriesEvidence) -> int:
+    """A baseline from before 0.4.0 has them among its failures."""
+    return int(np.nan_to_num(evidence.figures.get("model_failures", 0)))
+
+
+def _model_change(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
+    """Fisher's test of the share in which the model failed, since no other figure counts those."""
+    counts = new.cell.replications, old.cell.replications
+    now, before = (_model_failures(each) / count for each, count in zip((new, old), counts, strict=True))
+    if old.release < (0, 4, 0):
+        before = max(before, min(now, old.figures["failure_rate"]))  # any of these may be the model's
+    if now or before:
+        se, p_value = significance.two_rates(now, counts[0], before, counts[1])
+        figures = before, now, now - before, se, p_value
+        yield Change(_MODEL_FAILURE_RATE, TWO_SAMPLE, *figures, counts, worse=now > before)
+
+
 def _count(quantity: str, evidence: SeriesEvidence) -> int:
     """The replications that a figure rests on."""
     figures, dropped = evidence.figures, evidence.series.question.failures == "drop"
-    needs_region = quantity in ("log_volume", "bias") or (dropped and quantity == "coverage")
-    with_data = figures["replications"] - np.nan_to_num(figures.get("model_failures", 0))
+    needs_region = quantity in ("log_volume", "bias") or (
+        dropped and quantity != "failure_rate" and quantity in RATES
+    )
+    with_data = figures["replications"] - _model_failures(evidence)
     return int(with_data - (figures["failures"] if needs_region else 0))
 
 
@@ -213,10 +235,11 @@ def _two_means(quantity: str, new: SideMean, old: SideMean, tolerance: float) ->
     return Change(quantity, TWO_SAMPLE, old.value, new.value, change, se, p_value, counts, tolerance)
 
 
-def _is_worse(change: Change, coverage: Change, figures: Mapping[Any, Any]) -> bool:
+def _is_worse(change: Change, coverage: Change, new: SeriesEvidence) -> bool:
     """A smaller region is worse if its coverage is in doubt: it seems to have fallen, and may be too low."""
-    separate, nominal = figures.get("separate_coverage", math.nan), figures["nominal"]
-    level = figures["coverage"] if math.isnan(separate) else separate  # what the nominal level is of
+    level, nominal = new.figures["coverage"], new.figures["nominal"]
+    if not new.series.question.jointly:
+        level = min((each.get("measure_coverage", level) for each in new.measures.values()), default=level)
     fell, is_low = coverage.change < 0, level < nominal
     if change.quantity == "coverage":
         return fell and is_low
@@ -343,7 +366,13 @@ def _tests(current: Evidence, baseline: Evidence) -> Iterator[tuple[dict[str, An
         row = {"levels": describe_levels(evidence.cell.levels), "estimator": key[1]}
         if key in current and key in baseline:
             now, before = current[key], baseline[key]
-            row["note"] = " ".join(changes_between(before.release, now.release, now.parts))
+            parts = [*now.parts, "model failures"] if _model_failures(now) else now.parts
+            notes = changes_between(before.release, now.release, parts)
+            if now.series.question.failures != before.series.question.failures:
+                notes.append(
+                    "The two sides differ in the key failures, so their rates count other replications."
+                )
+            row["note"] = " ".join(notes)
             yield from ((row, change) for change in changes(current[key], baseline[key]))
         else:
             yield row | {"verdict": NEW if key in current else MISSING}, None

@@ -44,7 +44,7 @@ def effective_count(rate: float, se: float, count: int) -> int:
 
     This is Kish's design effect, taken at Agresti and Coull's centre so that it serves at 0 and 1 too.
     """
-    added = se**2 - rate * (1 - rate) / count
+    added = se**2 - rate * (1 - rate) / count if count else math.nan
     if not added > 1e-5 * se**2:  # a baseline's figures are rounded
         return count
     centre = (rate * count + 2) / (count + 4)

@@ -26,7 +26,7 @@ from harness.design.question import Question, ask
 from harness.design.schema import CellSettings, Label, describe_levels
 from harness.design.truth import Pilot, TruthSpec, truth_of, truth_spec
 from harness.estimators.registry import find_method
-from harness.plugins.audit import FileAudit, Place, without_owners
+from harness.plugins.audit import FileAudit, Place
 from harness.plugins.fingerprint import FreshImports
 from harness.plugins.reference import ObjectPlugin, Plugin, describe_error, named_plugin, names_plugin
 from harness.procedures.procedure import Procedure
@@ -262,7 +262,7 @@ def _audited_generator(recipe: Recipe) -> Generator:
         return recipe.generator()
     with (audit := FileAudit()).listening(lambda: Place("", None)):
         generator = recipe.generator()
-    recipe.kind.cached_files.update(without_owners(audit.uses()))
+    recipe.kind.with_cached_files(audit.uses())
     return generator
 
 

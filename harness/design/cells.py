@@ -18,7 +18,7 @@ from harness.design.quantities import Definitions
 from harness.design.question import Question
 from harness.design.schema import ClaimCheck, EffectsSpec, Label, PublishedFigure, TableSpec
 from harness.design.truth import Truth
-from harness.plugins.audit import FileUse, without_owners
+from harness.plugins.audit import FileUse
 from harness.plugins.estimator import plugin_method
 from harness.plugins.fingerprint import built_ins_named, walk
 from harness.plugins.generator import plugin_generator
@@ -76,8 +76,7 @@ class Recipe:
             return {}
         found: Iterable[FileUse] = uses
         if isinstance(self.kind, ObjectPlugin):
-            found = [*self.kind.cached_files, *uses]
-            self.kind.cached_files.update(without_owners(uses))
+            found = self.kind.with_cached_files(uses)
         digests: dict[str, str] = {}
         for use in found:
             if digests.get(use.path) != OUTPUT and self._depends_on(use, key):

@@ -212,10 +212,13 @@ def _count_column(table: PublishedTable, levels: Levels, notes: list[str]) -> st
 def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str]) -> list[PublishedColumn]:
     """NAME_se is a figure's standard error, and so is a column `se` just after it or beside a lone figure."""
     figures = {name: name for name in table.header if name in quantities and table.has_digits(name)}
+    named = set(figures)
     for name in table.header:
         rate = _in_percent(name)
-        if rate and rate in quantities and rate not in figures.values() and _holds_percentages(table, name):
+        is_new = rate in quantities and rate not in figures.values()
+        if rate and is_new and _holds_percentages(table, name) and _has_plain_owners(table, name, rate):
             figures[name] = rate
+    lone = named if named else set(figures)  # a guess takes no error from a figure that has its own name
     columns = []
     loose = next((name for name in table.header if _normalized(name) == "se"), None)
     for name, following in zip(table.header, [*table.header[1:], ""], strict=True):
@@ -223,7 +226,8 @@ def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str
             found = (
                 each for end in _ERRORS for each in table.header if _normalized(each) == f"{quantity}_{end}"
             )
-            se = next(found, loose if following == loose or len(figures) == 1 else None)
+            takes_loose = name in lone if len(lone) == 1 else following == loose
+            se = next(found, loose if takes_loose else None)
             loose = None if se == loose else loose
             if se and not all(
                 is_number(row[se]) and "(" not in row[se] for _, row in table.rows() if row.get(se)
@@ -241,6 +245,13 @@ def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str
             f"Name it for its figure, as in {columns[0].quantity}_se."
         )
     return columns
+
+
+def _has_plain_owners(table: PublishedTable, column: str, rate: str) -> bool:
+    """Whether each of these figures names its estimator, and none of the whole region's is a measure's."""
+    rows = [row for _, row in table.rows() if row.get(column)]
+    by_measure = len({row.get("measure") for row in rows}) > 1
+    return not (by_measure and not of_measure(rate)) and all(row.get("estimator", True) for row in rows)
 
 
 def _holds_percentages(table: PublishedTable, column: str) -> bool:

@@ -166,14 +166,12 @@ def _check_whole_region(
     """Refuses a measure beside a figure of the whole region, unless that is the measure's figure too."""
     if measure is None or quantity not in _OF_ONE_MEASURE:
         return
-    for cell in (cell for cell in group if len(_measures(cell, estimator)) > 1):
-        one_by_one = cell.entries[estimator].procedure.shape == "individual"
-        if not (one_by_one and quantity == "coverage" and measure == AVERAGE):
-            raise ParameterError(
-                f"{quantity} is the whole region's, and not one measure's. Drop measure, or name a "
-                f"measure's quantity, such as {_OF_ONE_MEASURE[quantity]}.",
-                *key,
-            )
+    if any(len(_measures(cell, estimator)) > 1 for cell in group):
+        raise ParameterError(
+            f"{quantity} is the whole region's, and not one measure's. Drop measure, or name a "
+            f"measure's quantity, such as {_OF_ONE_MEASURE[quantity]}.",
+            *key,
+        )
 
 
 def _only(levels: dict) -> Where:

@@ -20,6 +20,7 @@ from itertools import pairwise
 from pathlib import Path
 from types import FrameType
 from typing import Any, Literal, NamedTuple
+from urllib.parse import unquote, urlsplit
 
 from generators.support.digest import ABSENT, EDITED, OUR_PACKAGES, OUTPUT, content_digest
 
@@ -81,7 +82,7 @@ class _File:
 class _Use:
     def __init__(self) -> None:
         self.owners: set[str] = set()
-        self.last: tuple[int, Place] | None = None  # with the number of the task
+        self.task, self.place = 0, Place("", None)  # of the latest read
         self.repeated = False
 
 
@@ -95,30 +96,35 @@ class FileAudit:
         self._place: Callable[[], Place] = lambda: Place("", None)
         self._tasks, self._began, self._folder = 0, 0, ""
         self._others: set[int | None] = set()
+        self._started: set[threading.Thread] = set()
 
     @contextmanager
     def listening(self, place: Callable[[], Place]) -> Iterator[None]:
-        """For one task. It hears this thread, and those that are started meanwhile."""
+        """For one task. It hears this thread, and those that this task or an earlier one has started."""
         _install()
         self._place, self._tasks, self._folder = place, self._tasks + 1, os.getcwd()
         self._began = time.time_ns()
-        self._others = {each.ident for each in threading.enumerate()} - {threading.get_ident()}
+        before = set(threading.enumerate())
+        self._others = {each.ident for each in before - self._started} - {threading.get_ident()}
         _listening.append(self)
         try:
             yield
         finally:
             _listening.remove(self)
+            self._started = set(threading.enumerate()) - (before - self._started)
 
     def uses(self) -> tuple[FileUse, ...]:
         """Those of the last task, and the earlier ones whose content may still be held in memory."""
         found = []
+        heard = {key[2] for key, use in self._uses.items() if use.task == self._tasks}
         for key, use in list(self._uses.items()):
             path, kind, callers, loading = key
+            is_own = use.repeated and use.task == self._tasks
+            if use.repeated and not is_own and callers in heard:
+                continue  # this task has read files of its own there
             digest, owners = self._files[path].digest(), frozenset(use.owners)
-            found.append(
-                FileUse(path, kind, digest, owners, frozenset() if use.repeated else callers, loading)
-            )
-            if use.repeated or digest == OUTPUT:
+            found.append(FileUse(path, kind, digest, owners, frozenset() if is_own else callers, loading))
+            if digest == OUTPUT:
                 del self._uses[key]
         # Scratch files may have a new name in every replication.
         self._written = set(filter(os.path.exists, self._written))
@@ -137,9 +143,11 @@ class FileAudit:
             if str(arguments[1]).endswith(tuple(EXTENSION_SUFFIXES)):
                 self._read(arguments[1], "native", frame)
         elif event in ("ctypes.dlopen", "sqlite3.connect"):
-            if arguments[0] and os.path.isfile(arguments[0]):
-                is_database = event == "sqlite3.connect"
-                self._read(arguments[0], "data" if is_database else "native", frame, writable=is_database)
+            path, is_database = os.fsdecode(arguments[0] or ""), event == "sqlite3.connect"
+            if is_database and path.startswith("file:"):
+                path = unquote(urlsplit(path).path)
+            if os.path.isfile(path):
+                self._read(path, "data" if is_database else "native", frame, writable=is_database)
         else:
             for path in _files_of_command(event, arguments):
                 self._read(path, "data", frame)
@@ -178,10 +186,10 @@ class FileAudit:
         file.writable |= writable
         place = self._place()
         use = self._uses.setdefault((name, kind, _callers(frame), place.replication is None), _Use())
-        if use.last and use.last[0] == self._tasks and use.last[1].owner == place.owner:
-            use.repeated |= use.last[1] != place
+        if use.task == self._tasks and use.place.owner == place.owner:
+            use.repeated |= use.place != place
         use.owners.add(place.owner)
-        use.last = self._tasks, place
+        use.task, use.place = self._tasks, place
 
 
 def without_owners(uses: tuple[FileUse, ...]) -> list[FileUse]:

@@ -38,11 +38,9 @@ def level_parameters(
         # Beside one of these, `alpha` or `level` is something else.
         return [name for name in named if name not in given and _may_be_level(parameters[name].default)], ()
     defaults = {name: each.default for name, each in parameters.items() if isinstance(each.default, float)}
-    inferred = [
-        name
-        for name, usual in _CUSTOMARY_DEFAULTS.items()
-        if name not in given and defaults.get(name) in usual
-    ][:1]  # a function that has both may refuse to be given both
+    customary = [name for name, usual in _CUSTOMARY_DEFAULTS.items() if defaults.get(name) in usual]
+    # A function that has both may refuse to be given both.
+    inferred = [] if any(name in given for name in customary) else customary[:1]
     return inferred, tuple(LevelInferred(method, name, defaults[name]) for name in inferred)
 
 

@@ -60,6 +60,10 @@ class RPlugin:
         return {**vars(self), "_function": None, "walk": None}
 
 
+class _Default(float):
+    """A default of R's own. It is not passed back, so that missing() still tells."""
+
+
 class _Function:
     """Looks like a Python function of an array. R's `max.lag` is the option `max_lag`."""
 
@@ -76,11 +80,11 @@ class _Function:
         self._spellings = {
             "confidence" if each in _LEVEL else _spelt(each): each for each, _ in others if each != "..."
         }
-        self._defaults = dict(found["levels"])
+        defaults = {name: _Default(value) for name, value in dict(found["levels"]).items()}
         make = inspect.Parameter
         parameters = [make("_data", make.POSITIONAL_ONLY, annotation=np.ndarray)] if first[0] else []
         for spelt, each in self._spellings.items():
-            default = make.empty if found["required"][each] else self._defaults.get(each)
+            default = make.empty if found["required"][each] else defaults.get(each)
             parameters.append(make(spelt, make.KEYWORD_ONLY, default=default))
         if "..." in dict(others):
             parameters.append(make("_more", make.VAR_KEYWORD))
@@ -89,11 +93,8 @@ class _Function:
     def __call__(self, data: Any, /, **options: Any) -> Any:
         if self._process is None:
             self._start()
-        spelt = {self._spellings.get(key, key): value for key, value in options.items() if value is not None}
-        # A default is not passed, so that R's missing() still tells.
-        given = {
-            key: value for key, value in spelt.items() if not _is_default(value, self._defaults.get(key))
-        }
+        stated = {key: value for key, value in options.items() if not isinstance(value, _Default | None)}
+        given = {self._spellings.get(key, key): value for key, value in stated.items()}
         run = data if isinstance(data, Run) else None
         arguments = _in_r(self._name), "run" if run else ".x", _in_r(given), _in_r(study_seed())
         call = f"apply_function({', '.join(arguments)})"
@@ -198,10 +199,6 @@ def _content_digest(path: Path) -> str:
             with path.open("rb") as stream:
                 return hashlib.file_digest(stream, "sha256").hexdigest()
     return ""
-
-
-def _is_default(value: Any, default: float | None) -> bool:
-    return isinstance(value, float) and value == default
 
 
 def _spelt(name: str) -> str:

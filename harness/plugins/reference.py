@@ -16,7 +16,7 @@ import cloudpickle
 from generators.core.parameters import ParameterError, unknown_name
 from generators.support.digest import OUR_PACKAGES, Digest, is_installed
 from harness.errors import InputError
-from harness.plugins.audit import FileUse
+from harness.plugins.audit import FileUse, without_owners
 from harness.plugins.bundle import Bundle
 from harness.plugins.fingerprint import FreshImports, source_digest, statements_behind, walk
 from harness.plugins.r import RPlugin
@@ -99,6 +99,10 @@ class NamedPlugin:
         return {**vars(self), "_target": None, "walk": None}
 
 
+# For each live plug-in and working folder, the files whose content this process may still hold.
+_CACHED_FILES: dict[tuple[str, str], dict[tuple[str, frozenset[str]], FileUse]] = {}
+
+
 class ObjectPlugin:
     """A function or class from a script or notebook, sent by value."""
 
@@ -107,8 +111,15 @@ class ObjectPlugin:
         self._packed: bytes | None = None
         self.name, self.walk = name_of(target), walk(target, getattr(target, "__annotations__", None))
         self.fingerprint = live_fingerprint(self.walk)
-        # In the caller's process a cache outlasts a run, so a file may be opened once for rows and pilot.
-        self.cached_files: set[FileUse] = set()
+
+    def with_cached_files(self, uses: tuple[FileUse, ...]) -> list[FileUse]:
+        """These uses and the earlier ones, since in the caller's process a cache outlasts a run."""
+        cached = _CACHED_FILES.setdefault((self.fingerprint, os.getcwd()), {})
+        read_again = {each.path for each in uses}
+        for key in [key for key, each in cached.items() if each.path in read_again]:
+            del cached[key]
+        cached |= {(each.path, each.callers): each for each in without_owners(uses)}
+        return [*cached.values(), *uses]
 
     def load(self) -> Any:
         if self._target is None:
@@ -117,7 +128,7 @@ class ObjectPlugin:
 
     def __getstate__(self) -> dict[str, Any]:
         self._packed = self._packed or packed(self._target, self.walk, f"the plug-in {self.name}")
-        return {**vars(self), "_target": None, "walk": None, "cached_files": set()}
+        return {**vars(self), "_target": None, "walk": None}
 
 
 Plugin = NamedPlugin | ObjectPlugin | RPlugin

@@ -36,6 +36,7 @@ CHANGES: dict[Release, dict[str | tuple[str, ...], str]] = {
         "stop": "the volume rule, the wait for constant data to vary, "
         "and the width of auto's quantiles and probabilities at a stop,",
         "averaged": "the warning of short runs under pool: averaged",
+        "model failures": "the count of a model's errors, which are no longer the estimator's misses,",
         "individual": "the verdict on individual intervals, which are now judged one by one,",
     },
 }

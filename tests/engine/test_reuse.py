@@ -215,3 +215,22 @@ def test_files_are_found_on_a_cluster(run, tmp_path):
         for value in (10, 20):
             (tmp_path / "level.txt").write_text(str(value))
             assert level(run(study, scheduler=cluster.scheduler_address)) == value
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "read = functools.cache(lambda day: float(np.loadtxt('level.txt')))",
+        "pool = ThreadPoolExecutor(1)\ndef read(day): return pool.submit(load).result()",
+    ],
+)
+def test_a_file_counts_for_a_later_cell_that_reads_it_through_a_cache_or_a_thread(run, tmp_path, source):
+    (tmp_path / "model.py").write_text(
+        "import functools\nimport numpy as np\nfrom concurrent.futures import ThreadPoolExecutor\n"
+        f"def load(): return float(np.loadtxt('level.txt'))\n{source}\n"
+        "def model(rng, steps, sd): return rng.normal(read(int(rng.integers(3))), sd, steps)\n"
+    )
+    cells = design({"type": "model.py:model", "sd": "$sd"}, factors={"sd": [1, 2]}, replications=20)
+    for value in (10, 20):
+        (tmp_path / "level.txt").write_text(str(value))
+        assert run(cells).measures.bias.round().tolist() == [value, value]

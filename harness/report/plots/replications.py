@@ -33,7 +33,7 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
     grid = style.PanelGrid(len(estimators), 10, margin=5)
     titles = [
         style.fitted_text(rows.series.estimator, grid.panel_width - 1)
-        + f"\ncoverage {rows['covered'].mean():.3f}"
+        + f"\ncoverage {rows.rate(rows['covered']).value:.3f}"
         for rows in estimators
     ]
     figure, panels = grid.draw(18 + style.LINE * style.lines_of(*titles), sharey=True)
@@ -41,6 +41,7 @@ def zip_plot(estimators: Sequence[SeriesRows]) -> Figure:
     for axes, rows, title, own_range in zip(panels, estimators, titles, usual, strict=True):
         edges = _LINEAR.limits(*(usual if alike else [own_range]), rows.series.truth[0], margin=0.12)
         ranked = np.argsort(rows["distance"], kind="stable")  # failures, as NaN, come last
+        ranked = ranked[rows.counted[ranked]] if rows.counted.any() else ranked
         ranks = np.unique(np.linspace(0, len(ranked) - 1, ZIP_INTERVALS).round().astype(int))
         for covers, look in zip((True, False), _OUTCOMES.values(), strict=True):
             own = ranks[rows["covered"][ranked[ranks]] == covers]

@@ -192,7 +192,8 @@ def _pairs(study: Contents) -> Iterator[Captioned]:
 def _paired_limits(study: Contents, cell: int, estimator: str, base: str) -> tuple[float, float]:
     """Two coverages that never disagreed have an estimated error of 0, but an interval all the same."""
     first, second = (study.rows.figure(cell, label, "coverage") for label in (estimator, base))
-    return rate_gap_limits(first, second, study.manifest.cells[cell - 1].replications, 0.05)
+    count = min(study.rows[cell, label].count("coverage") for label in (estimator, base))
+    return rate_gap_limits(first, second, max(count, 1), 0.05)
 
 
 def _effects(study: Contents) -> Iterator[Captioned]:
