@@ -233,7 +233,7 @@ def test_a_check_sees_a_model_that_begins_to_fail_and_blames_no_estimator(run):
         run(
             NOISE
             | {"generator": {"type": model, "true_mean": 0, "share": share}}
-            | {"estimators": estimators, "failures": "drop"},
+            | {"estimators": estimators, "failures": "drop", "replications": 200},
             str(share),
         )
         for share in (0, 1)

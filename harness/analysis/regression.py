@@ -110,7 +110,7 @@ def _model_change(new: SeriesEvidence, old: SeriesEvidence) -> Iterator[Change]:
     """Fisher's test of the share in which the model failed, since no other figure counts those."""
     counts = new.cell.replications, old.cell.replications
     now, before = (_model_failures(each) / count for each, count in zip((new, old), counts, strict=True))
-    if old.release < (0, 4, 0):
+    if math.isnan(old.figures.get("model_failures", math.nan)):
         before = max(before, min(now, old.figures["failure_rate"]))  # any of these may be the model's
     if now or before:
         se, p_value = significance.two_rates(now, counts[0], before, counts[1])

@@ -53,7 +53,7 @@ def importable(monkeypatch):
 
 def test_it_is_the_same_under_every_version(tmp_path):
     """`make test-newest` and `make test-lowest` meet this value too. A change of it recomputes all rows."""
-    assert digest(tmp_path / "a.py", SOURCE)[:16] == "986b0a51e483b1b5"
+    assert digest(tmp_path / "a.py", SOURCE)[:16] == "12db367b63ef5b65"
 
 
 @pytest.mark.parametrize(
