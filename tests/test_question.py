@@ -255,3 +255,9 @@ def test_a_check_fails_if_one_separate_interval_falls_below_its_level(run):
     )
     assert now.summary.separate_coverage[0] > 0.95 > now.measures.measure_coverage[0]
     assert harness.check(now, before).table.set_index("quantity").verdict["coverage"] == "regression"
+
+
+def test_a_design_may_name_its_own_quantity_like_a_newer_column(run):
+    quantities = {name: {"mean": "covered"} for name in ("separate_coverage", "model_failures")}
+    measure = run(NOISE | {"estimators": [EXACT], "quantities": quantities}).measures.iloc[0]
+    assert measure.separate_coverage == measure.model_failures == measure.measure_coverage

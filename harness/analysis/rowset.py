@@ -356,9 +356,6 @@ class Rowset:
         if of_measure(quantity) and measure not in rows.series.names:
             names = rows.series.names if measure == AVERAGE else []
             return average([self.figure(cell, estimator, quantity, name) for name in names] or [UNKNOWN])
-        if quantity == "separate_coverage":
-            own = [self.figure(cell, estimator, "measure_coverage", name) for name in rows.series.names]
-            return UNKNOWN if rows.series.question.jointly else average(own)
         if quantity == "rejection_rate":  # a failure counts against the test
             return _tested(rows, "rejected", if_failed=self._null_holds(rows.series))
         if quantity == "absolute_bias":
@@ -398,10 +395,8 @@ class Rowset:
 
     def is_counted(self, cell: int, estimator: str, quantity: str, measure: str | None) -> bool:
         """Whether the figure is a count of replications, as a share. A mean over measures is not."""
-        return (
-            quantity != "separate_coverage"
-            and self.is_rate(quantity)
-            and (not of_measure(quantity) or measure in self[cell, estimator].series.names)
+        return self.is_rate(quantity) and (
+            not of_measure(quantity) or measure in self[cell, estimator].series.names
         )
 
     def is_rate(self, quantity: str) -> bool:

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from harness.analysis.judging import JUDGED
 from harness.analysis.rowset import Rowset, SeriesRows
+from harness.analysis.statistic import UNKNOWN, Statistic, average
 from harness.design.vocabulary import JOINT_QUANTITIES, MEASURE_QUANTITIES, result_column
 from harness.store.chunks import ELLIPSOID, TEXT_COLUMNS, as_columns, parts_of
 from harness.store.manifest import Manifest
@@ -92,11 +93,10 @@ def summary_table(rowset: Rowset) -> pd.DataFrame:
 
 
 def _summary_row(rowset: Rowset, rows: SeriesRows) -> dict[str, Any]:
-    coverage, others = (
-        _figures(rowset, rows, part) for part in (JOINT_QUANTITIES[:1], JOINT_QUANTITIES[1:-1])
-    )
+    coverage, others = (_figures(rowset, rows, part) for part in (JOINT_QUANTITIES[:1], JOINT_QUANTITIES[1:]))
     low, high = coverage_limits(rowset, rows)
     volume = rowset.figure(rows.cell.number, rows.series.estimator, "volume")
+    separate = UNKNOWN if rows.series.question.jointly else _mean_coverage(rowset, rows)
     return {
         **row_names(rows),
         "replications": rows.cell.replications,
@@ -108,8 +108,14 @@ def _summary_row(rowset: Rowset, rows: SeriesRows) -> dict[str, Any]:
         **others,
         result_column("volume_se_doubtful", rows.cell.levels): volume.doubtful,
         result_column("model_failures", rows.cell.levels): int((~rows.had_data).sum()),
-        **_figures(rowset, rows, JOINT_QUANTITIES[-1:]),
+        result_column("separate_coverage", rows.cell.levels): separate.value,
+        result_column("separate_coverage_se", rows.cell.levels): separate.se,
     }
+
+
+def _mean_coverage(rowset: Rowset, rows: SeriesRows) -> Statistic:
+    cell, series = rows.cell.number, rows.series
+    return average([rowset.figure(cell, series.estimator, "measure_coverage", name) for name in series.names])
 
 
 def measures_table(rowset: Rowset) -> pd.DataFrame:

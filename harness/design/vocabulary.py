@@ -20,7 +20,7 @@ JOINT_QUANTITIES = (
     *("observations", "observations_sd", "cycles", "cycles_sd", "rejection_rate", "acceptance_rate"),
     *("seconds", "relative_seconds", "generation_seconds", "total_seconds", "silent_miss_rate"),
     *("calibrated_radius", "covariance_bias", "covariance_error", "effective_sample_size"),
-    *("second_opinion_rate", "separate_coverage"),
+    "second_opinion_rate",
 )
 MEASURE_QUANTITIES = (
     *("bias", "absolute_bias", "variance", "scaled_variance", "rmse"),

@@ -212,10 +212,10 @@ def _usual_specs(rowset: Rowset, summary: pd.DataFrame) -> list[tuple[str, Table
     tests = [name for name in ("rejection_rate", "acceptance_rate") if name in summary]
     published = [figure.quantity for figure in manifest.published]
     joint = [name for name in published if not of_measure(name)]
-    separate = ["separate_coverage"] if "separate_coverage" in summary else []
-    show = list(dict.fromkeys(["coverage", *separate, "volume", *lengths, *tests, *rates, *joint, "seconds"]))
+    separate = ["measure_coverage"] if "separate_coverage" in summary else []  # what the level is of
+    show = list(dict.fromkeys(["coverage", "volume", *lengths, *tests, *rates, *joint, "seconds"]))
     specs = [(SUMMARY, TableSpec(title="Summary", layout="long", show=show, scale={"seconds": 1000}))]
-    if by_measure := list(dict.fromkeys([*filter(of_measure, published), *manifest.quantities])):
+    if by_measure := list(dict.fromkeys([*separate, *filter(of_measure, published), *manifest.quantities])):
         specs.append((BY_MEASURE, TableSpec(title="Summary by measure", layout="long", show=by_measure)))
     by, quantities = manifest.effects.by, manifest.effects.quantities or ["coverage"]
     for labels in dict.fromkeys(tuple(cell.levels[name] for name in by) for cell in manifest.cells):
