@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal, InvalidOperation
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -221,12 +221,13 @@ def _usual_columns(table: PublishedTable, quantities: list[str], notes: list[str
     lone = named if named else set(figures)  # a guess takes no error from a figure that has its own name
     columns = []
     loose = next((name for name in table.header if _normalized(name) == "se"), None)
+    follows_figure = any(name in figures and after == loose for name, after in pairwise(table.header))
     for name, following in zip(table.header, [*table.header[1:], ""], strict=True):
         if quantity := figures.get(name):
             found = (
                 each for end in _ERRORS for each in table.header if _normalized(each) == f"{quantity}_{end}"
             )
-            takes_loose = name in lone if len(lone) == 1 else following == loose
+            takes_loose = following == loose or (lone == {name} and not follows_figure)
             se = next(found, loose if takes_loose else None)
             loose = None if se == loose else loose
             if se and not all(

@@ -46,7 +46,7 @@ def run_task(task: tasks.Task, position: tasks.Position) -> tasks.Chunk:
 
     with audit.listening(place):
         chunk = _compute(task, position, loading)
-    return replace(chunk, files=audit.uses())
+    return replace(chunk, files=audit.uses(chunk.count))
 
 
 @lru_cache(maxsize=_AUDITED_RUNS)

@@ -82,7 +82,7 @@ class _File:
 class _Use:
     def __init__(self) -> None:
         self.owners: set[str] = set()
-        self.task, self.place = 0, Place("", None)  # of the latest read
+        self.task, self.replications = 0, set[int | None]()
         self.repeated = False
 
 
@@ -113,12 +113,14 @@ class FileAudit:
             _listening.remove(self)
             self._started = set(threading.enumerate()) - (before - self._started)
 
-    def uses(self) -> tuple[FileUse, ...]:
-        """Those of the last task, and the earlier ones whose content may still be held in memory."""
+    def uses(self, count: int = 0) -> tuple[FileUse, ...]:
+        """Those of the last task, of `count` replications, and earlier ones that may still be in memory."""
         found = []
         heard = {key[2] for key, use in self._uses.items() if use.task == self._tasks}
         for key, use in list(self._uses.items()):
             path, kind, callers, loading = key
+            if use.task == self._tasks and count > 1:
+                use.repeated = len(use.replications) >= count
             is_own = use.repeated and use.task == self._tasks
             if use.repeated and not is_own and callers in heard:
                 continue  # this task has read files of its own there
@@ -186,15 +188,17 @@ class FileAudit:
         file.writable |= writable
         place = self._place()
         use = self._uses.setdefault((name, kind, _callers(frame), place.replication is None), _Use())
-        if use.task == self._tasks and use.place.owner == place.owner:
-            use.repeated |= use.place != place
+        if use.task != self._tasks:
+            use.task, use.replications = self._tasks, set()
+        use.replications.add(place.replication)
         use.owners.add(place.owner)
-        use.task, use.place = self._tasks, place
 
 
 def without_owners(uses: tuple[FileUse, ...]) -> list[FileUse]:
     """Those whose content may outlast the run in a cache."""
-    return [replace(each, owners=frozenset()) for each in uses if each.callers]
+    # A constructor runs again in each study.
+    lasting = (each for each in uses if any(not name.endswith(".__init__") for name in each.callers))
+    return [replace(each, owners=frozenset()) for each in lasting]
 
 
 _listening: list[FileAudit] = []

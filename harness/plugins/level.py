@@ -39,8 +39,10 @@ def level_parameters(
         return [name for name in named if name not in given and _may_be_level(parameters[name].default)], ()
     defaults = {name: each.default for name, each in parameters.items() if isinstance(each.default, float)}
     customary = [name for name, usual in _CUSTOMARY_DEFAULTS.items() if defaults.get(name) in usual]
-    # A function that has both may refuse to be given both.
-    inferred = [] if any(name in given for name in customary) else customary[:1]
+    free = [name for name in customary if name not in given]
+    # A function that has both names for one thing may refuse to be given both.
+    synonyms = len(customary) == 2 and round(defaults["level"] + defaults["alpha"], 9) == 1
+    inferred = [] if synonyms and free != customary else free[:1]
     return inferred, tuple(LevelInferred(method, name, defaults[name]) for name in inferred)
 
 

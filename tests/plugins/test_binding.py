@@ -1,6 +1,7 @@
 """What a plug-in is given, and the trials that show what its numbers mean."""
 
 import random
+import warnings
 from functools import partial
 
 import numpy as np
@@ -213,3 +214,12 @@ def test_the_trials_of_a_plug_in_draw_no_more_of_the_callers_random_numbers_than
 
     harness.estimate(np.arange(9.0), noisy, rng=(rng := np.random.default_rng(1)))
     assert rng.random() == np.random.default_rng(1).random(3)[2]  # after the real call and the shifted one
+
+
+@pytest.mark.parametrize(("alpha", "level"), [(0.1, 0.8), (0.05, 0.95)])
+def test_a_given_alpha_holds_back_the_level_only_if_the_two_are_one_thing(alpha, level):
+    def mine(x: np.ndarray, level=0.95, alpha=alpha):
+        return harness.Interval(0, level)
+
+    with warnings.catch_warnings(action="ignore"):
+        assert harness.estimate(np.arange(9.0), mine, 0.8, alpha=0.2).intervals[0, 1] == level

@@ -108,13 +108,13 @@ def test_a_fingerprint_follows_closures_defaults_and_methods():
     assert digests[0] == digests[1] and len(set(digests)) == 4
 
 
-def test_a_plug_in_cannot_change_the_others_data(small, run, tmp_path):
+def test_a_plug_in_cannot_change_the_others_data(small, run):
     def vandal(output):
         output.sums[:] = 0
+        return [-1] * output.dimension, [1] * output.dimension
 
-    with pytest.raises(harness.RunError, match=r"(?s)vandal raised.*read-only"):
-        run(small(estimators=[vandal, "mbm"]))
-    assert list(harness.load(tmp_path / "out").summary.failures) == [30, 0, 30, 0]
+    together = run(small(estimators=[vandal, "mbm"])).summary
+    assert list(together.volume[1::2]) == list(run(small(estimators=["mbm"]), "alone").summary.volume)
 
 
 def test_a_failing_generator_is_recorded(small, run):
