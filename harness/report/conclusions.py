@@ -189,8 +189,10 @@ class _Sentences:
         conditions = [f"where {cell_name(each.cell.levels, given)}" if given else "" for each in firsts]
         if all(conditions) and len(set(conditions)) == len(conditions):
             return conditions
+        is_mixed = len({each.series.question.jointly for each in firsts}) > 1
         levels = [
-            f" at a level of {each.series.nominal:g}" if len(self._shown.floors) > 1 else ""
+            ((" jointly" if each.series.question.jointly else " one by one") if is_mixed else "")
+            + (f" at a level of {each.series.nominal:g}" if len(self._shown.floors) > 1 else "")
             for each in firsts
         ]
         return [
