@@ -34,6 +34,7 @@ from harness.report.wording import (
     naming_factors,
     region_word,
     replications,
+    shortened,
     with_error,
 )
 from harness.store.manifest import CellRecord
@@ -196,7 +197,7 @@ class _Sentences:
             for each in firsts
         ]
         return [
-            f"for {_shortened(list(map(in_words, each.series.names)))}{level} {condition}".strip()
+            f"for {shortened(list(map(in_words, each.series.names)), _MOST_NAMES)}{level} {condition}".strip()
             for each, level, condition in zip(firsts, levels, conditions, strict=True)
         ]
 
@@ -261,7 +262,7 @@ class _Sentences:
         return method is not None and method.is_yardstick
 
     def _names(self, judgements: Iterable[Judgement], conjunction: str = "and") -> str:
-        return _shortened([self._name(each.series.estimator) for each in judgements], conjunction)
+        return shortened([self._name(each.series.estimator) for each in judgements], _MOST_NAMES, conjunction)
 
     def _name(self, label: str) -> str:
         """A label made of ordinary words, such as "safe", is quoted, or it would run into the sentence."""
@@ -343,12 +344,6 @@ def _caveat(judgement: Judgement) -> str:
 def _rests_on_the_truth(judgement: Judgement) -> bool:
     coverage, se = min(judgement.coverages)
     return bool(se**2 > 2 * coverage * (1 - coverage) / judgement.count)
-
-
-def _shortened(names: list[str], conjunction: str = "and") -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} others"]
-    return listed(names, conjunction)
 
 
 def _floors(shown: Conclusions) -> str:

@@ -1,7 +1,7 @@
 """What a study asks of its estimators, in a line for each distinct question."""
 
 from harness.design.question import Question
-from harness.report.wording import listed
+from harness.report.wording import shortened
 from harness.store.manifest import Manifest
 
 _MOST_NAMES, _MOST_LINES = 4, 6
@@ -16,13 +16,16 @@ def question_lines(manifest: Manifest) -> list[str]:
         text = _in_words(series.question)
         labels.setdefault(text, {})[series.estimator] = None
         costs.setdefault(text, set()).add(series.question.steps)
-    lines = [f"Question for {_some(list(labels[text]))}: {text} {_cost(costs[text])}" for text in labels]
+    lines = [
+        f"Question for {shortened(list(names), _MOST_NAMES)}: {text} {_cost(costs[text])}"
+        for text, names in labels.items()
+    ]
     more = len(lines) - _MOST_LINES
     return lines if more < 2 else [*lines[:_MOST_LINES], f"manifest.json has {more} more questions."]
 
 
 def _in_words(question: Question) -> str:
-    estimands = _some(list(question.estimands.values()))
+    estimands = shortened(list(question.estimands.values()), _MOST_NAMES)
     if len(question.estimands) == 1:
         covers = f"does the interval cover {estimands}"
     else:
@@ -47,9 +50,3 @@ def _cost(steps: set[int | None]) -> str:
     if None in steps:
         costs.append("the steps up to its stop")
     return f"A replication costs {' or '.join(costs)}, with any warm-up."
-
-
-def _some(names: list[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1:,} others"]
-    return listed(names)

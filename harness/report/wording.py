@@ -127,6 +127,13 @@ def with_error(value: float, se: float) -> str:
     return f"({value / 10.0**size:z.{decimals}f} ± {se / 10.0**size:.{decimals}f})e{size}"
 
 
+def shortened(names: list[str], most: int, conjunction: str = "and") -> str:
+    """The names as a list in words, whose last entry counts the others if there are more than `most`."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
+    return listed(names, conjunction)
+
+
 def with_interval(value: float, low: float, high: float, mark: str = "") -> str:
     """For a rate."""
     return MISSING if math.isnan(value) else f"{value:.3f}{mark} [{low:.3f}, {high:.3f}]"

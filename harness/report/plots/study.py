@@ -311,7 +311,7 @@ def _coverage(study: Contents) -> Estimates:
     summary = study.table("summary")
     table = summary[["coverage", "coverage_low", "coverage_high"]].set_axis(["value", "low", "high"], axis=1)
     if "separate_coverage" in summary:  # it is what such intervals promise
-        value, margin = summary.separate_coverage, 1.96 * summary.separate_coverage_se
+        value, margin = summary.separate_coverage, Z95 * summary.separate_coverage_se
         separate = pd.DataFrame({"value": value, "low": value - margin, "high": value + margin})
         table = separate.clip(0, 1).combine_first(table)
     # A baseline's labels are read from CSV, where one may pass for a number.
